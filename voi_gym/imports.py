@@ -1,0 +1,52 @@
+"""Finding users' code from text such as ``module:name`` or ``path/file.py:name``."""
+
+import hashlib
+import importlib
+import importlib.util
+import os
+import sys
+from functools import reduce
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from .messages import one_line
+
+
+def _import_file(path: Path) -> ModuleType:
+    name = f"_voi_gym_{path.stem}_{hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]}"
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec is not None and spec.loader is not None
+        sys.modules[name] = module = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(module)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def load_object(reference: str) -> Any:
+    """The object that the text names. Modules are also looked for in the current folder, last."""
+    source, _, name = reference.rpartition(":")
+    try:
+        if source.endswith(".py"):
+            module = _import_file(Path(source).resolve())
+        else:
+            if os.getcwd() not in sys.path:
+                sys.path.append(os.getcwd())
+            module = importlib.import_module(source)
+        return reduce(getattr, name.split("."), module)
+    except Exception as error:
+        raise ValueError(f"cannot load {reference!r}: {one_line(error)}") from error
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise ValueError(
+            f"{error.name} is not installed; in the voi-gym clone, run: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,34 @@
+"""The wording that errors and notices share."""
+
+import difflib
+import reprlib
+import warnings
+from collections.abc import Iterable
+
+
+class Notice(UserWarning):
+    """Something was assumed or left out, and the user should know."""
+
+
+def notify(message: str) -> None:
+    warnings.warn(message, Notice, stacklevel=3)
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """'unknown X', with the nearest known name or else the choices."""
+    names = list(known)
+    if nearest := difflib.get_close_matches(str(name), names[:1000], n=1):
+        return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
+    return f"unknown {what} {name!r}; choose from {', '.join(names[:50])}{', …' if len(names) > 50 else ''}"
+
+
+def brief(value: object) -> str:
+    return " ".join(reprlib.repr(value).split())
+
+
+def one_line(error: BaseException) -> str:
+    """An exception as a line of text; the type is named unless it is one that we raise for bad input."""
+    text = " ".join(str(error).split())
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return text if type(error) is ValueError and text else f"{type(error).__name__}: {text}".rstrip(": ")

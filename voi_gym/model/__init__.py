@@ -1,0 +1,1 @@
+"""The equations, each written once and compiled with Numba. Internal."""

@@ -1,0 +1,112 @@
+"""Counter-based random numbers: SplitMix64 streams, with normals from a ziggurat.
+
+Each draw is a pure function of (episode key, purpose, QI, sensor). No action can shift another draw, so two
+agents meet the same track, and the same fade and noise whenever they ask the same sensor. NumPy's generators
+cannot be addressed like this, and do not promise the same normals in their next release.
+"""
+
+import math
+
+import numpy as np
+
+from .jit import inline, routine
+from .types import Array
+
+Stream = np.uint64
+
+LAYOUT, START, MOTION, RADIO = range(4)
+
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_LAYERS = 256
+_TAIL_START = 3.6541528853610088
+_LAYER_AREA = 0.00492867323399
+
+
+def _layer_edges() -> Array:
+    edges = [_LAYER_AREA / math.exp(-0.5 * _TAIL_START**2), _TAIL_START]
+    while len(edges) < _LAYERS:
+        edges.append(math.sqrt(-2 * math.log(_LAYER_AREA / edges[-1] + math.exp(-0.5 * edges[-1] ** 2))))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _layer_edges()
+
+
+@inline
+def _mix(value: np.uint64) -> np.uint64:
+    value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return value ^ (value >> np.uint64(31))
+
+
+@inline
+def branch(stream: Stream, label: int) -> Stream:
+    """An independent stream for each label."""
+    return _mix(stream ^ (np.uint64(label + 1) * np.uint64(0xD1B54A32D192ED03)))
+
+
+@inline
+def _unit(bits: np.uint64) -> float:
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inline
+def uniform(stream: Stream) -> tuple[float, Stream]:
+    """A draw from the open interval (0, 1), and the rest of the stream."""
+    stream += _INCREMENT
+    return _unit(_mix(stream)), stream
+
+
+@inline
+def _ziggurat_point(stream: Stream) -> tuple[float, np.uint64, Stream]:
+    stream += _INCREMENT
+    bits = _mix(stream)
+    layer = bits & np.uint64(_LAYERS - 1)
+    return (2 * _unit(bits) - 1) * _EDGES[layer], layer, stream
+
+
+@routine
+def _normal_near_edge(x: float, layer: np.uint64, stream: Stream) -> tuple[float, Stream]:
+    while abs(x) >= _EDGES[layer + np.uint64(1)]:
+        height, stream = uniform(stream)
+        if layer == 0:
+            excess, stream = uniform(stream)
+            excess = -math.log(excess) / _TAIL_START
+            if -2 * math.log(height) > excess * excess:
+                return math.copysign(_TAIL_START + excess, x), stream
+            continue
+        bottom = math.exp(-0.5 * _EDGES[layer] ** 2)
+        top = math.exp(-0.5 * _EDGES[layer + np.uint64(1)] ** 2)
+        if bottom + height * (top - bottom) < math.exp(-0.5 * x * x):
+            break
+        x, layer, stream = _ziggurat_point(stream)
+    return x, stream
+
+
+@inline
+def normal(stream: Stream) -> tuple[float, Stream]:
+    """A standard normal draw, and the rest of the stream."""
+    x, layer, stream = _ziggurat_point(stream)
+    if abs(x) < _EDGES[layer + np.uint64(1)]:
+        return x, stream
+    return _normal_near_edge(x, layer, stream)
+
+
+@routine
+def in_disc(stream: Stream) -> tuple[float, float, Stream]:
+    """A uniform point of the unit disc, and the rest of the stream."""
+    while True:
+        u, stream = uniform(stream)
+        v, stream = uniform(stream)
+        x, y = 2 * u - 1, 2 * v - 1
+        if x * x + y * y <= 1:
+            return x, y, stream
+
+
+@inline
+def add_noise(size: int, vector: Array, factor: Array, stream: Stream) -> None:
+    """vector (K) += factor (K, K) · z, with z standard normal."""
+    for column in range(size):
+        z, stream = normal(stream)
+        for row in range(size):
+            vector[row] += factor[row, column] * z

@@ -1,0 +1,1 @@
+"""A scenario's parameters, and the files that supply them."""

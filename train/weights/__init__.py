@@ -1,0 +1,1 @@
+"""The shipped checkpoints, one for each environment id."""

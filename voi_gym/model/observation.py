@@ -36,13 +36,13 @@ def bounds(model: Model) -> tuple[Array, Array]:
 
 
 @inline
-def _clip(value: float, limit: float) -> float:
+def clamp(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
 @inline
 def _log(ratio: float) -> float:
-    return _clip(math.log(max(ratio, 1e-300)) * (1 / _LN_10), LOG_LIMIT)
+    return clamp(math.log(max(ratio, 1e-300)) * (1 / _LN_10), LOG_LIMIT)
 
 
 @inline
@@ -60,8 +60,8 @@ def describe_layout(site: Site, scales: Scales, sensors: Sensors, slot: int) -> 
         described[at + POWER * count] = _log(sensors.power[slot, sensor] / scales.power)
         described[at + VARIANCE * count] = _log(sensors.variance[slot, sensor] / scales.variance[kind])
         described[at + KIND * count] = kind / max(len(scales.variance) - 1, 1)
-        described[at + X * count] = _clip((sensors.x[slot, sensor] - site.centre[0]) / site.radius, LINEAR_LIMIT)
-        described[at + Y * count] = _clip((sensors.y[slot, sensor] - site.centre[1]) / site.radius, LINEAR_LIMIT)
+        described[at + X * count] = clamp((sensors.x[slot, sensor] - site.centre[0]) / site.radius, LINEAR_LIMIT)
+        described[at + Y * count] = clamp((sensors.y[slot, sensor] - site.centre[1]) / site.radius, LINEAR_LIMIT)
 
 
 @inline
@@ -73,7 +73,7 @@ def _encode_covariance(required: Features, covariance: Array, observation: Array
         observation[size + i] = _log(covariance[i, i] / required[i])
         inverse_deviation[i] = 1 / math.sqrt(max(covariance[i, i], 1e-150))
         for j in range(i):
-            observation[at] = _clip(covariance[i, j] * inverse_deviation[i] * inverse_deviation[j], 1.0)
+            observation[at] = clamp(covariance[i, j] * inverse_deviation[i] * inverse_deviation[j], 1.0)
             at += 1
 
 
@@ -82,7 +82,7 @@ def encode_belief(
     required: Features, scales: Scales, step: int, mean: Array, covariance: Array, observation: Array
 ) -> None:
     for k in range(len(required)):
-        observation[k] = _clip((mean[k] - scales.origin[k]) / scales.state[k], LINEAR_LIMIT)
+        observation[k] = clamp((mean[k] - scales.origin[k]) / scales.state[k], LINEAR_LIMIT)
     _encode_covariance(required, covariance, observation)
     observation[header_size(len(required)) - 1] = min((step - 1) / scales.horizon, 1.0)
 

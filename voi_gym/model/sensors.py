@@ -62,3 +62,13 @@ def read(
         for k in range(size):
             value += kinds.matrix[kind, row, k] * state[k]
         reading[row] = value
+
+
+@lean_kernel
+def count_drained(channel: Channel, sensors: Sensors, counts: Array) -> None:
+    """counts (N) = the sensors whose battery could pay for a packet at first, and now cannot."""
+    for slot in range(len(counts)):
+        counts[slot] = 0
+        for sensor in range(sensors.power.shape[1]):
+            at_first = can_send(channel, sensors.power[slot, sensor], channel.battery_energy)
+            counts[slot] += at_first and not sensors.usable[slot, sensor]

@@ -50,7 +50,7 @@ def number(low: float = -math.inf, high: float = math.inf, *, strict: bool = Fal
 
 def whole(low: int, high: int | None = None) -> Check:
     def convert(value: Any) -> int:
-        _need(_real(value) == int(value) and low <= value <= (math.inf if high is None else high))
+        _need(_real(value).is_integer() and low <= value <= (math.inf if high is None else high))
         return int(value)
 
     span = f"of at least {low}" if high is None else f"from {low} to {high:,}"

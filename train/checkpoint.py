@@ -1,0 +1,60 @@
+"""Checkpoints: a NumPy archive of plain arrays and one JSON text. Loading one runs no code."""
+
+import json
+import zipfile
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from voi_gym.files import PathLike, atomic, check_format
+from voi_gym.model.types import Array
+
+from .settings import Settings
+
+FORMAT = 1
+_GROUPS = ("weights", "optimizer", "normalisation")
+
+
+@dataclass
+class Checkpoint:
+    settings: Settings  # names the policy, and with it the wrappers
+    env: str
+    scenario: dict[str, Any]  # as results record it
+    command: str
+    references: dict[str, float]  # the yardsticks' costs on the validation episodes
+    history: list[dict[str, float]] = field(default_factory=list)  # a row for each round
+    weights: dict[str, Array] = field(default_factory=dict)
+    optimizer: dict[str, Array] = field(default_factory=dict)
+    normalisation: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def steps(self) -> int:
+        return int(self.history[-1]["steps"]) if self.history else 0
+
+    def save(self, path: PathLike) -> None:
+        about = {name: value for name, value in vars(self).items() if name not in _GROUPS}
+        arrays: dict[str, Any] = {f"{group}/{name}": array for group in _GROUPS for name, array in getattr(self, group).items()}
+        text = json.dumps({"format": FORMAT, **about, "settings": asdict(self.settings)})
+        with atomic(path) as file:
+            np.savez_compressed(file, about=np.frombuffer(text.encode(), np.uint8), **arrays)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Checkpoint":
+        damaged = ValueError(f"{path} is not a voi-train checkpoint, or it is damaged")
+        try:
+            with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+                arrays = dict(archive)
+            about = json.loads(arrays.pop("about").tobytes())
+            version = about.pop("format")
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise damaged from error
+        check_format(path, version, FORMAT)
+        try:
+            checkpoint = cls(**{**about, "settings": Settings(**about["settings"])})
+            for name, array in arrays.items():
+                group, _, key = name.partition("/")
+                getattr(checkpoint, group)[key] = array
+        except (KeyError, TypeError, AttributeError) as error:
+            raise damaged from error
+        return checkpoint

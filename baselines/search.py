@@ -107,7 +107,9 @@ def _mark(fronts: Fronts, ranges: Array, chosen: Array) -> None:
 
 
 @helper
-def _branch_and_bound(goal: Goal, kinds: Kinds, prior: Array, fronts: Fronts, best: float, chosen: Array) -> bool:
+def _branch_and_bound(
+    goal: Goal, kinds: Kinds, prior: Array, fronts: Fronts, best: float, chosen: Array
+) -> bool:
     count, depth = len(fronts.start), 2
     for kind in range(count):
         depth += 2 * int(np.ceil(np.log2(fronts.start[kind, -1] - fronts.start[kind, 0])))
@@ -133,7 +135,10 @@ def _branch_and_bound(goal: Goal, kinds: Kinds, prior: Array, fronts: Fronts, be
         if bounds[top] < bounds[top + 1]:  # the more promising half goes first
             bounds[top], bounds[top + 1] = bounds[top + 1], bounds[top]
             for end in range(2):
-                stack[top, kind, end], stack[top + 1, kind, end] = stack[top + 1, kind, end], stack[top, kind, end]
+                stack[top, kind, end], stack[top + 1, kind, end] = (
+                    stack[top + 1, kind, end],
+                    stack[top, kind, end],
+                )
         top += 1
     return False
 

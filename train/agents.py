@@ -7,7 +7,6 @@ import numpy as np
 
 from voi_gym.agents import Agent, Scheduler, scenario_of
 from voi_gym.envs.ranked import Ranking
-from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.model.types import Array, Situation
 from voi_gym.scenario.record import record
 from voi_gym.scenario.scenario import Scenario
@@ -15,6 +14,7 @@ from voi_gym.scenario.scenario import Scenario
 from .checkpoint import Checkpoint
 from .sequential.dense import dense_batch, stack_layers
 from .sequential.picks import SCORER_LAYERS, STOP, choose, rules_of, sequence_length, to_action
+from .settings import closest_id
 
 RANKED_TOP = 8
 NORMALISED_LIMIT, NORMALISED_EPSILON = 10.0, 1e-8
@@ -36,16 +36,23 @@ class MlpAgent:
     """SB3's MlpPolicy, with the normalisation that it was trained with."""
 
     def __init__(self, checkpoint: Checkpoint) -> None:
-        self._layers, self._statistics = stack_layers(checkpoint.weights, _MLP_LAYERS), checkpoint.normalisation
+        self._layers, self._statistics = (
+            stack_layers(checkpoint.weights, _MLP_LAYERS),
+            checkpoint.normalisation,
+        )
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Array, Any]:
         values, size = np.atleast_2d(observation), len(self._layers[0]) - 1
         if values.shape[1:] != (size,):
-            raise ValueError(f"this policy takes observations of {size} values, not shape {np.shape(observation)}")
+            raise ValueError(
+                f"this policy takes observations of {size} values, not shape {np.shape(observation)}"
+            )
         if self._statistics:
-            values = (values - self._statistics["mean"]) / np.sqrt(self._statistics["var"] + NORMALISED_EPSILON)
+            values = (values - self._statistics["mean"]) / np.sqrt(
+                self._statistics["var"] + NORMALISED_EPSILON
+            )
             values = values.clip(-NORMALISED_LIMIT, NORMALISED_LIMIT)
         values = np.array(values, np.float32, order="C")
         for layer in self._layers[:-1]:
@@ -72,9 +79,15 @@ class RankedAgent:
 
 def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
     """What a policy of this sort cannot adapt to."""
-    shape = {"sensor kinds": len(scenario["sensor_kinds"]), "batteries": scenario["battery_energy"] is not None}
+    shape = {
+        "sensor kinds": len(scenario["sensor_kinds"]),
+        "batteries": scenario["battery_energy"] is not None,
+    }
     if policy == "mlp":
-        shape |= {"num_sensors": scenario["num_sensors"], "state dimension K": len(scenario["required_variance"])}
+        shape |= {
+            "num_sensors": scenario["num_sensors"],
+            "state dimension K": len(scenario["required_variance"]),
+        }
     return {} if policy == "sequential" else shape
 
 
@@ -82,14 +95,18 @@ def agent_of(checkpoint: Checkpoint, scenario: Scenario) -> Agent:
     if checkpoint.settings.policy == "sequential":
         return SequentialAgent(checkpoint, scenario)
     agent = MlpAgent(checkpoint)
-    return RankedAgent(agent, Ranking(scenario, RANKED_TOP)) if checkpoint.settings.policy == "ranked" else agent
+    return (
+        RankedAgent(agent, Ranking(scenario, RANKED_TOP)) if checkpoint.settings.policy == "ranked" else agent
+    )
 
 
 def checkpoint_agent(path: Path, env: Any) -> Agent:
     checkpoint, scenario = Checkpoint.load(path), scenario_of(env)
     policy = checkpoint.settings.policy
     trained, wanted = _shape(policy, checkpoint.scenario), _shape(policy, record(scenario))
-    if differences := [f"{name} is {wanted[name]}, not {value}" for name, value in trained.items() if wanted[name] != value]:
+    if differences := [
+        f"{name} is {wanted[name]}, not {value}" for name, value in trained.items() if wanted[name] != value
+    ]:
         raise ValueError(
             f"{path} does not fit this environment: {'; '.join(differences)} as in training. "
             f"Use the scenario that this {policy} policy was trained on, or train again"
@@ -105,14 +122,4 @@ def shipped_agent(env: Any) -> Agent:
             f"ppo was trained with K = 4 features, and this scenario has {len(scenario.required_variance)}; "
             "train a policy for it with voi-train"
         )
-    if scenario.battery_energy is not None:
-        env_id = "VoISchedBattery-v0"
-    elif scenario.outage_probability > 0.03:
-        env_id = "VoISchedLossy-v0"
-    elif np.mean(np.diag(scenario.process_noise) / scenario.required_variance) < 0.5:
-        env_id = "VoISchedSlow-v0"
-    elif scenario.num_sensors > 300:
-        env_id = "VoISchedLarge-v0"
-    else:
-        env_id = DEFAULT_ID
-    return checkpoint_agent(Path(__file__).parent / "weights" / f"{env_id}.npz", scenario)
+    return checkpoint_agent(Path(__file__).parent / "weights" / f"{closest_id(scenario)}.npz", scenario)

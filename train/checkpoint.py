@@ -34,7 +34,9 @@ class Checkpoint:
 
     def save(self, path: PathLike) -> None:
         about = {name: value for name, value in vars(self).items() if name not in _GROUPS}
-        arrays: dict[str, Any] = {f"{group}/{name}": array for group in _GROUPS for name, array in getattr(self, group).items()}
+        arrays: dict[str, Any] = {
+            f"{group}/{name}": array for group in _GROUPS for name, array in getattr(self, group).items()
+        }
         text = json.dumps({"format": FORMAT, **about, "settings": asdict(self.settings)})
         with atomic(path) as file:
             np.savez_compressed(file, about=np.frombuffer(text.encode(), np.uint8), **arrays)

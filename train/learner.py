@@ -33,7 +33,14 @@ from .sequential.policy import SequenceActions, SequentialPolicy
 from .settings import Settings
 from .vec_env import SB3VecEnv
 
-_LOGGED = ("entropy_loss", "policy_gradient_loss", "value_loss", "approx_kl", "clip_fraction", "learning_rate")
+_LOGGED = (
+    "entropy_loss",
+    "policy_gradient_loss",
+    "value_loss",
+    "approx_kl",
+    "clip_fraction",
+    "learning_rate",
+)
 
 
 class GroupBaselineBuffer(RolloutBuffer):
@@ -87,27 +94,36 @@ class _Report(BaseCallback):
         return True
 
 
+def _forgiving(scenario: Scenario) -> Scenario:
+    """A learner must be free to ask for too many sensors."""
+    return scenario if scenario.overflow == "drop" else scenario.replace(overflow="drop")
+
+
 def validation_cost(agent: Any, scenario: Scenario, settings: Settings) -> float:
     seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + settings.eval_episodes)
-    return float(play(agent, scenario, seeds).trace.cost.mean())
+    return float(play(agent, _forgiving(scenario), seeds).trace.cost.mean())
 
 
 def training_seeds(settings: Settings, steps_done: int) -> list[int]:
     """A seed for each environment of a round, repeated within each group."""
-    draws = np.random.default_rng([settings.seed, steps_done]).integers(TRAINING_SEEDS, size=settings.num_envs // settings.group_size)
+    draws = np.random.default_rng([settings.seed, steps_done]).integers(
+        TRAINING_SEEDS, size=settings.num_envs // settings.group_size
+    )
     return np.repeat(TRAINING_SEEDS + draws, settings.group_size).tolist()
 
 
 def _training_env(checkpoint: Checkpoint, scenario: Scenario) -> _TrainingEnv:
     settings, scale = checkpoint.settings, checkpoint.references["voi"] or 1.0
-    envs: VectorEnv = VoISchedVectorEnv(settings.num_envs, scenario.replace(overflow="drop"), AutoresetMode.SAME_STEP)
+    envs: VectorEnv = VoISchedVectorEnv(settings.num_envs, _forgiving(scenario), AutoresetMode.SAME_STEP)
     if settings.policy == "sequential":
         envs = SequenceActions(envs)
     elif settings.policy == "ranked":
         envs = VectorRankedView(envs, RANKED_TOP, log_reward=False)
     # Returns come out of order one, whatever the scenario's costs and the discount.
     per_step = max(1 - settings.gamma, 1 / scenario.horizon)
-    return _TrainingEnv(TransformReward(envs, lambda reward: per_step * compress_reward(reward / scale, settings.reward_knee)))
+    return _TrainingEnv(
+        TransformReward(envs, lambda reward: per_step * compress_reward(reward / scale, settings.reward_knee))
+    )
 
 
 def _model(checkpoint: Checkpoint, scenario: Scenario, env: VecEnv, round_steps: int) -> PPO:
@@ -131,13 +147,17 @@ def _model(checkpoint: Checkpoint, scenario: Scenario, env: VecEnv, round_steps:
             ent_coef=settings.ent_coef * share_left(1),
             rollout_buffer_class=GroupBaselineBuffer,
             rollout_buffer_kwargs={"group_size": settings.group_size},
-            policy_kwargs={"scenario": scenario, "width": settings.width} if sequential else {"net_arch": [settings.width] * 2},
+            policy_kwargs={"scenario": scenario, "width": settings.width}
+            if sequential
+            else {"net_arch": [settings.width] * 2},
             seed=int(np.random.SeedSequence([settings.seed, checkpoint.steps]).generate_state(1)[0]),
             device="cpu",
         )
     model.set_logger(Logger(None, []))
     if checkpoint.weights:
-        model.policy.load_state_dict({name: torch.tensor(array) for name, array in checkpoint.weights.items()})
+        model.policy.load_state_dict(
+            {name: torch.tensor(array) for name, array in checkpoint.weights.items()}
+        )
     optimizer = model.policy.optimizer.state_dict()
     for name, array in checkpoint.optimizer.items():
         index, key = name.split(".")
@@ -146,7 +166,9 @@ def _model(checkpoint: Checkpoint, scenario: Scenario, env: VecEnv, round_steps:
     return model
 
 
-def train_round(checkpoint: Checkpoint, scenario: Scenario, report: Callable[[int], None] | None = None) -> Checkpoint:
+def train_round(
+    checkpoint: Checkpoint, scenario: Scenario, report: Callable[[int], None] | None = None
+) -> Checkpoint:
     """The checkpoint one round later, scored. The first round only makes and scores the untrained policy."""
     started, settings = time.perf_counter(), checkpoint.settings
     torch.set_num_threads(settings.threads)
@@ -163,15 +185,19 @@ def train_round(checkpoint: Checkpoint, scenario: Scenario, report: Callable[[in
     trained = replace(
         checkpoint,
         weights={name: value.numpy() for name, value in model.policy.state_dict().items()},
-        optimizer={f"{index}.{key}": value.numpy() for index, each in moments.items() for key, value in each.items()},
-        normalisation={name: np.array(value) for name, value in vars(normalised.obs_rms).items() if settings.normalize},
+        optimizer={
+            f"{index}.{key}": value.numpy() for index, each in moments.items() for key, value in each.items()
+        },
+        normalisation={
+            name: np.array(value) for name, value in vars(normalised.obs_rms).items() if settings.normalize
+        },
     )
     if not all(np.isfinite(array).all() for array in trained.weights.values()):
         raise ValueError("training diverged; start again with a lower --learning-rate")
     before = checkpoint.history[-1] if checkpoint.history else {"seconds": 0.0, "env_seconds": 0.0}
     row = {
         "steps": checkpoint.steps + round_steps,
-        "cost": validation_cost(agent_of(trained, scenario), scenario.replace(overflow="drop"), settings),
+        "cost": validation_cost(agent_of(trained, scenario), scenario, settings),
         "seconds": before["seconds"] + time.perf_counter() - started,
         "env_seconds": before["env_seconds"] + timed.seconds,
         **{name: float(model.logger.name_to_value[f"train/{name}"]) for name in _LOGGED if round_steps},

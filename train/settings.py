@@ -4,7 +4,11 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
+from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.scenario import checks as c
+from voi_gym.scenario.scenario import Scenario
 
 POLICIES = ("sequential", "ranked", "mlp")
 
@@ -16,12 +20,16 @@ def _setting(default: Any, check: c.Check, meaning: str) -> Any:
 @dataclass(frozen=True)
 class Settings:
     policy: str = _setting(
-        "sequential", c.choice(*POLICIES), "sequential; ranked (MlpPolicy on the ranked view); or mlp (on the raw one)"
+        "sequential",
+        c.choice(*POLICIES),
+        "sequential; ranked (MlpPolicy on the ranked view); or mlp (on the raw one)",
     )
-    steps: int = _setting(2_000_000, c.whole(1), "environment steps, rounded up to whole rounds")
+    steps: int = _setting(1_000_000, c.whole(1), "environment steps, rounded up to whole rounds")
     seed: int = _setting(0, c.whole(0, 2**32 - 1), "training seed")
     num_envs: int = _setting(256, c.whole(1), "environments stepped together")
-    group_size: int = _setting(4, c.whole(1), "environments that play the same episode, as each other's baseline")
+    group_size: int = _setting(
+        4, c.whole(1), "environments that play the same episode, as each other's baseline"
+    )
     n_steps: int = _setting(20, c.whole(2), "steps of each environment between updates")
     batch_size: int = _setting(256, c.whole(2), "steps in a minibatch")
     n_epochs: int = _setting(2, c.whole(1), "passes over each rollout")
@@ -30,20 +38,32 @@ class Settings:
     gae_lambda: float = _setting(0.5, c.number(0, 1), "GAE's λ")
     clip_range: float = _setting(0.2, c.POSITIVE, "PPO's clip range")
     ent_coef: float = _setting(0.01, c.NOT_NEGATIVE, "weight of the entropy bonus; it falls linearly")
-    width: int = _setting(48, c.whole(1), "units in each of the two hidden layers")
-    reward_knee: float = _setting(2.0, c.POSITIVE, "costs above this many times voi's are compressed for training")
-    normalize: bool = _setting(False, c.Check("true or false", bool), "normalise observations (ranked and mlp)")
-    eval_every: int = _setting(50_000, c.whole(1), "steps in a round, at least an episode; each ends in a checkpoint")
+    width: int = _setting(32, c.whole(1), "units in each of the two hidden layers")
+    reward_knee: float = _setting(
+        2.0, c.POSITIVE, "costs above this many times voi's are compressed for training"
+    )
+    normalize: bool = _setting(
+        False, c.Check("true or false", bool), "normalise observations (ranked and mlp)"
+    )
+    eval_every: int = _setting(
+        50_000, c.whole(1), "steps in a round, at least an episode; each ends in a checkpoint"
+    )
     eval_episodes: int = _setting(200, c.whole(1), "episodes that choose the best checkpoint")
     threads: int = _setting(1, c.whole(1), "torch threads; results depend on it")
 
     def __post_init__(self) -> None:
         for setting in fields(self):
-            object.__setattr__(self, setting.name, setting.metadata["check"](flag(setting.name), getattr(self, setting.name)))
+            object.__setattr__(
+                self, setting.name, setting.metadata["check"](flag(setting.name), getattr(self, setting.name))
+            )
         if self.num_envs % self.group_size:
-            raise ValueError(f"--num-envs ({self.num_envs}) must be a multiple of --group-size ({self.group_size})")
+            raise ValueError(
+                f"--num-envs ({self.num_envs}) must be a multiple of --group-size ({self.group_size})"
+            )
         if self.normalize and self.policy == "sequential":
-            raise ValueError("--normalize goes with --policy ranked or mlp; the sequential policy scales its own inputs")
+            raise ValueError(
+                "--normalize goes with --policy ranked or mlp; the sequential policy scales its own inputs"
+            )
 
     def round_steps(self, horizon: int) -> int:
         """Whole rollouts that cover whole episodes, since each round begins new ones."""
@@ -53,3 +73,40 @@ class Settings:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def closest_id(scenario: Scenario) -> str:
+    """The registered environment that poses the most similar problem to a learner."""
+    if scenario.battery_energy is not None:
+        return "VoISchedBattery-v0"
+    if scenario.outage_probability > 0.03:
+        return "VoISchedLossy-v0"
+    if np.mean(np.diag(scenario.process_noise) / scenario.required_variance) < 0.5:
+        return "VoISchedSlow-v0"
+    return "VoISchedLarge-v0" if scenario.num_sensors > 300 else DEFAULT_ID
+
+
+_FOR_POLICY: dict[str, dict[str, Any]] = {
+    "ranked": {"width": 64, "batch_size": 1024, "n_epochs": 4, "learning_rate": 2e-3, "ent_coef": 0.0},
+    "mlp": {"width": 64, "batch_size": 1024, "n_epochs": 4, "learning_rate": 1e-3, "ent_coef": 0.0},
+}
+# Where a choice matters for longer, so must the discount and the rollouts.
+_FOR_PROBLEM: dict[str, dict[str, Any]] = {
+    "VoISchedSlow-v0": {"gamma": 0.9, "gae_lambda": 0.8},
+    "VoISchedBattery-v0": {
+        "gamma": 0.99,
+        "gae_lambda": 0.9,
+        "n_steps": 100,
+        "num_envs": 128,
+        "group_size": 8,
+        "reward_knee": 1.0,
+    },
+}
+
+
+def settings_for(scenario: Scenario, **given: Any) -> Settings:
+    """The given settings, with the rest chosen to suit the policy and the scenario."""
+    suited = _FOR_POLICY.get(given.get("policy", ""), {}) | _FOR_PROBLEM.get(closest_id(scenario), {})
+    if isinstance(given.get("num_envs"), int):
+        suited["group_size"] = math.gcd(given["num_envs"], suited.get("group_size", Settings.group_size))
+    return Settings(**suited | given)

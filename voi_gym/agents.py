@@ -73,7 +73,11 @@ def find_factory(name: PathLike) -> Callable[[Any], Agent]:
     suffixes = " or ".join(f".{suffix}" for suffix in sorted(loaders.names))
     if path or Path(text).is_dir():
         raise ValueError(f"{text} is no checkpoint; give a {suffixes} file, or the folder of a voi-train run")
-    if ":" in text and text.rpartition(":")[2].replace(".", "_").isidentifier() and not text.endswith((".npz", ".zip")):
+    if (
+        ":" in text
+        and text.rpartition(":")[2].replace(".", "_").isidentifier()
+        and not text.endswith((".npz", ".zip"))
+    ):
         return load_object(text)
     if Path(text).suffix or os.sep in text:
         raise ValueError(f"there is no checkpoint at {text}")
@@ -82,7 +86,10 @@ def find_factory(name: PathLike) -> Callable[[Any], Agent]:
 
 def checkpoint_path(text: str) -> Path | None:
     """The file that the text means: itself, a run's best checkpoint, or an SB3 zip without its suffix."""
-    return next((path for path in (Path(text), Path(text, "best.npz"), Path(f"{text}.zip")) if os.path.isfile(path)), None)
+    return next(
+        (path for path in (Path(text), Path(text, "best.npz"), Path(f"{text}.zip")) if os.path.isfile(path)),
+        None,
+    )
 
 
 def make_agent(name: PathLike | Callable[[Any], Agent], env: Any) -> Agent:

@@ -32,3 +32,8 @@ def one_line(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}"
     return text if type(error) is ValueError and text else f"{type(error).__name__}: {text}".rstrip(": ")
+
+
+def printable(text: str) -> str:
+    """Users' text on one line, with control characters spelt out so that no terminal acts on them."""
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)

@@ -29,7 +29,9 @@ class Lost:
     reason: str = "its worker process died each time (a crash, or out of memory)"
 
 
-def run_jobs(jobs: deque[Job], workers: int | None = None, ray: str | None = None) -> Iterator[tuple[Any, Any]]:
+def run_jobs(
+    jobs: deque[Job], workers: int | None = None, ray: str | None = None
+) -> Iterator[tuple[Any, Any]]:
     """Yield (key, result) as jobs finish. The caller may add jobs and remove waiting ones in between.
 
     Args:

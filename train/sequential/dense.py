@@ -11,10 +11,15 @@ def dense(inputs: Array, layer: Array, outputs: Array) -> None:
     """outputs (O) = inputs (I) · weights + bias, where layer (I + 1, O) has the bias in its last row."""
     for out in range(len(outputs)):
         outputs[out] = layer[len(inputs), out]
-    for at in range(len(inputs)):
-        value, weights = inputs[at], layer[at]
+    whole = len(inputs) - len(inputs) % 4
+    for at in range(0, whole, 4):  # four inputs a pass, as storing the outputs is what takes the time
+        a, b, c, d = inputs[at], inputs[at + 1], inputs[at + 2], inputs[at + 3]
         for out in range(len(outputs)):
-            outputs[out] += value * weights[out]
+            first = a * layer[at, out] + b * layer[at + 1, out]
+            outputs[out] += first + (c * layer[at + 2, out] + d * layer[at + 3, out])
+    for at in range(whole, len(inputs)):
+        for out in range(len(outputs)):
+            outputs[out] += inputs[at] * layer[at, out]
 
 
 @kernel

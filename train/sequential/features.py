@@ -72,7 +72,10 @@ def shortlist(rules: Rules, situation: Situation, slot: int, kind: int, progress
             best = candidates[place]
             if not situation.reachable[slot, sensor] or situation.kind[slot, sensor] != kind:
                 continue
-            if best >= 0 and (precision[sensor], situation.power[slot, best]) <= (precision[best], situation.power[slot, sensor]):
+            if best >= 0 and (precision[sensor], situation.power[slot, best]) <= (
+                precision[best],
+                situation.power[slot, sensor],
+            ):
                 continue
             listed = False
             for earlier in range(place):
@@ -82,7 +85,10 @@ def shortlist(rules: Rules, situation: Situation, slot: int, kind: int, progress
     progress.missing[kind] = 0.0 if found else -math.inf
     progress.picked[kind] = progress.strongest[kind] = progress.reserve[kind] = 0.0
     if rules.channel.battery_energy < math.inf:
-        steps, unit = _steps_left(rules, situation, slot), information_unit(rules.objective.required, rules.kinds, kind)
+        steps, unit = (
+            _steps_left(rules, situation, slot),
+            information_unit(rules.objective.required, rules.kinds, kind),
+        )
         for sensor in range(len(precision)):
             if situation.kind[slot, sensor] == kind:
                 packets = min(_packets_left(rules, situation, slot, sensor), steps)
@@ -95,7 +101,9 @@ def neediest_kind(rules: Rules, progress: Progress) -> int:
     neediest = -1
     for kind in range(len(progress.missing)):
         if progress.missing[kind] > -math.inf:
-            progress.missing[kind] = missing_information(rules.objective.required, rules.kinds, kind, progress.covariance)
+            progress.missing[kind] = missing_information(
+                rules.objective.required, rules.kinds, kind, progress.covariance
+            )
             if neediest < 0 or progress.missing[kind] > progress.missing[neediest]:
                 neediest = kind
     return neediest
@@ -112,7 +120,9 @@ def _violation_removed(rules: Rules, kind: int, precision: float, covariance: Ar
 
 
 @inline
-def _describe_battery(rules: Rules, situation: Situation, slot: int, sensor: int, reserve: float) -> tuple[float, ...]:
+def _describe_battery(
+    rules: Rules, situation: Situation, slot: int, sensor: int, reserve: float
+) -> tuple[float, ...]:
     if rules.channel.battery_energy == math.inf:
         return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     packets, steps = _packets_left(rules, situation, slot, sensor), _steps_left(rules, situation, slot)
@@ -131,11 +141,16 @@ def _describe_battery(rules: Rules, situation: Situation, slot: int, sensor: int
 
 
 @routine
-def describe(rules: Rules, situation: Situation, slot: int, kind: int, progress: Progress, rows: Array) -> None:
+def describe(
+    rules: Rules, situation: Situation, slot: int, kind: int, progress: Progress, rows: Array
+) -> None:
     """Write rows (CANDIDATES, NUM_FEATURES) for the kind's remaining candidates."""
     objective, candidates = rules.objective, progress.candidates[kind]
     precision, power = situation.precision[slot], situation.power[slot]
-    unit, per_watt = information_unit(objective.required, rules.kinds, kind), max(objective.power_weight, 1e-9)
+    unit, per_watt = (
+        information_unit(objective.required, rules.kinds, kind),
+        max(objective.power_weight, 1e-9),
+    )
     missing, missing_elsewhere, slots_left = progress.missing[kind], 0.0, float(objective.slots)
     for other in range(len(progress.missing)):
         slots_left -= progress.picked[other]
@@ -158,7 +173,9 @@ def describe(rules: Rules, situation: Situation, slot: int, kind: int, progress:
         if sensor < 0:
             continue
         information, price = precision[sensor] * unit, per_watt * power[sensor]
-        gain = (1 - objective.power_weight) * _violation_removed(rules, kind, precision[sensor], progress.covariance)
+        gain = (1 - objective.power_weight) * _violation_removed(
+            rules, kind, precision[sensor], progress.covariance
+        )
         features = (
             _log(price / 0.03),
             _log(information / 0.25),

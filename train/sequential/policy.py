@@ -39,7 +39,11 @@ class SequenceActions(VectorActionWrapper):
 
 def _network(inputs: int, width: int) -> nn.Sequential:
     return nn.Sequential(
-        nn.Linear(inputs, width), nn.ReLU(inplace=True), nn.Linear(width, width), nn.ReLU(inplace=True), nn.Linear(width, 1)
+        nn.Linear(inputs, width),
+        nn.ReLU(inplace=True),
+        nn.Linear(width, width),
+        nn.ReLU(inplace=True),
+        nn.Linear(width, 1),
     )
 
 
@@ -62,7 +66,9 @@ class SequentialPolicy(ActorCriticPolicy):
 
     def _choose(self, situation: Situation, deterministic: bool) -> Array:
         shape = (len(situation.step), sequence_length(self._rules), STOP + 1)
-        noise = torch.zeros(shape) if deterministic else -torch.empty(shape).exponential_().clamp(min=1e-30).log()
+        noise = (
+            torch.zeros(shape) if deterministic else -torch.empty(shape).exponential_().clamp(min=1e-30).log()
+        )
         weights = {name: value.numpy() for name, value in self.state_dict().items()}
         return choose(self._rules, situation, stack_layers(weights, SCORER_LAYERS), noise.numpy())
 
@@ -79,12 +85,16 @@ class SequentialPolicy(ActorCriticPolicy):
         zeros = torch.zeros(len(sequences))
         return zeros.index_add(0, decision, chosen), zeros.index_add(0, decision, entropy)
 
-    def forward(self, obs: torch.Tensor, deterministic: bool = False) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    def forward(
+        self, obs: torch.Tensor, deterministic: bool = False
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         situation = self._situation(obs)
         sequences = self._choose(situation, deterministic)
         return torch.from_numpy(sequences), self._values(situation), self._likelihood(situation, sequences)[0]
 
-    def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    def evaluate_actions(
+        self, obs: Any, actions: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         situation = self._situation(obs)
         return self._values(situation), *self._likelihood(situation, actions.numpy().astype(np.int64))
 

@@ -1,0 +1,1 @@
+"""The ``voi-gym`` command, one file for each of its subcommands."""

@@ -25,7 +25,13 @@ _MISSING_SCALE = 5.0  # stretches the region around zero, where taking a sensor 
 
 @lean_kernel
 def _rank(
-    required: Features, kinds: Kinds, power_scale: float, battery: float, situation: Situation, order: Array, view: Array
+    required: Features,
+    kinds: Kinds,
+    power_scale: float,
+    battery: float,
+    situation: Situation,
+    order: Array,
+    view: Array,
 ) -> None:
     for slot in range(len(order)):
         for kind in range(order.shape[1]):
@@ -58,7 +64,15 @@ class Ranking:
         model, situation = self._reader.model, self._reader.situation(observations)
         order = np.empty((len(situation.step), *self._shape), np.int64)
         view = np.zeros((*order.shape, self._width), np.float32)
-        _rank(model.objective.required, model.kinds, model.scales.power, model.channel.battery_energy, situation, order, view)
+        _rank(
+            model.objective.required,
+            model.kinds,
+            model.scales.power,
+            model.channel.battery_energy,
+            situation,
+            order,
+            view,
+        )
         return view.reshape(len(view), -1), order
 
     def action(self, ranked: Any, order: Array, shape: tuple[int, ...]) -> Array:
@@ -100,10 +114,15 @@ class RankedView(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstr
             raise ValueError("RankedView takes a single environment; use VectorRankedView for a vector one")
         gym.Wrapper.__init__(self, env)
         self._ranking, self._log_reward = Ranking(scenario_of(env), top), log_reward
-        self.observation_space, self.action_space = self._ranking.observation_space, self._ranking.action_space
+        self.observation_space, self.action_space = (
+            self._ranking.observation_space,
+            self._ranking.action_space,
+        )
         self._order = np.full((1, 1, self._ranking.size), -1)
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         view, self._order = self._ranking.view(observation)
         return view[0], info
@@ -112,7 +131,13 @@ class RankedView(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstr
         own = self._ranking.action(action, self._order, (self._ranking.size,))[0]
         observation, reward, terminated, truncated, info = self.env.step(own)
         view, self._order = self._ranking.view(observation)
-        return view[0], float(compress_reward(reward) if self._log_reward else reward), terminated, truncated, info
+        return (
+            view[0],
+            float(compress_reward(reward) if self._log_reward else reward),
+            terminated,
+            truncated,
+            info,
+        )
 
     def action_masks(self) -> Array:
         """For MaskablePPO: an empty place may only be 0."""
@@ -131,7 +156,9 @@ class VectorRankedView(VectorWrapper):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._order = np.full((self.num_envs, 1, self._ranking.size), -1)
 
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
         view, self._order = self._ranking.view(observations)
         return view, info

@@ -35,8 +35,12 @@ def _new_batch(model: Model, slots: int, packets: int) -> Batch:
         step=np.zeros(slots, np.int64),
         state=np.zeros((slots, size)),
         sensors=Sensors(x, y, variance, power, energy, usable, reachable, described),
-        belief=Belief(np.zeros((slots, size)), prior, posterior, jacobian, np.zeros((slots, kinds, 1 + rows))),
-        uplink=Uplink(np.zeros(slots, np.int64), np.zeros((slots, packets), np.uint32), np.zeros((slots, packets, rows))),
+        belief=Belief(
+            np.zeros((slots, size)), prior, posterior, jacobian, np.zeros((slots, kinds, 1 + rows))
+        ),
+        uplink=Uplink(
+            np.zeros(slots, np.int64), np.zeros((slots, packets), np.uint32), np.zeros((slots, packets, rows))
+        ),
     )
 
 
@@ -66,7 +70,9 @@ class Simulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         # Ray and protocol-5 pickles hand over read-only memory that other copies share.
-        self.batch, self.requests, self._window = (own(part) for part in (self.batch, self.requests, self._window))
+        self.batch, self.requests, self._window = (
+            own(part) for part in (self.batch, self.requests, self._window)
+        )
         self.model, self.play_all = own(self.model), own(self.play_all)
         self.reader.model = self.model
         self._connect()
@@ -103,7 +109,9 @@ class Simulator:
         """Set the keys of the episodes that the next RESTART begins."""
         self.batch.key[slots] = np.array(keys, np.uint64)[:, None]
         if self.scenario.layout_seed is not None:
-            self.batch.key[slots, phase.LAYOUT_KEY] = episode_key(np.random.default_rng(self.scenario.layout_seed))
+            self.batch.key[slots, phase.LAYOUT_KEY] = episode_key(
+                np.random.default_rng(self.scenario.layout_seed)
+            )
 
     def run(self, phases: Array, out: Outcome) -> None:
         """Run phases (N) in the compiled core as they are."""
@@ -132,7 +140,9 @@ class Simulator:
 
     def move_belief(self, slots: Array) -> None:
         belief = self.batch.belief
-        belief.mean[slots], belief.jacobian[slots] = self.motion.linearise(belief.mean[slots], self.batch.step[slots])
+        belief.mean[slots], belief.jacobian[slots] = self.motion.linearise(
+            belief.mean[slots], self.batch.step[slots]
+        )
 
     def _open_windows(self, slots: Array) -> None:
         """Start on the recorded track, keeping the error that was drawn for the first belief."""

@@ -62,13 +62,22 @@ class VoISchedEnv(gym.Env[Array, Array]):
 
     def _connect(self) -> None:
         out = self._outcome = own(self._outcome)
-        self._rows = out.observation[0], out.scheduled[0], out.delivered[0], out.variance[0], out.state[0], out.estimate[0]
+        self._rows = (
+            out.observation[0],
+            out.scheduled[0],
+            out.delivered[0],
+            out.variance[0],
+            out.state[0],
+            out.estimate[0],
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._connect()
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         self._simulator.seed([0], [episode_key(self.np_random)])
         self._simulator.simulate(_BEGIN, self._outcome)

@@ -4,7 +4,9 @@ Sensors of one kind differ by a scalar precision only, so their readings fuse in
 whitened, each row of that reading is a scalar update; no matrix is ever inverted.
 """
 
-from .jit import inline, scratch_matrix, scratch_vector
+import numpy as np
+
+from .jit import inline, kernel, scratch_matrix, scratch_vector
 from .types import Array, Features, Kinds
 
 
@@ -33,6 +35,14 @@ def predict(features: Features, posterior: Array, jacobian: Array, noise: Array,
                 for k in range(size):
                     total += product[i, k] * jacobian[j, k]
                 prior[i, j] = prior[j, i] = total
+
+
+@kernel
+def predict_once(features: Features, posterior: Array, jacobian: Array, noise: Array) -> Array:
+    """``predict`` for Python."""
+    prior = np.empty_like(posterior)
+    predict(features, posterior, jacobian, noise, prior)
+    return prior
 
 
 @inline

@@ -5,7 +5,9 @@ Information is counted in requirements: 1 is the precision 1 / ξ² on the featu
 
 import math
 
-from .jit import inline, routine
+import numpy as np
+
+from .jit import inline, kernel, routine
 from .types import Array, Features, Kinds, Situation
 
 
@@ -25,8 +27,20 @@ def missing_information(required: Features, kinds: Kinds, kind: int, covariance:
     most = -math.inf
     for k in range(len(required)):
         if kinds.information[kind, k] > 0:
-            most = max(most, (1 / required[k] - 1 / max(covariance[k, k], 1e-100)) / kinds.information[kind, k])
+            most = max(
+                most, (1 / required[k] - 1 / max(covariance[k, k], 1e-100)) / kinds.information[kind, k]
+            )
     return most * information_unit(required, kinds, kind)
+
+
+@kernel
+def needs_of_kinds(required: Features, kinds: Kinds, covariance: Array) -> tuple[Array, Array]:
+    """Each kind's information unit and missing information, for Python."""
+    units, missing = np.empty(len(kinds.rows)), np.empty(len(kinds.rows))
+    for kind in range(len(units)):
+        units[kind] = information_unit(required, kinds, kind)
+        missing[kind] = missing_information(required, kinds, kind, covariance)
+    return units, missing
 
 
 @routine
@@ -38,7 +52,9 @@ def rank_per_watt(situation: Situation, slot: int, kind: int, best: Array) -> in
     for sensor in range(len(power)):
         if situation.reachable[slot, sensor] and situation.kind[slot, sensor] == kind:
             at = found
-            while at > 0 and precision[sensor] * power[best[at - 1]] > precision[best[at - 1]] * power[sensor]:
+            while (
+                at > 0 and precision[sensor] * power[best[at - 1]] > precision[best[at - 1]] * power[sensor]
+            ):
                 if at < len(best):
                     best[at] = best[at - 1]
                 at -= 1

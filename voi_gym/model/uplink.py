@@ -65,7 +65,9 @@ def transmit(
 
 
 @inline
-def fuse(kinds: Kinds, kind: Array, variance: Array, uplink: Uplink, slot: int, fused: Array, delivered: Array) -> None:
+def fuse(
+    kinds: Kinds, kind: Array, variance: Array, uplink: Uplink, slot: int, fused: Array, delivered: Array
+) -> None:
     """Sum the arrivals by kind into fused (kinds, 1 + D), and mark them in delivered (M)."""
     for sensor in range(len(delivered)):
         delivered[sensor] = False

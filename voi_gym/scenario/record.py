@@ -23,7 +23,9 @@ def record(scenario: Scenario) -> dict[str, Any]:
     """Every parameter in JSON's types. A file stands for its content, so records agree across machines."""
     values = plain({name: getattr(scenario, name) for name in parameters()})
     if sensors := scenario._sensors:
-        values["sensors_file"] = _digest(sensors.position, sensors.kind, [] if sensors.variance is None else np.log(sensors.variance))
+        values["sensors_file"] = _digest(
+            sensors.position, sensors.kind, [] if sensors.variance is None else np.log(sensors.variance)
+        )
     if track := scenario._track:
         values["trajectory_file"] = _digest(track.states, track.starts)
     for name in CODE_PARAMETERS:
@@ -37,5 +39,12 @@ def record(scenario: Scenario) -> dict[str, Any]:
 def differences(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
     """How two records differ. A parameter newer than a record had its default there."""
     defaults = json.loads(json.dumps({name: parameter.default for name, parameter in parameters().items()}))
-    pairs = {name: (first.get(name, defaults.get(name)), second.get(name, defaults.get(name))) for name in first | second}
-    return [f"{name} is {brief(one)} against {brief(other)}" for name, (one, other) in pairs.items() if one != other]
+    pairs = {
+        name: (first.get(name, defaults.get(name)), second.get(name, defaults.get(name)))
+        for name in first | second
+    }
+    return [
+        f"{name} is {brief(one)} against {brief(other)}"
+        for name, (one, other) in pairs.items()
+        if one != other
+    ]

@@ -16,7 +16,9 @@ Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
 
 
-def _parameter(default: Any, unit: str, check: Any, meaning: str, *, paper: bool = False, auto: str = "") -> Any:
+def _parameter(
+    default: Any, unit: str, check: Any, meaning: str, *, paper: bool = False, auto: str = ""
+) -> Any:
     """``auto`` describes a default that follows from other parameters."""
     about = {"unit": unit, "check": check, "meaning": meaning, "paper": paper, "auto": auto}
     return field(default=default, metadata=about)

@@ -1,3 +1,7 @@
-MAX_SENSORS=100000
+MAX_SENSORS = 100000
+
+
 class SensorList: ...
+
+
 def read_sensor_list(): ...

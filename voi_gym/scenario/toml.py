@@ -39,7 +39,9 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def function_name(function: Any) -> str:
-    return f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', type(function).__name__)}"
+    return (
+        f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', type(function).__name__)}"
+    )
 
 
 def plain(settings: dict[str, Any]) -> dict[str, Any]:
@@ -59,7 +61,9 @@ def write_toml(path: PathLike, settings: dict[str, Any], overwrite: bool) -> Non
         if callable(function) and (
             "<" in getattr(function, "__qualname__", "<") or function.__module__ == "__main__"
         ):
-            raise ValueError(f"{name} cannot be saved, as it cannot be imported; give it as 'file.py:function'")
+            raise ValueError(
+                f"{name} cannot be saved, as it cannot be imported; give it as 'file.py:function'"
+            )
     given = {name: value for name, value in plain(settings).items() if value is not None}
     folder = Path(path).absolute().parent
     _map_paths(given, lambda inner: Path(os.path.relpath(inner, folder)).as_posix())

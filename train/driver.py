@@ -1,0 +1,66 @@
+"""Training runs from start to end: rounds go to workers, and finished ones to the runs' folders."""
+
+from collections import deque
+from functools import partial
+from pathlib import Path
+
+from voi_gym.messages import printable
+from voi_gym.pool import Job, Lost, run_jobs
+from voi_gym.progress import progress_bar
+from voi_gym.scenario.scenario import Scenario
+
+from .checkpoint import Checkpoint
+from .folder import BEST, RunFolder, best_row, ratio
+from .learner import train_round
+
+
+def _unfinished(checkpoint: Checkpoint) -> bool:
+    return checkpoint.steps < checkpoint.settings.steps
+
+
+def _score(checkpoint: Checkpoint, row: dict[str, float]) -> str:
+    ratios = ", ".join(
+        f"{ratio(checkpoint, row['cost'], name):.3f} × {name}" for name in checkpoint.references
+    )
+    return f"{row['steps']:>10,.0f} steps, {row['seconds']:4.0f} s: cost {row['cost']:.4g} = {ratios}"
+
+
+def train(runs: dict[Path, Checkpoint], scenario: Scenario, workers: int | None, ray: str | None) -> None:
+    """Take each run to its last step. One run alone stays in this process."""
+    folders = {path: RunFolder(path, scenario) for path in runs}
+    workers = 1 if len(runs) == 1 else workers
+    jobs: deque[Job] = deque()
+    with progress_bar() as bar:
+        tasks = {
+            path: bar.add_task(f"seed {run.settings.seed}", total=run.settings.steps, completed=run.steps)
+            for path, run in runs.items()
+        }
+
+        def submit(path: Path) -> None:
+            def report(steps: int) -> None:
+                bar.update(tasks[path], completed=runs[path].steps + steps)
+
+            if _unfinished(runs[path]):
+                here = workers == 1 and ray is None
+                jobs.append((path, partial(train_round, runs[path], scenario, report if here else None)))
+
+        try:
+            for path in runs:
+                submit(path)
+            for path, run in run_jobs(jobs, workers, ray):
+                if isinstance(run, Lost):
+                    raise ValueError(
+                        f"seed {runs[path].settings.seed} stopped: {run.reason}; --resume continues it"
+                    )
+                runs[path] = run
+                folders[path].record(run)
+                bar.update(tasks[path], completed=run.steps)
+                print(f"seed {run.settings.seed} {_score(run, run.history[-1])}", flush=True)
+                submit(path)
+        finally:
+            for folder in folders.values():
+                folder.close()
+    for path, run in runs.items():
+        share = run.history[-1]["env_seconds"] / run.history[-1]["seconds"]
+        print(f"{printable(str(path / BEST))}: {_score(run, best_row(run)).strip()}")
+        print(f"  {100 * share:.1f} % of the training time went to environments and wrappers")

@@ -1,0 +1,109 @@
+"""A run's folder: its checkpoints, scenario, logs and learning curve."""
+
+import csv
+import io
+import shutil
+from pathlib import Path
+
+from torch.utils.tensorboard import SummaryWriter
+
+from voi_gym.files import write_text
+from voi_gym.plots import colour, log_scale, new_figure, save_png
+from voi_gym.scenario.scenario import Scenario
+
+from .checkpoint import Checkpoint
+
+BEST, LAST, SCENARIO, TABLE, CURVE, BOARD = (
+    "best.npz", "last.npz", "scenario.toml", "progress.csv", "curve.png", "tensorboard"
+)  # fmt: skip
+
+
+def runs_in(out: Path) -> list[Path]:
+    """The folders with a checkpoint: ``out`` itself, or one for each seed."""
+    return [folder for folder in (out, *sorted(out.glob("seed-*"))) if (folder / LAST).is_file()]
+
+
+def holds_a_run(out: Path) -> bool:
+    return bool(runs_in(out)) or any((out / name).exists() for name in (BEST, SCENARIO, TABLE, CURVE, BOARD))
+
+
+def clear(out: Path) -> None:
+    """Remove what training wrote, and nothing else."""
+    for folder in {out, *runs_in(out)}:
+        for name in (LAST, BEST, SCENARIO, TABLE, CURVE):
+            (folder / name).unlink(missing_ok=True)
+        shutil.rmtree(folder / BOARD, ignore_errors=True)
+        if folder != out and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def best_row(checkpoint: Checkpoint) -> dict[str, float]:
+    return min(checkpoint.history, key=lambda row: row["cost"])
+
+
+def ratio(checkpoint: Checkpoint, cost: float, reference: str) -> float:
+    return cost / checkpoint.references[reference] if checkpoint.references[reference] else float("nan")
+
+
+class RunFolder:
+    def __init__(self, path: Path, scenario: Scenario) -> None:
+        self.path, self._scenario = path, scenario
+        self._board: SummaryWriter | None = None
+
+    def record(self, checkpoint: Checkpoint) -> None:
+        """Write a finished round. The last checkpoint goes after the best, so a kill between them loses neither."""
+        row = checkpoint.history[-1]
+        if not (self.path / SCENARIO).exists():
+            self._scenario.save(self.path / SCENARIO)
+        if row is best_row(checkpoint):
+            checkpoint.save(self.path / BEST)
+        checkpoint.save(self.path / LAST)
+        self._board = self._board or SummaryWriter(str(self.path / BOARD), purge_step=checkpoint.steps)
+        for name, value in self._with_ratios(checkpoint, row).items():
+            if name != "steps":
+                group = "validation" if name.startswith("cost") else "time" if "seconds" in name else "train"
+                self._board.add_scalar(f"{group}/{name}", value, checkpoint.steps)
+        self._board.flush()
+        self._write_table(checkpoint)
+
+    def close(self) -> None:
+        if self._board:
+            self._board.close()
+        if (self.path / LAST).exists():
+            self._draw_curve(Checkpoint.load(self.path / LAST))
+
+    @staticmethod
+    def _with_ratios(checkpoint: Checkpoint, row: dict[str, float]) -> dict[str, float]:
+        return row | {
+            f"cost_to_{name}": ratio(checkpoint, row["cost"], name) for name in checkpoint.references
+        }
+
+    def _write_table(self, checkpoint: Checkpoint) -> None:
+        rows, text = [self._with_ratios(checkpoint, row) for row in checkpoint.history], io.StringIO()
+        writer = csv.DictWriter(text, rows[-1], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+        write_text(self.path / TABLE, text.getvalue())
+
+    def _draw_curve(self, checkpoint: Checkpoint) -> None:
+        steps, costs = ([row[name] for row in checkpoint.history] for name in ("steps", "cost"))
+        with new_figure(6.4, 3.8) as figure:
+            axes = figure.subplots()
+            axes.plot(
+                steps, costs, "o-", color=colour(0), markersize=3, label=f"PPO, {checkpoint.settings.policy}"
+            )
+            for index, (name, cost) in enumerate(checkpoint.references.items(), 1):
+                axes.axhline(cost, color=colour(index), linestyle="--", label=f"{name}: {cost:.3g}")
+            # The untrained policy can cost a thousand times more, and may leave the frame.
+            shown = [*(costs[1:] or costs), *checkpoint.references.values()]
+            if min(shown) > 0:
+                axes.set_ylim(0.85 * min(shown), 1.4 * max(shown))
+                log_scale(axes.yaxis)
+            axes.set(
+                xlabel="environment steps", ylabel="cost per step, validation episodes", title=checkpoint.env
+            )
+            axes.xaxis.set_major_formatter("{x:,.0f}")
+            axes.locator_params(axis="x", nbins=6)
+            axes.grid()
+            axes.legend()
+            save_png(figure, self.path / CURVE)

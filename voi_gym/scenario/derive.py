@@ -126,6 +126,7 @@ def _derive_track(settings: Settings, sensors: SensorList | None) -> Track:
     track = read_track(
         path, settings["interval"], settings["max_gap"], settings["horizon"], settings["trajectory_offset"]
     )
+    _default(settings, "max_gap", track.max_gap)
     share = _share_in_range(settings, sensors, track.states[:, :2])
     if share < 1:
         east, north = settings["region_centre"] - _middle(track.states[:, :2]) + settings["trajectory_offset"]

@@ -93,7 +93,8 @@ class Scenario:
 
     trajectory_file: str | None = _parameter(None, "", c.PATH, "recorded track, in place of the simulated truth")
     trajectory_offset: Vector = _parameter((0.0, 0.0), "m", c.POINT, "added to the track's x and y")
-    max_gap: float = _parameter(0.5, "s", c.POSITIVE, "episodes avoid longer gaps in the track")
+    max_gap: float = _parameter(
+        None, "s", c.POSITIVE, "episodes avoid longer gaps in the track", auto="0.5, or 2.5 rows of a slower track")
     # fmt: on
 
     if TYPE_CHECKING:  # set by __init__, and no parameters

@@ -12,7 +12,7 @@ from voi_gym.model.types import Array, Features, Kinds, Situation
 
 from .fronts import new_fronts
 from .heuristics import offer_of
-from .search import WORK_LIMIT, Goal, belief_cost, add_up, improve
+from .search import WORK_LIMIT, Goal, add_up, belief_cost, improve
 
 # The observation is float32, so the posterior that an agent expects can be off by a few parts in 10⁷.
 _ROUNDING_MARGIN = 2e-6
@@ -36,9 +36,7 @@ def _improve_all(
     for slot in range(len(chosen)):
         offer = offer_of(situation, slot, prices[slot])
         own = Goal(goal.required, goal.slots, goal.weight, allowed[slot], carry[slot], goal.growth)
-        finished[slot] = improve(
-            own, kinds, offer, order[slot, : offer.reachable.sum()], fronts, chosen[slot]
-        )
+        finished[slot] = improve(own, kinds, offer, order[slot, : offer.reachable.sum()], fronts, chosen[slot])
         add_up(offer, chosen[slot], precisions)
         left[slot] = belief_cost(own, kinds, offer.prior, precisions)
     return finished, left
@@ -54,9 +52,7 @@ class Searcher(Scheduler):
 
     def _goal(self, weight: float, required: Features | None = None) -> Goal:
         objective = self._model.objective
-        return Goal(
-            required or objective.required, objective.slots, weight, math.inf, np.empty(0), np.empty(0)
-        )
+        return Goal(required or objective.required, objective.slots, weight, math.inf, np.empty(0), np.empty(0))
 
     def _search(
         self,
@@ -96,12 +92,8 @@ class MinPower(Searcher):
     def _choose(self, situation: Situation) -> Array:
         required = tuple(limit * (1 - _ROUNDING_MARGIN) for limit in self._model.objective.required)
         chosen = np.zeros_like(situation.reachable)
-        least_known, least = self._search(
-            self._goal(1.0, required), situation, np.zeros_like(situation.power), chosen
-        )
+        least_known, least = self._search(self._goal(1.0, required), situation, np.zeros_like(situation.power), chosen)
         allowed = least * (1 + 1e-12)  # the same set, summed in another order, must still pass
-        cheapest_known, _ = self._search(
-            self._goal(0.0, required), situation, situation.power, chosen, allowed
-        )
+        cheapest_known, _ = self._search(self._goal(0.0, required), situation, situation.power, chosen, allowed)
         self._account(least_known & cheapest_known)
         return chosen

@@ -21,7 +21,7 @@ class Fronts(NamedTuple):
 
     price: Array  # (capacity,) by node
     precision: Array
-    count: Array
+    size: Array  # the count of its sensors
     sensor: Array
     parent: Array
     front: Array  # (capacity,) nodes
@@ -71,7 +71,7 @@ def _add_sensor(fronts: Fronts, start: Array, nodes: int, offer: Offer, sensor: 
                     continue
                 node, nodes = nodes, nodes + 1
                 price[node], precision[node] = grown, precision[parent] + offer.precision[sensor]
-                fronts.count[node], fronts.sensor[node], fronts.parent[node] = count, sensor, parent
+                fronts.size[node], fronts.sensor[node], fronts.parent[node] = count, sensor, parent
             if best > 0 and price[merged[written - 1]] == price[node]:
                 written -= 1
             best, merged[written] = precision[node], node
@@ -85,7 +85,7 @@ def _add_sensor(fronts: Fronts, start: Array, nodes: int, offer: Offer, sensor: 
 @helper
 def build_fronts(fronts: Fronts, offer: Offer, by_price: Array, budget: float) -> bool:
     """Build every kind's front of sets within the budget. False if they outgrew their memory."""
-    fronts.price[EMPTY_SET], fronts.precision[EMPTY_SET], fronts.count[EMPTY_SET] = 0.0, 0.0, 0
+    fronts.price[EMPTY_SET], fronts.precision[EMPTY_SET], fronts.size[EMPTY_SET] = 0.0, 0.0, 0
     nodes, end, complete = 1, 0, True
     cheaper = np.empty(fronts.start.shape[1] - 2)
     for kind in range(len(fronts.start)):

@@ -23,11 +23,7 @@ class Offer(NamedTuple):
 @helper
 def offer_of(situation: Situation, slot: int, price: Array) -> Offer:
     return Offer(
-        situation.covariance[slot],
-        situation.reachable[slot],
-        situation.kind[slot],
-        situation.precision[slot],
-        price,
+        situation.covariance[slot], situation.reachable[slot], situation.kind[slot], situation.precision[slot], price
     )
 
 
@@ -45,9 +41,7 @@ def _best_for(feature: int, kinds: Kinds, offer: Offer, surcharge: float, chosen
 
 
 @routine
-def algorithm_1(
-    required: Features, slots: int, kinds: Kinds, offer: Offer, surcharge: float, chosen: Array
-) -> None:
+def algorithm_1(required: Features, slots: int, kinds: Kinds, offer: Offer, surcharge: float, chosen: Array) -> None:
     """Fill chosen (M). While a measurable feature is violated, add the best sensor for the worst of them.
 
     Best means most information for price + surcharge; the paper's sensors all have one price.

@@ -37,13 +37,20 @@ class LookAhead(Searcher):
         _, jacobians = self._motion.linearise(np.array([scenario.initial_mean]), np.ones(1, np.int64))
         steady = predict_once(model.objective.required, np.diag(required), jacobians[0], model.process.noise)
         self._growth = np.maximum(np.diag(steady) - required, 1e-3 * required)
-        self._unit, demand = needs_of_kinds(
-            model.objective.required, model.kinds, np.diag(required + self._growth)
-        )
+        self._unit, demand = needs_of_kinds(model.objective.required, model.kinds, np.diag(required + self._growth))
         self._demand = demand / (1 - self._loss)
         weights = model.kinds.information * required
         self._ceiling = (1 - model.objective.power_weight) * weights.sum(axis=1) / self._unit
-        self._share = weights / weights.sum(axis=1, keepdims=True) * required  # (kinds, K) of a unit's price
+        kept = np.minimum(np.diag(jacobians[0]) ** 2, 1)  # a feature that decays forgets its variance too
+        self._share = kept * self._shares(1 / required - 1 / (required + self._growth))
+
+    def _shares(self, needed: Array) -> Array:
+        """(kinds, K): how a kind's price falls on its features. Those that need most of its sensors bear it."""
+        information = self._model.kinds.information
+        per_information = np.divide(1, information, out=np.zeros_like(information), where=information > 0)
+        sensors_needed = needed * per_information
+        binding = sensors_needed >= 0.9 * sensors_needed.max(axis=1, keepdims=True)
+        return self._unit[:, None] * per_information * binding / binding.sum(axis=1, keepdims=True)
 
     def _time_in_range(self, situation: Situation, steps_left: Array) -> Array:
         """(N, M): the share of the QIs to come in which each sensor is in range of the forecast track."""
@@ -69,9 +76,7 @@ class LookAhead(Searcher):
             return price, clearing_prices(market)[0]
         steps_left = np.maximum(model.scales.horizon - situation.step + 1, 1)
         chances = self._time_in_range(situation, steps_left)
-        packets = (
-            situation.energy // (situation.power * packet_energy(model.channel, 1.0)) / steps_left[:, None]
-        )
+        packets = situation.energy // (situation.power * packet_energy(model.channel, 1.0)) / steps_left[:, None]
         rates, slot_price = clearing_prices(market._replace(supply=np.minimum(packets, chances)))
         saving = np.take_along_axis(rates, situation.kind, axis=1) * information - slot_price[:, None] - price
         runs_out = np.clip(1 - packets / np.maximum(chances, 1e-9), 0, 1)
@@ -79,7 +84,7 @@ class LookAhead(Searcher):
 
     def _choose(self, situation: Situation) -> Array:
         prices, rates = self._prices(situation)
-        by_kind = np.where(self._share > 0, rates[:, :, None] * self._share, np.inf)
+        by_kind = np.where(self._model.kinds.information > 0, rates[:, :, None] * self._share, np.inf)
         carry = _CARRY_SHARE * np.nan_to_num(by_kind.min(axis=1), posinf=0.0)
         goal = self._goal(1 - self._model.objective.power_weight)._replace(growth=self._growth)
         chosen = np.zeros_like(situation.reachable)

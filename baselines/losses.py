@@ -52,10 +52,7 @@ def _best_moves(
             sent[count], count = sensor, count + 1
         elif offer.kind[sensor] == kind and offer.reachable[sensor] and listed < len(spares):
             spares[listed], listed = sensor, listed + 1
-    before, trial = (
-        _expected_cost(goal, kinds, offer, kind, sent[:count], loss, precisions),
-        np.empty_like(sent),
-    )
+    before, trial = (_expected_cost(goal, kinds, offer, kind, sent[:count], loss, precisions), np.empty_like(sent))
     moves.fill(-np.inf)
     for place in range(_NONE, count):
         for added in spares[int(place == _NONE) : listed]:

@@ -68,12 +68,12 @@ def _bound(goal: Goal, kinds: Kinds, prior: Array, fronts: Fronts, ranges: Array
     """No choice within ranges (kinds, 2) costs less. It is the cost itself once each range is one set."""
     spare, price = goal.slots, 0.0
     for kind in range(len(ranges)):
-        spare -= fronts.count[fronts.front[ranges[kind, 0]]]
+        spare -= fronts.size[fronts.front[ranges[kind, 0]]]
     if spare < 0:
         return np.inf
     for kind in range(len(ranges)):
         low, high = ranges[kind, 0], ranges[kind, 1]
-        fewest, most = fronts.count[fronts.front[low]], fronts.count[fronts.front[high - 1]]
+        fewest, most = fronts.size[fronts.front[low]], fronts.size[fronts.front[high - 1]]
         price += fronts.price[fronts.front[low]]  # the cheapest set of a larger count costs more
         precisions[kind] = 0.0
         for count in range(fewest, min(most, fewest + spare) + 1):
@@ -92,7 +92,7 @@ def _split(fronts: Fronts, ranges: Array) -> tuple[int, int]:
     if widest < 0:
         return -1, 0
     low, high = ranges[widest, 0], ranges[widest, 1]
-    fewest, most = fronts.count[fronts.front[low]], fronts.count[fronts.front[high - 1]]
+    fewest, most = fronts.size[fronts.front[low]], fronts.size[fronts.front[high - 1]]
     return widest, (low + high) // 2 if fewest == most else fronts.start[widest, (fewest + most + 1) // 2]
 
 
@@ -107,9 +107,7 @@ def _mark(fronts: Fronts, ranges: Array, chosen: Array) -> None:
 
 
 @helper
-def _branch_and_bound(
-    goal: Goal, kinds: Kinds, prior: Array, fronts: Fronts, best: float, chosen: Array
-) -> bool:
+def _branch_and_bound(goal: Goal, kinds: Kinds, prior: Array, fronts: Fronts, best: float, chosen: Array) -> bool:
     count, depth = len(fronts.start), 2
     for kind in range(count):
         depth += 2 * int(np.ceil(np.log2(fronts.start[kind, -1] - fronts.start[kind, 0])))
@@ -135,10 +133,7 @@ def _branch_and_bound(
         if bounds[top] < bounds[top + 1]:  # the more promising half goes first
             bounds[top], bounds[top + 1] = bounds[top + 1], bounds[top]
             for end in range(2):
-                stack[top, kind, end], stack[top + 1, kind, end] = (
-                    stack[top + 1, kind, end],
-                    stack[top, kind, end],
-                )
+                stack[top, kind, end], stack[top + 1, kind, end] = (stack[top + 1, kind, end], stack[top, kind, end])
         top += 1
     return False
 

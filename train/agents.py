@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from voi_gym.agents import Agent, Scheduler, scenario_of
-from voi_gym.envs.ranked import Ranking
+from voi_gym.envs.ranked import RankedAgent
 from voi_gym.model.types import Array, Situation
 from voi_gym.scenario.record import record
 from voi_gym.scenario.scenario import Scenario
@@ -36,23 +36,16 @@ class MlpAgent:
     """SB3's MlpPolicy, with the normalisation that it was trained with."""
 
     def __init__(self, checkpoint: Checkpoint) -> None:
-        self._layers, self._statistics = (
-            stack_layers(checkpoint.weights, _MLP_LAYERS),
-            checkpoint.normalisation,
-        )
+        self._layers, self._statistics = (stack_layers(checkpoint.weights, _MLP_LAYERS), checkpoint.normalisation)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Array, Any]:
         values, size = np.atleast_2d(observation), len(self._layers[0]) - 1
         if values.shape[1:] != (size,):
-            raise ValueError(
-                f"this policy takes observations of {size} values, not shape {np.shape(observation)}"
-            )
+            raise ValueError(f"this policy takes observations of {size} values, not shape {np.shape(observation)}")
         if self._statistics:
-            values = (values - self._statistics["mean"]) / np.sqrt(
-                self._statistics["var"] + NORMALISED_EPSILON
-            )
+            values = (values - self._statistics["mean"]) / np.sqrt(self._statistics["var"] + NORMALISED_EPSILON)
             values = values.clip(-NORMALISED_LIMIT, NORMALISED_LIMIT)
         values = np.array(values, np.float32, order="C")
         for layer in self._layers[:-1]:
@@ -61,33 +54,11 @@ class MlpAgent:
         return action.reshape(*np.shape(observation)[:-1], -1), state
 
 
-class RankedAgent:
-    """Lets an agent of the ranked view play on the environment itself."""
-
-    def __init__(self, inner: Agent, ranking: Ranking, masked: bool = False) -> None:
-        self._inner, self._ranking, self._masked = inner, ranking, masked
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
-    ) -> tuple[Array, Any]:
-        view, order = self._ranking.view(observation)
-        masks = {"action_masks": self._ranking.masks(order)} if self._masked else {}
-        ranked, state = self._inner.predict(view, state, episode_start, deterministic, **masks)
-        action = self._ranking.action(ranked, order, (len(order), self._ranking.size))
-        return action.reshape(*np.shape(observation)[:-1], -1), state
-
-
 def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
     """What a policy of this sort cannot adapt to."""
-    shape = {
-        "sensor kinds": len(scenario["sensor_kinds"]),
-        "batteries": scenario["battery_energy"] is not None,
-    }
+    shape = {"sensor kinds": len(scenario["sensor_kinds"]), "batteries": scenario["battery_energy"] is not None}
     if policy == "mlp":
-        shape |= {
-            "num_sensors": scenario["num_sensors"],
-            "state dimension K": len(scenario["required_variance"]),
-        }
+        shape |= {"num_sensors": scenario["num_sensors"], "state dimension K": len(scenario["required_variance"])}
     return {} if policy == "sequential" else shape
 
 
@@ -95,9 +66,7 @@ def agent_of(checkpoint: Checkpoint, scenario: Scenario) -> Agent:
     if checkpoint.settings.policy == "sequential":
         return SequentialAgent(checkpoint, scenario)
     agent = MlpAgent(checkpoint)
-    return (
-        RankedAgent(agent, Ranking(scenario, RANKED_TOP)) if checkpoint.settings.policy == "ranked" else agent
-    )
+    return RankedAgent(agent, scenario, RANKED_TOP) if checkpoint.settings.policy == "ranked" else agent
 
 
 def checkpoint_agent(path: Path, env: Any) -> Agent:

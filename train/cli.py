@@ -29,30 +29,18 @@ def _seeds(text: str) -> list[int]:
 
 
 def _parser() -> Parser:
-    parser = Parser(
-        prog="voi-train", description="Train PPO, and score it against voi and optimum as it goes."
-    )
-    parser.add_argument(
-        "--out", type=Path, metavar="FOLDER", help="the run's folder (default: a new one in runs/)"
-    )
+    parser = Parser(prog="voi-train", description="Train PPO, and score it against voi and optimum as it goes.")
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="the run's folder (default: a new one in runs/)")
     start = parser.add_mutually_exclusive_group()
-    start.add_argument(
-        "--resume", action="store_true", help="continue the run in --out; --steps may extend it"
-    )
+    start.add_argument("--resume", action="store_true", help="continue the run in --out; --steps may extend it")
     start.add_argument("--overwrite", action="store_true", help="replace the run in --out")
-    parser.add_argument(
-        "--seeds", type=_seeds, metavar="A,B,…", help="several runs, in FOLDER/seed-A and so on"
-    )
+    parser.add_argument("--seeds", type=_seeds, metavar="A,B,…", help="several runs, in FOLDER/seed-A and so on")
     add_worker_flags(parser)
     add_scenario_flags(parser)
-    group = parser.add_argument_group(
-        "settings", "Some defaults follow the policy and scenario; a run prints its own."
-    )
+    group = parser.add_argument_group("settings", "Some defaults follow the policy and scenario; a run prints its own.")
     for setting in fields(Settings):
         kind: Any = type(setting.default)
-        options = (
-            {"action": "store_true"} if kind is bool else {"type": kind, "metavar": kind.__name__.upper()}
-        )
+        options = {"action": "store_true"} if kind is bool else {"type": kind, "metavar": kind.__name__.upper()}
         meaning = f"{setting.metadata['meaning']} (default: {setting.default})"
         group.add_argument(flag(setting.name), default=None, help=meaning, **options)  # type: ignore[arg-type]
     return parser
@@ -69,12 +57,7 @@ def _flags(settings: dict[str, Any]) -> list[str]:
 
 def _command(arguments: argparse.Namespace, env_id: str, given: dict[str, Any]) -> str:
     """The command that repeats one run."""
-    words = [
-        "voi-train",
-        "--env",
-        env_id,
-        *(["--scenario", arguments.scenario] if arguments.scenario else []),
-    ]
+    words = ["voi-train", "--env", env_id, *(["--scenario", arguments.scenario] if arguments.scenario else [])]
     for name, value in arguments.set:
         words += ["--set", f"{name}={'none' if value is None else json.dumps(value, default=str)}"]
     return shlex.join(words + _flags(given))
@@ -97,9 +80,7 @@ def _new_runs(arguments: argparse.Namespace, given: dict[str, Any]) -> tuple[Run
     references = {name: validation_cost(name, scenario, first) for name in ("voi", "optimum")}
     clear(out)
     return {
-        path: Checkpoint(
-            settings[path], env_id, record(scenario), _command(arguments, env_id, own), references
-        )
+        path: Checkpoint(settings[path], env_id, record(scenario), _command(arguments, env_id, own), references)
         for path, own in each.items()
     }, scenario
 
@@ -124,9 +105,7 @@ def _resumed_runs(arguments: argparse.Namespace, given: dict[str, Any]) -> tuple
         raise ValueError(f"--resume cannot change a run, but {'; '.join(changed)}")
     for seed in set(arguments.seeds or []) - {run.settings.seed for run in runs.values()}:
         command = f"{first.command} --seed {seed}"
-        fresh = Checkpoint(
-            replace(first.settings, seed=seed), first.env, first.scenario, command, first.references
-        )
+        fresh = Checkpoint(replace(first.settings, seed=seed), first.env, first.scenario, command, first.references)
         runs[arguments.out / f"seed-{seed}"] = fresh
     for run in runs.values():
         if given.get("steps", run.settings.steps) != run.settings.steps:
@@ -136,9 +115,7 @@ def _resumed_runs(arguments: argparse.Namespace, given: dict[str, Any]) -> tuple
 
 
 def _train(arguments: argparse.Namespace) -> None:
-    given = {
-        each.name: value for each in fields(Settings) if (value := getattr(arguments, each.name)) is not None
-    }
+    given = {each.name: value for each in fields(Settings) if (value := getattr(arguments, each.name)) is not None}
     if arguments.seeds and "seed" in given:
         raise ValueError("give --seed or --seeds, not both")
     for module in ("torch", "stable_baselines3", "tensorboard"):
@@ -152,9 +129,7 @@ def _train(arguments: argparse.Namespace) -> None:
     except KeyboardInterrupt:
         if not runs_in(arguments.out):
             raise
-        raise KeyboardInterrupt(
-            f"to continue: voi-train --resume --out {shlex.quote(str(arguments.out))}"
-        ) from None
+        raise KeyboardInterrupt(f"to continue: voi-train --resume --out {shlex.quote(str(arguments.out))}") from None
 
 
 def main(argv: Sequence[str] | None = None) -> int:

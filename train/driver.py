@@ -19,9 +19,7 @@ def _unfinished(checkpoint: Checkpoint) -> bool:
 
 
 def _score(checkpoint: Checkpoint, row: dict[str, float]) -> str:
-    ratios = ", ".join(
-        f"{ratio(checkpoint, row['cost'], name):.3f} × {name}" for name in checkpoint.references
-    )
+    ratios = ", ".join(f"{ratio(checkpoint, row['cost'], name):.3f} × {name}" for name in checkpoint.references)
     return f"{row['steps']:>10,.0f} steps, {row['seconds']:4.0f} s: cost {row['cost']:.4g} = {ratios}"
 
 
@@ -49,9 +47,7 @@ def train(runs: dict[Path, Checkpoint], scenario: Scenario, workers: int | None,
                 submit(path)
             for path, run in run_jobs(jobs, workers, ray):
                 if isinstance(run, Lost):
-                    raise ValueError(
-                        f"seed {runs[path].settings.seed} stopped: {run.reason}; --resume continues it"
-                    )
+                    raise ValueError(f"seed {runs[path].settings.seed} stopped: {run.reason}; --resume continues it")
                 runs[path] = run
                 folders[path].record(run)
                 bar.update(tasks[path], completed=run.steps)

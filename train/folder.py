@@ -74,9 +74,7 @@ class RunFolder:
 
     @staticmethod
     def _with_ratios(checkpoint: Checkpoint, row: dict[str, float]) -> dict[str, float]:
-        return row | {
-            f"cost_to_{name}": ratio(checkpoint, row["cost"], name) for name in checkpoint.references
-        }
+        return row | {f"cost_to_{name}": ratio(checkpoint, row["cost"], name) for name in checkpoint.references}
 
     def _write_table(self, checkpoint: Checkpoint) -> None:
         rows, text = [self._with_ratios(checkpoint, row) for row in checkpoint.history], io.StringIO()
@@ -89,9 +87,7 @@ class RunFolder:
         steps, costs = ([row[name] for row in checkpoint.history] for name in ("steps", "cost"))
         with new_figure(6.4, 3.8) as figure:
             axes = figure.subplots()
-            axes.plot(
-                steps, costs, "o-", color=colour(0), markersize=3, label=f"PPO, {checkpoint.settings.policy}"
-            )
+            axes.plot(steps, costs, "o-", color=colour(0), markersize=3, label=f"PPO, {checkpoint.settings.policy}")
             for index, (name, cost) in enumerate(checkpoint.references.items(), 1):
                 axes.axhline(cost, color=colour(index), linestyle="--", label=f"{name}: {cost:.3g}")
             # The untrained policy can cost a thousand times more, and may leave the frame.
@@ -99,9 +95,7 @@ class RunFolder:
             if min(shown) > 0:
                 axes.set_ylim(0.85 * min(shown), 1.4 * max(shown))
                 log_scale(axes.yaxis)
-            axes.set(
-                xlabel="environment steps", ylabel="cost per step, validation episodes", title=checkpoint.env
-            )
+            axes.set(xlabel="environment steps", ylabel="cost per step, validation episodes", title=checkpoint.env)
             axes.xaxis.set_major_formatter("{x:,.0f}")
             axes.locator_params(axis="x", nbins=6)
             axes.grid()

@@ -33,14 +33,7 @@ from .sequential.policy import SequenceActions, SequentialPolicy
 from .settings import Settings
 from .vec_env import SB3VecEnv
 
-_LOGGED = (
-    "entropy_loss",
-    "policy_gradient_loss",
-    "value_loss",
-    "approx_kl",
-    "clip_fraction",
-    "learning_rate",
-)
+_LOGGED = ("entropy_loss", "policy_gradient_loss", "value_loss", "approx_kl", "clip_fraction", "learning_rate")
 
 
 class GroupBaselineBuffer(RolloutBuffer):
@@ -155,9 +148,7 @@ def _model(checkpoint: Checkpoint, scenario: Scenario, env: VecEnv, round_steps:
         )
     model.set_logger(Logger(None, []))
     if checkpoint.weights:
-        model.policy.load_state_dict(
-            {name: torch.tensor(array) for name, array in checkpoint.weights.items()}
-        )
+        model.policy.load_state_dict({name: torch.tensor(array) for name, array in checkpoint.weights.items()})
     optimizer = model.policy.optimizer.state_dict()
     for name, array in checkpoint.optimizer.items():
         index, key = name.split(".")
@@ -166,9 +157,7 @@ def _model(checkpoint: Checkpoint, scenario: Scenario, env: VecEnv, round_steps:
     return model
 
 
-def train_round(
-    checkpoint: Checkpoint, scenario: Scenario, report: Callable[[int], None] | None = None
-) -> Checkpoint:
+def train_round(checkpoint: Checkpoint, scenario: Scenario, report: Callable[[int], None] | None = None) -> Checkpoint:
     """The checkpoint one round later, scored. The first round only makes and scores the untrained policy."""
     started, settings = time.perf_counter(), checkpoint.settings
     torch.set_num_threads(settings.threads)
@@ -185,12 +174,8 @@ def train_round(
     trained = replace(
         checkpoint,
         weights={name: value.numpy() for name, value in model.policy.state_dict().items()},
-        optimizer={
-            f"{index}.{key}": value.numpy() for index, each in moments.items() for key, value in each.items()
-        },
-        normalisation={
-            name: np.array(value) for name, value in vars(normalised.obs_rms).items() if settings.normalize
-        },
+        optimizer={f"{index}.{key}": value.numpy() for index, each in moments.items() for key, value in each.items()},
+        normalisation={name: np.array(value) for name, value in vars(normalised.obs_rms).items() if settings.normalize},
     )
     if not all(np.isfinite(array).all() for array in trained.weights.values()):
         raise ValueError("training diverged; start again with a lower --learning-rate")

@@ -20,16 +20,12 @@ def _setting(default: Any, check: c.Check, meaning: str) -> Any:
 @dataclass(frozen=True)
 class Settings:
     policy: str = _setting(
-        "sequential",
-        c.choice(*POLICIES),
-        "sequential; ranked (MlpPolicy on the ranked view); or mlp (on the raw one)",
+        "sequential", c.choice(*POLICIES), "sequential; ranked (MlpPolicy on the ranked view); or mlp (on the raw one)"
     )
     steps: int = _setting(1_000_000, c.whole(1), "environment steps, rounded up to whole rounds")
     seed: int = _setting(0, c.whole(0, 2**32 - 1), "training seed")
     num_envs: int = _setting(256, c.whole(1), "environments stepped together")
-    group_size: int = _setting(
-        4, c.whole(1), "environments that play the same episode, as each other's baseline"
-    )
+    group_size: int = _setting(4, c.whole(1), "environments that play the same episode, as each other's baseline")
     n_steps: int = _setting(20, c.whole(2), "steps of each environment between updates")
     batch_size: int = _setting(256, c.whole(2), "steps in a minibatch")
     n_epochs: int = _setting(2, c.whole(1), "passes over each rollout")
@@ -39,15 +35,9 @@ class Settings:
     clip_range: float = _setting(0.2, c.POSITIVE, "PPO's clip range")
     ent_coef: float = _setting(0.01, c.NOT_NEGATIVE, "weight of the entropy bonus; it falls linearly")
     width: int = _setting(32, c.whole(1), "units in each of the two hidden layers")
-    reward_knee: float = _setting(
-        2.0, c.POSITIVE, "costs above this many times voi's are compressed for training"
-    )
-    normalize: bool = _setting(
-        False, c.Check("true or false", bool), "normalise observations (ranked and mlp)"
-    )
-    eval_every: int = _setting(
-        50_000, c.whole(1), "steps in a round, at least an episode; each ends in a checkpoint"
-    )
+    reward_knee: float = _setting(2.0, c.POSITIVE, "costs above this many times voi's are compressed for training")
+    normalize: bool = _setting(False, c.Check("true or false", bool), "normalise observations (ranked and mlp)")
+    eval_every: int = _setting(50_000, c.whole(1), "steps in a round, at least an episode; each ends in a checkpoint")
     eval_episodes: int = _setting(200, c.whole(1), "episodes that choose the best checkpoint")
     threads: int = _setting(1, c.whole(1), "torch threads; results depend on it")
 
@@ -57,9 +47,7 @@ class Settings:
                 self, setting.name, setting.metadata["check"](flag(setting.name), getattr(self, setting.name))
             )
         if self.num_envs % self.group_size:
-            raise ValueError(
-                f"--num-envs ({self.num_envs}) must be a multiple of --group-size ({self.group_size})"
-            )
+            raise ValueError(f"--num-envs ({self.num_envs}) must be a multiple of --group-size ({self.group_size})")
         if self.normalize and self.policy == "sequential":
             raise ValueError(
                 "--normalize goes with --policy ranked or mlp; the sequential policy scales its own inputs"

@@ -26,13 +26,8 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, envs: VectorEnv) -> None:
-        if (
-            not isinstance(envs, VectorEnv)
-            or envs.metadata.get("autoreset_mode") is not AutoresetMode.SAME_STEP
-        ):
-            raise ValueError(
-                "SB3VecEnv needs gym.make_vec(..., autoreset_mode='SameStep'); make_vec_env does that"
-            )
+        if not isinstance(envs, VectorEnv) or envs.metadata.get("autoreset_mode") is not AutoresetMode.SAME_STEP:
+            raise ValueError("SB3VecEnv needs gym.make_vec(..., autoreset_mode='SameStep'); make_vec_env does that")
         self.vector_env = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
@@ -63,9 +58,7 @@ class SB3VecEnv(VecEnv):
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         for key in filter(info.__contains__, INFO_KEYS):
-            for each, value in zip(
-                infos, info[key] if info[key].ndim > 1 else info[key].tolist(), strict=True
-            ):
+            for each, value in zip(infos, info[key] if info[key].ndim > 1 else info[key].tolist(), strict=True):
                 each[key] = value
         return infos
 
@@ -92,14 +85,10 @@ class SB3VecEnv(VecEnv):
             raise ValueError("the slots are one environment, so set_attr must address all of them")
         setattr(self._owner(attr_name), attr_name, value)
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         """Calls the method once, as the slots are one environment. Action masks are split by slot."""
         result = getattr(self._owner(method_name), method_name)(*args, **kwargs)
-        return [
-            result[slot] if method_name == "action_masks" else result for slot in self._get_indices(indices)
-        ]
+        return [result[slot] if method_name == "action_masks" else result for slot in self._get_indices(indices)]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None

@@ -11,16 +11,17 @@ from .envs.registry import register as _register
 if TYPE_CHECKING:
     from .agents import make_agent
     from .envs.discrete import MultiDiscreteActions
-    from .envs.ranked import RankedView, VectorRankedView
+    from .envs.ranked import RankedAgent, RankedView, VectorRankedView
     from .evaluation.leaderboard import leaderboard
     from .evaluation.results import Results
+    from .live.twin import Twin
     from .scenario.kinds import SensorKind
     from .scenario.scenario import Scenario
-    from .twin import Twin
 
 __version__ = "0.1.0"
 __all__ = [
     "MultiDiscreteActions",
+    "RankedAgent",
     "RankedView",
     "Results",
     "Scenario",
@@ -33,11 +34,12 @@ __all__ = [
 
 _HOMES = {
     "MultiDiscreteActions": "envs.discrete",
+    "RankedAgent": "envs.ranked",
     "RankedView": "envs.ranked",
     "Results": "evaluation.results",
     "Scenario": "scenario.scenario",
     "SensorKind": "scenario.kinds",
-    "Twin": "twin",
+    "Twin": "live.twin",
     "VectorRankedView": "envs.ranked",
     "leaderboard": "evaluation.leaderboard",
     "make_agent": "agents",

@@ -1,6 +1,7 @@
 """What an agent is, and how one is found from its name."""
 
 import os
+import re
 from collections.abc import Callable
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -73,11 +74,7 @@ def find_factory(name: PathLike) -> Callable[[Any], Agent]:
     suffixes = " or ".join(f".{suffix}" for suffix in sorted(loaders.names))
     if path or Path(text).is_dir():
         raise ValueError(f"{text} is no checkpoint; give a {suffixes} file, or the folder of a voi-train run")
-    if (
-        ":" in text
-        and text.rpartition(":")[2].replace(".", "_").isidentifier()
-        and not text.endswith((".npz", ".zip"))
-    ):
+    if ":" in text and text.rpartition(":")[2].replace(".", "_").isidentifier() and not text.endswith((".npz", ".zip")):
         return load_object(text)
     if Path(text).suffix or os.sep in text:
         raise ValueError(f"there is no checkpoint at {text}")
@@ -87,9 +84,15 @@ def find_factory(name: PathLike) -> Callable[[Any], Agent]:
 def checkpoint_path(text: str) -> Path | None:
     """The file that the text means: itself, a run's best checkpoint, or an SB3 zip without its suffix."""
     return next(
-        (path for path in (Path(text), Path(text, "best.npz"), Path(f"{text}.zip")) if os.path.isfile(path)),
-        None,
+        (path for path in (Path(text), Path(text, "best.npz"), Path(f"{text}.zip")) if os.path.isfile(path)), None
     )
+
+
+def normaliser_names(path: Path) -> list[str]:
+    """What the VecNormalize statistics beside a Stable-Baselines3 zip may be called, the most specific first."""
+    by_callback = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)  # as CheckpointCallback names them
+    stems = [f"{path.stem}_vecnormalize", *([by_callback] if by_callback != path.stem else [])]
+    return [f"{stem}.pkl" for stem in (*stems, "vecnormalize", "vec_normalize")]
 
 
 def make_agent(name: PathLike | Callable[[Any], Agent], env: Any) -> Agent:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .files import PathLike, atomic
 
-COLOURS = (
+_COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
     *("#000000", "#7f3c8d", "#8c8c00", "#8c564b", "#999999", "#e7298a"),
 )
@@ -26,27 +26,38 @@ _STYLE: Any = {
     "svg.hashsalt": "voi-gym",
 }
 
+_MARKERS = "osD^vP<X>*"
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
 
 def colour(index: int) -> str:
-    return COLOURS[index % len(COLOURS)]
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def style() -> Any:
+    return matplotlib.rc_context(_STYLE)
 
 
 @contextmanager
 def new_figure(width: float, height: float, **options: Any) -> Iterator[Figure]:
     """A figure of this size in inches. Draw and save it within the block, where the style holds."""
-    with matplotlib.rc_context(_STYLE):
+    with style():
         figure = Figure((width, height), **{"layout": "constrained", **options})
         FigureCanvasAgg(figure)
         yield figure
 
 
-def log_scale(axis: Any) -> None:
+def log_scale(axis: Any, crowded: bool = False) -> None:
     """Make an x or y axis logarithmic, with plain numbers as its labels."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
     getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
     low, high = axis.get_view_interval()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    span = (high / low) ** (2 if crowded else 1)
+    steps = (1,) if span > 300 else (1, 2, 5) if span > 8 else (1, 1.5, 2, 3, 4, 5, 7)
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -2,11 +2,13 @@
 
 import os
 import signal
+import socket
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +19,7 @@ from .imports import require
 from .messages import one_line
 from .scenario.checks import whole
 
-Job = tuple[Hashable, Callable[[], Any]]
+Job = tuple[Any, Callable[[], Any]]  # a hashable key, and the work
 _TRIES = 3  # for a job that has a worker to itself
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -29,9 +31,7 @@ class Lost:
     reason: str = "its worker process died each time (a crash, or out of memory)"
 
 
-def run_jobs(
-    jobs: deque[Job], workers: int | None = None, ray: str | None = None
-) -> Iterator[tuple[Any, Any]]:
+def run_jobs(jobs: deque[Job], workers: int | None = None, ray: str | None = None) -> Iterator[tuple[Any, Any]]:
     """Yield (key, result) as jobs finish. The caller may add jobs and remove waiting ones in between.
 
     Args:
@@ -102,35 +102,51 @@ def _on_cores(jobs: deque[Job], count: int) -> Iterator[tuple[Any, Any]]:
             worker.shutdown(wait=True, kill_workers=True)
 
 
-def _on_ray(jobs: deque[Job], address: str) -> Iterator[tuple[Any, Any]]:
+@contextmanager
+def connected_to_ray(address: str) -> Iterator[Any]:
+    """Ray, connected for the block. A connection that the caller made is used, and left open."""
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     ray = require("ray", "ray")
-    connected = ray.is_initialized()
-    if not connected:
-        options = {"include_dashboard": False} if address == "local" else {}
-        try:
-            ray.init(address=address, logging_level="error", log_to_driver=False, **options)
-        except Exception as error:
-            raise ValueError(f"cannot reach a Ray cluster at {address}: {one_line(error)}") from error
-    # Ray itself repeats a task whose worker or node died.
-    remote = ray.remote(num_cpus=1, max_retries=_TRIES)(_call)
-    running: dict[Any, Hashable] = {}
+    if ray.is_initialized():
+        yield ray
+        return
+    options = {"include_dashboard": False} if address == "local" else {}
     try:
-        while jobs or running:
-            while jobs and len(running) < 2 * max(ray.cluster_resources().get("CPU", 1), 1):
-                key, function = jobs.popleft()
-                running[remote.remote(cloudpickle.dumps(function))] = key
-            (done,), _ = ray.wait(list(running))
-            key = running.pop(done)
-            try:
-                result = ray.get(done)
-            except ray.exceptions.RayTaskError as error:
-                raise error.cause from None
-            except ray.exceptions.RayError:
-                result = Lost()
-            yield key, result
+        _probe(address)
+        ray.init(address=address, logging_level="error", log_to_driver=False, **options)
+    except Exception as error:
+        raise ValueError(f"cannot reach a Ray cluster at {address}: {one_line(error)}") from error
+    try:
+        yield ray
     finally:
-        for reference in running:
-            ray.cancel(reference, force=True)
-        if not connected:
-            ray.shutdown()
+        ray.shutdown()
+
+
+def _probe(address: str) -> None:
+    """Fail at once if nothing listens at host:port. Ray would try for many minutes."""
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if port.isdigit():
+        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+
+
+def _on_ray(jobs: deque[Job], address: str) -> Iterator[tuple[Any, Any]]:
+    with connected_to_ray(address) as ray:
+        remote = ray.remote(num_cpus=1, max_retries=_TRIES)(_call)  # Ray repeats a task whose worker or node died
+        running: dict[Any, Hashable] = {}
+        try:
+            while jobs or running:
+                while jobs and len(running) < 2 * max(ray.cluster_resources().get("CPU", 1), 1):
+                    key, function = jobs.popleft()
+                    running[remote.remote(cloudpickle.dumps(function))] = key
+                (done,), _ = ray.wait(list(running))
+                key = running.pop(done)
+                try:
+                    result = ray.get(done)
+                except ray.exceptions.RayTaskError as error:
+                    raise error.cause from None
+                except ray.exceptions.RayError:
+                    result = Lost()
+                yield key, result
+        finally:
+            for reference in running:
+                ray.cancel(reference, force=True)

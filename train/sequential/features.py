@@ -120,9 +120,7 @@ def _violation_removed(rules: Rules, kind: int, precision: float, covariance: Ar
 
 
 @inline
-def _describe_battery(
-    rules: Rules, situation: Situation, slot: int, sensor: int, reserve: float
-) -> tuple[float, ...]:
+def _describe_battery(rules: Rules, situation: Situation, slot: int, sensor: int, reserve: float) -> tuple[float, ...]:
     if rules.channel.battery_energy == math.inf:
         return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     packets, steps = _packets_left(rules, situation, slot, sensor), _steps_left(rules, situation, slot)
@@ -141,16 +139,11 @@ def _describe_battery(
 
 
 @routine
-def describe(
-    rules: Rules, situation: Situation, slot: int, kind: int, progress: Progress, rows: Array
-) -> None:
+def describe(rules: Rules, situation: Situation, slot: int, kind: int, progress: Progress, rows: Array) -> None:
     """Write rows (CANDIDATES, NUM_FEATURES) for the kind's remaining candidates."""
     objective, candidates = rules.objective, progress.candidates[kind]
     precision, power = situation.precision[slot], situation.power[slot]
-    unit, per_watt = (
-        information_unit(objective.required, rules.kinds, kind),
-        max(objective.power_weight, 1e-9),
-    )
+    unit, per_watt = (information_unit(objective.required, rules.kinds, kind), max(objective.power_weight, 1e-9))
     missing, missing_elsewhere, slots_left = progress.missing[kind], 0.0, float(objective.slots)
     for other in range(len(progress.missing)):
         slots_left -= progress.picked[other]
@@ -173,10 +166,8 @@ def describe(
         if sensor < 0:
             continue
         information, price = precision[sensor] * unit, per_watt * power[sensor]
-        gain = (1 - objective.power_weight) * _violation_removed(
-            rules, kind, precision[sensor], progress.covariance
-        )
-        features = (
+        gain = (1 - objective.power_weight) * _violation_removed(rules, kind, precision[sensor], progress.covariance)
+        of_sensor = (
             _log(price / 0.03),
             _log(information / 0.25),
             clamp(2 * information, _LIMIT),
@@ -197,7 +188,8 @@ def describe(
             _signed_log(2 * (supply - missing)),
             clamp(2 * progress.strongest[kind], _LIMIT),
             clamp(progress.picked[kind] / 3, _LIMIT),
-        ) + _describe_battery(rules, situation, slot, sensor, progress.reserve[kind])  # noqa: RUF005
+        )
+        features = of_sensor + _describe_battery(rules, situation, slot, sensor, progress.reserve[kind])
         for column in range(NUM_FEATURES):
             rows[place, column] = features[column]
         ahead += information

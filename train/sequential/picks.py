@@ -33,9 +33,7 @@ class Turns(NamedTuple):
 
 def rules_of(model: Model) -> Rules:
     site = model.site
-    return Rules(
-        model.objective, model.kinds, model.channel, site.centre, site.sensing_range, model.scales.horizon
-    )
+    return Rules(model.objective, model.kinds, model.channel, site.centre, site.sensing_range, model.scales.horizon)
 
 
 def sequence_length(rules: Rules) -> int:
@@ -125,11 +123,7 @@ def replay(rules: Rules, situation: Situation, sequences: Array) -> Turns:
     """What the network saw at each turn of these sequences."""
     most = sequences.size
     features = np.zeros((most, CANDIDATES, NUM_FEATURES), np.float32)
-    offered, taken, decision = (
-        np.ones((most, STOP + 1), np.bool_),
-        np.full(most, STOP),
-        np.empty(most, np.int64),
-    )
+    offered, taken, decision = (np.ones((most, STOP + 1), np.bool_), np.full(most, STOP), np.empty(most, np.int64))
     progress, row = _new_progress(len(rules.objective.required), len(rules.kinds.rows)), 0
     for slot in range(len(sequences)):
         kind, turn = _begin(rules, situation, slot, progress), 0

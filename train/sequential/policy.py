@@ -66,9 +66,7 @@ class SequentialPolicy(ActorCriticPolicy):
 
     def _choose(self, situation: Situation, deterministic: bool) -> Array:
         shape = (len(situation.step), sequence_length(self._rules), STOP + 1)
-        noise = (
-            torch.zeros(shape) if deterministic else -torch.empty(shape).exponential_().clamp(min=1e-30).log()
-        )
+        noise = torch.zeros(shape) if deterministic else -torch.empty(shape).exponential_().clamp(min=1e-30).log()
         weights = {name: value.numpy() for name, value in self.state_dict().items()}
         return choose(self._rules, situation, stack_layers(weights, SCORER_LAYERS), noise.numpy())
 
@@ -92,9 +90,7 @@ class SequentialPolicy(ActorCriticPolicy):
         sequences = self._choose(situation, deterministic)
         return torch.from_numpy(sequences), self._values(situation), self._likelihood(situation, sequences)[0]
 
-    def evaluate_actions(
-        self, obs: Any, actions: torch.Tensor
-    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         situation = self._situation(obs)
         return self._values(situation), *self._likelihood(situation, actions.numpy().astype(np.int64))
 

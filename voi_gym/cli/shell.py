@@ -77,16 +77,14 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--workers", type=int, metavar="N", help="local processes (default: one for each core)"
-    )
+    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     parser.add_argument("--ray", metavar="ADDRESS", help="run on this Ray cluster")
 
 
-def chosen_scenario(arguments: argparse.Namespace) -> tuple[str, "Scenario"]:
+def chosen_scenario(arguments: argparse.Namespace, env_id: str | None = None) -> tuple[str, "Scenario"]:
     from ..envs.lookup import scenario_for
 
-    env_id = (arguments.env or DEFAULT_ID).removeprefix("voi_gym:")
+    env_id = (env_id or arguments.env or DEFAULT_ID).removeprefix("voi_gym:")
     return env_id, scenario_for(env_id, arguments.scenario, **dict(arguments.set))
 
 

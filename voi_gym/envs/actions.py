@@ -18,9 +18,7 @@ def read_action(action: Any, shape: tuple[int, ...], bits: Array) -> None:
     except ValueError:
         raise ValueError(f"the action must be an array of shape {shape}, not {brief(action)}") from None
     if values.shape != shape:
-        raise ValueError(
-            f"the action must have shape {shape}, a 0 or 1 for each sensor, not shape {values.shape}"
-        )
+        raise ValueError(f"the action must have shape {shape}, a 0 or 1 for each sensor, not shape {values.shape}")
     if values.dtype not in _COMPILED_TYPES:
         if values.dtype.kind not in "biuf":
             raise ValueError(f"the action must hold the numbers 0 and 1, not values of type {values.dtype}")

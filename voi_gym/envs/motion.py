@@ -85,7 +85,6 @@ class Motion:
         assert self._function is not None
         widths = 6e-6 * np.maximum(np.abs(state - self._origin), np.cbrt(np.abs(state).max() + 1))
         columns = [
-            self._function(state + shift, step) - self._function(state - shift, step)
-            for shift in np.diag(widths)
+            self._function(state + shift, step) - self._function(state - shift, step) for shift in np.diag(widths)
         ]
         return np.transpose(columns) / ((state + widths) - (state - widths))

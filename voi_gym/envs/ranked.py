@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from ..agents import scenario_of
+from ..agents import Agent, scenario_of
 from ..model.jit import lean_kernel
 from ..model.observation import clamp
 from ..model.ranking import information_unit, missing_information, rank_per_watt
@@ -86,9 +86,8 @@ class Ranking:
         action[slots, by_place[slots, places]] = 1
         return action
 
-    @staticmethod
-    def masks(order: Array) -> Array:
-        return action_masks(order.reshape(len(order), -1) >= 0)
+    def masks(self, views: Array) -> Array:
+        return action_masks(views.reshape(len(views), self.size, -1)[:, :, PRESENT] > 0)
 
 
 def compress_reward(reward: Any, knee: float = 1.0) -> Any:
@@ -114,15 +113,10 @@ class RankedView(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstr
             raise ValueError("RankedView takes a single environment; use VectorRankedView for a vector one")
         gym.Wrapper.__init__(self, env)
         self._ranking, self._log_reward = Ranking(scenario_of(env), top), log_reward
-        self.observation_space, self.action_space = (
-            self._ranking.observation_space,
-            self._ranking.action_space,
-        )
+        self.observation_space, self.action_space = (self._ranking.observation_space, self._ranking.action_space)
         self._order = np.full((1, 1, self._ranking.size), -1)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         view, self._order = self._ranking.view(observation)
         return view[0], info
@@ -131,17 +125,11 @@ class RankedView(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstr
         own = self._ranking.action(action, self._order, (self._ranking.size,))[0]
         observation, reward, terminated, truncated, info = self.env.step(own)
         view, self._order = self._ranking.view(observation)
-        return (
-            view[0],
-            float(compress_reward(reward) if self._log_reward else reward),
-            terminated,
-            truncated,
-            info,
-        )
+        return (view[0], float(compress_reward(reward) if self._log_reward else reward), terminated, truncated, info)
 
     def action_masks(self) -> Array:
         """For MaskablePPO: an empty place may only be 0."""
-        return self._ranking.masks(self._order)[0]
+        return action_masks(self._order.ravel() >= 0)
 
 
 class VectorRankedView(VectorWrapper):
@@ -156,9 +144,7 @@ class VectorRankedView(VectorWrapper):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._order = np.full((self.num_envs, 1, self._ranking.size), -1)
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
         view, self._order = self._ranking.view(observations)
         return view, info
@@ -176,4 +162,25 @@ class VectorRankedView(VectorWrapper):
 
     def action_masks(self) -> Array:
         """For MaskablePPO: an empty place may only be 0."""
-        return self._ranking.masks(self._order)
+        return action_masks(self._order.reshape(self.num_envs, -1) >= 0)
+
+
+class RankedAgent:
+    """Lets an agent of the ranked view play on the environment itself, and so on the leaderboard.
+
+    Args:
+        agent: Its ``predict`` takes a batch of ranked observations.
+        env: A single or vector environment, or a ``Scenario``.
+        top: As in the view that the agent was trained on.
+    """
+
+    def __init__(self, agent: Agent, env: Any, top: int = 8) -> None:
+        self._agent, self._ranking = agent, Ranking(scenario_of(env), top)
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Array, Any]:
+        view, order = self._ranking.view(observation)
+        ranked, state = self._agent.predict(view, state=state, episode_start=episode_start, deterministic=deterministic)
+        action = self._ranking.action(ranked, order, (len(order), self._ranking.size))
+        return action.reshape(*np.shape(observation)[:-1], -1), state

@@ -35,9 +35,7 @@ def _new_batch(model: Model, slots: int, packets: int) -> Batch:
         step=np.zeros(slots, np.int64),
         state=np.zeros((slots, size)),
         sensors=Sensors(x, y, variance, power, energy, usable, reachable, described),
-        belief=Belief(
-            np.zeros((slots, size)), prior, posterior, jacobian, np.zeros((slots, kinds, 1 + rows))
-        ),
+        belief=Belief(np.zeros((slots, size)), prior, posterior, jacobian, np.zeros((slots, kinds, 1 + rows))),
         uplink=Uplink(
             np.zeros(slots, np.int64), np.zeros((slots, packets), np.uint32), np.zeros((slots, packets, rows))
         ),
@@ -70,9 +68,7 @@ class Simulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         # Ray and protocol-5 pickles hand over read-only memory that other copies share.
-        self.batch, self.requests, self._window = (
-            own(part) for part in (self.batch, self.requests, self._window)
-        )
+        self.batch, self.requests, self._window = (own(part) for part in (self.batch, self.requests, self._window))
         self.model, self.play_all = own(self.model), own(self.play_all)
         self.reader.model = self.model
         self._connect()
@@ -109,9 +105,20 @@ class Simulator:
         """Set the keys of the episodes that the next RESTART begins."""
         self.batch.key[slots] = np.array(keys, np.uint64)[:, None]
         if self.scenario.layout_seed is not None:
-            self.batch.key[slots, phase.LAYOUT_KEY] = episode_key(
-                np.random.default_rng(self.scenario.layout_seed)
-            )
+            self.batch.key[slots, phase.LAYOUT_KEY] = episode_key(np.random.default_rng(self.scenario.layout_seed))
+
+    def begin_alike(self, seed: int) -> None:
+        """Give every slot the layout and the first belief of the episode with this seed, before any motion."""
+        self.seed(range(self.slots), [episode_key(np.random.default_rng(seed))] * self.slots)
+        self.run_all(phase.RESTART)
+        if self._track is not None:
+            self._open_windows(np.arange(self.slots))
+
+    def run_all(self, phases: int) -> Outcome:
+        """Run the same phases in every slot."""
+        out = self.new_outcome()
+        self.run(np.full(self.slots, phases, np.int64), out)
+        return out
 
     def run(self, phases: Array, out: Outcome) -> None:
         """Run phases (N) in the compiled core as they are."""
@@ -140,9 +147,7 @@ class Simulator:
 
     def move_belief(self, slots: Array) -> None:
         belief = self.batch.belief
-        belief.mean[slots], belief.jacobian[slots] = self.motion.linearise(
-            belief.mean[slots], self.batch.step[slots]
-        )
+        belief.mean[slots], belief.jacobian[slots] = self.motion.linearise(belief.mean[slots], self.batch.step[slots])
 
     def _open_windows(self, slots: Array) -> None:
         """Start on the recorded track, keeping the error that was drawn for the first belief."""
@@ -154,7 +159,7 @@ class Simulator:
     def measurements(self, slot: int) -> dict[Any, Array]:
         """The readings that arrived in the last step, by sensor id."""
         uplink, ids, readings = self.batch.uplink, self.scenario.sensor_ids, {}
-        for packet, sensor in enumerate(uplink.sender[slot, : uplink.count[slot]]):
+        for packet, sensor in enumerate(uplink.sender[slot, : uplink.packets[slot]]):
             root = noise_root(self.scenario.sensor_kinds[self.model.site.kind[sensor]])
             readings[ids[sensor]] = root @ uplink.reading[slot, packet, : len(root)]
         return readings

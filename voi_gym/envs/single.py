@@ -75,9 +75,7 @@ class VoISchedEnv(gym.Env[Array, Array]):
         vars(self).update(state)
         self._connect()
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         self._simulator.seed([0], [episode_key(self.np_random)])
         self._simulator.simulate(_BEGIN, self._outcome)

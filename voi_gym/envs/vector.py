@@ -66,11 +66,7 @@ class VoISchedVectorEnv(VectorEnv):
         self.scenario = as_scenario(scenario, **parameters)
         self.render_mode = render_mode and choice("rgb_array")("render_mode", render_mode)
         self._mode = _autoreset_mode(autoreset_mode)
-        self.metadata = {
-            "autoreset_mode": self._mode,
-            "render_modes": ["rgb_array"],
-            "render_fps": RENDER_FPS,
-        }
+        self.metadata = {"autoreset_mode": self._mode, "render_modes": ["rgb_array"], "render_fps": RENDER_FPS}
         self._length = self.scenario.horizon
         if max_episode_steps not in (None, -1):
             self._length = min(self._length, whole(1)("max_episode_steps", max_episode_steps))
@@ -90,15 +86,9 @@ class VoISchedVectorEnv(VectorEnv):
     def _slot_seeds(self, seed: Seeds) -> Sequence[int | None]:
         if seed is None:
             return [None] * self.num_envs
-        seeds = (
-            [int(seed) + slot for slot in range(self.num_envs)]
-            if isinstance(seed, int | np.integer)
-            else seed
-        )
+        seeds = [int(seed) + slot for slot in range(self.num_envs)] if isinstance(seed, int | np.integer) else seed
         if np.shape(np.array(seeds, object)) != (self.num_envs,):
-            raise ValueError(
-                f"seed must be one whole number, or a list of {self.num_envs}: one for each slot"
-            )
+            raise ValueError(f"seed must be one whole number, or a list of {self.num_envs}: one for each slot")
         check = whole(0)
         return [each if each is None else check("seed", each) for each in seeds]
 
@@ -118,12 +108,10 @@ class VoISchedVectorEnv(VectorEnv):
         self._simulator.seed(slots, [episode_key(self._generators[slot]) for slot in slots.tolist()])
         self._simulator.simulate(np.where(starting, RESTART | ADVANCE, others).astype(np.int64), out)
         if self._viewers:
-            for slot in slots:
+            for slot in slots.tolist():
                 self._viewers[slot].begin(self._simulator.batch, slot)
 
-    def reset(
-        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: Seeds = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         seeds, starting = self._slot_seeds(seed), self._reset_mask(options)
         super().reset(seed=seeds[0])
         for slot in np.flatnonzero(starting).tolist():
@@ -140,9 +128,7 @@ class VoISchedVectorEnv(VectorEnv):
         if not self._generators:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
         if restarting and self._mode is AutoresetMode.DISABLED:
-            raise gym.error.ResetNeeded(
-                "some slots have ended; call reset(options={'reset_mask': truncated})"
-            )
+            raise gym.error.ResetNeeded("some slots have ended; call reset(options={'reset_mask': truncated})")
         simulator.request(actions, simulator.requests.shape, ended)
         out = simulator.new_outcome()
         if restarting:
@@ -160,7 +146,7 @@ class VoISchedVectorEnv(VectorEnv):
             self._ended = truncated.copy()
         elif truncated.any():
             final = np.full(self.num_envs, None, object)
-            for slot, observation in zip(np.flatnonzero(truncated), out.observation[truncated], strict=True):
+            for slot, observation in zip(np.flatnonzero(truncated).tolist(), out.observation[truncated], strict=True):
                 final[slot] = observation
             info.update(final_obs=final, _final_obs=truncated.copy())
             info.update(final_info=_info(out, truncated), _final_info=truncated.copy())

@@ -61,6 +61,4 @@ class Reader:
         situation = self.situation(observation)._asdict()
         fields = {name: array.reshape(leading + array.shape[1:]) for name, array in situation.items()}
         matrix = self.model.kinds.matrix
-        return View(
-            _precision=fields.pop("precision"), _kind_information=matrix.swapaxes(1, 2) @ matrix, **fields
-        )
+        return View(_precision=fields.pop("precision"), _kind_information=matrix.swapaxes(1, 2) @ matrix, **fields)

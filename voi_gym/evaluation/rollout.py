@@ -46,9 +46,7 @@ class Driver:
         self.starting = True
         if hasattr(agent, "begin_episodes"):
             # Hashed, so that an agent can seed its own draws but is not handed the episode's future.
-            agent.begin_episodes(
-                [int(np.random.SeedSequence([seed, 1]).generate_state(1)[0]) for seed in seeds]
-            )
+            agent.begin_episodes([int(np.random.SeedSequence([seed, 1]).generate_state(1)[0]) for seed in seeds])
 
     def act(self, observations: Array) -> Any:
         starts = np.full(self._slots, self.starting)
@@ -111,8 +109,6 @@ def play_floor(scenario: Scenario, seeds: Sequence[int]) -> Played:
     for step in range(scenario.horizon):
         replace_covariance(model.objective.required, model.process.noise, observations)
         chosen, _ = optimum.predict(observations)
-        trace.cost[:, step] = planned_costs(
-            model.objective, model.kinds, reader.situation(observations), chosen
-        )
+        trace.cost[:, step] = planned_costs(model.objective, model.kinds, reader.situation(observations), chosen)
         observations, *_ = env.step(np.zeros_like(chosen))
     return Played(trace, 0.0, optimum.inexact_decisions)

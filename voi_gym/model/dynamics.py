@@ -33,9 +33,7 @@ def move(mass: PlanarMass, drive: tuple[float, float], state: Array) -> None:
     offset, _, speed, pull = _centring(mass, state)
     for axis in range(2):
         velocity = state[2 + axis]
-        change = (drive[axis] - pull * speed * offset[axis] - mass.drag * velocity) * (
-            mass.interval / mass.mass
-        )
+        change = (drive[axis] - pull * speed * offset[axis] - mass.drag * velocity) * (mass.interval / mass.mass)
         state[axis] += mass.interval * (velocity + 0.5 * change)
         state[2 + axis] += change
 

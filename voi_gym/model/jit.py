@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import cgutils, types
+from numba.core.caching import IndexDataCacheFile
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,8 +35,9 @@ def _cache_folder(source_folder: Path) -> str | None:
     for source in sorted({*Path(__file__).parent.glob("*.py"), *source_folder.glob("*.py")}):
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in filter(os.path.isabs, (os.path.abspath(numba.config.CACHE_DIR or user_cache), source_folder)):
-        folder = Path(base, "__pycache__" if base is source_folder else "voi-gym", digest.hexdigest()[:16])
+    preferred = os.path.abspath(numba.config.CACHE_DIR) if numba.config.CACHE_DIR else user_cache
+    for base in filter(Path.is_absolute, (Path(preferred, "voi-gym"), source_folder / "__pycache__")):
+        folder = base / digest.hexdigest()[:16]
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -45,14 +47,30 @@ def _cache_folder(source_folder: Path) -> str | None:
     return None
 
 
+class _KeyedFiles(IndexDataCacheFile):
+    """Names machine code after its signature.
+
+    Numba numbers these files, so two processes that compile for different K at once could swap their code.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:15], 16))
+        self._save_data(name, data)
+        self._save_index({**self._load_index(), key: name})
+
+
 def _cached(function: F, **options: Any) -> F:
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or ""
     try:
-        return cast(F, numba.njit(cache=folder is not None, **_OPTIONS, **options)(function))
+        compiled = numba.njit(cache=folder is not None, **_OPTIONS, **options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    files = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if type(files) is IndexDataCacheFile:
+        files.__class__ = _KeyedFiles
+    return cast(F, compiled)
 
 
 def kernel(function: F) -> F:

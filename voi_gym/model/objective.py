@@ -1,10 +1,10 @@
 """The cost of one QI."""
 
+import numpy as np
+
 from .belief import absorb_all
 from .jit import inline, kernel, scratch_matrix
 from .types import Array, Features, Kinds, Objective, Situation
-
-import numpy as np
 
 
 @inline

@@ -60,12 +60,8 @@ def describe_layout(site: Site, scales: Scales, sensors: Sensors, slot: int) -> 
         described[at + POWER * count] = _log(sensors.power[slot, sensor] / scales.power)
         described[at + VARIANCE * count] = _log(sensors.variance[slot, sensor] / scales.variance[kind])
         described[at + KIND * count] = kind / max(len(scales.variance) - 1, 1)
-        described[at + X * count] = clamp(
-            (sensors.x[slot, sensor] - site.centre[0]) / site.radius, LINEAR_LIMIT
-        )
-        described[at + Y * count] = clamp(
-            (sensors.y[slot, sensor] - site.centre[1]) / site.radius, LINEAR_LIMIT
-        )
+        described[at + X * count] = clamp((sensors.x[slot, sensor] - site.centre[0]) / site.radius, LINEAR_LIMIT)
+        described[at + Y * count] = clamp((sensors.y[slot, sensor] - site.centre[1]) / site.radius, LINEAR_LIMIT)
 
 
 @inline
@@ -114,18 +110,14 @@ def replace_covariance(required: Features, covariance: Array, observations: Arra
 
 
 @inline
-def _decode_belief(
-    required: Features, scales: Scales, observation: Array, mean: Array, covariance: Array
-) -> None:
+def _decode_belief(required: Features, scales: Scales, observation: Array, mean: Array, covariance: Array) -> None:
     size = len(required)
     at = 2 * size
     for i in range(size):
         mean[i] = scales.origin[i] + scales.state[i] * observation[i]
         covariance[i, i] = required[i] * _exp(observation[size + i])
         for j in range(i):
-            covariance[i, j] = covariance[j, i] = observation[at] * math.sqrt(
-                covariance[i, i] * covariance[j, j]
-            )
+            covariance[i, j] = covariance[j, i] = observation[at] * math.sqrt(covariance[i, i] * covariance[j, j])
             at += 1
 
 
@@ -163,12 +155,5 @@ def decode(model: Model, observations: Array) -> Situation:
         position=np.empty((slots, count, 2)),
         energy=np.empty((slots, count)),
     )
-    _decode(
-        model.objective.required,
-        model.scales,
-        model.site,
-        model.channel.battery_energy,
-        observations,
-        situation,
-    )
+    _decode(model.objective.required, model.scales, model.site, model.channel.battery_energy, observations, situation)
     return situation

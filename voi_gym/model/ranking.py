@@ -27,9 +27,7 @@ def missing_information(required: Features, kinds: Kinds, kind: int, covariance:
     most = -math.inf
     for k in range(len(required)):
         if kinds.information[kind, k] > 0:
-            most = max(
-                most, (1 / required[k] - 1 / max(covariance[k, k], 1e-100)) / kinds.information[kind, k]
-            )
+            most = max(most, (1 / required[k] - 1 / max(covariance[k, k], 1e-100)) / kinds.information[kind, k])
     return most * information_unit(required, kinds, kind)
 
 
@@ -52,9 +50,7 @@ def rank_per_watt(situation: Situation, slot: int, kind: int, best: Array) -> in
     for sensor in range(len(power)):
         if situation.reachable[slot, sensor] and situation.kind[slot, sensor] == kind:
             at = found
-            while (
-                at > 0 and precision[sensor] * power[best[at - 1]] > precision[best[at - 1]] * power[sensor]
-            ):
+            while at > 0 and precision[sensor] * power[best[at - 1]] > precision[best[at - 1]] * power[sensor]:
                 if at < len(best):
                     best[at] = best[at - 1]
                 at -= 1

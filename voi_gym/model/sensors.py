@@ -51,9 +51,7 @@ def mark_all_in_range(site: Site, states: Array, x: Array, y: Array, reachable: 
 
 
 @inline
-def read(
-    size: int, kinds: Kinds, kind: int, variance: float, state: Array, stream: Stream, reading: Array
-) -> None:
+def read(size: int, kinds: Kinds, kind: int, variance: float, state: Array, stream: Stream, reading: Array) -> None:
     """reading (D) = L⁻¹ (H s + w), which is L⁻¹ H s plus white noise of the sensor's variance."""
     deviation = math.sqrt(variance)
     for row in range(kinds.rows[kind]):

@@ -28,19 +28,15 @@ def _restart(model: Model, batch: Batch, slot: int) -> None:
     east, north, stream = in_disc(branch(batch.key[slot, EPISODE_KEY], START))
     for k in range(len(required)):
         shift = (east, north)[k] if k < min(model.site.position_dimensions, 2) else 0.0
-        batch.belief.mean[slot, k] = batch.state[slot, k] = (
-            process.initial_mean[k] + process.initial_spread * shift
-        )
+        batch.belief.mean[slot, k] = batch.state[slot, k] = process.initial_mean[k] + process.initial_spread * shift
     add_noise(len(required), batch.state[slot], process.initial_factor, stream)
     copy_matrix(required, process.initial_covariance, batch.belief.posterior[slot])
     batch.step[slot] = 1
-    batch.uplink.count[slot] = 0
+    batch.uplink.packets[slot] = 0
 
 
 @lean_kernel
-def transition(
-    model: Model, batch: Batch, phases: Array, requests: Array, out: Outcome, first: int, last: int
-) -> None:
+def transition(model: Model, batch: Batch, phases: Array, requests: Array, out: Outcome, first: int, last: int) -> None:
     """Run phases (N) on slots first … last - 1, with requests (N, M) of 0 and 1."""
     objective, kinds, channel, site = model.objective, model.kinds, model.channel, model.site
     sensors, belief, uplink = batch.sensors, batch.belief, batch.uplink
@@ -54,7 +50,7 @@ def transition(
             _restart(model, batch, slot)
 
         if todo & GRANT:
-            uplink.count[slot], out.dropped[slot] = grant(
+            uplink.packets[slot], out.dropped[slot] = grant(
                 objective.slots, requests[slot], sensors.reachable[slot], uplink.sender[slot]
             )
             out.power[slot] = pay(channel, sensors, uplink, slot, out.scheduled[slot])
@@ -69,11 +65,7 @@ def transition(
             excess = violation(required, covariance)
             out.reward[slot], out.violated[slot] = -cost(objective, excess, out.power[slot]), excess > 0
             for k in range(size):
-                out.variance[slot, k], out.state[slot, k], out.estimate[slot, k] = (
-                    covariance[k, k],
-                    state[k],
-                    mean[k],
-                )
+                out.variance[slot, k], out.state[slot, k], out.estimate[slot, k] = (covariance[k, k], state[k], mean[k])
             batch.step[slot] += 1
 
         step = batch.step[slot]
@@ -86,17 +78,9 @@ def transition(
         if todo & DISTURB:
             add_noise(size, state, model.process.noise_factor, branch(branch(key, MOTION), step))
         if todo & PREDICT:
-            predict(
-                required,
-                belief.posterior[slot],
-                belief.jacobian[slot],
-                model.process.noise,
-                belief.prior[slot],
-            )
+            predict(required, belief.posterior[slot], belief.jacobian[slot], model.process.noise, belief.prior[slot])
         if todo & SENSE:
-            mark_in_range(
-                site, state, sensors.x[slot], sensors.y[slot], sensors.usable[slot], sensors.reachable[slot]
-            )
+            mark_in_range(site, state, sensors.x[slot], sensors.y[slot], sensors.usable[slot], sensors.reachable[slot])
         if todo & OBSERVE:
             observation = out.observation[slot]
             encode_belief(required, model.scales, step, mean, belief.prior[slot], observation)

@@ -108,7 +108,7 @@ class Belief(NamedTuple):
 class Uplink(NamedTuple):
     """The packets of one QI: those granted a slot, then those of them that arrived."""
 
-    count: Array  # (N,)
+    packets: Array  # (N,) how many
     sender: Array  # (N, capacity)
     reading: Array  # (N, capacity, D) whitened
 

@@ -3,7 +3,7 @@
 import math
 
 from .channel import is_lost, packet_energy
-from .jit import inline
+from .jit import inline, lean_kernel
 from .random import Stream, branch
 from .sensors import can_send, read
 from .types import Array, Channel, Kinds, Sensors, Uplink
@@ -29,7 +29,7 @@ def pay(channel: Channel, sensors: Sensors, uplink: Uplink, slot: int, scheduled
     total = 0.0
     for sensor in range(len(scheduled)):
         scheduled[sensor] = False
-    for packet in range(uplink.count[slot]):
+    for packet in range(uplink.packets[slot]):
         sensor = uplink.sender[slot, packet]
         power = sensors.power[slot, sensor]
         scheduled[sensor] = True
@@ -38,6 +38,13 @@ def pay(channel: Channel, sensors: Sensors, uplink: Uplink, slot: int, scheduled
             sensors.energy[slot, sensor] -= packet_energy(channel, power)
             sensors.usable[slot, sensor] = can_send(channel, power, sensors.energy[slot, sensor])
     return total
+
+
+@lean_kernel
+def pay_all(channel: Channel, sensors: Sensors, uplink: Uplink, scheduled: Array) -> None:
+    """``pay`` for Python, in every slot."""
+    for slot in range(len(scheduled)):
+        pay(channel, sensors, uplink, slot, scheduled[slot])
 
 
 @inline
@@ -54,27 +61,25 @@ def transmit(
 ) -> None:
     """Send the granted packets, and keep in the uplink those that arrive, with their readings."""
     arrived = 0
-    for packet in range(uplink.count[slot]):
+    for packet in range(uplink.packets[slot]):
         sensor = uplink.sender[slot, packet]
         lost, stream = is_lost(channel, branch(radio, sensor))
         if not lost:
             read(size, kinds, kind[sensor], variance[sensor], state, stream, uplink.reading[slot, arrived])
             uplink.sender[slot, arrived] = sensor
             arrived += 1
-    uplink.count[slot] = arrived
+    uplink.packets[slot] = arrived
 
 
 @inline
-def fuse(
-    kinds: Kinds, kind: Array, variance: Array, uplink: Uplink, slot: int, fused: Array, delivered: Array
-) -> None:
+def fuse(kinds: Kinds, kind: Array, variance: Array, uplink: Uplink, slot: int, fused: Array, delivered: Array) -> None:
     """Sum the arrivals by kind into fused (kinds, 1 + D), and mark them in delivered (M)."""
     for sensor in range(len(delivered)):
         delivered[sensor] = False
     for each in range(fused.shape[0]):
         for column in range(fused.shape[1]):
             fused[each, column] = 0.0
-    for packet in range(uplink.count[slot]):
+    for packet in range(uplink.packets[slot]):
         sensor = uplink.sender[slot, packet]
         precision = 1 / variance[sensor]
         delivered[sensor] = True

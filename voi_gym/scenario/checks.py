@@ -40,9 +40,7 @@ def number(low: float = -math.inf, high: float = math.inf, *, strict: bool = Fal
         return float(value)
 
     if high < math.inf:
-        span = (
-            f"a number above {low:g} and below {high:g}" if strict else f"a number from {low:g} to {high:g}"
-        )
+        span = f"a number above {low:g} and below {high:g}" if strict else f"a number from {low:g} to {high:g}"
     elif low > -math.inf:
         span = f"a finite number above {low:g}" if strict else f"a finite number of at least {low:g}"
     else:
@@ -125,9 +123,7 @@ def function(*built_in: str) -> Check:
         source, _, name = value.rpartition(":")
         return f"{_path(source)}:{name}" if source.endswith(".py") else value
 
-    return Check(
-        ", ".join([*map(repr, built_in), "a function, 'module:function' or 'file.py:function'"]), convert
-    )
+    return Check(", ".join([*map(repr, built_in), "a function, 'module:function' or 'file.py:function'"]), convert)
 
 
 def _rician_factor(value: Any) -> float:

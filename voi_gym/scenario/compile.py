@@ -79,9 +79,7 @@ def compile_model(scenario: Scenario) -> Model:
     noise, initial = np.array(scenario.process_noise), np.array(scenario.initial_covariance)
     return Model(
         objective=Objective(
-            scenario.required_variance,
-            scenario.power_weight,
-            min(scenario.max_connections, scenario.num_sensors),
+            scenario.required_variance, scenario.power_weight, min(scenario.max_connections, scenario.num_sensors)
         ),
         kinds=_kinds(scenario),
         channel=link,

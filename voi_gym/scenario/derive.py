@@ -52,9 +52,7 @@ def _derive_state(settings: Settings) -> None:
             raise ValueError("drag × interval must be below 2 × mass, or the simulated motion is unstable")
     if settings["dynamics"] == "constant-velocity":
         if features not in (2, 4, 6):
-            raise ValueError(
-                f"dynamics='constant-velocity' needs 2, 4 or 6 required variances, not {features}"
-            )
+            raise ValueError(f"dynamics='constant-velocity' needs 2, 4 or 6 required variances, not {features}")
         _default(settings, "position_dimensions", features // 2)
     if settings["dynamics"] in ("planar-mass", "constant-velocity"):
         if settings["jacobian"] is not None:
@@ -67,9 +65,7 @@ def _derive_state(settings: Settings) -> None:
         raise ValueError(f"position_dimensions must be at most K = {features}, not {dimensions}")
     if settings["sensor_kinds"] is None:
         if features != 2 * dimensions:
-            raise ValueError(
-                f"give sensor_kinds: K = {features} is not {dimensions} positions and their velocities"
-            )
+            raise ValueError(f"give sensor_kinds: K = {features} is not {dimensions} positions and their velocities")
         rows = np.eye(features)
         settings["sensor_kinds"] = (
             SensorKind("position", rows[:dimensions], variance=settings["position_variance"]),
@@ -108,9 +104,7 @@ def _derive_site(settings: Settings) -> SensorList | None:
 
 def _share_in_range(settings: Settings, sensors: SensorList | None, points: ArrayLike) -> float:
     if sensors is None:
-        distance = (
-            np.linalg.norm(np.subtract(points, settings["region_centre"]), axis=1) - settings["region_radius"]
-        )
+        distance = np.linalg.norm(np.subtract(points, settings["region_centre"]), axis=1) - settings["region_radius"]
     else:
         from scipy.spatial import KDTree  # slow to import, and rarely needed
 
@@ -130,15 +124,13 @@ def _derive_track(settings: Settings, sensors: SensorList | None) -> Track:
     share = _share_in_range(settings, sensors, track.states[:, :2])
     if share < 1:
         east, north = settings["region_centre"] - _middle(track.states[:, :2]) + settings["trajectory_offset"]
-        fix = f"trajectory_offset = [{east:.2f}, {north:.2f}] would centre it on the sensors"
+        fix = f"trajectory_offset = [{east:z.2f}, {north:z.2f}] would centre it on the sensors"
         if share == 0:
             raise ValueError(f"{path}: the whole track lies outside the sensors' range; {fix}")
         notify(f"{path}: {100 * (1 - share):.3g} % of the track lies outside the sensors' range; {fix}")
     if settings["process_noise"] is None:
         if settings["dynamics"] != "constant-velocity":
-            raise ValueError(
-                "give process_noise: it is fitted to a track for constant-velocity dynamics only"
-            )
+            raise ValueError("give process_noise: it is fitted to a track for constant-velocity dynamics only")
         _default(settings, "process_noise", track.fitted_noise)
     _default(settings, "initial_spread", 0.0)
     return track
@@ -165,11 +157,7 @@ def at_rest(centre: tuple[float, ...], dimensions: int, features: int) -> tuple[
 def _check_channel(settings: Settings) -> None:
     decibels, outage = settings["rician_factor_db"], settings["outage_probability"]
     if not fade_threshold(from_decibels(decibels), outage, settings["power_model"]) > 1e-200:
-        fix = (
-            "use power_model='exact'"
-            if settings["power_model"] == "closed_form"
-            else "raise outage_probability"
-        )
+        fix = "use power_model='exact'" if settings["power_model"] == "closed_form" else "raise outage_probability"
         raise ValueError(
             f"power_model={settings['power_model']!r} is undefined for rician_factor_db={decibels:g} "
             f"with outage_probability={outage:g}; {fix}"

@@ -34,9 +34,7 @@ class SensorKind:
         given = np.eye(len(matrix)) if self.covariance is None else self.covariance
         covariance = checks.covariance(definite=True)(f"{about} covariance", given)
         if len(covariance) != len(matrix):
-            raise ValueError(
-                f"{about} covariance must have {len(matrix)} rows like its matrix, not {len(covariance)}"
-            )
+            raise ValueError(f"{about} covariance must have {len(matrix)} rows like its matrix, not {len(covariance)}")
         if not np.any(matrix):
             raise ValueError(f"{about} matrix is all zeros, so it measures nothing")
         object.__setattr__(self, "matrix", matrix)

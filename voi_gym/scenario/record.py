@@ -40,11 +40,6 @@ def differences(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
     """How two records differ. A parameter newer than a record had its default there."""
     defaults = json.loads(json.dumps({name: parameter.default for name, parameter in parameters().items()}))
     pairs = {
-        name: (first.get(name, defaults.get(name)), second.get(name, defaults.get(name)))
-        for name in first | second
+        name: (first.get(name, defaults.get(name)), second.get(name, defaults.get(name))) for name in first | second
     }
-    return [
-        f"{name} is {brief(one)} against {brief(other)}"
-        for name, (one, other) in pairs.items()
-        if one != other
-    ]
+    return [f"{name} is {brief(one)} against {brief(other)}" for name, (one, other) in pairs.items() if one != other]

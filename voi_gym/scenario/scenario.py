@@ -16,15 +16,12 @@ Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
 
 
-def _parameter(
-    default: Any, unit: str, check: Any, meaning: str, *, paper: bool = False, auto: str = ""
-) -> Any:
+def _parameter(default: Any, unit: str, check: Any, meaning: str, *, paper: bool = False, auto: str = "") -> Any:
     """``auto`` describes a default that follows from other parameters."""
     about = {"unit": unit, "check": check, "meaning": meaning, "paper": paper, "auto": auto}
     return field(default=default, metadata=about)
 
 
-# fmt: off
 @dataclass(frozen=True, init=False)
 class Scenario:
     """A frozen, validated set of parameters. With no arguments it is ``VoISched-v0``.
@@ -32,6 +29,7 @@ class Scenario:
     docs/scenario.md lists the parameters, and so does ``voi-gym check``.
     """
 
+    # fmt: off
     num_sensors: int = _parameter(
         None, "", c.whole(1, MAX_SENSORS), "sensors M", paper=True, auto="60, or as listed")
     max_connections: int = _parameter(10, "", c.whole(1), "TDMA slots C", paper=True)
@@ -154,4 +152,5 @@ def as_scenario(scenario: "Scenario | PathLike | None" = None, /, **changes: Any
         return Scenario(**changes)
     if isinstance(scenario, Scenario):
         return scenario.replace(**changes)
-    return Scenario.load(c.Check("a Scenario or the path of a TOML file", c.PATH.convert)("scenario", scenario), **changes)
+    path = c.Check("a Scenario or the path of a TOML file", c.PATH.convert)("scenario", scenario)
+    return Scenario.load(path, **changes)

@@ -38,7 +38,9 @@ def _ids(table: Table) -> tuple[str, ...]:
     rows: dict[str, int] = {}
     for row, name in enumerate(table.values["id"]):
         if rows.setdefault(name, row) != row:
-            raise table.error(row, f"the id {brief(name)} is repeated from line {table.lines[rows[name]]}; give each sensor its own")
+            raise table.error(
+                row, f"the id {brief(name)} is repeated from line {table.lines[rows[name]]}; give each sensor its own"
+            )
     return tuple(rows)
 
 
@@ -64,7 +66,7 @@ def _variance(table: Table) -> Array | None:
                 span = "positive" if values[wrong[0]] <= 0 else "between 1e-20 and 1e20"
                 raise table.error(wrong[0], f"{name} is {values[wrong[0]]:g}, and must be {span}")
             given.append(values**power)
-    if len(given) == 2 and len(apart := np.flatnonzero(~np.isclose(*given, rtol=0.05, atol=0))):
+    if len(given) == 2 and len(apart := np.flatnonzero(~np.isclose(given[0], given[1], rtol=0.05, atol=0))):
         raise table.error(apart[0], "variance is not the square of std; keep one of the two columns")
     return given[0] if given else None
 

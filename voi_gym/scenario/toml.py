@@ -33,38 +33,44 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
     check_format(path, given.pop("format", 1), FORMAT)
+    return from_portable(given, path)
+
+
+def from_portable(given: dict[str, Any], path: PathLike) -> dict[str, Any]:
+    """Parameters as the file at ``path`` holds them, with their paths made absolute."""
     folder = Path(path).absolute().parent
     _map_paths(given, lambda inner: str(folder / os.path.expanduser(inner.replace("\\", "/"))))
     return given
 
 
 def function_name(function: Any) -> str:
-    return (
-        f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', type(function).__name__)}"
-    )
+    return f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', type(function).__name__)}"
 
 
 def plain(settings: dict[str, Any]) -> dict[str, Any]:
     """Parameters in the types that TOML and JSON have."""
-    converted = {name: function_name(value) if callable(value) else value for name, value in settings.items()}
+    converted: dict[str, Any] = {
+        name: function_name(value) if callable(value) else value for name, value in settings.items()
+    }
     if converted.get("sensor_kinds"):
         converted["sensor_kinds"] = [asdict(kind) for kind in converted["sensor_kinds"]]
     return converted
+
+
+def to_portable(settings: dict[str, Any], path: PathLike) -> dict[str, Any]:
+    """Parameters as the file at ``path`` holds them: plain, and with paths relative to it."""
+    for name in CODE_PARAMETERS:
+        function = settings[name]
+        if callable(function) and ("<" in getattr(function, "__qualname__", "<") or function.__module__ == "__main__"):
+            raise ValueError(f"{name} cannot be saved, as it cannot be imported; give it as 'file.py:function'")
+    given = {name: value for name, value in plain(settings).items() if value is not None}
+    folder = Path(path).absolute().parent
+    _map_paths(given, lambda inner: Path(os.path.relpath(inner, folder)).as_posix())
+    return given
 
 
 def write_toml(path: PathLike, settings: dict[str, Any], overwrite: bool) -> None:
     import tomli_w
 
     check_writable(path, overwrite, "overwrite=True")
-    for name in CODE_PARAMETERS:
-        function = settings[name]
-        if callable(function) and (
-            "<" in getattr(function, "__qualname__", "<") or function.__module__ == "__main__"
-        ):
-            raise ValueError(
-                f"{name} cannot be saved, as it cannot be imported; give it as 'file.py:function'"
-            )
-    given = {name: value for name, value in plain(settings).items() if value is not None}
-    folder = Path(path).absolute().parent
-    _map_paths(given, lambda inner: Path(os.path.relpath(inner, folder)).as_posix())
-    write_text(path, tomli_w.dumps({"format": FORMAT, **given}))
+    write_text(path, tomli_w.dumps({"format": FORMAT, **to_portable(settings, path)}))

@@ -21,7 +21,20 @@ def _velocity(axis: str) -> Column:
     return Column(f"v{axis}", (*aliases, f"{axis}dot"), SPEEDS, required=False)
 
 
-_TIMES = ("time", "t", "timestamp", "datetime", "stamp", "ts", "epoch", "unixtime", "elapsed", "elapsedtime", "utc", "date")
+_TIMES = (
+    "time",
+    "t",
+    "timestamp",
+    "datetime",
+    "stamp",
+    "ts",
+    "epoch",
+    "unixtime",
+    "elapsed",
+    "elapsedtime",
+    "utc",
+    "date",
+)
 _COLUMNS = (Column("time", _TIMES, DURATIONS), X, Y, _velocity("x"), _velocity("y"))
 _LAYOUTS = {3: ("time", "x", "y"), 8: ("time", "x", "y", "z", "qx", "qy", "qz", "qw")}
 
@@ -49,7 +62,7 @@ def _advancing_rows(table: Table) -> Array:
                 f"{len(repeats):,} rows, this one first, repeat the time before them; "
                 "give the times more digits, and keep one object in a file",
             )
-        notify(f"{table.path}, line {table.lines[repeats[0]]}: the time does not advance; left out {len(repeats)} such row(s)")
+        notify(f"{table.path}, line {table.lines[repeats[0]]}: the time repeats; left out {len(repeats)} such row(s)")
     return rows[np.append(True, steps > 0)]
 
 
@@ -67,7 +80,9 @@ def _resample(times: Array, values: Array, samples: int, interval: float) -> Arr
     return states if states.shape[1] == 4 else np.hstack([states, np.gradient(states, interval, axis=0)])
 
 
-def read_track(path: PathLike, interval: float, max_gap: float | None, horizon: int, offset: tuple[float, ...]) -> Track:
+def read_track(
+    path: PathLike, interval: float, max_gap: float | None, horizon: int, offset: tuple[float, ...]
+) -> Track:
     table = read_table(path, "track", _COLUMNS, _LAYOUTS, MAX_ROWS)
     rows = _advancing_rows(table)
     times, values = np.abs(table.values["time"][rows] - table.values["time"][rows[0]]), _columns(table)[rows]
@@ -81,7 +96,9 @@ def read_track(path: PathLike, interval: float, max_gap: float | None, horizon: 
     samples = np.floor(lengths / interval + 1e-6) + 1
     needed = horizon + 2  # the start, and the observation that follows the last step
     if samples.max() < needed:
-        coarse = f"Its rows are {usual:g} s apart: if that is wrong, name the unit, as in 'time (ms)'. Else raise max_gap"
+        coarse = (
+            f"Its rows are {usual:g} s apart: if that is wrong, name the unit, as in 'time (ms)'. Else raise max_gap"
+        )
         raise ValueError(
             f"{path}: an episode takes {(needed - 1) * interval:g} s, but the longest stretch without a gap above "
             f"{max_gap:g} s lasts {lengths.max():g} s. "

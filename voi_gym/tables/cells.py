@@ -98,9 +98,14 @@ class Times:
             elapsed = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
             value = Decimal(elapsed // timedelta(microseconds=1)).scaleb(-6)
         elif clock := _CLOCK.fullmatch(cell):
-            style, value = "a time of day", 3600 * int(clock[1]) + 60 * int(clock[2]) + Decimal(clock[3].replace(",", "."))
+            style, value = (
+                "a time of day",
+                3600 * int(clock[1]) + 60 * int(clock[2]) + Decimal(clock[3].replace(",", ".")),
+            )
         elif ":" in cell or "/" in cell:
-            raise CellError(line, f"the time {brief(cell)} is ambiguous; use seconds, or ISO 8601: 2024-05-31T14:03:07.2")
+            raise CellError(
+                line, f"the time {brief(cell)} is ambiguous; use seconds, or ISO 8601: 2024-05-31T14:03:07.2"
+            )
         else:
             style, value = "a number", Decimal(self._numbers.tidy(cell, line, "time"))
         self._check_style(style, line)

@@ -65,6 +65,25 @@ def _headless(path: PathLike, number: int, line: str, layouts: dict[int, tuple[s
     return None
 
 
+def _scan(lines: Sequence[str], columns: Sequence[Column], required: set[str]) -> tuple[Header, int]:
+    """The best header before the rows, and the first line that looks like a row (0 for none)."""
+    best, standing, first_row = Header(0, SPACES, [], {}), (False, False, 1), 0
+    for number, line in enumerate(lines, 1):
+        commented = line.lstrip().startswith(COMMENT)
+        if not commented and max(_numbers(split(line, delimiter)) for delimiter in _DELIMITERS) >= 2:
+            first_row = first_row or number
+            if required <= set(best.found):
+                break
+        elif line.strip():
+            header = _read_as_header(number, line, columns)
+            complete = required <= set(header.found)
+            # A complete header beats a partial one, and then one that is no comment; the later wins a tie.
+            own = (complete, complete and not commented, 1 if complete else len(header.found))
+            if own >= standing:
+                best, standing = header, own
+    return best, first_row
+
+
 def find_header(
     path: PathLike, lines: Sequence[str], columns: Sequence[Column], layouts: dict[int, tuple[str, ...]]
 ) -> tuple[Header, int]:
@@ -73,27 +92,16 @@ def find_header(
     ``layouts`` gives the columns of a file without a header, by their count.
     """
     required = [column.name for column in columns if column.required]
-    best = Header(0, SPACES, [], {})
-    first_row, other_text = None, False
-    for number, line in enumerate(lines, 1):
-        commented, complete = line.lstrip().startswith(COMMENT), set(required) <= set(best.found)
-        if not commented and max(_numbers(split(line, delimiter)) for delimiter in _DELIMITERS) >= 2:
-            if complete:
-                break
-            first_row = first_row or number
-        elif first_row is None or not complete:
-            header = _read_as_header(number, line, columns)
-            other_text |= not commented and first_row is None and max(map(line.count, ",;\t")) >= 2
-            if len(header.found) >= max(len(best.found), 1) and not (commented and complete and _is_firm(best, lines)):
-                best = header
-            if any(squeeze(word) in _GEOGRAPHIC for word in re.split(r"[\W_]", line)) and "x" not in best.found:
-                best = best._replace(line=number, cells=["latitude"])
+    best, first_row = _scan(lines, columns, set(required))
     if set(required) <= set(best.found):
         _refuse_twins(path, best, columns)
         return best, best.line
-    if best.cells == ["latitude"]:
-        raise ValueError(f"{path}, line {best.line}: the positions are degrees of latitude and longitude; {PROJECT}")
-    unnamed = first_row and len(best.found) < 2 and not other_text
+    above = lines[: first_row - 1] if first_row else lines
+    for number, line in enumerate(above, 1):
+        if "x" not in best.found and any(squeeze(word) in _GEOGRAPHIC for word in re.split(r"[\W_]", line)):
+            raise ValueError(f"{path}, line {number}: the positions are degrees of latitude and longitude; {PROJECT}")
+    # Any text that may be a header of unknown names rules out a guess at the columns.
+    unnamed = len(best.found) < 2 and all(line.lstrip().startswith(COMMENT) or not line.strip() for line in above)
     if first_row and unnamed and (headless := _headless(path, first_row, lines[first_row - 1], layouts)):
         return headless, first_row - 1
     if not any(line.strip() for line in lines):
@@ -103,11 +111,6 @@ def find_header(
         f"{path}, line {best.line or 1}: no column is called {missing}"
         f"{f' among {brief(best.cells)}' if best.found else ''}; the header must name {', '.join(required)}"
     )
-
-
-def _is_firm(header: Header, lines: Sequence[str]) -> bool:
-    """A header that is no comment stands, whatever the comments below it say."""
-    return not lines[header.line - 1].lstrip().startswith(COMMENT)
 
 
 def _refuse_twins(path: PathLike, header: Header, columns: Sequence[Column]) -> None:

@@ -36,7 +36,9 @@ class Table:
         position = np.stack([self.values["x"], self.values["y"]], axis=1)
         size = np.abs(position).max(axis=0)
         if size.max() > 1e9:
-            raise self.error(int(np.abs(position).max(axis=1).argmax()), "the position is beyond 1e9 m; is it in metres?")
+            raise self.error(
+                int(np.abs(position).max(axis=1).argmax()), "the position is beyond 1e9 m; is it in metres?"
+            )
         on_the_globe = 1 < size.max() <= 180 and size.min() <= 90
         if "x" not in self.with_unit and on_the_globe and 0 < np.ptp(position, axis=0).max() < 0.1:
             raise self.error(
@@ -53,9 +55,13 @@ def _uncommented(path: PathLike, file: IO[str], header: Header, skip: int, at: l
     for at[0], line in itertools.islice(enumerate(file, 1), skip, None):
         if not line.lstrip(" ").startswith(COMMENT):
             yield line.rstrip("\x1a")
-        elif not noticed and line.lstrip(" ")[1:2].isalnum() and len(split(line, header.delimiter)) == len(header.cells):
+        elif (
+            not noticed and line.lstrip(" ")[1:2].isalnum() and len(split(line, header.delimiter)) == len(header.cells)
+        ):
             noticed = True
-            notify(f"{path}, line {at[0]}: skipped as a comment, like any such line; if it is a row, quote its first cell")
+            notify(
+                f"{path}, line {at[0]}: skipped as a comment, like any such line; if it is a row, quote its first cell"
+            )
 
 
 def _rows(path: PathLike, file: IO[str], header: Header, skip: int) -> Iterator[Row]:
@@ -79,7 +85,11 @@ def _rows(path: PathLike, file: IO[str], header: Header, skip: int) -> Iterator[
                 continue
             surplus = len(cells) > width and any(cells[width:]) and not cells[width].startswith(COMMENT)
             if surplus or len(cells) < needed:
-                hint = "; with decimal commas, separate the columns by semicolons" if surplus and header.delimiter == "," else ""
+                hint = (
+                    "; with decimal commas, separate the columns by semicolons"
+                    if surplus and header.delimiter == ","
+                    else ""
+                )
                 raise CellError(at[0], f"the row has {len(cells)} cells, but there are {width} columns{hint}")
             yield at[0], cells
     except csv.Error as error:
@@ -99,7 +109,9 @@ def _take_units(header: Header, columns: Sequence[Column], first: Row) -> tuple[
         if unit in DEGREES:
             raise CellError(line, f"{column.name} is in degrees of latitude or longitude; {PROJECT}")
         if unit and unit not in (column.units or ()):
-            raise CellError(line, f"the unit {unit!r} of {column.name} is unknown; use {next(iter(column.units or ''))}")
+            raise CellError(
+                line, f"the unit {unit!r} of {column.name} is unknown; use {next(iter(column.units or ''))}"
+            )
     return units, has_row
 
 
@@ -118,14 +130,18 @@ def _read_rows(
     while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
         lines, count = [line for line, _ in chunk], count + len(chunk)
         if count > limit:
-            raise CellError(lines[limit - count], f"there are more than {limit:,} rows, the limit; split or thin the file")
+            raise CellError(
+                lines[limit - count], f"there are more than {limit:,} rows, the limit; split or thin the file"
+            )
         line_parts.append(np.array(lines))
         for name, _, has_units, required in columns:
             cells = [row[header.found[name][0]] for _, row in chunk]
             if not required and not parts[name] and not any(cells):
                 blank.setdefault(name, lines[0])
             elif name in blank or not all(cells):
-                raise CellError(blank.get(name) or lines[cells.index("")], f"{name} is empty; fill it in, or remove the row")
+                raise CellError(
+                    blank.get(name) or lines[cells.index("")], f"{name} is empty; fill it in, or remove the row"
+                )
             elif not has_units:
                 parts[name].append(np.array(cells, object))
             elif name == "time":
@@ -150,12 +166,19 @@ def _settle_marks(path: PathLike, header: Header, numbers: Numbers) -> str:
         other = ",."[mark == ","]
         if mark in numbers.grouping_marks and mark not in numbers.decimal_marks:
             return mark
-        if mark in numbers.grouping_marks or (mark not in numbers.decimal_marks and other in {*numbers.decimal_marks, *numbers.doubtful}):
+        if mark in numbers.grouping_marks or (
+            mark not in numbers.decimal_marks and other in {*numbers.decimal_marks, *numbers.doubtful}
+        ):
             raise CellError(
-                line, f"{brief(cell)} is ambiguous, as other cells have a decimal {other!r}; write all numbers alike, without thousands marks"
+                line,
+                f"{brief(cell)} is ambiguous, as other cells have a decimal {other!r}; "
+                "write all numbers alike, without thousands marks",
             )
         if mark == "," and mark not in numbers.decimal_marks and header.delimiter != ";":
-            notify(f"{path}, line {line}: {cell} was read as {cell.replace(',', '.')}; remove the commas if they mark thousands")
+            notify(
+                f"{path}, line {line}: {cell} was read as {cell.replace(',', '.')}; "
+                "remove the commas if they mark thousands"
+            )
     return ""
 
 

@@ -15,11 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_BINARY = {
-    b"PK\x03\x04": "a workbook or an archive",
-    b"\xd0\xcf\x11\xe0": "a workbook",
-    b"\x1f\x8b": "compressed",
-}
+_BINARY = {b"PK\x03\x04": "a workbook or an archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
 
 
 def _count_lines(path: PathLike, encoding: str, most: float) -> int:
@@ -57,12 +53,8 @@ def open_text(path: PathLike, what: str, max_rows: float = float("inf")) -> IO[s
         except UnicodeError:
             continue
         if lines > max_rows + 1000:
-            raise ValueError(
-                f"{path} has more than {max_rows:,} rows, the limit for a {what}; split or thin it"
-            )
+            raise ValueError(f"{path} has more than {max_rows:,} rows, the limit for a {what}; split or thin it")
         if not encoding.startswith("utf"):
-            notify(
-                f"{path} is not Unicode, and was read as Windows-1252; save it as UTF-8 if its text looks wrong"
-            )
+            notify(f"{path} is not Unicode, and was read as Windows-1252; save it as UTF-8 if its text looks wrong")
         return open(path, encoding=encoding)
     raise ValueError(f"{path} is not readable text; save it as UTF-8")

@@ -1,0 +1,91 @@
+import copy
+import functools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector as vector_wrappers
+
+import voi_gym
+from support import DRONE, SITE
+
+
+def assert_same_info(ours, theirs):
+    """Gymnasium leaves a key out when no slot has it, and we give it with a mask of False."""
+    for key in (key for key in ours if not key.startswith("_")):
+        mask = theirs.get(f"_{key}", np.zeros_like(ours[f"_{key}"]))
+        if key == "final_info":
+            assert_same_info(ours[key], theirs[key])
+        elif key in theirs:
+            np.testing.assert_equal(list(ours[key][mask]), list(theirs[key][mask]))
+        assert np.array_equal(ours[f"_{key}"], mask) or "final_obs" in ours
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("options", [{"battery_energy": 1}, {"scenario": SITE}, {"scenario": DRONE}])
+def test_slots_equal_single_environments(mode, options):
+    options = {"max_episode_steps": 4, **options}
+    ours = gym.make_vec("VoISched-v0", 3, autoreset_mode=mode, **options)
+    theirs = gym.vector.SyncVectorEnv([lambda: gym.make("VoISched-v0", **options)] * 3, autoreset_mode=mode)
+    assert np.array_equal(ours.reset(seed=7)[0], theirs.reset(seed=7)[0])
+    ours.action_space.seed(0)
+    for step in range(14):
+        actions = ours.action_space.sample()
+        first, second = ours.step(actions), theirs.step(actions)
+        np.testing.assert_equal(first[:4], second[:4])
+        assert_same_info(first[4], second[4])
+        mask = first[3] | (np.arange(3) == step)  # the slots end at different times
+        if mode is AutoresetMode.DISABLED and mask.any():
+            np.testing.assert_equal(*(envs.reset(options={"reset_mask": mask.copy()})[0] for envs in (ours, theirs)))
+
+
+def test_a_threaded_batch_equals_single_environments_and_keeps_its_arrays():
+    envs, env = gym.make_vec("VoISched-v0", 1024), gym.make("VoISched-v0")
+    seeds = list(range(5000, 5000 - 1024, -1))
+    envs.reset(seed=seeds)
+    actions = envs.action_space.sample()
+    returned = envs.step(actions)
+    before = copy.deepcopy(returned)
+    envs.step(actions)
+    assert data_equivalence(returned, before, exact=True)
+    for slot in (0, 511, 512, 1023):
+        env.reset(seed=seeds[slot])
+        np.testing.assert_equal(env.step(actions[slot])[:2], (returned[0][slot], returned[1][slot]))
+
+
+def test_a_copy_continues_identically_and_a_bad_action_changes_nothing():
+    envs = gym.make_vec("VoISched-v0", 4, horizon=3)
+    envs.reset(seed=0)
+    actions = envs.action_space.sample()
+    envs.step(actions)
+    other = copy.deepcopy(envs)
+    with pytest.raises(ValueError, match=r"action\[3, 0\] is 2"):
+        envs.step(np.vstack([actions[:3], np.full(60, 2)]))
+    assert all(data_equivalence(envs.step(actions), other.step(actions), exact=True) for _ in range(6))
+
+
+def test_standard_wrappers_work_on_both():
+    envs = vector_wrappers.RecordEpisodeStatistics(gym.make_vec("VoISched-v0", 2, horizon=5))
+    envs = vector_wrappers.NormalizeReward(vector_wrappers.NormalizeObservation(envs))
+    env = gym.wrappers.RecordEpisodeStatistics(gym.make("VoISched-v0", horizon=5))
+    env = gym.wrappers.NormalizeReward(gym.wrappers.NormalizeObservation(env))
+    envs.reset(seed=0), env.reset(seed=1)
+    for _ in range(5):
+        batched, single = envs.step(np.ones((2, 60)))[4], env.step(np.ones(60))[4]
+    assert batched["episode"]["r"][1] == pytest.approx(single["episode"]["r"])
+    assert batched["episode"]["l"][1] == single["episode"]["l"] == 5
+
+
+@pytest.mark.filterwarnings("ignore:This process.*multi-threaded")
+@pytest.mark.parametrize("context", ["fork", "spawn"])
+def test_subprocesses_work_after_a_threaded_batch(context):
+    native = gym.make_vec("VoISched-v0", 1024)
+    native.reset(seed=0)
+    expected = native.step(np.ones((1024, 60)))[1][:2]
+    envs = gym.vector.AsyncVectorEnv([functools.partial(gym.make, "voi_gym:VoISched-v0")] * 2, context=context)
+    envs.reset(seed=0)
+    assert np.array_equal(envs.step(np.ones((2, 60), np.int8))[1], expected)
+    assert voi_gym.make_agent("voi", envs).predict(envs.reset()[0])[0].shape == (2, 60)
+    envs.close()

@@ -1,0 +1,26 @@
+import os
+import shutil
+import subprocess
+import sys
+
+from support import ROOT
+
+STEP = "import sys, gymnasium as gym; e = gym.make('voi_gym:VoISched-v0'); e.reset(seed=0); print(e.step([1] * 60)[1])"
+
+
+def test_a_step_needs_no_writable_folder_and_imports_nothing_heavy(tmp_path):
+    shutil.copytree(ROOT / "voi_gym", tmp_path / "voi_gym", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in (tmp_path / "voi_gym").glob("**/__init__.py"):
+        package.with_name("__pycache__").touch()  # a file in the way stops even root
+    (tmp_path / "file").touch()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file/cache")}
+    code = f"{STEP}; print(sys.modules['voi_gym'].__file__, {{'torch', 'ray', 'matplotlib'}} & set(sys.modules))"
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    reward, origin, heavy = done.stdout.split()
+    assert (float(reward) < 0, origin.startswith(str(tmp_path)), heavy, done.stderr) == (True, True, "set()", "")
+
+
+def test_a_second_process_loads_the_cache():
+    code = f"{STEP}; from voi_gym.model.transition import transition as t; print(len(t.stats.cache_misses))"
+    outputs = [subprocess.check_output([sys.executable, "-c", code], text=True).split() for _ in range(2)]
+    assert outputs[1] == [outputs[0][0], "0"]

@@ -1,0 +1,67 @@
+import base64
+import csv
+import re
+from xml.etree import ElementTree
+
+import pytest
+from markdown_it import MarkdownIt
+
+import voi_gym
+
+NAMES = ["<b>x</b>", "=1+1", "a_b|c", r"$\bad{$ 50% & [red]", "_*y*_", "模型"]
+
+
+@pytest.fixture(scope="module")
+def results():
+    def broken(env):
+        raise ValueError("<script>alert(1)</script>\x1b[2J")
+
+    return voi_gym.leaderboard(dict.fromkeys(NAMES, "voi") | {"broken": broken}, episodes=4, horizon=5, workers=1)
+
+
+@pytest.fixture
+def saved(results, tmp_path):
+    def saved(suffix):
+        results.save(tmp_path / f"report{suffix}")
+        return (tmp_path / f"report{suffix}").read_text(encoding="utf-8-sig")
+
+    return saved
+
+
+def cells(html):
+    """The text of the cells that hold nothing but text."""
+    tables = [ElementTree.fromstring(table) for table in re.findall("<table>.*?</table>", html, re.DOTALL)]
+    return {cell.text for table in tables for cell in table.iter("td") if not len(cell)}
+
+
+def test_terminal(results):
+    assert all(name in str(results) for name in NAMES) and "\x1b" not in str(results)
+
+
+def test_csv(saved, results):
+    rows = list(csv.DictReader(saved(".csv").splitlines()))
+    assert [row["name"] for row in rows] == [name.replace("=1", "'=1") for name in [*NAMES, "broken"]]
+    assert float(rows[0]["cost_low"]) == results.to_dict()["agents"][0]["cost_interval"][0]
+
+
+def test_markdown(saved):
+    html = MarkdownIt().enable("table").render(saved(".md"))
+    assert set(NAMES) <= cells(html) and "<script>" not in html
+
+
+def test_latex(saved):
+    text = saved(".tex")
+    for escaped in (r"\textless{}b\textgreater{}x", r"a\_b\textbar{}c", r"\$\textbackslash{}bad\{\$ 50\% \& {[}red{]}"):
+        assert escaped in text
+    ranking = text.split(r"\end{tabular}")[0]
+    assert len({len(re.findall(r"(?<!\\)&", line)) for line in ranking.splitlines() if line.endswith("\\\\")}) == 1
+
+
+def test_html_is_self_contained(saved):
+    html = saved(".html")
+    assert set(NAMES) <= cells(html) and "<script" not in html
+    sources = re.findall(r'(?:src|href)="([^"]*)"', html)
+    assert len(sources) == 2
+    for source in sources:
+        svg = ElementTree.fromstring(base64.b64decode(source.removeprefix("data:image/svg+xml;base64,")))
+        assert set(NAMES) <= {text.strip() for text in svg.itertext()}

@@ -1,0 +1,107 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from voi_gym import Scenario
+from voi_gym.messages import Notice
+
+CLEAN = "id,x,y,kind,variance\nA,1.5,2,position,0.04\nSüd 2,-13.25,4.5,velocity,0.01\n7,5,-6.125,velocity,0.09\n"
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+ALIKE = {
+    "tabs": CLEAN.replace(",", "\t"),
+    "decimal commas": SEMICOLONS,
+    "tabs and decimal commas": SEMICOLONS.replace(";", "\t"),
+    "spaces": CLEAN.replace("Süd 2", '"Süd 2"').replace(",", "   "),
+    "spaces and units": CLEAN.replace("Süd 2", '"Süd 2"').replace("x,y", "x (m),y [m]").replace(",", " "),
+    "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
+    "old mac": CLEAN.replace("\n", "\r"),
+    "padded": CLEAN.replace(",", " , "),
+    "title": f"Hall 3, sensors of May 2024\n\n# id, x, y as surveyed\n{CLEAN}\n,,,,\n# the end\n",
+    "excel's hint": f"sep=;\n{SEMICOLONS}",
+    "commented header": f"# {CLEAN}",
+    "row of units": CLEAN.replace("variance\n", "variance\n,m,m,,m²\n"),
+    "repeated header": CLEAN.replace("7,5", "id,x,y,kind,variance\n7,5"),
+    "typographic minus": CLEAN.replace("-", "−"),
+    "rearranged": 'Note,STD,Type,Y (cm),x_mm,Sensor ID\n"a, b",.2,POS,200,1500,A\n'
+    ",.1,Vel,450,-13250,Süd 2\n,3e-1,VELOCITY,-612.5,5000,7\n",
+}
+
+
+def assert_is_clean(path):
+    sensors = Scenario(sensors_file=path)._sensors
+    assert (sensors.ids, sensors.kind.tolist()) == (("A", "Süd 2", "7"), [0, 1, 1])
+    np.testing.assert_allclose(sensors.position, [[1.5, 2], [-13.25, 4.5], [5, -6.125]], rtol=1e-15)
+    np.testing.assert_allclose(sensors.variance, [0.04, 0.01, 0.09], rtol=1e-15)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ALIKE)
+def test_every_way_of_saving_gives_the_same_sensors(write, name):
+    assert_is_clean(write(ALIKE[name]))
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_every_encoding_gives_the_same_sensors(write, encoding):
+    assert_is_clean(write(CLEAN, encoding=encoding))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("7,5", "A,5"), "line 4: the id 'A' is repeated from line 2"),
+        (CLEAN.replace("0.01", "-0.01"), "line 3: variance is -0.01, and must be positive"),
+        (CLEAN.replace("0.01", ""), "line 3: variance is empty"),
+        (CLEAN.replace("4.5", "nan"), "line 3: y is 'nan'"),
+        (CLEAN.replace("4.5", "4_5"), "line 3: y is '4_5'"),
+        (CLEAN.replace("4.5", "4,5"), "line 3: the row has 6 cells"),
+        (CLEAN.replace("position", "postion"), "line 2: unknown kind 'postion'; did you mean 'position'"),
+        (CLEAN.replace("x,y", "Latitude,Longitude"), "line 1: .*degrees"),
+        (CLEAN.replace("x,y", "x (°),y (°)"), "line 1: .*degrees"),
+        (CLEAN.replace("x,y", "x (px),y (px)"), "line 1: the unit 'px' of x is unknown"),
+        (CLEAN.replace("x,y", "x,z"), "line 1: no column is called y"),
+        (CLEAN.replace("kind", "X"), "line 1: both 'x' and 'X'"),
+        (CLEAN.replace("A,", '"A,'), "line 2: a quotation mark"),
+        ("id,x,y\na,9.98712,57.01433\nb,9.98801,57.01398\n", "line 2: x and y look like degrees"),
+        ("id x y kind\na 1 2 position\nb 1 velocity\n", "line 3: the row has 3 cells"),
+        ("id;x;y\na;1,5;2\nb;1.250;3\n", "line 3: '1.250' is ambiguous"),
+        ("id,x,y\n", "line 1: the header has no rows"),
+        ("\n", "is empty"),
+        ("PK\x03\x04", "a workbook"),
+    ],
+)
+def test_what_is_wrong_gets_file_line_and_cause(write, text, message):
+    with pytest.raises(ValueError, match=f"table.csv.* {message}"):
+        Scenario(sensors_file=write(text))
+
+
+def test_defaults_come_with_a_notice_and_the_region_fits(write):
+    with pytest.warns(Notice, match="no kind column.*no variance or std column"):
+        scenario = Scenario(sensors_file=write("moteid x_location y_location\n1 10 20\n2 40 60\n3 25 40\n"))
+    assert (scenario.num_sensors, scenario.access_point, scenario.region_radius) == (3, (25, 40), 25)
+
+
+@pytest.mark.filterwarnings("ignore:.*no kind column")
+@pytest.mark.parametrize("row", ['a,"512,345","6,312,345.25"', "a,512 345,6 312 345.25", 'a,"512.345","6.312.345,25"'])
+def test_thousands_marks_are_recognised(write, row):
+    assert Scenario(sensors_file=write(f"id,x,y\n{row}\n"))._sensors.position.tolist() == [[512345, 6312345.25]]
+
+
+def test_map_grid_coordinates_lose_no_precision(write):
+    def episode(east, north):
+        points = np.random.default_rng(0).uniform(0, 40, (20, 2)).round(3)
+        rows = (
+            f"{at},{x + east:.3f},{y + north:.3f},{('pos', 'vel')[at % 2]},0.02" for at, (x, y) in enumerate(points)
+        )
+        env = gym.make("VoISched-v0", sensors_file=write("\n".join(["id,x,y,kind,var", *rows])))
+        env.reset(seed=0)
+        return [np.append(*env.step(np.ones(20))[:2]) for _ in range(50)]
+
+    np.testing.assert_allclose(episode(512_000, 6_312_000), episode(0, 0), atol=1e-5)
+
+
+def test_the_limit_is_exact(write):
+    text = "id,x,y,kind,var\n" + "".join(f"{at},{at % 300},{at // 300},pos,1\n" for at in range(100_000))
+    assert Scenario(sensors_file=write(text)).num_sensors == 100_000
+    with pytest.raises(ValueError, match="line 100002: there are more than 100,000 rows"):
+        Scenario(sensors_file=write(text + "one more,0,0,pos,1\n"))

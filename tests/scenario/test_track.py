@@ -1,0 +1,111 @@
+from datetime import datetime, timedelta
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy.interpolate import make_interp_spline
+
+from voi_gym import Scenario
+from voi_gym.evaluation.rollout import play
+from voi_gym.messages import Notice
+
+MILLISECONDS = np.cumsum(np.random.default_rng(0).integers(20, 90, 600))
+TIMES = MILLISECONDS / 1000
+POINTS = np.column_stack([8 * np.cos(TIMES / 5), 6 * np.sin(TIMES / 3)]).round(4)
+START = datetime(2024, 5, 31, 23, 59, 50)
+
+
+def track_text(header="time,x,y", time=lambda ms: ms / 1000, keep=slice(None), delimiter=",", tail=()):
+    rows = ((time(int(ms)), x, y, *tail) for ms, (x, y) in zip(MILLISECONDS[keep], POINTS[keep], strict=True))
+    return "\n".join([header, *(delimiter.join(map(str, row)) for row in rows)]) + "\n"
+
+
+def test_resampling_equals_scipy(write):
+    states = Scenario(trajectory_file=write(track_text()), trajectory_offset=(1, -2))._track.states
+    grid = np.arange(TIMES[0], TIMES[-1], 0.2)
+    np.testing.assert_allclose(states[:, :2] - (1, -2), make_interp_spline(TIMES, POINTS, k=1)(grid), atol=1e-9)
+    np.testing.assert_allclose(states[1:-1, 2], -1.6 * np.sin(grid[1:-1] / 5), atol=0.01)
+
+
+def iso(ms, separator="T"):
+    return (START + timedelta(milliseconds=ms)).isoformat(separator)
+
+
+ALIKE = {
+    "epoch seconds": track_text(time=lambda ms: f"{1717199990 + ms // 1000}.{ms % 1000:03}"),
+    "epoch milliseconds": track_text(time=lambda ms: 1717199990000 + ms),
+    "epoch nanoseconds": track_text("#timestamp [ns],x,y", lambda ms: 1717199990_123456789 + ms * 10**6),
+    "unmarked nanoseconds": track_text(time=lambda ms: 1717199990_123456789 + ms * 10**6),
+    "milliseconds": track_text("Time (ms),X,Y", int),
+    "iso": track_text(time=lambda ms: iso(ms) + "+02:00"),
+    "iso with spaces": track_text("t x y", lambda ms: iso(ms, " "), delimiter=" "),
+    "decimal commas": track_text("t;x;y", delimiter=";").replace(".", ","),
+    "newest first": track_text(keep=slice(None, None, -1)),
+    "tum": track_text("# ground truth\n# timestamp tx ty tz qx qy qz qw", delimiter=" ", tail=(1, 0, 0, 0, 1)),
+    "tum without a header": track_text("", delimiter=" ", tail=(1, 0, 0, 0, 1)),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*there is no header")
+@pytest.mark.parametrize("name", ALIKE)
+def test_every_way_of_saving_gives_the_same_track(write, name):
+    clean, other = (Scenario(trajectory_file=write(text))._track for text in (track_text(), ALIKE[name]))
+    np.testing.assert_allclose(other.states, clean.states, rtol=0, atol=1e-12)
+
+
+def test_given_velocities_are_used(write):
+    track = Scenario(trajectory_file=write(track_text("t,x,y,vx (km/h),vy", tail=(36, -2))))._track
+    np.testing.assert_allclose(track.states[:, 2:], [[10, -2]] * len(track.states))
+
+
+def test_episodes_are_windows_of_the_track_that_avoid_gaps(write):
+    path = write(track_text(keep=(TIMES < 12) | (TIMES > 15)))
+    envs = gym.make_vec("VoISched-v0", 200, trajectory_file=path, horizon=30)
+    envs.reset(seed=0)
+    states = np.array([envs.step(np.zeros((200, 60)))[4]["state"] for _ in range(30)])
+    assert np.abs(np.diff(states[:, :, :2], axis=0)).max() < 2.01 * 0.2  # no faster than the track
+    assert {*map(tuple, states.reshape(-1, 4))} <= {*map(tuple, envs.scenario._track.states)}
+    assert len({*map(tuple, states[0])}) > 50
+
+
+def test_the_fit_finds_the_noise_and_nees_shows_a_wrong_one(write):
+    noise, states = np.diag([0.004, 0.001, 0.0004, 0.0001]), [np.zeros(4)]
+    for draw in np.random.default_rng(0).multivariate_normal(np.zeros(4), noise, 4000):
+        states.append(states[-1] + np.append(0.2 * states[-1][2:], [0, 0]) + draw)
+    rows = (",".join(map(str, [round(0.2 * step, 1), *state])) for step, state in enumerate(states))
+    scenario = Scenario(trajectory_file=write("\n".join(["t,x,y,vx,vy", *rows])), sensing_range=1e4)
+    np.testing.assert_allclose(np.diag(scenario.process_noise), np.diag(noise), rtol=0.08)
+    assert play("voi", scenario, range(100)).trace.nees.mean() == pytest.approx(4, rel=0.1)
+    assert play("voi", scenario.replace(process_noise=noise / 30), range(20)).trace.nees.mean() > 20
+
+
+def test_a_track_out_of_range_gets_an_offset_that_works(write):
+    path = write(track_text())
+    with pytest.raises(ValueError, match=r"outside the sensors' range; trajectory_offset = \[500.00, 0.00\]"):
+        Scenario(trajectory_file=path, region_centre=(500, 0))
+    assert Scenario(trajectory_file=path, region_centre=(500, 0), trajectory_offset=(500, 0))._track
+    with pytest.warns(Notice, match="% of the track lies outside"):
+        Scenario(trajectory_file=path, region_centre=(45, 0))
+
+
+def test_one_repeated_time_is_left_out_with_a_notice(write):
+    with pytest.warns(Notice, match="line 12: the time repeats"):
+        Scenario(trajectory_file=write(track_text(keep=[*range(10), *range(9, 600)])))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (track_text(keep=[0, 2, 1, *range(3, 600)]), "line 4: time goes back"),
+        (track_text(time=lambda ms: ms // 1000), "line 3: .*repeat the time"),
+        (track_text(time=int), r"name the unit, as in 'time \(ms\)'"),
+        (track_text(keep=slice(100)), "an episode takes 20.2 s"),
+        (track_text(time=lambda ms: "01/02/2024 10:00"), "line 2: the time .* is ambiguous"),
+        (track_text(time=lambda ms: iso(ms) + "Z" * (ms > 5000)), "with a time zone, but the first was"),
+        (track_text("t,x,y,vx", tail=[0]), "only one of vx and vy"),
+    ],
+    ids=range(7),
+)
+def test_what_is_wrong_gets_a_message(write, text, message):
+    with pytest.raises(ValueError, match=f"table.csv.*{message}"):
+        Scenario(trajectory_file=write(text))

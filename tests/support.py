@@ -1,0 +1,115 @@
+"""Scenarios, agents and plain NumPy versions of the model, for the tests to compare with."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+import voi_gym
+from voi_gym import Scenario, SensorKind
+
+ROOT = Path(__file__).parent.parent
+SITE, DRONE = ROOT / "examples/site/site.toml", ROOT / "examples/drone/drone.toml"
+
+
+def random_covariance(generator, size):
+    root = generator.normal(size=(size, size))
+    return root @ root.T / size + 0.2 * np.eye(size)
+
+
+def linear_scenario(seed, size=6, kinds=3, **changes):
+    """Random linear dynamics, H and full covariances. Returns the scenario and the transition matrix."""
+    generator = np.random.default_rng(seed)
+    matrix = 0.9 * np.linalg.qr(generator.normal(size=(size, size)))[0]
+    sensor_kinds = [
+        SensorKind(f"k{kind}", generator.normal(size=(rows, size)), random_covariance(generator, rows), (0.02, 0.3))
+        for kind, rows in enumerate(generator.integers(1, size, kinds))
+    ]
+    parameters = {
+        "required_variance": generator.uniform(0.01, 0.05, size),
+        "dynamics": lambda state: matrix @ state,
+        "jacobian": lambda state: matrix,
+        "process_noise": 0.03 * random_covariance(generator, size),
+        "initial_covariance": random_covariance(generator, size),
+        "sensor_kinds": sensor_kinds,
+    }
+    return Scenario(**parameters | changes), matrix
+
+
+def posterior(view, chosen):
+    """In information form, which the product does not use. chosen is (…, M)."""
+    return np.linalg.inv(np.linalg.inv(view.covariance) + np.tensordot(chosen, view.information, 1))
+
+
+def violation(scenario, covariance):
+    return np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1) / scenario.required_variance - 1, 0).sum(axis=-1)
+
+
+def step_cost(scenario, view, chosen):
+    alpha = scenario.power_weight
+    return (1 - alpha) * violation(scenario, posterior(view, chosen)) + alpha * (chosen @ view.power)
+
+
+def visited(env, seed, steps, share=0.1):
+    """The observations of an episode of random actions."""
+    generator = np.random.default_rng(seed)
+    observation, _ = env.reset(seed=seed)
+    for _ in range(steps):
+        yield observation
+        observation, *_ = env.step(generator.random(env.action_space.shape) < share)
+
+
+def costs(results):
+    return {row["name"]: row["episode_costs"] for row in results.to_dict()["agents"]}
+
+
+class Constant:
+    def __init__(self, env, value=0):
+        self.count, self.value = env.unwrapped.scenario.num_sensors, value
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        return np.full((len(observation), self.count), self.value), state
+
+
+class Raises(Constant):
+    def predict(self, *arguments, **options):
+        raise RuntimeError("out of ideas")
+
+
+class Dies(Constant):
+    def predict(self, *arguments, **options):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+def halves(env):
+    return Constant(env, 0.5)
+
+
+def slow_voi(env):
+    time.sleep(0.3)
+    return voi_gym.make_agent("voi", env)
+
+
+def voi_that_dies_once(marker):
+    def factory(env):
+        try:
+            Path(marker).touch(exist_ok=False)
+        except FileExistsError:
+            return voi_gym.make_agent("voi", env)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    return factory
+
+
+def wait_for(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def subprocess_environment():
+    """One in which ``support:name`` can be loaded."""
+    return os.environ | {"PYTHONPATH": str(ROOT / "tests")}

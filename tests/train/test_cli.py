@@ -1,0 +1,107 @@
+import csv
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from PIL import Image
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import voi_gym
+from support import DRONE, SITE, wait_for
+from voi_gym.evaluation.rollout import TRAINING_SEEDS, VALIDATION_SEEDS, play
+from voi_train.checkpoint import Checkpoint
+from voi_train.cli import main
+from voi_train.learner import training_seeds
+from voi_train.settings import Settings
+
+TINY = ["--set", "horizon=20", "--num-envs", "16", "--eval-every", "320", "--eval-episodes", "4"]
+
+
+@pytest.fixture
+def train(command):
+    return lambda *words: command(*TINY, *words, entry=main)
+
+
+def weights(folder):
+    return Checkpoint.load(Path(folder, "last.npz")).weights
+
+
+def test_a_short_run_beats_voi_and_leaves_its_logs(train):
+    status, out, _ = train("--steps", 12_800, "--eval-every", 3200, "--num-envs", 32, "--batch-size", 64)
+    run = Path("runs/ppo-1")
+    with open(run / "progress.csv") as file:
+        costs = [float(row["cost"]) for row in csv.DictReader(file)]
+    logged = EventAccumulator(str(run / "tensorboard")).Reload().Scalars("validation/cost")
+    assert status == 0 and "× voi" in out and [each.value for each in logged] == pytest.approx(costs)
+    assert Checkpoint.load(run / "best.npz").history[-1]["cost"] == min(costs) and Image.open(run / "curve.png").format
+    assert voi_gym.leaderboard([run], episodes=20, workers=1).to_dict()["agents"][0]["ratio_to_voi"] < 0.8
+    assert "holds a run already" in train("--out", run)[2]
+
+
+@pytest.mark.parametrize("words", [("--policy", "mlp", "--normalize"), ("--policy", "ranked")])
+def test_a_checkpoint_carries_its_wrappers_and_names_a_mismatch(train, words):
+    assert train("--steps", 640, "--out", "run", *words)[0] == 0
+    played = play("run/last.npz", voi_gym.Scenario(horizon=20), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 4))
+    assert played.trace.cost.mean() == Checkpoint.load("run/last.npz").history[-1]["cost"]
+    with pytest.raises(ValueError, match="does not fit this environment: batteries is True, not False"):
+        voi_gym.make_agent("run", gym.make("VoISchedBattery-v0"))
+
+
+@pytest.mark.parametrize("scenario", [SITE, DRONE])
+def test_any_scenario_trains_and_resumes(train, command, scenario):
+    assert train("--scenario", scenario, "--steps", 320, "--out", "run")[0] == 0
+    assert command("--resume", "--out", "run", "--steps", 640, entry=main)[0] == 0
+    assert [row["steps"] for row in Checkpoint.load("run/last.npz").history] == [0, 320, 640]
+    assert "--gamma is 0.1 against" in command("--resume", "--out", "run", "--gamma", 0.1, entry=main)[2]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_resumes_to_the_same_weights(train, stop):
+    words = ["--steps", "6400", "--out"]
+    program = [Path(sys.executable).with_name("voi-train"), *TINY, *words, "cut"]
+    with subprocess.Popen(program, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+        wait_for(lambda: Path("cut/last.npz").exists() and Checkpoint.load("cut/last.npz").steps)
+        process.send_signal(stop)
+    assert process.returncode != 0 and 0 < Checkpoint.load("cut/last.npz").steps < 6400
+    assert train(*words, "cut", "--resume")[0] == train(*words, "whole")[0] == 0
+    np.testing.assert_equal(weights("cut"), weights("whole"))
+
+
+def test_seeds_on_workers_equal_single_runs_and_form_one_row(train):
+    assert train("--steps", 320, "--seeds", "1,2", "--workers", 2, "--out", "many")[0] == 0
+    assert train("--steps", 320, "--seed", 2, "--out", "one")[0] == 0
+    np.testing.assert_equal(weights("many/seed-2"), weights("one"))
+    assert not np.array_equal(weights("many/seed-1")["scorer.0.weight"], weights("one")["scorer.0.weight"])
+    rows = voi_gym.leaderboard(["many", "last=many/*/last.npz"], episodes=2, horizon=5, workers=1).to_dict()["agents"]
+    assert [row["run_count"] for row in rows] == [2, 2]
+
+
+def test_training_seeds_lie_above_all_others():
+    seeds = training_seeds(Settings(), 0) + training_seeds(Settings(), 51_200)
+    assert min(seeds) >= TRAINING_SEEDS > VALIDATION_SEEDS + 10**9 and len(set(seeds)) == 2 * 256 // 4
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--gamma 2", "--gamma must be a number from 0 to 1"),
+        ("--policy mpl", "--policy must be"),
+        ("--resume", "needs --out"),
+        ("--resume --out absent", "holds no checkpoint"),
+        ("--seed 1 --seeds 2,3", "not both"),
+    ],
+)
+def test_a_mistake_gives_one_line(train, words, message):
+    status, _, errors = train(*words.split())
+    assert status == 1 and message in errors and errors.count("\n") == 1
+
+
+def test_a_damaged_or_pickled_checkpoint_is_refused(write, tmp_path):
+    np.savez(tmp_path / "pickled.npz", about=np.array([{}], object))
+    for path in (write("PK\x03\x04 cut short", "cut.npz"), tmp_path / "pickled.npz"):
+        with pytest.raises(ValueError, match="not a voi-train checkpoint"):
+            Checkpoint.load(path)

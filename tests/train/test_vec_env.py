@@ -1,0 +1,45 @@
+import functools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+
+import voi_gym
+from voi_train import SB3VecEnv, make_vec_env
+
+MAKE = functools.partial(gym.make, "voi_gym:VoISched-v0", horizon=3)
+
+
+@pytest.mark.filterwarnings("ignore:This process.*multi-threaded")
+@pytest.mark.parametrize("method", [None, "fork", "spawn"])
+def test_it_equals_sb3s_own_vec_envs(method):
+    threaded = gym.make_vec("VoISched-v0", 1024)
+    threaded.reset(seed=0)
+    ours = make_vec_env(num_envs=2, horizon=3)
+    theirs = SubprocVecEnv([MAKE] * 2, method) if method else DummyVecEnv([MAKE] * 2)
+    ours.seed(5), theirs.seed(5)
+    assert np.array_equal(ours.reset(), theirs.reset())
+    for step in range(1, 8):
+        actions = np.random.default_rng(step).integers(2, size=(2, 60)).astype(np.float32)
+        first, second = ours.step(actions), theirs.step(actions)
+        np.testing.assert_allclose(first[1], second[1], rtol=1e-6)
+        np.testing.assert_equal((first[0], first[2]), (second[0], second[2]))
+        for info, expected in zip(first[3], second[3], strict=True):
+            assert (info.pop("episode", None) is not None) == info["TimeLimit.truncated"] == (step % 3 == 0)
+            np.testing.assert_equal(info, expected)
+    theirs.close()
+
+
+def test_evaluate_policy_gives_the_leaderboards_costs():
+    envs = make_vec_env(num_envs=3)
+    envs.seed(0)
+    returns, _ = evaluate_policy(voi_gym.make_agent("voi", envs), envs, 3, return_episode_rewards=True)
+    expected = voi_gym.leaderboard(["voi"], episodes=3, workers=1).to_dict()["agents"][0]["episode_costs"]
+    assert np.divide(returns, -100) == pytest.approx(expected)
+
+
+def test_another_autoreset_mode_is_refused():
+    with pytest.raises(ValueError, match="SameStep"):
+        SB3VecEnv(gym.make_vec("VoISched-v0", 2))

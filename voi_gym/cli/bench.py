@@ -1,0 +1,39 @@
+"""Measure speed, start-up and memory against their targets."""
+
+import argparse
+import itertools
+import json
+import platform
+
+from ..files import check_writable, write_text
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--turns", type=int, default=9, metavar="N", help="timed turns of each race (default: 9)")
+    parser.add_argument("--json", metavar="FILE")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from .. import benchmark
+    from ..envs.threads import usable_cores
+    from ..evaluation.entries import versions
+    from ..scenario.checks import whole
+
+    turns = whole(1)("--turns", arguments.turns)
+    if arguments.json:
+        check_writable(arguments.json, arguments.overwrite)
+    machine = f"{platform.system()} {platform.machine()}, {usable_cores()} cores"
+    print(f"{machine}. Keep it otherwise idle.", flush=True)
+    rows = []
+    for each in itertools.chain(benchmark.speeds(turns), benchmark.start_up(), benchmark.memory()):
+        target = f"{'≥' if each.at_least else '≤'} {each.target:g}"
+        verdict = "met" if each.met else "MISSED"
+        print(
+            f"{each.name:<27}{each.value:>8.3g} {each.unit:<14}{target:<8}{verdict:<7}{each.detail}".rstrip(),
+            flush=True,
+        )
+        rows.append(each._asdict() | {"met": each.met})
+    if arguments.json:
+        data = {"format": 1, "machine": machine, "versions": versions(), "measurements": rows}
+        write_text(arguments.json, json.dumps(data, indent=1) + "\n")

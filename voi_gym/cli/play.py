@@ -1,0 +1,43 @@
+"""Write a GIF of one episode, with several agents side by side."""
+
+import argparse
+
+from ..files import check_writable
+from ..messages import printable
+from .shell import add_scenario_flags, agent_list, chosen_scenario
+
+_MOST_STEPS = 2000
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--agents", type=agent_list, default=["voi"], metavar="A,B,…", help="as for leaderboard (default: voi)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="the episode (default: 0)")
+    parser.add_argument("--steps", type=int, metavar="N", help="QIs to show (default: the whole episode)")
+    parser.add_argument("--scale", type=float, default=1.0, metavar="F", help="size of the picture (default: 1)")
+    parser.add_argument("--out", default="episode.gif", metavar="FILE", help="default: episode.gif")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
+    add_scenario_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ..animation import write_gif
+    from ..evaluation.roster import roster
+    from ..scenario.checks import number, whole
+
+    if not arguments.out.lower().endswith(".gif"):
+        raise ValueError(f"--out must end with .gif, not {arguments.out!r}; RecordVideo writes other formats")
+    check_writable(arguments.out, arguments.overwrite)
+    _, scenario = chosen_scenario(arguments)
+    most = min(scenario.horizon, _MOST_STEPS)
+    steps = whole(1, most)("--steps", most if arguments.steps is None else arguments.steps)
+    agents = {
+        name if len(players) == 1 else f"{name} {index}": player.agent
+        for name, players in roster(arguments.agents).items()
+        for index, player in enumerate(players, 1)
+    }
+    seed, scale = whole(0)("--seed", arguments.seed), number(0.1, 2)("--scale", arguments.scale)
+    for name, cost in write_gif(arguments.out, agents, scenario, seed, steps, scale).items():
+        print(f"{printable(name)}: mean cost {cost:.4g}")
+    print(f"Wrote {arguments.out}")

@@ -1,0 +1,1 @@
+"""The scheduler without the simulator."""

@@ -1,0 +1,57 @@
+"""One leaderboard, or a suite of them, in each format."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..evaluation.storage import FORMAT
+from ..evaluation.suite import aggregate
+from ..files import PathLike, check_writable, write_text
+from . import markup
+from .html import page
+from .sheets import sheets
+from .spreadsheet import csv_text
+
+if TYPE_CHECKING:
+    from ..evaluation.results import Results
+
+Boards = Sequence["Results"]
+
+
+def to_text(boards: Boards) -> str:
+    return "\n".join(map(markup.text, sheets(boards))).rstrip()
+
+
+def _json(boards: Boards) -> str:
+    each = [board.to_dict() for board in boards]
+    data = each[0] if len(each) == 1 else {"format": FORMAT, "aggregate": aggregate(boards), "suite": each}
+    # A list of numbers goes on one line. No text can match, as JSON escapes its line ends.
+    text = json.dumps(data, indent=1, allow_nan=False)
+    return re.sub(r"\[\n[-+\d.e,\s]+\]", lambda found: "".join(found[0].split()), text) + "\n"
+
+
+def _csv(boards: Boards) -> str:
+    rows = [row | {"env": board._protocol.env} for board in boards for row in board._summary[0]]
+    for row in aggregate(boards) if len(boards) > 1 else []:
+        score = {"ratio_to_voi": row["score"], "ratio_to_voi_interval": row["score_interval"], "env": "suite"}
+        rows.append({key: row[key] for key in ("name", "rank", "worst_rank")} | score)
+    return csv_text(rows)
+
+
+WRITERS: dict[str, Callable[[Boards], str]] = {
+    ".json": _json,
+    ".csv": _csv,
+    ".md": lambda boards: "\n".join(map(markup.markdown, sheets(boards))),
+    ".tex": lambda boards: "\n".join(map(markup.latex, sheets(boards))),
+    ".html": page,
+}
+
+
+def save_report(boards: Boards, path: PathLike, suffix: str | None = None, *, overwrite: bool) -> None:
+    writer = WRITERS.get(suffix or Path(path).suffix.lower())
+    if writer is None:
+        raise ValueError(f"cannot tell the format of {path}; end its name with one of {', '.join(WRITERS)}")
+    check_writable(path, overwrite, "overwrite=True")
+    write_text(path, writer(boards))

@@ -20,14 +20,16 @@ _NONE = -1
 def _expected_cost(
     goal: Goal, kinds: Kinds, offer: Offer, kind: int, sent: Array, loss: float, precisions: Array
 ) -> float:
-    """With sent as this kind's sensors, averaged over no, one and two losses. More losses count as two."""
+    """With sent as this kind's sensors, averaged over losses. More than two count as three average ones."""
     held, count, price, precision = precisions[kind], len(sent), 0.0, 0.0
     for sensor in sent:
         price, precision = price + offer.price[sensor], precision + offer.precision[sensor]
-    none, one = (1 - loss) ** count, loss * (1 - loss) ** (count - 1)
-    two = (1 - none - count * one) / max(count * (count - 1) / 2, 1)
+    none, one, two = (1 - loss) ** count, loss * (1 - loss) ** (count - 1), loss**2 * (1 - loss) ** (count - 2)
+    more = 1 - none - count * one - count * (count - 1) / 2 * two
+    precisions[kind] = precision * max(count - 3, 0) / max(count, 1)
+    total = price + more * belief_cost(goal, kinds, offer.prior, precisions)
     precisions[kind] = precision
-    total = price + none * belief_cost(goal, kinds, offer.prior, precisions)
+    total += none * belief_cost(goal, kinds, offer.prior, precisions)
     for first in range(count):
         for second in range(first + 1):
             lost = offer.precision[sent[first]] + (offer.precision[sent[second]] if second < first else 0.0)

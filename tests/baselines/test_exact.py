@@ -69,7 +69,7 @@ def test_min_power_does_not_trust_a_set_that_only_rounding_lets_pass(write):
 def test_no_agent_beats_the_floor_in_any_step(parameters):
     scenario = Scenario(**parameters)
     floor = play_floor(scenario, range(10)).trace.cost
-    assert floor.mean() > 0.05
+    assert floor.min() > 0
     for name in ("optimum", "look-ahead", "ppo", "voi"):
         assert np.all(floor <= play(name, scenario, range(10)).trace.cost * (1 + 1e-5))
 

@@ -40,7 +40,7 @@ def test_every_way_of_saving_gives_the_same_sensors(write, name):
     assert_is_clean(write(ALIKE[name]))
 
 
-@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.filterwarnings("ignore:.*is not Unicode")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_every_encoding_gives_the_same_sensors(write, encoding):
     assert_is_clean(write(CLEAN, encoding=encoding))

@@ -102,9 +102,10 @@ def test_one_repeated_time_is_left_out_with_a_notice(write):
         (track_text(keep=slice(100)), "an episode takes 20.2 s"),
         (track_text(time=lambda ms: "01/02/2024 10:00"), "line 2: the time .* is ambiguous"),
         (track_text(time=lambda ms: iso(ms) + "Z" * (ms > 5000)), "with a time zone, but the first was"),
+        (track_text(time=lambda ms: ms / 1000 if ms > 99 else "#N/A"), "line 2: .*#N/A"),
         (track_text("t,x,y,vx", tail=[0]), "only one of vx and vy"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_is_wrong_gets_a_message(write, text, message):
     with pytest.raises(ValueError, match=f"table.csv.*{message}"):

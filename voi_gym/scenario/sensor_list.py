@@ -36,7 +36,7 @@ class SensorList(NamedTuple):
 
 def _ids(table: Table) -> tuple[str, ...]:
     rows: dict[str, int] = {}
-    for row, name in enumerate(table.values["id"]):
+    for row, name in enumerate(each.replace("\xa0", " ") for each in table.values["id"]):
         if rows.setdefault(name, row) != row:
             raise table.error(
                 row, f"the id {brief(name)} is repeated from line {table.lines[rows[name]]}; give each sensor its own"

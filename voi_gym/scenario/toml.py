@@ -60,7 +60,7 @@ def plain(settings: dict[str, Any]) -> dict[str, Any]:
 def to_portable(settings: dict[str, Any], path: PathLike) -> dict[str, Any]:
     """Parameters as the file at ``path`` holds them: plain, and with paths relative to it."""
     for name in CODE_PARAMETERS:
-        function = settings[name]
+        function = settings.get(name)
         if callable(function) and ("<" in getattr(function, "__qualname__", "<") or function.__module__ == "__main__"):
             raise ValueError(f"{name} cannot be saved, as it cannot be imported; give it as 'file.py:function'")
     given = {name: value for name, value in plain(settings).items() if value is not None}

@@ -9,7 +9,7 @@ from ..files import PathLike
 from ..messages import brief, notify
 from .columns import Column, match, squeeze
 
-COMMENT = ("#", "%", "//")
+_COMMENT = re.compile(r" *(#(?!(DIV/0|VALUE|REF|NUM|NULL)!|N/A|NAME\?)|%|//)")  # a spreadsheet's error is no comment
 SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 # A word is quoted text, or a date with its time, or runs to the next space; a unit in brackets goes with it.
@@ -24,6 +24,10 @@ class Header(NamedTuple):
     delimiter: str
     cells: list[str]
     found: dict[str, tuple[int, str]]  # column name: its index and its unit
+
+
+def is_comment(text: str) -> bool:
+    return _COMMENT.match(text) is not None
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -69,7 +73,7 @@ def _scan(lines: Sequence[str], columns: Sequence[Column], required: set[str]) -
     """The best header before the rows, and the first line that looks like a row (0 for none)."""
     best, standing, first_row = Header(0, SPACES, [], {}), (False, False, 1), 0
     for number, line in enumerate(lines, 1):
-        commented = line.lstrip().startswith(COMMENT)
+        commented = is_comment(line)
         if not commented and max(_numbers(split(line, delimiter)) for delimiter in _DELIMITERS) >= 2:
             first_row = first_row or number
             if required <= set(best.found):
@@ -101,7 +105,7 @@ def find_header(
         if "x" not in best.found and any(squeeze(word) in _GEOGRAPHIC for word in re.split(r"[\W_]", line)):
             raise ValueError(f"{path}, line {number}: the positions are degrees of latitude and longitude; {PROJECT}")
     # Any text that may be a header of unknown names rules out a guess at the columns.
-    unnamed = len(best.found) < 2 and all(line.lstrip().startswith(COMMENT) or not line.strip() for line in above)
+    unnamed = len(best.found) < 2 and all(is_comment(line) or not line.strip() for line in above)
     if first_row and unnamed and (headless := _headless(path, first_row, lines[first_row - 1], layouts)):
         return headless, first_row - 1
     if not any(line.strip() for line in lines):

@@ -13,10 +13,10 @@ from ..messages import brief, notify
 from ..model.types import Array
 from .cells import CellError, Numbers, Times
 from .columns import DEGREES, Column, unit_key
-from .header import COMMENT, PROJECT, SPACES, Header, find_header, split
+from .header import PROJECT, SPACES, Header, find_header, is_comment, split
 from .text import open_text
 
-_HEAD_LINES, _CHUNK_ROWS = 1000, 20_000
+_HEAD_LINES, _LONGEST_LINE, _CHUNK_ROWS = 1000, 100_000, 20_000
 Row = tuple[int, list[str]]  # its line, and its cells
 
 
@@ -53,7 +53,7 @@ def _uncommented(path: PathLike, file: IO[str], header: Header, skip: int, at: l
     """The lines of the rows. at[0] is the number of the latest."""
     noticed = False
     for at[0], line in itertools.islice(enumerate(file, 1), skip, None):
-        if not line.lstrip(" ").startswith(COMMENT):
+        if not is_comment(line):
             yield line.rstrip("\x1a")
         elif (
             not noticed and line.lstrip(" ")[1:2].isalnum() and len(split(line, header.delimiter)) == len(header.cells)
@@ -81,9 +81,9 @@ def _rows(path: PathLike, file: IO[str], header: Header, skip: int) -> Iterator[
             if at[0] > previous + 1 and any(cell.count(header.delimiter) >= 2 and "\n" in cell for cell in row):
                 raise CellError(previous + 1, "a quotation mark is not closed, and swallows the rows below it")
             previous = at[0]
-            if not any(cells) or cells == header.cells:
+            if not "".join(cells).strip("-=") or cells == header.cells:  # blank, a rule, or the header again
                 continue
-            surplus = len(cells) > width and any(cells[width:]) and not cells[width].startswith(COMMENT)
+            surplus = len(cells) > width and any(cells[width:]) and not is_comment(cells[width])
             if surplus or len(cells) < needed:
                 hint = (
                     "; with decimal commas, separate the columns by semicolons"
@@ -99,7 +99,7 @@ def _rows(path: PathLike, file: IO[str], header: Header, skip: int) -> Iterator[
 def _take_units(header: Header, columns: Sequence[Column], first: Row) -> tuple[dict[str, str], bool]:
     """Each numeric column's unit, and whether the first row is a row of units."""
     numeric = [column for column in columns if column.units and column.name in header.found]
-    below = {column.name: unit_key(first[1][header.found[column.name][0]]) for column in numeric}
+    below = {column.name: unit_key(first[1][header.found[column.name][0]]).strip("-") for column in numeric}
     has_row = all(below[name] and not any(map(str.isdigit, below[name])) for name in "xy") and any(
         below[column.name] in (column.units or ()) or below[column.name] in DEGREES for column in numeric
     )
@@ -182,13 +182,21 @@ def _settle_marks(path: PathLike, header: Header, numbers: Numbers) -> str:
     return ""
 
 
+def _head(file: IO[str]) -> list[str]:
+    lines = [file.readline(_LONGEST_LINE) for _ in range(_HEAD_LINES)]
+    for number, line in enumerate(lines, 1):
+        if len(line) == _LONGEST_LINE:
+            raise CellError(number, f"the line has {_LONGEST_LINE:,} characters or more; is the file a table?")
+    return lines
+
+
 def read_table(
     path: PathLike, what: str, columns: Sequence[Column], layouts: dict[int, tuple[str, ...]], limit: int
 ) -> Table:
     """Read the columns of a file. ``layouts`` names those of a file without a header, by their count."""
     with open_text(path, what, limit) as file:
         try:
-            header, skip = find_header(path, [file.readline(100_000) for _ in range(_HEAD_LINES)], columns, layouts)
+            header, skip = find_header(path, _head(file), columns, layouts)
             numbers = Numbers()
             while True:
                 file.seek(0)

@@ -1,6 +1,7 @@
 """Opening text files in whatever encoding they were saved."""
 
 import codecs
+import locale
 from pathlib import Path
 from typing import IO
 
@@ -40,11 +41,12 @@ def _candidates(path: PathLike) -> list[str]:
             raise ValueError(f"{path} is {what}, not text; save it as CSV")
     if start.count(0) > len(start) // 8:
         return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252", "latin-1"]
+    own = locale.getencoding()  # on Windows, the code page that the file was probably saved in
+    return ["utf-8", *([own] if own.startswith("cp") else []), "cp1252", "latin-1"]
 
 
 def open_text(path: PathLike, what: str, max_rows: float = float("inf")) -> IO[str]:
-    """Open a file as UTF-8, -16 or -32, or else as Windows-1252. One far past ``max_rows`` is refused unparsed."""
+    """Open a file as UTF-8, -16 or -32, or else in a Windows code page. One far past ``max_rows`` is refused unparsed."""
     if not Path(path).is_file():
         raise ValueError(f"there is no {what} at {path}")
     for encoding in _candidates(path):
@@ -55,6 +57,6 @@ def open_text(path: PathLike, what: str, max_rows: float = float("inf")) -> IO[s
         if lines > max_rows + 1000:
             raise ValueError(f"{path} has more than {max_rows:,} rows, the limit for a {what}; split or thin it")
         if not encoding.startswith("utf"):
-            notify(f"{path} is not Unicode, and was read as Windows-1252; save it as UTF-8 if its text looks wrong")
+            notify(f"{path} is not Unicode, and was read as {encoding}; save it as UTF-8 if its text looks wrong")
         return open(path, encoding=encoding)
     raise ValueError(f"{path} is not readable text; save it as UTF-8")

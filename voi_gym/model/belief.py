@@ -46,9 +46,9 @@ def predict_once(features: Features, posterior: Array, jacobian: Array, noise: A
 
 
 @inline
-def _dot(size: int, left: Array, right: Array) -> float:
+def _dot(features: Features, left: Array, right: Array) -> float:
     total = left[0] * right[0]
-    for k in range(1, size):
+    for k in range(1, len(features)):
         total += left[k] * right[k]
     return total
 
@@ -59,14 +59,14 @@ def _condition(features: Features, covariance: Array, row: Array, variance: floa
     size = len(features)
     spread, half = scratch_vector(features), scratch_matrix(features)
     for i in range(size):
-        spread[i] = _dot(size, covariance[i], row)
-    scale = 1 / (max(_dot(size, spread, row), 0.0) + variance)
+        spread[i] = _dot(features, covariance[i], row)
+    scale = 1 / (max(_dot(features, spread, row), 0.0) + variance)
     for i in range(size):
         gain[i] = spread[i] * scale
         for j in range(size):
             half[i, j] = covariance[i, j] - gain[i] * spread[j]
     for i in range(size):
-        correction = variance * gain[i] - _dot(size, half[i], row)
+        correction = variance * gain[i] - _dot(features, half[i], row)
         for j in range(size):
             if j <= i:
                 covariance[i, j] = covariance[j, i] = half[i, j] + correction * gain[j]
@@ -101,7 +101,7 @@ def update(features: Features, kinds: Kinds, fused: Array, mean: Array, covarian
         if fused[kind, 0] > 0:
             variance = 1 / fused[kind, 0]
             for row in range(kinds.rows[kind]):
-                innovation = fused[kind, 1 + row] * variance - _dot(size, kinds.matrix[kind, row], mean)
+                innovation = fused[kind, 1 + row] * variance - _dot(features, kinds.matrix[kind, row], mean)
                 _condition(features, covariance, kinds.matrix[kind, row], variance, gain)
                 for k in range(size):
                     mean[k] += gain[k] * innovation

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .jit import inline, routine
-from .types import Array
+from .types import Array, Features
 
 Stream = np.uint64
 
@@ -104,9 +104,9 @@ def in_disc(stream: Stream) -> tuple[float, float, Stream]:
 
 
 @inline
-def add_noise(size: int, vector: Array, factor: Array, stream: Stream) -> None:
+def add_noise(features: Features, vector: Array, factor: Array, stream: Stream) -> None:
     """vector (K) += factor (K, K) · z, with z standard normal."""
-    for column in range(size):
+    for column in range(len(features)):
         z, stream = normal(stream)
-        for row in range(size):
+        for row in range(len(features)):
             vector[row] += factor[row, column] * z

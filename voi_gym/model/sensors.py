@@ -5,7 +5,7 @@ import math
 from .channel import packet_energy, transmit_power
 from .jit import inline, lean_kernel, routine
 from .random import LAYOUT, Stream, branch, in_disc, normal, uniform
-from .types import Array, Channel, Kinds, Sensors, Site
+from .types import Array, Channel, Features, Kinds, Sensors, Site
 
 
 @inline
@@ -51,13 +51,15 @@ def mark_all_in_range(site: Site, states: Array, x: Array, y: Array, reachable: 
 
 
 @inline
-def read(size: int, kinds: Kinds, kind: int, variance: float, state: Array, stream: Stream, reading: Array) -> None:
+def read(
+    features: Features, kinds: Kinds, kind: int, variance: float, state: Array, stream: Stream, reading: Array
+) -> None:
     """reading (D) = L⁻¹ (H s + w), which is L⁻¹ H s plus white noise of the sensor's variance."""
     deviation = math.sqrt(variance)
     for row in range(kinds.rows[kind]):
         value, stream = normal(stream)
         value *= deviation
-        for k in range(size):
+        for k in range(len(features)):
             value += kinds.matrix[kind, row, k] * state[k]
         reading[row] = value
 

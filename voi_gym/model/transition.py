@@ -4,6 +4,8 @@ Each slot has a set of phases to run. A simulated step runs them all in one call
 tracks and the live twin leave some out, and write that part of the batch from Python.
 """
 
+import numpy as np
+
 from .belief import copy_matrix, predict, update
 from .dynamics import driving_force, linearise, move
 from .jit import inline, lean_kernel, scratch_matrix
@@ -29,7 +31,7 @@ def _restart(model: Model, batch: Batch, slot: int) -> None:
     for k in range(len(required)):
         shift = (east, north)[k] if k < min(model.site.position_dimensions, 2) else 0.0
         batch.belief.mean[slot, k] = batch.state[slot, k] = process.initial_mean[k] + process.initial_spread * shift
-    add_noise(len(required), batch.state[slot], process.initial_factor, stream)
+    add_noise(required, batch.state[slot], process.initial_factor, stream)
     copy_matrix(required, process.initial_covariance, batch.belief.posterior[slot])
     batch.step[slot] = 1
     batch.uplink.packets[slot] = 0
@@ -43,7 +45,7 @@ def transition(model: Model, batch: Batch, phases: Array, requests: Array, out: 
     required, size = objective.required, len(objective.required)
     covariance = scratch_matrix(required)
     drive, driven_step = (0.0, 0.0), -1
-    for slot in range(first, last):
+    for slot in range(np.uint32(first), np.uint32(last)):  # unsigned indices need no test for wrapping
         todo, key = phases[slot], batch.key[slot, EPISODE_KEY]
         state, mean, variance = batch.state[slot], belief.mean[slot], sensors.variance[slot]
         if todo & RESTART:
@@ -56,7 +58,7 @@ def transition(model: Model, batch: Batch, phases: Array, requests: Array, out: 
             out.power[slot] = pay(channel, sensors, uplink, slot, out.scheduled[slot])
         if todo & TRANSMIT:
             radio = branch(branch(key, RADIO), batch.step[slot])
-            transmit(size, channel, kinds, site.kind, variance, state, radio, uplink, slot)
+            transmit(required, channel, kinds, site.kind, variance, state, radio, uplink, slot)
         if todo & UPDATE:
             fuse(kinds, site.kind, variance, uplink, slot, belief.fused[slot], out.delivered[slot])
             copy_matrix(required, belief.prior[slot], covariance)
@@ -76,7 +78,7 @@ def transition(model: Model, batch: Batch, phases: Array, requests: Array, out: 
             move(model.mass, drive, mean)
             move(model.mass, drive, state)
         if todo & DISTURB:
-            add_noise(size, state, model.process.noise_factor, branch(branch(key, MOTION), step))
+            add_noise(required, state, model.process.noise_factor, branch(branch(key, MOTION), step))
         if todo & PREDICT:
             predict(required, belief.posterior[slot], belief.jacobian[slot], model.process.noise, belief.prior[slot])
         if todo & SENSE:

@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
+
 from .channel import is_lost, packet_energy
 from .jit import inline, lean_kernel
 from .random import Stream, branch
 from .sensors import can_send, read
-from .types import Array, Channel, Kinds, Sensors, Uplink
+from .types import Array, Channel, Features, Kinds, Sensors, Uplink
 
 
 @inline
@@ -49,7 +51,7 @@ def pay_all(channel: Channel, sensors: Sensors, uplink: Uplink, scheduled: Array
 
 @inline
 def transmit(
-    size: int,
+    features: Features,
     channel: Channel,
     kinds: Kinds,
     kind: Array,
@@ -65,7 +67,7 @@ def transmit(
         sensor = uplink.sender[slot, packet]
         lost, stream = is_lost(channel, branch(radio, sensor))
         if not lost:
-            read(size, kinds, kind[sensor], variance[sensor], state, stream, uplink.reading[slot, arrived])
+            read(features, kinds, kind[sensor], variance[sensor], state, stream, uplink.reading[slot, arrived])
             uplink.sender[slot, arrived] = sensor
             arrived += 1
     uplink.packets[slot] = arrived
@@ -81,8 +83,9 @@ def fuse(kinds: Kinds, kind: Array, variance: Array, uplink: Uplink, slot: int, 
             fused[each, column] = 0.0
     for packet in range(uplink.packets[slot]):
         sensor = uplink.sender[slot, packet]
-        precision = 1 / variance[sensor]
+        precision, own = 1 / variance[sensor], np.uint32(kind[sensor])
+        sums, reading = fused[own], uplink.reading[slot, packet]
         delivered[sensor] = True
-        fused[kind[sensor], 0] += precision
-        for row in range(kinds.rows[kind[sensor]]):
-            fused[kind[sensor], 1 + row] += precision * uplink.reading[slot, packet, row]
+        sums[0] += precision
+        for row in range(kinds.rows[own]):
+            sums[1 + row] += precision * reading[row]

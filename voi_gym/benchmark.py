@@ -15,6 +15,7 @@ from .envs.registry import DEFAULT_ID
 from .evaluation.rollout import play
 from .scenario.scenario import Scenario
 
+_ACTIONS, _LONGEST_TURN = 20, 2.0  # seconds
 _FIRST_STEP = """
 import time
 started = time.perf_counter()
@@ -55,16 +56,18 @@ class Measurement(NamedTuple):
 def _stepper(env: Any, steps: int) -> Callable[[], float]:
     """A function that plays random actions, with resets, and returns steps per second."""
     env.action_space.seed(0)
-    actions, slots = [env.action_space.sample() for _ in range(16)], getattr(env, "num_envs", 0)
+    actions, slots = [env.action_space.sample() for _ in range(_ACTIONS)], getattr(env, "num_envs", 0)
     env.reset(seed=0)
 
     def turn() -> float:
-        started = time.perf_counter()
-        for step in range(steps):
-            _, _, terminated, truncated, _ = env.step(actions[step % 16])
-            if not slots and (terminated or truncated):
-                env.reset()
-        return steps * max(slots, 1) / (time.perf_counter() - started)
+        started, done = time.perf_counter(), 0
+        while done < steps and time.perf_counter() < started + _LONGEST_TURN:
+            for action in actions:
+                _, _, terminated, truncated, _ = env.step(action)
+                if not slots and (terminated or truncated):
+                    env.reset()
+            done += _ACTIONS
+        return done * max(slots, 1) / (time.perf_counter() - started)
 
     turn()
     return turn
@@ -84,15 +87,20 @@ def _in_new_process(code: str, cache: str | None = None, **values: int) -> float
     return float(subprocess.run(command, env=environment, check=True, capture_output=True).stdout)
 
 
-def speeds(turns: int) -> Iterator[Measurement]:
-    ratio, detail = _race(gym.make(DEFAULT_ID), gym.make("CartPole-v1"), 10_000, turns)
+def speeds(scenario: Scenario, turns: int) -> Iterator[Measurement]:
+    scenario = scenario.replace(overflow="drop")
+    ratio, detail = _race(gym.make(DEFAULT_ID, scenario=scenario), gym.make("CartPole-v1"), 10_000, turns)
     yield Measurement("single environment", ratio, "× CartPole", 0.5, True, detail)
-    ratio, detail = _race(gym.make_vec(DEFAULT_ID, 1024), gym.make_vec("CartPole-v1", 1024), 404, turns)
+    ours = gym.make_vec(DEFAULT_ID, 1024, scenario=scenario)
+    ratio, detail = _race(ours, gym.make_vec("CartPole-v1", 1024), 500, turns)
     yield Measurement("1,024 environments", ratio, "× CartPole", 0.2, True, detail)
-    ratio, detail = _race(gym.make_vec(DEFAULT_ID, 1024), gym.make_vec(DEFAULT_ID, 1024, num_sensors=600), 101, turns)
-    yield Measurement("time per step at M = 600", ratio, "× M = 60", 12, False, detail)
-    played = play("optimum", Scenario(), range(10 * turns))
+    played = play("optimum", scenario, range(10 * turns))
     yield Measurement("a decision of optimum", 1e3 * played.decision_seconds / played.trace.cost.size, "ms", 0.3, False)
+
+
+def scaling(turns: int) -> Iterator[Measurement]:
+    ratio, detail = _race(gym.make_vec(DEFAULT_ID, 1024), gym.make_vec(DEFAULT_ID, 1024, num_sensors=600), 100, turns)
+    yield Measurement("time per step at M = 600", ratio, "× M = 60", 12, False, detail)
 
 
 def start_up() -> Iterator[Measurement]:

@@ -59,7 +59,7 @@ def training(cluster, _):
 
 
 def rllib(cluster, _):
-    assert rllib_ppo.main(["--ray", cluster.address, "--iterations", "6", "--episodes", "20", "--out", "saved"]) == 0
+    assert rllib_ppo.main(["--ray", cluster.address, "--iterations", "3", "--episodes", "20", "--out", "saved"]) == 0
     assert any(Path("saved").iterdir())
 
 

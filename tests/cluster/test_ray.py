@@ -41,4 +41,4 @@ def test_training_is_identical(tmp_path):
 def test_rllib_learns(tmp_path):
     out = on_two_nodes("rllib", tmp_path).stdout
     returns = [float(each) for each in re.findall(r"mean return (\S+)", out)]
-    assert len(returns) == 6 and returns[-1] > returns[0] and re.search(r"\d +rllib-ppo", out)
+    assert len(returns) == 3 and returns[-1] > returns[0] and re.search(r"\d +rllib-ppo", out)

@@ -6,12 +6,14 @@ import json
 import platform
 
 from ..files import check_writable, write_text
+from .shell import add_scenario_flags, chosen_scenario
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--turns", type=int, default=9, metavar="N", help="timed turns of each race (default: 9)")
     parser.add_argument("--json", metavar="FILE")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
+    add_scenario_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -23,10 +25,14 @@ def run(arguments: argparse.Namespace) -> None:
     turns = whole(1)("--turns", arguments.turns)
     if arguments.json:
         check_writable(arguments.json, arguments.overwrite)
+    _, scenario = chosen_scenario(arguments)
+    parts = [benchmark.speeds(scenario, turns)]
+    if not scenario._given:  # the targets, and the other measurements, are for the default scenario
+        parts += [benchmark.scaling(turns), benchmark.start_up(), benchmark.memory()]
     machine = f"{platform.system()} {platform.machine()}, {usable_cores()} cores"
-    print(f"{machine}. Keep it otherwise idle.", flush=True)
+    print(f"{machine}. Keep it otherwise idle. The targets are for VoISched-v0.", flush=True)
     rows = []
-    for each in itertools.chain(benchmark.speeds(turns), benchmark.start_up(), benchmark.memory()):
+    for each in itertools.chain(*parts):
         target = f"{'≥' if each.at_least else '≤'} {each.target:g}"
         verdict = "met" if each.met else "MISSED"
         print(

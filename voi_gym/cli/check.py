@@ -20,6 +20,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, metavar="S", help="the episode whose layout is shown (default: 0)"
     )
+    parser.add_argument("--parameters", action="store_true", help="only list all parameters, as Markdown")
     parser.add_argument("--map", metavar="FILE", help="also draw the map as a PNG")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
     add_scenario_flags(parser)
@@ -51,6 +52,18 @@ def _parameters(scenario: "Scenario") -> "Sheet":
         for value in [getattr(scenario, name)]
     ]
     return Sheet("Parameters", ["parameter", "from", "value"], sorted(rows, key=lambda row: row[1] != "given"), (), 3)
+
+
+def _reference() -> "Sheet":
+    from ..report.sheets import Sheet
+    from ..scenario.scenario import parameters
+
+    rows = []
+    for name, each in parameters().items():
+        about = each.metadata
+        default = (about["auto"] or shown(each.default)) + (" (paper)" if about["paper"] else "")
+        rows.append([name, about["meaning"], about["unit"], default])
+    return Sheet("", ["parameter", "meaning", "unit", "default"], rows, (), 4)
 
 
 def _sensors(scenario: "Scenario", found: "Coverage", seed: int) -> "Sheet":
@@ -99,9 +112,12 @@ def _track(scenario: "Scenario") -> str:
 
 def run(arguments: argparse.Namespace) -> None:
     from ..coverage import coverage, draw_map, text_map
-    from ..report.markup import text
+    from ..report.markup import markdown, text
     from ..scenario.checks import whole
 
+    if arguments.parameters:
+        print(markdown(_reference()), end="")
+        return
     if arguments.file and arguments.scenario:
         raise ValueError("give the scenario file once, with or without --scenario")
     if arguments.map:

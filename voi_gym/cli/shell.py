@@ -72,7 +72,7 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
         type=_assignment,
         action="append",
         default=[],
-        help="change a parameter; repeatable. 'voi-gym check' lists them all",
+        help="change a parameter; repeatable. 'voi-gym check --parameters' lists them",
     )
 
 

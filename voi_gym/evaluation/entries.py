@@ -67,8 +67,10 @@ class Entry:
     def curves(self) -> Trace:
         return Trace(*np.mean([run.curves for run in self.runs], axis=0))
 
-    def agrees_with(self, other: "Entry") -> bool:
-        return self.costs.shape == other.costs.shape and np.allclose(self.costs, other.costs, rtol=1e-6, atol=0)
+    def agrees_with(self, other: "Entry", share: float = 1.0) -> bool:
+        """Whether at least this share of the episodes cost the same."""
+        same_shape = self.costs.shape == other.costs.shape
+        return same_shape and bool(np.isclose(self.costs, other.costs, rtol=1e-6, atol=0).mean() >= share)
 
     def to_json(self) -> dict[str, Any]:
         runs = [

@@ -56,7 +56,8 @@ class Results:
         if changes := self._protocol.differences(other._protocol):
             raise ValueError(f"cannot merge results of different protocols: {'; '.join(changes)}")
         for name, reference in other._references.items():
-            if name in self._references and not reference.agrees_with(self._references[name]):
+            # On another processor, a last bit may flip a close decision in a rare episode.
+            if name in self._references and not reference.agrees_with(self._references[name], share=0.99):
                 raise ValueError(
                     f"cannot merge: {name} scored differently in the two, so they did not play the same episodes"
                 )

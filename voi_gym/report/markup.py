@@ -38,7 +38,8 @@ def text(sheet: Sheet) -> str:
 
 def _markdown(cell: str) -> str:
     cell = cell.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"[\\`*_\[\]|~$#@!]|:(?=//)|(?<=www)\.", lambda found: f"\\{found[0]}", cell)
+    # An underscore within a word is plain text already.
+    return re.sub(r"[\\`*\[\]|~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.", lambda found: f"\\{found[0]}", cell)
 
 
 def markdown(sheet: Sheet) -> str:

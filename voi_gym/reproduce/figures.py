@@ -81,6 +81,6 @@ def write_sweep(sweep: Sweep, stem: Path) -> None:
             axes.set(title=f"({letter}) {title}", xlabel=sweep.label)
             axes.grid()
         figure.suptitle(f"Means of {sweep.episodes:,} episodes, with 95 % intervals", fontsize=9)
-        legend_below(figure, lines, sweep.agents, columns=7)
+        legend_below(figure, lines, sweep.agents, columns=4 if len(lines) > 5 else 5)
         save_png(figure, stem.with_suffix(".png"))
     write_text(stem.with_suffix(".csv"), csv_text(rows))

@@ -26,7 +26,7 @@ def _parameter(default: Any, unit: str, check: Any, meaning: str, *, paper: bool
 class Scenario:
     """A frozen, validated set of parameters. With no arguments it is ``VoISched-v0``.
 
-    docs/scenario.md lists the parameters, and so does ``voi-gym check``.
+    docs/scenario.md lists the parameters, and so does ``voi-gym check --parameters``.
     """
 
     # fmt: off

@@ -25,6 +25,8 @@ class SequentialAgent(Scheduler):
     def __init__(self, checkpoint: Checkpoint, env: Any) -> None:
         super().__init__(env)
         self._rules, self._layers = rules_of(self._model), stack_layers(checkpoint.weights, SCORER_LAYERS)
+        if checkpoint.scenario["battery_energy"] is None:  # its weights on the batteries were never trained
+            self._rules = self._rules._replace(channel=self._rules.channel._replace(battery_energy=np.inf))
 
     def _choose(self, situation: Situation) -> Array:
         slots, count = situation.reachable.shape
@@ -56,10 +58,10 @@ class MlpAgent:
 
 def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
     """What a policy of this sort cannot adapt to."""
-    shape = {"sensor kinds": len(scenario["sensor_kinds"]), "batteries": scenario["battery_energy"] is not None}
-    if policy == "mlp":
-        shape |= {"num_sensors": scenario["num_sensors"], "state dimension K": len(scenario["required_variance"])}
-    return {} if policy == "sequential" else shape
+    shape: dict[str, Any] = {"the state dimension K": len(scenario["required_variance"])}
+    if policy != "sequential":
+        shape |= {"sensor kinds": len(scenario["sensor_kinds"]), "batteries": scenario["battery_energy"] is not None}
+    return shape | ({"num_sensors": scenario["num_sensors"]} if policy == "mlp" else {})
 
 
 def agent_of(checkpoint: Checkpoint, scenario: Scenario) -> Agent:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from voi_gym.cli.shell import Parser, add_scenario_flags, add_worker_flags, chosen_scenario, run_command
-from voi_gym.files import check_writable
 from voi_gym.imports import require
 from voi_gym.scenario.record import differences, record
 from voi_gym.scenario.scenario import Scenario
@@ -64,15 +63,13 @@ def _command(arguments: argparse.Namespace, env_id: str, given: dict[str, Any]) 
 
 
 def _new_runs(arguments: argparse.Namespace, given: dict[str, Any]) -> tuple[Runs, Scenario]:
-    from .folder import LAST, clear, holds_a_run
+    from .folder import check_free, clear
     from .learner import validation_cost
 
     env_id, scenario = chosen_scenario(arguments)
     names = (Path("runs", f"ppo-{number}") for number in itertools.count(1))
     out = arguments.out = arguments.out or next(name for name in names if not name.exists())
-    if holds_a_run(out) and not arguments.overwrite:
-        raise ValueError(f"{out} holds a run already; pass --resume, --overwrite or another --out")
-    check_writable(out / LAST, overwrite=True)
+    check_free(out, arguments.overwrite)
     each = {out / f"seed-{seed}": given | {"seed": seed} for seed in arguments.seeds or []} or {out: given}
     settings = {path: settings_for(scenario, **own) for path, own in each.items()}
     first = next(iter(settings.values()))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from torch.utils.tensorboard import SummaryWriter
 
-from voi_gym.files import write_text
+from voi_gym.files import check_writable, write_text
 from voi_gym.plots import colour, log_scale, new_figure, save_png
 from voi_gym.scenario.scenario import Scenario
 
@@ -23,8 +23,14 @@ def runs_in(out: Path) -> list[Path]:
     return [folder for folder in (out, *sorted(out.glob("seed-*"))) if (folder / LAST).is_file()]
 
 
-def holds_a_run(out: Path) -> bool:
-    return bool(runs_in(out)) or any((out / name).exists() for name in (BEST, SCENARIO, TABLE, CURVE, BOARD))
+def check_free(out: Path, overwrite: bool) -> None:
+    """Refuse a folder with a run that may not be replaced, or with someone else's file in the way."""
+    if runs_in(out) or (out / BEST).exists():
+        if not overwrite:
+            raise ValueError(f"{out} holds a run already; pass --resume, --overwrite or another --out")
+    elif taken := [name for name in (SCENARIO, TABLE, CURVE, BOARD) if (out / name).exists()]:
+        raise ValueError(f"{out / taken[0]} is in the way; choose another --out")
+    check_writable(out / LAST, overwrite=True)
 
 
 def clear(out: Path) -> None:
@@ -53,10 +59,10 @@ class RunFolder:
     def record(self, checkpoint: Checkpoint) -> None:
         """Write a finished round. The last checkpoint goes after the best, so a kill between them loses neither."""
         row = checkpoint.history[-1]
-        if not (self.path / SCENARIO).exists():
-            self._scenario.save(self.path / SCENARIO)
         if row is best_row(checkpoint):
             checkpoint.save(self.path / BEST)
+        if not (self.path / SCENARIO).exists():
+            self._scenario.save(self.path / SCENARIO)
         checkpoint.save(self.path / LAST)
         self._board = self._board or SummaryWriter(str(self.path / BOARD), purge_step=checkpoint.steps)
         for name, value in self._with_ratios(checkpoint, row).items():

@@ -16,9 +16,10 @@ def test_the_paired_interval_equals_scipys():
     assert ours == pytest.approx(list(theirs.confidence_interval), rel=0.004)
 
 
-def test_intervals_cover_the_mean_of_few_episodes():
-    samples = np.random.default_rng(0).normal(size=(600, 1, 12))
-    bounds = np.array([interval(each, 12) for each in resampled_means(list(samples))])
+@pytest.mark.parametrize("episodes", [3, 12])
+def test_intervals_cover_the_mean_of_few_episodes(episodes):
+    samples = np.random.default_rng(0).normal(size=(600, 1, episodes))
+    bounds = np.array([interval(each, episodes) for each in resampled_means(list(samples))])
     assert 0.92 < np.mean((bounds[:, 0] < 0) & (bounds[:, 1] > 0)) < 0.98
 
 

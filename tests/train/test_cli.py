@@ -100,6 +100,11 @@ def test_a_mistake_gives_one_line(train, words, message):
     assert status == 1 and message in errors and errors.count("\n") == 1
 
 
+def test_a_users_file_in_the_folder_is_never_replaced(train, write):
+    own = write("# mine", "scenario.toml")
+    assert "is in the way" in train("--out", ".", "--overwrite")[2] and own.read_text() == "# mine"
+
+
 def test_a_damaged_or_pickled_checkpoint_is_refused(write, tmp_path):
     np.savez(tmp_path / "pickled.npz", about=np.array([{}], object))
     for path in (write("PK\x03\x04 cut short", "cut.npz"), tmp_path / "pickled.npz"):

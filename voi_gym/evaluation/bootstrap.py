@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+from scipy.special import ndtri, stdtrit
 
 from ..model.types import Array
 
@@ -34,8 +34,9 @@ def interval(resamples: Array, episodes: int) -> Interval:
     """The 95 % percentile interval, widened as Student's t would be for few episodes. None for one episode."""
     if episodes < 2 or not np.isfinite(resamples).all():
         return None
-    tail = ndtr(math.sqrt(episodes / (episodes - 1)) * stdtrit(episodes - 1, 0.025))
-    return np.quantile(resamples, [tail, 1 - tail]).tolist()
+    widening = math.sqrt(episodes / (episodes - 1)) * stdtrit(episodes - 1, 0.975) / ndtri(0.975)
+    low, middle, high = np.quantile(resamples, [0.025, 0.5, 0.975])
+    return [float(middle + widening * (end - middle)) for end in (low, high)]
 
 
 def rank_ranges(resamples: Sequence[Array], episodes: int) -> list[tuple[int, int]]:

@@ -1,0 +1,40 @@
+"""Files in every released format must keep opening. Add to tests/stored; never rewrite what is there."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from support import ROOT
+from voi_gym import Results, Scenario, Twin
+from voi_gym.evaluation.rollout import VALIDATION_SEEDS, play
+from voi_train.checkpoint import Checkpoint
+from voi_train.cli import main
+
+FIRST = ROOT / "tests/stored/1"
+SCENARIO = Scenario(num_sensors=6, horizon=4, battery_energy=2, layout_seed=3, sensing_range=60)
+
+
+def test_scenario():
+    assert Scenario.load(FIRST / "scenario.toml") == SCENARIO
+
+
+def test_results():
+    stored, opened = json.loads((FIRST / "results.json").read_text()), Results.load(FIRST / "results.json").to_dict()
+    for key in ("name", "cost", "episode_costs", "runs", "versions"):
+        assert [row[key] for row in opened["agents"]] == [row[key] for row in stored["agents"]]
+
+
+def test_twin():
+    stored, twin = json.loads((FIRST / "twin.json").read_text())["twin"], Twin.load(FIRST / "twin.json")
+    np.testing.assert_equal(twin.prior, (stored["mean"][0], stored["prior"][0]))
+    assert list(twin.plan()) == stored["planned"]
+
+
+@pytest.mark.parametrize("policy", ["sequential", "ranked", "mlp"])
+def test_a_checkpoint_plays_as_it_did_and_resumes(policy, command, tmp_path):
+    path = shutil.copy(FIRST / f"{policy}.npz", tmp_path / "last.npz")
+    played = play(path, SCENARIO, range(VALIDATION_SEEDS, VALIDATION_SEEDS + 2))
+    assert played.trace.cost.mean() == pytest.approx(Checkpoint.load(path).history[-1]["cost"])
+    assert command("--resume", "--out", ".", "--steps", 320, "--scenario", FIRST / "scenario.toml", entry=main)[0] == 0

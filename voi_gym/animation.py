@@ -47,7 +47,7 @@ def write_gif(
         for frames in bar.track(zip(*films, strict=True), total=steps, description="drawing"):
             # One palette for all frames lets the file store only what changes.
             image = _tiled(frames, scale)
-            palette = images[0] if images else image.quantize(128, Image.Quantize.MAXCOVERAGE)
+            palette = images[0] if images else image.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1)
             images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
     with atomic(path) as file:
         images[0].save(file, "GIF", save_all=True, append_images=images[1:], duration=1000 // RENDER_FPS, loop=0)

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 import voi_gym
@@ -21,6 +22,10 @@ SMALLER = {
     "reproduce": "--episodes 2 --settings 0 --workers 1 --set horizon=40",
     "voi-train": "--steps 100 --num-envs 8 --eval-episodes 2 --workers 1",
 }
+
+
+def one_rollout(learn):
+    return lambda model, _, *arguments, **options: learn(model, 1, *arguments, **options)
 
 
 def run_line(line, command):
@@ -45,7 +50,7 @@ def run_line(line, command):
 def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
     shutil.copytree(ROOT / "docs/results", "docs/results")
-    learn, leaderboard = PPO.learn, voi_gym.leaderboard
+    leaderboard = voi_gym.leaderboard
 
     def smaller_leaderboard(*arguments, **options):
         merged_later = page.name == "leaderboard.md"
@@ -53,9 +58,8 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypat
             *arguments, **options | {"workers": 1} | ({"yardsticks": False} if merged_later else {"episodes": 2})
         )
 
-    monkeypatch.setattr(
-        PPO, "learn", lambda model, steps, *rest, **options: learn(model, min(steps, 64), *rest, **options)
-    )
+    for algorithm in (PPO, MaskablePPO):
+        monkeypatch.setattr(algorithm, "learn", one_rollout(algorithm.learn))
     monkeypatch.setattr(voi_gym, "leaderboard", smaller_leaderboard)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(bench, "run", lambda _: 0)  # these two are only parsed here, and run in their own tests

@@ -46,7 +46,7 @@ def _candidates(path: PathLike) -> list[str]:
 
 
 def open_text(path: PathLike, what: str, max_rows: float = float("inf")) -> IO[str]:
-    """Open a file as UTF-8, -16 or -32, or else in a Windows code page. One far past ``max_rows`` is refused unparsed."""
+    """Open a file as Unicode, or else in a Windows code page. One far past ``max_rows`` is refused unparsed."""
     if not Path(path).is_file():
         raise ValueError(f"there is no {what} at {path}")
     for encoding in _candidates(path):

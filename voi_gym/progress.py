@@ -7,6 +7,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 def progress_bar(shown: bool = True) -> Progress:
     """On standard error, and only if that is a terminal or a notebook."""
     console = Console(stderr=True)
+    console.quiet = not (shown and (console.is_terminal or console.is_jupyter))
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -15,5 +16,5 @@ def progress_bar(shown: bool = True) -> Progress:
         console=console,
         transient=True,
         redirect_stdout=Console().is_terminal,
-        disable=not (shown and (console.is_terminal or console.is_jupyter)),
+        disable=console.quiet,
     )

@@ -27,19 +27,16 @@ def run(arguments: argparse.Namespace) -> None:
         check_writable(arguments.json, arguments.overwrite)
     _, scenario = chosen_scenario(arguments)
     parts = [benchmark.speeds(scenario, turns)]
-    if not scenario._given:  # the targets, and the other measurements, are for the default scenario
+    if usual := not scenario._given:  # the targets, and the other measurements, are for the default scenario
         parts += [benchmark.scaling(turns), benchmark.start_up(), benchmark.memory()]
     machine = f"{platform.system()} {platform.machine()}, {usable_cores()} cores"
-    print(f"{machine}. Keep it otherwise idle. The targets are for VoISched-v0.", flush=True)
+    print(f"{machine}. Keep it otherwise idle.", flush=True)
     rows = []
     for each in itertools.chain(*parts):
-        target = f"{'≥' if each.at_least else '≤'} {each.target:g}"
-        verdict = "met" if each.met else "MISSED"
-        print(
-            f"{each.name:<27}{each.value:>8.3g} {each.unit:<14}{target:<8}{verdict:<7}{each.detail}".rstrip(),
-            flush=True,
-        )
-        rows.append(each._asdict() | {"met": each.met})
+        target = f"{'≥' if each.at_least else '≤'} {each.target:<6g}{'met' if each.met else 'MISSED':<7}"
+        line = f"{each.name:<27}{each.value:>8.3g} {each.unit:<14}{target if usual else ''}{each.detail}"
+        print(line.rstrip(), flush=True)
+        rows.append(each._asdict() | ({"met": each.met} if usual else {"target": None, "met": None}))
     if arguments.json:
         data = {"format": 1, "machine": machine, "versions": versions(), "measurements": rows}
         write_text(arguments.json, json.dumps(data, indent=1) + "\n")

@@ -194,7 +194,7 @@ class Picture:
         status = "before the first QI"
         if past:
             steps, watts, cost = len(past[3]), past[4][-1], past[3].mean()
-            status = f"QI {steps}: {moment.scheduled.sum()} sensors, {watts:.3g} W; mean cost {cost:.3g}"
+            status = f"QI {steps}: {moment.scheduled.sum()} scheduled, {watts:.3g} W; mean cost {cost:.3g}"
         with style():
             self._draw_map(moment, tracks)
             self._draw_inset(moment, *tracks[:, -1])

@@ -44,7 +44,7 @@ WRITERS: dict[str, Callable[[Boards], str]] = {
     ".json": _json,
     ".csv": _csv,
     ".md": lambda boards: "\n".join(map(markup.markdown, sheets(boards))),
-    ".tex": lambda boards: "\n".join(map(markup.latex, sheets(boards))),
+    ".tex": lambda boards: "\n\\bigskip\n\n".join(map(markup.latex, sheets(boards))),
     ".html": page,
 }
 

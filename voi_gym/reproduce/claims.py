@@ -76,7 +76,7 @@ def _margin_growth(evidence: Evidence) -> Array:
     margin = np.minimum(evidence.by_count(_NEAREST, "rmse"), evidence.by_count("random", "rmse")) - evidence.by_count(
         "voi", "rmse"
     )
-    return margin[:, -1] - margin[:, 0]
+    return margin[:, -1] - margin[:, 0] if len(evidence.counts) > 1 else np.full(len(margin), np.nan)
 
 
 FOUR_SENSORS = Claim(

@@ -1,7 +1,7 @@
 """The whole reproduction, and its tables."""
 
 import json
-from math import inf
+from math import inf, isnan
 from pathlib import Path
 
 from ..files import write_text
@@ -24,6 +24,8 @@ def _range(claim: Claim) -> str:
 
 
 def _measured(finding: Finding) -> str:
+    if isnan(finding.value):
+        return "not measurable"
     return figure(finding.value) + (" ({} to {})".format(*map(figure, finding.interval)) if finding.interval else "")
 
 

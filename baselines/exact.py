@@ -29,9 +29,10 @@ def _improve_all(
     carry: Array,
     chosen: Array,
     work_limit: int,
-) -> tuple[Array, Array]:
+    finished: Array,
+    left: Array,
+) -> None:
     fronts = new_fronts(len(kinds.rows), goal.slots, work_limit + len(kinds.rows))
-    finished, left = np.empty(len(chosen), np.bool_), np.empty(len(chosen))
     precisions = np.empty(len(kinds.rows))
     for slot in range(len(chosen)):
         offer = offer_of(situation, slot, prices[slot])
@@ -39,7 +40,6 @@ def _improve_all(
         finished[slot] = improve(own, kinds, offer, order[slot, : offer.reachable.sum()], fronts, chosen[slot])
         add_up(offer, chosen[slot], precisions)
         left[slot] = belief_cost(own, kinds, offer.prior, precisions)
-    return finished, left
 
 
 class Searcher(Scheduler):
@@ -67,8 +67,9 @@ class Searcher(Scheduler):
         order = np.argsort(np.where(situation.reachable, prices, np.inf), axis=1, kind="stable")
         allowed = np.full(len(chosen), math.inf) if allowed is None else allowed
         carry = np.empty((len(chosen), 0)) if carry is None else carry
-        kinds = self._model.kinds
-        return _improve_all(goal, kinds, situation, prices, order, allowed, carry, chosen, self._work_limit)
+        kinds, finished, left = self._model.kinds, np.empty(len(chosen), bool), np.empty(len(chosen))
+        _improve_all(goal, kinds, situation, prices, order, allowed, carry, chosen, self._work_limit, finished, left)
+        return finished, left
 
     def _account(self, finished: Array) -> None:
         if not finished.all():

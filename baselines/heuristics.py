@@ -64,23 +64,26 @@ def algorithm_1(required: Features, slots: int, kinds: Kinds, offer: Offer, surc
 
 
 @kernel
-def _choose_all(objective: Objective, kinds: Kinds, situation: Situation, prices: Array) -> Array:
-    chosen = np.empty_like(situation.reachable)
+def _choose_all(objective: Objective, kinds: Kinds, situation: Situation, prices: Array, chosen: Array) -> None:
     for slot in range(len(chosen)):
         offer = offer_of(situation, slot, prices[slot])
         algorithm_1(objective.required, objective.slots, kinds, offer, 0.0, chosen[slot])
-    return chosen
 
 
 class Voi(Scheduler):
     """Algorithm 1 of the paper."""
 
+    def _prices(self, situation: Situation) -> Array:
+        return np.ones_like(situation.power)
+
     def _choose(self, situation: Situation) -> Array:
-        return _choose_all(self._model.objective, self._model.kinds, situation, np.ones_like(situation.power))
+        chosen = np.empty_like(situation.reachable)
+        _choose_all(self._model.objective, self._model.kinds, situation, self._prices(situation), chosen)
+        return chosen
 
 
-class VoiPerWatt(Scheduler):
+class VoiPerWatt(Voi):
     """Algorithm 1, choosing by information per watt."""
 
-    def _choose(self, situation: Situation) -> Array:
-        return _choose_all(self._model.objective, self._model.kinds, situation, situation.power)
+    def _prices(self, situation: Situation) -> Array:
+        return situation.power

@@ -35,9 +35,11 @@ class LookAhead(Searcher):
         self._motion, self._loss = Motion(scenario, model), scenario.outage_probability
         required = np.array(model.objective.required)
         _, jacobians = self._motion.linearise(np.array([scenario.initial_mean]), np.ones(1, np.int64))
-        steady = predict_once(model.objective.required, np.diag(required), jacobians[0], model.process.noise)
+        steady = np.empty_like(model.process.noise)
+        predict_once(model.objective.required, np.diag(required), jacobians[0], model.process.noise, steady)
         self._growth = np.maximum(np.diag(steady) - required, 1e-3 * required)
-        self._unit, demand = needs_of_kinds(model.objective.required, model.kinds, np.diag(required + self._growth))
+        self._unit, demand = np.empty((2, len(model.kinds.rows)))
+        needs_of_kinds(model.objective.required, model.kinds, np.diag(required + self._growth), self._unit, demand)
         self._demand = demand / (1 - self._loss)
         weights = model.kinds.information * required
         self._ceiling = (1 - model.objective.power_weight) * weights.sum(axis=1) / self._unit

@@ -45,9 +45,7 @@ def _clear(market: Market, slot: int, slot_price: float, rates: Array) -> float:
 
 
 @kernel
-def clearing_prices(market: Market) -> tuple[Array, Array]:
-    """The price of a unit of information (N, kinds), and the least price of a slot (N) at which C suffice."""
-    rates, slot_prices = np.empty((len(market.kind), len(market.demand))), np.zeros(len(market.kind))
+def _clear_all(market: Market, rates: Array, slot_prices: Array) -> None:
     for slot in range(len(rates)):
         if _clear(market, slot, 0.0, rates[slot]) > market.slots:
             low, high = 1e-4 * market.ceiling.max(), market.ceiling.max()
@@ -57,4 +55,10 @@ def clearing_prices(market: Market) -> tuple[Array, Array]:
                 low, high = (low, middle) if fits else (middle, high)
             _clear(market, slot, high, rates[slot])
             slot_prices[slot] = high
+
+
+def clearing_prices(market: Market) -> tuple[Array, Array]:
+    """The price of a unit of information (N, kinds), and the least price of a slot (N) at which C suffice."""
+    rates, slot_prices = np.empty((len(market.kind), len(market.demand))), np.zeros(len(market.kind))
+    _clear_all(market, rates, slot_prices)
     return rates, slot_prices

@@ -24,3 +24,25 @@ def test_a_second_process_loads_the_cache():
     code = f"{STEP}; from voi_gym.model.transition import transition as t; print(len(t.stats.cache_misses))"
     outputs = [subprocess.check_output([sys.executable, "-c", code], text=True).split() for _ in range(2)]
     assert outputs[1] == [outputs[0][0], "0"]
+
+
+INTERRUPTED = """
+import signal, gymnasium as gym, voi_gym
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+envs = gym.make_vec("VoISchedLossy-v0", 100)
+observations, _ = envs.reset(seed=0)
+for name in ("voi", "optimum", "look-ahead", "ppo"):
+    agent = voi_gym.make_agent(name, envs)
+    agent.predict(observations)
+    for turn in range(20):
+        try:
+            signal.setitimer(signal.ITIMER_REAL, 0.001 + 0.0003 * turn)
+            while True:
+                agent.predict(observations)
+        except KeyboardInterrupt:
+            print(name)
+"""
+
+
+def test_ctrl_c_during_a_kernel_is_an_ordinary_interrupt():
+    assert len(subprocess.check_output([sys.executable, "-c", INTERRUPTED], timeout=300).split()) == 80

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voi_gym.model.jit import inline, kernel
+from voi_gym.model.jit import inline, lean_kernel
 from voi_gym.model.types import Array
 
 
@@ -22,11 +22,15 @@ def dense(inputs: Array, layer: Array, outputs: Array) -> None:
             outputs[out] += inputs[at] * layer[at, out]
 
 
-@kernel
-def dense_batch(inputs: Array, layer: Array) -> Array:
-    outputs = np.empty((len(inputs), layer.shape[1]), np.float32)
+@lean_kernel
+def _dense_rows(inputs: Array, layer: Array, outputs: Array) -> None:
     for row in range(len(inputs)):
         dense(inputs[row], layer, outputs[row])
+
+
+def dense_batch(inputs: Array, layer: Array) -> Array:
+    outputs = np.empty((len(inputs), layer.shape[1]), np.float32)
+    _dense_rows(inputs, layer, outputs)
     return outputs
 
 

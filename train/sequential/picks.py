@@ -97,9 +97,7 @@ def _score(features: Array, layers: tuple[Array, ...], hidden: Array) -> float:
 
 
 @kernel
-def choose(rules: Rules, situation: Situation, layers: tuple[Array, ...], noise: Array) -> Array:
-    """Sequences (N, length). noise (N, length, CANDIDATES + 1) is Gumbel to sample, or zero for the best."""
-    sequences = np.full(noise.shape[:2], situation.power.shape[1], np.int64)
+def _choose(rules: Rules, situation: Situation, layers: tuple[Array, ...], noise: Array, sequences: Array) -> None:
     progress = _new_progress(len(rules.objective.required), len(rules.kinds.rows))
     rows = np.empty((CANDIDATES, NUM_FEATURES), np.float32)
     hidden = np.empty((len(layers), layers[0].shape[1]), np.float32)
@@ -115,15 +113,18 @@ def choose(rules: Rules, situation: Situation, layers: tuple[Array, ...], noise:
                         taken, best = place, score
                         sequences[slot, turn] = progress.candidates[kind, place]
             kind, turn = _take(rules, situation, slot, kind, taken, progress), turn + 1
+
+
+def choose(rules: Rules, situation: Situation, layers: tuple[Array, ...], noise: Array) -> Array:
+    """Sequences (N, length). noise (N, length, CANDIDATES + 1) is Gumbel to sample, or zero for the best."""
+    sequences = np.full(noise.shape[:2], situation.power.shape[1], np.int64)
+    _choose(rules, situation, layers, noise, sequences)
     return sequences
 
 
 @kernel
-def replay(rules: Rules, situation: Situation, sequences: Array) -> Turns:
-    """What the network saw at each turn of these sequences."""
-    most = sequences.size
-    features = np.zeros((most, CANDIDATES, NUM_FEATURES), np.float32)
-    offered, taken, decision = (np.ones((most, STOP + 1), np.bool_), np.full(most, STOP), np.empty(most, np.int64))
+def _replay(rules: Rules, situation: Situation, sequences: Array, turns: Turns) -> int:
+    features, offered, taken, decision = turns
     progress, row = _new_progress(len(rules.objective.required), len(rules.kinds.rows)), 0
     for slot in range(len(sequences)):
         kind, turn = _begin(rules, situation, slot, progress), 0
@@ -135,14 +136,21 @@ def replay(rules: Rules, situation: Situation, sequences: Array) -> Turns:
                 if progress.candidates[kind, place] == sequences[slot, turn]:
                     taken[row] = place
             kind, turn, row = _take(rules, situation, slot, kind, taken[row], progress), turn + 1, row + 1
-    return Turns(features[:row], offered[:row], taken[:row], decision[:row])
+    return row
+
+
+def replay(rules: Rules, situation: Situation, sequences: Array) -> Turns:
+    """What the network saw at each turn of these sequences."""
+    most = sequences.size
+    features = np.zeros((most, CANDIDATES, NUM_FEATURES), np.float32)
+    turns = Turns(features, np.ones((most, STOP + 1), bool), np.full(most, STOP, np.int64), np.empty(most, np.int64))
+    count = _replay(rules, situation, sequences, turns)
+    return Turns(*(array[:count] for array in turns))
 
 
 @kernel
-def summarise(rules: Rules, situation: Situation) -> Array:
-    """For the critic: (N, kinds · NUM_FEATURES), each kind's candidates averaged before any pick."""
+def _summarise(rules: Rules, situation: Situation, summary: Array) -> None:
     kinds = len(rules.kinds.rows)
-    summary = np.zeros((len(situation.step), kinds * NUM_FEATURES), np.float32)
     progress = _new_progress(len(rules.objective.required), kinds)
     rows = np.empty((CANDIDATES, NUM_FEATURES), np.float32)
     for slot in range(len(summary)):
@@ -153,4 +161,10 @@ def summarise(rules: Rules, situation: Situation) -> Array:
             for place in range(CANDIDATES):
                 for column in range(NUM_FEATURES):
                     summary[slot, kind * NUM_FEATURES + column] += rows[place, column] / CANDIDATES
+
+
+def summarise(rules: Rules, situation: Situation) -> Array:
+    """For the critic: (N, kinds · NUM_FEATURES), each kind's candidates averaged before any pick."""
+    summary = np.zeros((len(situation.step), len(rules.kinds.rows) * NUM_FEATURES), np.float32)
+    _summarise(rules, situation, summary)
     return summary

@@ -109,6 +109,6 @@ def play_floor(scenario: Scenario, seeds: Sequence[int]) -> Played:
     for step in range(scenario.horizon):
         replace_covariance(model.objective.required, model.process.noise, observations)
         chosen, _ = optimum.predict(observations)
-        trace.cost[:, step] = planned_costs(model.objective, model.kinds, reader.situation(observations), chosen)
+        planned_costs(model.objective, model.kinds, reader.situation(observations), chosen, trace.cost[:, step])
         observations, *_ = env.step(np.zeros_like(chosen))
     return Played(trace, 0.0, optimum.inexact_decisions)

@@ -4,9 +4,7 @@ Sensors of one kind differ by a scalar precision only, so their readings fuse in
 whitened, each row of that reading is a scalar update; no matrix is ever inverted.
 """
 
-import numpy as np
-
-from .jit import inline, kernel, scratch_matrix, scratch_vector
+from .jit import inline, lean_kernel, scratch_matrix, scratch_vector
 from .types import Array, Features, Kinds
 
 
@@ -37,12 +35,10 @@ def predict(features: Features, posterior: Array, jacobian: Array, noise: Array,
                 prior[i, j] = prior[j, i] = total
 
 
-@kernel
-def predict_once(features: Features, posterior: Array, jacobian: Array, noise: Array) -> Array:
+@lean_kernel
+def predict_once(features: Features, posterior: Array, jacobian: Array, noise: Array, prior: Array) -> None:
     """``predict`` for Python."""
-    prior = np.empty_like(posterior)
     predict(features, posterior, jacobian, noise, prior)
-    return prior
 
 
 @inline

@@ -74,7 +74,10 @@ def _cached(function: F, **options: Any) -> F:
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls. It may allocate arrays."""
+    """Compile a function that Python calls. It may allocate arrays, but must write its results into arguments.
+
+    Numba runs Python code to return an array, and crashes if a Ctrl-C arrives there.
+    """
     return _cached(function, _nrt=True)
 
 

@@ -29,9 +29,8 @@ def cost(objective: Objective, total_excess: float, power: float) -> float:
 
 
 @kernel
-def planned_costs(objective: Objective, kinds: Kinds, situation: Situation, chosen: Array) -> Array:
-    """The cost (N) of scheduling chosen (N, M), if every packet arrives."""
-    costs = np.empty(len(chosen))
+def planned_costs(objective: Objective, kinds: Kinds, situation: Situation, chosen: Array, costs: Array) -> None:
+    """Write the cost (N) of scheduling chosen (N, M), if every packet arrives."""
     precisions = np.empty(len(kinds.rows))
     posterior = scratch_matrix(objective.required)
     for slot in range(len(chosen)):
@@ -43,4 +42,3 @@ def planned_costs(objective: Objective, kinds: Kinds, situation: Situation, chos
                 power += situation.power[slot, sensor]
         absorb_all(objective.required, kinds, precisions, situation.covariance[slot], posterior)
         costs[slot] = cost(objective, violation(objective.required, posterior), power)
-    return costs

@@ -5,9 +5,7 @@ Information is counted in requirements: 1 is the precision 1 / ξ² on the featu
 
 import math
 
-import numpy as np
-
-from .jit import inline, kernel, routine
+from .jit import inline, lean_kernel, routine
 from .types import Array, Features, Kinds, Situation
 
 
@@ -31,14 +29,12 @@ def missing_information(required: Features, kinds: Kinds, kind: int, covariance:
     return most * information_unit(required, kinds, kind)
 
 
-@kernel
-def needs_of_kinds(required: Features, kinds: Kinds, covariance: Array) -> tuple[Array, Array]:
-    """Each kind's information unit and missing information, for Python."""
-    units, missing = np.empty(len(kinds.rows)), np.empty(len(kinds.rows))
+@lean_kernel
+def needs_of_kinds(required: Features, kinds: Kinds, covariance: Array, units: Array, missing: Array) -> None:
+    """Write each kind's information unit and missing information."""
     for kind in range(len(units)):
         units[kind] = information_unit(required, kinds, kind)
         missing[kind] = missing_information(required, kinds, kind, covariance)
-    return units, missing
 
 
 @routine

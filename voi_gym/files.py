@@ -13,7 +13,7 @@ PathLike = str | os.PathLike[str]
 @contextmanager
 def atomic(path: PathLike) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of ``path`` only once it is complete."""
-    target = Path(path)
+    target = Path(path).resolve()  # a link stays a link
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
@@ -36,6 +36,8 @@ def check_writable(path: PathLike, overwrite: bool, how: str = "--overwrite") ->
     target = Path(path).absolute()
     if target.is_dir():
         raise ValueError(f"{path} is a folder; give a file name")
+    if target.exists() and not target.is_file():
+        raise ValueError(f"{path} is a device or a pipe; give the name of an ordinary file")
     if target.exists() and not overwrite:
         raise ValueError(f"{path} exists already; choose another name, or pass {how}")
     folder = next(parent for parent in target.parents if parent.exists())

@@ -48,7 +48,6 @@ class Searcher(Scheduler):
     def __init__(self, env: Any) -> None:
         super().__init__(env)
         self.inexact_decisions = 0
-        self._work_limit = WORK_LIMIT
 
     def _goal(self, weight: float, required: Features | None = None) -> Goal:
         objective = self._model.objective
@@ -68,7 +67,7 @@ class Searcher(Scheduler):
         allowed = np.full(len(chosen), math.inf) if allowed is None else allowed
         carry = np.empty((len(chosen), 0)) if carry is None else carry
         kinds, finished, left = self._model.kinds, np.empty(len(chosen), bool), np.empty(len(chosen))
-        _improve_all(goal, kinds, situation, prices, order, allowed, carry, chosen, self._work_limit, finished, left)
+        _improve_all(goal, kinds, situation, prices, order, allowed, carry, chosen, WORK_LIMIT, finished, left)
         return finished, left
 
     def _account(self, finished: Array) -> None:

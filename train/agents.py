@@ -8,7 +8,6 @@ import numpy as np
 from voi_gym.agents import Agent, Scheduler, scenario_of
 from voi_gym.envs.ranked import RankedAgent
 from voi_gym.model.types import Array, Situation
-from voi_gym.scenario.record import record
 from voi_gym.scenario.scenario import Scenario
 
 from .checkpoint import Checkpoint
@@ -74,7 +73,7 @@ def agent_of(checkpoint: Checkpoint, scenario: Scenario) -> Agent:
 def checkpoint_agent(path: Path, env: Any) -> Agent:
     checkpoint, scenario = Checkpoint.load(path), scenario_of(env)
     policy = checkpoint.settings.policy
-    trained, wanted = _shape(policy, checkpoint.scenario), _shape(policy, record(scenario))
+    trained, wanted = _shape(policy, checkpoint.scenario), _shape(policy, vars(scenario))
     if differences := [
         f"{name} is {wanted[name]}, not {value}" for name, value in trained.items() if wanted[name] != value
     ]:

@@ -25,7 +25,7 @@ from voi_gym.envs.ranked import VectorRankedView, compress_reward
 from voi_gym.envs.vector import VoISchedVectorEnv
 from voi_gym.evaluation.rollout import TRAINING_SEEDS, VALIDATION_SEEDS, play
 from voi_gym.model.types import Array
-from voi_gym.scenario.scenario import Scenario
+from voi_gym.scenario.scenario import Scenario, forgiving
 
 from .agents import NORMALISED_EPSILON, NORMALISED_LIMIT, RANKED_TOP, agent_of
 from .checkpoint import Checkpoint
@@ -87,14 +87,9 @@ class _Report(BaseCallback):
         return True
 
 
-def _forgiving(scenario: Scenario) -> Scenario:
-    """A learner must be free to ask for too many sensors."""
-    return scenario if scenario.overflow == "drop" else scenario.replace(overflow="drop")
-
-
 def validation_cost(agent: Any, scenario: Scenario, settings: Settings) -> float:
     seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + settings.eval_episodes)
-    return float(play(agent, _forgiving(scenario), seeds).trace.cost.mean())
+    return float(play(agent, forgiving(scenario), seeds).trace.cost.mean())
 
 
 def training_seeds(settings: Settings, steps_done: int) -> list[int]:
@@ -107,7 +102,7 @@ def training_seeds(settings: Settings, steps_done: int) -> list[int]:
 
 def _training_env(checkpoint: Checkpoint, scenario: Scenario) -> _TrainingEnv:
     settings, scale = checkpoint.settings, checkpoint.references["voi"] or 1.0
-    envs: VectorEnv = VoISchedVectorEnv(settings.num_envs, _forgiving(scenario), AutoresetMode.SAME_STEP)
+    envs: VectorEnv = VoISchedVectorEnv(settings.num_envs, forgiving(scenario), AutoresetMode.SAME_STEP)
     if settings.policy == "sequential":
         envs = SequenceActions(envs)
     elif settings.policy == "ranked":

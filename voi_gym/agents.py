@@ -45,6 +45,11 @@ class Scheduler:
         raise NotImplementedError
 
 
+def is_agent(value: Any) -> bool:
+    """Whether it is ready to play, unlike a name or a factory. A class with ``predict`` is a factory."""
+    return hasattr(value, "predict") and not isinstance(value, type)
+
+
 def scenario_of(env: Any) -> Scenario:
     """The scenario behind a Gymnasium or SB3 environment, single or vector, wrapped or not."""
     if isinstance(env, Scenario):

@@ -13,7 +13,7 @@ import gymnasium as gym
 
 from .envs.registry import DEFAULT_ID
 from .evaluation.rollout import play
-from .scenario.scenario import Scenario
+from .scenario.scenario import Scenario, forgiving
 
 _ACTIONS, _LONGEST_TURN = 20, 2.0  # seconds
 _FIRST_STEP = """
@@ -88,7 +88,7 @@ def _in_new_process(code: str, cache: str | None = None, **values: int) -> float
 
 
 def speeds(scenario: Scenario, turns: int) -> Iterator[Measurement]:
-    scenario = scenario.replace(overflow="drop")
+    scenario = forgiving(scenario)
     ratio, detail = _race(gym.make(DEFAULT_ID, scenario=scenario), gym.make("CartPole-v1"), 10_000, turns)
     yield Measurement("single environment", ratio, "× CartPole", 0.5, True, detail)
     ours = gym.make_vec(DEFAULT_ID, 1024, scenario=scenario)

@@ -9,7 +9,7 @@ from .agents import make_agent
 from .envs.simulator import Simulator
 from .files import PathLike
 from .messages import printable
-from .model.transition import GRANT, OBSERVE, PREDICT, SENSE, UPDATE
+from .model.transition import GRANT, OBSERVE, PAY, PREDICT, SENSE, UPDATE
 from .model.types import Array, Sensors
 from .scenario.scenario import Scenario
 
@@ -40,7 +40,7 @@ def _stand_at(simulator: Simulator, points: Array) -> tuple[Array, Array, Array]
     for _ in range(SETTLING_STEPS):
         batch.belief.mean[:] = batch.state
         simulator.request(agent.predict(simulator.run_all(PREDICT | SENSE | OBSERVE).observation)[0], usable.shape)
-        out = simulator.run_all(GRANT | UPDATE)
+        out = simulator.run_all(GRANT | PAY | UPDATE)
         batch.sensors.energy[:], batch.sensors.usable[:] = energy, usable
     return ((out.variance / scenario.required_variance).max(axis=1), out.power, batch.sensors.reachable.sum(axis=1))
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..agents import Agent, make_agent
+from ..agents import Agent, is_agent, make_agent
 from ..envs.vector import VoISchedVectorEnv
 from ..model.objective import planned_costs
 from ..model.observation import replace_covariance
@@ -69,7 +69,7 @@ def _nees(error: Array, covariance: Array) -> Array:
 def play(agent: Any, scenario: Scenario, seeds: Sequence[int]) -> Played:
     """One episode for each seed. ``agent`` is an agent, or anything that ``make_agent`` takes."""
     env = VoISchedVectorEnv(len(seeds), scenario)
-    if isinstance(agent, type) or not hasattr(agent, "predict"):
+    if not is_agent(agent):
         agent = make_agent(agent, env)
     driver, batch = Driver(agent, seeds), env._simulator.batch
     inexact_before = getattr(agent, "inexact_decisions", 0)

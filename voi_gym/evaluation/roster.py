@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from ..agents import Agent, agent_names, checkpoint_path, find_factory, make_agent, normaliser_names
+from ..agents import Agent, agent_names, checkpoint_path, find_factory, is_agent, make_agent, normaliser_names
 from ..messages import brief
 from ..scenario.scenario import Scenario
 from ..scenario.toml import function_name
@@ -88,7 +88,7 @@ def _players(agent: Any, key: str) -> list[Player]:
         return [_from_text(text) for text in _sources(os.fspath(agent))]
     if isinstance(agent, list | tuple) and agent:
         return [player for index, each in enumerate(agent) for player in _players(each, f"{key} {index}")]
-    if hasattr(agent, "predict") and not isinstance(agent, type):
+    if is_agent(agent):
         return [Player(function_name(type(agent)), key, agent, portable=False)]
     if not callable(agent):
         raise ValueError(f"an agent must be a name, a path, a factory or an object with predict, not {brief(agent)}")

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..agents import agent_names, checkpoint_path, make_agent, scenario_of
+from ..agents import agent_names, checkpoint_path, is_agent, make_agent, scenario_of
 from ..envs.simulator import Simulator, own
 from ..evaluation.rollout import Driver
 from ..files import PathLike
 from ..messages import notify
-from ..model.transition import GRANT, OBSERVE, PREDICT, SENSE, UPDATE
+from ..model.transition import GRANT, OBSERVE, PAY, PREDICT, SENSE, UPDATE
 from ..model.types import Array
-from ..model.uplink import pay_all
 from ..scenario import checks
 from ..scenario.record import differences, record
 from ..scenario.scenario import Scenario, as_scenario
@@ -57,8 +56,7 @@ class Twin:
         self._name = os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
         if self._name and self._name not in agent_names() and (path := checkpoint_path(self._name)):
             self._name = str(path.absolute())
-        ready = hasattr(agent, "predict") and not isinstance(agent, type)
-        self._driver = Driver(agent if ready else make_agent(agent, self.scenario), [self._seed])
+        self._driver = Driver(agent if is_agent(agent) else make_agent(agent, self.scenario), [self._seed])
         self._planned: list[int] = []
         if seed is None:
             self._begin_unseeded(widen=mean is None)
@@ -112,9 +110,8 @@ class Twin:
             batch.sensors.reachable[0] = self._inputs.mask(reachable) & batch.sensors.usable[0]
         action = self._driver.act(simulator.run_all(OBSERVE).observation)
         simulator.request(np.reshape(action, -1), (self.scenario.num_sensors,))
-        charge = batch.sensors.energy.copy(), batch.sensors.usable.copy()
-        self._planned = np.flatnonzero(simulator.run_all(GRANT).scheduled[0]).tolist()
-        batch.sensors.energy[:], batch.sensors.usable[:] = charge  # ``update`` pays, so a plan can be made again
+        simulator.run_all(GRANT)  # ``update`` pays, so a plan can be made again
+        self._planned = batch.uplink.sender[0, : batch.uplink.packets[0]].tolist()
         ids = self.scenario.sensor_ids
         return {ids[sensor]: float(batch.sensors.power[0, sensor]) for sensor in self._planned}
 
@@ -131,7 +128,7 @@ class Twin:
         before, batch = own(simulator.batch), simulator.batch
         try:
             self._list(sorted({*self._planned, *readings}))
-            pay_all(simulator.model.channel, batch.sensors, batch.uplink, np.empty_like(batch.sensors.usable))
+            simulator.run_all(PAY)
             self._list(list(readings))
             for packet, reading in enumerate(readings.values()):
                 batch.uplink.reading[0, packet, : len(reading)] = reading

@@ -16,8 +16,8 @@ from .sensors import draw_layout, mark_in_range
 from .types import Array, Batch, Model, Outcome
 from .uplink import fuse, grant, pay, transmit
 
-RESTART, GRANT, TRANSMIT, UPDATE, MOVE, DISTURB, PREDICT, SENSE, OBSERVE = (1 << bit for bit in range(9))
-PLAY = GRANT | TRANSMIT | UPDATE
+RESTART, GRANT, PAY, TRANSMIT, UPDATE, MOVE, DISTURB, PREDICT, SENSE, OBSERVE = (1 << bit for bit in range(10))
+PLAY = GRANT | PAY | TRANSMIT | UPDATE
 ADVANCE = MOVE | DISTURB | PREDICT | SENSE | OBSERVE
 EPISODE_KEY, LAYOUT_KEY = range(2)
 
@@ -55,6 +55,7 @@ def transition(model: Model, batch: Batch, phases: Array, requests: Array, out: 
             uplink.packets[slot], out.dropped[slot] = grant(
                 objective.slots, requests[slot], sensors.reachable[slot], uplink.sender[slot]
             )
+        if todo & PAY:
             out.power[slot] = pay(channel, sensors, uplink, slot, out.scheduled[slot])
         if todo & TRANSMIT:
             radio = branch(branch(key, RADIO), batch.step[slot])

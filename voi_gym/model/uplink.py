@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .channel import is_lost, packet_energy
-from .jit import inline, lean_kernel
+from .jit import inline
 from .random import Stream, branch
 from .sensors import can_send, read
 from .types import Array, Channel, Features, Kinds, Sensors, Uplink
@@ -40,13 +40,6 @@ def pay(channel: Channel, sensors: Sensors, uplink: Uplink, slot: int, scheduled
             sensors.energy[slot, sensor] -= packet_energy(channel, power)
             sensors.usable[slot, sensor] = can_send(channel, power, sensors.energy[slot, sensor])
     return total
-
-
-@lean_kernel
-def pay_all(channel: Channel, sensors: Sensors, uplink: Uplink, scheduled: Array) -> None:
-    """``pay`` for Python, in every slot."""
-    for slot in range(len(scheduled)):
-        pay(channel, sensors, uplink, slot, scheduled[slot])
 
 
 @inline

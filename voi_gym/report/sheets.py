@@ -21,13 +21,13 @@ class Sheet(NamedTuple):
     text_columns: int = 2  # the first columns, which are aligned left
 
 
-def figure(value: float | None, digits: int = 3) -> str:
-    """Significant digits, with trailing zeros and without an exponent for everyday sizes."""
+def figure(value: float | None) -> str:
+    """Three significant digits, with trailing zeros and without an exponent for everyday sizes."""
     if value is None:
         return ""
-    if value == 0 or 10 ** (digits - 1) <= abs(value) < 1e7:
+    if value == 0 or 100 <= abs(value) < 1e7:
         return f"{value:.0f}"
-    return f"{value:#.{digits}g}".rstrip(".")
+    return f"{value:#.3g}".rstrip(".")
 
 
 def _span(bounds: Sequence[float] | None) -> str:

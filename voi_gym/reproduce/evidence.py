@@ -16,7 +16,8 @@ PAPER_AGENTS = ("voi", "cost-greedy", "confidence-greedy", "random", "bcs")
 PAPER_SENSORS = 60
 SENSOR_COUNTS = (20, 40, 60, 80, 100, 150, 200)
 RESAMPLES = 400
-Key = tuple[str, tuple[tuple[str, Any], ...]]  # an agent, and changes to the scenario
+Changes = tuple[tuple[str, Any], ...]
+Key = tuple[str, Changes]  # an agent, and changes to the scenario
 
 
 def _resampled_curves(agent: str, scenario: Scenario, seeds: range, resamples: int) -> Trace:
@@ -45,11 +46,13 @@ class Evidence:
         self.scenario, self.seeds, self._resamples = scenario, seeds, resamples
         self.counts = (scenario.num_sensors,) if scenario.sensors_file else counts  # a list fixes M
         self._played: dict[Key, Trace] = {}
+        self._scenarios: dict[Changes, Scenario] = {}  # making one reads its files
 
     def _job(self, agent: str, changes: dict[str, Any]) -> tuple[Key, Callable[[], Trace]]:
-        changes = {name: value for name, value in changes.items() if value != getattr(self.scenario, name)}
-        job = partial(_resampled_curves, agent, self.scenario.replace(**changes), self.seeds, self._resamples)
-        return (agent, tuple(changes.items())), job
+        own = tuple((name, value) for name, value in changes.items() if value != getattr(self.scenario, name))
+        if own not in self._scenarios:
+            self._scenarios[own] = self.scenario.replace(**dict(own))
+        return (agent, own), partial(_resampled_curves, agent, self._scenarios[own], self.seeds, self._resamples)
 
     def prefetch(
         self, wanted: Iterable[tuple[str, dict[str, Any]]], workers: int | None, tick: Callable[[], None]

@@ -146,6 +146,11 @@ def parameters() -> dict[str, Field[Any]]:
     return {parameter.name: parameter for parameter in fields(Scenario)}
 
 
+def forgiving(scenario: Scenario) -> Scenario:
+    """For learners and random actions, which ask for too many sensors. ``replace`` would read the files again."""
+    return scenario if scenario.overflow == "drop" else scenario.replace(overflow="drop")
+
+
 def as_scenario(scenario: "Scenario | PathLike | None" = None, /, **changes: Any) -> Scenario:
     """What the ``scenario`` keyword and the keywords beside it ask for."""
     if scenario is None:

@@ -85,7 +85,7 @@ def read_track(
 ) -> Track:
     table = read_table(path, "track", _COLUMNS, _LAYOUTS, MAX_ROWS)
     rows = _advancing_rows(table)
-    times, values = np.abs(table.values["time"][rows] - table.values["time"][rows[0]]), _columns(table)[rows]
+    times, values = table.values["time"][rows] - table.values["time"][rows[0]], _columns(table)[rows]
     values[:, :2] += offset
     steps = np.diff(times)
     usual = float(np.median(steps)) if len(steps) else 0.0

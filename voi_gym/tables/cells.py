@@ -40,8 +40,6 @@ class Numbers:
 
     def tidy(self, cell: str, line: int, name: str) -> str:
         """The cell as Python writes numbers."""
-        if not cell:
-            raise CellError(line, f"{name} is empty; fill it in, or remove the row")
         text = re.sub(r"\s+#.*", "", cell.translate(_LOOKALIKES)).strip()
         grouped = _GROUPED.fullmatch(text)
         if grouped and (grouped[2] or grouped[3] or grouped[1] in f"' {self.thousands}"):

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.agents import Scheduler
-from voi_gym.messages import notify
+from voi_gym.agents.finding import Scheduler
 from voi_gym.model.jit import kernel
 from voi_gym.model.types import Array, Features, Kinds, Situation
+from voi_gym.tools.messages import notify
 
 from .fronts import new_fronts
 from .heuristics import offer_of

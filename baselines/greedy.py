@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.agents import Scheduler
+from voi_gym.agents.finding import Scheduler
 from voi_gym.model.types import Array, Situation
 
 

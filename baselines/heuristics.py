@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.agents import Scheduler
-from voi_gym.model.belief import absorb, copy_matrix
+from voi_gym.agents.finding import Scheduler
+from voi_gym.model.filter import absorb, copy_matrix
 from voi_gym.model.jit import helper, inline, kernel, routine, scratch_matrix
 from voi_gym.model.types import Array, Features, Kinds, Objective, Situation
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.envs.motion import Motion
-from voi_gym.model.belief import predict_once
+from voi_gym.engine.mover import Motion
 from voi_gym.model.channel import packet_energy
+from voi_gym.model.filter import predict_once
 from voi_gym.model.ranking import needs_of_kinds
 from voi_gym.model.sensors import mark_all_in_range
 from voi_gym.model.types import Array, Situation

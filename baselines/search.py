@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.model.belief import absorb_all
+from voi_gym.model.filter import absorb_all
 from voi_gym.model.jit import helper, inline, routine, scratch_matrix
 from voi_gym.model.objective import violation
 from voi_gym.model.types import Array, Features, Kinds

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from voi_gym.files import atomic, check_writable, write_text
+from voi_gym.tools.files import atomic, check_writable, write_text
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(write, tmp_path):

@@ -14,7 +14,7 @@ __all__ = ["SB3VecEnv", "make_vec_env"]
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'voi_train' has no attribute {name!r}")
-    from voi_gym.imports import require
+    from voi_gym.tools.imports import require
 
     require("stable_baselines3", "train")
     from . import vec_env

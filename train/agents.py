@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.agents import Agent, Scheduler, scenario_of
+from voi_gym.agents.finding import Agent, Scheduler, scenario_of
 from voi_gym.envs.ranked import RankedAgent
 from voi_gym.model.types import Array, Situation
 from voi_gym.scenario.scenario import Scenario

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.files import PathLike, atomic, check_format
 from voi_gym.model.types import Array
+from voi_gym.tools.files import PathLike, atomic, check_format
 
 from .settings import Settings
 

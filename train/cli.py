@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from voi_gym.cli.shell import Parser, add_scenario_flags, add_worker_flags, chosen_scenario, run_command
-from voi_gym.imports import require
 from voi_gym.scenario.record import differences, record
 from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools.imports import require
 
 from .checkpoint import Checkpoint
 from .settings import Settings, flag, settings_for

@@ -4,10 +4,10 @@ from collections import deque
 from functools import partial
 from pathlib import Path
 
-from voi_gym.messages import printable
-from voi_gym.pool import Job, Lost, run_jobs
-from voi_gym.progress import progress_bar
 from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools.messages import printable
+from voi_gym.tools.pool import Job, Lost, run_jobs
+from voi_gym.tools.progress import progress_bar
 
 from .checkpoint import Checkpoint
 from .folder import BEST, RunFolder, best_row, ratio

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from torch.utils.tensorboard import SummaryWriter
 
-from voi_gym.files import check_writable, write_text
-from voi_gym.plots import colour, log_scale, new_figure, save_png
+from voi_gym.render.style import colour, log_scale, new_figure, save_png
 from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools.files import check_writable, write_text
 
 from .checkpoint import Checkpoint
 

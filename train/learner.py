@@ -23,7 +23,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from voi_gym.envs.ranked import VectorRankedView, compress_reward
 from voi_gym.envs.vector import VoISchedVectorEnv
-from voi_gym.evaluation.rollout import TRAINING_SEEDS, VALIDATION_SEEDS, play
+from voi_gym.evaluation.episodes import TRAINING_SEEDS, VALIDATION_SEEDS, play
 from voi_gym.model.types import Array
 from voi_gym.scenario.scenario import Scenario, forgiving
 

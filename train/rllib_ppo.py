@@ -10,10 +10,10 @@ import gymnasium as gym
 
 import voi_gym
 from voi_gym.cli.shell import Parser, add_scenario_flags, chosen_scenario, run_command
-from voi_gym.evaluation.rollout import TRAINING_SEEDS
-from voi_gym.imports import require
+from voi_gym.evaluation.episodes import TRAINING_SEEDS
 from voi_gym.model.types import Array
-from voi_gym.pool import connected_to_ray
+from voi_gym.tools.imports import require
+from voi_gym.tools.pool import connected_to_ray
 
 
 class _TrainingSeeds(gym.Wrapper[Any, Any, Any, Any]):

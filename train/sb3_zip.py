@@ -10,13 +10,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from voi_gym.agents import Agent, normaliser_names, scenario_of
-from voi_gym.envs.actions import action_masks
+from voi_gym.agents.finding import Agent, normaliser_names, scenario_of
+from voi_gym.engine.actions import action_masks
+from voi_gym.engine.decoder import Reader
 from voi_gym.envs.ranked import RankedAgent, Ranking
-from voi_gym.envs.view import Reader
-from voi_gym.imports import require
 from voi_gym.model.types import Array
 from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools.imports import require
 
 _BLOCK = 96  # torch's rounding depends on the size of a batch, so it always gets this many rows
 

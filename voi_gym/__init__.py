@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from .envs.registry import register as _register
 
 if TYPE_CHECKING:
-    from .agents import make_agent
+    from .agents.finding import make_agent
     from .envs.discrete import MultiDiscreteActions
     from .envs.ranked import RankedAgent, RankedView, VectorRankedView
-    from .evaluation.leaderboard import leaderboard
-    from .evaluation.results import Results
     from .live.twin import Twin
+    from .report.results import Results
     from .scenario.kinds import SensorKind
     from .scenario.scenario import Scenario
+    from .studies.leaderboard import leaderboard
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,13 +36,13 @@ _HOMES = {
     "MultiDiscreteActions": "envs.discrete",
     "RankedAgent": "envs.ranked",
     "RankedView": "envs.ranked",
-    "Results": "evaluation.results",
+    "Results": "report.results",
     "Scenario": "scenario.scenario",
     "SensorKind": "scenario.kinds",
     "Twin": "live.twin",
     "VectorRankedView": "envs.ranked",
-    "leaderboard": "evaluation.leaderboard",
-    "make_agent": "agents",
+    "leaderboard": "studies.leaderboard",
+    "make_agent": "agents.finding",
 }
 
 

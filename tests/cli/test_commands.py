@@ -9,8 +9,9 @@ import pytest
 from PIL import Image
 
 from support import SITE, subprocess_environment, wait_for
-from voi_gym import Results, benchmark
+from voi_gym import Results
 from voi_gym.envs.registry import SUITE
+from voi_gym.studies import benchmark
 
 QUICK = ("--episodes", 4, "--workers", 1)
 

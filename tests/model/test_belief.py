@@ -5,8 +5,8 @@ from filterpy.kalman import KalmanFilter, predict
 
 from support import linear_scenario, step_cost
 from voi_gym import Scenario
-from voi_gym.envs.motion import Motion
-from voi_gym.evaluation.rollout import play
+from voi_gym.engine.mover import Motion
+from voi_gym.evaluation.episodes import play
 from voi_gym.scenario.compile import compile_model
 
 

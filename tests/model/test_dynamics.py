@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from voi_gym import Scenario
-from voi_gym.envs.motion import Motion
+from voi_gym.engine.mover import Motion
 from voi_gym.scenario.compile import compile_model
 
 

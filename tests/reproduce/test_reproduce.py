@@ -5,8 +5,8 @@ import pytest
 from PIL import Image
 
 import voi_gym
-from voi_gym.reproduce.claims import CLAIMS, Claim, judge
-from voi_gym.reproduce.evidence import Evidence
+from voi_gym.studies.reproduce.claims import CLAIMS, Claim, judge
+from voi_gym.studies.reproduce.evidence import Evidence
 
 
 @pytest.mark.parametrize(

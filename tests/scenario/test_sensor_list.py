@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from voi_gym import Scenario
-from voi_gym.messages import Notice
+from voi_gym.tools.messages import Notice
 
 CLEAN = "id,x,y,kind,variance\nA,1.5,2,position,0.04\nSüd 2,-13.25,4.5,velocity,0.01\n7,5,-6.125,velocity,0.09\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")

@@ -6,8 +6,8 @@ import pytest
 from scipy.interpolate import make_interp_spline
 
 from voi_gym import Scenario
-from voi_gym.evaluation.rollout import play
-from voi_gym.messages import Notice
+from voi_gym.evaluation.episodes import play
+from voi_gym.tools.messages import Notice
 
 MILLISECONDS = np.cumsum(np.random.default_rng(0).integers(20, 90, 600))
 TIMES = MILLISECONDS / 1000

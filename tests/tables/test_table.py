@@ -4,8 +4,8 @@ import io
 import numpy as np
 import pytest
 
-from voi_gym.tables.columns import Column, X, Y
-from voi_gym.tables.table import read_table
+from voi_gym.tools.tables.columns import Column, X, Y
+from voi_gym.tools.tables.table import read_table
 
 COLUMNS = (Column("id", ("id",)), X, Y)
 

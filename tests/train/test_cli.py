@@ -12,7 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import voi_gym
 from support import DRONE, SITE, wait_for
-from voi_gym.evaluation.rollout import TRAINING_SEEDS, VALIDATION_SEEDS, play
+from voi_gym.evaluation.episodes import TRAINING_SEEDS, VALIDATION_SEEDS, play
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
 from voi_train.learner import training_seeds

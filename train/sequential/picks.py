@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.model.belief import absorb, copy_matrix
+from voi_gym.model.filter import absorb, copy_matrix
 from voi_gym.model.jit import helper, kernel, routine
 from voi_gym.model.ranking import information_unit
 from voi_gym.model.types import Array, Model, Situation

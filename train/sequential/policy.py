@@ -11,8 +11,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from voi_gym.agents import scenario_of
-from voi_gym.envs.view import Reader
+from voi_gym.agents.finding import scenario_of
+from voi_gym.engine.decoder import Reader
 from voi_gym.model.types import Array, Situation
 from voi_gym.scenario.compile import compile_model
 from voi_gym.scenario.scenario import Scenario

@@ -5,7 +5,7 @@ import itertools
 import json
 import platform
 
-from ..files import check_writable, write_text
+from ..tools.files import check_writable, write_text
 from .shell import add_scenario_flags, chosen_scenario
 
 
@@ -17,10 +17,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from .. import benchmark
-    from ..envs.threads import usable_cores
     from ..evaluation.entries import versions
-    from ..scenario.checks import whole
+    from ..studies import benchmark
+    from ..tools.checks import whole
+    from ..tools.threads import usable_cores
 
     turns = whole(1)("--turns", arguments.turns)
     if arguments.json:

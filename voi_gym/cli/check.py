@@ -3,14 +3,14 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from ..files import check_writable
-from ..messages import printable
+from ..tools.files import check_writable
+from ..tools.messages import printable
 from .shell import add_scenario_flags, chosen_scenario
 
 if TYPE_CHECKING:
-    from ..coverage import Coverage
-    from ..report.sheets import Sheet
+    from ..report.tables import Sheet
     from ..scenario.scenario import Scenario
+    from ..studies.coverage import Coverage
 
 _LISTED = 60
 
@@ -39,7 +39,7 @@ def shown(value: Any) -> str:
 
 
 def _parameters(scenario: "Scenario") -> "Sheet":
-    from ..report.sheets import Sheet
+    from ..report.tables import Sheet
     from ..scenario.scenario import parameters
 
     rows = [
@@ -55,7 +55,7 @@ def _parameters(scenario: "Scenario") -> "Sheet":
 
 
 def _reference() -> "Sheet":
-    from ..report.sheets import Sheet
+    from ..report.tables import Sheet
     from ..scenario.scenario import parameters
 
     rows = []
@@ -67,7 +67,7 @@ def _reference() -> "Sheet":
 
 
 def _sensors(scenario: "Scenario", found: "Coverage", seed: int) -> "Sheet":
-    from ..report.sheets import Sheet
+    from ..report.tables import Sheet
 
     layout, kinds, ids = found.sensors, scenario.sensor_kinds, scenario.sensor_ids
     rows = [
@@ -111,9 +111,9 @@ def _track(scenario: "Scenario") -> str:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..coverage import coverage, draw_map, text_map
     from ..report.markup import markdown, text
-    from ..scenario.checks import whole
+    from ..studies.coverage import coverage, draw_map, text_map
+    from ..tools.checks import whole
 
     if arguments.parameters:
         print(markdown(_reference()), end="")

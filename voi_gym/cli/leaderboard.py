@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..envs.registry import DEFAULT_ID, SUITE
-from ..files import check_writable
+from ..tools.files import check_writable
 from .shell import add_scenario_flags, add_worker_flags, agent_list, chosen_scenario
 
 if TYPE_CHECKING:
-    from ..evaluation.results import Results
+    from ..report.results import Results
 
 _OUTPUTS = {"json": ".json", "csv": ".csv", "markdown": ".md", "latex": ".tex", "html": ".html"}
 
@@ -52,8 +52,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def _loaded(paths: list[str]) -> dict[str, "Results"]:
     """The saved leaderboards by environment. Only the files of a suite may hold several."""
-    from ..evaluation.results import Results
     from ..evaluation.storage import read_boards
+    from ..report.results import Results
 
     files = [[Results(*board) for board in read_boards(path)] for path in paths]
     if files and all(len(boards) == 1 for boards in files):
@@ -66,10 +66,10 @@ def _loaded(paths: list[str]) -> dict[str, "Results"]:
 
 
 def _play(arguments: argparse.Namespace, env: str, saved: "Results | None", journal: Path | None) -> "Results":
-    from ..evaluation.leaderboard import evaluate
+    from ..evaluation.batches import Resources
+    from ..evaluation.players import default_agents, roster
     from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
-    from ..evaluation.roster import default_agents, roster
-    from ..evaluation.runner import Resources
+    from ..studies.leaderboard import evaluate
 
     env, scenario = chosen_scenario(arguments, env)
     seed, episodes = (saved._protocol.seed, saved._protocol.episodes) if saved else (OFFICIAL_SEED, OFFICIAL_EPISODES)

@@ -2,8 +2,8 @@
 
 import argparse
 
-from ..files import check_writable
-from ..messages import printable
+from ..tools.files import check_writable
+from ..tools.messages import printable
 from .shell import add_scenario_flags, agent_list, chosen_scenario
 
 _MOST_STEPS = 2000
@@ -22,9 +22,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..animation import write_gif
-    from ..evaluation.roster import roster
-    from ..scenario.checks import number, whole
+    from ..evaluation.players import roster
+    from ..studies.animation import write_gif
+    from ..tools.checks import number, whole
 
     if not arguments.out.lower().endswith(".gif"):
         raise ValueError(f"--out must end with .gif, not {arguments.out!r}; RecordVideo writes other formats")

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..envs.registry import DEFAULT_ID
-from ..files import check_writable
+from ..tools.files import check_writable
 from .shell import add_scenario_flags, chosen_scenario
 
 
@@ -26,8 +26,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..reproduce.report import FILES, reproduce
-    from ..scenario.checks import whole
+    from ..studies.reproduce.report import FILES, reproduce
+    from ..tools.checks import whole
 
     for name in FILES:
         check_writable(arguments.out / name, arguments.overwrite)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..envs.registry import DEFAULT_ID
-from ..messages import one_line, printable
+from ..tools.messages import one_line, printable
 
 if TYPE_CHECKING:
     from ..scenario.scenario import Scenario

@@ -1,1 +1,1 @@
-"""The Gymnasium environments and their wrappers."""
+"""Gymnasium's side: the environments, their wrappers and their ids."""

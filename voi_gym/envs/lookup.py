@@ -4,8 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from ..messages import unknown
 from ..scenario.scenario import Scenario, as_scenario
+from ..tools.messages import unknown
 from .registry import ENTRY_POINT
 
 

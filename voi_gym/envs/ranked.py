@@ -8,15 +8,15 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from ..agents import Agent, scenario_of
+from ..agents.finding import Agent, scenario_of
+from ..engine.actions import action_masks, read_action
+from ..engine.decoder import Reader
 from ..model.jit import lean_kernel
 from ..model.observation import clamp
 from ..model.ranking import information_unit, missing_information, rank_per_watt
 from ..model.types import Array, Features, Kinds, Situation
-from ..scenario.checks import whole
 from ..scenario.scenario import Scenario
-from .actions import action_masks, read_action
-from .view import Reader
+from ..tools.checks import whole
 
 PRESENT, LOG_POWER, INFORMATION, MISSING, CHARGE = range(5)
 _LIMIT = 5.0

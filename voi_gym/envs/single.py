@@ -6,17 +6,17 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..files import PathLike
+from ..engine.actions import action_masks
+from ..engine.decoder import View
+from ..engine.simulator import Simulator, episode_key, own
 from ..model.transition import ADVANCE, RESTART
 from ..model.types import Array
-from ..scenario.checks import choice
 from ..scenario.scenario import Scenario, as_scenario
-from .actions import action_masks
-from .simulator import Simulator, episode_key, own
-from .view import View
+from ..tools.checks import choice
+from ..tools.files import PathLike
 
 if TYPE_CHECKING:
-    from .viewer import Viewer
+    from ..render.recorder import Viewer
 
 _BEGIN = np.array([RESTART | ADVANCE], np.int64)
 RENDER_FPS = 5
@@ -55,7 +55,7 @@ class VoISchedEnv(gym.Env[Array, Array]):
         self._played = -1
         self._viewer: Viewer | None = None
         if render_mode:
-            from . import viewer
+            from ..render import recorder as viewer
 
             self._viewer = viewer.Viewer(self.scenario, window=render_mode == "human")
         self._connect()

@@ -10,18 +10,18 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from ..files import PathLike
+from ..engine.actions import action_masks
+from ..engine.decoder import View
+from ..engine.simulator import Simulator, episode_key
 from ..model.transition import ADVANCE, OBSERVE, RESTART
 from ..model.types import Array, Outcome
-from ..scenario.checks import choice, whole
 from ..scenario.scenario import Scenario, as_scenario
-from .actions import action_masks
-from .simulator import Simulator, episode_key
+from ..tools.checks import choice, whole
+from ..tools.files import PathLike
 from .single import RENDER_FPS
-from .view import View
 
 if TYPE_CHECKING:
-    from .viewer import Viewer
+    from ..render.recorder import Viewer
 
 INFO_KEYS = Outcome._fields[2:]
 Seeds = int | Sequence[int | None] | None
@@ -79,7 +79,7 @@ class VoISchedVectorEnv(VectorEnv):
         self._ended = np.zeros(self.num_envs, bool)
         self._viewers: list[Viewer] = []
         if render_mode:
-            from . import viewer
+            from ..render import recorder as viewer
 
             self._viewers = [viewer.Viewer(self.scenario) for _ in range(self.num_envs)]
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..model.types import Array
-from .rollout import Played, Trace
+from .episodes import Played, Trace
 
 
 @cache

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files import PathLike, atomic
+from ..tools.files import PathLike, atomic
 from .entries import versions
+from .episodes import Played, Trace
 from .protocol import Protocol
-from .rollout import Played, Trace
 
 FORMAT = 1
 

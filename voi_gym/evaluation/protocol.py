@@ -5,10 +5,10 @@ from typing import Any
 
 from ..envs.lookup import scenario_for
 from ..envs.registry import SUITE
-from ..scenario.checks import whole
 from ..scenario.record import differences, record
 from ..scenario.scenario import Scenario
-from .rollout import VALIDATION_SEEDS
+from ..tools.checks import whole
+from .episodes import VALIDATION_SEEDS
 
 OFFICIAL_SEED, OFFICIAL_EPISODES = 0, 1000
 

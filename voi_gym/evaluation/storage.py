@@ -3,10 +3,10 @@
 import json
 from typing import Any
 
-from ..files import PathLike, check_format
-from ..messages import one_line
-from ..scenario.checks import whole
-from ..tables.text import open_text
+from ..tools.checks import whole
+from ..tools.files import PathLike, check_format
+from ..tools.messages import one_line
+from ..tools.tables.text import open_text
 from .entries import Entry
 from .protocol import Protocol
 

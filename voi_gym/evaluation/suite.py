@@ -9,7 +9,7 @@ from .bootstrap import interval, rank_ranges, resampled_means
 from .summary import Row, divide, finite
 
 if TYPE_CHECKING:
-    from .results import Results
+    from ..report.results import Results
 
 
 def aggregate(boards: Sequence["Results"]) -> list[Row]:

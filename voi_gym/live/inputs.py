@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..messages import brief, unknown
 from ..model.types import Array
 from ..scenario.compile import noise_root
 from ..scenario.scenario import Scenario
+from ..tools.messages import brief, unknown
 
 _LARGEST = 1e12
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..files import PathLike, check_format, check_writable, write_text
-from ..messages import brief
 from ..model.types import Array, Batch
-from ..tables.text import open_text
+from ..tools.files import PathLike, check_format, check_writable, write_text
+from ..tools.messages import brief
+from ..tools.tables.text import open_text
 
 FORMAT = 1
 

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..agents import agent_names, checkpoint_path, is_agent, make_agent, scenario_of
-from ..envs.simulator import Simulator, own
-from ..evaluation.rollout import Driver
-from ..files import PathLike
-from ..messages import notify
+from ..agents.finding import agent_names, checkpoint_path, is_agent, make_agent, scenario_of
+from ..engine.simulator import Simulator, own
+from ..evaluation.episodes import Driver
 from ..model.transition import GRANT, OBSERVE, PAY, PREDICT, SENSE, UPDATE
 from ..model.types import Array
 from ..scenario import checks
 from ..scenario.record import differences, record
 from ..scenario.scenario import Scenario, as_scenario
 from ..scenario.toml import from_portable, to_portable
+from ..tools.files import PathLike
+from ..tools.messages import notify
 from . import snapshot
 from .inputs import Inputs
 

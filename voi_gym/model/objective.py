@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .belief import absorb_all
+from .filter import absorb_all
 from .jit import inline, kernel, scratch_matrix
 from .types import Array, Features, Kinds, Objective, Situation
 

@@ -6,9 +6,9 @@ tracks and the live twin leave some out, and write that part of the batch from P
 
 import numpy as np
 
-from .belief import copy_matrix, predict, update
-from .dynamics import driving_force, linearise, move
+from .filter import copy_matrix, predict, update
 from .jit import inline, lean_kernel, scratch_matrix
+from .motion import driving_force, linearise, move
 from .objective import cost, violation
 from .observation import describe_layout, encode_belief, encode_sensors, header_size
 from .random import MOTION, RADIO, START, add_noise, branch, in_disc

@@ -8,11 +8,11 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..messages import printable
-from ..plots import colour, legend_below, log_scale, marker, new_figure
+from ..render.style import colour, legend_below, log_scale, marker, new_figure
+from ..tools.messages import printable
 
 if TYPE_CHECKING:
-    from ..evaluation.results import Results
+    from .results import Results
 
 
 def _svg(figure: Figure) -> bytes:

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 from ..evaluation.storage import FORMAT
 from ..evaluation.suite import aggregate
-from ..files import PathLike, check_writable, write_text
+from ..tools.files import PathLike, check_writable, write_text
 from . import markup
+from .csv import csv_text
 from .html import page
-from .sheets import sheets
-from .spreadsheet import csv_text
+from .tables import sheets
 
 if TYPE_CHECKING:
-    from ..evaluation.results import Results
+    from .results import Results
 
 Boards = Sequence["Results"]
 

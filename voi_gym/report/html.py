@@ -8,10 +8,10 @@ from importlib import resources
 from string import Template
 from typing import TYPE_CHECKING
 
-from .sheets import Sheet, board_sheets, suite_sheet
+from .tables import Sheet, board_sheets, suite_sheet
 
 if TYPE_CHECKING:
-    from ..evaluation.results import Results
+    from .results import Results
 
 
 def _table(sheet: Sheet) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from rich.cells import cell_len
 
-from .sheets import Sheet
+from .tables import Sheet
 
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}

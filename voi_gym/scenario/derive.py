@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..messages import notify
 from ..model.channel import fade_threshold, from_decibels
+from ..tools.messages import notify
 from .kinds import SensorKind
 from .sensor_list import SensorList, read_sensor_list
 from .track import Track, read_track

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..messages import unknown
+from ..tools.messages import unknown
 from . import checks
 
 

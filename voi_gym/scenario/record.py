@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..messages import brief
+from ..tools.messages import brief
 from .scenario import Scenario, parameters
 from .toml import CODE_PARAMETERS, plain
 

@@ -3,8 +3,8 @@
 from dataclasses import Field, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
-from ..files import PathLike
-from ..messages import unknown
+from ..tools.files import PathLike
+from ..tools.messages import unknown
 from . import checks as c
 from .derive import derive
 from .kinds import KindsCheck, SensorKind

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..files import PathLike
-from ..messages import brief, notify, unknown
 from ..model.types import Array
-from ..tables.columns import DEVIATIONS, VARIANCES, Column, X, Y
-from ..tables.table import Table, read_table
+from ..tools.files import PathLike
+from ..tools.messages import brief, notify, unknown
+from ..tools.tables.columns import DEVIATIONS, VARIANCES, Column, X, Y
+from ..tools.tables.table import Table, read_table
 from .kinds import SensorKind
 
 MAX_SENSORS = 100_000

@@ -7,8 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..files import PathLike, check_format, check_writable, write_text
-from ..tables.text import open_text
+from ..tools.files import PathLike, check_format, check_writable, write_text
+from ..tools.tables.text import open_text
 
 FORMAT = 1
 FILE_PARAMETERS = ("sensors_file", "trajectory_file")

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..files import PathLike
-from ..messages import notify
-from ..model.dynamics import constant_velocity
+from ..model.motion import constant_velocity
 from ..model.types import Array
-from ..tables.columns import DURATIONS, SPEEDS, Column, X, Y
-from ..tables.table import Table, read_table
+from ..tools.files import PathLike
+from ..tools.messages import notify
+from ..tools.tables.columns import DURATIONS, SPEEDS, Column, X, Y
+from ..tools.tables.table import Table, read_table
 
 MAX_ROWS = 10_000_000
 _MAX_SAMPLES = 50_000_000

@@ -1,0 +1,123 @@
+"""From what the user asked for to rows and their players."""
+
+import glob
+import hashlib
+import os
+import pickle
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from ..agents.finding import Agent, agent_names, checkpoint_path, find_factory, is_agent, make_agent, normaliser_names
+from ..scenario.scenario import Scenario
+from ..scenario.toml import function_name
+from ..tools.messages import brief
+
+SHIPPED = (
+    *("voi", "cost-greedy", "confidence-greedy", "random", "bcs"),
+    *("voi-per-watt", "optimum", "min-power", "look-ahead", "ppo"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Player:
+    source: str  # as results record it
+    key: str  # two players with one key play alike
+    agent: Any  # an agent, or anything that make_agent takes
+    portable: bool = True  # whether a worker process can play it
+
+
+@dataclass(frozen=True)
+class _Carried:
+    """A checkpoint that travels to the worker, and cannot change while a training run goes on writing."""
+
+    path: Path
+    content: bytes
+    companions: dict[str, bytes]
+
+    def __call__(self, env: Any) -> Agent:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, content in {**self.companions, self.path.name: self.content}.items():
+                Path(folder, name).write_bytes(content)
+            try:
+                return make_agent(Path(folder, self.path.name), env)
+            except ValueError as error:
+                raise ValueError(str(error).replace(str(Path(folder, self.path.name)), str(self.path))) from None
+
+
+def default_agents(scenario: Scenario) -> list[str]:
+    """The shipped agents. The pretrained one is left out where it cannot play."""
+    return [name for name in SHIPPED if name != "ppo" or len(scenario.required_variance) == 4]
+
+
+def _sources(text: str) -> list[str]:
+    """The text itself, or the checkpoints of a folder of seeds or of a wildcard."""
+    if text in agent_names() or checkpoint_path(text):
+        return [text]
+    pattern = os.path.join(glob.escape(text), "seed-*") if os.path.isdir(text) else text
+    return [match for match in sorted(glob.glob(pattern)) if checkpoint_path(match)] or [text]
+
+
+def split_label(text: str) -> tuple[str, str]:
+    """NAME=AGENT, or AGENT alone. Both a name and a path may hold an equals sign."""
+    cuts = [at for at, character in enumerate(text) if character == "=" and at > 0]
+    for cut in [-1, *cuts]:
+        if checkpoint_path(_sources(text[cut + 1 :])[0]):
+            return text[:cut] if cut > 0 else text, text[cut + 1 :]
+    return (text[: cuts[-1]], text[cuts[-1] + 1 :]) if cuts else (text, text)
+
+
+def _from_text(text: str) -> Player:
+    find_factory(text)  # a mistyped name stops everything now, before any episode
+    if text not in agent_names() and (path := checkpoint_path(text)):
+        beside = filter(Path.is_file, map(path.with_name, normaliser_names(path)))
+        carried = _Carried(path, path.read_bytes(), {each.name: each.read_bytes() for each in beside})
+        content = b"".join([carried.content, *carried.companions.values()])
+        digest = hashlib.sha256(content).hexdigest()[:16]
+        return Player(f"{text} sha256:{digest}", digest, carried)
+    source, _, name = text.rpartition(":")
+    return Player(text, text, f"{os.path.abspath(source)}:{name}" if source.endswith(".py") else text)
+
+
+def _players(agent: Any, key: str) -> list[Player]:
+    if isinstance(agent, str | os.PathLike):
+        return [_from_text(text) for text in _sources(os.fspath(agent))]
+    if isinstance(agent, list | tuple) and agent:
+        return [player for index, each in enumerate(agent) for player in _players(each, f"{key} {index}")]
+    if is_agent(agent):
+        return [Player(function_name(type(agent)), key, agent, portable=False)]
+    if not callable(agent):
+        raise ValueError(f"an agent must be a name, a path, a factory or an object with predict, not {brief(agent)}")
+    try:
+        cloudpickle.dumps(agent)
+    except (pickle.PicklingError, TypeError, AttributeError, RuntimeError):
+        return [Player(function_name(agent), key, agent, portable=False)]
+    return [Player(function_name(agent), key, agent)]
+
+
+def roster(agents: str | Sequence[Any] | Mapping[str, Any]) -> dict[str, list[Player]]:
+    """Each row's players. Agents that share a name share a row."""
+    if isinstance(agents, Mapping):
+        pairs = [(str(name), agent) for name, agent in agents.items()]
+    else:
+        listed = [agents] if isinstance(agents, str | os.PathLike) else agents
+        pairs = [
+            split_label(os.fspath(agent))
+            if isinstance(agent, str | os.PathLike)
+            else (getattr(agent, "__name__", type(agent).__name__), agent)
+            for agent in listed
+        ]
+        unnamed = [name for name, agent in pairs if not isinstance(agent, str)]
+        if len(set(unnamed)) < len(unnamed):
+            raise ValueError("two of the agents have the same name; pass a dict from names to agents")
+    if not pairs:
+        raise ValueError("no agents were given; name at least one, or leave agents out for the shipped ones")
+    rows: dict[str, dict[str, Player]] = {}
+    for name, agent in pairs:
+        for player in _players(agent, f"object {name}"):
+            rows.setdefault(name, {})[player.source if isinstance(player.agent, _Carried) else player.key] = player
+    return {name: list(players.values()) for name, players in rows.items()}

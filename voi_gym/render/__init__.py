@@ -1,0 +1,1 @@
+"""Pictures of an episode, and the style that all figures share."""

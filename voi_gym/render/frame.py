@@ -1,0 +1,204 @@
+"""One frame: the map, a close-up of the estimate, and the variances against their limits."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Ellipse
+
+from ..model.types import Array
+from ..scenario.scenario import Scenario
+from ..tools.messages import printable
+from .style import colour, log_scale, marker, new_figure, style
+
+_TRUTH, _ESTIMATE, _LINK, _LOST, _IDLE = "#000000", "#cc79a7", "#009e73", "#e41a1c", "#b5b5b5"
+_ELLIPSE_RADIUS = math.sqrt(-2 * math.log(0.05))  # holds 95 % of a Gaussian in the plane
+_MOST_LABELS = 20
+
+
+class Moment(NamedTuple):
+    position: Array  # (M, 2)
+    kind: Array
+    usable: Array
+    reachable: Array
+    scheduled: Array
+    delivered: Array
+    state: Array
+    estimate: Array
+    covariance: Array
+    history: list[tuple[Array, Array, Array, float, float]]  # state, estimate, variance, cost and watts of each QI
+
+
+def on_plane(scenario: Scenario, states: Array) -> Array:
+    """(…, 2) positions of states (…, K). A line's one dimension runs through the region's centre."""
+    north = (
+        states[..., 1] if scenario.position_dimensions > 1 else np.full(states.shape[:-1], scenario.region_centre[1])
+    )
+    return np.stack([states[..., 0], north], axis=-1)
+
+
+def feature_names(scenario: Scenario) -> list[str]:
+    size, axes = len(scenario.required_variance), list("xyz"[: scenario.position_dimensions])
+    known = scenario.dynamics in ("planar-mass", "constant-velocity")
+    return axes + ([f"v{axis}" for axis in axes] if known else [f"s{k}" for k in range(len(axes), size)])
+
+
+def draw_site(axes: Any, scenario: Scenario) -> Any:
+    """The region and the AP, on equal axes. Returns the AP's artist."""
+    east, north = scenario.region_centre
+    axes.add_patch(Circle((east, north), scenario.region_radius, fill=False, color="#888888", linewidth=0.8))
+    axes.set_aspect("equal")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=3 if max(map(abs, scenario.region_centre)) > 1e4 else 5)
+    return axes.plot(*scenario.access_point, "*", color="#e69f00", markersize=13, markeredgecolor="k", zorder=6)[0]
+
+
+class Picture:
+    """The artists are made once, and each frame only changes their data."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        with new_figure(5.6, 5.28, dpi=100, layout="none") as figure:
+            self._figure: Any = figure
+            self._map = figure.add_axes((0.075, 0.315, 0.575, 0.61))
+            self._inset = figure.add_axes((0.70, 0.655, 0.27, 0.27 * 5.6 / 5.28))
+            self._strip = figure.add_axes((0.105, 0.075, 0.755, 0.175))
+            self._title = figure.text(0.02, 0.965, "", fontsize=10)
+            self._make_map()
+            self._make_inset()
+            self._make_strip()
+
+    def _make_map(self) -> None:
+        axes, scenario = self._map, self._scenario
+        access_point = draw_site(axes, scenario)
+        if max(map(abs, scenario.region_centre)) > 1e4:
+            axes.tick_params(axis="y", labelrotation=90)
+        self._range = axes.add_patch(Circle((0, 0), scenario.sensing_range, color="#eef4fa", zorder=0))
+        size = min(26.0, max(4.0, 3000 / scenario.num_sensors))
+        kinds = range(len(scenario.sensor_kinds))
+        self._sensors: list[Any] = [
+            axes.scatter([], [], size, marker=marker(kind), linewidths=0.8, zorder=3) for kind in kinds
+        ]
+        self._dead = axes.plot([], [], "x", color="#555555", markersize=4, zorder=3)[0]
+        self._links = LineCollection([], linewidths=1.1, zorder=2)
+        axes.add_collection(self._links)
+        self._labels = [axes.text(0, 0, "", fontsize=7, zorder=7, clip_on=True) for _ in range(_MOST_LABELS)]
+        self._tracks = [
+            (
+                each.plot([], [], "-o", color=_TRUTH, linewidth=1, markersize=4, markevery=[-1], zorder=4)[0],
+                each.plot([], [], "--+", color=_ESTIMATE, linewidth=1, markersize=7, markevery=[-1], zorder=5)[0],
+            )
+            for each in (axes, self._inset)
+        ]
+        key = {
+            printable(kind.name)[:20] + " ": Line2D([], [], color=colour(index), marker=marker(index), linestyle="")
+            for index, kind in enumerate(scenario.sensor_kinds[:4])
+        }
+        key |= {"out of range": Line2D([], [], color=_IDLE, marker="o", fillstyle="none", linestyle="")}
+        key |= {"cannot pay": self._dead} if scenario.battery_energy or scenario.max_power else {}
+        key |= {
+            "access point": access_point,
+            "delivered": Line2D([], [], color=_LINK),
+            "lost": Line2D([], [], color=_LOST),
+        }
+        key |= {"truth": Line2D([], [], color=_TRUTH), "estimate": Line2D([], [], color=_ESTIMATE, linestyle="--")}
+        labels = [f" {name}" for name in key]
+        self._figure.legend(
+            key.values(),
+            labels,
+            loc="upper left",
+            bbox_to_anchor=(0.69, 0.61),
+            fontsize=8,
+            labelspacing=0.25,
+            markerscale=0.8,
+        )
+
+    def _make_inset(self) -> None:
+        self._ellipse = Ellipse((0, 0), 1, 1, color=_ESTIMATE, alpha=0.25)
+        self._inset.add_patch(self._ellipse)
+        self._inset.set(xticks=[], yticks=[])
+        self._inset.spines[:].set(visible=True, color="#888888")
+
+    def _make_strip(self) -> None:
+        axes, names = self._strip, feature_names(self._scenario)
+        axes.axhline(1, color=_LOST, linewidth=0.9, linestyle=":")
+        self._variances = [
+            axes.plot([], [], ("-", "--")[k % 2], color=colour(k), linewidth=1.2)[0] for k in range(len(names))
+        ]
+        axes.set_ylabel("variance / limit", fontsize=8)
+        axes.set_xlabel("QI", fontsize=8, labelpad=0)
+        axes.legend(
+            self._variances[:6],
+            names[:6],
+            loc="center left",
+            bbox_to_anchor=(1, 0.5),
+            fontsize=8,
+            labelspacing=0.2,
+            handlelength=1.6,
+        )
+
+    def _draw_map(self, moment: Moment, tracks: Array) -> None:
+        scenario = self._scenario
+        for kind, dots in enumerate(self._sensors):
+            own = (moment.kind == kind) & moment.usable
+            reachable = moment.reachable[own, None]
+            dots.set_offsets(moment.position[own])
+            dots.set_facecolor(np.where(reachable, to_rgba(colour(kind)), to_rgba("none")))
+            dots.set_edgecolor(np.where(reachable, to_rgba(colour(kind)), to_rgba(_IDLE)))
+        self._dead.set_data(*moment.position[~moment.usable].T)
+        senders = np.flatnonzero(moment.scheduled)
+        self._links.set_segments([[moment.position[sensor], scenario.access_point] for sensor in senders])
+        self._links.set_color([_LINK if moment.delivered[sensor] else _LOST for sensor in senders])
+        for at, label in enumerate(self._labels):
+            label.set_visible(bool(scenario.sensors_file) and at < len(senders))
+            if label.get_visible():
+                label.set(
+                    text=f" {printable(str(scenario.sensor_ids[senders[at]]))[:16]}",
+                    position=moment.position[senders[at]],
+                )
+        self._range.set(center=tracks[0, -1])
+        for lines in self._tracks:
+            for line, track in zip(lines, tracks, strict=True):
+                line.set_data(*track.T)
+        (east, north), points = scenario.region_centre, np.vstack([*tracks, scenario.access_point])
+        reach = 1.05 * max(scenario.region_radius, np.abs(points - (east, north)).max())
+        self._map.set(xlim=(east - reach, east + reach), ylim=(north - reach, north + reach))
+
+    def _draw_inset(self, moment: Moment, truth: Array, estimate: Array) -> None:
+        planar = self._scenario.position_dimensions > 1
+        values, vectors = np.linalg.eigh(moment.covariance[:2, :2] if planar else np.diag([moment.covariance[0, 0], 0]))
+        minor, major = _ELLIPSE_RADIUS * np.sqrt(values.clip(0))
+        angle = math.degrees(math.atan2(vectors[1, 1], vectors[0, 1]))
+        self._ellipse.set(center=estimate, width=2 * major, height=2 * minor, angle=angle)
+        # The scale changes in steps of two, so that it mostly holds still.
+        least = 5 * math.sqrt(self._scenario.required_variance[0])
+        half = least * 2.0 ** math.ceil(math.log2(1.1 * max(major, *np.abs(truth - estimate), least / 1.2) / least))
+        self._inset.set(xlim=(estimate[0] - half, estimate[0] + half), ylim=(estimate[1] - half, estimate[1] + half))
+        self._inset.set_xlabel(f"95 % ellipse, {2 * half:.3g} m box", fontsize=8)
+
+    def _draw_strip(self, variances: Array) -> None:
+        ratios = (variances / self._scenario.required_variance).clip(1e-30, 1e30)
+        for line, values in zip(self._variances, ratios.T, strict=True):
+            line.set_data(np.arange(1, len(values) + 1), values)
+        limits = min(0.5, 0.9 * ratios.min(initial=1)), max(2.0, 1.1 * ratios.max(initial=1))
+        self._strip.set(xlim=(0, max(min(self._scenario.horizon, 100), len(ratios))), ylim=limits)
+        log_scale(self._strip.yaxis, crowded=True)
+
+    def draw(self, moment: Moment, title: str) -> Array:
+        """(height, width, 3) bytes."""
+        past = [np.array(each) for each in zip(*moment.history, strict=True)]
+        tracks = on_plane(self._scenario, np.array(past[:2]) if past else np.array([[moment.state], [moment.estimate]]))
+        status = "before the first QI"
+        if past:
+            steps, watts, cost = len(past[3]), past[4][-1], past[3].mean()
+            status = f"QI {steps}: {moment.scheduled.sum()} scheduled, {watts:.3g} W; mean cost {cost:.3g}"
+        with style():
+            self._draw_map(moment, tracks)
+            self._draw_inset(moment, *tracks[:, -1])
+            self._draw_strip(past[2] if past else np.empty((0, len(moment.state))))
+            self._title.set_text(f"{printable(title)[-22:]}    {status}".strip())
+            self._figure.canvas.draw()
+        return np.array(self._figure.canvas.buffer_rgba())[..., :3].copy()

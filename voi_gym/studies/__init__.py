@@ -1,0 +1,1 @@
+"""Whole experiments: leaderboards, sweeps, the reproduction of the paper, the benchmark, films and coverage maps."""

@@ -1,0 +1,133 @@
+"""Checks for parameter values. Each says what it allows, and returns the value in its stored form."""
+
+import math
+import numbers
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .messages import brief
+
+
+@dataclass(frozen=True)
+class Check:
+    allowed: str
+    convert: Callable[[Any], Any]  # raises ValueError or TypeError for a value that is not allowed
+
+    def __call__(self, name: str, value: Any) -> Any:
+        try:
+            return self.convert(value)
+        except (ValueError, TypeError, OverflowError):
+            raise ValueError(f"{name} must be {self.allowed}, not {brief(value)}") from None
+
+
+def _need(condition: Any) -> None:
+    if not condition:
+        raise ValueError
+
+
+def _real(value: Any) -> float:
+    _need(isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value))
+    return float(value)
+
+
+def number(low: float = -math.inf, high: float = math.inf, *, strict: bool = False) -> Check:
+    def convert(value: Any) -> float:
+        _need(low < _real(value) < high if strict else low <= _real(value) <= high)
+        return float(value)
+
+    if high < math.inf:
+        span = f"a number above {low:g} and below {high:g}" if strict else f"a number from {low:g} to {high:g}"
+    elif low > -math.inf:
+        span = f"a finite number above {low:g}" if strict else f"a finite number of at least {low:g}"
+    else:
+        span = "a finite number"
+    return Check(span, convert)
+
+
+def whole(low: int, high: int | None = None) -> Check:
+    def convert(value: Any) -> int:
+        _need(_real(value).is_integer() and low <= value <= (math.inf if high is None else high))
+        return int(value)
+
+    span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+    return Check(f"a whole number {span}", convert)
+
+
+def choice(*options: str) -> Check:
+    return Check(" or ".join(map(repr, options)), lambda value: options[options.index(value)])
+
+
+def values(each: Check, length: int | None = None) -> Check:
+    def convert(value: Any) -> tuple[float, ...]:
+        _need(len(value) > 0 and length in (None, len(value)))
+        return tuple(each.convert(entry) for entry in value)
+
+    return Check(f"a list of {length or 'K'} values, each {each.allowed}", convert)
+
+
+FINITE, POSITIVE, NOT_NEGATIVE = number(), number(0, strict=True), number(0)
+POINT = values(FINITE, 2)
+
+
+def _matrix(value: Any) -> tuple[tuple[float, ...], ...]:
+    rows = tuple(values(FINITE).convert(row) for row in value)
+    _need(len({len(row) for row in rows}) == 1)
+    return rows
+
+
+MATRIX = Check("a list of rows of finite numbers, all of one length", _matrix)
+
+
+def covariance(*, definite: bool) -> Check:
+    def convert(value: Any) -> tuple[tuple[float, ...], ...]:
+        matrix = np.diag(values(FINITE).convert(value)) if np.ndim(value) == 1 else np.array(_matrix(value))
+        _need(matrix.shape[0] == matrix.shape[1] and np.all(np.diag(matrix) >= 0))
+        _need(np.allclose(matrix, matrix.T, rtol=1e-9, atol=1e-12 * np.abs(matrix).max()))
+        matrix = (matrix + matrix.T) / 2
+        if definite:
+            np.linalg.cholesky(matrix)
+        else:
+            _need(np.linalg.eigvalsh(matrix)[0] >= -1e-12 * np.abs(matrix).max())
+        return _matrix(matrix)
+
+    kind = "positive definite" if definite else "positive semi-definite"
+    return Check(f"a list of variances, or a symmetric {kind} matrix", convert)
+
+
+def _variance_range(value: Any) -> tuple[float, ...]:
+    span = values(POSITIVE, 2).convert((value, value) if np.ndim(value) == 0 else value)
+    _need(span[0] <= span[1])
+    return span
+
+
+VARIANCE_RANGE = Check("a positive number, or a range [low, high] of them", _variance_range)
+
+
+def _path(value: Any) -> str:
+    _need(os.fspath(value))
+    return os.path.abspath(os.path.expanduser(value))
+
+
+PATH = Check("the path of a file", _path)
+
+
+def function(*built_in: str) -> Check:
+    def convert(value: Any) -> Any:
+        if callable(value) or value in built_in:
+            return value
+        _need(isinstance(value, str) and ":" in value)
+        source, _, name = value.rpartition(":")
+        return f"{_path(source)}:{name}" if source.endswith(".py") else value
+
+    return Check(", ".join([*map(repr, built_in), "a function, 'module:function' or 'file.py:function'"]), convert)
+
+
+def _rician_factor(value: Any) -> float:
+    return number(-300, 60).convert(-300 if value == -math.inf else value)
+
+
+RICIAN_FACTOR = Check("a number from -300 (Rayleigh fading) to 60", _rician_factor)

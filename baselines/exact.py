@@ -1,99 +1,95 @@
-"""The exact schedulers of one step."""
+"""The exact schedulers of one QI."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from voi_gym.agents.finding import Scheduler
-from voi_gym.model.jit import kernel
-from voi_gym.model.types import Array, Features, Kinds, Situation
-from voi_gym.tools.messages import notify
+from voi_gym.agents.kit import Array, Inexact, Scheduler, Situation, notify
 
-from .fronts import new_fronts
-from .heuristics import offer_of
-from .search import WORK_LIMIT, Goal, add_up, belief_cost, improve
+from .search.branching import improve_all
+from .search.goal import Goals
+from .search.sharing import Solution, share_out
+from .search.subsets import hedge_all
+from .search.swaps import polish
 
+WORK_LIMIT = 2_000_000  # for one decision: sets on the fronts, and branches
+_WORK_WITH_OWN_ROWS = 150_000  # branches times sensors, where each branch must look at every sensor
 # The observation is float32, so the posterior that an agent expects can be off by a few parts in 10⁷.
 _ROUNDING_MARGIN = 2e-6
-
-
-@kernel
-def _improve_all(
-    goal: Goal,
-    kinds: Kinds,
-    situation: Situation,
-    prices: Array,
-    order: Array,
-    allowed: Array,
-    carry: Array,
-    chosen: Array,
-    work_limit: int,
-    finished: Array,
-    left: Array,
-) -> None:
-    fronts = new_fronts(len(kinds.rows), goal.slots, work_limit + len(kinds.rows))
-    precisions = np.empty(len(kinds.rows))
-    for slot in range(len(chosen)):
-        offer = offer_of(situation, slot, prices[slot])
-        own = Goal(goal.required, goal.slots, goal.weight, allowed[slot], carry[slot], goal.growth)
-        finished[slot] = improve(own, kinds, offer, order[slot, : offer.reachable.sum()], fronts, chosen[slot])
-        add_up(offer, chosen[slot], precisions)
-        left[slot] = belief_cost(own, kinds, offer.prior, precisions)
+_TIE_BREAK = 1e-9  # min-power's cost of a typical packet, in violations
 
 
 class Searcher(Scheduler):
     """An agent that runs the exact search, and counts the decisions that the work limit cut short."""
 
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self.inexact_decisions = 0
+    inexact_decisions = 0
 
-    def _goal(self, weight: float, required: Features | None = None) -> Goal:
-        objective = self._model.objective
-        return Goal(required or objective.required, objective.slots, weight, math.inf, np.empty(0), np.empty(0))
+    def goals(self, rows: Array, slots: int, **changes: Any) -> Goals:
+        return Goals.of_one_interval(self.model.objective._replace(slots=slots, **changes), len(rows))
 
-    def _search(
-        self,
-        goal: Goal,
-        situation: Situation,
-        prices: Array,
-        chosen: Array,
-        allowed: Array | None = None,
-        carry: Array | None = None,
-    ) -> tuple[Array, Array]:
-        """Improve chosen (N, M) in place. Returns which searches finished, and the belief costs left."""
+    def search(
+        self, goals: Goals, situation: Situation, prices: Array, chosen: Array | None = None
+    ) -> tuple[Solution, Array]:
+        """The best set of each row if every packet arrives, starting from ``chosen``, and its cost less its price."""
+        rows, loners = len(prices), len(situation.group_rows) - len(self.model.kinds.rows)
         order = np.argsort(np.where(situation.reachable, prices, np.inf), axis=1, kind="stable")
-        allowed = np.full(len(chosen), math.inf) if allowed is None else allowed
-        carry = np.empty((len(chosen), 0)) if carry is None else carry
-        kinds, finished, left = self._model.kinds, np.empty(len(chosen), bool), np.empty(len(chosen))
-        _improve_all(goal, kinds, situation, prices, order, allowed, carry, chosen, WORK_LIMIT, finished, left)
-        return finished, left
-
-    def _account(self, finished: Array) -> None:
+        chosen = np.zeros_like(situation.reachable) if chosen is None else chosen
+        finished, left = np.empty(rows, bool), np.empty(rows)
+        limit = min(WORK_LIMIT, _WORK_WITH_OWN_ROWS // loners + 2 * loners) if loners else WORK_LIMIT
+        improve_all(goals, situation, prices, order, chosen, limit, finished, left)
         if not finished.all():
-            self.inexact_decisions += int(np.sum(~finished))
-            notify("the exact search reached its work limit, and gave the best schedule found by then")
+            polish(goals, situation, prices, np.flatnonzero(~finished), chosen)
+            improve_all(goals, situation, prices, order, chosen, 0, np.empty(rows, bool), left)
+        return Solution(chosen, left + (prices * chosen).sum(axis=1), finished), left
+
+    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
+        """The best set of each row by itself."""
+        raise NotImplementedError
+
+    def choose(self, situation: Situation) -> Array:
+        chosen, _, finished = share_out(self.solve, self.model, situation)
+        if cut_short := int(np.sum(~finished.reshape(-1, self.model.site.targets).all(axis=1))):
+            self.inexact_decisions += cut_short
+            notify("the exact search reached its work limit, and gave the best schedule found by then", Inexact)
+        return chosen
 
 
 class Optimum(Searcher):
-    """The minimiser of the current step's objective, taking every packet to arrive."""
+    """The minimiser of the current QI's objective, taking every packet to arrive."""
 
-    def _choose(self, situation: Situation) -> Array:
-        alpha, chosen = self._model.objective.power_weight, np.zeros_like(situation.reachable)
-        finished, _ = self._search(self._goal(1 - alpha), situation, alpha * situation.power, chosen)
-        self._account(finished)
-        return chosen
+    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
+        return self.search(self.goals(rows, slots), situation, self.model.objective.price * situation.power)[0]
 
 
 class MinPower(Searcher):
     """The cheapest set that meets every requirement, or else the cheapest with the least violation."""
 
-    def _choose(self, situation: Situation) -> Array:
-        required = tuple(limit * (1 - _ROUNDING_MARGIN) for limit in self._model.objective.required)
-        chosen = np.zeros_like(situation.reachable)
-        least_known, least = self._search(self._goal(1.0, required), situation, np.zeros_like(situation.power), chosen)
-        allowed = least * (1 + 1e-12)  # the same set, summed in another order, must still pass
-        cheapest_known, _ = self._search(self._goal(0.0, required), situation, situation.power, chosen, allowed)
-        self._account(least_known & cheapest_known)
-        return chosen
+    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
+        required = tuple(limit * (1 - _ROUNDING_MARGIN) for limit in self.model.objective.required)
+        strict, free = (
+            self.goals(rows, slots, required=required, allowance=1.0, weight=weight) for weight in (1.0, 0.0)
+        )
+        least, violation = self.search(strict, situation, np.zeros_like(situation.power))
+        allowed = violation * (1 + 1e-12)  # the same set, summed in another order, must still pass
+        cheapest, _ = self.search(free._replace(allowed=allowed), situation, situation.power, least.chosen)
+        costs = violation + _TIE_BREAK * cheapest.costs / self.model.scales.power
+        return Solution(cheapest.chosen, costs, least.finished & cheapest.finished)
+
+
+class Myopic(Searcher):
+    """The minimiser of the current QI's expected cost, losses included."""
+
+    def prepare(self) -> None:
+        own_rows, kind = self.decoder.instruments.own_rows, self.model.site.kind
+        self._pools = np.unique(np.where(own_rows, -1, kind), return_inverse=True)[1].astype(np.int64)
+
+    def hedged(self, goals: Goals, situation: Situation, prices: Array) -> Solution:
+        """The exact search on mean precisions gives the start."""
+        mean = situation._replace(precision=situation.precision * situation.delivery)
+        solution, _ = self.search(goals, mean, prices)
+        hedge_all(goals, situation, prices, self._pools, solution.chosen, solution.costs)
+        return solution
+
+    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
+        prices = self.model.objective.price * situation.power
+        return self.hedged(self.goals(rows, slots), situation, prices)

@@ -1,61 +1,59 @@
-"""The paper's four benchmarks. Each ranks the reachable sensors and takes the first few."""
-
-from collections.abc import Sequence
-from typing import Any
+"""The greedy rule of the sensor-selection literature."""
 
 import numpy as np
 
-from voi_gym.agents.finding import Scheduler
-from voi_gym.model.types import Array, Situation
+from voi_gym.agents.kit import (
+    Array,
+    Objective,
+    Scheduler,
+    Situation,
+    absorb,
+    copy_matrix,
+    kernel,
+    offer_of,
+    packets_left,
+    scratch_matrix,
+    uncertainty,
+)
 
 
-def _highest(score: Array, reachable: Array, count: int) -> Array:
-    """The ``count`` reachable sensors of each row that score highest; ties go to the lower index."""
-    best = np.argsort(np.where(reachable, -score, np.inf), axis=1, kind="stable")[:, :count]
-    chosen = np.zeros_like(reachable)
-    np.put_along_axis(chosen, best, True, axis=1)
-    return chosen & reachable
+@kernel
+def _add_while_it_pays(objective: Objective, situation: Situation, spare: Array, chosen: Array) -> None:
+    required, targets = objective.required, len(chosen) // len(spare)
+    covariances, gains = np.empty((targets, len(required), len(required))), np.empty((targets, chosen.shape[1]))
+    trial = scratch_matrix(required, covariances)
+    for episode in range(len(spare)):
+        first, changed = episode * targets, -1
+        for _ in range(objective.slots):
+            best, row, pick = 0.0, -1, -1
+            for target in range(targets):
+                offer = offer_of(situation, first + target, situation.power[first + target])
+                if changed < 0:
+                    copy_matrix(required, offer.prior, covariances[target])
+                before = uncertainty(objective, covariances[target])
+                for sensor in range(chosen.shape[1] if before > 0 else 0):
+                    if offer.reachable[sensor] and not chosen[first + target, sensor] and spare[episode, sensor]:
+                        if changed < 0 or changed == target:
+                            copy_matrix(required, covariances[target], trial)
+                            absorb(required, offer.groups, offer.group[sensor], offer.precision[sensor], trial)
+                            saved = offer.delivery[sensor] * (before - uncertainty(objective, trial))
+                            gains[target, sensor] = objective.weight * saved - objective.price * offer.price[sensor]
+                        if gains[target, sensor] > best:
+                            best, row, pick = gains[target, sensor], first + target, sensor
+            if row < 0:
+                break
+            offer, changed, chosen[row, pick] = offer_of(situation, row, situation.power[row]), row - first, True
+            spare[episode, pick] -= 1
+            absorb(required, offer.groups, offer.group[pick], offer.precision[pick], covariances[changed])
 
 
-class CostGreedy(Scheduler):
-    """The C sensors nearest the AP."""
+class Greedy(Scheduler):
+    """Adds the link that lowers this QI's cost most, until none does or C are taken.
 
-    def _choose(self, situation: Situation) -> Array:
-        distance = np.linalg.norm(situation.position - self._model.site.access_point, axis=2)
-        return _highest(-distance, situation.reachable, self._model.objective.slots)
+    A link's gain is weighted by its chance of arriving, and those that are already taken are assumed to arrive.
+    """
 
-
-class ConfidenceGreedy(Scheduler):
-    """The C most confident sensors. Confidence is Σ_k ξ_k² (HᵀR⁻¹H)_kk, which makes kinds comparable."""
-
-    def _count(self) -> int:
-        return self._model.objective.slots
-
-    def _choose(self, situation: Situation) -> Array:
-        per_kind = self._model.kinds.information @ self._model.objective.required
-        return _highest(situation.precision * per_kind[situation.kind], situation.reachable, self._count())
-
-
-class BestCandidate(ConfidenceGreedy):
-    """The single most confident sensor."""
-
-    def _count(self) -> int:
-        return 1
-
-
-class Random(Scheduler):
-    """C sensors, uniformly."""
-
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self._generators: list[np.random.Generator] = []
-
-    def begin_episodes(self, seeds: Sequence[int]) -> None:
-        """Give each slot a stream of its own, so that its draws do not depend on the rest of the batch."""
-        self._generators = [np.random.default_rng(seed) for seed in seeds]
-
-    def _choose(self, situation: Situation) -> Array:
-        slots, count = situation.reachable.shape
-        self._generators += [np.random.default_rng() for _ in range(len(self._generators), slots)]
-        score = np.array([generator.random(count) for generator in self._generators[:slots]])
-        return _highest(score, situation.reachable, self._model.objective.slots)
+    def choose(self, situation: Situation) -> Array:
+        chosen = np.zeros_like(situation.reachable)
+        _add_while_it_pays(self.model.objective, situation, packets_left(self.model, situation), chosen)
+        return chosen

@@ -1,89 +1,86 @@
 """The paper's Algorithm 1, and the same with an eye on power."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from voi_gym.agents.finding import Scheduler
-from voi_gym.model.filter import absorb, copy_matrix
-from voi_gym.model.jit import helper, inline, kernel, routine, scratch_matrix
-from voi_gym.model.types import Array, Features, Kinds, Objective, Situation
-
-
-class Offer(NamedTuple):
-    """One decision: a prior, and M sensors with a price each."""
-
-    prior: Array
-    reachable: Array
-    kind: Array
-    precision: Array
-    price: Array
-
-
-@helper
-def offer_of(situation: Situation, slot: int, price: Array) -> Offer:
-    return Offer(
-        situation.covariance[slot], situation.reachable[slot], situation.kind[slot], situation.precision[slot], price
-    )
-
-
-@inline
-def _best_for(feature: int, kinds: Kinds, offer: Offer, surcharge: float, chosen: Array) -> int:
-    """The remaining sensor with the most information on a feature for its price, or -1."""
-    best, best_information, best_price = -1, 0.0, 1.0
-    for sensor in range(len(chosen)):
-        if offer.reachable[sensor] and not chosen[sensor]:
-            information = offer.precision[sensor] * kinds.information[offer.kind[sensor], feature]
-            price = offer.price[sensor] + surcharge
-            if information * best_price > best_information * price:
-                best, best_information, best_price = sensor, information, price
-    return best
+from voi_gym.agents.kit import (
+    Array,
+    Features,
+    Offer,
+    Scheduler,
+    Situation,
+    absorb,
+    copy_matrix,
+    kernel,
+    offer_of,
+    packets_left,
+    routine,
+)
 
 
 @routine
-def algorithm_1(required: Features, slots: int, kinds: Kinds, offer: Offer, surcharge: float, chosen: Array) -> None:
-    """Fill chosen (M). While a measurable feature is violated, add the best sensor for the worst of them.
+def next_for_worst(
+    required: Features, offer: Offer, covariance: Array, surcharge: float, barred: Array
+) -> tuple[int, float]:
+    """The best sensor for the worst violated feature that one can measure, or -1, and that feature's Ψ_kk / ξ_k².
 
     Best means most information for price + surcharge; the paper's sensors all have one price.
     """
-    covariance = scratch_matrix(required)
-    copy_matrix(required, offer.prior, covariance)
-    chosen.fill(False)
-    for _ in range(slots):
-        pick, worst = -1, 1.0
-        for feature in range(len(required)):
-            ratio = covariance[feature, feature] / required[feature]
-            if ratio > worst:
-                sensor = _best_for(feature, kinds, offer, surcharge, chosen)
-                if sensor >= 0:
-                    pick, worst = sensor, ratio
-        if pick < 0:
-            return
-        chosen[pick] = True
-        absorb(required, kinds, offer.kind[pick], offer.precision[pick], covariance)
+    pick, worst = -1, 1.0
+    for feature in range(len(required)):
+        ratio = covariance[feature, feature] / required[feature]
+        if ratio > worst:
+            best_information, best_price = 0.0, 1.0
+            for sensor in range(len(barred)):
+                if offer.reachable[sensor] and not barred[sensor]:
+                    information = offer.precision[sensor] * offer.groups.information[offer.group[sensor], feature]
+                    price = offer.price[sensor] + surcharge
+                    if information * best_price > best_information * price:
+                        pick, worst, best_information, best_price = sensor, ratio, information, price
+    return pick, worst
 
 
 @kernel
-def _choose_all(objective: Objective, kinds: Kinds, situation: Situation, prices: Array, chosen: Array) -> None:
-    for slot in range(len(chosen)):
-        offer = offer_of(situation, slot, prices[slot])
-        algorithm_1(objective.required, objective.slots, kinds, offer, 0.0, chosen[slot])
+def _algorithm_1(
+    required: Features, slots: int, situation: Situation, prices: Array, spare: Array, chosen: Array
+) -> None:
+    """Fill chosen (rows, M). While a feature of any target is violated, add the best sensor for the worst of them."""
+    targets, size, barred = len(chosen) // len(spare), len(required), np.empty(chosen.shape[1], np.bool_)
+    covariances = np.empty((targets, size, size))
+    for episode in range(len(spare)):
+        first = episode * targets
+        for target in range(targets):
+            copy_matrix(required, situation.covariance[first + target], covariances[target])
+        for _ in range(slots):
+            row, pick, worst = -1, -1, 0.0
+            for each in range(first, first + targets):
+                for sensor in range(len(barred)):
+                    barred[sensor] = chosen[each, sensor] or spare[episode, sensor] == 0
+                offer = offer_of(situation, each, prices[each])
+                sensor, ratio = next_for_worst(required, offer, covariances[each - first], 0.0, barred)
+                if sensor >= 0 and ratio > worst:
+                    row, pick, worst = each, sensor, ratio
+            if row < 0:
+                break
+            offer, chosen[row, pick] = offer_of(situation, row, prices[row]), True
+            spare[episode, pick] -= 1
+            absorb(required, offer.groups, offer.group[pick], offer.precision[pick], covariances[row - first])
 
 
 class Voi(Scheduler):
     """Algorithm 1 of the paper."""
 
-    def _prices(self, situation: Situation) -> Array:
+    def prices(self, situation: Situation) -> Array:
         return np.ones_like(situation.power)
 
-    def _choose(self, situation: Situation) -> Array:
-        chosen = np.empty_like(situation.reachable)
-        _choose_all(self._model.objective, self._model.kinds, situation, self._prices(situation), chosen)
+    def choose(self, situation: Situation) -> Array:
+        objective, chosen = self.model.objective, np.zeros_like(situation.reachable)
+        spare = packets_left(self.model, situation)
+        _algorithm_1(objective.required, objective.slots, situation, self.prices(situation), spare, chosen)
         return chosen
 
 
 class VoiPerWatt(Voi):
     """Algorithm 1, choosing by information per watt."""
 
-    def _prices(self, situation: Situation) -> Array:
+    def prices(self, situation: Situation) -> Array:
         return situation.power

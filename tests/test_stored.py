@@ -8,7 +8,7 @@ import pytest
 
 from support import ROOT
 from voi_gym import Results, Scenario, Twin
-from voi_gym.evaluation.episodes import VALIDATION_SEEDS, play
+from voi_gym.agents.episodes import VALIDATION_SEEDS, play
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
 

@@ -1,4 +1,4 @@
-"""Training with Stable-Baselines3, and the shipped policies.
+"""Training, the shipped policies, and the bridge to Stable-Baselines3.
 
 The names in ``__all__`` are public; submodules are not. Saved policies act without torch.
 """
@@ -14,7 +14,7 @@ __all__ = ["SB3VecEnv", "make_vec_env"]
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'voi_train' has no attribute {name!r}")
-    from voi_gym.tools.imports import require
+    from voi_gym.agents.kit import require
 
     require("stable_baselines3", "train")
     from . import vec_env

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.model.types import Array
-from voi_gym.tools.files import PathLike, atomic, check_format
+from voi_gym.agents.kit import Array, files
 
 from .settings import Settings
 
@@ -24,6 +23,9 @@ class Checkpoint:
     command: str
     references: dict[str, float]  # the yardsticks' costs on the validation episodes
     history: list[dict[str, float]] = field(default_factory=list)  # a row for each round
+    seeds: list[int] = field(default_factory=list)  # of all runs that were started together
+    wrappers: list[str] = field(default_factory=list)  # the user's own, with any time limit
+    observations_changed_by: str | None = None
     weights: dict[str, Array] = field(default_factory=dict)
     optimizer: dict[str, Array] = field(default_factory=dict)
     normalisation: dict[str, Array] = field(default_factory=dict)
@@ -32,26 +34,26 @@ class Checkpoint:
     def steps(self) -> int:
         return int(self.history[-1]["steps"]) if self.history else 0
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: files.PathLike) -> None:
         about = {name: value for name, value in vars(self).items() if name not in _GROUPS}
         arrays: dict[str, Any] = {
             f"{group}/{name}": array for group in _GROUPS for name, array in getattr(self, group).items()
         }
         text = json.dumps({"format": FORMAT, **about, "settings": asdict(self.settings)})
-        with atomic(path) as file:
+        with files.atomic(path) as file:
             np.savez_compressed(file, about=np.frombuffer(text.encode(), np.uint8), **arrays)
 
     @classmethod
-    def load(cls, path: PathLike) -> "Checkpoint":
+    def load(cls, path: files.PathLike) -> "Checkpoint":
         damaged = ValueError(f"{path} is not a voi-train checkpoint, or it is damaged")
         try:
             with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
             about = json.loads(arrays.pop("about").tobytes())
             version = about.pop("format")
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        except (ValueError, KeyError, TypeError, EOFError, RecursionError, MemoryError, zipfile.BadZipFile) as error:
             raise damaged from error
-        check_format(path, version, FORMAT)
+        files.check_format(path, version, FORMAT)
         try:
             checkpoint = cls(**{**about, "settings": Settings(**about["settings"])})
             for name, array in arrays.items():

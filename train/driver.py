@@ -4,14 +4,11 @@ from collections import deque
 from functools import partial
 from pathlib import Path
 
-from voi_gym.scenario.scenario import Scenario
-from voi_gym.tools.messages import printable
-from voi_gym.tools.pool import Job, Lost, run_jobs
-from voi_gym.tools.progress import progress_bar
+from voi_gym.agents.kit import Job, Lost, Task, printable, progress_bar, run_jobs
 
 from .checkpoint import Checkpoint
 from .folder import BEST, RunFolder, best_row, ratio
-from .learner import train_round
+from .rounds import train_round
 
 
 def _unfinished(checkpoint: Checkpoint) -> bool:
@@ -23,24 +20,26 @@ def _score(checkpoint: Checkpoint, row: dict[str, float]) -> str:
     return f"{row['steps']:>10,.0f} steps, {row['seconds']:4.0f} s: cost {row['cost']:.4g} = {ratios}"
 
 
-def train(runs: dict[Path, Checkpoint], scenario: Scenario, workers: int | None, ray: str | None) -> None:
+def train(runs: dict[Path, Checkpoint], task: Task, workers: int | None, ray: str | None) -> None:
     """Take each run to its last step. One run alone stays in this process."""
-    folders = {path: RunFolder(path, scenario) for path in runs}
-    workers = 1 if len(runs) == 1 else workers
+    folders = {path: RunFolder(path, task.scenario) for path in runs}
+    workers, ray = (1, None) if not task.portable else (1 if len(runs) == 1 else workers, ray)
     jobs: deque[Job] = deque()
+    for path in runs if len(runs) > 1 else ():  # an empty folder shows a leaderboard that a seed is still to come
+        path.mkdir(parents=True, exist_ok=True)
     with progress_bar() as bar:
-        tasks = {
+        bars = {
             path: bar.add_task(f"seed {run.settings.seed}", total=run.settings.steps, completed=run.steps)
             for path, run in runs.items()
         }
 
         def submit(path: Path) -> None:
             def report(steps: int) -> None:
-                bar.update(tasks[path], completed=runs[path].steps + steps)
+                bar.update(bars[path], completed=runs[path].steps + steps)
 
             if _unfinished(runs[path]):
                 here = workers == 1 and ray is None
-                jobs.append((path, partial(train_round, runs[path], scenario, report if here else None)))
+                jobs.append((path, partial(train_round, runs[path], task, report if here else None)))
 
         try:
             for path in runs:
@@ -50,7 +49,7 @@ def train(runs: dict[Path, Checkpoint], scenario: Scenario, workers: int | None,
                     raise ValueError(f"seed {runs[path].settings.seed} stopped: {run.reason}; --resume continues it")
                 runs[path] = run
                 folders[path].record(run)
-                bar.update(tasks[path], completed=run.steps)
+                bar.update(bars[path], completed=run.steps)
                 print(f"seed {run.settings.seed} {_score(run, run.history[-1])}", flush=True)
                 submit(path)
         finally:

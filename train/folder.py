@@ -3,13 +3,11 @@
 import csv
 import io
 import shutil
+import time
 from pathlib import Path
+from typing import Any
 
-from torch.utils.tensorboard import SummaryWriter
-
-from voi_gym.render.style import colour, log_scale, new_figure, save_png
-from voi_gym.scenario.scenario import Scenario
-from voi_gym.tools.files import check_writable, write_text
+from voi_gym.agents.kit import Scenario, files, style
 
 from .checkpoint import Checkpoint
 
@@ -30,12 +28,16 @@ def check_free(out: Path, overwrite: bool) -> None:
             raise ValueError(f"{out} holds a run already; pass --resume, --overwrite or another --out")
     elif taken := [name for name in (SCENARIO, TABLE, CURVE, BOARD) if (out / name).exists()]:
         raise ValueError(f"{out / taken[0]} is in the way; choose another --out")
-    check_writable(out / LAST, overwrite=True)
+    files.check_writable(out / LAST, overwrite=True)
 
 
 def clear(out: Path) -> None:
     """Remove what training wrote, and nothing else."""
-    for folder in {out, *runs_in(out)}:
+    for folder in {
+        out,
+        *runs_in(out),
+        *(each for each in out.glob("seed-*") if each.is_dir() and not any(each.iterdir())),
+    }:
         for name in (LAST, BEST, SCENARIO, TABLE, CURVE):
             (folder / name).unlink(missing_ok=True)
         shutil.rmtree(folder / BOARD, ignore_errors=True)
@@ -54,7 +56,7 @@ def ratio(checkpoint: Checkpoint, cost: float, reference: str) -> float:
 class RunFolder:
     def __init__(self, path: Path, scenario: Scenario) -> None:
         self.path, self._scenario = path, scenario
-        self._board: SummaryWriter | None = None
+        self._board: Any = None
 
     def record(self, checkpoint: Checkpoint) -> None:
         """Write a finished round. The last checkpoint goes after the best, so a kill between them loses neither."""
@@ -64,13 +66,23 @@ class RunFolder:
         if not (self.path / SCENARIO).exists():
             self._scenario.save(self.path / SCENARIO)
         checkpoint.save(self.path / LAST)
-        self._board = self._board or SummaryWriter(str(self.path / BOARD), purge_step=checkpoint.steps)
-        for name, value in self._with_ratios(checkpoint, row).items():
-            if name != "steps":
-                group = "validation" if name.startswith("cost") else "time" if "seconds" in name else "train"
-                self._board.add_scalar(f"{group}/{name}", value, checkpoint.steps)
-        self._board.flush()
+        self._log(checkpoint.steps, self._with_ratios(checkpoint, row))
         self._write_table(checkpoint)
+
+    def _log(self, step: int, row: dict[str, float]) -> None:
+        """For TensorBoard, through its own writer, which needs no torch."""
+        from tensorboard.compat.proto import event_pb2, summary_pb2
+        from tensorboard.summary.writer.event_file_writer import EventFileWriter
+
+        if self._board is None:  # a new start makes TensorBoard drop what an interrupted run logged after this step
+            self._board, start = EventFileWriter(str(self.path / BOARD)), event_pb2.SessionLog(status="START")
+            self._board.add_event(event_pb2.Event(wall_time=time.time(), step=step, session_log=start))
+        summary = summary_pb2.Summary()
+        for name in (name for name in row if name != "steps"):
+            group = "validation" if name.startswith("cost") else "time" if "seconds" in name else "train"
+            summary.value.add(tag=f"{group}/{name}", simple_value=row[name])
+        self._board.add_event(event_pb2.Event(wall_time=time.time(), step=step, summary=summary))
+        self._board.flush()
 
     def close(self) -> None:
         if self._board:
@@ -87,23 +99,28 @@ class RunFolder:
         writer = csv.DictWriter(text, rows[-1], lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
-        write_text(self.path / TABLE, text.getvalue())
+        files.write_text(self.path / TABLE, text.getvalue())
 
     def _draw_curve(self, checkpoint: Checkpoint) -> None:
         steps, costs = ([row[name] for row in checkpoint.history] for name in ("steps", "cost"))
-        with new_figure(6.4, 3.8) as figure:
-            axes = figure.subplots()
-            axes.plot(steps, costs, "o-", color=colour(0), markersize=3, label=f"PPO, {checkpoint.settings.policy}")
-            for index, (name, cost) in enumerate(checkpoint.references.items(), 1):
-                axes.axhline(cost, color=colour(index), linestyle="--", label=f"{name}: {cost:.3g}")
-            # The untrained policy can cost a thousand times more, and may leave the frame.
-            shown = [*(costs[1:] or costs), *checkpoint.references.values()]
-            if min(shown) > 0:
-                axes.set_ylim(0.85 * min(shown), 1.4 * max(shown))
-                log_scale(axes.yaxis)
+        with style.new_figure(6.4, 3.8) as figure:
+            axes, looks = figure.subplots(), style.looks(["ppo", *checkpoint.references])
+            axes.plot(
+                steps,
+                costs,
+                "o-",
+                color=looks["ppo"]["color"],
+                markersize=3,
+                label=f"PPO, {checkpoint.settings.policy}",
+            )
+            for name, cost in checkpoint.references.items():
+                axes.axhline(cost, color=looks[name]["color"], linestyle="--", label=f"{name}: {cost:.3g}")
+            if min(shown := [*costs, *checkpoint.references.values()]) > 0:
+                axes.set_ylim(0.8 * min(shown), 1.4 * max(shown))
+                style.log_scale(axes.yaxis)
             axes.set(xlabel="environment steps", ylabel="cost per step, validation episodes", title=checkpoint.env)
             axes.xaxis.set_major_formatter("{x:,.0f}")
             axes.locator_params(axis="x", nbins=6)
             axes.grid()
             axes.legend()
-            save_png(figure, self.path / CURVE)
+            style.save_figure(figure, self.path / CURVE)

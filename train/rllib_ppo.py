@@ -9,11 +9,17 @@ from typing import Any
 import gymnasium as gym
 
 import voi_gym
-from voi_gym.cli.shell import Parser, add_scenario_flags, chosen_scenario, run_command
-from voi_gym.evaluation.episodes import TRAINING_SEEDS
-from voi_gym.model.types import Array
-from voi_gym.tools.imports import require
-from voi_gym.tools.pool import connected_to_ray
+from voi_gym.agents.kit import (
+    TRAINING_SEEDS,
+    Array,
+    Parser,
+    Task,
+    add_scenario_flags,
+    chosen_task,
+    connected_to_ray,
+    require,
+    run_command,
+)
 
 
 class _TrainingSeeds(gym.Wrapper[Any, Any, Any, Any]):
@@ -37,16 +43,16 @@ class _MostLikely:
 
 
 def _make_env(config: dict[str, Any]) -> gym.Env[Any, Any]:
-    env = voi_gym.RankedView(_TrainingSeeds(gym.make("VoISched-v0", scenario=config["scenario"])))
+    env = voi_gym.RankedView(_TrainingSeeds(config["task"].make()))
     return voi_gym.MultiDiscreteActions(env)  # RLlib has no action distribution for MultiBinary
 
 
-def _build(scenario: voi_gym.Scenario, seed: int, runners: int) -> Any:
+def _build(task: Task, seed: int, runners: int) -> Any:
     from ray.rllib.algorithms.ppo import PPOConfig
     from ray.tune.registry import register_env
 
     register_env("voi-gym", _make_env)
-    config = PPOConfig().environment("voi-gym", env_config={"scenario": scenario})
+    config = PPOConfig().environment("voi-gym", env_config={"task": task})
     config.env_runners(num_env_runners=runners, num_envs_per_env_runner=16)
     config.rl_module(model_config={"fcnet_hiddens": [64, 64]})
     config.training(gamma=0.5, lr=2e-3, train_batch_size_per_learner=4000, minibatch_size=250, num_epochs=4)
@@ -56,22 +62,22 @@ def _build(scenario: voi_gym.Scenario, seed: int, runners: int) -> Any:
 def _train(arguments: argparse.Namespace) -> None:
     if arguments.out and arguments.out.exists():
         raise ValueError(f"{arguments.out} exists already; choose another --out")
-    env_id, scenario = chosen_scenario(arguments)
+    task = chosen_task(arguments)
     require("ray.rllib", "rllib")
     with connected_to_ray(arguments.ray):
-        algorithm = _build(scenario, arguments.seed, arguments.runners)
+        algorithm = _build(task, arguments.seed, arguments.runners)
         for _ in range(arguments.iterations):
             result = algorithm.train()["env_runners"]
             steps, mean = (result["num_env_steps_sampled_lifetime"], result.get("episode_return_mean", float("nan")))
             print(f"{steps:>9,.0f} steps: mean return {mean:.4g}", flush=True)
         if arguments.out:
             algorithm.save_to_path(arguments.out.absolute())
-        agent = voi_gym.RankedAgent(_MostLikely(algorithm.get_module()), scenario)
+        agent = voi_gym.RankedAgent(_MostLikely(algorithm.get_module()), task.scenario)
         algorithm.stop()
     agents = {"rllib-ppo": agent, "voi": "voi"}
     print(
         voi_gym.leaderboard(
-            agents, env_id, scenario=scenario, episodes=arguments.episodes, workers=1, **dict(arguments.set)
+            agents, task.id, scenario=arguments.scenario, episodes=arguments.episodes, workers=1, **dict(arguments.set)
         )
     )
 

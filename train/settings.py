@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.envs.registry import DEFAULT_ID
-from voi_gym.scenario import checks as c
-from voi_gym.scenario.scenario import Scenario
+from voi_gym.agents.kit import DEFAULT_ID, Scenario
+from voi_gym.agents.kit import checks as c
 
-POLICIES = ("sequential", "ranked", "mlp")
+PICKING = ("sequential", "links")  # the policies that pick one link after another
+POLICIES = (*PICKING, "ranked", "mlp")
 
 
 def _setting(default: Any, check: c.Check, meaning: str) -> Any:
@@ -20,7 +20,9 @@ def _setting(default: Any, check: c.Check, meaning: str) -> Any:
 @dataclass(frozen=True)
 class Settings:
     policy: str = _setting(
-        "sequential", c.choice(*POLICIES), "sequential; ranked (MlpPolicy on the ranked view); or mlp (on the raw one)"
+        "sequential",
+        c.choice(*POLICIES),
+        "sequential; links (the same, with more features); ranked (MlpPolicy on the ranked view); or mlp (on the raw one)",
     )
     steps: int = _setting(1_000_000, c.whole(1), "environment steps, rounded up to whole rounds")
     seed: int = _setting(0, c.whole(0, 2**32 - 1), "training seed")
@@ -34,12 +36,12 @@ class Settings:
     gae_lambda: float = _setting(0.5, c.number(0, 1), "GAE's λ")
     clip_range: float = _setting(0.2, c.POSITIVE, "PPO's clip range")
     ent_coef: float = _setting(0.01, c.NOT_NEGATIVE, "weight of the entropy bonus; it falls linearly")
-    width: int = _setting(32, c.whole(1), "units in each of the two hidden layers")
+    width: int = _setting(32, c.whole(1, 4096), "units in each of the two hidden layers")
     reward_knee: float = _setting(2.0, c.POSITIVE, "costs above this many times voi's are compressed for training")
     normalize: bool = _setting(False, c.Check("true or false", bool), "normalise observations (ranked and mlp)")
     eval_every: int = _setting(50_000, c.whole(1), "steps in a round, at least an episode; each ends in a checkpoint")
     eval_episodes: int = _setting(200, c.whole(1), "episodes that choose the best checkpoint")
-    threads: int = _setting(1, c.whole(1), "torch threads; results depend on it")
+    threads: int = _setting(1, c.whole(1), "torch threads (ranked and mlp); results depend on it")
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -48,10 +50,8 @@ class Settings:
             )
         if self.num_envs % self.group_size:
             raise ValueError(f"--num-envs ({self.num_envs}) must be a multiple of --group-size ({self.group_size})")
-        if self.normalize and self.policy == "sequential":
-            raise ValueError(
-                "--normalize goes with --policy ranked or mlp; the sequential policy scales its own inputs"
-            )
+        if self.normalize and self.policy in PICKING:
+            raise ValueError("--normalize goes with --policy ranked or mlp; the others scale their own inputs")
 
     def round_steps(self, horizon: int) -> int:
         """Whole rollouts that cover whole episodes, since each round begins new ones."""
@@ -65,6 +65,12 @@ def flag(name: str) -> str:
 
 def closest_id(scenario: Scenario) -> str:
     """The registered environment that poses the most similar problem to a learner."""
+    if scenario.num_targets > 1:
+        return "VoISchedFleet-v0"
+    if any(kind.measure for kind in scenario.sensor_kinds):
+        return "VoISchedRange-v0"
+    if scenario.blockage:
+        return "VoISchedBursty-v0"
     if scenario.battery_energy is not None:
         return "VoISchedBattery-v0"
     if scenario.outage_probability > 0.03:
@@ -80,6 +86,9 @@ _FOR_POLICY: dict[str, dict[str, Any]] = {
 }
 # Where a choice matters for longer, so must the discount and the rollouts.
 _FOR_PROBLEM: dict[str, dict[str, Any]] = {
+    "VoISchedFleet-v0": {"policy": "links", "gamma": 0.9, "gae_lambda": 0.8, "group_size": 8},
+    "VoISchedRange-v0": {"policy": "links", "gamma": 0.8, "gae_lambda": 0.7},
+    "VoISchedBursty-v0": {"policy": "links", "group_size": 8},
     "VoISchedSlow-v0": {"gamma": 0.9, "gae_lambda": 0.8},
     "VoISchedBattery-v0": {
         "gamma": 0.99,
@@ -95,6 +104,10 @@ _FOR_PROBLEM: dict[str, dict[str, Any]] = {
 def settings_for(scenario: Scenario, **given: Any) -> Settings:
     """The given settings, with the rest chosen to suit the policy and the scenario."""
     suited = _FOR_POLICY.get(given.get("policy", ""), {}) | _FOR_PROBLEM.get(closest_id(scenario), {})
+    if scenario.objective != "violation":
+        suited["policy"] = "links"
+    if scenario.battery_energy is not None:
+        suited |= _FOR_PROBLEM["VoISchedBattery-v0"]
     if isinstance(given.get("num_envs"), int):
         suited["group_size"] = math.gcd(given["num_envs"], suited.get("group_size", Settings.group_size))
     return Settings(**suited | given)

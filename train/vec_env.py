@@ -9,10 +9,27 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from voi_gym.envs.ranked import VectorRankedView
-from voi_gym.envs.registry import DEFAULT_ID
-from voi_gym.envs.vector import INFO_KEYS
-from voi_gym.model.types import Array
+from voi_gym.agents.kit import DEFAULT_ID, Array, VectorRankedView, layers_of, task_for
+
+_OF_MAKE_VEC = ("max_episode_steps", "render_mode", "copy", "vectorization_mode", "vector_kwargs", "wrappers")
+_OF_GYMNASIUM = ("final_obs", "final_info")
+
+
+def _by_environment(info: dict[str, Any], infos: list[dict[str, Any]]) -> None:
+    """Deal a vector environment's ``info`` out, as far as the mask of each key allows."""
+    for key, values in info.items():
+        if key in _OF_GYMNASIUM or (isinstance(key, str) and key[1:] in info and key[0] == "_"):
+            continue
+        if isinstance(values, dict):
+            _by_environment(values, inner := [dict[str, Any]() for _ in infos])
+            values = inner
+        elif not (isinstance(values, list | tuple) or getattr(values, "ndim", 0)) or len(values) != len(infos):
+            values = [values] * len(infos)
+        elif isinstance(values, np.ndarray) and values.ndim == 1:
+            values = values.tolist()
+        for each, value, valid in zip(infos, values, info.get(f"_{key}", [True] * len(infos)), strict=True):
+            if valid:
+                each[key] = value
 
 
 class SB3VecEnv(VecEnv):
@@ -34,11 +51,24 @@ class SB3VecEnv(VecEnv):
 
     def reset(self) -> Array:
         seeds: Any = self._seeds
-        observations, _ = self.vector_env.reset(seed=seeds)
+        if any(each != self._options[0] for each in self._options):
+            raise ValueError("the environments are reset together, so set_options must give all the same options")
+        observations, info = self.vector_env.reset(seed=seeds, options=self._options[0] or None)
+        self.reset_infos = [{} for _ in range(self.num_envs)]
+        _by_environment(info, self.reset_infos)
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._lengths[:] = 0, 0
-        return observations
+        return self._kept(observations)
+
+    @staticmethod
+    def _kept(observations: Any) -> Any:
+        """SB3 stores an observation only after the next step, so one from ``copy=False`` is copied."""
+        return (
+            observations.copy()
+            if isinstance(observations, np.ndarray) and not observations.flags.owndata
+            else observations
+        )
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -47,19 +77,20 @@ class SB3VecEnv(VecEnv):
         observations, rewards, terminated, truncated, info = self.vector_env.step(self._actions)
         self._returns += rewards
         self._lengths += 1
-        dones, infos = terminated | truncated, self._infos(info)
-        for slot in np.flatnonzero(dones).tolist():
-            infos[slot]["terminal_observation"] = info["final_obs"][slot]
-            infos[slot]["TimeLimit.truncated"] = not terminated[slot]
-            infos[slot]["episode"] = {"r": float(self._returns[slot]), "l": int(self._lengths[slot])}
+        dones = terminated | truncated
+        infos = self.infos(info)
+        for index in np.flatnonzero(dones).tolist():
+            infos[index]["terminal_observation"] = info["final_obs"][index]
+            infos[index]["TimeLimit.truncated"] = not terminated[index]
+            infos[index].setdefault("episode", {"r": float(self._returns[index]), "l": int(self._lengths[index])})
         self._returns[dones], self._lengths[dones] = 0, 0
-        return observations, rewards.astype(np.float32), dones, infos
+        return self._kept(observations), rewards.astype(np.float32), dones, infos
 
-    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+    def infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        """Each environment's ``info``. Where an episode has ended, it is that of its last step."""
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
-        for key in filter(info.__contains__, INFO_KEYS):
-            for each, value in zip(infos, info[key] if info[key].ndim > 1 else info[key].tolist(), strict=True):
-                each[key] = value
+        _by_environment(info, infos)
+        _by_environment(info.get("final_info", {}), infos)
         return infos
 
     def close(self) -> None:
@@ -69,26 +100,54 @@ class SB3VecEnv(VecEnv):
         return self.vector_env.render() or [None] * self.num_envs
 
     def _owner(self, name: str) -> Any:
-        """The outermost layer that has the attribute."""
-        layer: Any = self.vector_env
-        while not hasattr(layer, name) and hasattr(layer, "env"):
-            layer = layer.env
-        return layer
+        """The outermost layer that has the attribute. None for separate environments, which have their own."""
+        layers = [layer for layer in layers_of(self.vector_env) if isinstance(layer, VectorEnv)]
+        found = next((layer for layer in layers if hasattr(layer, name)), None)
+        if found is None and not hasattr(layers[-1], "call"):
+            raise AttributeError(f"neither the environment nor a wrapper has an attribute {name!r}")
+        return found
+
+    def _need_all(self, indices: VecEnvIndices, call: str) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise ValueError(f"the environments are one batch, so {call} must address all of them; leave indices out")
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name in ("observation_space", "action_space"):
             attr_name = f"single_{attr_name}"
-        return [getattr(self._owner(attr_name), attr_name) for _ in self._get_indices(indices)]
+        if (owner := self._owner(attr_name)) is None:
+            base: Any = self.vector_env.unwrapped
+            each = (
+                [env.get_wrapper_attr(attr_name) for env in base.envs]
+                if hasattr(base, "envs")
+                else base.get_attr(attr_name)
+            )
+        else:
+            each = [getattr(owner, attr_name)] * self.num_envs
+        return [each[index] for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise ValueError("the slots are one environment, so set_attr must address all of them")
-        setattr(self._owner(attr_name), attr_name, value)
+        """Setting ``scenario`` or one of its parameters changes the episodes to come."""
+        self._need_all(indices, "set_attr")
+        if (owner := self._owner(attr_name)) is None:
+            self.get_attr(attr_name)
+            self.vector_env.unwrapped.set_attr(attr_name, [value] * self.num_envs)  # type: ignore[attr-defined]
+        else:
+            setattr(owner, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        """Calls the method once, as the slots are one environment. Action masks are split by slot."""
-        result = getattr(self._owner(method_name), method_name)(*args, **kwargs)
-        return [result[slot] if method_name == "action_masks" else result for slot in self._get_indices(indices)]
+        """Calls the method once, as the environments are one batch. Action masks are split among them."""
+        if method_name in ("get_wrapper_attr", "set_wrapper_attr"):
+            access: Any = self.get_attr if method_name == "get_wrapper_attr" else self.set_attr
+            return access(*args, indices=indices) or [True] * self.num_envs
+        if (owner := self._owner(method_name)) is None:
+            if hasattr(base := self.vector_env.unwrapped, "envs"):
+                return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
+            self._need_all(indices, f"env_method({method_name!r})")
+            return list(base.call(method_name, *args, **kwargs))  # type: ignore[attr-defined]
+        if method_name not in ("action_masks", "unpack"):
+            self._need_all(indices, f"env_method({method_name!r})")
+        result = getattr(owner, method_name)(*args, **kwargs)
+        return [result[index] if method_name == "action_masks" else result for index in self._get_indices(indices)]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
@@ -102,10 +161,21 @@ def make_vec_env(
     """A ``VecEnv`` on the compiled core.
 
     Args:
-        env_id: A registered voi-gym id.
-        num_envs: The number of slots.
+        env_id: A registered id: one of ours, or one that is built on ours.
+        num_envs: The number of environments.
         ranked: Apply ``VectorRankedView``.
         **parameters: As for ``gym.make_vec``.
     """
-    envs = gym.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **parameters)
+    own = {name: parameters.pop(name) for name in _OF_MAKE_VEC if name in parameters}
+    task = task_for(env_id, parameters.pop("scenario", None), **parameters)
+    if task.wrappers and own:
+        raise ValueError(f"{env_id} has wrappers, so it takes no {', '.join(own)} here; register it with that")
+    limit = {"max_episode_steps": task.limit} if task.limit else {}
+    if task.wrappers:
+        envs = task.make_vec(num_envs)
+    else:
+        native = env_id if ":" not in env_id and gym.spec(env_id).vector_entry_point else DEFAULT_ID
+        envs = gym.make_vec(
+            native, num_envs, scenario=task.scenario, autoreset_mode=AutoresetMode.SAME_STEP, **parameters | limit | own
+        )
     return SB3VecEnv(VectorRankedView(envs) if ranked else envs)

@@ -10,39 +10,64 @@ from .envs.registry import register as _register
 
 if TYPE_CHECKING:
     from .agents.finding import make_agent
-    from .envs.discrete import MultiDiscreteActions
-    from .envs.ranked import RankedAgent, RankedView, VectorRankedView
+    from .agents.ranked import RankedAgent
+    from .envs.discrete import (
+        BoxActions,
+        DiscreteActions,
+        MultiDiscreteActions,
+        VectorBoxActions,
+        VectorDiscreteActions,
+        VectorMultiDiscreteActions,
+    )
+    from .envs.planning import expected_cost, imagine
+    from .envs.ranked import RankedView, VectorRankedView
     from .live.twin import Twin
     from .report.results import Results
     from .scenario.kinds import SensorKind
     from .scenario.scenario import Scenario
+    from .studies.bound import lower_bound
     from .studies.leaderboard import leaderboard
+    from .studies.sweep import Sweep, sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
+    "BoxActions",
+    "DiscreteActions",
     "MultiDiscreteActions",
     "RankedAgent",
     "RankedView",
     "Results",
     "Scenario",
     "SensorKind",
+    "Sweep",
     "Twin",
+    "VectorBoxActions",
+    "VectorDiscreteActions",
+    "VectorMultiDiscreteActions",
     "VectorRankedView",
+    "expected_cost",
+    "imagine",
     "leaderboard",
+    "lower_bound",
     "make_agent",
+    "sweep",
 ]
 
-_HOMES = {
-    "MultiDiscreteActions": "envs.discrete",
-    "RankedAgent": "envs.ranked",
+_HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "envs.discrete") | {
+    "RankedAgent": "agents.ranked",
     "RankedView": "envs.ranked",
     "Results": "report.results",
     "Scenario": "scenario.scenario",
     "SensorKind": "scenario.kinds",
+    "Sweep": "studies.sweep",
     "Twin": "live.twin",
     "VectorRankedView": "envs.ranked",
+    "expected_cost": "envs.planning",
+    "imagine": "envs.planning",
     "leaderboard": "studies.leaderboard",
+    "lower_bound": "studies.bound",
     "make_agent": "agents.finding",
+    "sweep": "studies.sweep",
 }
 
 

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import voi_gym
 from support import posterior, violation, visited
-from voi_baselines.market import Market, clearing_prices
+from voi_baselines.look_ahead.market import Market, clearing_prices
 
 
 @pytest.mark.parametrize("env_id", ["VoISchedBattery-v0", "VoISchedLossy-v0"])

@@ -10,7 +10,7 @@ from PIL import Image
 
 from support import SITE, subprocess_environment, wait_for
 from voi_gym import Results
-from voi_gym.envs.registry import SUITE
+from voi_gym.envs.registry import SUITES
 from voi_gym.studies import benchmark
 
 QUICK = ("--episodes", 4, "--workers", 1)
@@ -83,7 +83,12 @@ def test_the_suites_score_is_the_geometric_mean(command):
         "s.html",
     )
     status, table, _ = command("leaderboard", "--suite", *QUICK, *words)
-    rows = [row for env in SUITE for row in Results.load("s.json", env).to_dict()["agents"] if row["name"] != "voi"]
+    rows = [
+        row
+        for env in SUITES["classic"]
+        for row in Results.load("s.json", env).to_dict()["agents"]
+        if row["name"] != "voi"
+    ]
     scores = {row["name"]: row["score"] for row in read("s.json")["aggregate"]}
     expected = np.prod([row["ratio_to_voi"] for row in rows]) ** (1 / 6)
     assert status == 0 and scores == pytest.approx({"voi": 1, "voi-per-watt": expected})
@@ -135,7 +140,8 @@ def test_check_shows_sources_ids_and_the_corner_without_sensors(command, write):
 def test_bench_reports_each_measurement_against_its_target(command, monkeypatch):
     monkeypatch.setattr(benchmark, "start_up", list)
     monkeypatch.setattr(benchmark, "memory", list)
+    monkeypatch.setattr(benchmark, "_LONGEST_TURN", 0.01)
     status, out, _ = command("bench", "--turns", 1, "--json", "speed.json")
     rows = read("speed.json")["measurements"]
-    assert status == 0 and len(rows) == 4 and all(row["value"] > 0 and row["name"] in out for row in rows)
-    assert out.count("MISSED") == sum(not row["met"] for row in rows)
+    assert status == 0 and len(rows) >= 14 and all(row["value"] > 0 and row["name"] in out for row in rows)
+    assert out.count("MISSED") == sum(row["met"] is False for row in rows)

@@ -5,10 +5,10 @@ import pytest
 
 import voi_gym
 from support import ROOT, costs
-from voi_gym.envs.registry import SUITE
+from voi_gym.envs.registry import IDS
 
 
-@pytest.mark.parametrize("env_id", SUITE)
+@pytest.mark.parametrize("env_id", IDS)
 def test_the_committed_leaderboard_replays(env_id):
     committed = voi_gym.Results.load(ROOT / "docs/results/suite.json", env_id)
     assert committed.to_dict()["official"]

@@ -10,12 +10,12 @@ from stable_baselines3.common.env_checker import check_env as check_sb3
 
 import voi_gym
 from support import DRONE, SITE, visited
-from voi_gym.envs.registry import SUITE
+from voi_gym.envs.registry import IDS
 
 EVERY_FIFTH = np.arange(60) % 5 == 0
 
 
-@pytest.mark.parametrize("env_id", SUITE)
+@pytest.mark.parametrize("env_id", IDS)
 def test_both_checkers_pass_without_a_warning(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

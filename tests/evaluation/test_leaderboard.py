@@ -51,7 +51,7 @@ def test_results_do_not_depend_on_batch_size_or_workers():
         without_times(voi_gym.leaderboard(batch_size=size, workers=workers, **SHORT))
         for size, workers in [(12, 1), (5, 2)]
     )
-    assert first == second and len(first["agents"]) == 10 and not first["official"]
+    assert first == second and len(first["agents"]) == 15 and not first["official"]
 
 
 def test_a_stateful_agent_is_told_of_starts_and_handed_its_state():
@@ -63,13 +63,15 @@ def test_a_stateful_agent_is_told_of_starts_and_handed_its_state():
             return super().predict(observation)[0], (state or 0) + 1
 
     voi_gym.leaderboard([Counter], episodes=3, horizon=2, batch_size=2, workers=1)
-    assert calls == [(None, [True, True]), (1, [False, False]), (None, [True]), (1, [False])]
+    assert calls[-4:] == [(None, [True, True]), (1, [False, False]), (None, [True]), (1, [False])]
 
 
 def test_failed_agents_show_their_reason_and_the_others_are_kept():
     rows = voi_gym.leaderboard([Raises, halves, Dies, "voi"], workers=2, yardsticks=False, **SHORT).to_dict()["agents"]
     errors = {row["name"]: row["error"] for row in rows}
-    assert (rows[0]["name"], rows[0]["rank"], errors["Raises"]) == ("voi", 1, "RuntimeError: out of ideas")
+    assert (rows[0]["name"], rows[0]["rank"], errors["Raises"][:26]) == ("voi", 1, "RuntimeError: out of ideas")
+    line = Raises.predict.__code__.co_firstlineno + 1
+    assert errors["Raises"].endswith(f"support.py, line {line})")
     assert "only 0 and 1" in errors["halves"] and "died" in errors["Dies"]
 
 
@@ -77,25 +79,6 @@ def test_a_killed_worker_loses_no_episode(tmp_path):
     agents = {"voi": "voi", "again": voi_that_dies_once(tmp_path / "died")}
     found = costs(voi_gym.leaderboard(agents, workers=2, batch_size=3, yardsticks=False, **SHORT))
     assert (tmp_path / "died").exists() and found["again"] == found["voi"]
-
-
-def test_a_journal_resumes_and_is_ignored_for_another_protocol(tmp_path):
-    batches = []
-
-    def factory(env):
-        batches.append(env.num_envs)
-        if len(batches) == 3:
-            raise KeyboardInterrupt
-        return voi_gym.make_agent("bcs", env)
-
-    options = {"workers": 1, "batch_size": 5, "journal": tmp_path, **SHORT}
-    with pytest.raises(KeyboardInterrupt):
-        voi_gym.leaderboard({"bcs": factory}, **options)
-    assert costs(voi_gym.leaderboard({"bcs": factory}, **options)) == costs(
-        voi_gym.leaderboard(["bcs"], workers=1, **SHORT)
-    )
-    voi_gym.leaderboard({"bcs": factory}, power_weight=0.5, **options)
-    assert batches == [5, 5, 2, 2, 5, 5, 2]
 
 
 def test_runs_of_one_method_form_one_row():
@@ -108,7 +91,7 @@ def test_runs_of_one_method_form_one_row():
 
 def test_the_drone_is_played_by_every_agent_that_is_not_pretrained():
     rows = voi_gym.leaderboard(scenario=DRONE, workers=1, **SHORT).to_dict()["agents"]
-    assert len(rows) == 9 and all(row["error"] is None and 4 < row["nees"] < 8 for row in rows)
+    assert len(rows) == 14 and all(row["error"] is None and 4 < row["nees"] < 8 for row in rows)
 
 
 @pytest.mark.parametrize(

@@ -60,8 +60,8 @@ def test_latex(saved):
 def test_html_is_self_contained(saved):
     html = saved(".html")
     assert set(NAMES) <= cells(html) and "<script" not in html
-    sources = re.findall(r'(?:src|href)="([^"]*)"', html)
-    assert len(sources) == 2
+    sources = re.findall(r'(?:src|srcset|href)="([^"]*)"', html)
+    assert len(sources) == 4
     for source in sources:
         svg = ElementTree.fromstring(base64.b64decode(source.removeprefix("data:image/svg+xml;base64,")))
         assert set(NAMES) <= {text.strip() for text in svg.itertext()}

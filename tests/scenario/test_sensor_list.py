@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from voi_gym import Scenario
+from voi_gym.scenario.scenario import contents
 from voi_gym.tools.messages import Notice
 
 CLEAN = "id,x,y,kind,variance\nA,1.5,2,position,0.04\nSüd 2,-13.25,4.5,velocity,0.01\n7,5,-6.125,velocity,0.09\n"
@@ -28,7 +29,7 @@ ALIKE = {
 
 
 def assert_is_clean(path):
-    sensors = Scenario(sensors_file=path)._sensors
+    sensors = contents(Scenario(sensors_file=path)).sensors
     assert (sensors.ids, sensors.kind.tolist()) == (("A", "Süd 2", "7"), [0, 1, 1])
     np.testing.assert_allclose(sensors.position, [[1.5, 2], [-13.25, 4.5], [5, -6.125]], rtol=1e-15)
     np.testing.assert_allclose(sensors.variance, [0.04, 0.01, 0.09], rtol=1e-15)
@@ -84,7 +85,9 @@ def test_defaults_come_with_a_notice_and_the_region_fits(write):
 @pytest.mark.filterwarnings("ignore:.*no kind column")
 @pytest.mark.parametrize("row", ['a,"512,345","6,312,345.25"', "a,512 345,6 312 345.25", 'a,"512.345","6.312.345,25"'])
 def test_thousands_marks_are_recognised(write, row):
-    assert Scenario(sensors_file=write(f"id,x,y\n{row}\n"))._sensors.position.tolist() == [[512345, 6312345.25]]
+    assert contents(Scenario(sensors_file=write(f"id,x,y\n{row}\n"))).sensors.position.tolist() == [
+        [512345, 6312345.25]
+    ]
 
 
 def test_map_grid_coordinates_lose_no_precision(write):

@@ -6,7 +6,8 @@ import pytest
 from scipy.interpolate import make_interp_spline
 
 from voi_gym import Scenario
-from voi_gym.evaluation.episodes import play
+from voi_gym.agents.episodes import play
+from voi_gym.scenario.scenario import contents
 from voi_gym.tools.messages import Notice
 
 MILLISECONDS = np.cumsum(np.random.default_rng(0).integers(20, 90, 600))
@@ -21,7 +22,7 @@ def track_text(header="time,x,y", time=lambda ms: ms / 1000, keep=slice(None), d
 
 
 def test_resampling_equals_scipy(write):
-    states = Scenario(trajectory_file=write(track_text()), trajectory_offset=(1, -2))._track.states
+    states = contents(Scenario(trajectory_file=write(track_text()), trajectory_offset=(1, -2))).track.states[:, 0]
     grid = np.arange(TIMES[0], TIMES[-1], 0.2)
     np.testing.assert_allclose(states[:, :2] - (1, -2), make_interp_spline(TIMES, POINTS, k=1)(grid), atol=1e-9)
     np.testing.assert_allclose(states[1:-1, 2], -1.6 * np.sin(grid[1:-1] / 5), atol=0.01)
@@ -49,13 +50,13 @@ ALIKE = {
 @pytest.mark.filterwarnings("ignore:.*there is no header")
 @pytest.mark.parametrize("name", ALIKE)
 def test_every_way_of_saving_gives_the_same_track(write, name):
-    clean, other = (Scenario(trajectory_file=write(text))._track for text in (track_text(), ALIKE[name]))
+    clean, other = (contents(Scenario(trajectory_file=write(text))).track for text in (track_text(), ALIKE[name]))
     np.testing.assert_allclose(other.states, clean.states, rtol=0, atol=1e-12)
 
 
 def test_given_velocities_are_used(write):
     track = Scenario(trajectory_file=write(track_text("t,x,y,vx (km/h),vy", tail=(36, -2))))._track
-    np.testing.assert_allclose(track.states[:, 2:], [[10, -2]] * len(track.states))
+    np.testing.assert_allclose(track.states[:, 0, 2:], [[10, -2]] * len(track.states))
 
 
 def test_episodes_are_windows_of_the_track_that_avoid_gaps(write):
@@ -64,7 +65,7 @@ def test_episodes_are_windows_of_the_track_that_avoid_gaps(write):
     envs.reset(seed=0)
     states = np.array([envs.step(np.zeros((200, 60)))[4]["state"] for _ in range(30)])
     assert np.abs(np.diff(states[:, :, :2], axis=0)).max() < 2.01 * 0.2  # no faster than the track
-    assert {*map(tuple, states.reshape(-1, 4))} <= {*map(tuple, envs.scenario._track.states)}
+    assert {*map(tuple, states.reshape(-1, 4))} <= {*map(tuple, contents(envs.scenario).track.states[:, 0])}
     assert len({*map(tuple, states[0])}) > 50
 
 
@@ -83,7 +84,7 @@ def test_a_track_out_of_range_gets_an_offset_that_works(write):
     path = write(track_text())
     with pytest.raises(ValueError, match=r"outside the sensors' range; trajectory_offset = \[500.00, 0.00\]"):
         Scenario(trajectory_file=path, region_centre=(500, 0))
-    assert Scenario(trajectory_file=path, region_centre=(500, 0), trajectory_offset=(500, 0))._track
+    assert contents(Scenario(trajectory_file=path, region_centre=(500, 0), trajectory_offset=(500, 0))).track
     with pytest.warns(Notice, match="% of the track lies outside"):
         Scenario(trajectory_file=path, region_centre=(45, 0))
 

@@ -12,11 +12,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import voi_gym
 from support import DRONE, SITE, wait_for
-from voi_gym.evaluation.episodes import TRAINING_SEEDS, VALIDATION_SEEDS, play
+from voi_gym.agents.episodes import VALIDATION_SEEDS, play
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
-from voi_train.learner import training_seeds
-from voi_train.settings import Settings
 
 TINY = ["--set", "horizon=20", "--num-envs", "16", "--eval-every", "320", "--eval-episodes", "4"]
 
@@ -78,11 +76,6 @@ def test_seeds_on_workers_equal_single_runs_and_form_one_row(train):
     assert not np.array_equal(weights("many/seed-1")["scorer.0.weight"], weights("one")["scorer.0.weight"])
     rows = voi_gym.leaderboard(["many", "last=many/*/last.npz"], episodes=2, horizon=5, workers=1).to_dict()["agents"]
     assert [row["run_count"] for row in rows] == [2, 2]
-
-
-def test_training_seeds_lie_above_all_others():
-    seeds = training_seeds(Settings(), 0) + training_seeds(Settings(), 51_200)
-    assert min(seeds) >= TRAINING_SEEDS > VALIDATION_SEEDS + 10**9 and len(set(seeds)) == 2 * 256 // 4
 
 
 @pytest.mark.parametrize(

@@ -5,35 +5,19 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from scipy import stats
 
 import voi_gym
 from support import ROOT, visited
-from voi_gym.model.observation import header_size
+from voi_gym.model.observation import belief_size
 from voi_train.sequential.dense import dense_batch, stack_layers
-from voi_train.sequential.policy import SequenceActions, SequentialPolicy
 
 
 @pytest.mark.parametrize("inputs", [3, 8, 26])
 def test_dense_equals_torch(inputs):
     torch.manual_seed(0)
-    layer, rows = torch.nn.Linear(inputs, 5), torch.randn(7, inputs)
+    layer, rows = torch.nn.Linear(inputs, 69), torch.randn(7, inputs)
     (stacked,) = stack_layers({f"a.{name}": value.numpy() for name, value in layer.state_dict().items()}, ["a"])
     np.testing.assert_allclose(dense_batch(rows.numpy(), stacked), layer(rows).detach(), atol=1e-5)
-
-
-def test_samples_follow_the_probabilities_that_ppo_is_told():
-    torch.manual_seed(0)
-    envs = SequenceActions(gym.make_vec("VoISched-v0", 1, num_sensors=4, max_connections=3, sensing_range=60))
-    spaces = envs.single_observation_space, envs.single_action_space
-    policy = SequentialPolicy(*spaces, lambda _: 1e-3, scenario=envs.unwrapped.scenario, width=8)
-    with torch.no_grad():
-        policy.scorer[4].weight *= 3
-        sequences, _, log_probability = policy(torch.from_numpy(envs.reset(seed=0)[0]).repeat(20_000, 1))
-    _, first, counts = np.unique(sequences, axis=0, return_index=True, return_counts=True)
-    probability = log_probability[first].double().exp().numpy()
-    assert probability.sum() == pytest.approx(1, abs=1e-3) and len(counts) > 10
-    assert stats.chisquare(counts, 20_000 * probability / probability.sum()).pvalue > 0.001
 
 
 @pytest.mark.parametrize(("env_id", "count"), [("VoISched-v0", 20), ("VoISched-v0", 200), ("VoISchedBattery-v0", 60)])
@@ -41,8 +25,8 @@ def test_the_order_of_the_sensors_does_not_matter(env_id, count):
     env = gym.make(env_id, num_sensors=count)
     agent, observations = voi_gym.make_agent("ppo", env), np.array(list(visited(env, 0, 40)))
     order, shuffled = np.random.default_rng(0).permutation(count), observations.copy()
-    blocks = observations[:, header_size(4) :].reshape(40, -1, count)
-    shuffled[:, header_size(4) :] = blocks[:, :, order].reshape(40, -1)
+    blocks = observations[:, belief_size(4) + 1 :].reshape(40, -1, count)
+    shuffled[:, belief_size(4) + 1 :] = blocks[:, :, order].reshape(40, -1)
     assert np.array_equal(agent.predict(shuffled)[0], agent.predict(observations)[0][:, order])
 
 

@@ -1,1 +1,1 @@
-"""The sequential policy: it picks sensors one after another, and sees the belief after each."""
+"""The policies ``sequential`` and ``links``: they pick links one after another, and see the belief after each."""

@@ -2,24 +2,37 @@
 
 import numpy as np
 
-from voi_gym.model.jit import inline, lean_kernel
-from voi_gym.model.types import Array
+from voi_gym.agents.kit import Array, inline, lean_kernel, rows_from, scratch_vector
+
+_BLOCK = (0.0,) * 32  # outputs that stay in the processor's registers together
+
+
+@inline
+def _block(size: tuple[float, ...], inputs: Array, layer: Array, first: int, outputs: Array) -> None:
+    sums, count, width = scratch_vector(size, outputs), len(inputs), len(size)
+    for out in range(width):
+        sums[out] = rows_from(layer[count], first, width)[out]
+    for at in range(0, count - count % 4, 4):
+        a, b, c, d = inputs[at], inputs[at + 1], inputs[at + 2], inputs[at + 3]
+        of_a, of_b = rows_from(layer[at], first, width), rows_from(layer[at + 1], first, width)
+        of_c, of_d = rows_from(layer[at + 2], first, width), rows_from(layer[at + 3], first, width)
+        for out in range(width):
+            sums[out] += (a * of_a[out] + b * of_b[out]) + (c * of_c[out] + d * of_d[out])
+    for at in range(count - count % 4, count):
+        for out in range(width):
+            sums[out] += inputs[at] * rows_from(layer[at], first, width)[out]
+    for out in range(width):
+        rows_from(outputs, first, width)[out] = sums[out]
 
 
 @inline
 def dense(inputs: Array, layer: Array, outputs: Array) -> None:
     """outputs (O) = inputs (I) · weights + bias, where layer (I + 1, O) has the bias in its last row."""
-    for out in range(len(outputs)):
-        outputs[out] = layer[len(inputs), out]
-    whole = len(inputs) - len(inputs) % 4
-    for at in range(0, whole, 4):  # four inputs a pass, as storing the outputs is what takes the time
-        a, b, c, d = inputs[at], inputs[at + 1], inputs[at + 2], inputs[at + 3]
-        for out in range(len(outputs)):
-            first = a * layer[at, out] + b * layer[at + 1, out]
-            outputs[out] += first + (c * layer[at + 2, out] + d * layer[at + 3, out])
-    for at in range(whole, len(inputs)):
-        for out in range(len(outputs)):
-            outputs[out] += inputs[at] * layer[at, out]
+    whole = len(outputs) - len(outputs) % len(_BLOCK)
+    for first in range(0, whole, len(_BLOCK)):
+        _block(_BLOCK, inputs, layer, first, outputs)
+    for first in range(whole, len(outputs)):
+        _block((0.0,), inputs, layer, first, outputs)
 
 
 @lean_kernel
@@ -35,6 +48,6 @@ def dense_batch(inputs: Array, layer: Array) -> Array:
 
 
 def stack_layers(weights: dict[str, Array], names: list[str]) -> tuple[Array, ...]:
-    """torch's Linear layers of these names, in the form that ``dense`` takes."""
+    """Linear layers of these names, stored as torch does, in the form that ``dense`` takes."""
     stacked = (np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]]) for name in names)
     return tuple(np.ascontiguousarray(layer, np.float32) for layer in stacked)

@@ -1,4 +1,4 @@
-"""What the network sees of a candidate sensor. Nothing here depends on M, K or the order of the sensors.
+"""What the network sees of a candidate sensor. Nothing here depends on N, M, K or the order of the sensors.
 
 Saved checkpoints depend on these definitions: a change needs a new policy name, with this one kept.
 """
@@ -6,16 +6,31 @@ Saved checkpoints depend on these definitions: a change needs a new policy name,
 import math
 from typing import NamedTuple
 
-from voi_gym.model.channel import packet_energy
-from voi_gym.model.jit import inline, routine
-from voi_gym.model.objective import excess
-from voi_gym.model.observation import clamp
-from voi_gym.model.ranking import information_unit, missing_information, rank_per_watt
-from voi_gym.model.types import Array, Channel, Kinds, Objective, Situation
+from voi_gym.agents.kit import (
+    Array,
+    Channel,
+    Groups,
+    Objective,
+    Situation,
+    absorb,
+    clamp,
+    copy_matrix,
+    excess,
+    information_unit,
+    inline,
+    missing_information,
+    packet_energy,
+    rank_per_watt,
+    routine,
+    scratch_matrix,
+    uncertainty,
+    write_all,
+)
 
-EFFICIENT, PRECISE = 9, 3  # a kind's candidates: the best per watt, then the most precise of the rest
+EFFICIENT, PRECISE = 9, 3  # a list's candidates: the best per watt, then the most precise of the rest
 CANDIDATES = EFFICIENT + PRECISE
-NUM_FEATURES = 26
+_FIRST = 26
+FEATURES = {"sequential": _FIRST, "links": _FIRST + 14}  # by policy
 _LIMIT = 4.0
 
 
@@ -23,22 +38,23 @@ class Rules(NamedTuple):
     """What the policy knows of the scenario."""
 
     objective: Objective
-    kinds: Kinds
+    kinds: Groups
     channel: Channel
     centre: tuple[float, float]
     sensing_range: float
     horizon: int
+    noise: Array  # (K, K) Q
 
 
 class Progress(NamedTuple):
-    """A decision under way."""
+    """A decision under way. It has a list for each kind of each target, numbered target · kinds + kind."""
 
-    covariance: Array  # (K, K) given the picks so far
-    candidates: Array  # (kinds, CANDIDATES) sensors; -1 once picked, or for none
-    missing: Array  # (kinds,) information still missing; -inf once the kind is closed
-    picked: Array  # (kinds,) how many
-    strongest: Array  # (kinds,) the most information of one pick
-    reserve: Array  # (kinds,) information left in the batteries, for each QI to come
+    covariance: Array  # (N, K, K) given the picks so far
+    candidates: Array  # (lists, CANDIDATES) sensors; -1 once picked, or for none
+    missing: Array  # (lists,) information still missing; -inf once the list is closed
+    picked: Array  # (lists,) how many
+    strongest: Array  # (lists,) the most information of one pick
+    reserve: Array  # (lists,) information left in the batteries, for each QI to come
 
 
 @inline
@@ -52,60 +68,64 @@ def _signed_log(value: float) -> float:
 
 
 @inline
-def _packets_left(rules: Rules, situation: Situation, slot: int, sensor: int) -> float:
-    return situation.energy[slot, sensor] // packet_energy(rules.channel, situation.power[slot, sensor])
+def _packets_left(rules: Rules, situation: Situation, row: int, sensor: int) -> float:
+    return situation.energy[row, sensor] // packet_energy(rules.channel, situation.power[row, sensor])
 
 
 @inline
-def _steps_left(rules: Rules, situation: Situation, slot: int) -> int:
-    return max(rules.horizon - situation.step[slot] + 1, 1)
+def _steps_left(rules: Rules, situation: Situation, row: int) -> int:
+    return max(rules.horizon - situation.step[row] + 1, 1)
+
+
+@inline
+def _more_precise(precision: Array, power: Array, sensor: int, other: int) -> bool:
+    return precision[sensor] > precision[other] or (
+        precision[sensor] == precision[other] and power[sensor] < power[other]
+    )
 
 
 @routine
-def shortlist(rules: Rules, situation: Situation, slot: int, kind: int, progress: Progress) -> None:
-    """Begin a decision for one kind."""
-    candidates, precision = progress.candidates[kind], situation.precision[slot]
+def shortlist(rules: Rules, situation: Situation, row: int, own: int, progress: Progress) -> None:
+    """Begin a decision for one list, whose target is in this row."""
+    candidates, precision, kind = progress.candidates[own], situation.precision[row], own % len(rules.kinds.rows)
+    power = situation.power[row]
     candidates.fill(-1)
-    found = rank_per_watt(situation, slot, kind, candidates[:EFFICIENT])
-    for place in range(found, CANDIDATES if found == EFFICIENT else 0):
-        for sensor in range(len(precision)):
-            best = candidates[place]
-            if not situation.reachable[slot, sensor] or situation.kind[slot, sensor] != kind:
-                continue
-            if best >= 0 and (precision[sensor], situation.power[slot, best]) <= (
-                precision[best],
-                situation.power[slot, sensor],
+    found = rank_per_watt(situation, row, kind, candidates[:EFFICIENT])
+    for sensor in range(len(precision) if found == EFFICIENT else 0):
+        if situation.reachable[row, sensor] and situation.kind[row, sensor] == kind:
+            at = CANDIDATES
+            while at > EFFICIENT and (
+                candidates[at - 1] < 0 or _more_precise(precision, power, sensor, candidates[at - 1])
             ):
-                continue
-            listed = False
-            for earlier in range(place):
-                listed |= candidates[earlier] == sensor
-            if not listed:
-                candidates[place] = sensor
-    progress.missing[kind] = 0.0 if found else -math.inf
-    progress.picked[kind] = progress.strongest[kind] = progress.reserve[kind] = 0.0
+                at -= 1
+            for place in range(EFFICIENT if at < CANDIDATES else 0):
+                at = CANDIDATES if candidates[place] == sensor else at
+            for place in range(CANDIDATES - 1, at - 1, -1):
+                candidates[place] = sensor if place == at else candidates[place - 1]
+    progress.missing[own] = 0.0 if found else -math.inf
+    progress.picked[own] = progress.strongest[own] = progress.reserve[own] = 0.0
     if rules.channel.battery_energy < math.inf:
         steps, unit = (
-            _steps_left(rules, situation, slot),
+            _steps_left(rules, situation, row),
             information_unit(rules.objective.required, rules.kinds, kind),
         )
         for sensor in range(len(precision)):
-            if situation.kind[slot, sensor] == kind:
-                packets = min(_packets_left(rules, situation, slot, sensor), steps)
-                progress.reserve[kind] += packets * precision[sensor] * unit / steps
+            if situation.kind[row, sensor] == kind:
+                packets = min(_packets_left(rules, situation, row, sensor), steps)
+                progress.reserve[own] += packets * precision[sensor] * unit / steps
 
 
 @inline
-def neediest_kind(rules: Rules, progress: Progress) -> int:
-    """Bring ``missing`` up to date, and return the open kind that misses most, or -1."""
-    neediest = -1
-    for kind in range(len(progress.missing)):
-        if progress.missing[kind] > -math.inf:
-            progress.missing[kind] = missing_information(
-                rules.objective.required, rules.kinds, kind, progress.covariance
+def neediest_list(rules: Rules, progress: Progress) -> int:
+    """Bring ``missing`` up to date, and return the open list that misses most, or -1."""
+    neediest, kinds = -1, len(rules.kinds.rows)
+    for own in range(len(progress.missing)):
+        if progress.missing[own] > -math.inf:
+            progress.missing[own] = missing_information(
+                rules.objective.required, rules.kinds, own % kinds, progress.covariance[own // kinds]
             )
-            if neediest < 0 or progress.missing[kind] > progress.missing[neediest]:
-                neediest = kind
+            if neediest < 0 or progress.missing[own] > progress.missing[neediest]:
+                neediest = own
     return neediest
 
 
@@ -113,18 +133,18 @@ def neediest_kind(rules: Rules, progress: Progress) -> int:
 def _violation_removed(rules: Rules, kind: int, precision: float, covariance: Array) -> float:
     """By one sensor, correlations aside."""
     removed = 0.0
-    for k, required in enumerate(rules.objective.required):
+    for k in range(len(rules.objective.required)):
         after = covariance[k, k] / (1 + covariance[k, k] * precision * rules.kinds.information[kind, k])
-        removed += excess(covariance[k, k], required) - excess(after, required)
+        removed += excess(rules.objective, k, covariance[k, k]) - excess(rules.objective, k, after)
     return removed
 
 
 @inline
-def _describe_battery(rules: Rules, situation: Situation, slot: int, sensor: int, reserve: float) -> tuple[float, ...]:
+def _describe_battery(rules: Rules, situation: Situation, row: int, sensor: int, reserve: float) -> tuple[float, ...]:
     if rules.channel.battery_energy == math.inf:
         return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-    packets, steps = _packets_left(rules, situation, slot, sensor), _steps_left(rules, situation, slot)
-    (x, y), mean = situation.position[slot, sensor], situation.mean[slot]
+    packets, steps = _packets_left(rules, situation, row, sensor), _steps_left(rules, situation, row)
+    (x, y), mean = situation.position[row, sensor], situation.mean[row]
     reach = max(rules.sensing_range, 1e-9)
     from_centre = math.hypot(x - rules.centre[0], y - rules.centre[1])
     from_agent = math.hypot(x - mean[0], y - mean[1] if len(mean) > 1 else 0.0)
@@ -139,15 +159,16 @@ def _describe_battery(rules: Rules, situation: Situation, slot: int, sensor: int
 
 
 @routine
-def describe(rules: Rules, situation: Situation, slot: int, kind: int, progress: Progress, rows: Array) -> None:
-    """Write rows (CANDIDATES, NUM_FEATURES) for the kind's remaining candidates."""
-    objective, candidates = rules.objective, progress.candidates[kind]
-    precision, power = situation.precision[slot], situation.power[slot]
-    unit, per_watt = (information_unit(objective.required, rules.kinds, kind), max(objective.power_weight, 1e-9))
-    missing, missing_elsewhere, slots_left = progress.missing[kind], 0.0, float(objective.slots)
+def describe(rules: Rules, situation: Situation, row: int, own: int, progress: Progress, rows: Array) -> None:
+    """Write the first features of the list's remaining candidates into rows (CANDIDATES, features)."""
+    objective, candidates, kind = rules.objective, progress.candidates[own], own % len(rules.kinds.rows)
+    covariance = progress.covariance[own // len(rules.kinds.rows)]
+    precision, power = situation.precision[row], situation.power[row]
+    unit, per_watt = (information_unit(objective.required, rules.kinds, kind), max(objective.price, 1e-9))
+    missing, missing_elsewhere, slots_left = progress.missing[own], 0.0, float(objective.slots)
     for other in range(len(progress.missing)):
         slots_left -= progress.picked[other]
-        missing_elsewhere += max(progress.missing[other], 0.0) if other != kind else 0.0
+        missing_elsewhere += max(progress.missing[other], 0.0) if other != own else 0.0
 
     # Prices of a unit of information: the best on offer, and that of the sensor that would close the gap.
     supply, best_rate, closing_rate, cheapest_finish = 0.0, math.inf, 0.0, math.inf
@@ -166,7 +187,7 @@ def describe(rules: Rules, situation: Situation, slot: int, kind: int, progress:
         if sensor < 0:
             continue
         information, price = precision[sensor] * unit, per_watt * power[sensor]
-        gain = (1 - objective.power_weight) * _violation_removed(rules, kind, precision[sensor], progress.covariance)
+        gain = objective.weight * _violation_removed(rules, kind, precision[sensor], covariance)
         of_sensor = (
             _log(price / 0.03),
             _log(information / 0.25),
@@ -186,10 +207,66 @@ def describe(rules: Rules, situation: Situation, slot: int, kind: int, progress:
             _log(information * slots_left / max(missing + missing_elsewhere, 0.05)),
             clamp(2 * missing_elsewhere, _LIMIT),
             _signed_log(2 * (supply - missing)),
-            clamp(2 * progress.strongest[kind], _LIMIT),
-            clamp(progress.picked[kind] / 3, _LIMIT),
+            clamp(2 * progress.strongest[own], _LIMIT),
+            clamp(progress.picked[own] / 3, _LIMIT),
         )
-        features = of_sensor + _describe_battery(rules, situation, slot, sensor, progress.reserve[kind])
-        for column in range(NUM_FEATURES):
-            rows[place, column] = features[column]
+        write_all(rows[place], of_sensor + _describe_battery(rules, situation, row, sensor, progress.reserve[own]))
         ahead += information
+
+
+@inline
+def absorb_link(rules: Rules, situation: Situation, row: int, sensor: int, covariance: Array) -> None:
+    shared = min(row, len(situation.group_matrix) - 1)
+    groups = Groups(situation.group_rows, situation.group_matrix[shared], situation.group_information[shared])
+    absorb(rules.objective.required, groups, situation.group[row, sensor], situation.precision[row, sensor], covariance)
+
+
+@inline
+def _outlook(rules: Rules, covariance: Array) -> tuple[float, float, float, float]:
+    """The uncertainty now and with one more QI's noise, the sum of Ψ_kk / ξ_k², and the largest of those."""
+    later, trace, worst = 0.0, 0.0, 0.0
+    for k in range(len(rules.objective.required)):
+        ratio = covariance[k, k] / rules.objective.required[k]
+        later += excess(rules.objective, k, covariance[k, k] + rules.noise[k, k])
+        trace, worst = trace + ratio, max(worst, ratio)
+    return uncertainty(rules.objective, covariance), later, trace, worst
+
+
+@routine
+def describe_links(rules: Rules, situation: Situation, row: int, own: int, progress: Progress, rows: Array) -> None:
+    """Write the further features of the policy ``links``: a link's exact effect, its chance, and the other lists' needs."""
+    objective, covariance = rules.objective, progress.covariance[own // len(rules.kinds.rows)]
+    now, later, trace, worst = _outlook(rules, covariance)
+    rival, others, due, growth = -2.0, 0.0, 0.0, 0.0
+    for other in range(len(progress.missing)):
+        if other != own:
+            missing = max(progress.missing[other], -2.0)
+            rival, others, due = max(rival, missing), others + missing / len(progress.missing), due + (missing > -0.15)
+    for k in range(len(objective.required)):
+        growth += rules.noise[k, k] / (rules.noise[k, k] + objective.required[k])
+    shared = (
+        _signed_log(10 * now),
+        4 * _log(worst),
+        clamp(3 * rival, _LIMIT),
+        clamp(3 * others, _LIMIT),
+        _signed_log(4 * due / objective.slots),
+        2 * _log(growth * len(progress.covariance) / objective.slots),
+        min(_steps_left(rules, situation, row) / 5, 2.0) - 1,
+    )
+    after = scratch_matrix(objective.required, covariance)
+    for place, sensor in enumerate(progress.candidates[own]):
+        if sensor >= 0:
+            copy_matrix(objective.required, covariance, after)
+            absorb_link(rules, situation, row, sensor, after)
+            now_left, later_left, trace_left, worst_left = _outlook(rules, after)
+            price = max(objective.price, 1e-9) * situation.power[row, sensor]
+            features = (
+                _log(1.001 - situation.delivery[row, sensor]) + 2,
+                _signed_log(30 * (objective.weight * (now - now_left) - price)),
+                _signed_log(30 * (objective.weight * (later - later_left) - price)),
+                _signed_log(30 * now_left),
+                2 * _log(trace - trace_left + 1e-4),
+                _log((trace - trace_left + 1e-4) / price / 10),
+                4 * _log(worst_left),
+            )
+            write_all(rows[place, _FIRST:], features + shared)

@@ -1,87 +1,106 @@
 """One decision as a sequence of picks.
 
-The open kind that misses most information offers its candidates. The network scores each, and stopping
-scores 0. A pick shrinks the belief; a stop closes the kind. Only reachable sensors are ever offered, and the
-sequence ends at C picks. It is recorded as sensor indices, with M for a stop and for the unused end.
+The open list that misses most information offers its candidates. The network scores each, and stopping scores 0. A
+pick shrinks the belief; a stop closes the list. Only reachable sensors are ever offered, and the sequence ends at C picks.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.model.filter import absorb, copy_matrix
-from voi_gym.model.jit import helper, kernel, routine
-from voi_gym.model.ranking import information_unit
-from voi_gym.model.types import Array, Model, Situation
+from voi_gym.agents.kit import (
+    Array,
+    Model,
+    Situation,
+    copy_matrix,
+    information_unit,
+    kernel,
+    packets_left,
+    routine,
+    rows_from,
+    run_split,
+    thread_count,
+)
 
-from .dense import dense
-from .features import CANDIDATES, NUM_FEATURES, Progress, Rules, describe, neediest_kind, shortlist
+from .dense import dense, stack_layers
+from .features import (
+    CANDIDATES,
+    FEATURES,
+    Progress,
+    Rules,
+    absorb_link,
+    describe,
+    describe_links,
+    neediest_list,
+    shortlist,
+)
 
 STOP = CANDIDATES
-SCORER_LAYERS = ["scorer.0", "scorer.2", "scorer.4"]
+_SCORER_LAYERS = ["scorer.0", "scorer.2", "scorer.4"]
+_BASIC = FEATURES["sequential"]
+_EPISODES_PER_THREAD = 24
 
 
 class Turns(NamedTuple):
-    """The P turns of a batch of recorded decisions."""
+    """What the network saw and did in B decisions of at most L turns, for training."""
 
-    features: Array  # (P, CANDIDATES, NUM_FEATURES)
-    offered: Array  # (P, CANDIDATES + 1) booleans; the last is the stop
-    taken: Array  # (P,)
-    decision: Array  # (P,) the row of the batch
+    count: Array  # (B,)
+    features: Array  # (B, L, CANDIDATES, features)
+    offered: Array  # (B, L, CANDIDATES)
+    taken: Array  # (B, L) a place, or STOP
+    log_probability: Array  # (B,)
+    summary: Array  # (B, kinds · features) for the critic: each kind's candidates, averaged before any pick
 
-
-def rules_of(model: Model) -> Rules:
-    site = model.site
-    return Rules(model.objective, model.kinds, model.channel, site.centre, site.sensing_range, model.scales.horizon)
-
-
-def sequence_length(rules: Rules) -> int:
-    return rules.objective.slots + len(rules.kinds.rows)
-
-
-def to_action(sequences: Array, num_sensors: int) -> Array:
-    """The environment's actions (N, M) for sequences (N, length)."""
-    marked = np.zeros((len(sequences), num_sensors + 1), np.int8)
-    np.put_along_axis(marked, sequences, 1, axis=1)
-    return marked[:, :num_sensors]
-
-
-@helper
-def _new_progress(size: int, kinds: int) -> Progress:
-    per_kind = np.empty((4, kinds))
-    candidates = np.empty((kinds, CANDIDATES), np.int64)
-    return Progress(np.empty((size, size)), candidates, per_kind[0], per_kind[1], per_kind[2], per_kind[3])
-
-
-@routine
-def _begin(rules: Rules, situation: Situation, slot: int, progress: Progress) -> int:
-    """Returns the kind of the first turn, or -1."""
-    copy_matrix(rules.objective.required, situation.covariance[slot], progress.covariance)
-    for kind in range(len(progress.missing)):
-        shortlist(rules, situation, slot, kind, progress)
-    return neediest_kind(rules, progress)
-
-
-@routine
-def _take(rules: Rules, situation: Situation, slot: int, kind: int, place: int, progress: Progress) -> int:
-    """Play one turn. Returns the kind of the next, or -1."""
-    required, left, picked = rules.objective.required, 0, 0.0
-    if place != STOP:
-        precision = situation.precision[slot, progress.candidates[kind, place]]
-        absorb(required, rules.kinds, kind, precision, progress.covariance)
-        progress.candidates[kind, place] = -1
-        progress.picked[kind] += 1
-        progress.strongest[kind] = max(
-            progress.strongest[kind], precision * information_unit(required, rules.kinds, kind)
+    @classmethod
+    def room(cls, decisions: int, length: int, features: int, kinds: int) -> "Turns":
+        offers = (decisions, length, CANDIDATES)
+        return cls(
+            *(np.empty(decisions, np.int64), np.empty((*offers, features), np.float32), np.empty(offers, bool)),
+            *(np.empty(offers[:2], np.int64), np.empty(decisions), np.empty((decisions, kinds * features), np.float32)),
         )
-        for sensor in progress.candidates[kind]:
-            left += sensor >= 0
-    if left == 0:
-        progress.missing[kind] = -math.inf
+
+
+@routine
+def _describe(rules: Rules, situation: Situation, first: int, own: int, progress: Progress, rows: Array) -> None:
+    row = first + own // len(rules.kinds.rows)
+    describe(rules, situation, row, own, progress, rows)
+    if rows.shape[1] > _BASIC:
+        describe_links(rules, situation, row, own, progress, rows)
+
+
+@routine
+def _take(
+    rules: Rules, situation: Situation, first: int, own: int, place: int, progress: Progress, spare: Array
+) -> int:
+    """Play one turn. Returns the list of the next, or -1."""
+    kinds, picked = len(rules.kinds.rows), 0.0
+    if place == STOP:
+        progress.missing[own] = -math.inf
+    else:
+        row, sensor = first + own // kinds, progress.candidates[own, place]
+        absorb_link(rules, situation, row, sensor, progress.covariance[own // kinds])
+        information = situation.precision[row, sensor] * information_unit(
+            rules.objective.required, rules.kinds, own % kinds
+        )
+        progress.picked[own], progress.strongest[own] = (
+            progress.picked[own] + 1,
+            max(progress.strongest[own], information),
+        )
+        spare[sensor] -= 1
+        for other in range(len(progress.missing)):
+            if other == own or spare[sensor] == 0:
+                left = 0
+                for at in range(CANDIDATES):
+                    if progress.candidates[other, at] == sensor:
+                        progress.candidates[other, at] = -1
+                    left += progress.candidates[other, at] >= 0
+                if left == 0:
+                    progress.missing[other] = -math.inf
     for count in progress.picked:
         picked += count
-    return neediest_kind(rules, progress) if picked < rules.objective.slots else -1
+    return neediest_list(rules, progress) if picked < rules.objective.slots else -1
 
 
 @routine
@@ -92,79 +111,114 @@ def _score(features: Array, layers: tuple[Array, ...], hidden: Array) -> float:
         inputs = hidden[depth]
         for unit in range(len(inputs)):
             inputs[unit] = max(inputs[unit], np.float32(0))
-    dense(inputs, layers[-1], hidden[-1, :1])
+    dense(inputs, layers[-1], rows_from(hidden[-1], 0, 1))
     return hidden[-1, 0]
 
 
-@kernel
-def _choose(rules: Rules, situation: Situation, layers: tuple[Array, ...], noise: Array, sequences: Array) -> None:
-    progress = _new_progress(len(rules.objective.required), len(rules.kinds.rows))
-    rows = np.empty((CANDIDATES, NUM_FEATURES), np.float32)
-    hidden = np.empty((len(layers), layers[0].shape[1]), np.float32)
-    for slot in range(len(sequences)):
-        kind, turn = _begin(rules, situation, slot, progress), 0
-        while kind >= 0:
-            describe(rules, situation, slot, kind, progress, rows)
-            taken, best = STOP, noise[slot, turn, STOP]
-            for place in range(CANDIDATES):
-                if progress.candidates[kind, place] >= 0:
-                    score = _score(rows[place], layers, hidden) + noise[slot, turn, place]
-                    if score > best:
-                        taken, best = place, score
-                        sequences[slot, turn] = progress.candidates[kind, place]
-            kind, turn = _take(rules, situation, slot, kind, taken, progress), turn + 1
-
-
-def choose(rules: Rules, situation: Situation, layers: tuple[Array, ...], noise: Array) -> Array:
-    """Sequences (N, length). noise (N, length, CANDIDATES + 1) is Gumbel to sample, or zero for the best."""
-    sequences = np.full(noise.shape[:2], situation.power.shape[1], np.int64)
-    _choose(rules, situation, layers, noise, sequences)
-    return sequences
+@routine
+def _sample(scores: Array, draw: float) -> tuple[int, float]:
+    """A place with the softmax's probability, for a uniform draw, and the logarithm of that probability."""
+    highest, total, taken = 0.0, 0.0, STOP
+    for score in scores:
+        highest = max(highest, score)
+    for place in range(len(scores)):
+        scores[place] = math.exp(scores[place] - highest)
+        total += scores[place]
+    left = draw * total
+    for place in range(len(scores)):
+        if scores[place] > 0 and left >= 0:
+            taken, left = place, left - scores[place]
+    return taken, math.log(scores[taken] / total)
 
 
 @kernel
-def _replay(rules: Rules, situation: Situation, sequences: Array, turns: Turns) -> int:
-    features, offered, taken, decision = turns
-    progress, row = _new_progress(len(rules.objective.required), len(rules.kinds.rows)), 0
-    for slot in range(len(sequences)):
-        kind, turn = _begin(rules, situation, slot, progress), 0
-        while kind >= 0:
-            describe(rules, situation, slot, kind, progress, features[row])
-            decision[row] = slot
+def _choose(
+    rules: Rules,
+    situation: Situation,
+    spare: Array,
+    layers: tuple[Array, ...],
+    draws: Array,
+    turns: Turns,
+    chosen: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Fill chosen (rows, M) for some episodes. With draws (B, L), the picks are sampled and recorded in turns."""
+    size, kinds, targets, width = (
+        len(rules.objective.required),
+        len(rules.kinds.rows),
+        len(chosen) // len(spare),
+        len(layers[0]) - 1,
+    )
+    of_lists, candidates = np.empty((4, targets * kinds)), np.empty((targets * kinds, CANDIDATES), np.int64)
+    progress = Progress(np.empty((targets, size, size)), candidates, of_lists[0], of_lists[1], of_lists[2], of_lists[3])
+    unrecorded, scores = np.empty((CANDIDATES, width), np.float32), np.empty(STOP + 1)
+    hidden, sampling = np.empty((len(layers), layers[0].shape[1]), np.float32), len(draws) > 0
+    for episode in range(start, stop):
+        first, turn, log_probability = episode * targets, 0, 0.0
+        for own in range(targets * kinds):
+            copy_matrix(
+                rules.objective.required, situation.covariance[first + own // kinds], progress.covariance[own // kinds]
+            )
+            shortlist(rules, situation, first + own // kinds, own, progress)
+        own = neediest_list(rules, progress)
+        if sampling:
+            turns.summary[episode].fill(0.0)
+            for each in range(targets * kinds):
+                _describe(rules, situation, first, each, progress, unrecorded)
+                for place in range(CANDIDATES):
+                    for column in range(width if candidates[each, place] >= 0 else 0):
+                        turns.summary[episode, each % kinds * width + column] += unrecorded[place, column] / (
+                            CANDIDATES * targets
+                        )
+        while own >= 0:
+            rows, taken = turns.features[episode, turn] if sampling else unrecorded, STOP
+            _describe(rules, situation, first, own, progress, rows)
+            scores[STOP] = 0.0
             for place in range(CANDIDATES):
-                offered[row, place] = progress.candidates[kind, place] >= 0
-                if progress.candidates[kind, place] == sequences[slot, turn]:
-                    taken[row] = place
-            kind, turn, row = _take(rules, situation, slot, kind, taken[row], progress), turn + 1, row + 1
-    return row
+                scores[place] = _score(rows[place], layers, hidden) if candidates[own, place] >= 0 else -math.inf
+                taken = place if scores[place] > scores[taken] else taken
+                if sampling:
+                    turns.offered[episode, turn, place] = candidates[own, place] >= 0
+            if sampling:
+                taken, logarithm = _sample(scores, draws[episode, turn])
+                turns.taken[episode, turn], log_probability = taken, log_probability + logarithm
+            if taken != STOP:
+                chosen[first + own // kinds, candidates[own, taken]] = True
+            own, turn = _take(rules, situation, first, own, taken, progress, spare[episode]), turn + 1
+        if sampling:
+            turns.count[episode], turns.log_probability[episode] = turn, log_probability
 
 
-def replay(rules: Rules, situation: Situation, sequences: Array) -> Turns:
-    """What the network saw at each turn of these sequences."""
-    most = sequences.size
-    features = np.zeros((most, CANDIDATES, NUM_FEATURES), np.float32)
-    turns = Turns(features, np.ones((most, STOP + 1), bool), np.full(most, STOP, np.int64), np.empty(most, np.int64))
-    count = _replay(rules, situation, sequences, turns)
-    return Turns(*(array[:count] for array in turns))
+class Picker:
+    """A policy in a scenario. ``batteries`` says whether it was trained with them."""
 
+    def __init__(self, policy: str, model: Model, batteries: bool) -> None:
+        site, self._policy, self._model = model.site, policy, model
+        channel = model.channel if batteries else model.channel._replace(battery_energy=np.inf)
+        self._rules = Rules(
+            model.objective,
+            model.kinds,
+            channel,
+            site.centre,
+            site.sensing_range,
+            model.scales.horizon,
+            model.process.noise,
+        )
+        self.length = model.objective.slots + site.targets * len(model.kinds.rows)  # the most turns of a decision
 
-@kernel
-def _summarise(rules: Rules, situation: Situation, summary: Array) -> None:
-    kinds = len(rules.kinds.rows)
-    progress = _new_progress(len(rules.objective.required), kinds)
-    rows = np.empty((CANDIDATES, NUM_FEATURES), np.float32)
-    for slot in range(len(summary)):
-        _begin(rules, situation, slot, progress)
-        for kind in range(kinds):
-            rows.fill(0.0)
-            describe(rules, situation, slot, kind, progress, rows)
-            for place in range(CANDIDATES):
-                for column in range(NUM_FEATURES):
-                    summary[slot, kind * NUM_FEATURES + column] += rows[place, column] / CANDIDATES
+    def room(self, decisions: int) -> Turns:
+        return Turns.room(decisions, self.length, FEATURES[self._policy], len(self._model.kinds.rows))
 
+    def use(self, weights: dict[str, Array]) -> None:
+        self._layers = stack_layers(weights, _SCORER_LAYERS)
 
-def summarise(rules: Rules, situation: Situation) -> Array:
-    """For the critic: (N, kinds · NUM_FEATURES), each kind's candidates averaged before any pick."""
-    summary = np.zeros((len(situation.step), len(rules.kinds.rows) * NUM_FEATURES), np.float32)
-    _summarise(rules, situation, summary)
-    return summary
+    def choose(self, situation: Situation, draws: Array | None = None, turns: Turns | None = None) -> Array:
+        """The best links (rows, M), or with uniform draws (B, length), sampled ones that are recorded in turns."""
+        if self._policy == "links":  # it counts on a link's mean precision
+            situation = situation._replace(precision=situation.precision * np.maximum(situation.delivery, 1e-6))
+        spare, chosen = packets_left(self._model, situation), np.zeros_like(situation.reachable)
+        recording = (np.empty((0, 0)), self.room(0)) if draws is None else (draws, turns)
+        work = partial(_choose, self._rules, situation, spare, self._layers, *recording, chosen)
+        run_split(work, len(spare), thread_count(len(spare) // _EPISODES_PER_THREAD))
+        return chosen

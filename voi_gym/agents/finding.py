@@ -1,78 +1,53 @@
-"""What an agent is, and how one is found from its name."""
+"""Finding an agent from its name or its file."""
 
 import os
 import re
+import sys
 from collections.abc import Callable
-from importlib.metadata import entry_points
+from functools import cache
+from importlib.metadata import EntryPoints
+from importlib.metadata import entry_points as all_entry_points
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
-import numpy as np
-
-from ..engine.decoder import Reader
 from ..envs.single import VoISchedEnv
-from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from ..tools.files import PathLike
 from ..tools.imports import load_object
 from ..tools.messages import brief, unknown
+from .base import Agent
 
 
-class Agent(Protocol):
-    """Anything with Stable-Baselines3's ``predict``."""
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
-    ) -> tuple[Any, Any]: ...
+@cache
+def _group(name: str, path: tuple[str, ...]) -> EntryPoints:
+    return all_entry_points(group=name)
 
 
-class Scheduler:
-    """The base of the shipped agents: they see decoded observations, a batch at a time."""
-
-    def __init__(self, env: Any) -> None:
-        self._reader = Reader(scenario_of(env))
-        self._model = self._reader.model
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
-    ) -> tuple[Array, Any]:
-        """The action for one observation, or the actions for a batch."""
-        chosen = self._choose(self._reader.situation(observation))
-        return chosen.astype(np.int8).reshape(*np.shape(observation)[:-1], chosen.shape[1]), state
-
-    def _choose(self, situation: Situation) -> Array:
-        """(N, M) booleans."""
-        raise NotImplementedError
+def entry_points(group: str) -> EntryPoints:
+    """Looking them up reads every installed package's metadata, so it is done once for each import path."""
+    return _group(group, tuple(sys.path))
 
 
-def is_agent(value: Any) -> bool:
-    """Whether it is ready to play, unlike a name or a factory. A class with ``predict`` is a factory."""
-    return hasattr(value, "predict") and not isinstance(value, type)
+def adapter_for(agent: Any) -> Callable[[Any, Any, int | None], Agent] | None:
+    """For another library's model: what gives it the input that it was trained on.
 
-
-def scenario_of(env: Any) -> Scenario:
-    """The scenario behind a Gymnasium or SB3 environment, single or vector, wrapped or not."""
-    if isinstance(env, Scenario):
-        return env
-    inner = getattr(env, "unwrapped", env)
-    found = getattr(inner, "scenario", None)
-    if found is None and hasattr(inner, "get_attr"):
-        found = inner.get_attr("scenario")[0]
-    if not isinstance(found, Scenario):
-        raise ValueError(f"expected a voi-gym environment or a Scenario, not {brief(env)}")
-    return found
+    The adapter takes the model, the environment, and the ranked view's ``top`` if that is known.
+    """
+    adapters = entry_points("voi_gym.adapters")
+    packages = (each.__module__.partition(".")[0] for each in type(agent).__mro__)
+    return next((adapters[name].load() for name in packages if name in adapters.names), None)
 
 
 def agent_names() -> list[str]:
-    return sorted(entry_points(group="voi_gym.agents").names)
+    return sorted(entry_points("voi_gym.agents").names)
 
 
 def find_factory(name: PathLike) -> Callable[[Any], Agent]:
     """The function that makes the named agent for an environment."""
     text = os.fspath(name)
-    if named := entry_points(group="voi_gym.agents", name=text):
-        return next(iter(named)).load()
-    loaders = entry_points(group="voi_gym.checkpoints")
+    if text in agent_names():
+        return entry_points("voi_gym.agents")[text].load()
+    loaders = entry_points("voi_gym.checkpoints")
     path = checkpoint_path(text)
     if path and path.suffix[1:] in loaders.names:
         return lambda env: loaders[path.suffix[1:]].load()(path, env)
@@ -93,11 +68,21 @@ def checkpoint_path(text: str) -> Path | None:
     )
 
 
-def normaliser_names(path: Path) -> list[str]:
-    """What the VecNormalize statistics beside a Stable-Baselines3 zip may be called, the most specific first."""
+def normaliser_paths(path: Path) -> list[Path]:
+    """Where the VecNormalize statistics of a Stable-Baselines3 zip may be, the most specific first."""
     by_callback = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)  # as CheckpointCallback names them
-    stems = [f"{path.stem}_vecnormalize", *([by_callback] if by_callback != path.stem else [])]
-    return [f"{stem}.pkl" for stem in (*stems, "vecnormalize", "vec_normalize")]
+    own = [
+        f"{path.stem}_vecnormalize",
+        f"{path.stem}_vec_normalize",
+        *([by_callback] if by_callback != path.stem else []),
+    ]
+    by_zoo = sorted(path.parent.glob("*/vecnormalize.pkl"))  # RL Zoo has a folder named after the environment
+    return [
+        *(path.with_name(f"{stem}.pkl") for stem in own),
+        path.with_suffix("") / "vecnormalize.pkl",
+        *(path.with_name(name) for name in ("vecnormalize.pkl", "vec_normalize.pkl")),
+        *(by_zoo if len(by_zoo) == 1 else ()),
+    ]
 
 
 def make_agent(name: PathLike | Callable[[Any], Agent], env: Any) -> Agent:

@@ -1,16 +1,17 @@
 """Show how a scenario was understood, and where its requirements cannot be met."""
 
 import argparse
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from ..envs.flags import add_scenario_flags, chosen_task
 from ..tools.files import check_writable
 from ..tools.messages import printable
-from .shell import add_scenario_flags, chosen_scenario
 
 if TYPE_CHECKING:
-    from ..report.tables import Sheet
+    from ..report.tables import Table
     from ..scenario.scenario import Scenario
-    from ..studies.coverage import Coverage
+    from ..studies.coverage import Layout
 
 _LISTED = 60
 
@@ -27,7 +28,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def shown(value: Any) -> str:
+    if isinstance(value, tuple) and not value:
+        return "none"
     if isinstance(value, tuple) and isinstance(value[0], tuple):
+        if isinstance(value[0][0], str):
+            return ", ".join(f"{key} = {column}" for key, column in value)
         diagonal = tuple(row[at] for at, row in enumerate(value))
         full = any(entry for at, row in enumerate(value) for entry in row[:at])
         return f"{'full; ' if full else ''}diagonal {shown(tuple(float(f'{each:.3g}') for each in diagonal))}"
@@ -38,24 +43,24 @@ def shown(value: Any) -> str:
     )
 
 
-def _parameters(scenario: "Scenario") -> "Sheet":
-    from ..report.tables import Sheet
-    from ..scenario.scenario import parameters
+def _parameters(scenario: "Scenario") -> "Table":
+    from ..report.tables import Table
+    from ..scenario.scenario import given, parameters
 
     rows = [
         [
             name,
-            "given" if name in scenario._given else "default",
+            "given" if name in given(scenario) else "default",
             printable(f"{shown(value)} {each.metadata['unit'] if value is not None else ''}"),
         ]
         for name, each in parameters().items()
         for value in [getattr(scenario, name)]
     ]
-    return Sheet("Parameters", ["parameter", "from", "value"], sorted(rows, key=lambda row: row[1] != "given"), (), 3)
+    return Table("Parameters", ["parameter", "from", "value"], sorted(rows, key=lambda row: row[1] != "given"), (), 3)
 
 
-def _reference() -> "Sheet":
-    from ..report.tables import Sheet
+def _reference() -> "Table":
+    from ..report.tables import Table
     from ..scenario.scenario import parameters
 
     rows = []
@@ -63,51 +68,70 @@ def _reference() -> "Sheet":
         about = each.metadata
         default = (about["auto"] or shown(each.default)) + (" (paper)" if about["paper"] else "")
         rows.append([name, about["meaning"], about["unit"], default])
-    return Sheet("", ["parameter", "meaning", "unit", "default"], rows, (), 4)
+    return Table("", ["parameter", "meaning", "unit", "default"], rows, (), 4)
 
 
-def _sensors(scenario: "Scenario", found: "Coverage", seed: int) -> "Sheet":
-    from ..report.tables import Sheet
+def _sensors(scenario: "Scenario", layout: "Layout", seed: int) -> "Table":
+    from ..report.tables import Table
+    from ..scenario.scenario import contents
 
-    layout, kinds, ids = found.sensors, scenario.sensor_kinds, scenario.sensor_ids
+    kinds, ids, listed = scenario.sensor_kinds, scenario.sensor_ids, contents(scenario).sensors
+    columns = {
+        "x": (layout.position[:, 0], ".3f"),
+        "y": (layout.position[:, 1], ".3f"),
+        "z": (listed and listed.height, ".3f"),
+    }
+    columns |= {"variance": (layout.variance, ".4g"), "watts": (layout.power, ".4g")}
+    columns |= {"std": (layout.variance**0.5, ".3g"), "bias": (listed and listed.bias, ".3f")}
+    numbers = {name: (values, form) for name, (values, form) in columns.items() if values is not None}
     rows = [
         [
-            *(printable(str(ids[at])), printable(kinds[found.kind[at]].name)),
-            *(
-                f"{layout.x[0, at]:.3f}",
-                f"{layout.y[0, at]:.3f}",
-                f"{layout.variance[0, at]:.4g}",
-                f"{layout.power[0, at]:.4g}",
-            ),
+            printable(str(ids[at])),
+            printable(kinds[layout.kind[at]].name),
+            *(format(each[at], form) for each, form in numbers.values()),
         ]
-        for at in range(min(len(ids), _LISTED) if scenario.sensors_file else 0)
+        for at in range(min(len(ids), _LISTED) if listed else 0)
     ]
-    counts = ", ".join(f"{(found.kind == index).sum():,} {printable(kind.name)}" for index, kind in enumerate(kinds))
+    counts = ", ".join(f"{(layout.kind == index).sum():,} {printable(kind.name)}" for index, kind in enumerate(kinds))
     notes = [f"… and {len(ids) - len(rows):,} more."] if 0 < len(rows) < len(ids) else []
-    if scenario._sensors is None or scenario._sensors.variance is None:
-        drawn = "Variances" if scenario._sensors else "Positions and variances"
+    if listed is None or listed.variance is None:
         when = (
             "fixed by layout_seed"
             if scenario.layout_seed is not None
             else f"drawn for each episode; this is seed {seed}"
         )
-        notes.append(f"{drawn} are {when}.")
-    if unusable := [printable(str(ids[at])) for at in (~layout.usable[0]).nonzero()[0]]:
+        notes.append(f"{'Variances' if listed else 'Positions and variances'} are {when}.")
+    if unusable := [printable(str(ids[at])) for at in (~layout.usable).nonzero()[0]]:
         notes.append(
             f"{len(unusable):,} cannot send within max_power or battery_energy: {', '.join(unusable[:_LISTED])}"
         )
-    return Sheet(f"Sensors: {counts}", ["id", "kind", "x", "y", "variance", "watts"], rows, notes)
+    return Table(f"Sensors: {counts}", ["id", "kind", *numbers], rows, notes)
 
 
-def _track(scenario: "Scenario") -> str:
-    assert scenario._track is not None
-    states, starts = scenario._track.states, scenario._track.starts
-    low, high = states.min(axis=0), states.max(axis=0)
-    return (
-        f"Track: {len(states):,} QIs without long gaps, and {len(starts):,} places where an episode can start.\n"
-        f"x from {low[0]:.3f} to {high[0]:.3f} m, y from {low[1]:.3f} to {high[1]:.3f} m, "
-        f"speed up to {((states[:, 2:] ** 2).sum(axis=1) ** 0.5).max():.3g} m/s.\n"
-    )
+def _recorded(scenario: "Scenario") -> Iterator[str]:
+    import numpy as np
+
+    from ..scenario.scenario import contents
+
+    _, track, recording, _ = contents(scenario)
+    if track:
+        states, named = (
+            track.states.reshape(-1, 4),
+            f" of {printable(', '.join(track.ids[:_LISTED]))}" if track.ids[0] else "",
+        )
+        low, high = states.min(axis=0), states.max(axis=0)
+        yield (
+            f"Track{named}: {len(track.states):,} QIs without long gaps, and {len(track.starts):,} places where an episode can start.\n"
+            f"{100 * max(track.lost_share, 0):.1f} % of its time is lost to gaps, and to stretches shorter than an episode.\n"
+            f"x from {low[0]:.3f} to {high[0]:.3f} m, y from {low[1]:.3f} to {high[1]:.3f} m, "
+            f"speed up to {np.hypot(*states[:, 2:].T).max():.3g} m/s.\n"
+        )
+    if recording:
+        fitted = f"Fitted on the first {recording.fitted_seconds:.1f} s, which are not played: {', '.join(recording.fitted)}.\n"
+        yield (
+            f"Readings: a sensor has one in {100 * np.isfinite(recording.values).mean():.1f} % of the QIs. "
+            f"The lag, by which the track's clock is ahead of theirs, is {scenario.measurements_lag:g} s.\n{fitted * bool(recording.fitted)}"
+        )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -125,19 +149,21 @@ def run(arguments: argparse.Namespace) -> None:
             raise ValueError(f"--map must end with .png, not {arguments.map!r}")
         check_writable(arguments.map, arguments.overwrite)
     arguments.scenario = arguments.scenario or arguments.file
-    _, scenario = chosen_scenario(arguments)
+    scenario = chosen_task(arguments).scenario
     print(text(_parameters(scenario)), flush=True)
-    found = coverage(scenario, whole(0)("--seed", arguments.seed))
-    sensors = _sensors(scenario, found, arguments.seed)
-    print(text(sensors) if sensors.rows else "\n".join([sensors.title, *sensors.notes, ""]))
-    if scenario._track:
-        print(_track(scenario))
+    found, layout = coverage(scenario, whole(0)("--seed", arguments.seed))
+    sensors = _sensors(scenario, layout, arguments.seed)
+    print(
+        text(sensors) if sensors.rows else "\n".join([sensors.title, *sensors.notes, ""]),
+        *_recorded(scenario),
+        sep="\n",
+    )
     share = (found.worst > 1).sum() / (found.worst >= 0).sum()
-    print(f"The requirements cannot be met in {100 * share:.1f} % of the region, with the PA at rest.")
+    print(f"The requirements cannot be met in {100 * share:.1f} % of {found.area}, with one target at rest.")
     print(
         f"North is up, and a cell is {found.east[1] - found.east[0]:.3g} m.  . met   # not met   X no sensor in range\n"
     )
-    print("\n".join(text_map(found)))
+    print("\n".join(text_map(found)).strip("\n"))
     if arguments.map:
-        draw_map(found, scenario, arguments.map)
+        draw_map(found, layout, scenario, arguments.map)
         print(f"\nWrote {arguments.map}")

@@ -5,12 +5,15 @@ from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..envs.registry import DEFAULT_ID, SUITE
+from ..envs.flags import add_scenario_flags, chosen_task
+from ..envs.registry import DEFAULT_ID, SUITES
 from ..tools.files import check_writable
-from .shell import add_scenario_flags, add_worker_flags, agent_list, chosen_scenario
+from ..tools.shell import add_worker_flags, agent_list
+from .resuming import add_resume_flags, journal_in
 
 if TYPE_CHECKING:
-    from ..report.results import Results
+    from ..evaluation.board import Board
+    from ..evaluation.contest import Contest
 
 _OUTPUTS = {"json": ".json", "csv": ".csv", "markdown": ".md", "latex": ".tex", "html": ".html"}
 
@@ -27,7 +30,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--episodes", type=int, metavar="N", help="how many (default: the official 1000)")
     parser.add_argument("--seed", type=int, metavar="S", help="the first episode's seed (default: the official 0)")
     parser.add_argument(
-        "--suite", action="store_true", help="play every environment of the suite, and score them together"
+        "--suite",
+        nargs="?",
+        const="classic",
+        choices=SUITES,
+        help="play a suite and score it as a whole: the six classic environments (the default), or the nine extended ones",
+    )
+    parser.add_argument(
+        "--rank-by", choices=("cost", "error"), help="error is the position's real RMSE (default: cost)"
     )
     parser.add_argument(
         "--load",
@@ -35,7 +45,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="FILE",
-        help="merge saved results; only --agents are played",
+        help="merge saved results, or with the word official those that we ship; only --agents are played",
     )
     parser.add_argument(
         "--no-yardsticks", action="store_true", help="do not play optimum and the floor to compare with"
@@ -46,64 +56,49 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     for name in _OUTPUTS:
         group.add_argument(f"--{name}", metavar="FILE")
-    group.add_argument("--overwrite", action="store_true", help="replace existing files")
-    group.add_argument("--resume", action="store_true", help="continue an interrupted run that had the same --json")
+    add_resume_flags(group, "--json")
 
 
-def _loaded(paths: list[str]) -> dict[str, "Results"]:
+def _loaded(paths: list[str]) -> dict[str, "Board"]:
     """The saved leaderboards by environment. Only the files of a suite may hold several."""
+    from ..evaluation.board import Board
     from ..evaluation.storage import read_boards
-    from ..report.results import Results
+    from ..tools.shipped import official_results
 
-    files = [[Results(*board) for board in read_boards(path)] for path in paths]
+    files = [
+        read_boards(official_results() if path == "official" and not Path(path).exists() else path) for path in paths
+    ]
     if files and all(len(boards) == 1 for boards in files):
-        files = [[reduce(Results.merge, (boards[0] for boards in files))]]
-    merged: dict[str, Results] = {}
+        files = [[reduce(Board.merge, (boards[0] for boards in files))]]
+    merged: dict[str, Board] = {}
     for board in (board for boards in files for board in boards):
-        env = board._protocol.env
+        env = board.protocol.env
         merged[env] = merged[env].merge(board) if env in merged else board
     return merged
 
 
-def _play(arguments: argparse.Namespace, env: str, saved: "Results | None", journal: Path | None) -> "Results":
-    from ..evaluation.batches import Resources
-    from ..evaluation.players import default_agents, roster
+def _contest(arguments: argparse.Namespace, env: str, saved: "Board | None") -> "Contest":
+    from ..evaluation.contest import Contest
+    from ..evaluation.players import default_agents, rows_for
     from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
-    from ..studies.leaderboard import evaluate
 
-    env, scenario = chosen_scenario(arguments, env)
-    seed, episodes = (saved._protocol.seed, saved._protocol.episodes) if saved else (OFFICIAL_SEED, OFFICIAL_EPISODES)
+    task = chosen_task(arguments, arguments.env or env)
+    seed, episodes = (saved.protocol.seed, saved.protocol.episodes) if saved else (OFFICIAL_SEED, OFFICIAL_EPISODES)
     seed = seed if arguments.seed is None else arguments.seed
-    protocol = Protocol.of(env, scenario, seed, episodes if arguments.episodes is None else arguments.episodes)
-    rows = roster(default_agents(scenario) if arguments.agents is None else arguments.agents)
-    if saved and (changes := protocol.differences(saved._protocol)):
+    protocol = Protocol.of(task, seed, episodes if arguments.episodes is None else arguments.episodes)
+    rows = rows_for(default_agents(task) if arguments.agents is None else arguments.agents)
+    if saved and (changes := protocol.differences(saved.protocol)):
         raise ValueError(f"the protocol differs from that of the loaded results: {'; '.join(changes)}")
-    if saved and (taken := [name for name in rows if name in saved._entries and saved._entries[name].runs]):
+    if saved and (taken := [name for name in rows if name in saved.entries and saved.entries[name].runs]):
         raise ValueError(f"the loaded results have {taken[0]!r} already; leave it out, or name it anew with NAME=AGENT")
-    resources = Resources(arguments.workers, arguments.ray, arguments.batch_size, journal, progress=True)
-    results = evaluate(rows, protocol, scenario, not (arguments.no_yardsticks or saved), resources)
-    return saved.merge(results) if saved else results
+    return Contest(rows, task, protocol, not (arguments.no_yardsticks or saved))
 
 
-def _journal(arguments: argparse.Namespace) -> Path | None:
-    from ..evaluation.journal import discard
-
-    if not arguments.json:
-        if arguments.resume:
-            raise ValueError("--resume needs the --json of the interrupted run")
-        return None
-    journal = Path(f"{arguments.json}.partial")
-    if journal.exists() and not arguments.resume:
-        if not arguments.overwrite:
-            raise ValueError(f"{journal} holds an interrupted run; pass --resume to continue it, or --overwrite")
-        discard(journal)
-    return journal
-
-
-def _environments(arguments: argparse.Namespace, saved: dict[str, "Results"]) -> list[str]:
+def _environments(arguments: argparse.Namespace, saved: dict[str, "Board"]) -> list[str]:
     if arguments.suite and (arguments.env or arguments.scenario or arguments.set):
         raise ValueError("--suite plays the registered scenarios; leave --env, --scenario and --set out")
-    wanted = list(SUITE) if arguments.suite else [arguments.env] if arguments.env else list(saved) or [DEFAULT_ID]
+    named = [arguments.env.rpartition(":")[2]] if arguments.env else list(SUITES.get(arguments.suite, ()))
+    wanted = named or list(saved) or [DEFAULT_ID]
     if saved and (absent := [env for env in wanted if env not in saved]):
         raise ValueError(f"the loaded results are for {', '.join(saved)}, not {', '.join(absent)}")
     replaying = arguments.scenario or arguments.set or (arguments.seed, arguments.episodes) != (None, None)
@@ -114,32 +109,39 @@ def _environments(arguments: argparse.Namespace, saved: dict[str, "Results"]) ->
     return wanted
 
 
+def _play(
+    arguments: argparse.Namespace, environments: list[str], saved: dict[str, "Board"], journal: Path | None
+) -> list["Board"]:
+    from ..evaluation.batches import Resources
+    from ..evaluation.contest import hold
+
+    resources = Resources(arguments.workers, arguments.ray, arguments.batch_size, journal, progress=True)
+    played = hold([_contest(arguments, env, saved.get(env)) for env in environments], resources)
+    return [saved[env].merge(board) if saved else board for env, board in zip(environments, played, strict=True)]
+
+
 def run(arguments: argparse.Namespace) -> int:
     outputs = {suffix: path for name, suffix in _OUTPUTS.items() if (path := getattr(arguments, name))}
     if len({Path(path).resolve() for path in outputs.values()}) < len(outputs):
         raise ValueError("two outputs have the same file name; give each its own")
     for path in outputs.values():
         check_writable(path, arguments.overwrite)
-    from ..evaluation.journal import discard
+    if arguments.resume and not arguments.json:
+        raise ValueError("--resume needs the --json of the interrupted run")
+    from ..evaluation.suite import Boards
     from ..report.formats import save_report, to_text
 
     saved = _loaded(arguments.load)
-    environments, journal = _environments(arguments, saved), _journal(arguments)
-    playing = arguments.agents is not None or not saved
-    try:
-        boards = [_play(arguments, env, saved.get(env), journal) if playing else saved[env] for env in environments]
-    except KeyboardInterrupt:
-        if journal and journal.exists():
-            raise KeyboardInterrupt("to continue, run the same command with --resume") from None
-        raise
-    try:
-        for suffix, path in outputs.items():
-            save_report(boards, path, suffix, overwrite=True)
-    finally:
-        print(to_text(boards))
-    if journal:
-        discard(journal)
-    failed = {entry.name: entry.error for board in boards for entry in board._entries.values() if entry.error}
+    environments, playing = _environments(arguments, saved), arguments.agents is not None or not saved
+    with journal_in(arguments.json and Path(f"{arguments.json}.partial"), arguments) as journal:
+        found = _play(arguments, environments, saved, journal) if playing else [saved[env] for env in environments]
+        boards = Boards(board.ranked_by(arguments.rank_by or board.rank_by) for board in found)
+        try:
+            for suffix, path in outputs.items():
+                save_report(boards, path, suffix, overwrite=True)
+        finally:
+            print(to_text(boards))
+    failed = {entry.name: entry.error for board in boards for entry in board.entries.values() if entry.error}
     if playing and failed:
         raise ValueError("; ".join(f"{name} failed: {error}" for name, error in failed.items()))
     return 0

@@ -2,9 +2,10 @@
 
 import argparse
 
+from ..envs.flags import add_scenario_flags, chosen_task
 from ..tools.files import check_writable
 from ..tools.messages import printable
-from .shell import add_scenario_flags, agent_list, chosen_scenario
+from ..tools.shell import agent_list
 
 _MOST_STEPS = 2000
 
@@ -22,22 +23,18 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..evaluation.players import roster
+    from ..evaluation.players import apart, rows_for
     from ..studies.animation import write_gif
     from ..tools.checks import number, whole
 
     if not arguments.out.lower().endswith(".gif"):
         raise ValueError(f"--out must end with .gif, not {arguments.out!r}; RecordVideo writes other formats")
     check_writable(arguments.out, arguments.overwrite)
-    _, scenario = chosen_scenario(arguments)
-    most = min(scenario.horizon, _MOST_STEPS)
+    task = chosen_task(arguments)
+    most = min(task.steps, _MOST_STEPS)
     steps = whole(1, most)("--steps", most if arguments.steps is None else arguments.steps)
-    agents = {
-        name if len(players) == 1 else f"{name} {index}": player.agent
-        for name, players in roster(arguments.agents).items()
-        for index, player in enumerate(players, 1)
-    }
+    agents = {name: players[0].agent for name, players in apart(rows_for(arguments.agents)).items()}
     seed, scale = whole(0)("--seed", arguments.seed), number(0.1, 2)("--scale", arguments.scale)
-    for name, cost in write_gif(arguments.out, agents, scenario, seed, steps, scale).items():
+    for name, cost in write_gif(arguments.out, agents, task, seed, steps, scale).items():
         print(f"{printable(name)}: mean cost {cost:.4g}")
     print(f"Wrote {arguments.out}")

@@ -3,16 +3,24 @@
 import argparse
 from pathlib import Path
 
+from ..envs.flags import add_scenario_flags, chosen_task
 from ..envs.registry import DEFAULT_ID
 from ..tools.files import check_writable
-from .shell import add_scenario_flags, chosen_scenario
+from ..tools.shell import add_worker_flags, agent_list
+from .resuming import add_resume_flags, journal_in
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, default=Path("reproduction"), metavar="FOLDER", help="default: reproduction"
     )
-    parser.add_argument("--episodes", type=int, default=400, metavar="N", help="for each point (default: 400)")
+    parser.add_argument(
+        "--episodes",
+        type=int,
+        default=400,
+        metavar="N",
+        help="for each point; the figure against α takes a quarter (default: 400)",
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="the first episode's seed (default: 0)")
     parser.add_argument(
         "--settings",
@@ -20,24 +28,40 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="of the omitted parameters, to try on failed claims (default: 80; 0 with a scenario of your own)",
     )
-    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
-    parser.add_argument("--overwrite", action="store_true", help="replace existing files")
+    parser.add_argument(
+        "--agents",
+        type=agent_list,
+        action="extend",
+        default=[],
+        metavar="A,B,…",
+        help="to draw beside the paper's, as for leaderboard",
+    )
+    add_resume_flags(parser, "--out")
+    add_worker_flags(parser)
     add_scenario_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ..evaluation.batches import Resources
+    from ..scenario.scenario import given
     from ..studies.reproduce.report import FILES, reproduce
     from ..tools.checks import whole
 
     for name in FILES:
         check_writable(arguments.out / name, arguments.overwrite)
-    env, scenario = chosen_scenario(arguments)
-    if scenario.horizon < 40:
+    task = chosen_task(arguments)
+    if task.wrappers:
         raise ValueError(
-            f"the paper's claims are about QI 40 and later, so horizon must be at least 40, not {scenario.horizon}"
+            "the paper's claims are about its own model, so reproduce takes no wrapped id; use voi-gym sweep"
         )
-    usual = 80 if env == DEFAULT_ID and not scenario._given else 0
+    if task.steps < 40:
+        raise ValueError(
+            f"the paper's claims are about QI 40 and later, so horizon must be at least 40, not {task.steps}"
+        )
+    usual = 80 if task.id == DEFAULT_ID and not given(task.scenario) else 0
     settings = whole(0)("--settings", usual if arguments.settings is None else arguments.settings)
     first, episodes = whole(0)("--seed", arguments.seed), whole(2)("--episodes", arguments.episodes)
-    print(reproduce(arguments.out, scenario, range(first, first + episodes), settings, arguments.workers))
+    with journal_in(arguments.out / "reproduction.partial", arguments) as journal:
+        resources = Resources(arguments.workers, arguments.ray, None, journal, progress=True)
+        print(reproduce(arguments.out, task, range(first, first + episodes), arguments.agents, settings, resources))
     print(f"Wrote the figures, their data and the claims to {arguments.out}")

@@ -4,30 +4,32 @@ from typing import Any
 
 import numpy as np
 
-from ..model.requests import copy_binary
+from ..model.bits import copy_binary
 from ..model.types import Array
 from ..tools.messages import brief
 
 _COMPILED_TYPES = frozenset(map(np.dtype, (np.int8, np.bool_, np.int64, np.float32, np.float64)))
 
 
-def read_action(action: Any, shape: tuple[int, ...], bits: Array) -> None:
-    """Copy an action of this shape into the flat array ``bits``, or say what is wrong with it."""
+def read_action(action: Any, shape: tuple[int, ...], flags: Array) -> None:
+    """Copy an action of this shape into the flat array ``flags``, or say what is wrong with it."""
     try:
         values = np.asarray(action)
     except ValueError:
         raise ValueError(f"the action must be an array of shape {shape}, not {brief(action)}") from None
     if values.shape != shape:
-        raise ValueError(f"the action must have shape {shape}, a 0 or 1 for each sensor, not shape {values.shape}")
+        raise ValueError(
+            f"the action must have shape {shape}, a 0 or 1 for each sensor or link, not shape {values.shape}"
+        )
     if values.dtype not in _COMPILED_TYPES:
         if values.dtype.kind not in "biuf":
             raise ValueError(f"the action must hold the numbers 0 and 1, not values of type {values.dtype}")
         values = values.astype(np.float64)
-    if not copy_binary(values.ravel(), bits):
+    if not copy_binary(values.ravel(), flags):
         where = np.argwhere((values != 0) & (values != 1))[0].tolist()
         raise ValueError(f"the action must hold only 0 and 1, but action{where} is {values[tuple(where)]}")
 
 
 def action_masks(reachable: Array) -> Array:
-    """Two entries a sensor, as sb3-contrib expects for MultiBinary: may it be 0, and may it be 1."""
+    """Two entries a link, as sb3-contrib expects for MultiBinary: may it be 0, and may it be 1."""
     return np.stack([np.ones_like(reachable), reachable], axis=-1).reshape(*reachable.shape[:-1], -1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -9,13 +10,20 @@ from numpy.typing import ArrayLike
 
 from ..model.observation import bounds, decode
 from ..model.types import Array, Situation
-from ..scenario.compile import compile_model
+from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
+from ..tools.arrays import read_only
+from ..tools.machine import check_memory
+
+_AS_GIVEN = "pass it as the environment gave it, without wrappers that change it"
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    """An observation in physical units. A batch adds its leading axes to every shape."""
+class Unpacked:
+    """An observation in physical units. A batch adds its leading axes to every shape.
+
+    With N > 1 targets, ``mean``, ``covariance``, ``reachable`` and ``information`` have an axis of N before their own.
+    """
 
     step: Array  # the QI being scheduled, from 1
     mean: Array  # (K) of the prior
@@ -25,40 +33,88 @@ class View:
     kind: Array  # (M) index into scenario.sensor_kinds
     position: Array  # (M, 2) metres
     energy: Array  # (M) joules left; infinite without batteries
-    _precision: Array = field(repr=False)
-    _kind_information: Array = field(repr=False)
+    delivery: Array  # (M) the chance that a packet arrives
+    _situation: Situation = field(repr=False)
 
     @cached_property
     def information(self) -> Array:
-        """(M, K, K): each sensor's HᵀR⁻¹H."""
-        return self._precision[..., None, None] * self._kind_information[self.kind]
+        """(M, K, K): each sensor's HᵀR⁻¹H, with H taken at the prior mean."""
+        links, matrix = self._situation, self._situation.group_matrix
+        of_groups = (matrix.swapaxes(2, 3) @ matrix)[np.arange(len(matrix))[:, None], links.group]
+        return (links.precision[..., None, None] * of_groups).reshape(self.reachable.shape + of_groups.shape[2:])
 
 
-class Reader:
+class Decoder:
     """A scenario's spaces, and its observations decoded."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.model = compile_model(scenario)
-        self.observation_space = gym.spaces.Box(*bounds(self.model), dtype=np.float32)
-        self.action_space = gym.spaces.MultiBinary(scenario.num_sensors)
-        self.size = self.observation_space.shape[0]
+        self._connect()
+
+    def _connect(self) -> None:
+        self.model, self.motion, self.instruments, _, self.delivery = compiled(self.scenario)
+        self.size, self.links = self.model.offsets.size, self.scenario.num_targets * self.scenario.num_sensors
+        self._loners = np.flatnonzero(self.instruments.own_rows)  # the sensors that are groups of their own
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Decoder, (self.scenario,)
+
+    def observation_space(self) -> gym.spaces.Box:
+        return gym.spaces.Box(*bounds(self.model), dtype=np.float32)
+
+    def action_space(self) -> gym.spaces.MultiBinary:
+        return gym.spaces.MultiBinary(self.links)
+
+    def checked(self, observation: ArrayLike) -> Array:
+        """One observation or a batch, as (B, size)."""
+        if np.shape(observation)[-1:] != (self.size,):
+            raise ValueError(
+                f"an observation of this scenario has {self.size} values, not shape {np.shape(observation)}; {_AS_GIVEN}"
+            )
+        values = np.ascontiguousarray(observation, np.float32).reshape(-1, self.size)
+        if not np.isfinite(values).all():
+            raise ValueError(f"the observation holds NaN or infinity; {_AS_GIVEN}")
+        return read_only(values)
 
     def situation(self, observation: ArrayLike) -> Situation:
-        """One observation or a batch, decoded as a batch."""
-        values = np.require(observation, np.float32, ("C", "W"))
-        if values.shape[-1:] != (self.size,):
-            raise ValueError(
-                f"an observation of this scenario has {self.size} values, not shape {values.shape}; "
-                "pass it as the environment gave it, without wrappers that change it"
-            )
-        if not np.isfinite(values).all():
-            raise ValueError("the observation holds NaN or infinity; pass it as the environment gave it")
-        return decode(self.model, values.reshape(-1, self.size))
+        """One observation or a batch, decoded into a row for each target."""
+        values, kinds = self.checked(observation), self.model.kinds
+        rows, size, count = len(values) * self.scenario.num_targets, kinds.matrix.shape[2], self.scenario.num_sensors
+        power, precision, energy, delivery = np.empty((4, rows, count))
+        kind = np.empty((rows, count), np.int64)
+        situation = Situation(
+            *(np.empty(rows, np.int64), np.empty((rows, size)), np.empty((rows, size, size))),
+            *(np.empty((rows, count), bool), power, precision, kind, np.empty((rows, count, 2)), energy, delivery),
+            *(kind, kinds.rows, kinds.matrix[None], kinds.information[None]),
+        )
+        if not decode(self.model, self.delivery, values, situation):
+            raise ValueError(f"the observation holds values that the environment never shows; {_AS_GIVEN}")
+        return self._linearised(situation) if len(self._loners) else situation
 
-    def unpack(self, observation: ArrayLike) -> View:
-        leading = np.shape(observation)[:-1]
-        situation = self.situation(observation)._asdict()
-        fields = {name: array.reshape(leading + array.shape[1:]) for name, array in situation.items()}
-        matrix = self.model.kinds.matrix
-        return View(_precision=fields.pop("precision"), _kind_information=matrix.swapaxes(1, 2) @ matrix, **fields)
+    def _linearised(self, situation: Situation) -> Situation:
+        """Add a group for each sensor that is not linear, with its rows at the prior mean."""
+        kinds, loners, rows = self.model.kinds, self._loners, len(situation.step)
+        check_memory("this batch's Jacobians", 32.0 * rows * len(loners) * kinds.matrix[0].size, "use a smaller batch")
+        sensors, states = np.tile(loners, rows), np.repeat(situation.mean, len(loners), axis=0)
+        points = self.instruments.points(sensors, *situation.position[:, loners].reshape(-1, 2).T)
+        own = self.instruments.rows(sensors, states, points).reshape(rows, len(loners), *kinds.matrix.shape[1:])
+        matrix = np.concatenate([np.broadcast_to(kinds.matrix, (rows, *kinds.matrix.shape)), own], axis=1)
+        group = situation.kind.copy()
+        group[:, loners] = len(kinds.rows) + np.arange(len(loners))
+        return situation._replace(
+            group=group,
+            group_rows=np.append(kinds.rows, kinds.rows[self.instruments.kind[loners]]),
+            group_matrix=np.ascontiguousarray(matrix),
+            group_information=np.ascontiguousarray(np.square(matrix).sum(axis=2)),
+        )
+
+    def unpack(self, observation: ArrayLike) -> Unpacked:
+        situation, leading, count = self.situation(observation), np.shape(observation)[:-1], self.scenario.num_targets
+        fields = {}
+        for name in ("mean", "covariance", "reachable"):
+            array = getattr(situation, name)
+            fields[name] = array.reshape(leading + (count,) * (count > 1) + array.shape[1:])
+        for name in ("step", "power", "kind", "position", "energy", "delivery"):
+            array = getattr(situation, name)[::count]
+            fields[name] = array.reshape(leading + array.shape[1:])
+        return Unpacked(**fields, _situation=situation)

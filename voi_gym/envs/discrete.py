@@ -1,19 +1,130 @@
-"""The same action, declared for libraries that lack MultiBinary."""
+"""Action wrappers, for learners that cannot take ``MultiBinary``."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import VectorEnv
+from gymnasium.vector.utils import batch_space
 
+from ..engine.coding import BoxCoding, Coding, DiscreteCoding
 from ..model.types import Array
+from .common import VectorLayer
+from .layers import layers_of
+from .ranked import Ranked
+
+
+def _as_multi_discrete(space: gym.Space[Any]) -> gym.spaces.MultiDiscrete:
+    if not isinstance(space, gym.spaces.MultiBinary):
+        raise ValueError(f"MultiDiscreteActions needs a MultiBinary action space, not {space}")
+    return gym.spaces.MultiDiscrete(np.full(space.shape, 2))
+
+
+def _refuse_vector(wrapper: Any, env: Any) -> None:
+    if isinstance(env, VectorEnv):
+        name = type(wrapper).__name__
+        raise ValueError(f"{name} takes a single environment; use Vector{name} for a vector one")
 
 
 class MultiDiscreteActions(gym.Wrapper[Any, Array, Any, Array], gym.utils.RecordConstructorArgs):
-    """Declares ``MultiBinary(n)`` as ``MultiDiscrete([2] * n)``, as RLlib needs. Actions pass unchanged."""
+    """Declares ``MultiBinary(n)`` as ``MultiDiscrete([2] * n)``, as RLlib and RecurrentPPO need. Actions pass unchanged."""
 
     def __init__(self, env: gym.Env[Any, Array]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
+        _refuse_vector(self, env)
         gym.Wrapper.__init__(self, env)
-        if not isinstance(env.action_space, gym.spaces.MultiBinary):
-            raise ValueError(f"MultiDiscreteActions needs a MultiBinary action space, not {env.action_space}")
-        self.action_space = gym.spaces.MultiDiscrete(np.full(env.action_space.shape, 2))
+        self.action_space = _as_multi_discrete(env.action_space)
+
+
+class VectorMultiDiscreteActions(VectorLayer):
+    """``MultiDiscreteActions`` for a vector environment."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self.single_action_space = _as_multi_discrete(env.single_action_space)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+
+class _Coded:
+    """Acts through a coding of the ranked view beneath it."""
+
+    coding_class: ClassVar[type[Coding]]
+    env: Any
+
+    def _prepare(self, own_space: gym.Space[Any]) -> gym.Space[Any]:
+        view = next((layer for layer in layers_of(self.env) if isinstance(layer, Ranked)), None)
+        if view is None or own_space != view.ranking.action_space:
+            beneath = "VectorRankedView" if isinstance(self, VectorEnv) else "RankedView"
+            raise ValueError(
+                f"{type(self).__name__} goes over the ranked view; wrap the environment in {beneath} first"
+            )
+        self._ranked, self._coding = view, self.coding_class(view.ranking)
+        return self._coding.space
+
+    def _decoded(self, actions: Any) -> Array:
+        if self._ranked.latest is None:
+            raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
+        return self._coding.ranked(actions, self._ranked.latest)
+
+    def _masks(self) -> Array:
+        return np.ones((getattr(self, "num_envs", 1), getattr(self._coding.space, "n", 0)), bool)
+
+
+class _SingleCoded(_Coded, gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):
+    def __init__(self, env: gym.Env[Any, Array]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        _refuse_vector(self, env)
+        gym.ActionWrapper.__init__(self, env)
+        self.action_space = self._prepare(env.action_space)
+
+    def action(self, action: Any) -> Array:
+        return self._decoded(action)[0]
+
+    def action_masks(self) -> Array:
+        """For MaskablePPO: every action is allowed."""
+        return self._masks()[0]
+
+
+class _VectorCoded(_Coded, VectorLayer):
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self.single_action_space = self._prepare(env.single_action_space)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        return self.env.step(self._decoded(actions))
+
+    def action_masks(self) -> Array:
+        """For MaskablePPO: every action is allowed."""
+        return self._masks()
+
+
+class DiscreteActions(_SingleCoded):
+    """A ``Discrete`` action over ``RankedView``, for DQN: the best a sensors of one kind, the best b of the next, ….
+
+    The actions number all such counts that fit into the C slots. Where there are over 256, as with many kinds or
+    targets, action n instead asks for the n places that have most information missing.
+    """
+
+    coding_class = DiscreteCoding
+
+
+class BoxActions(_SingleCoded):
+    """A ``Box`` action over ``RankedView``, for SAC, TD3 and DDPG, with one value for each kind of each target.
+
+    From -1 to 1, in equal steps, a value asks for none of that list's best sensors up to ``min(top, C)`` of them.
+    """
+
+    coding_class = BoxCoding
+
+
+class VectorDiscreteActions(_VectorCoded):
+    """``DiscreteActions`` over ``VectorRankedView``."""
+
+    coding_class = DiscreteCoding
+
+
+class VectorBoxActions(_VectorCoded):
+    """``BoxActions`` over ``VectorRankedView``."""
+
+    coding_class = BoxCoding

@@ -7,18 +7,37 @@ import gymnasium as gym
 DEFAULT_ID = "VoISched-v0"
 ENTRY_POINT = "voi_gym.envs.single:VoISchedEnv"
 
-SUITE: dict[str, dict[str, Any]] = {
+_SLOW_NOISE = (0.002, 0.002, 0.0005, 0.0005)
+IDS: dict[str, dict[str, Any]] = {
     DEFAULT_ID: {},
     "VoISchedSmall-v0": {"num_sensors": 12, "layout_seed": 1, "sensing_range": 60.0},
-    "VoISchedSlow-v0": {"process_noise": (0.002, 0.002, 0.0005, 0.0005)},
+    "VoISchedSlow-v0": {"process_noise": _SLOW_NOISE},
     "VoISchedLossy-v0": {"outage_probability": 0.1},
     "VoISchedBattery-v0": {"battery_energy": 5.0},
     "VoISchedLarge-v0": {"num_sensors": 600},
+    "VoISchedFleet-v0": {
+        "num_targets": 8,
+        "max_connections": 4,
+        "process_noise": _SLOW_NOISE,
+        "initial_covariance": (0.015, 0.015, 0.005, 0.005),
+    },
+    "VoISchedBursty-v0": {"blockage": (1 / 90, 0.1)},
+    "VoISchedRange-v0": {
+        "num_sensors": 16,
+        "max_connections": 4,
+        "sensing_range": 35.0,
+        "sensor_kinds": ({"name": "range", "measure": "range", "variance": (0.004, 0.04)},),
+        "required_variance": (0.015, 0.015, 0.08, 0.08),
+        "process_noise": (0.004, 0.004, 0.01, 0.01),
+        "initial_covariance": (0.015, 0.015, 0.08, 0.08),
+    },
 }
+# Papers cite a suite's score, so a suite never changes either.
+SUITES = {"classic": tuple(IDS)[:6], "extended": tuple(IDS)[:9]}
 
 
 def register() -> None:
-    for env_id, parameters in SUITE.items():
+    for env_id, parameters in IDS.items():
         if env_id not in gym.registry:
             gym.register(
                 env_id,

@@ -1,6 +1,7 @@
 """The native vector environment."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -10,20 +11,19 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from ..engine.actions import action_masks
-from ..engine.decoder import View
 from ..engine.simulator import Simulator, episode_key
-from ..model.transition import ADVANCE, OBSERVE, RESTART
-from ..model.types import Array, Outcome
+from ..model.types import Array
+from ..render import FRAMES_PER_SECOND
 from ..scenario.scenario import Scenario, as_scenario
-from ..tools.checks import choice, whole
+from ..tools.arrays import read_only
+from ..tools.checks import FLAG, choice, whole
 from ..tools.files import PathLike
-from .single import RENDER_FPS
+from ..tools.messages import notify
+from .common import ScenarioEnv, Schedule, doubt_time_limit
 
 if TYPE_CHECKING:
-    from ..render.recorder import Viewer
+    from ..render.recorder import Recorder
 
-INFO_KEYS = Outcome._fields[2:]
 Seeds = int | Sequence[int | None] | None
 
 
@@ -32,26 +32,38 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     return mode if isinstance(mode, AutoresetMode) else AutoresetMode(choice(*names)("autoreset_mode", mode))
 
 
-def _info(out: Outcome, valid: Array) -> dict[str, Any]:
-    info = {}
-    for key in INFO_KEYS:
-        info[key], info[f"_{key}"] = getattr(out, key), valid.copy()
-    return info
+def _masked(info: dict[str, Array], valid: Array) -> dict[str, Any]:
+    return info | {f"_{key}": valid.copy() for key in info}
 
 
-class VoISchedVectorEnv(VectorEnv):
+def each_seed(seed: Seeds, count: int) -> Sequence[int | None]:
+    """A seed for each environment, from one for all or from a list."""
+    if seed is None:
+        return [None] * count
+    check = whole(0)
+    if isinstance(seed, int | np.integer):
+        return range(first := check("seed", seed), first + count)
+    if np.shape(np.array(seed, object)) != (count,):
+        raise ValueError(f"seed must be one whole number, or a list of {count}: one for each environment")
+    return [each if each is None else check("seed", each) for each in seed]
+
+
+class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
     """``num_envs`` episodes of ``VoISchedEnv``, stepped in one compiled call.
 
-    Slot i, reset with seed s, plays the episodes of a single environment reset with s + i.
+    Environment i, reset with seed s, plays the episodes of a single environment reset with s + i.
 
     Args:
-        num_envs: The number of slots.
+        num_envs: The number of environments.
         scenario: A ``Scenario``, or the path of a TOML file.
         autoreset_mode: Any of Gymnasium's three.
         max_episode_steps: Truncates before the horizon, as ``TimeLimit`` does.
-        render_mode: ``"rgb_array"`` gives a frame for each slot.
+        render_mode: ``"rgb_array"`` gives a frame for each environment.
+        copy: If false, the observations are a read-only array that the next step changes. That is faster.
         **parameters: Any parameter of ``Scenario``; these override ``scenario``.
     """
+
+    recorded = True  # whether a scenario's track and readings are played
 
     def __init__(
         self,
@@ -60,37 +72,50 @@ class VoISchedVectorEnv(VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
+        copy: bool = True,
         **parameters: Any,
     ) -> None:
-        self.num_envs = whole(1)("num_envs", num_envs)
-        self.scenario = as_scenario(scenario, **parameters)
+        self.num_envs, self.copy = whole(1)("num_envs", num_envs), FLAG("copy", copy)
+        self.schedule = Schedule(as_scenario(scenario, **parameters))
         self.render_mode = render_mode and choice("rgb_array")("render_mode", render_mode)
-        self._mode = _autoreset_mode(autoreset_mode)
-        self.metadata = {"autoreset_mode": self._mode, "render_modes": ["rgb_array"], "render_fps": RENDER_FPS}
-        self._length = self.scenario.horizon
-        if max_episode_steps not in (None, -1):
-            self._length = min(self._length, whole(1)("max_episode_steps", max_episode_steps))
-        self._simulator = Simulator(self.scenario, self.num_envs)
-        self.single_observation_space = self._simulator.reader.observation_space
-        self.single_action_space = self._simulator.reader.action_space
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        self.metadata = {
+            "autoreset_mode": self.autoreset_mode,
+            "render_modes": ["rgb_array"],
+            "render_fps": FRAMES_PER_SECOND,
+        }
+        self._limit = None if max_episode_steps in (None, -1) else whole(1)("max_episode_steps", max_episode_steps)
+        self._take_up_scenario()
         self._generators: dict[int, np.random.Generator] = {}
+        self._started = False
         self._ended = np.zeros(self.num_envs, bool)
-        self._viewers: list[Viewer] = []
-        if render_mode:
-            from ..render import recorder as viewer
 
-            self._viewers = [viewer.Viewer(self.scenario) for _ in range(self.num_envs)]
+    def _take_up_scenario(self) -> None:
+        doubt_time_limit(self._limit, self.scenario)
+        self.simulator = Simulator(self.scenario, self.num_envs, recorded=self.recorded)
+        self.schedule.playing, self._length = self.scenario, min(self.scenario.horizon, self._limit or np.inf)
+        self.recorders: list[Recorder] = []
+        if self.render_mode:
+            from ..render.recorder import Recorder
 
-    def _slot_seeds(self, seed: Seeds) -> Sequence[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        seeds = [int(seed) + slot for slot in range(self.num_envs)] if isinstance(seed, int | np.integer) else seed
-        if np.shape(np.array(seeds, object)) != (self.num_envs,):
-            raise ValueError(f"seed must be one whole number, or a list of {self.num_envs}: one for each slot")
-        check = whole(0)
-        return [each if each is None else check("seed", each) for each in seeds]
+            self.recorders = [Recorder(self.scenario) for _ in range(self.num_envs)]
+
+    # The spaces of a large batch take longer to make than many steps, and a planner's copies never need them.
+    @cached_property
+    def single_observation_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return self.simulator.decoder.observation_space()
+
+    @cached_property
+    def single_action_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return self.simulator.decoder.action_space()
+
+    @cached_property
+    def observation_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return batch_space(self.single_observation_space, self.num_envs)
+
+    @cached_property
+    def action_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return batch_space(self.single_action_space, self.num_envs)
 
     def _reset_mask(self, options: dict[str, Any] | None) -> Array:
         if not options or "reset_mask" not in options:
@@ -98,68 +123,103 @@ class VoISchedVectorEnv(VectorEnv):
         mask = np.asarray(options["reset_mask"])
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise ValueError(f"reset_mask must be an array of {self.num_envs} booleans")
-        if not self._generators and not mask.all():
-            raise gym.error.ResetNeeded("reset every slot once before resetting some with reset_mask")
+        if not self._started and not mask.all():
+            raise gym.error.ResetNeeded("reset every environment once before resetting some with reset_mask")
         return mask
 
-    def _begin(self, starting: Array, others: Array | int, out: Outcome) -> None:
-        """Begin episodes in the slots of the mask ``starting``, and run the phases ``others`` in the rest."""
-        slots = np.flatnonzero(starting)
-        self._simulator.seed(slots, [episode_key(self._generators[slot]) for slot in slots.tolist()])
-        self._simulator.simulate(np.where(starting, RESTART | ADVANCE, others).astype(np.int64), out)
-        if self._viewers:
-            for slot in slots.tolist():
-                self._viewers[slot].begin(self._simulator.batch, slot)
+    def _generator(self, index: int) -> np.random.Generator:
+        if index not in self._generators:
+            self._generators[index] = self._new_generator(index)
+        return self._generators[index]
+
+    def _new_generator(self, index: int) -> np.random.Generator:
+        return seeding.np_random()[0]
+
+    def _begin(self, starting: Array, describe: bool = False) -> dict[str, Any]:
+        """Begin episodes in the environments of a mask. Returns their ``info`` if asked to describe them."""
+        if self.schedule.coming is not self.schedule.playing:
+            if starting.all():
+                self._take_up_scenario()
+            else:
+                notify("the new scenario waits until all environments begin an episode together; call reset()")
+        episodes = np.flatnonzero(starting)
+        self.simulator.restart([episode_key(self._generator(index)) for index in episodes.tolist()], episodes)
+        info = _masked(self.simulator.starting_info(), starting) if describe else {}
+        self.simulator.advance(episodes)
+        for index in episodes.tolist() if self.recorders else ():
+            self.recorders[index].begin(self.simulator.batch, index)
+        return info
+
+    def _observations(self) -> Array:
+        return self.simulator.observations.copy() if self.copy else read_only(self.simulator.observations)
 
     def reset(self, *, seed: Seeds = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        seeds, starting = self._slot_seeds(seed), self._reset_mask(options)
+        """Begin episodes. ``options`` may hold ``reset_mask``, ``scenario``, or any of its parameters."""
+        seeds, starting = each_seed(seed, self.num_envs), self._reset_mask(options)
+        self._take_options(options, ["reset_mask"])
         super().reset(seed=seeds[0])
-        for slot in np.flatnonzero(starting).tolist():
-            if seeds[slot] is not None or slot not in self._generators:
-                self._generators[slot] = seeding.np_random(seeds[slot])[0]
-        out = self._simulator.new_outcome()
-        self._begin(starting, OBSERVE, out)
-        self._ended = self._ended & ~starting
-        return out.observation, {}
+        for index in np.flatnonzero(starting).tolist():
+            if seeds[index] is not None:
+                self._generators[index] = seeding.np_random(seeds[index])[0]
+        info = self._begin(starting, describe=True)
+        self._started, self._ended = True, self._ended & ~starting
+        return self._observations(), info
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        simulator, ended = self._simulator, self._ended
+        """Play one QI in each environment."""
+        simulator, ended = self.simulator, self._ended
         restarting = ended.any()
-        if not self._generators:
+        if not self._started:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
-        if restarting and self._mode is AutoresetMode.DISABLED:
-            raise gym.error.ResetNeeded("some slots have ended; call reset(options={'reset_mask': truncated})")
-        simulator.request(actions, simulator.requests.shape, ended)
+        if restarting and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded("some episodes have ended; call reset(options={'reset_mask': truncated})")
+        simulator.request(actions, (self.num_envs, simulator.decoder.links), ended)
         out = simulator.new_outcome()
         if restarting:
-            for array in out[1:]:
-                array[ended] = 0
-            self._begin(ended, simulator.play_all, out)
-        else:
-            simulator.simulate(simulator.play_all, out)
-        for slot, viewer in enumerate(self._viewers):
-            if not ended[slot]:
-                viewer.record(simulator.batch, out, slot)
-        truncated = simulator.batch.step > self._length
-        info = _info(out, ~ended)
-        if self._mode is not AutoresetMode.SAME_STEP:
+            for array in out:
+                array.fill(0)
+        simulator.step(out, np.flatnonzero(~ended) if restarting else None)
+        for index, recorder in enumerate(self.recorders):
+            if not ended[index]:
+                recorder.record(simulator.batch, out, index)
+        truncated, info = simulator.batch.step > self._length, _masked(simulator.info(out), ~ended)
+        if restarting:
+            truncated &= ~ended
+            self._begin(ended)
+        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = truncated.copy()
         elif truncated.any():
             final = np.full(self.num_envs, None, object)
-            for slot, observation in zip(np.flatnonzero(truncated).tolist(), out.observation[truncated], strict=True):
-                final[slot] = observation
+            for index, observation in zip(
+                np.flatnonzero(truncated).tolist(), simulator.observations[truncated], strict=True
+            ):
+                final[index] = observation
             info.update(final_obs=final, _final_obs=truncated.copy())
-            info.update(final_info=_info(out, truncated), _final_info=truncated.copy())
-            self._begin(truncated, 0, out)
-        return out.observation, out.reward, np.zeros(self.num_envs, bool), truncated, info
-
-    def unpack(self, observation: ArrayLike) -> View:
-        """The fields of one observation or a batch, in physical units."""
-        return self._simulator.reader.unpack(observation)
+            info.update(final_info=_masked(simulator.info(out), truncated), _final_info=truncated.copy())
+            self._begin(truncated)
+        return self._observations(), out.reward, np.zeros(self.num_envs, bool), truncated, info
 
     def action_masks(self) -> Array:
-        """For MaskablePPO: whether each sensor may be 0 and may be 1, in pairs, for each slot."""
-        return action_masks(self._simulator.batch.sensors.reachable)
+        """For MaskablePPO: whether each link may be 0 and may be 1, in pairs, for each environment."""
+        return self._masks()
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute for each environment, as ``SyncVectorEnv`` gives it. They all share it."""
+        return (
+            getattr(self, f"single_{name}" if name in ("observation_space", "action_space") else name),
+        ) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Change ``scenario`` or one of its parameters for the episodes to come. A list has a value for each."""
+        if not isinstance(getattr(ScenarioEnv, name, None), property):
+            raise AttributeError(f"set_attr changes scenario or one of its parameters, and {name!r} is neither")
+        if isinstance(values, list | tuple) and (np.ndim(values[0]) or not isinstance(getattr(self, name), tuple)):
+            if len(values) != self.num_envs or any(not np.array_equal(each, values[0]) for each in values):
+                raise ValueError(
+                    f"the environments share one scenario, so give one {name}, or {self.num_envs} equal ones"
+                )
+            values = values[0]
+        setattr(self, name, values)
 
     def render(self) -> tuple[Any, ...] | None:
-        return tuple(viewer.frame() for viewer in self._viewers) or None
+        return tuple(recorder.frame() for recorder in self.recorders) or None

@@ -1,4 +1,8 @@
-"""The paired bootstrap. Every agent is resampled on the same episodes, so their common luck cancels."""
+"""The paired bootstrap. Every agent is resampled on the same episodes, so their common luck cancels.
+
+Training runs are too few to resample: that would give far too narrow an interval. Their part of the uncertainty is drawn
+from the distribution that Student's t gives it, and added.
+"""
 
 import math
 import zlib
@@ -13,30 +17,70 @@ RESAMPLES = 4000
 Interval = list[float] | None
 
 
-def resampled_means(costs: Sequence[Array]) -> list[Array]:
-    """For each (runs, episodes) array, its mean in each resample. Runs are resampled too, apart for each array."""
-    if not costs:
+def episode_means(values: Sequence[Array]) -> list[Array]:
+    """For each (runs, episodes) array, its mean in each resample of the episodes."""
+    if not values:
         return []
-    stacked, episodes = np.concatenate(costs), costs[0].shape[1]
+    stacked, episodes = np.array([each.mean(axis=0) for each in values]), values[0].shape[1]
     generator, means = np.random.default_rng(0), np.empty((RESAMPLES, len(stacked)))
     for resample in means:
         resample[:] = stacked.take(generator.integers(episodes, size=episodes), axis=1).mean(axis=1)
-    results = []
-    for each, own in zip(
-        costs, np.split(means, np.cumsum([len(each) for each in costs[:-1]], dtype=int), axis=1), strict=True
-    ):
-        picks = np.random.default_rng(zlib.crc32(each.astype(np.float32).tobytes())).integers(len(each), size=own.shape)
-        results.append(np.take_along_axis(own, picks, axis=1).mean(axis=1))
-    return results
+    return list(means.T)
 
 
-def interval(resamples: Array, episodes: int) -> Interval:
+def _widening(episodes: int) -> float:
+    return math.sqrt(episodes / (episodes - 1)) * stdtrit(episodes - 1, 0.975) / ndtri(0.975)
+
+
+def fingerprint_of(values: Array) -> int:
+    return zlib.crc32(values.astype(np.float32).tobytes())
+
+
+def run_errors(values: Array, seed: int | None = None) -> Array:
+    """Draws of how far the mean of these (runs, episodes) lies from that of all runs that could have been trained.
+
+    The runs' means also differ by their luck in single episodes, which resampling the episodes covers already. That
+    part, the residual of a two-way analysis of variance, is taken out. Equal rows get equal draws, and so tie.
+    """
+    runs, episodes = values.shape
+    if runs < 2 or episodes < 2:
+        return np.zeros(RESAMPLES)
+    generator = np.random.default_rng(fingerprint_of(values) if seed is None else seed)
+    residuals = values - values.mean(axis=0) - values.mean(axis=1, keepdims=True) + values.mean()
+    luck = np.square(residuals).sum() / ((runs - 1) * (episodes - 1)) / episodes
+    normal = generator.standard_normal(RESAMPLES)
+    spread = values.mean(axis=1).var(ddof=1) * (runs - 1) / generator.chisquare(runs - 1, RESAMPLES)
+    return normal * np.sqrt((spread - luck).clip(0) / runs) / _widening(episodes)  # ``interval`` widens it again
+
+
+def resampled_means(values: Sequence[Array]) -> list[Array]:
+    """For each (runs, episodes) array, draws of its true mean, with the uncertainty of both."""
+    return [means + run_errors(each) for means, each in zip(episode_means(values), values, strict=True)]
+
+
+def interval(resamples: Array, episodes: int, least: float = -math.inf) -> Interval:
     """The 95 % percentile interval, widened as Student's t would be for few episodes. None for one episode."""
     if episodes < 2 or not np.isfinite(resamples).all():
         return None
-    widening = math.sqrt(episodes / (episodes - 1)) * stdtrit(episodes - 1, 0.975) / ndtri(0.975)
     low, middle, high = np.quantile(resamples, [0.025, 0.5, 0.975])
-    return [float(middle + widening * (end - middle)) for end in (low, high)]
+    return [max(float(middle + _widening(episodes) * (end - middle)), least) for end in (low, high)]
+
+
+def root_interval(resamples: Array, episodes: int) -> Interval:
+    """For the square root of a mean square."""
+    bounds = interval(resamples, episodes, 0.0)
+    return bounds and [math.sqrt(end) for end in bounds]
+
+
+def is_dominated(values: Array) -> bool:
+    """Whether a few episodes decide the mean, so that no interval can be trusted.
+
+    This is Cochran's rule: a mean is near enough to normal only if the count exceeds 25 times the squared skewness.
+    """
+    deviations = values.mean(axis=0) - values.mean()
+    scale = np.square(deviations).mean() ** 1.5
+    skewness = abs(np.mean(deviations**3)) / scale if scale > (1e-9 * abs(values.mean())) ** 3 else 0.0
+    return bool(skewness > 2 and len(deviations) < 25 * skewness**2)
 
 
 def rank_ranges(resamples: Sequence[Array], episodes: int) -> list[tuple[int, int]]:

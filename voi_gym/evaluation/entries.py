@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..agents.episodes import Played, Trace, mean_per_episode
 from ..model.types import Array
-from .episodes import Played, Trace
+from ..tools.arrays import rounded
 
 
 @cache
@@ -30,22 +31,67 @@ class Run:
 
     source: str
     episode_costs: Array
-    curves: Trace  # each (horizon,): the mean over the episodes
+    curves: Trace  # each (steps,): the mean over the episodes
     lifetime: float  # mean QIs played before the first battery was drained
     decision_seconds: float  # for one decision
     inexact_decisions: int
+    episode_errors: Array | None = None  # mean squared position errors; older files lack them
+    notices: tuple[str, ...] = ()
+    by_episode: Trace | None = None  # each (episodes,): the mean over the steps. This and the next are not saved
+    trace: Trace | None = None
 
-    @classmethod
-    def of(cls, source: str, batches: Sequence[Played]) -> "Run":
-        """Batches in the order of their seeds. Joining them first makes the sums independent of their size."""
-        trace = Trace(*map(np.concatenate, zip(*(batch.trace for batch in batches), strict=True)))
-        return cls(
+    def to_json(self) -> dict[str, Any]:
+        curves = {name: values.tolist() for name, values in self.curves._asdict().items() if np.isfinite(values).all()}
+        data = {name: getattr(self, name) for name in ("source", "lifetime", "decision_seconds", "inexact_decisions")}
+        data |= {"episode_costs": self.episode_costs.tolist(), "curves": curves}
+        data |= {} if self.episode_errors is None else {"episode_errors": self.episode_errors.tolist()}
+        return data | ({"notices": list(self.notices)} if self.notices else {})
+
+
+class Tally:
+    """Sums batches into a run. It takes episodes in the order of their seeds, so no sum depends on the batches."""
+
+    def __init__(self, seeds: range, keeps_trace: bool = False) -> None:
+        self._next, self._keeps_trace = seeds.start, keeps_trace
+        self._waiting: dict[int, Played] = {}
+        self._kept: list[Played] = []
+        self._by_episode: list[Array] = []
+        self._sums: Any = 0.0
+        self._counts: Any = 0
+        self._lifetime = self._seconds = self._inexact = 0.0
+
+    def add(self, seeds: range, played: Played) -> None:
+        self._waiting[seeds.start] = played
+        while self._next in self._waiting:
+            played = self._waiting.pop(self._next)
+            values, self._next = np.array(played.trace), self._next + len(played.trace.cost)
+            for episode in np.nan_to_num(values).swapaxes(0, 1):
+                self._sums = self._sums + episode
+            self._counts = self._counts + np.isfinite(played.trace.cost).sum(axis=0)
+            self._by_episode.append(np.array([mean_per_episode(each) for each in played.trace]))
+            self._lifetime += np.sum(played.trace.drained == 0)
+            self._seconds, self._inexact = (
+                self._seconds + played.decision_seconds,
+                self._inexact + played.inexact_decisions,
+            )
+            self._kept += [played] * self._keeps_trace
+
+    @property
+    def ended_early(self) -> bool:
+        return bool(self._counts[-1] < self._counts[0])
+
+    def run(self, source: str) -> Run:
+        by_episode, played = Trace(*np.concatenate(self._by_episode, axis=1)), self._counts > 0
+        return Run(
             source,
-            trace.cost.mean(axis=1),
-            Trace(*(values.mean(axis=0) for values in trace)),
-            float(np.mean((trace.drained == 0).sum(axis=1))),
-            sum(batch.decision_seconds for batch in batches) / trace.cost.size,
-            sum(batch.inexact_decisions for batch in batches),
+            by_episode.cost,
+            Trace(*(self._sums[:, played] / self._counts[played])),
+            float(self._lifetime / len(by_episode.cost)),
+            float(self._seconds / self._counts.sum()),
+            int(self._inexact),
+            rounded(by_episode.squared_position_error),
+            by_episode=by_episode,
+            trace=Played.joined(self._kept).trace if self._kept else None,
         )
 
 
@@ -64,8 +110,19 @@ class Entry:
         return np.array([run.episode_costs for run in self.runs])
 
     @property
+    def errors(self) -> Array | None:
+        """(runs, episodes)."""
+        each = [run.episode_errors for run in self.runs if run.episode_errors is not None]
+        return np.array(each) if each and len(each) == len(self.runs) else None
+
+    @property
     def curves(self) -> Trace:
-        return Trace(*np.mean([run.curves for run in self.runs], axis=0))
+        steps = min(len(run.curves.cost) for run in self.runs)
+        return Trace(*np.mean([np.array(run.curves)[:, :steps] for run in self.runs], axis=0))
+
+    @property
+    def notices(self) -> list[str]:
+        return list(dict.fromkeys(notice for run in self.runs for notice in run.notices))
 
     def agrees_with(self, other: "Entry", share: float = 1.0) -> bool:
         """Whether at least this share of the episodes cost the same."""
@@ -73,33 +130,39 @@ class Entry:
         return same_shape and bool(np.isclose(self.costs, other.costs, rtol=1e-6, atol=0).mean() >= share)
 
     def to_json(self) -> dict[str, Any]:
-        runs = [
-            vars(run)
-            | {"episode_costs": run.episode_costs.tolist()}
-            | {"curves": {name: values.tolist() for name, values in run.curves._asdict().items()}}
-            for run in self.runs
-        ]
+        runs = [run.to_json() for run in self.runs]
         if len(runs) == 1:
             del runs[0]["episode_costs"]  # they are the row's
         costs = self.costs.mean(axis=0).tolist() if runs else []
         return {"name": self.name, "error": self.error, "versions": self.versions, "episode_costs": costs, "runs": runs}
 
     @classmethod
-    def from_json(cls, data: dict[str, Any], episodes: int, horizon: int) -> "Entry":
-        def array(values: Any, length: int) -> Array:
+    def from_json(cls, data: dict[str, Any], episodes: int, steps: range) -> "Entry":
+        def array(values: Any, lengths: Sequence[int]) -> Array:
             result = np.array(values, float)
-            if result.shape != (length,) or not np.isfinite(result).all():
-                raise ValueError(f"{data['name']!r} must have {length} finite values in each list")
+            if result.ndim != 1 or len(result) not in lengths or not np.isfinite(result).all():
+                raise ValueError(f"{data['name']!r} must have {lengths[-1]} finite values in each list")
             return result
+
+        def curves(saved: dict[str, Any]) -> Trace:
+            length, lacking = len(array(saved["cost"], steps)), {"squared_position_error"} - set(saved)
+            return Trace(
+                *(
+                    np.full(length, np.nan) if name in lacking else array(saved[name], [length])
+                    for name in Trace._fields
+                )
+            )
 
         runs = tuple(
             Run(
                 str(run["source"]),
-                array(run["episode_costs"] if len(data["runs"]) > 1 else data["episode_costs"], episodes),
-                Trace(*(array(run["curves"][name], horizon) for name in Trace._fields)),
+                array(run["episode_costs"] if len(data["runs"]) > 1 else data["episode_costs"], [episodes]),
+                curves(run["curves"]),
                 float(run["lifetime"]),
                 float(run["decision_seconds"]),
                 int(run["inexact_decisions"]),
+                array(run["episode_errors"], [episodes]) if "episode_errors" in run else None,
+                tuple(map(str, run.get("notices", ()))),
             )
             for run in data["runs"]
         )

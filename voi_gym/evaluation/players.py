@@ -7,19 +7,23 @@ import pickle
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
-from ..agents.finding import Agent, agent_names, checkpoint_path, find_factory, is_agent, make_agent, normaliser_names
-from ..scenario.scenario import Scenario
+from ..agents.base import Agent, is_agent
+from ..agents.finding import agent_names, checkpoint_path, find_factory, make_agent, normaliser_paths
+from ..envs.task import Task
 from ..scenario.toml import function_name
-from ..tools.messages import brief
+from ..tools.messages import brief, notify
+from .identity import fingerprint
 
 SHIPPED = (
     *("voi", "cost-greedy", "confidence-greedy", "random", "bcs"),
-    *("voi-per-watt", "optimum", "min-power", "look-ahead", "ppo"),
+    *("voi-per-watt", "optimum", "min-power", "look-ahead"),
+    *("round-robin", "max-age", "greedy", "myopic", "planner", "ppo"),
 )
 
 
@@ -29,6 +33,13 @@ class Player:
     key: str  # two players with one key play alike
     agent: Any  # an agent, or anything that make_agent takes
     portable: bool = True  # whether a worker process can play it
+
+    @cached_property
+    def identity(self) -> str:
+        """What a journal knows it by: its code and its data, and never its name."""
+        if isinstance(self.agent, _Carried):
+            return self.key
+        return fingerprint(find_factory(self.agent) if isinstance(self.agent, str) else self.agent)
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,7 @@ class _Carried:
     def __call__(self, env: Any) -> Agent:
         with tempfile.TemporaryDirectory() as folder:
             for name, content in {**self.companions, self.path.name: self.content}.items():
+                Path(folder, name).parent.mkdir(exist_ok=True)
                 Path(folder, name).write_bytes(content)
             try:
                 return make_agent(Path(folder, self.path.name), env)
@@ -49,9 +61,13 @@ class _Carried:
                 raise ValueError(str(error).replace(str(Path(folder, self.path.name)), str(self.path))) from None
 
 
-def default_agents(scenario: Scenario) -> list[str]:
+def default_agents(task: Task) -> list[str]:
     """The shipped agents. The pretrained one is left out where it cannot play."""
-    return [name for name in SHIPPED if name != "ppo" or len(scenario.required_variance) == 4]
+    if task.observations_changed_by:
+        raise ValueError(
+            f"no shipped agent can play {task.id}, as {task.observations_changed_by} changes its observations; name your own"
+        )
+    return [name for name in SHIPPED if name != "ppo" or len(task.scenario.required_variance) == 4]
 
 
 def _sources(text: str) -> list[str]:
@@ -59,7 +75,13 @@ def _sources(text: str) -> list[str]:
     if text in agent_names() or checkpoint_path(text):
         return [text]
     pattern = os.path.join(glob.escape(text), "seed-*") if os.path.isdir(text) else text
-    return [match for match in sorted(glob.glob(pattern)) if checkpoint_path(match)] or [text]
+    matches = sorted(glob.glob(pattern))
+    found = [match for match in matches if checkpoint_path(match)]
+    if found and pattern != text and len(found) < len(matches):
+        notify(
+            f"{text}: only {len(found)} of its {len(matches)} seeds have a checkpoint; voi-train --resume trains the others"
+        )
+    return found or [text]
 
 
 def split_label(text: str) -> tuple[str, str]:
@@ -74,8 +96,10 @@ def split_label(text: str) -> tuple[str, str]:
 def _from_text(text: str) -> Player:
     find_factory(text)  # a mistyped name stops everything now, before any episode
     if text not in agent_names() and (path := checkpoint_path(text)):
-        beside = filter(Path.is_file, map(path.with_name, normaliser_names(path)))
-        carried = _Carried(path, path.read_bytes(), {each.name: each.read_bytes() for each in beside})
+        beside = filter(Path.is_file, normaliser_paths(path))
+        carried = _Carried(
+            path, path.read_bytes(), {str(each.relative_to(path.parent)): each.read_bytes() for each in beside}
+        )
         content = b"".join([carried.content, *carried.companions.values()])
         digest = hashlib.sha256(content).hexdigest()[:16]
         return Player(f"{text} sha256:{digest}", digest, carried)
@@ -83,11 +107,12 @@ def _from_text(text: str) -> Player:
     return Player(text, text, f"{os.path.abspath(source)}:{name}" if source.endswith(".py") else text)
 
 
-def _players(agent: Any, key: str) -> list[Player]:
+def _players(agent: Any) -> list[Player]:
     if isinstance(agent, str | os.PathLike):
         return [_from_text(text) for text in _sources(os.fspath(agent))]
     if isinstance(agent, list | tuple) and agent:
-        return [player for index, each in enumerate(agent) for player in _players(each, f"{key} {index}")]
+        return [player for each in agent for player in _players(each)]
+    key = f"object {id(agent)}"
     if is_agent(agent):
         return [Player(function_name(type(agent)), key, agent, portable=False)]
     if not callable(agent):
@@ -99,7 +124,7 @@ def _players(agent: Any, key: str) -> list[Player]:
     return [Player(function_name(agent), key, agent)]
 
 
-def roster(agents: str | Sequence[Any] | Mapping[str, Any]) -> dict[str, list[Player]]:
+def rows_for(agents: str | Sequence[Any] | Mapping[str, Any]) -> dict[str, list[Player]]:
     """Each row's players. Agents that share a name share a row."""
     if isinstance(agents, Mapping):
         pairs = [(str(name), agent) for name, agent in agents.items()]
@@ -118,6 +143,15 @@ def roster(agents: str | Sequence[Any] | Mapping[str, Any]) -> dict[str, list[Pl
         raise ValueError("no agents were given; name at least one, or leave agents out for the shipped ones")
     rows: dict[str, dict[str, Player]] = {}
     for name, agent in pairs:
-        for player in _players(agent, f"object {name}"):
+        for player in _players(agent):
             rows.setdefault(name, {})[player.source if isinstance(player.agent, _Carried) else player.key] = player
     return {name: list(players.values()) for name, players in rows.items()}
+
+
+def apart(rows: Mapping[str, Sequence[Player]]) -> dict[str, list[Player]]:
+    """A row for each run, where a picture cannot show several as one."""
+    return {
+        name if len(players) == 1 else f"{name} {index}": [player]
+        for name, players in rows.items()
+        for index, player in enumerate(players, 1)
+    }

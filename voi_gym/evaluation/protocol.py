@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..envs.lookup import scenario_for
-from ..envs.registry import SUITE
+from ..agents.episodes import VALIDATION_SEEDS, check_length
+from ..envs.registry import IDS
+from ..envs.task import Task
 from ..scenario.record import differences, record
 from ..scenario.scenario import Scenario
 from ..tools.checks import whole
-from .episodes import VALIDATION_SEEDS
 
 OFFICIAL_SEED, OFFICIAL_EPISODES = 0, 1000
 
@@ -19,12 +19,15 @@ class Protocol:
     seed: int
     episodes: int
     scenario: dict[str, Any]  # every parameter
+    wrappers: tuple[str, ...] = ()  # a user's subclass and wrappers, from the inside out
+    limit: int | None = None  # a time limit below the horizon
 
     @classmethod
-    def of(cls, env: str, scenario: Scenario, seed: int, episodes: int) -> "Protocol":
+    def of(cls, task: Task, seed: int, episodes: int) -> "Protocol":
+        check_length(task.steps)
         episodes = whole(1, 10**7)("episodes", episodes)
         seed = whole(0, VALIDATION_SEEDS - episodes)("seed", seed)  # those above are kept for training
-        return cls(env.removeprefix("voi_gym:"), seed, episodes, record(scenario))
+        return cls(task.id.rpartition(":")[2], seed, episodes, record(task.scenario), task.wrappers, task.limit)
 
     @property
     def seeds(self) -> range:
@@ -32,22 +35,26 @@ class Protocol:
 
     @property
     def changed(self) -> bool:
-        """Whether the scenario is other than the one that the suite registers under this id."""
-        return self.env not in SUITE or bool(differences(self.scenario, record(scenario_for(self.env))))
+        """Whether the scenario is other than the one that we register under this id."""
+        return self.env not in IDS or bool(differences(self.scenario, record(Scenario(**IDS[self.env]))))
 
     @property
     def official(self) -> bool:
-        return (self.seed, self.episodes) == (OFFICIAL_SEED, OFFICIAL_EPISODES) and not self.changed
+        return (self.seed, self.episodes) == (OFFICIAL_SEED, OFFICIAL_EPISODES) and not (
+            self.changed or self.wrappers or self.limit
+        )
 
     def differences(self, other: "Protocol") -> list[str]:
         own = [
             f"{name} is {getattr(self, name)} against {getattr(other, name)}"
-            for name in ("env", "seed", "episodes")
+            for name in ("env", "seed", "episodes", "wrappers", "limit")
             if getattr(self, name) != getattr(other, name)
         ]
         return own + differences(self.scenario, other.scenario)
 
     def __str__(self) -> str:
         name = f"Own scenario on {self.env}" if self.changed else self.env
+        if added := [*self.wrappers, *([f"a limit of {self.limit} steps"] if self.limit else [])]:
+            name = f"{self.env if self.env not in IDS else name} with {', '.join(added)}"
         status = "official protocol" if self.official else "not the official protocol"
         return f"{name}, seeds {self.seed} to {self.seeds[-1]} ({status})"

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..model.types import Array
-from .bootstrap import interval, rank_ranges, resampled_means
+from .bootstrap import interval, is_dominated, rank_ranges, resampled_means, root_interval
 from .entries import Entry
 
 Row = dict[str, Any]
 YARDSTICKS = ("voi", "optimum")
+RANKINGS = ("cost", "error")
 FLOOR = "floor"
 FIELDS = (
     *("name", "rank", "worst_rank", "cost", "cost_interval"),
@@ -23,7 +24,18 @@ FIELDS = (
     ),
     *("won", "median_cost", "worst_5_percent_cost", "sensors", "power", "violation_probability", "rmse", "mrmse"),
     *("nees", "lifetime", "drained", "decision_seconds", "inexact_decisions", "run_count", "run_spread", "error"),
+    *("dominated", "position_rmse", "position_rmse_interval"),
 )
+
+
+class Summary(NamedTuple):
+    rows: list[Row]  # best first, and failed ones last
+    references: dict[str, Row]
+
+
+def _least(*costs: Array) -> float:
+    """What no interval should go below. A wrapper's costs may be negative."""
+    return 0.0 if all(each.min() >= 0 for each in costs) else -math.inf
 
 
 def divide(top: Any, bottom: Any) -> Any:
@@ -39,7 +51,8 @@ def _costs(costs: Array, resamples: Array) -> Row:
     ordered = np.sort(costs, axis=None)
     return {
         "cost": float(costs.mean()),
-        "cost_interval": interval(resamples, costs.shape[1]),
+        "cost_interval": interval(resamples, costs.shape[1], _least(costs)),
+        "dominated": is_dominated(costs),
         "median_cost": float(np.median(ordered)),
         "worst_5_percent_cost": float(ordered[-math.ceil(len(ordered) / 20) :].mean()),
         "run_count": len(costs),
@@ -49,12 +62,13 @@ def _costs(costs: Array, resamples: Array) -> Row:
 
 def _against(name: str, costs: Array, resamples: Array, other: Array, other_resamples: Array) -> Row:
     episodes = costs.shape[1]
-    row = {
-        f"ratio_to_{name}": finite(divide(costs.mean(), other.mean())),
-        f"ratio_to_{name}_interval": interval(divide(resamples, other_resamples), episodes),
+    row: Row = {
         f"difference_to_{name}": float(costs.mean() - other.mean()),
         f"difference_to_{name}_interval": interval(resamples - other_resamples, episodes),
     }
+    if other.mean() > 0:  # a ratio to a reward would rank the agents the wrong way round
+        row[f"ratio_to_{name}"] = finite(costs.mean() / other.mean())
+        row[f"ratio_to_{name}_interval"] = interval(divide(resamples, other_resamples), episodes, _least(costs, other))
     return row | {"won": float(np.mean(costs < other))} if name == "voi" else row
 
 
@@ -74,12 +88,18 @@ def _behaviour(entry: Entry, batteries: bool) -> Row:
 
 
 def summarise(
-    entries: Sequence[Entry], references: Mapping[str, Entry], batteries: bool
-) -> tuple[list[Row], dict[str, Row]]:
-    """The agents' rows, best first and failed ones last, and the references' rows."""
-    played = sorted((entry for entry in entries if entry.runs), key=lambda entry: entry.costs.mean())
-    scored = [*played, *references.values()]
-    resamples = dict(zip(scored, resampled_means([entry.costs for entry in scored]), strict=True))
+    entries: Sequence[Entry], references: Mapping[str, Entry], batteries: bool, rank_by: str = "cost"
+) -> Summary:
+    scored = [*(entry for entry in entries if entry.runs), *references.values()]
+    errors = {
+        entry: each for entry in scored if (each := entry.errors) is not None and entry is not references.get(FLOOR)
+    }
+    drawn = resampled_means([*(entry.costs for entry in scored), *errors.values()])
+    resamples, of_errors = dict(zip(scored, drawn, strict=False)), dict(zip(errors, drawn[len(scored) :], strict=True))
+    played = sorted(
+        (entry for entry in entries if entry.runs),
+        key=lambda entry: (errors[entry] if rank_by == "error" else entry.costs).mean(),
+    )
 
     def row_of(entry: Entry) -> Row:
         row = dict.fromkeys(FIELDS) | {"name": entry.name, "error": entry.error}
@@ -92,11 +112,21 @@ def summarise(
                 )
             if entry is not references.get(FLOOR):
                 row |= _behaviour(entry, batteries)
+        if entry in errors:
+            row["position_rmse"] = math.sqrt(errors[entry].mean())
+            row["position_rmse_interval"] = root_interval(of_errors[entry], errors[entry].shape[1])
+            row["dominated"] = is_dominated(errors[entry]) if rank_by == "error" else row["dominated"]
         return row
 
-    ranks = rank_ranges([resamples[entry] for entry in played], played[0].costs.shape[1]) if played else []
+    ranks = (
+        rank_ranges(
+            [(of_errors if rank_by == "error" else resamples)[entry] for entry in played], played[0].costs.shape[1]
+        )
+        if played
+        else []
+    )
     rows = [
         row_of(entry) | {"rank": best, "worst_rank": worst} for entry, (best, worst) in zip(played, ranks, strict=True)
     ]
     failed = [row_of(entry) for entry in entries if not entry.runs]
-    return rows + failed, {name: row_of(entry) for name, entry in references.items()}
+    return Summary(rows + failed, {name: row_of(entry) for name, entry in references.items()})

@@ -5,19 +5,45 @@ from typing import Any
 
 import numpy as np
 
-from ..model.types import Array, Batch
+from ..model.types import Array
 from ..tools.files import PathLike, check_format, check_writable, write_text
 from ..tools.messages import brief
-from ..tools.tables.text import open_text
+from ..tools.tables.text import parse_text
+from .tracker import Tracker
 
 FORMAT = 1
+_MOST_BYTES = 10**9
 
 
-def arrays_of(batch: Batch) -> dict[str, Array]:
-    """The arrays that change while a twin runs."""
-    belief, sensors = batch.belief, batch.sensors
-    arrays = {"step": batch.step, "mean": belief.mean, "prior": belief.prior, "usable": sensors.usable}
-    return arrays | ({"energy": sensors.energy} if np.isfinite(sensors.energy).all() else {})
+def state_of(tracker: Tracker) -> dict[str, Any]:
+    """The arrays that change while a twin runs, in JSON's types."""
+    simulator, batch = tracker.simulator, tracker.batch
+    arrays = {"step": batch.step, "mean": batch.targets.mean, "prior": batch.targets.prior, "usable": simulator.usable}
+    arrays |= simulator.part_arrays() | ({"energy": batch.sensors.energy} if simulator.scenario.battery_energy else {})
+    settled = {name: array.tolist() for name, array in tracker.settled.items()}
+    return {name: array.tolist() for name, array in arrays.items()} | {"settled": settled}
+
+
+def _like(array: Array, values: Any) -> Array:
+    read = np.array(values, array.dtype).reshape(array.shape)
+    if not np.isfinite(read).all():
+        raise TypeError("a number is not finite")
+    return read
+
+
+def restore(tracker: Tracker, data: dict[str, Any]) -> None:
+    simulator, batch = tracker.simulator, tracker.batch
+    batch.step[:] = _like(batch.step, data["step"])
+    energy = _like(batch.sensors.energy, data["energy"]) if simulator.scenario.battery_energy else batch.sensors.energy
+    simulator.set_energy(energy, _like(simulator.usable, data["usable"]))
+    simulator.show_priors(_like(batch.targets.mean, data["mean"]), _like(batch.targets.prior, data["prior"]))
+    for name, array in simulator.part_arrays().items():
+        array[:] = _like(array, data[name])
+    for part in simulator.parts:
+        part.show(batch, simulator.everyone)
+    tracker.settle(age=1.0)  # a file of version 0.1 has the prior alone
+    if "settled" in data:
+        tracker.settled = {name: _like(array, data["settled"][name]) for name, array in tracker.settled.items()}
 
 
 def pack(state: Any) -> Any:
@@ -54,11 +80,8 @@ def write_snapshot(path: PathLike, data: dict[str, Any], overwrite: bool) -> Non
 
 
 def read_snapshot(path: PathLike) -> dict[str, Any]:
-    with open_text(path, "saved twin") as file:
-        try:
-            data = json.load(file)
-            version, twin = data["format"], dict(data["twin"])
-        except (ValueError, KeyError, TypeError):
-            raise ValueError(f"{path} is not a saved twin, or it is damaged") from None
-    check_format(path, version, FORMAT)
-    return twin
+    data = parse_text(path, "saved twin", json.loads, _MOST_BYTES)
+    if not isinstance(data, dict) or "format" not in data or not isinstance(data.get("twin"), dict):
+        raise ValueError(f"{path} is not a saved twin, or it is damaged")
+    check_format(path, data["format"], FORMAT)
+    return data["twin"]

@@ -1,29 +1,37 @@
 """The live twin."""
 
 import contextlib
+import copy
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..agents.finding import agent_names, checkpoint_path, is_agent, make_agent, scenario_of
-from ..engine.simulator import Simulator, own
-from ..evaluation.episodes import Driver
-from ..model.transition import GRANT, OBSERVE, PAY, PREDICT, SENSE, UPDATE
+from ..agents.audition import audition
+from ..agents.driver import Driver, Manner
+from ..agents.finding import agent_names, checkpoint_path
+from ..engine.actions import action_masks
+from ..envs.layers import scenario_of
+from ..envs.task import Task
 from ..model.types import Array
-from ..scenario import checks
 from ..scenario.record import differences, record
-from ..scenario.scenario import Scenario, as_scenario
+from ..scenario.scenario import Scenario, as_scenario, given
 from ..scenario.toml import from_portable, to_portable
+from ..tools import checks
 from ..tools.files import PathLike
-from ..tools.messages import notify
+from ..tools.messages import collected_notices, notify
 from . import snapshot
 from .inputs import Inputs
+from .tracker import Innovation, Tracker
+
+_LONGEST_STALL = 100_000  # QIs
 
 
 class Belief(NamedTuple):
+    """With several targets, both have an axis of N before their own."""
+
     mean: Array  # (K)
     covariance: Array  # (K, K)
 
@@ -31,12 +39,18 @@ class Belief(NamedTuple):
 class Twin:
     """The filter and an agent, for a real site. In each QI, call ``plan`` and then ``update``.
 
+    With one target, a link is named by its sensor's id. With several, it is ``(target, id)``.
+
     Args:
         scenario: A ``Scenario``, the path of a TOML file, or an environment.
         agent: Anything that ``make_agent`` takes, or an object with ``predict``.
         seed: Take the layout and the first belief from the environment's episode with this seed.
         mean: The belief one QI before the first. The default is the scenario's.
         covariance: Its covariance: K variances, or a matrix.
+
+    Attributes:
+        innovations: For each reading of the last update, its ``value`` less the prediction, that ``squared`` and
+            normalised, and whether it was ``rejected``.
     """
 
     def __init__(
@@ -50,103 +64,112 @@ class Twin:
     ) -> None:
         self.scenario: Scenario = scenario_of(scenario) if hasattr(scenario, "unwrapped") else as_scenario(scenario)
         self._seed = 0 if seed is None else checks.whole(0)("seed", seed)
-        self._simulator = Simulator(self.scenario, 1, packets=self.scenario.num_sensors)
-        self._simulator.begin_alike(self._seed)
-        self._inputs = Inputs(self.scenario, self._simulator.model.site.kind)
-        self._name = os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
+        self._tracker, self._inputs = Tracker(self.scenario, self._seed), Inputs(self.scenario)
+        self._agent, self._name = agent, os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
         if self._name and self._name not in agent_names() and (path := checkpoint_path(self._name)):
-            self._name = str(path.absolute())
-        self._driver = Driver(agent if is_agent(agent) else make_agent(agent, self.scenario), [self._seed])
+            self._agent = self._name = str(path.absolute())
+        verdict = audition(agent, Task.of(self.scenario), Manner.ROW)
+        with collected_notices():
+            self._driver = Driver(agent, Task.of(self.scenario), [self._seed], verdict.manner)
+        for notice in verdict.notices if verdict.manner is Manner.ROW else verdict.notices[:-1]:
+            notify(notice)
         self._planned: list[int] = []
+        self.innovations: dict[Any, Innovation] = {}
+        targets = self._tracker.batch.targets
         if seed is None:
             self._begin_unseeded(widen=mean is None)
-        self._begin_at(mean, covariance)
-        self._predict()
+        if mean is not None:
+            targets.mean[:] = self._inputs.means(mean)
+        if covariance is not None:
+            targets.posterior[:] = self._inputs.covariances(covariance)
+        self._tracker.settle()
+        self._tracker.predict(1.0)
 
     def _begin_unseeded(self, widen: bool) -> None:
-        scenario, belief = self.scenario, self._simulator.batch.belief
-        belief.mean[0] = scenario.initial_mean
+        scenario, targets, site = self.scenario, self._tracker.batch.targets, self._tracker.simulator.model.site
+        targets.mean[:] = scenario.initial_mean
         if widen:  # by the variance of a uniform point of the disc, where a simulated episode would start
             spread = scenario.region_radius if scenario.trajectory_file else scenario.initial_spread
             for axis in range(min(scenario.position_dimensions, 2)):
-                belief.posterior[0, axis, axis] += spread**2 / 4
-        site = self._simulator.model.site
+                targets.posterior[:, axis, axis] += spread**2 / 4
         if scenario.layout_seed is None and (
             np.isnan(site.position).any() or np.ptp(site.variance_range, axis=1).any()
         ):
             notify("the scenario leaves sensor positions or noise to chance, so the twin takes those of seed 0")
 
-    def _begin_at(self, mean: Any, covariance: Any) -> None:
-        belief, size = self._simulator.batch.belief, len(self.scenario.required_variance)
-        if mean is not None:
-            belief.mean[0] = checks.values(checks.FINITE, size)("mean", mean)
-        if covariance is not None:
-            matrix = checks.covariance(definite=False)("covariance", covariance)
-            if len(matrix) != size:
-                raise ValueError(f"covariance must be for K = {size} features, not {len(matrix)}")
-            belief.posterior[0] = matrix
+    def _belief(self, mean: Array, covariance: Array) -> Belief:
+        return Belief(*(each.copy() if len(each) > 1 else each[0].copy() for each in (mean, covariance)))
 
-    def _predict(self) -> None:
-        self._simulator.move_belief(np.array([0]))
-        self._simulator.run_all(PREDICT)
+    def _link_id(self, link: int) -> Any:
+        return self._tracker.simulator.link_id(*divmod(link, self.scenario.num_sensors))
+
+    @contextlib.contextmanager
+    def _all_or_nothing(self, elapsed: float | None) -> Iterator[Tracker]:
+        before = copy.deepcopy(self._tracker)
+        try:
+            if elapsed is not None:
+                longest = _LONGEST_STALL * self.scenario.interval
+                self._tracker.predict(checks.number(0, longest)("elapsed", elapsed) / self.scenario.interval)
+            yield self._tracker
+        except BaseException:
+            self._tracker = before
+            raise
 
     @property
     def prior(self) -> Belief:
         """The prediction for the QI that is planned next."""
-        belief = self._simulator.batch.belief
-        return Belief(belief.mean[0].copy(), belief.prior[0].copy())
+        return self._belief(self._tracker.batch.targets.mean, self._tracker.batch.targets.prior)
 
-    def plan(self, reachable: Iterable[Any] | None = None) -> dict[Any, float]:
-        """The sensors to query in this QI: their ids, each with its transmit power in watts.
+    @property
+    def rejected(self) -> list[Any]:
+        """The links whose readings the outlier gate kept from the last update."""
+        return [name for name, innovation in self.innovations.items() if innovation.rejected]
+
+    def plan(self, reachable: Iterable[Any] | None = None, *, elapsed: float | None = None) -> dict[Any, float]:
+        """The links to query in this QI, each with its transmit power in watts.
 
         Args:
-            reachable: Sensor ids, or a boolean for each sensor. The default is those in range of the prediction.
+            reachable: Links, or a boolean for each sensor. The default is those in range of the prediction.
+            elapsed: Seconds since the last update, if that is not one interval.
         """
-        simulator, batch = self._simulator, self._simulator.batch
-        if reachable is None:
-            batch.state[:] = batch.belief.mean
-            simulator.run_all(SENSE)
-        else:
-            batch.sensors.reachable[0] = self._inputs.mask(reachable) & batch.sensors.usable[0]
-        action = self._driver.act(simulator.run_all(OBSERVE).observation)
-        simulator.request(np.reshape(action, -1), (self.scenario.num_sensors,))
-        simulator.run_all(GRANT)  # ``update`` pays, so a plan can be made again
-        self._planned = batch.uplink.sender[0, : batch.uplink.packets[0]].tolist()
-        ids = self.scenario.sensor_ids
-        return {ids[sensor]: float(batch.sensors.power[0, sensor]) for sensor in self._planned}
+        mask = None if reachable is None else self._inputs.mask(reachable)
+        with self._all_or_nothing(elapsed) as tracker:
+            observation = tracker.observe(mask)
+            self._planned = tracker.grant(self._driver.act(observation, action_masks(tracker.simulator.reachable)))
+        watts = tracker.batch.sensors.power[0] - self.scenario.circuit_power
+        return {self._link_id(link): float(watts[link % len(watts)]) for link in self._planned}
 
-    def _list(self, sensors: list[int]) -> None:
-        uplink = self._simulator.batch.uplink
-        uplink.packets[0], uplink.sender[0, : len(sensors)] = len(sensors), sensors
+    def update(self, measurements: Mapping[Any, ArrayLike], *, elapsed: float | None = None) -> Belief:
+        """End the QI with whatever arrived, and return the posterior. If anything is refused, the twin stays as it was.
 
-    def update(self, measurements: Mapping[Any, ArrayLike]) -> Belief:
-        """End the QI with whatever arrived, by sensor id, and return the posterior.
-
-        If any measurement is refused, the twin stays as it was.
+        Args:
+            measurements: The readings by link, as the sensors gave them.
+            elapsed: Seconds from the last update to these readings. The default is what ``plan`` was told.
         """
-        readings, simulator = self._inputs.readings(measurements), self._simulator
-        before, batch = own(simulator.batch), simulator.batch
-        try:
-            self._list(sorted({*self._planned, *readings}))
-            simulator.run_all(PAY)
-            self._list(list(readings))
-            for packet, reading in enumerate(readings.values()):
-                batch.uplink.reading[0, packet, : len(reading)] = reading
-            posterior = Belief(simulator.run_all(UPDATE).estimate[0], batch.belief.posterior[0].copy())
-            self._predict()
-            if not all(np.isfinite(each).all() for each in self.prior):
-                raise ValueError("these measurements would make the belief overflow; nothing was updated")
-        except BaseException:
-            simulator.batch = before
-            raise
-        self._planned = []
-        return posterior
+        readings = self._inputs.readings(measurements)
+        with self._all_or_nothing(elapsed) as tracker:
+            innovations = tracker.absorb(self._planned, readings)
+            tracker.predict(1.0)
+        self._planned, self.innovations = [], {self._link_id(link): each for link, each in innovations.items()}
+        return self._belief(tracker.settled["mean"], tracker.settled["posterior"])
+
+    def change_scenario(self, scenario: Any) -> None:
+        """Go on in another scenario, such as one with a changed sensor list, from the last update's belief.
+
+        A sensor that keeps its id keeps its battery's charge. The agent starts anew, and a pending plan is dropped.
+        """
+        other = Twin(scenario, self._agent, seed=self._seed)
+        if other.prior.mean.shape != self.prior.mean.shape:
+            raise ValueError("the new scenario has other numbers of targets or features, so the belief does not fit it")
+        other._tracker.take_over(self._tracker)
+        other._tracker.predict(1.0)
+        vars(self).update(vars(other))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the twin's state as JSON. The scenario's files and a checkpoint are named, not copied."""
         parameters = None
         with contextlib.suppress(ValueError):  # dynamics that cannot be imported are passed to ``load`` again
-            parameters = to_portable(self.scenario._given, path)
+            parameters = to_portable(given(self.scenario), path)
         data = {
             "parameters": parameters,
             "scenario": record(self.scenario),
@@ -156,32 +179,31 @@ class Twin:
             "starting": self._driver.starting,
             "seed": self._seed,
             "planned": self._planned,
-            **{name: array.tolist() for name, array in snapshot.arrays_of(self._simulator.batch).items()},
         }
-        snapshot.write_snapshot(path, data, overwrite)
+        snapshot.write_snapshot(path, data | snapshot.state_of(self._tracker), overwrite)
 
     @classmethod
     def load(cls, path: PathLike, agent: Any = None, scenario: Any = None) -> "Twin":
         """Restore a saved twin. Pass ``agent`` or ``scenario`` to replace what the file names, or cannot name."""
         data = snapshot.read_snapshot(path)
-        for what, given, key in (("agent", agent, "agent"), ("scenario", scenario, "parameters")):
-            if given is None and data.get(key) is None:
+        for what, passed, key in (("agent", agent, "agent"), ("scenario", scenario, "parameters")):
+            if passed is None and data.get(key) is None:
                 raise ValueError(f"{path} was saved with an object as its {what}; pass that as {what}")
         try:
             chosen = Scenario(**from_portable(data["parameters"], path)) if scenario is None else scenario
             twin = cls(chosen, data["agent"] if agent is None else agent, seed=data["seed"])
             changes = differences(record(twin.scenario), data["scenario"])
             if changes or list(twin.scenario.sensor_ids) != data["ids"]:
-                raise ValueError(f"the scenario is not the saved one: {'; '.join(changes) or 'the ids differ'}")
-            for name, array in snapshot.arrays_of(twin._simulator.batch).items():
-                array[:] = np.array(data[name], array.dtype).reshape(array.shape)
-                if not np.isfinite(array).all():
-                    raise TypeError(f"{name} is not finite")
-            twin._planned = [range(twin.scenario.num_sensors)[sensor] for sensor in data["planned"]]
+                raise ValueError(
+                    f"the scenario is not the saved one: {'; '.join(changes) or 'the ids differ'}. "
+                    "Load it with the saved one, and then call change_scenario"
+                )
+            snapshot.restore(twin._tracker, data)
+            twin._planned = [range(twin._tracker.simulator.decoder.links)[link] for link in data["planned"]]
             if agent is None or data["agent"] in (None, twin._name):
                 twin._driver.state, twin._driver.starting = (snapshot.unpack(data["agent_state"]), data["starting"])
-        except (KeyError, TypeError, IndexError) as error:
-            raise ValueError(f"{path} is damaged: {error!r}") from None
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+        except (KeyError, TypeError, IndexError, AttributeError) as error:
+            raise ValueError(f"{path} is damaged: {error!r}") from None
         return twin

@@ -8,7 +8,7 @@ import math
 
 from scipy.special import chndtrix, ndtri
 
-from .jit import inline, lean_kernel
+from .jit import inline, rarely, routine
 from .random import Stream, uniform
 from .types import Channel
 
@@ -45,25 +45,30 @@ def risky_share(line_of_sight: float, threshold: float) -> float:
     return math.exp(-0.5 * max(line_of_sight - math.sqrt(threshold), 0.0) ** 2)
 
 
-@lean_kernel
+@inline
 def transmit_power(channel: Channel, distance: float) -> float:
     """Watts needed at a distance from the AP, which is floored at 1 m."""
-    return channel.power_at_one_metre * max(distance, 1.0) ** channel.path_loss_exponent
+    return max(channel.power_at_one_metre * max(distance, 1.0) ** channel.path_loss_exponent, channel.min_power)
 
 
-@lean_kernel
+@inline
 def packet_energy(channel: Channel, power: float) -> float:
     """Joules that one packet takes from the battery."""
     return power * channel.slot_duration
+
+
+@routine
+def _fade(line_of_sight: float, tail: float, stream: Stream) -> float:
+    rarely()
+    scatter, phase = math.sqrt(-2 * math.log(tail)), uniform(stream)[0]
+    return (
+        line_of_sight * line_of_sight + scatter * scatter + 2 * line_of_sight * scatter * math.cos(2 * math.pi * phase)
+    )
 
 
 @inline
 def is_lost(channel: Channel, stream: Stream) -> tuple[bool, Stream]:
     """Draw a fade in polar form, and say whether it puts capacity below the rate."""
     tail, stream = uniform(stream)
-    phase, stream = uniform(stream)
-    if tail > channel.risky_share:
-        return False, stream
-    scatter, direct = math.sqrt(-2 * math.log(tail)), channel.line_of_sight
-    gain = direct * direct + scatter * scatter + 2 * direct * scatter * math.cos(2 * math.pi * phase)
-    return gain < channel.fade_threshold, stream
+    lost = tail <= channel.risky_share and _fade(channel.line_of_sight, tail, stream) < channel.fade_threshold
+    return lost, uniform(stream)[1]

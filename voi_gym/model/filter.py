@@ -1,11 +1,12 @@
-"""The extended Kalman filter.
+"""The extended Kalman filter, for floats and for lanes.
 
-Sensors of one kind differ by a scalar precision only, so their readings fuse into one. With the noise
-whitened, each row of that reading is a scalar update; no matrix is ever inverted.
+With the noise whitened, each row of a reading is a scalar update, so no matrix is ever inverted. The sensors of one
+group differ by a scalar precision only, so their readings fuse into one.
 """
 
 from .jit import inline, lean_kernel, scratch_matrix, scratch_vector
-from .types import Array, Features, Kinds
+from .lanes import EVERY_LANE, Block, Lanes, gather, if_above, lanes_at_most
+from .types import Array, Features, Groups
 
 
 @inline
@@ -17,9 +18,9 @@ def copy_matrix(features: Features, source: Array, target: Array) -> None:
 
 @inline
 def predict(features: Features, posterior: Array, jacobian: Array, noise: Array, prior: Array) -> None:
-    """prior = J · posterior · Jᵀ + Q, all (K, K)."""
+    """prior = J · posterior · Jᵀ + Q, all (K, K). The prior may be the posterior's array."""
     size = len(features)
-    product = scratch_matrix(features)
+    product = scratch_matrix(features, posterior)
     for i in range(size):
         for j in range(size):
             total = 0.0
@@ -36,13 +37,14 @@ def predict(features: Features, posterior: Array, jacobian: Array, noise: Array,
 
 
 @lean_kernel
-def predict_once(features: Features, posterior: Array, jacobian: Array, noise: Array, prior: Array) -> None:
-    """``predict`` for Python."""
-    predict(features, posterior, jacobian, noise, prior)
+def predict_each(features: Features, posteriors: Array, jacobians: Array, noise: Array, priors: Array) -> None:
+    """``predict`` for Python, on (rows, K, K)."""
+    for row in range(len(priors)):
+        predict(features, posteriors[row], jacobians[row], noise, priors[row])
 
 
 @inline
-def _dot(features: Features, left: Array, right: Array) -> float:
+def _dot(features: Features, left: Array, right: Array) -> Lanes:
     total = left[0] * right[0]
     for k in range(1, len(features)):
         total += left[k] * right[k]
@@ -50,10 +52,10 @@ def _dot(features: Features, left: Array, right: Array) -> float:
 
 
 @inline
-def _condition(features: Features, covariance: Array, row: Array, variance: float, gain: Array) -> None:
+def _condition(features: Features, covariance: Array, row: Array, variance: Lanes, gain: Array) -> None:
     """One scalar reading in Joseph form: g = Ψh / (hᵀΨh + r), Ψ ← (I - g hᵀ) Ψ (I - g hᵀ)ᵀ + r g gᵀ."""
     size = len(features)
-    spread, half = scratch_vector(features), scratch_matrix(features)
+    spread, half = scratch_vector(features, gain), scratch_matrix(features, gain)
     for i in range(size):
         spread[i] = _dot(features, covariance[i], row)
     scale = 1 / (max(_dot(features, spread, row), 0.0) + variance)
@@ -69,35 +71,55 @@ def _condition(features: Features, covariance: Array, row: Array, variance: floa
 
 
 @inline
-def absorb(features: Features, kinds: Kinds, kind: int, precision: float, covariance: Array) -> None:
-    """Shrink covariance (K, K) as sensors of one kind with this summed precision would."""
+def _correct(features: Features, row: Array, reading: Lanes, variance: Lanes, mean: Array, covariance: Array) -> None:
+    """Update the belief in place on reading = row · state + noise of this variance."""
+    gain, innovation = scratch_vector(features, mean), reading - _dot(features, row, mean)
+    _condition(features, covariance, row, variance, gain)
+    for k in range(len(features)):
+        mean[k] += gain[k] * innovation
+
+
+@inline
+def absorb(features: Features, groups: Groups, group: int, precision: float, covariance: Array) -> None:
+    """Shrink covariance (K, K) as sensors of one group with this summed precision would."""
     if precision > 0:
-        gain = scratch_vector(features)
-        for row in range(kinds.rows[kind]):
-            _condition(features, covariance, kinds.matrix[kind, row], 1 / precision, gain)
+        gain = scratch_vector(features, covariance)
+        for row in range(groups.rows[group]):
+            _condition(features, covariance, groups.matrix[group, row], 1 / precision, gain)
 
 
 @inline
-def absorb_all(features: Features, kinds: Kinds, precisions: Array, prior: Array, posterior: Array) -> None:
-    """posterior (K, K) from the prior and each kind's summed precision."""
+def absorb_all(features: Features, groups: Groups, precisions: Array, prior: Array, posterior: Array) -> None:
+    """posterior (K, K) from the prior and each group's summed precision."""
     copy_matrix(features, prior, posterior)
-    for kind in range(len(kinds.rows)):
-        absorb(features, kinds, kind, precisions[kind], posterior)
+    for group in range(len(groups.rows)):
+        absorb(features, groups, group, precisions[group], posterior)
 
 
 @inline
-def update(features: Features, kinds: Kinds, fused: Array, mean: Array, covariance: Array) -> None:
-    """Update mean (K) and covariance (K, K) in place.
+def update_fused(features: Features, kinds: Groups, fused: Array, block: Block, mean: Array, covariance: Array) -> None:
+    """Update the lanes of mean (K) and covariance (K, K) in place.
 
-    fused (kinds, 1 + D) holds each kind's summed precision, then its precision-weighted whitened readings.
+    fused (rows, kinds, 1 + D) holds each kind's summed precision, then its precision-weighted whitened readings.
+    A lane that has no reading of a kind is given a row of zeros, which leaves its belief exactly as it is.
     """
-    size = len(features)
-    gain = scratch_vector(features)
+    own_row = scratch_vector(features, mean)
     for kind in range(len(kinds.rows)):
-        if fused[kind, 0] > 0:
-            variance = 1 / fused[kind, 0]
+        precision = gather(fused, block, kind * fused.shape[2])
+        if lanes_at_most(precision, 0.0) != EVERY_LANE:
+            variance = if_above(precision, 0.0, 1 / precision, 1.0)
             for row in range(kinds.rows[kind]):
-                innovation = fused[kind, 1 + row] * variance - _dot(features, kinds.matrix[kind, row], mean)
-                _condition(features, covariance, kinds.matrix[kind, row], variance, gain)
-                for k in range(size):
-                    mean[k] += gain[k] * innovation
+                for k in range(len(features)):
+                    own_row[k] = if_above(precision, 0.0, kinds.matrix[kind, row, k], 0.0)
+                reading = gather(fused, block, kind * fused.shape[2] + 1 + row) * variance
+                _correct(features, own_row, reading, variance, mean, covariance)
+
+
+@lean_kernel
+def update_each(
+    features: Features, rows: Array, matrix: Array, readings: Array, variances: Array, mean: Array, covariance: Array
+) -> None:
+    """Update the beliefs in rows (P) on readings (P, D) that each have their own matrix (P, D, K)."""
+    for packet, row in enumerate(rows):
+        for at in range(readings.shape[1]):
+            _correct(features, matrix[packet, at], readings[packet, at], variances[packet], mean[row], covariance[row])

@@ -1,76 +1,40 @@
-"""How the model is compiled, and where the machine code is cached.
+"""How the model is compiled.
 
 Kernels learn the state dimension K from the *type* of a K-tuple, usually the required variances. Numba
 therefore compiles once per K, unrolls the small loops, and serves every other size from the same code.
+With ``NUMBA_DISABLE_JIT=1``, all of it runs as plain Python, slowly.
 """
 
-import hashlib
-import inspect
-import os
-import tempfile
+import functools
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import cgutils, types
-from numba.core.caching import IndexDataCacheFile
-from numba.extending import intrinsic
+from numba.extending import lower_builtin, type_callable
+
+from .cache import compile_cached
+from .pipeline import pipeline_options
+from .types import Array, Features
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+COMPILING = not numba.config.DISABLE_JIT
 # Fused multiply-add stays off, so that an episode does not depend on the processor that plays it.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-@cache
-def _cache_folder(source_folder: Path) -> str | None:
-    """A writable folder named after the sources, or None.
+def _entry(function: F, **options: Any) -> F:
+    if COMPILING:
+        return cast(F, compile_cached(function, **pipeline_options(False), **_OPTIONS, **options))
 
-    Numba notices a change to a kernel's own file only, and would run stale code after a callee changed.
-    """
-    digest = hashlib.sha256()
-    for source in sorted({*Path(__file__).parent.glob("*.py"), *source_folder.glob("*.py")}):
-        digest.update(source.read_bytes())
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    preferred = os.path.abspath(numba.config.CACHE_DIR) if numba.config.CACHE_DIR else user_cache
-    for base in filter(Path.is_absolute, (Path(preferred, "voi-gym"), source_folder / "__pycache__")):
-        folder = base / digest.hexdigest()[:16]
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None
+    @functools.wraps(function)
+    def quietly(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):  # the random numbers rely on integers that wrap around
+            return function(*arguments)
 
-
-class _KeyedFiles(IndexDataCacheFile):
-    """Names machine code after its signature.
-
-    Numba numbers these files, so two processes that compile for different K at once could swap their code.
-    """
-
-    def save(self, key: Any, data: Any) -> None:
-        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:15], 16))
-        self._save_data(name, data)
-        self._save_index({**self._load_index(), key: name})
-
-
-def _cached(function: F, **options: Any) -> F:
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or ""
-    try:
-        compiled = numba.njit(cache=folder is not None, **_OPTIONS, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
-    files = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if type(files) is IndexDataCacheFile:
-        files.__class__ = _KeyedFiles
-    return cast(F, compiled)
+    return cast(F, quietly)
 
 
 def kernel(function: F) -> F:
@@ -78,56 +42,119 @@ def kernel(function: F) -> F:
 
     Numba runs Python code to return an array, and crashes if a Ctrl-C arrives there.
     """
-    return _cached(function, _nrt=True)
+    return _entry(function, _nrt=True)
 
 
 def lean_kernel(function: F) -> F:
     """Compile a function that Python calls, without reference counting. It may not allocate."""
-    return _cached(function, _nrt=False)
+    return _entry(function, _nrt=False)
 
 
 def helper(function: F) -> F:
     """Compile a function that only compiled code calls. It may allocate and return arrays."""
-    return cast(F, numba.njit(_nrt=True, **_OPTIONS, **_INNER)(function))
+    return cast(F, numba.njit(_nrt=True, forceinline=False, **_OPTIONS, **pipeline_options(True))(function))
 
 
 def routine(function: F) -> F:
     """Compile a function that only compiled code calls. It may neither allocate nor return arrays."""
-    return cast(F, numba.njit(_nrt=False, **_OPTIONS, **_INNER)(function))
+    return cast(F, numba.njit(_nrt=False, forceinline=False, **_OPTIONS, **pipeline_options(True))(function))
 
 
 def inline(function: F) -> F:
     """A routine that is always inlined, so that K is a constant within it."""
-    return cast(F, numba.njit(_nrt=False, forceinline=True, **_OPTIONS, **_INNER)(function))
+    return cast(F, numba.njit(_nrt=False, forceinline=True, **_OPTIONS, **pipeline_options(True))(function))
+
+
+def in_python(function: F) -> F:
+    """The source of a compiled function, to run on NumPy arrays."""
+    return cast(F, getattr(function, "py_func", function))
 
 
 def bind(compiled: Any, *arguments: Any) -> Callable[..., Any]:
     """A kernel's entry point for arguments of exactly these types; it skips the type check of each call."""
-    return compiled.compile(tuple(numba.typeof(argument) for argument in arguments))
+    return compiled.compile(tuple(numba.typeof(argument) for argument in arguments)) if COMPILING else compiled
 
 
-def _stack_array(dimensions: int) -> Any:
-    def typed(typing_context: Any, sized: Any) -> Any:
-        array_type = types.Array(types.float64, dimensions, "C")
+def primitive(result: Callable[..., Any], generate: Callable[..., Any]) -> Callable[[F], F]:
+    """Give a Python function its machine code.
 
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            size = len(sized)
-            array = context.make_array(array_type)(context, builder)
-            context.populate_array(
-                array,
-                data=cgutils.alloca_once(builder, context.get_data_type(types.float64), size**dimensions),
-                shape=[cgutils.intp_t(size)] * dimensions,
-                strides=[cgutils.intp_t(8 * size**power) for power in reversed(range(dimensions))],
-                itemsize=cgutils.intp_t(8),
-                meminfo=None,
-            )
-            return array._getvalue()
+    ``result`` takes the arguments' types and gives the result's. ``generate`` is a Numba lowering function.
+    """
 
-        return array_type(sized), generate
+    def register(function: F) -> F:
+        type_callable(function)(lambda _: result)
+        lower_builtin(function, types.VarArg(types.Any))(generate)
+        return function
 
-    return intrinsic(typed)
+    return register
 
 
-# Uninitialised (K,) and (K, K) arrays on the stack, from any K-tuple. They end with the calling function.
-scratch_vector = _stack_array(1)
-scratch_matrix = _stack_array(2)
+def stack_array(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Lowers to an array of the signature's result, with each side as long as the first argument, a tuple."""
+    array_type, size = signature.return_type, len(signature.args[0])
+    item = context.get_data_type(array_type.dtype)
+    array, width = context.make_array(array_type)(context, builder), context.get_abi_sizeof(item)
+    context.populate_array(
+        array,
+        data=cgutils.alloca_once(builder, item, size**array_type.ndim),
+        shape=[cgutils.intp_t(size)] * array_type.ndim,
+        strides=[cgutils.intp_t(width * size**power) for power in reversed(range(array_type.ndim))],
+        itemsize=cgutils.intp_t(width),
+        meminfo=None,
+    )
+    return array._getvalue()
+
+
+@primitive(lambda features, like: types.Array(like.dtype, 1, "C"), stack_array)
+def scratch_vector(features: Features, like: Array) -> Array:
+    """An uninitialised (K,) array of the same items as ``like``. It ends with the calling function."""
+    return np.empty(len(features))
+
+
+@primitive(lambda features, like: types.Array(like.dtype, 2, "C"), stack_array)
+def scratch_matrix(features: Features, like: Array) -> Array:
+    """The same, (K, K)."""
+    return np.empty((len(features), len(features)))
+
+
+def _rows_from(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    assert signature.return_type.layout == "C"
+    array = context.make_array(signature.return_type)(context, builder, arguments[0])
+    first, count = (context.cast(builder, arguments[at], signature.args[at], types.intp) for at in (1, 2))
+    start = builder.gep(
+        builder.bitcast(array.data, cgutils.voidptr_t), [builder.mul(first, builder.extract_value(array.strides, 0))]
+    )
+    array.data, array.shape = builder.bitcast(start, array.data.type), builder.insert_value(array.shape, count, 0)
+    array.nitems = functools.reduce(builder.mul, cgutils.unpack_tuple(builder, array.shape))
+    return array._getvalue()
+
+
+@primitive(lambda array, first, count: array, _rows_from)
+def rows_from(array: Array, first: int, count: int) -> Array:
+    """``array[first : first + count]`` without the tests of a slice. For code that counts no references."""
+    return array[first : first + count]
+
+
+def _rarely(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.function.attributes.add("noinline")
+    builder.function.attributes.add("cold")
+    return context.get_dummy_value()
+
+
+@primitive(lambda: types.none, _rarely)
+def rarely() -> None:
+    """Keeps the calling routine out of the loops that call it, where it would take the registers."""
+
+
+def _write_all(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array_type, tuple_type = signature.args
+    data = context.make_array(array_type)(context, builder, arguments[0]).data
+    for at, (value, source) in enumerate(zip(cgutils.unpack_tuple(builder, arguments[1]), tuple_type, strict=True)):
+        builder.store(context.cast(builder, value, source, array_type.dtype), builder.gep(data, [cgutils.intp_t(at)]))
+    return context.get_dummy_value()
+
+
+@primitive(lambda array, values: types.none, _write_all)
+def write_all(array: Array, values: tuple[float, ...]) -> None:
+    """Store a tuple at the start of a contiguous array. A loop would look each value up through a jump."""
+    array[: len(values)] = values

@@ -1,73 +1,65 @@
-"""The built-in motions. The paper's is a driven mass on a plane, with state (x, y, vx, vy)."""
+"""How a target moves, without noise: a batch of states in, the next states and their Jacobians out."""
 
-import math
+from typing import Any
 
 import numpy as np
 
-from .jit import inline, lean_kernel
+from .own_functions import OwnFunction, central_differences
+from .planar_mass import move_rows
 from .types import Array, PlanarMass
 
 
-@inline
-def driving_force(mass: PlanarMass, step: int) -> tuple[float, float]:
-    """F(n) = A cos(2π f n) on each axis."""
-    return (
-        mass.driving_force[0] * math.cos(2 * math.pi * mass.driving_frequency[0] * step),
-        mass.driving_force[1] * math.cos(2 * math.pi * mass.driving_frequency[1] * step),
-    )
+class Motion:
+    compiled = False  # whether the transition kernel moves the targets by itself
+
+    def linearise(self, states: Array, steps: Array) -> tuple[Array, Array]:
+        """States (B, K) moved into the QIs steps (B), and the Jacobians (B, K, K) where they started."""
+        raise NotImplementedError
+
+    def advance(self, states: Array, steps: Array) -> Array:
+        """The moved states alone."""
+        return self.linearise(states, steps)[0]
 
 
-@inline
-def _centring(mass: PlanarMass, state: Array) -> tuple[tuple[float, float], float, float, float]:
-    """The offset x from the centre, d = |x|, |v|, and pull = G / (max(d, 1) · max(R - d, 1))."""
-    x, y = state[0] - mass.centre[0], state[1] - mass.centre[1]
-    distance = math.sqrt(x * x + y * y)
-    speed = math.sqrt(state[2] * state[2] + state[3] * state[3])
-    pull = mass.centring_force / (max(distance, 1.0) * max(mass.radius - distance, 1.0))
-    return (x, y), distance, speed, pull
+class DrivenMass(Motion):
+    compiled = True
+
+    def __init__(self, mass: PlanarMass) -> None:
+        self._mass = mass
+
+    def linearise(self, states: Array, steps: Array) -> tuple[Array, Array]:
+        moved, jacobians = np.array(states, order="C"), np.empty((len(states), 4, 4))
+        move_rows(self._mass, np.arange(len(states)), np.array(steps), np.empty((len(states), 2)), moved, jacobians)
+        return moved, jacobians
 
 
-@inline
-def move(mass: PlanarMass, drive: tuple[float, float], state: Array) -> None:
-    """In place: a = (F - pull · |v| · x - drag · v) / m, then x += T v + T²/2 · a and v += T a."""
-    offset, _, speed, pull = _centring(mass, state)
-    for axis in range(2):
-        velocity = state[2 + axis]
-        change = (drive[axis] - pull * speed * offset[axis] - mass.drag * velocity) * (mass.interval / mass.mass)
-        state[axis] += mass.interval * (velocity + 0.5 * change)
-        state[2 + axis] += change
+class ConstantVelocity(Motion):
+    """For a state of positions and then velocities."""
+
+    def __init__(self, dimensions: int, interval: float) -> None:
+        self._dimensions, self._interval = dimensions, interval
+        self._matrix = np.eye(2 * dimensions) + interval * np.eye(2 * dimensions, k=dimensions)
+
+    def linearise(self, states: Array, steps: Array) -> tuple[Array, Array]:
+        return self.advance(states, steps), np.tile(self._matrix, (len(states), 1, 1))
+
+    def advance(self, states: Array, steps: Array) -> Array:
+        moved = states.copy()
+        moved[..., : self._dimensions] += self._interval * states[..., self._dimensions :]
+        return moved
 
 
-@inline
-def linearise(mass: PlanarMass, state: Array, jacobian: Array) -> None:
-    """Write the (4, 4) Jacobian of ``move`` at ``state``. At rest, d|v|/dv is taken as 0."""
-    offset, distance, speed, pull = _centring(mass, state)
-    slope = 0.0  # d(log pull)/dd, over d
-    if distance > 1:
-        slope -= 1 / (distance * distance)
-    if mass.radius - distance > 1 and distance > 0:
-        slope += 1 / ((mass.radius - distance) * distance)
-    per_speed = 1 / speed if speed > 0 else 0.0
-    gain = mass.interval / mass.mass
-    for i in range(2):
-        for j in range(2):
-            same = 1.0 if i == j else 0.0
-            by_position = -gain * pull * speed * (same + slope * offset[i] * offset[j])
-            by_velocity = -gain * (pull * offset[i] * state[2 + j] * per_speed + mass.drag * same)
-            jacobian[i, j] = same + 0.5 * mass.interval * by_position
-            jacobian[i, 2 + j] = mass.interval * (same + 0.5 * by_velocity)
-            jacobian[2 + i, j] = by_position
-            jacobian[2 + i, 2 + j] = same + by_velocity
+class OwnMotion(Motion):
+    def __init__(self, dynamics: Any, jacobian: Any, batched: bool, origin: tuple[float, ...]) -> None:
+        size, option = len(origin), "batched_dynamics=True"
+        self._function = OwnFunction("dynamics", dynamics, (size,), batched, option)
+        self._jacobian = None if jacobian is None else OwnFunction("jacobian", jacobian, (size, size), batched, option)
+        self._origin = np.array(origin)
 
+    def linearise(self, states: Array, steps: Array) -> tuple[Array, Array]:
+        if self._jacobian:
+            return self._function(states, steps), self._jacobian(states, steps)
+        return self._function(states, steps), central_differences(self._function, states, steps, self._origin)
 
-@lean_kernel
-def move_all(mass: PlanarMass, steps: Array, states: Array, jacobians: Array) -> None:
-    """Move states (N, 4) into QIs steps (N) in place, and write the Jacobians (N, 4, 4)."""
-    for slot in range(len(states)):
-        linearise(mass, states[slot], jacobians[slot])
-        move(mass, driving_force(mass, steps[slot]), states[slot])
-
-
-def constant_velocity(dimensions: int, interval: float) -> Array:
-    """The matrix that adds T v to the position, for a state of positions and then velocities."""
-    return np.eye(2 * dimensions) + interval * np.eye(2 * dimensions, k=dimensions)
+    def advance(self, states: Array, steps: Array) -> Array:
+        return self._function(states, steps)

@@ -1,44 +1,26 @@
-"""The cost of one QI."""
+"""The cost of one QI: weight · Σ_k max(Ψ_kk / ξ_k² - allowance, 0) + price · watts."""
 
-import numpy as np
+from .jit import inline
+from .types import Array, Objective
 
-from .filter import absorb_all
-from .jit import inline, kernel, scratch_matrix
-from .types import Array, Features, Kinds, Objective, Situation
-
-
-@inline
-def excess(variance: float, required: float) -> float:
-    """max(Ψ_kk / ξ_k² - 1, 0)."""
-    return max(variance / required - 1, 0.0)
+# What each objective forgives of Ψ_kk / ξ_k². With 0, the sum is the weighted mean square error.
+ALLOWANCES = {"violation": 1.0, "trace": 0.0}
 
 
 @inline
-def violation(required: Features, covariance: Array) -> float:
+def excess(objective: Objective, feature: int, variance: float) -> float:
+    return max(variance / objective.required[feature] - objective.allowance, 0.0)
+
+
+@inline
+def uncertainty(objective: Objective, covariance: Array) -> float:
     """The excess, summed over the features of covariance (K, K)."""
     total = 0.0
-    for k in range(len(required)):
-        total += excess(covariance[k, k], required[k])
+    for k in range(len(objective.required)):
+        total += excess(objective, k, covariance[k, k])
     return total
 
 
 @inline
 def cost(objective: Objective, total_excess: float, power: float) -> float:
-    """(1 - α) · violation + α · watts."""
-    return (1 - objective.power_weight) * total_excess + objective.power_weight * power
-
-
-@kernel
-def planned_costs(objective: Objective, kinds: Kinds, situation: Situation, chosen: Array, costs: Array) -> None:
-    """Write the cost (N) of scheduling chosen (N, M), if every packet arrives."""
-    precisions = np.empty(len(kinds.rows))
-    posterior = scratch_matrix(objective.required)
-    for slot in range(len(chosen)):
-        precisions.fill(0.0)
-        power = 0.0
-        for sensor in range(chosen.shape[1]):
-            if chosen[slot, sensor]:
-                precisions[situation.kind[slot, sensor]] += situation.precision[slot, sensor]
-                power += situation.power[slot, sensor]
-        absorb_all(objective.required, kinds, precisions, situation.covariance[slot], posterior)
-        costs[slot] = cost(objective, violation(objective.required, posterior), power)
+    return objective.weight * total_excess + objective.price * power

@@ -1,6 +1,6 @@
 """Counter-based random numbers: SplitMix64 streams, with normals from a ziggurat.
 
-Each draw is a pure function of (episode key, purpose, QI, sensor). No action can shift another draw, so two
+Each draw is a pure function of (episode key, target, purpose, QI, sensor). No action can shift another draw, so two
 agents meet the same track, and the same fade and noise whenever they ask the same sensor. NumPy's generators
 cannot be addressed like this, and do not promise the same normals in their next release.
 """
@@ -9,14 +9,15 @@ import math
 
 import numpy as np
 
-from .jit import inline, routine
+from .jit import inline, rarely, routine
 from .types import Array, Features
 
 Stream = np.uint64
 
-LAYOUT, START, MOTION, RADIO = range(4)
+LAYOUT, START, MOTION, RADIO, TARGET, BLOCKAGE = np.arange(6)  # as NumPy integers, they share one compilation
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_STEP = 2.0**-52
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088
 _LAYER_AREA = 0.00492867323399
@@ -46,8 +47,14 @@ def branch(stream: Stream, label: int) -> Stream:
 
 
 @inline
+def target_key(key: Stream, target: int) -> Stream:
+    """The first target has the episode's own key, so it moves alike in fleets of every size."""
+    return key if target == 0 else branch(branch(key, TARGET), target)
+
+
+@inline
 def _unit(bits: np.uint64) -> float:
-    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * _STEP
 
 
 @inline
@@ -67,6 +74,7 @@ def _ziggurat_point(stream: Stream) -> tuple[float, np.uint64, Stream]:
 
 @routine
 def _normal_near_edge(x: float, layer: np.uint64, stream: Stream) -> tuple[float, Stream]:
+    rarely()
     while abs(x) >= _EDGES[layer + np.uint64(1)]:
         height, stream = uniform(stream)
         if layer == 0:
@@ -75,8 +83,8 @@ def _normal_near_edge(x: float, layer: np.uint64, stream: Stream) -> tuple[float
             if -2 * math.log(height) > excess * excess:
                 return math.copysign(_TAIL_START + excess, x), stream
             continue
-        bottom = math.exp(-0.5 * _EDGES[layer] ** 2)
-        top = math.exp(-0.5 * _EDGES[layer + np.uint64(1)] ** 2)
+        bottom = math.exp(-0.5 * _EDGES[layer] * _EDGES[layer])
+        top = math.exp(-0.5 * _EDGES[layer + np.uint64(1)] * _EDGES[layer + np.uint64(1)])
         if bottom + height * (top - bottom) < math.exp(-0.5 * x * x):
             break
         x, layer, stream = _ziggurat_point(stream)

@@ -6,11 +6,11 @@ Information is counted in requirements: 1 is the precision 1 / ξ² on the featu
 import math
 
 from .jit import inline, lean_kernel, routine
-from .types import Array, Features, Kinds, Situation
+from .types import Array, Features, Groups, Situation
 
 
 @inline
-def information_unit(required: Features, kinds: Kinds, kind: int) -> float:
+def information_unit(required: Features, kinds: Groups, kind: int) -> float:
     """The information of a sensor of this kind with precision 1: a weighted mean over its features."""
     total = squares = 0.0
     for k in range(len(required)):
@@ -20,7 +20,7 @@ def information_unit(required: Features, kinds: Kinds, kind: int) -> float:
 
 
 @inline
-def missing_information(required: Features, kinds: Kinds, kind: int, covariance: Array) -> float:
+def missing_information(required: Features, kinds: Groups, kind: int, covariance: Array) -> float:
     """What this kind must add for its features to meet their limits, correlations aside. Negative if spare."""
     most = -math.inf
     for k in range(len(required)):
@@ -30,7 +30,7 @@ def missing_information(required: Features, kinds: Kinds, kind: int, covariance:
 
 
 @lean_kernel
-def needs_of_kinds(required: Features, kinds: Kinds, covariance: Array, units: Array, missing: Array) -> None:
+def needs_of_kinds(required: Features, kinds: Groups, covariance: Array, units: Array, missing: Array) -> None:
     """Write each kind's information unit and missing information."""
     for kind in range(len(units)):
         units[kind] = information_unit(required, kinds, kind)
@@ -38,13 +38,13 @@ def needs_of_kinds(required: Features, kinds: Kinds, covariance: Array, units: A
 
 
 @routine
-def rank_per_watt(situation: Situation, slot: int, kind: int, best: Array) -> int:
+def rank_per_watt(situation: Situation, row: int, kind: int, best: Array) -> int:
     """Fill best with the kind's reachable sensors of most precision per watt, then -1. Returns how many."""
-    precision, power = situation.precision[slot], situation.power[slot]
+    precision, power = situation.precision[row], situation.power[row]
     best.fill(-1)
     found = 0
     for sensor in range(len(power)):
-        if situation.reachable[slot, sensor] and situation.kind[slot, sensor] == kind:
+        if situation.reachable[row, sensor] and situation.kind[row, sensor] == kind:
             at = found
             while at > 0 and precision[sensor] * power[best[at - 1]] > precision[best[at - 1]] * power[sensor]:
                 if at < len(best):

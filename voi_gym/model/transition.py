@@ -1,90 +1,187 @@
-"""One query interval, wired from the model's parts.
+"""One query interval (QI), wired from the model's equations.
 
-Each slot has a set of phases to run. A simulated step runs them all in one call. Users' dynamics, recorded
-tracks and the live twin leave some out, and write that part of the batch from Python.
+A call runs a set of phases on a list of episodes. The paper's model needs one call for a step. Other parts, users'
+dynamics and the live twin need several, and do their own work in between.
 """
 
 import numpy as np
 
-from .filter import copy_matrix, predict, update
-from .jit import inline, lean_kernel, scratch_matrix
-from .motion import driving_force, linearise, move
-from .objective import cost, violation
-from .observation import describe_layout, encode_belief, encode_sensors, header_size
-from .random import MOTION, RADIO, START, add_noise, branch, in_disc
-from .sensors import draw_layout, mark_in_range
-from .types import Array, Batch, Model, Outcome
-from .uplink import fuse, grant, pay, transmit
+from .bits import WORD
+from .filter import copy_matrix, predict, update_fused
+from .jit import inline, lean_kernel, rows_from, scratch_matrix, scratch_vector
+from .lanes import (
+    WIDTH,
+    Block,
+    block_at,
+    gather,
+    lanes_vector,
+    load_matrix,
+    load_vector,
+    scatter,
+    store_matrix,
+    store_vector,
+)
+from .objective import cost, excess
+from .observation import encode_belief, encode_layout
+from .planar_mass import driving_force, linearise, move
+from .random import MOTION, START, add_noise, branch, in_disc, target_key
+from .sensors import draw_layout, reach_of, sense
+from .types import LOST, REJECTED, Array, Batch, Features, Groups, Model, Objective, Outcome, Process
+from .uplink import Sent, World, fuse, grant, mark, pay, transmit
 
-RESTART, GRANT, PAY, TRANSMIT, UPDATE, MOVE, DISTURB, PREDICT, SENSE, OBSERVE = (1 << bit for bit in range(10))
-PLAY = GRANT | PAY | TRANSMIT | UPDATE
-ADVANCE = MOVE | DISTURB | PREDICT | SENSE | OBSERVE
+GRANT, PAY, TRANSMIT, UPDATE, MOVE, DISTURB, PREDICT, SENSE = (1 << bit for bit in range(8))
+RESTART = 1 << 8
+SEND = GRANT | PAY | TRANSMIT
+ADVANCE = MOVE | DISTURB | PREDICT | SENSE
+_ON_BELIEFS = UPDATE | MOVE | PREDICT
 EPISODE_KEY, LAYOUT_KEY = range(2)
+_CHUNK = 16  # episodes that go through all phases together, while their data are in the nearest cache
 
 
 @inline
-def _restart(model: Model, batch: Batch, slot: int) -> None:
-    required, process = model.objective.required, model.process
-    draw_layout(model.site, model.channel, batch.key[slot, LAYOUT_KEY], batch.sensors, slot)
-    describe_layout(model.site, model.scales, batch.sensors, slot)
-    east, north, stream = in_disc(branch(batch.key[slot, EPISODE_KEY], START))
+def _start(required: Features, process: Process, dimensions: int, key: int, mean: Array, state: Array) -> None:
+    """Draw one target's first mean, and its true state about that."""
+    east, north, stream = in_disc(branch(key, START))
     for k in range(len(required)):
-        shift = (east, north)[k] if k < min(model.site.position_dimensions, 2) else 0.0
-        batch.belief.mean[slot, k] = batch.state[slot, k] = process.initial_mean[k] + process.initial_spread * shift
-    add_noise(required, batch.state[slot], process.initial_factor, stream)
-    copy_matrix(required, process.initial_covariance, batch.belief.posterior[slot])
-    batch.step[slot] = 1
-    batch.uplink.packets[slot] = 0
+        shift = (east, north)[k] if k < 2 and k < dimensions else 0.0
+        mean[k] = state[k] = process.initial_mean[k] + process.initial_spread * shift
+    add_noise(required, state, process.initial_factor, stream)
+
+
+@inline
+def _update(
+    required: Features, kinds: Groups, fused: Array, block: Block, mean: Array, covariance: Array, out: Outcome
+) -> None:
+    update_fused(required, kinds, fused, block, mean, covariance)
+    store_vector(required, mean, out.estimate, block)
+    for k in range(len(required)):
+        scatter(out.variance, block, k, covariance[k, k])
+
+
+@inline
+def _settle(objective: Objective, variances: Array, fused: Array) -> tuple[float, bool]:
+    """The uncertainty of variances (N, K), and whether it violates a limit. Clears the fused readings."""
+    total, violated = 0.0, False
+    for target in range(len(variances)):
+        for k in range(len(objective.required)):
+            total += excess(objective, k, variances[target, k])
+            violated |= variances[target, k] / objective.required[k] > 1
+    for target in range(len(fused)):
+        for kind in range(fused.shape[1]):
+            for column in range(fused.shape[2]):
+                fused[target, kind, column] = 0.0
+    return total, violated
 
 
 @lean_kernel
-def transition(model: Model, batch: Batch, phases: Array, requests: Array, out: Outcome, first: int, last: int) -> None:
-    """Run phases (N) on slots first … last - 1, with requests (N, M) of 0 and 1."""
-    objective, kinds, channel, site = model.objective, model.kinds, model.channel, model.site
-    sensors, belief, uplink = batch.sensors, batch.belief, batch.uplink
-    required, size = objective.required, len(objective.required)
-    covariance = scratch_matrix(required)
+def transition(
+    model: Model, batch: Batch, phases: int, episodes: Array, rows: Array, out: Outcome, first: int, last: int
+) -> None:
+    """Run the phases on episodes[first:last], whose targets are listed in rows. Both lists are unsigned.
+
+    It is one long function, as the compiler takes its time over every call that is handed these large tuples.
+    """
+    objective, kinds, channel, site, mass, process, scales, at = model
+    key, step, observations, requests, sensors, targets, uplink = batch
+    required, count = objective.required, site.targets
+    mean = lanes_vector(required)
+    state, covariance, jacobian = (
+        scratch_vector(required, mean),
+        scratch_matrix(required, mean),
+        scratch_matrix(required, mean),
+    )
     drive, driven_step = (0.0, 0.0), -1
-    for slot in range(np.uint32(first), np.uint32(last)):  # unsigned indices need no test for wrapping
-        todo, key = phases[slot], batch.key[slot, EPISODE_KEY]
-        state, mean, variance = batch.state[slot], belief.mean[slot], sensors.variance[slot]
-        if todo & RESTART:
-            _restart(model, batch, slot)
+    for start in range(first, last, _CHUNK):
+        stop = start + _CHUNK if start + _CHUNK < last else last
+        for position in range(start, stop):  # the phases that work on packets, an episode at a time
+            episode = episodes[position]
+            row, observation = episode * count, rows_from(observations, episode * at.size, at.size)
+            power, energy, variance = sensors.power[episode], sensors.energy[episode], sensors.variance[episode]
+            sent = Sent(uplink.target[episode], uplink.sensor[episode], uplink.fate[episode], uplink.reading[episode])
+            if phases & RESTART:
+                draw_layout(site, channel, key[episode, LAYOUT_KEY], sensors, episode)
+                encode_layout(site, scales, at, sensors, episode, observation)
+                for each in range(row, row + count):
+                    targets.key[each] = own = target_key(key[episode, EPISODE_KEY], each - row)
+                    _start(required, process, site.position_dimensions, own, targets.mean[each], targets.state[each])
+                    copy_matrix(required, process.initial_covariance, targets.posterior[each])
+                step[episode], uplink.packets[episode] = 1, 0
+            if phases & GRANT:
+                request, reachable = (
+                    rows_from(requests, row * len(power), count * len(power) + WORD),
+                    rows_from(targets.reachable, row, count),
+                )
+                uplink.packets[episode], out.dropped[episode] = grant(
+                    objective.slots, channel, request, reachable, power, energy, sent
+                )
+            packets = uplink.packets[episode]
+            if phases & PAY:
+                charge = rows_from(observation, at.charge, len(power))
+                out.power[episode] = pay(channel, sent.sensor, packets, power, energy, sensors.usable[episode], charge)
+                mark(sent, packets, len(power), np.int64(LOST), out.scheduled[episode])
+            if phases & TRANSMIT:
+                world = World(rows_from(targets.key, row, count), rows_from(targets.state, row, count), step[episode])
+                transmit(required, channel, kinds, site.kind, variance, world, sent, packets)
+            if phases & UPDATE:
+                mark(sent, packets, len(power), np.int64(REJECTED), out.delivered[episode])
+                fuse(kinds.rows, site.kind, variance, sent, packets, rows_from(targets.fused, row, count))
+                step[episode] += 1
+            if phases & MOVE:
+                if step[episode] != driven_step:
+                    drive, driven_step = driving_force(mass, step[episode]), step[episode]
+                for each in range(row, row + count):
+                    targets.drive[np.uint32(each), 0], targets.drive[np.uint32(each), 1] = drive
 
-        if todo & GRANT:
-            uplink.packets[slot], out.dropped[slot] = grant(
-                objective.slots, requests[slot], sensors.reachable[slot], uplink.sender[slot]
-            )
-        if todo & PAY:
-            out.power[slot] = pay(channel, sensors, uplink, slot, out.scheduled[slot])
-        if todo & TRANSMIT:
-            radio = branch(branch(key, RADIO), batch.step[slot])
-            transmit(required, channel, kinds, site.kind, variance, state, radio, uplink, slot)
-        if todo & UPDATE:
-            fuse(kinds, site.kind, variance, uplink, slot, belief.fused[slot], out.delivered[slot])
-            copy_matrix(required, belief.prior[slot], covariance)
-            update(required, kinds, belief.fused[slot], mean, covariance)
-            copy_matrix(required, covariance, belief.posterior[slot])
-            excess = violation(required, covariance)
-            out.reward[slot], out.violated[slot] = -cost(objective, excess, out.power[slot]), excess > 0
-            for k in range(size):
-                out.variance[slot, k], out.state[slot, k], out.estimate[slot, k] = (covariance[k, k], state[k], mean[k])
-            batch.step[slot] += 1
+        for position in range(start * count, stop * count if phases & _ON_BELIEFS else 0, WIDTH):  # in lanes
+            block = block_at(rows, position, stop * count)
+            load_vector(required, targets.mean, block, mean)
+            load_vector(required, targets.state, block, state)
+            load_matrix(required, targets.prior if phases & UPDATE else targets.posterior, block, covariance)
+            if phases & UPDATE:
+                _update(required, kinds, targets.fused, block, mean, covariance, out)
+                store_matrix(required, covariance, targets.posterior, block)
+                store_vector(required, state, out.state, block)
+            if phases & MOVE and len(required) == 4:
+                force = gather(targets.drive, block, 0), gather(targets.drive, block, 1)
+                linearise(mass, mean, jacobian)
+                move(mass, force, mean)
+                move(mass, force, state)
+                store_vector(required, state, targets.state, block)
+            else:
+                load_matrix(required, targets.jacobian, block, jacobian)
+            store_vector(required, mean, targets.mean, block)
+            if phases & PREDICT:
+                predict(required, covariance, jacobian, process.noise, covariance)
+                store_matrix(required, covariance, targets.prior, block)
+                shown = targets.shown_at
+                starts = shown[block[0]], shown[block[1]], shown[block[2]], shown[block[3]]
+                encode_belief(required, scales, mean, covariance, observations, starts)
 
-        step = batch.step[slot]
-        if todo & MOVE and size == 4:
-            if step != driven_step:
-                drive, driven_step = driving_force(model.mass, step), step
-            linearise(model.mass, mean, belief.jacobian[slot])
-            move(model.mass, drive, mean)
-            move(model.mass, drive, state)
-        if todo & DISTURB:
-            add_noise(required, state, model.process.noise_factor, branch(branch(key, MOTION), step))
-        if todo & PREDICT:
-            predict(required, belief.posterior[slot], belief.jacobian[slot], model.process.noise, belief.prior[slot])
-        if todo & SENSE:
-            mark_in_range(site, state, sensors.x[slot], sensors.y[slot], sensors.usable[slot], sensors.reachable[slot])
-        if todo & OBSERVE:
-            observation = out.observation[slot]
-            encode_belief(required, model.scales, step, mean, belief.prior[slot], observation)
-            encode_sensors(sensors, slot, channel.battery_energy, observation[header_size(size) :])
+        for position in range(start, stop):  # the cost, the process noise and the reachable sensors
+            episode = episodes[position]
+            row, observation = episode * count, rows_from(observations, episode * at.size, at.size)
+            observation[at.progress] = min((step[episode] - 1) / scales.horizon, 1.0)
+            if phases & UPDATE:
+                variances, fused = rows_from(out.variance, row, count), rows_from(targets.fused, row, count)
+                total, out.violated[episode] = _settle(objective, variances, fused)
+                out.reward[episode] = -cost(objective, total, out.power[episode])
+            for target in range(count):
+                truth = targets.state[np.uint32(row + target)]
+                if phases & DISTURB:
+                    stream = branch(branch(targets.key[np.uint32(row + target)], MOTION), step[episode])
+                    add_noise(required, truth, process.noise_factor, stream)
+                if phases & SENSE:
+                    x, y, words = sensors.x[episode], sensors.y[episode], targets.reachable[np.uint32(row + target)]
+                    flags = rows_from(observation, at.reachable + target * len(site.kind), len(site.kind))
+                    sense(reach_of(site, truth), x, y, sensors.usable[episode], words, flags)
+
+
+@lean_kernel
+def draw_truth(model: Model, batch: Batch, roots: Array) -> None:
+    """Key the targets, and draw their states from their priors, whose square roots are given."""
+    targets = batch.targets
+    for row in range(len(roots)):
+        targets.key[row] = target_key(batch.key[row // model.site.targets, EPISODE_KEY], row % model.site.targets)
+        for k in range(len(model.objective.required)):
+            targets.state[row, k] = targets.mean[row, k]
+        add_noise(model.objective.required, targets.state[row], roots[row], branch(targets.key[row], START))

@@ -1,25 +1,34 @@
-"""The plain data that kernels work on: N slots, M sensors, K features, at most D rows a measurement."""
+"""The plain data that kernels work on.
 
-from typing import Any, NamedTuple
+A batch has B episodes. Each has N targets and M sensors, and grants at most C packets in a QI. A state has K features,
+and a reading at most D values. Arrays about targets have B · N rows, with an episode's targets next to each other.
+"""
 
-import numpy.typing as npt
+from typing import NamedTuple
 
-Array = npt.NDArray[Any]
+from ..tools.arrays import Array as Array
+
 Features = tuple[float, ...]  # one value for each of the K features
 
 
-class Kinds(NamedTuple):
-    """What each kind of sensor measures. A sensor's noise covariance is its variance times L Lᵀ."""
+class Groups(NamedTuple):
+    """Groups of sensors that share their rows H, and so differ in precision alone.
 
-    rows: Array  # (kinds,) the rows of H in use
-    matrix: Array  # (kinds, D, K) L⁻¹ H, which makes the noise white
-    information: Array  # (kinds, K) the diagonal of Hᵀ (L Lᵀ)⁻¹ H
+    A linear kind is one group. Any other sensor has rows that depend on the state, and is a group of its own.
+    A sensor's noise covariance is its variance times its kind's L Lᵀ.
+    """
+
+    rows: Array  # (groups,) the rows of H in use
+    matrix: Array  # (groups, D, K) L⁻¹ H, which makes the noise white
+    information: Array  # (groups, K) the diagonal of Hᵀ (L Lᵀ)⁻¹ H
 
 
 class Objective(NamedTuple):
     required: Features  # ξ²
-    power_weight: float  # α
-    slots: int  # C, at most M
+    allowance: float  # the share of each limit that costs nothing
+    weight: float  # of the uncertainty
+    price: float  # of a watt
+    slots: int  # C, at most N · M
 
 
 class Channel(NamedTuple):
@@ -28,7 +37,9 @@ class Channel(NamedTuple):
     line_of_sight: float  # √(2G)
     fade_threshold: float  # y²
     risky_share: float  # share of the fades that scatter enough to reach the threshold
-    max_power: float  # W
+    min_power: float  # W
+    max_power: float  # W, with the circuit's
+    circuit_power: float  # W
     slot_duration: float  # s
     battery_energy: float  # J; infinite without batteries
 
@@ -39,9 +50,11 @@ class Site(NamedTuple):
     access_point: tuple[float, float]
     sensing_range: float
     position_dimensions: int
+    targets: int  # N
     kind: Array  # (M,)
     position: Array  # (M, 2), NaN where it is drawn
     variance_range: Array  # (M, 2)
+    power: Array  # (M,) measured transmit power, NaN where the channel decides
 
 
 class PlanarMass(NamedTuple):
@@ -74,80 +87,109 @@ class Scales(NamedTuple):
     variance: Array  # (kinds,)
 
 
+class Offsets(NamedTuple):
+    """Where each block of the observation begins. One that is absent begins where the next does."""
+
+    progress: int
+    reachable: int
+    power: int
+    variance: int
+    kind: int
+    x: int
+    y: int
+    charge: int
+    delivery: int
+    size: int
+
+
 class Model(NamedTuple):
     """A scenario in the form that kernels read."""
 
     objective: Objective
-    kinds: Kinds
+    kinds: Groups  # a kind that is not linear has a matrix of zeros, and its information at a typical state
     channel: Channel
     site: Site
     mass: PlanarMass
     process: Process
     scales: Scales
+    offsets: Offsets
 
 
 class Sensors(NamedTuple):
-    x: Array  # (N, M)
-    y: Array  # (N, M)
-    variance: Array  # (N, M)
-    power: Array  # (N, M) W
-    energy: Array  # (N, M) J
-    usable: Array  # (N, M) within the power budget, and charged
-    reachable: Array  # (N, M) usable and in range
-    described: Array  # (N, 5 M) the part of the observation that is fixed for an episode
+    x: Array  # (B, M and some padding)
+    y: Array
+    variance: Array  # (B, M)
+    power: Array  # (B, M) W
+    energy: Array  # (B, M) J
+    usable: Array  # (B, words) within the power budget, and charged
 
 
-class Belief(NamedTuple):
-    mean: Array  # (N, K) the prior before an update, the posterior after it
-    prior: Array  # (N, K, K)
-    posterior: Array  # (N, K, K)
-    jacobian: Array  # (N, K, K)
-    fused: Array  # (N, kinds, 1 + D) scratch: each kind's summed precision, then its weighted readings
+class Targets(NamedTuple):
+    key: Array  # (B · N,) uint64: decides the track, the fades and the noise
+    state: Array  # (B · N, K) the truth
+    mean: Array  # (B · N, K) the prior before an update, the posterior after it
+    prior: Array  # (B · N, K, K)
+    posterior: Array  # (B · N, K, K)
+    jacobian: Array  # (B · N, K, K) of a motion that is not compiled
+    drive: Array  # (B · N, 2) scratch: the driving force
+    fused: Array  # (B · N, kinds, 1 + D) scratch: each kind's summed precision, then its weighted readings
+    reachable: Array  # (B · N, words) sensors that are usable and in range
+    shown_at: Array  # (B · N,) where the belief begins in the flattened observations
+
+
+LOST, REJECTED, USED = range(3)
 
 
 class Uplink(NamedTuple):
-    """The packets of one QI: those granted a slot, then those of them that arrived."""
+    """The packets of one QI."""
 
-    packets: Array  # (N,) how many
-    sender: Array  # (N, capacity)
-    reading: Array  # (N, capacity, D) whitened
+    packets: Array  # (B,) how many
+    target: Array  # (B, C)
+    sensor: Array  # (B, C)
+    fate: Array  # (B, C) LOST, REJECTED or USED
+    reading: Array  # (B, C, D) whitened, and without the sensor's bias
 
 
 class Batch(NamedTuple):
-    """Everything that changes, for N episodes."""
+    """Everything that changes."""
 
-    key: Array  # (N, 2) uint64: of the episode, and of its layout
-    step: Array  # (N,) the QI being scheduled, from 1
-    state: Array  # (N, K) the truth
+    key: Array  # (B, 2) uint64: of the episode, and of its layout
+    step: Array  # (B,) the QI being scheduled, from 1
+    observation: Array  # (B · size,) kept up to date: a step writes only what changes
+    requests: Array  # (B · N · M and some padding,) the actions, as bytes
     sensors: Sensors
-    belief: Belief
+    targets: Targets
     uplink: Uplink
 
 
 class Outcome(NamedTuple):
     """What a step reports. The fields after ``reward`` are the keys of ``info``."""
 
-    observation: Array
-    reward: Array
-    scheduled: Array
-    delivered: Array
-    dropped: Array
-    power: Array
-    variance: Array
-    violated: Array
-    state: Array
-    estimate: Array
+    reward: Array  # (B,)
+    scheduled: Array  # (B, N · M)
+    delivered: Array  # (B, N · M)
+    dropped: Array  # (B,)
+    power: Array  # (B,)
+    variance: Array  # (B · N, K)
+    violated: Array  # (B,)
+    state: Array  # (B · N, K)
+    estimate: Array  # (B · N, K)
 
 
 class Situation(NamedTuple):
-    """A batch of observations, decoded into physical units."""
+    """Observations in physical units, as links: a row for each target of each episode, and a column for each sensor."""
 
-    step: Array  # (N,)
-    mean: Array  # (N, K)
-    covariance: Array  # (N, K, K)
-    reachable: Array  # (N, M)
-    power: Array  # (N, M)
-    precision: Array  # (N, M) one over the variance
-    kind: Array  # (N, M)
-    position: Array  # (N, M, 2)
-    energy: Array  # (N, M)
+    step: Array  # (rows,)
+    mean: Array  # (rows, K)
+    covariance: Array  # (rows, K, K)
+    reachable: Array  # (rows, M)
+    power: Array  # (rows, M)
+    precision: Array  # (rows, M) one over the variance
+    kind: Array  # (rows, M)
+    position: Array  # (rows, M, 2)
+    energy: Array  # (rows, M)
+    delivery: Array  # (rows, M) the chance that a packet arrives
+    group: Array  # (rows, M)
+    group_rows: Array  # (groups,)
+    group_matrix: Array  # (rows, groups, D, K), or (1, …) where all rows share it
+    group_information: Array  # (rows, groups, K), likewise

@@ -1,1 +1,3 @@
 """Pictures of an episode, and the style that all figures share."""
+
+FRAMES_PER_SECOND = 5

@@ -16,7 +16,8 @@ from .style import colour, log_scale, marker, new_figure, style
 
 _TRUTH, _ESTIMATE, _LINK, _LOST, _IDLE = "#000000", "#cc79a7", "#009e73", "#e41a1c", "#b5b5b5"
 _ELLIPSE_RADIUS = math.sqrt(-2 * math.log(0.05))  # holds 95 % of a Gaussian in the plane
-_MOST_LABELS = 20
+_MOST_LABELS, _TRAIL = 20, 25  # a fleet shows so many QIs of each track
+_MET, _VIOLATED = "#ffffff", "#ff9d9d"
 
 
 class Moment(NamedTuple):
@@ -24,9 +25,9 @@ class Moment(NamedTuple):
     kind: Array
     usable: Array
     reachable: Array
-    scheduled: Array
+    scheduled: Array  # (N, M)
     delivered: Array
-    state: Array
+    state: Array  # (N, K)
     estimate: Array
     covariance: Array
     history: list[tuple[Array, Array, Array, float, float]]  # state, estimate, variance, cost and watts of each QI
@@ -46,21 +47,22 @@ def feature_names(scenario: Scenario) -> list[str]:
     return axes + ([f"v{axis}" for axis in axes] if known else [f"s{k}" for k in range(len(axes), size)])
 
 
-def draw_site(axes: Any, scenario: Scenario) -> Any:
-    """The region and the AP, on equal axes. Returns the AP's artist."""
+def draw_site(axes: Any, scenario: Scenario, rim: bool = True) -> Any:
+    """The region and the access point, on equal axes. Returns the access point's artist."""
     east, north = scenario.region_centre
-    axes.add_patch(Circle((east, north), scenario.region_radius, fill=False, color="#888888", linewidth=0.8))
+    if rim:
+        axes.add_patch(Circle((east, north), scenario.region_radius, fill=False, color="#888888", linewidth=0.8))
     axes.set_aspect("equal")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=3 if max(map(abs, scenario.region_centre)) > 1e4 else 5)
     return axes.plot(*scenario.access_point, "*", color="#e69f00", markersize=13, markeredgecolor="k", zorder=6)[0]
 
 
-class Picture:
+class Frame:
     """The artists are made once, and each frame only changes their data."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+        self._scenario, self._fleet = scenario, scenario.num_targets > 1
         with new_figure(5.6, 5.28, dpi=100, layout="none") as figure:
             self._figure: Any = figure
             self._map = figure.add_axes((0.075, 0.315, 0.575, 0.61))
@@ -76,22 +78,32 @@ class Picture:
         access_point = draw_site(axes, scenario)
         if max(map(abs, scenario.region_centre)) > 1e4:
             axes.tick_params(axis="y", labelrotation=90)
-        self._range = axes.add_patch(Circle((0, 0), scenario.sensing_range, color="#eef4fa", zorder=0))
-        size = min(26.0, max(4.0, 3000 / scenario.num_sensors))
+        self._range = axes.add_patch(
+            Circle((0, 0), scenario.sensing_range, color="#eef4fa", zorder=0, visible=not self._fleet)
+        )
+        size = min(26.0, max(4.0, 3000 / scenario.num_sensors)) * (0.6 if self._fleet else 1)
         kinds = range(len(scenario.sensor_kinds))
         self._sensors: list[Any] = [
             axes.scatter([], [], size, marker=marker(kind), linewidths=0.8, zorder=3) for kind in kinds
         ]
         self._dead = axes.plot([], [], "x", color="#555555", markersize=4, zorder=3)[0]
-        self._links = LineCollection([], linewidths=1.1, zorder=2)
+        self._links = LineCollection([], linewidths=2.0 if self._fleet else 1.1, zorder=2)
         axes.add_collection(self._links)
         self._labels = [axes.text(0, 0, "", fontsize=7, zorder=7, clip_on=True) for _ in range(_MOST_LABELS)]
         self._tracks = [
             (
-                each.plot([], [], "-o", color=_TRUTH, linewidth=1, markersize=4, markevery=[-1], zorder=4)[0],
-                each.plot([], [], "--+", color=_ESTIMATE, linewidth=1, markersize=7, markevery=[-1], zorder=5)[0],
+                each.plot([], [], "-", color=_TRUTH, linewidth=1, zorder=4)[0],
+                each.plot([], [], "--", color=_ESTIMATE, linewidth=1, zorder=5)[0],
             )
             for each in (axes, self._inset)
+        ]
+        size = 70 if not self._fleet else 190 if scenario.num_targets <= _MOST_LABELS else 30
+        self._targets = axes.scatter([], [], size, edgecolors=_TRUTH, linewidths=1.3, zorder=8)
+        self._numbers = [
+            axes.text(
+                0, 0, str(target), fontsize=9, weight="bold", ha="center", va="center_baseline", zorder=9, clip_on=True
+            )
+            for target in range(scenario.num_targets if 1 < scenario.num_targets <= _MOST_LABELS else 0)
         ]
         key = {
             printable(kind.name)[:20] + " ": Line2D([], [], color=colour(index), marker=marker(index), linestyle="")
@@ -104,43 +116,56 @@ class Picture:
             "delivered": Line2D([], [], color=_LINK),
             "lost": Line2D([], [], color=_LOST),
         }
-        key |= {"truth": Line2D([], [], color=_TRUTH), "estimate": Line2D([], [], color=_ESTIMATE, linestyle="--")}
+        for name, face in (("target", _MET), ("over a limit", _VIOLATED)):
+            key[name] = Line2D([], [], color=_TRUTH, marker="o", markersize=9, markerfacecolor=face)
+        key |= {"estimate": Line2D([], [], color=_ESTIMATE, linestyle="--")}
         labels = [f" {name}" for name in key]
         self._figure.legend(
             key.values(),
             labels,
             loc="upper left",
-            bbox_to_anchor=(0.69, 0.61),
+            bbox_to_anchor=(0.69, 0.625),
             fontsize=8,
-            labelspacing=0.25,
+            labelspacing=0.15,
             markerscale=0.8,
         )
 
     def _make_inset(self) -> None:
         self._ellipse = Ellipse((0, 0), 1, 1, color=_ESTIMATE, alpha=0.25)
         self._inset.add_patch(self._ellipse)
+        self._ends = [
+            self._inset.plot([], [], shape, color=tint, zorder=6)[0]
+            for shape, tint in (("o", _TRUTH), ("+", _ESTIMATE))
+        ]
         self._inset.set(xticks=[], yticks=[])
         self._inset.spines[:].set(visible=True, color="#888888")
 
     def _make_strip(self) -> None:
         axes, names = self._strip, feature_names(self._scenario)
+        if self._fleet:  # a line for each target's worst feature
+            names = list(map(str, range(min(self._scenario.num_targets, _MOST_LABELS))))
         axes.axhline(1, color=_LOST, linewidth=0.9, linestyle=":")
         self._variances = [
-            axes.plot([], [], ("-", "--")[k % 2], color=colour(k), linewidth=1.2)[0] for k in range(len(names))
+            axes.plot([], [], ("-", "--")[k % 2 and not self._fleet], color=colour(k), linewidth=1.2)[0]
+            for k in range(len(names))
         ]
         axes.set_ylabel("variance / limit", fontsize=8)
         axes.set_xlabel("QI", fontsize=8, labelpad=0)
         axes.legend(
-            self._variances[:6],
-            names[:6],
+            self._variances[:8],
+            names[:8],
+            ncols=1 + (len(names) > 6),
+            columnspacing=0.5,
+            handletextpad=0.3,
+            borderpad=0,
             loc="center left",
             bbox_to_anchor=(1, 0.5),
             fontsize=8,
             labelspacing=0.2,
-            handlelength=1.6,
+            handlelength=1.6 if len(names) <= 6 else 0.9,
         )
 
-    def _draw_map(self, moment: Moment, tracks: Array) -> None:
+    def _draw_map(self, moment: Moment, tracks: Array, worst: Array) -> None:
         scenario = self._scenario
         for kind, dots in enumerate(self._sensors):
             own = (moment.kind == kind) & moment.usable
@@ -149,9 +174,10 @@ class Picture:
             dots.set_facecolor(np.where(reachable, to_rgba(colour(kind)), to_rgba("none")))
             dots.set_edgecolor(np.where(reachable, to_rgba(colour(kind)), to_rgba(_IDLE)))
         self._dead.set_data(*moment.position[~moment.usable].T)
-        senders = np.flatnonzero(moment.scheduled)
-        self._links.set_segments([[moment.position[sensor], scenario.access_point] for sensor in senders])
-        self._links.set_color([_LINK if moment.delivered[sensor] else _LOST for sensor in senders])
+        served, senders = np.nonzero(moment.scheduled)
+        ends = tracks[0, -1, served] if self._fleet else [scenario.access_point] * len(senders)
+        self._links.set_segments(list(zip(moment.position[senders], ends, strict=True)))
+        self._links.set_color([_LINK if arrived else _LOST for arrived in moment.delivered[served, senders]])
         for at, label in enumerate(self._labels):
             label.set_visible(bool(scenario.sensors_file) and at < len(senders))
             if label.get_visible():
@@ -159,29 +185,37 @@ class Picture:
                     text=f" {printable(str(scenario.sensor_ids[senders[at]]))[:16]}",
                     position=moment.position[senders[at]],
                 )
-        self._range.set(center=tracks[0, -1])
+        self._range.set(center=tracks[0, -1, 0])
+        recent = tracks[:, -_TRAIL:] if self._fleet else tracks
+        gaps = np.full((2, 1, *tracks.shape[2:]), np.nan)  # one line draws all targets' tracks
         for lines in self._tracks:
-            for line, track in zip(lines, tracks, strict=True):
-                line.set_data(*track.T)
-        (east, north), points = scenario.region_centre, np.vstack([*tracks, scenario.access_point])
+            for line, track in zip(lines, np.concatenate([recent, gaps], axis=1), strict=True):
+                line.set_data(*track.swapaxes(0, 1).reshape(-1, 2).T)
+        self._targets.set(offsets=tracks[0, -1], facecolor=np.where(worst > 1, _VIOLATED, _MET))
+        for number, point in zip(self._numbers, tracks[0, -1], strict=False):
+            number.set_position(point)
+        (east, north), points = scenario.region_centre, np.vstack([tracks.reshape(-1, 2), scenario.access_point])
         reach = 1.05 * max(scenario.region_radius, np.abs(points - (east, north)).max())
         self._map.set(xlim=(east - reach, east + reach), ylim=(north - reach, north + reach))
 
-    def _draw_inset(self, moment: Moment, truth: Array, estimate: Array) -> None:
+    def _draw_inset(self, name: str, covariance: Array, truth: Array, estimate: Array) -> None:
         planar = self._scenario.position_dimensions > 1
-        values, vectors = np.linalg.eigh(moment.covariance[:2, :2] if planar else np.diag([moment.covariance[0, 0], 0]))
+        values, vectors = np.linalg.eigh(covariance[:2, :2] if planar else np.diag([covariance[0, 0], 0]))
         minor, major = _ELLIPSE_RADIUS * np.sqrt(values.clip(0))
         angle = math.degrees(math.atan2(vectors[1, 1], vectors[0, 1]))
         self._ellipse.set(center=estimate, width=2 * major, height=2 * minor, angle=angle)
+        for end, point in zip(self._ends, (truth, estimate), strict=True):
+            end.set_data(*point[:, None])
         # The scale changes in steps of two, so that it mostly holds still.
         least = 5 * math.sqrt(self._scenario.required_variance[0])
         half = least * 2.0 ** math.ceil(math.log2(1.1 * max(major, *np.abs(truth - estimate), least / 1.2) / least))
         self._inset.set(xlim=(estimate[0] - half, estimate[0] + half), ylim=(estimate[1] - half, estimate[1] + half))
-        self._inset.set_xlabel(f"95 % ellipse, {2 * half:.3g} m box", fontsize=8)
+        self._inset.set_xlabel(f"{name}95 % ellipse, {2 * half:.3g} m box", fontsize=7.5)
 
     def _draw_strip(self, variances: Array) -> None:
         ratios = (variances / self._scenario.required_variance).clip(1e-30, 1e30)
-        for line, values in zip(self._variances, ratios.T, strict=True):
+        ratios = ratios.max(axis=2) if self._fleet else ratios[:, 0]
+        for line, values in zip(self._variances, ratios.T, strict=False):
             line.set_data(np.arange(1, len(values) + 1), values)
         limits = min(0.5, 0.9 * ratios.min(initial=1)), max(2.0, 1.1 * ratios.max(initial=1))
         self._strip.set(xlim=(0, max(min(self._scenario.horizon, 100), len(ratios))), ylim=limits)
@@ -196,9 +230,10 @@ class Picture:
             steps, watts, cost = len(past[3]), past[4][-1], past[3].mean()
             status = f"QI {steps}: {moment.scheduled.sum()} scheduled, {watts:.3g} W; mean cost {cost:.3g}"
         with style():
-            self._draw_map(moment, tracks)
-            self._draw_inset(moment, *tracks[:, -1])
-            self._draw_strip(past[2] if past else np.empty((0, len(moment.state))))
+            worst = (np.einsum("nkk->nk", moment.covariance) / self._scenario.required_variance).max(axis=1)
+            self._draw_map(moment, tracks, worst)
+            self._draw_inset("0: " * self._fleet, moment.covariance[0], *tracks[:, -1, 0])
+            self._draw_strip(past[2] if past else np.empty((0, *moment.state.shape)))
             self._title.set_text(f"{printable(title)[-22:]}    {status}".strip())
             self._figure.canvas.draw()
         return np.array(self._figure.canvas.buffer_rgba())[..., :3].copy()

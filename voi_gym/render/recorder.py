@@ -6,65 +6,67 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..envs.single import RENDER_FPS
+from ..model.bits import to_flags
 from ..model.types import Array, Batch, Outcome
-from ..scenario.compile import compile_model
+from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
-from .frame import Moment, Picture
+from . import FRAMES_PER_SECOND
+from .frame import Frame, Moment
 
 
-class Viewer:
+class Recorder:
     """After a reset it shows the first prior; after a step, the QI just played."""
 
-    def __init__(self, scenario: Scenario, window: bool = False) -> None:
-        self._scenario, self._has_window = scenario, window
-        self._kind = compile_model(scenario).site.kind
+    def __init__(self, scenario: Scenario, window: bool = False, title: str = "") -> None:
+        self._scenario, self._has_window, self._title = scenario, window, title
+        self._kind = compiled(scenario).model.site.kind
         self._moment: Moment | None = None
-        self._picture: Picture | None = None
+        self._frame: Frame | None = None
         self._window: Any = None
-        self.title = ""
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_picture": None, "_window": None}
+        return vars(self) | {"_frame": None, "_window": None}
 
-    def begin(self, batch: Batch, slot: int) -> None:
-        sensors, nobody = batch.sensors, np.zeros(len(self._kind), bool)
-        self._moment = Moment(
-            position=np.stack([sensors.x[slot], sensors.y[slot]], axis=1),
-            kind=self._kind,
-            usable=sensors.usable[slot].copy(),
-            reachable=sensors.reachable[slot].copy(),
-            scheduled=nobody,
-            delivered=nobody,
-            state=batch.state[slot].copy(),
-            estimate=batch.belief.mean[slot].copy(),
-            covariance=batch.belief.prior[slot].copy(),
-            history=[],
-        )
-        self._next = self._moment.usable, self._moment.reachable
+    def _rows(self, episode: int) -> slice:
+        return slice(episode * self._scenario.num_targets, (episode + 1) * self._scenario.num_targets)
+
+    def _sensed(self, batch: Batch, episode: int) -> tuple[Array, Array]:
+        """Which sensors are usable, and which any target can reach."""
+        words, count = batch.targets.reachable[self._rows(episode)], len(self._kind)
+        return to_flags(batch.sensors.usable[episode], count), to_flags(words, count).any(axis=0)
+
+    def begin(self, batch: Batch, episode: int) -> None:
+        rows, nobody = self._rows(episode), np.zeros((self._scenario.num_targets, len(self._kind)), bool)
+        position = np.stack([batch.sensors.x[episode], batch.sensors.y[episode]], axis=1)[: len(self._kind)]
+        beliefs = (each[rows].copy() for each in (batch.targets.state, batch.targets.mean, batch.targets.prior))
+        self._next = self._sensed(batch, episode)
+        self._moment = Moment(position, self._kind, *self._next, nobody, nobody, *beliefs, [])  # type: ignore[call-arg, arg-type]
         self._show()
 
-    def record(self, batch: Batch, out: Outcome, slot: int) -> None:
+    def record(self, batch: Batch, out: Outcome, episode: int) -> None:
         assert self._moment is not None
-        state, estimate = out.state[slot].copy(), out.estimate[slot].copy()
-        self._moment.history.append((state, estimate, out.variance[slot].copy(), -out.reward[slot], out.power[slot]))
+        rows, shape = self._rows(episode), self._moment.scheduled.shape
+        state, estimate = out.state[rows].copy(), out.estimate[rows].copy()
+        self._moment.history.append(
+            (state, estimate, out.variance[rows].copy(), -out.reward[episode], out.power[episode])
+        )
         self._moment = self._moment._replace(
             usable=self._next[0],
             reachable=self._next[1],
-            scheduled=out.scheduled[slot].copy(),
-            delivered=out.delivered[slot].copy(),
+            scheduled=out.scheduled[episode].reshape(shape).copy(),
+            delivered=out.delivered[episode].reshape(shape).copy(),
             state=state,
             estimate=estimate,
-            covariance=batch.belief.posterior[slot].copy(),
+            covariance=batch.targets.posterior[rows].copy(),
         )
-        self._next = batch.sensors.usable[slot].copy(), batch.sensors.reachable[slot].copy()
+        self._next = self._sensed(batch, episode)
         self._show()
 
     def frame(self) -> Array:
         if self._moment is None:
             raise gym.error.ResetNeeded("there is nothing to draw yet; call reset() before render()")
-        self._picture = self._picture or Picture(self._scenario)
-        return self._picture.draw(self._moment, self.title)
+        self._frame = self._frame or Frame(self._scenario)
+        return self._frame.draw(self._moment, self._title)
 
     def _show(self) -> None:
         if not self._has_window:
@@ -86,11 +88,11 @@ class Viewer:
         if pyplot.fignum_exists(self._window.figure.number):  # the user may have closed it
             self._window.set_data(frame)
             self._window.figure.canvas.draw_idle()
-            self._window.figure.canvas.start_event_loop(1 / RENDER_FPS)
+            self._window.figure.canvas.start_event_loop(1 / FRAMES_PER_SECOND)
 
     def close(self) -> None:
         if self._window is not None:
             from matplotlib import pyplot
 
             pyplot.close(self._window.figure)
-        self._picture = self._window = None
+        self._frame = self._window = None

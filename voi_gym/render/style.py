@@ -1,19 +1,40 @@
 """What all pictures share. They are drawn without pyplot, so no window opens and no global state changes."""
 
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
-
-import matplotlib
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ..tools.files import PathLike, atomic
+from ..tools.messages import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
     *("#000000", "#7f3c8d", "#8c8c00", "#8c564b", "#999999", "#e7298a"),
 )
+_SHIPPED = {
+    "voi": ("#0072b2", "o"),
+    "cost-greedy": ("#d55e00", "s"),
+    "confidence-greedy": ("#009e73", "D"),
+    "random": ("#999999", "^"),
+    "bcs": ("#e69f00", "v"),
+    "voi-per-watt": ("#56b4e9", "P"),
+    "optimum": ("#000000", "x"),
+    "min-power": ("#8c8c00", "<"),
+    "look-ahead": ("#8c564b", ">"),
+    "ppo": ("#cc79a7", "*"),
+    "myopic": ("#117777", "p"),
+    "planner": ("#7f3c8d", "h"),
+    "greedy": ("#88bb44", "X"),
+    "round-robin": ("#332288", "d"),
+    "max-age": ("#b8a080", "+"),
+}
+_FOR_OTHERS = ("#e7298a", "#e41a1c", "#00a8b0", "#5b5bff", "#a50f4d", "#2c7a00", "#ff7f50", "#6b4f00")
+_OUTLYING = 2.0  # a curve that lies this many times above all others is left outside the frame
 _STYLE: Any = {
     "text.parse_math": False,  # a name such as $x$ stays text
     "text.usetex": False,
@@ -24,6 +45,7 @@ _STYLE: Any = {
     "grid.color": "#e6e6e6",
     "legend.frameon": False,
     "svg.hashsalt": "voi-gym",
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
 
 _MARKERS = "osD^vP<X>*"
@@ -37,14 +59,69 @@ def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
 
-def style() -> Any:
-    return matplotlib.rc_context(_STYLE)
+def looks(names: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Each agent's colour and marker. They follow from its name, so they are the same in every picture.
+
+    Only two agents of users' own that would look alike in one picture are told apart by their markers.
+    """
+    found: dict[str, tuple[str, str]] = {}
+    for name in sorted(names):
+        number = zlib.crc32(name.encode(errors="replace"))
+        own = ((_FOR_OTHERS[number % len(_FOR_OTHERS)], marker(number // 8 + shift)) for shift in range(len(_MARKERS)))
+        found[name] = _SHIPPED.get(name) or next((each for each in own if each not in found.values()), (colour(0), "."))
+    return {name: {"color": each[0], "marker": each[1]} for name, each in found.items()}
+
+
+def frame_panel(axes: Any, curves: dict[str, Any]) -> None:
+    """Scale a panel's y axis so that one bad agent does not flatten the rest. It names any that is out of the frame."""
+    tops = sorted((max(values), name) for name, values in curves.items())
+    if len(tops) > 2 and tops[-1][0] > _OUTLYING * tops[-2][0] > 0:
+        (highest, name), rest = tops.pop(), [value for _, each in tops for value in curves[each]]
+        low, high = min(*rest, *curves[name]), max(rest)
+        axes.set_ylim(low / 1.15, high * 1.5) if high > 10 * low > 0 else axes.set_ylim(
+            low - (high - low) / 20, high + (high - low) / 4 + high / 50
+        )
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        note = f"↑ {short(name)}, up to {float(f'{highest:.3g}'):g}"
+        axes.text(
+            0.98,
+            0.98,
+            note,
+            transform=axes.transAxes,
+            ha="right",
+            va="top",
+            size="small",
+            bbox=box,
+            color=looks([name])[name]["color"],
+        )
+    shown = [value for _, name in tops for value in curves[name]]
+    if shown and max(shown) > 10 * min(shown) > 0 and axes.get_ylim()[1] > 0:
+        if axes.get_ylim()[0] <= 0 and not axes.get_autoscaley_on():
+            axes.set_ylim(bottom=min(shown) / 1.15)
+        log_scale(axes.yaxis, crowded=True)
+
+
+def short(name: str) -> str:
+    """A name that fits a legend."""
+    text = printable(name)
+    return text if len(text) <= 28 else f"…{text[-27:]}"
+
+
+def style(changes: dict[str, Any] | None = None) -> Any:
+    import matplotlib  # slow to import
+
+    return matplotlib.rc_context(_STYLE | (changes or {}))
 
 
 @contextmanager
-def new_figure(width: float, height: float, **options: Any) -> Iterator[Figure]:
+def new_figure(
+    width: float, height: float, changes: dict[str, Any] | None = None, **options: Any
+) -> Iterator["Figure"]:
     """A figure of this size in inches. Draw and save it within the block, where the style holds."""
-    with style():
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    with style(changes):
         figure = Figure((width, height), **{"layout": "constrained", **options})
         FigureCanvasAgg(figure)
         yield figure
@@ -63,12 +140,15 @@ def log_scale(axis: Any, crowded: bool = False) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def legend_below(figure: Figure, handles: Sequence[Any], names: Sequence[str], columns: int = 5) -> None:
+def legend_below(figure: "Figure", handles: Sequence[Any], names: Sequence[str], columns: int = 5) -> None:
     # Matplotlib would leave out a label that begins with an underscore.
     labels = [f" {name}" if name.startswith("_") else name for name in names]
     figure.legend(handles, labels, loc="outside lower center", ncols=max(min(len(labels), columns), 1))
 
 
-def save_png(figure: Figure, path: PathLike) -> None:
+def save_figure(figure: "Figure", path: PathLike, dpi: int = 110) -> None:
+    """As PNG, PDF or SVG, without the date, so that the same figure gives the same file."""
+    suffix = Path(path).suffix[1:].lower()
+    unstamped = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
     with atomic(path) as file:
-        figure.savefig(file, format="png", dpi=110, metadata={"Software": None})
+        figure.savefig(file, format=suffix, dpi=dpi, metadata=unstamped[suffix])

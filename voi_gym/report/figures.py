@@ -2,17 +2,14 @@
 
 import io
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..render.style import colour, legend_below, log_scale, marker, new_figure
-from ..tools.messages import printable
-
-if TYPE_CHECKING:
-    from .results import Results
+from ..evaluation.board import Board
+from ..render import style
 
 
 def _svg(figure: Figure) -> bytes:
@@ -23,53 +20,71 @@ def _svg(figure: Figure) -> bytes:
     return out.getvalue()
 
 
-def _played(results: "Results") -> tuple[list[dict[str, Any]], list[str]]:
-    rows = [row for row in results._summary[0] if not row["error"]]
-    names = [printable(row["name"]) for row in rows]
-    return rows, [name if len(name) <= 28 else f"…{name[-27:]}" for name in names]
+def _played(board: Board) -> tuple[list[dict[str, Any]], dict[str, dict[str, str]]]:
+    rows = [row for row in board.summary.rows if not row["error"]]
+    return rows, style.looks(row["name"] for row in rows)
 
 
-def trade_off(results: "Results") -> bytes:
-    rows, names = _played(results)
-    with new_figure(9, 4.2) as figure:
+def _legend(figure: Figure, handles: list[Any], rows: list[dict[str, Any]], narrow: bool) -> None:
+    style.legend_below(figure, handles, [style.short(row["name"]) for row in rows], 2 if narrow else 5)
+
+
+def trade_off(board: Board, narrow: bool) -> bytes:
+    rows, looks = _played(board)
+    with style.new_figure(*((3.8, 3.2 + 0.1 * len(rows)) if narrow else (9, 4.4))) as figure:
         axes = figure.subplots()
         points = [
             axes.scatter(
-                row["power"], 100 * row["violation_probability"], 60, color=colour(index),
-                marker=marker(index), alpha=0.85, clip_on=False, zorder=3,
+                row["power"],
+                100 * row["violation_probability"],
+                60,
+                alpha=0.85,
+                clip_on=False,
+                zorder=3,
+                **looks[row["name"]],
             )
-            for index, row in enumerate(rows)
-        ]  # fmt: skip
-        axes.set(xlabel="transmit power per QI (W)", ylabel="QIs that violate a requirement (%)", ylim=(-3, 103))
+            for row in rows
+        ]
+        axes.set(xlabel="power per QI (W)", ylabel="QIs that violate a requirement (%)", ylim=(-3, 103))
         axes.set_xlim(left=0)
         axes.grid()
-        legend_below(figure, points, names)
+        _legend(figure, points, rows, narrow)
         return _svg(figure)
 
 
-def curves(results: "Results") -> bytes:
-    rows, names = _played(results)
-    traces = [results._entries[row["name"]].curves for row in rows]
-    panels = {
-        "cost": [each.cost for each in traces],
-        "sensors": [each.sensors for each in traces],
-        "power (W)": [each.power for each in traces],
-        "violated (%)": [100 * each.violated for each in traces],
-        "RMSE": [np.sqrt(each.squared_error) for each in traces],
+def curves(board: Board, narrow: bool) -> bytes:
+    rows, looks = _played(board)
+    traces = {row["name"]: board.entries[row["name"]].curves for row in rows}
+    panels: dict[str, Any] = {
+        "cost": lambda each: each.cost,
+        "sensors": lambda each: each.sensors,
+        "power (W)": lambda each: each.power,
+        "violated (%)": lambda each: 100 * each.violated,
+        "RMSE": lambda each: np.sqrt(each.squared_error),
     }
-    if rows[0]["drained"] is None:
-        panels["NEES"] = [each.nees for each in traces]
-    else:
-        panels["batteries drained (%)"] = [100 * each.drained for each in traces]
-    with new_figure(9, 5.6) as figure:
-        for axes, (title, series) in zip(figure.subplots(2, 3, sharex=True).flat, panels.items(), strict=True):
+    panels |= (
+        {"NEES": lambda each: each.nees}
+        if rows[0]["drained"] is None
+        else {"batteries drained (%)": lambda each: 100 * each.drained}
+    )
+    with style.new_figure(*((3.8, 11 + 0.1 * len(rows)) if narrow else (9, 5.8))) as figure:
+        grid = figure.subplots(*((6, 1) if narrow else (2, 3)))
+        for axes, (title, values_of) in zip(grid.flat, panels.items(), strict=True):
+            series = {name: values_of(trace) for name, trace in traces.items()}
             lines = [
-                axes.plot(np.arange(1, len(values) + 1), values, color=colour(index), linewidth=1.1)[0]
-                for index, values in enumerate(series)
+                axes.plot(
+                    np.arange(len(values)) + 1,
+                    values,
+                    linewidth=1.1,
+                    markersize=4,
+                    markevery=(at * 0.013, 0.25),
+                    **looks[name],
+                )[0]
+                for at, (name, values) in enumerate(series.items())
             ]
-            if title in ("cost", "RMSE", "power (W)") and np.max(series) > 10 * np.min(series) > 0:
-                log_scale(axes.yaxis)
+            if "%" not in title and title != "sensors":
+                style.frame_panel(axes, series)
             axes.set(title=title, xlabel="QI" if axes.get_subplotspec().is_last_row() else "")
             axes.grid()
-        legend_below(figure, lines, names)
+        _legend(figure, lines, rows, narrow)
         return _svg(figure)

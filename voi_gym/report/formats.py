@@ -2,49 +2,51 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from ..evaluation.storage import FORMAT
-from ..evaluation.suite import aggregate
+from ..evaluation.board import FORMAT
+from ..evaluation.suite import Boards
 from ..tools.files import PathLike, check_writable, write_text
 from . import markup
 from .csv import csv_text
 from .html import page
-from .tables import sheets
-
-if TYPE_CHECKING:
-    from .results import Results
-
-Boards = Sequence["Results"]
+from .tables import tables
 
 
 def to_text(boards: Boards) -> str:
-    return "\n".join(map(markup.text, sheets(boards))).rstrip()
+    return "\n".join(map(markup.text, tables(boards))).rstrip()
 
 
-def _json(boards: Boards) -> str:
-    each = [board.to_dict() for board in boards]
-    data = each[0] if len(each) == 1 else {"format": FORMAT, "aggregate": aggregate(boards), "suite": each}
+def json_text(data: Any) -> str:
     # A list of numbers goes on one line. No text can match, as JSON escapes its line ends.
     text = json.dumps(data, indent=1, allow_nan=False)
     return re.sub(r"\[\n[-+\d.e,\s]+\]", lambda found: "".join(found[0].split()), text) + "\n"
 
 
+def _json(boards: Boards) -> str:
+    each = [board.to_json() for board in boards]
+    return json_text(each[0] if len(each) == 1 else {"format": FORMAT, "aggregate": boards.scores, "suite": each})
+
+
 def _csv(boards: Boards) -> str:
-    rows = [row | {"env": board._protocol.env} for board in boards for row in board._summary[0]]
-    for row in aggregate(boards) if len(boards) > 1 else []:
+    rows = [
+        row | {"env": board.protocol.env, "notices": "; ".join(board.entries[row["name"]].notices)}
+        for board in boards
+        for row in board.summary.rows
+    ]
+    for row in boards.scores if len(boards) > 1 else []:
         score = {"ratio_to_voi": row["score"], "ratio_to_voi_interval": row["score_interval"], "env": "suite"}
-        rows.append({key: row[key] for key in ("name", "rank", "worst_rank")} | score)
+        rows.append({key: row[key] for key in ("name", "rank", "worst_rank", "dominated")} | score)
     return csv_text(rows)
 
 
 WRITERS: dict[str, Callable[[Boards], str]] = {
     ".json": _json,
     ".csv": _csv,
-    ".md": lambda boards: "\n".join(map(markup.markdown, sheets(boards))),
-    ".tex": lambda boards: "\n\\bigskip\n\n".join(map(markup.latex, sheets(boards))),
+    ".md": lambda boards: "\n".join(map(markup.markdown, tables(boards))),
+    ".tex": lambda boards: "\n\\bigskip\n\n".join(map(markup.latex, tables(boards))),
     ".html": page,
 }
 

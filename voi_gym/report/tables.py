@@ -1,17 +1,19 @@
 """What the tables say, whatever their format."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from ..evaluation.suite import aggregate
+from ..evaluation.board import Board
+from ..evaluation.suite import Boards
 from ..evaluation.summary import FLOOR, Row
 from ..tools.messages import printable
 
-if TYPE_CHECKING:
-    from .results import Results
+DOMINATED = (
+    "‡ A few episodes dominate this mean, so its interval is too narrow; read the median, or play more episodes."
+)
 
 
-class Sheet(NamedTuple):
+class Table(NamedTuple):
     """A table of plain text. Formats escape every part of it."""
 
     title: str
@@ -46,7 +48,7 @@ def _rank(row: Row) -> str:
 
 def _name(row: Row) -> str:
     runs = f" ({row['run_count']} runs)" if (row.get("run_count") or 1) > 1 else ""
-    return printable(row["name"]) + runs + (" †" if row.get("inexact_decisions") else "")
+    return printable(row["name"]) + runs + " †" * bool(row.get("inexact_decisions")) + " ‡" * bool(row.get("dominated"))
 
 
 def _number(key: str, scale: float = 1.0) -> Callable[[Row], str]:
@@ -65,6 +67,14 @@ _RANKING: Columns = (
     ("won", lambda row: _share(row["won"])),
     ("× optimum", _number("ratio_to_optimum")),
 )
+_BY_ERROR: Columns = (
+    *_RANKING[:2],
+    ("position RMSE (m)", _number("position_rmse")),
+    ("95 % interval", lambda row: _span(row["position_rmse_interval"])),
+    ("NEES", _number("nees")),
+    ("cost", _number("cost")),
+    ("× voi", _number("ratio_to_voi")),
+)
 _BEHAVIOUR: Columns = (
     ("agent", _name),
     ("median", _number("median_cost")),
@@ -74,6 +84,7 @@ _BEHAVIOUR: Columns = (
     ("violated", lambda row: _share(row["violation_probability"])),
     ("RMSE", _number("rmse")),
     ("MRMSE", _number("mrmse")),
+    ("position RMSE", _number("position_rmse")),
     ("NEES", _number("nees")),
     ("lifetime", _number("lifetime")),
     ("drained", lambda row: _share(row["drained"])),
@@ -81,16 +92,16 @@ _BEHAVIOUR: Columns = (
 )
 
 
-def _sheet(title: str, columns: Columns, rows: Sequence[Row], notes: Sequence[str], text_columns: int) -> Sheet:
+def _table(title: str, columns: Columns, rows: Sequence[Row], notes: Sequence[str], text_columns: int) -> Table:
     """Columns that no row fills are left out."""
     used = [each for at, each in enumerate(columns) if at < text_columns or any(each[1](row) for row in rows)]
-    return Sheet(
+    return Table(
         title, [name for name, _ in used], [[cell(row) for _, cell in used] for row in rows], notes, text_columns
     )
 
 
-def _notes(results: "Results") -> list[str]:
-    rows, references = results._summary
+def _notes(board: Board) -> list[str]:
+    rows, references = board.summary
     notes = [f"{printable(row['name'])} failed: {printable(row['error'])}" for row in rows if row["error"]]
     for row in {row["name"]: row for row in [*references.values(), *rows]}.values():
         if row["inexact_decisions"]:
@@ -98,23 +109,36 @@ def _notes(results: "Results") -> list[str]:
             notes.append(
                 f"† {printable(row['name'])} {doubt}: the work limit cut {row['inexact_decisions']:,} searches short."
             )
+    for entry in board.entries.values():
+        notes += [printable(f"{entry.name}: {notice}.") for notice in entry.notices]
+    if any(row["dominated"] for row in rows):
+        notes.append(DOMINATED)
+    if board.protocol.wrappers:
+        notes.append(
+            "The cost is the wrapped environment's. optimum and the floor are left out, as they rest on our own."
+        )
+    if board.protocol.scenario.get("trajectory_file"):
+        notes.append(
+            "Episodes are overlapping windows of one recording, so the intervals hold for that recording alone."
+        )
     if any(row["rank"] != row["worst_rank"] for row in rows):
         notes.append("A range of ranks is a tie: the paired intervals do not separate those agents.")
-    features = len(results._protocol.scenario.get("required_variance", ()))
+    features = len(board.protocol.scenario.get("required_variance", ()))
     if doubtful := [printable(row["name"]) for row in rows if (row["nees"] or 0) > 1.25 * features]:
         notes.append(f"NEES is well above K = {features}, so the filter is overconfident, with {', '.join(doubtful)}.")
     return notes
 
 
-def board_sheets(results: "Results") -> list[Sheet]:
-    rows, references = results._summary
-    floor = [references[FLOOR] | {"name": "(floor)", "won": None}] if FLOOR in references else []
+def board_tables(board: Board) -> list[Table]:
+    rows, references = board.summary
+    floor = [references[FLOOR] | {"name": "(floor)", "won": None, "dominated": False}] if FLOOR in references else []
     played = [row for row in rows if not row["error"]]
-    ranking = _sheet(printable(str(results._protocol)), _RANKING, rows + floor, _notes(results), 2)
-    return [ranking, _sheet("", _BEHAVIOUR, played, (), 1)] if played else [ranking]
+    columns, shown = (_BY_ERROR, rows) if board.rank_by == "error" else (_RANKING, rows + floor)
+    ranking = _table(printable(str(board.protocol)), columns, shown, _notes(board), 2)
+    return [ranking, _table("", _BEHAVIOUR, played, (), 1)] if played else [ranking]
 
 
-def suite_sheet(boards: Sequence["Results"]) -> Sheet:
+def suite_table(boards: Boards) -> Table:
     def ratio(env: str) -> Callable[[Row], str]:
         return lambda row: figure(row["ratio_to_voi"][env])
 
@@ -123,14 +147,15 @@ def suite_sheet(boards: Sequence["Results"]) -> Sheet:
         ("score", _number("score")),
         ("95 % interval", lambda row: _span(row["score_interval"])),
         *(
-            (printable(each._protocol.env.removeprefix("VoISched").lstrip("-")), ratio(each._protocol.env))
+            (printable(each.protocol.env.removeprefix("VoISched").lstrip("-")), ratio(each.protocol.env))
             for each in boards
         ),
     ]
+    notes = [DOMINATED] if any(row["dominated"] for row in boards.scores) else []
     note = "The score is the geometric mean of the cost ratios to voi. Lower is better."
-    return _sheet(f"Suite of {len(boards)} environments", columns, aggregate(boards), [note], 2)
+    return _table(f"Suite of {len(boards)} environments", columns, boards.scores, [note, *notes], 2)
 
 
-def sheets(boards: Sequence["Results"]) -> list[Sheet]:
-    own = [sheet for board in boards for sheet in board_sheets(board)]
-    return [*own, suite_sheet(boards)] if len(boards) > 1 else own
+def tables(boards: Boards) -> list[Table]:
+    own = [table for board in boards for table in board_tables(board)]
+    return [*own, suite_table(boards)] if len(boards) > 1 else own

@@ -1,64 +1,54 @@
-"""From a scenario to the arrays that kernels read."""
+"""From a scenario to the arrays that kernels read, and to the parts that stand beside them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model import channel
-from ..model.types import Array, Channel, Kinds, Model, Objective, PlanarMass, Process, Scales, Site
-from .derive import at_rest
-from .kinds import SensorKind
-from .scenario import Scenario
+from ..model.blockage import Chain
+from ..model.instruments import Instruments
+from ..model.motion import ConstantVelocity, DrivenMass, Motion, OwnMotion
+from ..model.observation import offsets_for
+from ..model.types import Array, Groups, Model, PlanarMass, Process, Scales, Site
+from .radio import channel_for, objective_for, typical_power
+from .scenario import Scenario, contents, memo
+from .settings import at_rest
+from .site import instruments_for
 
 
-def noise_root(kind: SensorKind) -> Array:
-    """L, with L Lᵀ the kind's covariance."""
-    return np.linalg.cholesky(kind.covariance)
+class Compiled(NamedTuple):
+    model: Model
+    motion: Motion
+    instruments: Instruments
+    chain: Chain | None
+    delivery: float  # the chance that a packet arrives, in the long run
 
 
 def _factor(covariance: Array) -> Array:
     try:
         return np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:  # singular: take the symmetric root, which is unique
-        values, vectors = np.linalg.eigh(covariance)
-        return np.ascontiguousarray(vectors * np.sqrt(values.clip(0)) @ vectors.T)
+        return symmetric_root(covariance)
+
+
+def symmetric_root(covariance: Array) -> Array:
+    values, vectors = np.linalg.eigh(covariance)
+    return np.ascontiguousarray(vectors * np.sqrt(values.clip(0))[..., None, :] @ vectors.swapaxes(-1, -2))
 
 
 def _pair(values: tuple[float, ...]) -> tuple[float, float]:
     return values[0], values[1]
 
 
-def _kinds(scenario: Scenario) -> Kinds:
-    rows = np.array([len(kind.matrix) for kind in scenario.sensor_kinds], np.int64)
-    matrix = np.zeros((len(rows), rows.max(), len(scenario.required_variance)))
-    for index, kind in enumerate(scenario.sensor_kinds):
-        matrix[index, : rows[index]] = np.linalg.solve(noise_root(kind), kind.matrix)
-    return Kinds(rows, matrix, np.square(matrix).sum(axis=1))
+def _kinds(scenario: Scenario, instruments: Instruments) -> Groups:
+    """A typical target is at its start, with sensors all around it at half the region's radius."""
+    angles, state = 2 * np.pi * (np.arange(16) + 0.5) / 16, np.array(scenario.initial_mean)
+    around = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]) * scenario.region_radius / 2
+    return instruments.kinds(np.tile(state, (16, 1)), around + (*scenario.region_centre, scenario.sensor_height))  # noqa: RUF005
 
 
-def _channel(scenario: Scenario) -> Channel:
-    factor = channel.from_decibels(scenario.rician_factor_db)
-    threshold = channel.fade_threshold(factor, scenario.outage_probability, scenario.power_model)
-    noise_power = channel.from_decibels(scenario.noise_power_dbm) / 1000
-    efficiency, line_of_sight = scenario.rate / scenario.bandwidth, math.sqrt(2 * factor)
-    return Channel(
-        power_at_one_metre=channel.power_at_one_metre(
-            noise_power, factor, efficiency, scenario.carrier_frequency, threshold
-        ),
-        path_loss_exponent=scenario.path_loss_exponent,
-        line_of_sight=line_of_sight,
-        fade_threshold=threshold,
-        risky_share=channel.risky_share(line_of_sight, threshold),
-        max_power=scenario.max_power or math.inf,
-        slot_duration=scenario.interval / scenario.max_connections,
-        battery_energy=scenario.battery_energy or math.inf,
-    )
-
-
-def _site(scenario: Scenario) -> Site:
-    count, listed = scenario.num_sensors, scenario._sensors
-    kind = listed.kind.copy() if listed else np.arange(count, dtype=np.int64) % len(scenario.sensor_kinds)
-    variance_range = np.array([each.variance for each in scenario.sensor_kinds])[kind]
+def _site(scenario: Scenario, kind: Array, variances: Array) -> Site:
+    count, listed, variance_range = scenario.num_sensors, contents(scenario).sensors, variances[kind]
     if listed and listed.variance is not None:
         variance_range[:] = listed.variance[:, None]
     return Site(
@@ -67,23 +57,25 @@ def _site(scenario: Scenario) -> Site:
         access_point=_pair(scenario.access_point),
         sensing_range=scenario.sensing_range,
         position_dimensions=scenario.position_dimensions,
+        targets=scenario.num_targets,
         kind=kind,
         position=listed.position.copy() if listed else np.full((count, 2), np.nan),
         variance_range=variance_range,
+        power=listed.power.copy() if listed and listed.power is not None else np.full(count, np.nan),
     )
 
 
-def compile_model(scenario: Scenario) -> Model:
+def _model(scenario: Scenario, instruments: Instruments) -> Model:
     features, dimensions = len(scenario.required_variance), scenario.position_dimensions
-    radius, link = scenario.region_radius, _channel(scenario)
+    radius, link = scenario.region_radius, channel_for(vars(scenario))
     noise, initial = np.array(scenario.process_noise), np.array(scenario.initial_covariance)
+    pairs = zip(scenario.sensor_kinds, instruments.measurements, strict=True)
+    variances = np.array([kind.variance or (each.usual_variance,) * 2 for kind, each in pairs])
     return Model(
-        objective=Objective(
-            scenario.required_variance, scenario.power_weight, min(scenario.max_connections, scenario.num_sensors)
-        ),
-        kinds=_kinds(scenario),
+        objective=objective_for(vars(scenario)),
+        kinds=_kinds(scenario, instruments),
         channel=link,
-        site=_site(scenario),
+        site=_site(scenario, instruments.kind, variances),
         mass=PlanarMass(
             interval=scenario.interval,
             mass=scenario.mass,
@@ -100,8 +92,32 @@ def compile_model(scenario: Scenario) -> Model:
         scales=Scales(
             origin=at_rest(scenario.region_centre, dimensions, features),
             state=(radius,) * dimensions + (5.0,) * (features - dimensions),
-            power=channel.transmit_power(link, radius / 2),
+            power=typical_power(vars(scenario), link, contents(scenario).sensors),
             horizon=scenario.horizon,
-            variance=np.array([math.sqrt(math.prod(kind.variance)) for kind in scenario.sensor_kinds]),
+            variance=np.array([math.sqrt(low * high) for low, high in variances]),
+        ),
+        offsets=offsets_for(
+            features, scenario.num_targets, scenario.num_sensors, bool(scenario.battery_energy), bool(scenario.blockage)
         ),
     )
+
+
+def _motion(scenario: Scenario, model: Model) -> Motion:
+    if scenario.dynamics == "planar-mass":
+        return DrivenMass(model.mass)
+    if scenario.dynamics == "constant-velocity":
+        return ConstantVelocity(scenario.position_dimensions, scenario.interval)
+    return OwnMotion(scenario.dynamics, scenario.jacobian, scenario.batched_dynamics, model.scales.origin)
+
+
+def compiled(scenario: Scenario) -> Compiled:
+    """Worked out once for each scenario. Its arrays are shared, and nothing writes to them."""
+    if "compiled" not in memo(scenario):
+        instruments, outage = instruments_for(vars(scenario), contents(scenario).sensors), scenario.outage_probability
+        model, chain = (
+            _model(scenario, instruments),
+            Chain(*_pair(scenario.blockage), outage) if scenario.blockage else None,
+        )
+        delivery = (1 - outage) * (1 - chain.blocked_share if chain else 1)
+        memo(scenario)["compiled"] = Compiled(model, _motion(scenario, model), instruments, chain, delivery)
+    return memo(scenario)["compiled"]

@@ -6,47 +6,81 @@ from typing import Any
 
 import numpy as np
 
+from ..model.measurement import BUILT_IN, Linear, Measurement, Own, Space
+from ..tools import checks
 from ..tools.messages import unknown
-from . import checks
 
 
 @dataclass(frozen=True)
 class SensorKind:
-    """Sensors that read ``matrix @ state``, with noise of covariance ``variance * covariance``.
+    """Sensors that read ``matrix @ state`` or ``measure``, with noise of covariance ``variance * covariance``.
 
     Args:
         name: What sensor lists and pictures call the kind.
-        matrix: H, with D rows of K values.
+        matrix: H, with D rows of K values, for a linear sensor.
         covariance: D variances or a full (D, D) matrix. The default is the identity.
-        variance: Each sensor's own factor: a number, or a range to draw it from uniformly.
+        variance: Each sensor's own factor: a number, or a range to draw it from uniformly. The default is 1, but
+            0.01 m² for a range and 0.0003 rad² for a bearing.
+        measure: In place of a matrix: ``"range"``, ``"bearing"``, or a function ``h(state, position)`` that returns
+            D values. In a file, write ``"file.py:function"``.
+        batched: Whether that function takes states (B, K) and positions (B, …), and returns (B, D).
     """
 
     name: str
-    matrix: Any
+    matrix: Any = None
     covariance: Any = None
-    variance: Any = 1.0
+    variance: Any = None
+    measure: Any = None
+    batched: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise ValueError(f"a sensor kind's name must be text, not {self.name!r}")
         about = f"sensor kind {self.name!r}:"
-        matrix = checks.MATRIX(f"{about} matrix", self.matrix)
-        given = np.eye(len(matrix)) if self.covariance is None else self.covariance
-        covariance = checks.covariance(definite=True)(f"{about} covariance", given)
-        if len(covariance) != len(matrix):
-            raise ValueError(f"{about} covariance must have {len(matrix)} rows like its matrix, not {len(covariance)}")
-        if not np.any(matrix):
-            raise ValueError(f"{about} matrix is all zeros, so it measures nothing")
-        object.__setattr__(self, "matrix", matrix)
-        object.__setattr__(self, "covariance", covariance)
-        object.__setattr__(self, "variance", checks.VARIANCE_RANGE(f"{about} variance", self.variance))
+        if (self.matrix is None) == (self.measure is None):
+            raise ValueError(f"{about} give a matrix or a measure, and not both")
+        values = {"matrix": checks.MATRIX, "covariance": checks.covariance(definite=True), "batched": checks.FLAG}
+        values |= {"variance": checks.VARIANCE_RANGE, "measure": checks.function(*BUILT_IN)}
+        given = dict(vars(self))
+        if self.matrix is not None:
+            if not np.any(rows := checks.MATRIX(f"{about} matrix", self.matrix)):
+                raise ValueError(f"{about} matrix is all zeros, so it measures nothing")
+            given = {"covariance": np.eye(len(rows)), "variance": 1.0} | {
+                k: v for k, v in given.items() if v is not None
+            }
+        for name, check in values.items():
+            if given.get(name) is not None:
+                object.__setattr__(self, name, check(f"{about} {name}", given[name]))
+        if self.matrix is not None:
+            check_noise_size(self, len(self.matrix))
+
+
+def check_noise_size(kind: SensorKind, size: int) -> None:
+    if kind.covariance is not None and len(kind.covariance) != size:
+        raise ValueError(
+            f"sensor kind {kind.name!r}: covariance must have {size} rows like its reading, not {len(kind.covariance)}"
+        )
+
+
+def measurement_of(kind: SensorKind, space: Space, axes: int) -> Measurement:
+    if kind.matrix is not None:
+        return Linear(space, kind.matrix)
+    built_in = BUILT_IN.get(kind.measure) if isinstance(kind.measure, str) else None
+    measurement = built_in(space) if built_in else Own(space, kind.name, kind.measure, kind.batched, axes)
+    check_noise_size(kind, measurement.size)
+    return measurement
 
 
 def _kind(value: Any) -> SensorKind:
     if isinstance(value, SensorKind):
         return value
-    if not isinstance(value, Mapping) or not {"name", "matrix"} <= set(value):
-        raise ValueError("each of sensor_kinds must be a SensorKind, or a table with a name and a matrix")
+    if isinstance(value, str) and value in BUILT_IN:
+        return SensorKind(value, measure=value)
+    if not isinstance(value, Mapping) or "name" not in value:
+        raise ValueError(
+            f"each of sensor_kinds must be a SensorKind, a table with a name and a matrix or a measure, "
+            f"or one of {', '.join(BUILT_IN)}"
+        )
     keys = [field.name for field in fields(SensorKind)]
     for key in value:
         if key not in keys:

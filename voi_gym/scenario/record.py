@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..tools.messages import brief
-from .scenario import Scenario, parameters
-from .toml import CODE_PARAMETERS, plain
+from .scenario import Scenario, contents, parameters
+from .toml import function_name, map_code, plain
 
 
 def _digest(*arrays: Any) -> str:
@@ -19,20 +19,28 @@ def _digest(*arrays: Any) -> str:
     return f"sha256:{digest.hexdigest()[:16]}"
 
 
+def _code(_: str, function: Any) -> str:
+    if callable(function):
+        return function_name(function)
+    source, _, name = function.rpartition(":")
+    if not source.endswith(".py"):
+        return function
+    content = hashlib.sha256(Path(source).read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]
+    return f"{Path(source).name}:{name} sha256:{content}"
+
+
 def record(scenario: Scenario) -> dict[str, Any]:
     """Every parameter in JSON's types. A file stands for its content, so records agree across machines."""
-    values = plain({name: getattr(scenario, name) for name in parameters()})
-    if sensors := scenario._sensors:
-        values["sensors_file"] = _digest(
-            sensors.position, sensors.kind, [] if sensors.variance is None else np.log(sensors.variance)
-        )
-    if track := scenario._track:
+    values = map_code(plain({name: getattr(scenario, name) for name in parameters()}), _code)
+    sensors, track, recording, _ = contents(scenario)
+    if sensors:
+        logarithms = [np.log(each) for each in (sensors.variance, sensors.power) if each is not None]
+        others = [each for each in (sensors.height, sensors.bias) if each is not None]
+        values["sensors_file"] = _digest(sensors.position, sensors.kind, *logarithms, *others)
+    if track:
         values["trajectory_file"] = _digest(track.states, track.starts)
-    for name in CODE_PARAMETERS:
-        source, _, function = (values[name] or "").rpartition(":")
-        if source.endswith(".py"):
-            content = hashlib.sha256(Path(source).read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]
-            values[name] = f"{Path(source).name}:{function} sha256:{content}"
+    if recording:
+        values["measurements_file"] = _digest(np.nan_to_num(recording.values), np.isnan(recording.values))
     return json.loads(json.dumps(values))
 
 

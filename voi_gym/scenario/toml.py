@@ -1,46 +1,67 @@
 """Scenario files."""
 
 import os
+import re
 import tomllib
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ..tools.files import PathLike, check_format, check_writable, write_text
-from ..tools.tables.text import open_text
+from ..tools.tables.text import parse_text
 
 FORMAT = 1
-FILE_PARAMETERS = ("sensors_file", "trajectory_file")
-CODE_PARAMETERS = ("dynamics", "jacobian")
+_FILES = ("sensors_file", "trajectory_file", "measurements_file")
+_CODE = ("dynamics", "jacobian", "measure")
+_MOST_BYTES, _LONGEST_KEY = 10**7, re.compile(r"^\s*\[*(?:[^.=\n#,\[]*\.){50}", re.MULTILINE)
 
 
-def _map_paths(given: dict[str, Any], convert: Callable[[str], str]) -> None:
-    for name, value in given.items():
-        if isinstance(value, str) and value:
-            source, _, function = value.rpartition(":")
-            if name in FILE_PARAMETERS:
-                given[name] = convert(value)
-            elif name in CODE_PARAMETERS and source.endswith(".py"):
-                given[name] = f"{convert(source)}:{function}"
+def map_code(given: dict[str, Any], convert: Callable[[str, Any], Any]) -> dict[str, Any]:
+    """Parameters in plain types, with ``convert(name, value)`` in place of each of the user's functions."""
+    mapped = {name: convert(name, value) if name in _CODE and value else value for name, value in given.items()}
+    if isinstance(kinds := given.get("sensor_kinds"), list | tuple):
+        mapped["sensor_kinds"] = [map_code(kind, convert) if isinstance(kind, dict) else kind for kind in kinds]
+    return mapped
+
+
+def _map_paths(given: dict[str, Any], convert: Callable[[str], str]) -> dict[str, Any]:
+    def of_code(_: str, value: Any) -> Any:
+        source, _, function = value.rpartition(":") if isinstance(value, str) else ("", "", "")
+        return f"{convert(source)}:{function}" if source.endswith(".py") else value
+
+    def of_files(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return list(map(of_files, value))
+        return convert(value) if isinstance(value, str) and value else value
+
+    return map_code(given, of_code) | {name: of_files(given[name]) for name in _FILES if name in given}
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    if _LONGEST_KEY.search(text):  # the parser's time grows with the square of a dotted key's length
+        raise RecursionError
+    return tomllib.loads(text)
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    with open_text(path, "scenario file") as file:
-        text = file.read()
-    try:
-        given = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    given = parse_text(path, "scenario file", parse_toml, _MOST_BYTES)
     check_format(path, given.pop("format", 1), FORMAT)
     return from_portable(given, path)
 
 
 def from_portable(given: dict[str, Any], path: PathLike) -> dict[str, Any]:
-    """Parameters as the file at ``path`` holds them, with their paths made absolute."""
-    folder = Path(path).absolute().parent
-    _map_paths(given, lambda inner: str(folder / os.path.expanduser(inner.replace("\\", "/"))))
-    return given
+    """Parameters as the file at ``path`` holds them, with their paths made absolute.
+
+    A path is looked for beside the name that the file was opened by, and then beside where its links lead.
+    """
+
+    def located(inner: str) -> str:
+        inner = os.path.expanduser(inner.replace("\\", "/"))
+        folders = (Path(path).absolute().parent, Path(path).resolve().parent)
+        places = [os.path.abspath(folder / inner) for folder in folders]
+        return next(filter(os.path.exists, places), places[0])
+
+    return _map_paths(given, located)
 
 
 def function_name(function: Any) -> str:
@@ -48,25 +69,36 @@ def function_name(function: Any) -> str:
 
 
 def plain(settings: dict[str, Any]) -> dict[str, Any]:
-    """Parameters in the types that TOML and JSON have."""
-    converted: dict[str, Any] = {
-        name: function_name(value) if callable(value) else value for name, value in settings.items()
+    """Parameters with tables in place of our classes. Functions stay as they are."""
+    converted = {
+        name: dict(value) if name.endswith("_columns") and value else value for name, value in settings.items()
     }
-    if converted.get("sensor_kinds"):
-        converted["sensor_kinds"] = [asdict(kind) for kind in converted["sensor_kinds"]]
+    if kinds := converted.get("sensor_kinds"):
+        converted["sensor_kinds"] = [{key: value for key, value in vars(kind).items() if value} for kind in kinds]
     return converted
 
 
+def _importable(name: str, function: Any) -> str:
+    if not callable(function):
+        return function
+    if "<" in getattr(function, "__qualname__", "<") or function.__module__ == "__main__":
+        raise ValueError(f"{name} cannot be saved, as it cannot be imported; give it as 'file.py:function'")
+    return function_name(function)
+
+
 def to_portable(settings: dict[str, Any], path: PathLike) -> dict[str, Any]:
-    """Parameters as the file at ``path`` holds them: plain, and with paths relative to it."""
-    for name in CODE_PARAMETERS:
-        function = settings.get(name)
-        if callable(function) and ("<" in getattr(function, "__qualname__", "<") or function.__module__ == "__main__"):
-            raise ValueError(f"{name} cannot be saved, as it cannot be imported; give it as 'file.py:function'")
+    """Parameters as the file at ``path`` holds them: plain, and with paths relative to it where that is safe."""
+
+    def relative(inner: str) -> str:
+        try:
+            short = os.path.relpath(inner, Path(path).absolute().parent)
+        except ValueError:  # it is on another drive
+            return Path(inner).as_posix()
+        reached = os.path.join(os.path.dirname(os.path.realpath(path)), short)  # behind a link, ".." leads elsewhere
+        return Path(short if os.path.realpath(reached) == os.path.realpath(inner) else inner).as_posix()
+
     given = {name: value for name, value in plain(settings).items() if value is not None}
-    folder = Path(path).absolute().parent
-    _map_paths(given, lambda inner: Path(os.path.relpath(inner, folder)).as_posix())
-    return given
+    return _map_paths(map_code(given, _importable), relative)
 
 
 def write_toml(path: PathLike, settings: dict[str, Any], overwrite: bool) -> None:

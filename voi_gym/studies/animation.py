@@ -1,32 +1,44 @@
 """An episode as a GIF, with several agents side by side."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from ..agents.finding import make_agent
-from ..envs.single import RENDER_FPS, VoISchedEnv
-from ..evaluation.episodes import Driver
+from ..agents.arena import WrappedArena
+from ..agents.audition import audition
+from ..agents.calling import with_place
+from ..agents.driver import Driver, Manner
+from ..agents.episodes import decide
+from ..envs.task import Task
 from ..model.types import Array
-from ..scenario.scenario import Scenario
+from ..render import FRAMES_PER_SECOND
+from ..render.recorder import Recorder
 from ..tools.files import PathLike, atomic
+from ..tools.machine import check_memory
 from ..tools.progress import progress_bar
 
 _ACROSS = 3
 
 
-def _frames(name: str, agent: Any, scenario: Scenario, seed: int, steps: int, costs: list[float]) -> Iterator[Array]:
-    env = VoISchedEnv(scenario, "rgb_array")
-    assert env._viewer is not None
-    env._viewer.title = name
-    driver = Driver(make_agent(agent, env), [seed])
-    observation, _ = env.reset(seed=seed)
-    for _ in range(steps):
-        observation, reward, *_ = env.step(np.reshape(driver.act(observation[None]), -1))
-        costs.append(-reward)
-        yield env.render()
+def _frames(name: str, agent: Any, task: Task, seed: int, steps: int, costs: list[float]) -> Iterator[Array]:
+    """The last frame stands while other agents' episodes go on."""
+    arena = WrappedArena(task, [seed])
+    base: Any = arena.envs[0].unwrapped
+    recorder = Recorder(base.simulator.scenario, title=name)
+    recorder.begin(base.simulator.batch, 0)
+    try:
+        manner = audition(agent, task, Manner.ROW).manner
+        driver = Driver(agent, replace(task, scenario=base.simulator.scenario), [seed], manner)
+        for _ in range(steps):
+            if arena.live[0]:
+                costs.append(-arena.step(decide(driver, arena))[0])
+                recorder.record(base.simulator.batch, base.outcome._replace(reward=-np.array(costs[-1:])), 0)
+            yield recorder.frame()
+    except Exception as error:
+        raise ValueError(f"{name} failed: {with_place(error)}") from error
 
 
 def _tiled(frames: tuple[Array, ...], scale: float) -> Image.Image:
@@ -37,11 +49,12 @@ def _tiled(frames: tuple[Array, ...], scale: float) -> Image.Image:
 
 
 def write_gif(
-    path: PathLike, agents: Mapping[str, Any], scenario: Scenario, seed: int, steps: int, scale: float
+    path: PathLike, agents: Mapping[str, Any], task: Task, seed: int, steps: int, scale: float
 ) -> dict[str, float]:
     """Returns each agent's mean cost."""
+    check_memory("the film", 6e5 * len(agents) * steps * scale**2, "lower --steps or --scale")
     costs: dict[str, list[float]] = {name: [] for name in agents}
-    films = [_frames(name, agent, scenario, seed, steps, costs[name]) for name, agent in agents.items()]
+    films = [_frames(name, agent, task, seed, steps, costs[name]) for name, agent in agents.items()]
     images: list[Image.Image] = []
     with progress_bar() as bar:
         for frames in bar.track(zip(*films, strict=True), total=steps, description="drawing"):
@@ -50,5 +63,5 @@ def write_gif(
             palette = images[0] if images else image.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1)
             images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
     with atomic(path) as file:
-        images[0].save(file, "GIF", save_all=True, append_images=images[1:], duration=1000 // RENDER_FPS, loop=0)
+        images[0].save(file, "GIF", save_all=True, append_images=images[1:], duration=1000 // FRAMES_PER_SECOND, loop=0)
     return {name: float(np.mean(each)) for name, each in costs.items()}

@@ -6,14 +6,20 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
+from unittest import mock
 
 import gymnasium as gym
+import numpy as np
 
+from ..agents.episodes import play
 from ..envs.registry import DEFAULT_ID
-from ..evaluation.episodes import play
+from ..model.types import Array
+from ..scenario.kinds import SensorKind
 from ..scenario.scenario import Scenario, forgiving
+from ..tools.machine import usable_threads
+from ..tools.shipped import examples
 
 _ACTIONS, _LONGEST_TURN = 20, 2.0  # seconds
 _FIRST_STEP = """
@@ -27,7 +33,7 @@ print(time.perf_counter() - started)
 """
 _PEAK_MEGABYTES = """
 import pathlib, re, resource, gymnasium as gym, voi_gym
-envs = gym.make_vec("{env}", {slots}, horizon={horizon})
+envs = gym.make_vec("{env}", {count}, horizon={horizon}, num_targets={targets})
 envs.reset(seed=0)
 actions = envs.action_space.sample()
 for _ in range({horizon} + 2):
@@ -44,19 +50,22 @@ class Measurement(NamedTuple):
     name: str
     value: float
     unit: str
-    target: float
-    at_least: bool
+    target: float | None = None
+    at_least: bool = True
     detail: str = ""
+    spread: Sequence[float] | None = None  # the lowest and the highest turn
 
     @property
-    def met(self) -> bool:
-        return self.value >= self.target if self.at_least else self.value <= self.target
+    def met(self) -> bool | None:
+        return (
+            None if self.target is None else self.value >= self.target if self.at_least else self.value <= self.target
+        )
 
 
 def _stepper(env: Any, steps: int) -> Callable[[], float]:
     """A function that plays random actions, with resets, and returns steps per second."""
     env.action_space.seed(0)
-    actions, slots = [env.action_space.sample() for _ in range(_ACTIONS)], getattr(env, "num_envs", 0)
+    actions, count = [env.action_space.sample() for _ in range(_ACTIONS)], getattr(env, "num_envs", 0)
     env.reset(seed=0)
 
     def turn() -> float:
@@ -64,21 +73,31 @@ def _stepper(env: Any, steps: int) -> Callable[[], float]:
         while done < steps and time.perf_counter() < started + _LONGEST_TURN:
             for action in actions:
                 _, _, terminated, truncated, _ = env.step(action)
-                if not slots and (terminated or truncated):
+                if not count and (terminated or truncated):
                     env.reset()
             done += _ACTIONS
-        return done * max(slots, 1) / (time.perf_counter() - started)
+        return done * max(count, 1) / (time.perf_counter() - started)
 
     turn()
     return turn
 
 
-def _race(ours: Any, theirs: Any, steps: int, turns: int) -> tuple[float, str]:
+def _race(name: str, ours: Any, theirs: Any, steps: int, turns: int, scale: float = 1.0) -> Measurement:
     """The median ratio of the speeds."""
     first, second = _stepper(ours, steps), _stepper(theirs, steps)
     speeds = [(first(), second()) for _ in range(turns)]
-    medians = [statistics.median(each) for each in zip(*speeds, strict=True)]
-    return statistics.median(one / other for one, other in speeds), "{:,.0f} against {:,.0f} steps/s".format(*medians)
+    ratios, medians = [scale * one / other for one, other in speeds], map(statistics.median, zip(*speeds, strict=True))
+    detail = "{:,.0f} against {:,.0f} steps/s".format(*medians)
+    return Measurement(name, statistics.median(ratios), "× CartPole", detail=detail, spread=(min(ratios), max(ratios)))
+
+
+def _on_one_core(env_id: str = DEFAULT_ID, count: int = 1024, **options: Any) -> Any:
+    with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
+        return gym.make_vec(env_id, count, **options)
+
+
+def _cart_poles(count: int = 1024) -> Any:
+    return gym.make_vec("CartPole-v1", count)
 
 
 def _in_new_process(code: str, cache: str | None = None, **values: int) -> float:
@@ -89,30 +108,68 @@ def _in_new_process(code: str, cache: str | None = None, **values: int) -> float
 
 def speeds(scenario: Scenario, turns: int) -> Iterator[Measurement]:
     scenario = forgiving(scenario)
-    ratio, detail = _race(gym.make(DEFAULT_ID, scenario=scenario), gym.make("CartPole-v1"), 10_000, turns)
-    yield Measurement("single environment", ratio, "× CartPole", 0.5, True, detail)
-    ours = gym.make_vec(DEFAULT_ID, 1024, scenario=scenario)
-    ratio, detail = _race(ours, gym.make_vec("CartPole-v1", 1024), 500, turns)
-    yield Measurement("1,024 environments", ratio, "× CartPole", 0.2, True, detail)
-    played = play("optimum", scenario, range(10 * turns))
+    single = gym.make(DEFAULT_ID, scenario=scenario)
+    yield _race("single environment", single, gym.make("CartPole-v1"), 10_000, turns)._replace(target=1)
+    for name, copy, target in (("1,024 environments", True, 0.15), ("1,024 with copy=False", False, 0.3)):
+        yield _race(name, _on_one_core(scenario=scenario, copy=copy), _cart_poles(), 500, turns)._replace(target=target)
+    played = play("optimum", scenario, range(10 * turns), steps=1000)
     yield Measurement("a decision of optimum", 1e3 * played.decision_seconds / played.trace.cost.size, "ms", 0.3, False)
 
 
 def scaling(turns: int) -> Iterator[Measurement]:
-    ratio, detail = _race(gym.make_vec(DEFAULT_ID, 1024), gym.make_vec(DEFAULT_ID, 1024, num_sensors=600), 100, turns)
-    yield Measurement("time per step at M = 600", ratio, "× M = 60", 12, False, detail)
+    for name, copy in (("", True), (", copy=False", False)):
+        yield _race(f"8,192{name}", _on_one_core(count=8192, copy=copy), _cart_poles(8192), 100, turns)
+        for count in (1024, 8192) if usable_threads() > 1 else ():
+            yield _race(
+                f"{count:,} on all cores{name}",
+                gym.make_vec(DEFAULT_ID, count, copy=copy),
+                _cart_poles(count),
+                200,
+                turns,
+            )
+    larger = _race("time per step at M = 600", _on_one_core(), _on_one_core(num_sensors=600), 100, turns)
+    yield larger._replace(unit="× M = 60", target=12, at_least=False)
+    for targets, count, target in ((8, 1024, 1.0), (80, 128, None)):
+        fleet = _on_one_core("VoISchedFleet-v0", count, num_targets=targets)
+        each = _race(f"time per target at N = {targets}", _on_one_core(), fleet, 100, turns, 1 / targets)
+        yield each._replace(unit="× N = 1", target=target, at_least=False)
+
+
+def _distance(states: Array, positions: Array) -> Array:
+    return np.hypot(states[:, 0] - positions[:, 0], states[:, 1] - positions[:, 1])
+
+
+def variants(turns: int) -> Iterator[Measurement]:
+    own = SensorKind("own", measure=_distance, variance=0.01, batched=True)
+    for name, target, env_id, options in (
+        ("bursts", None, "VoISchedBursty-v0", {}),
+        ("range sensors", None, "VoISchedRange-v0", {}),
+        ("recorded readings", None, DEFAULT_ID, {"scenario": examples()["uwb"] / "uwb.toml"}),
+        ("own dynamics, batched", 0.03, DEFAULT_ID, {"scenario": examples()["drone"] / "drone.toml"}),
+        ("own measure, batched", 0.03, "VoISchedRange-v0", {"sensor_kinds": [own]}),
+    ):
+        yield _race(name, _on_one_core(env_id, **options), _cart_poles(), 100, turns)._replace(target=target)
 
 
 def start_up() -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as cache:
-        yield Measurement("import to first step, cold", _in_new_process(_FIRST_STEP, cache), "s", 30, False)
-        warm = statistics.median(_in_new_process(_FIRST_STEP, cache) for _ in range(3))
-        yield Measurement("import to first step, warm", warm, "s", 2, False)
+        yield Measurement("import to first step, cold", _in_new_process(_FIRST_STEP, cache), "s", 10, False)
+        warm = sorted(_in_new_process(_FIRST_STEP, cache) for _ in range(3))
+        yield Measurement("import to first step, warm", warm[1], "s", 2, False, spread=warm[::2])
 
 
 def memory() -> Iterator[Measurement]:
     if os.name == "posix":
-        peak = _in_new_process(_PEAK_MEGABYTES, slots=4096, horizon=100)
+        peak = _in_new_process(_PEAK_MEGABYTES, count=4096, horizon=100, targets=1)
         yield Measurement("4,096 environments", peak, "MB", 500, False, "peak of the whole process")
-        short, long = (_in_new_process(_PEAK_MEGABYTES, slots=256, horizon=horizon) for horizon in (100, 10_000))
+        short, long = (
+            _in_new_process(_PEAK_MEGABYTES, count=256, horizon=horizon, targets=1) for horizon in (100, 10_000)
+        )
         yield Measurement("memory at horizon 10,000", long / short, "× horizon 100", 1.05, False, "256 environments")
+        one, few, many = (
+            _in_new_process(_PEAK_MEGABYTES, count=1024, horizon=10, targets=targets) for targets in (1, 8, 80)
+        )
+        detail = f"{one:.0f}, {few:.0f} and {many:.0f} MB for 1,024 environments with 1, 8 and 80"
+        yield Measurement(
+            "memory per target, N = 80", (many - few) / 72 / ((few - one) / 7), "× N = 8", None, False, detail
+        )

@@ -20,7 +20,7 @@ class Check:
     def __call__(self, name: str, value: Any) -> Any:
         try:
             return self.convert(value)
-        except (ValueError, TypeError, OverflowError):
+        except (ValueError, TypeError, OverflowError, RecursionError):
             raise ValueError(f"{name} must be {self.allowed}, not {brief(value)}") from None
 
 
@@ -113,6 +113,50 @@ def _path(value: Any) -> str:
 
 
 PATH = Check("the path of a file", _path)
+
+
+def _paths(value: Any) -> str | tuple[str, ...]:
+    _need(value)
+    return tuple(map(_path, value)) if isinstance(value, list | tuple) else _path(value)
+
+
+PATHS = Check("the path of a file, or a list of them", _paths)
+
+
+def _columns(value: Any) -> tuple[tuple[str, str | int], ...]:
+    _need(not isinstance(value, str))
+    pairs = dict(value).items()
+    _need(all(isinstance(key, str) for key, _ in pairs))
+    return tuple(sorted((key, at if isinstance(at, str) else whole(1).convert(at)) for key, at in pairs))
+
+
+COLUMNS = Check('a table such as { "time (us)" = "timestamp", "x (mm)" = 3 }, with columns counted from 1', _columns)
+
+
+def _ids(value: Any) -> tuple[str, ...]:
+    ids = value if isinstance(value, list | tuple) else [value]
+    _need(ids and all(isinstance(each, str | numbers.Integral) for each in ids) and len(set(map(str, ids))) == len(ids))
+    return tuple(map(str, ids))
+
+
+IDS = Check("an id, or a list of different ones", _ids)
+
+
+def _flag(value: Any) -> bool:
+    _need(isinstance(value, bool | np.bool_))
+    return bool(value)
+
+
+FLAG = Check("true or false", _flag)
+
+
+def _chain(value: Any) -> tuple[float, ...]:
+    chances = values(number(0, 1), 2).convert(value)
+    _need(sum(chances) > 0)
+    return chances
+
+
+CHAIN = Check("two chances from 0 to 1, (to_blocked, to_clear), that are not both 0", _chain)
 
 
 def function(*built_in: str) -> Check:

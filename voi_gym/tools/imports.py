@@ -12,6 +12,13 @@ from typing import Any
 
 from .messages import one_line
 
+_EXTRAS = {
+    "train": "stable-baselines3 tensorboard threadpoolctl",
+    "ray": "ray",
+    "rllib": "'ray[rllib]' torch",
+    "bound": "clarabel",
+}
+
 
 def _import_file(path: Path) -> ModuleType:
     name = f"_voi_gym_{path.stem}_{hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]}"
@@ -27,6 +34,11 @@ def _import_file(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
+def look_in_current_folder() -> None:
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+
+
 def load_object(reference: str) -> Any:
     """The object that the text names. Modules are also looked for in the current folder, last."""
     source, _, name = reference.rpartition(":")
@@ -34,8 +46,7 @@ def load_object(reference: str) -> Any:
         if source.endswith(".py"):
             module = _import_file(Path(source).resolve())
         else:
-            if os.getcwd() not in sys.path:
-                sys.path.append(os.getcwd())
+            look_in_current_folder()
             module = importlib.import_module(source)
         return reduce(getattr, name.split("."), module)
     except Exception as error:
@@ -48,5 +59,6 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise ValueError(
-            f"{error.name} is not installed; in the voi-gym clone, run: pip install '.[{extra}]'"
+            f"{error.name} is not installed. It comes with voi-gym's {extra} extra; to add that, run: "
+            f"pip install {_EXTRAS[extra]}"
         ) from error

@@ -3,15 +3,34 @@
 import difflib
 import reprlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class Notice(UserWarning):
     """Something was assumed or left out, and the user should know."""
 
 
-def notify(message: str) -> None:
-    warnings.warn(message, Notice, stacklevel=3)
+class UnknownKeyword(ValueError, TypeError):
+    """Python raises ``TypeError`` for an unknown keyword, and libraries rely on it. Our other refusals are ``ValueError``."""
+
+
+def notify(message: str, category: type[Notice] = Notice) -> None:
+    warnings.warn(message, category, stacklevel=3)
+
+
+@contextmanager
+def collected_notices() -> Iterator[list[str]]:
+    """Keeps the block's notices from being shown, and lists them once it ends. Those of a subclass are dropped."""
+    notices: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("default", Notice)
+            yield notices
+    finally:
+        notices += dict.fromkeys(str(each.message) for each in caught if each.category is Notice)
+        for each in (each for each in caught if not issubclass(each.category, Notice)):
+            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
@@ -31,7 +50,9 @@ def one_line(error: BaseException) -> str:
     text = " ".join(str(error).split())
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}"
-    return text if type(error) is ValueError and text else f"{type(error).__name__}: {text}".rstrip(": ")
+    return (
+        text if type(error) in (ValueError, UnknownKeyword) and text else f"{type(error).__name__}: {text}".rstrip(": ")
+    )
 
 
 def printable(text: str) -> str:

@@ -5,7 +5,7 @@ import signal
 import socket
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
@@ -16,8 +16,8 @@ import cloudpickle
 
 from .checks import whole
 from .imports import require
+from .machine import usable_cores
 from .messages import one_line
-from .threads import usable_cores
 
 Job = tuple[Any, Callable[[], Any]]  # a hashable key, and the work
 _TRIES = 3  # for a job that has a worker to itself
@@ -67,6 +67,14 @@ def _follow(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+def _try_again(job: Job, jobs: deque[Job], deaths: Counter[Hashable]) -> Iterator[tuple[Any, Any]]:
+    deaths[job[0]] += 1
+    if deaths[job[0]] < _TRIES:
+        jobs.appendleft(job)
+    else:
+        yield job[0], Lost()
+
+
 def _on_cores(jobs: deque[Job], count: int) -> Iterator[tuple[Any, Any]]:
     from loky import ProcessPoolExecutor
 
@@ -76,7 +84,7 @@ def _on_cores(jobs: deque[Job], count: int) -> Iterator[tuple[Any, Any]]:
 
     idle: list[Any] = []
     running: dict[Future[Any], tuple[Job, Any]] = {}
-    deaths: dict[Hashable, int] = {}
+    deaths: Counter[Hashable] = Counter()
     try:
         while jobs or running:
             while jobs and len(running) < count:
@@ -89,11 +97,7 @@ def _on_cores(jobs: deque[Job], count: int) -> Iterator[tuple[Any, Any]]:
                 job, worker = running.pop(future)
                 if isinstance(future.exception(), BrokenExecutor):
                     worker.shutdown(wait=False)
-                    deaths[job[0]] = deaths.get(job[0], 0) + 1
-                    if deaths[job[0]] < _TRIES:
-                        jobs.appendleft(job)
-                    else:
-                        yield job[0], Lost()
+                    yield from _try_again(job, jobs, deaths)
                 else:
                     idle.append(worker)
                     yield job[0], future.result()
@@ -131,22 +135,25 @@ def _probe(address: str) -> None:
 
 def _on_ray(jobs: deque[Job], address: str) -> Iterator[tuple[Any, Any]]:
     with connected_to_ray(address) as ray:
-        remote = ray.remote(num_cpus=1, max_retries=_TRIES)(_call)  # Ray repeats a task whose worker or node died
-        running: dict[Any, Hashable] = {}
+        # With any other max_retries, Ray repeats a task that runs out of memory for ever. So the tries are counted here.
+        remote = ray.remote(num_cpus=1, max_retries=0)(_call)
+        running: dict[Any, Job] = {}
+        deaths: Counter[Hashable] = Counter()
         try:
             while jobs or running:
                 while jobs and len(running) < 2 * max(ray.cluster_resources().get("CPU", 1), 1):
-                    key, function = jobs.popleft()
-                    running[remote.remote(cloudpickle.dumps(function))] = key
+                    job = jobs.popleft()
+                    running[remote.remote(cloudpickle.dumps(job[1]))] = job
                 (done,), _ = ray.wait(list(running))
-                key = running.pop(done)
+                job = running.pop(done)
                 try:
                     result = ray.get(done)
                 except ray.exceptions.RayTaskError as error:
                     raise error.cause from None
                 except ray.exceptions.RayError:
-                    result = Lost()
-                yield key, result
+                    yield from _try_again(job, jobs, deaths)
+                else:
+                    yield job[0], result
         finally:
             for reference in running:
                 ray.cancel(reference, force=True)

@@ -9,19 +9,18 @@ import threading
 from collections.abc import Callable
 from queue import SimpleQueue
 
-_SENSOR_STEPS_PER_THREAD = 15_000  # below this, waking a thread takes longer than the work
+from .machine import usable_threads
+
+_MOST_THREADS = 8
 
 _Job = tuple[Callable[[int, int], None], int, int, "SimpleQueue[BaseException | None]"]
 _jobs: "SimpleQueue[_Job]" = SimpleQueue()
 _threads: list[threading.Thread] = []
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def thread_count(slots: int, sensors: int) -> int:
-    return max(1, min(usable_cores(), 8, slots, slots * sensors // _SENSOR_STEPS_PER_THREAD))
+def thread_count(worthwhile: int) -> int:
+    """The threads to use for work that could keep so many busy."""
+    return 1 if worthwhile < 2 else min(worthwhile, usable_threads(), _MOST_THREADS)
 
 
 def _serve(jobs: "SimpleQueue[_Job]") -> None:
@@ -35,15 +34,15 @@ def _serve(jobs: "SimpleQueue[_Job]") -> None:
         del work
 
 
-def run_split(work: Callable[[int, int], None], slots: int, threads: int) -> None:
-    """Call work(first, last) on parts of range(slots), one of them in this thread."""
+def run_split(work: Callable[[int, int], None], count: int, threads: int) -> None:
+    """Call work(first, last) on parts of range(count), one of them in this thread."""
     while len(_threads) < threads - 1:
         _threads.append(threading.Thread(target=_serve, args=(_jobs,), name="voi-gym", daemon=True))
         _threads[-1].start()
     done: SimpleQueue[BaseException | None] = SimpleQueue()
     for part in range(1, threads):
-        _jobs.put((work, slots * part // threads, slots * (part + 1) // threads, done))
-    work(0, slots // threads)
+        _jobs.put((work, count * part // threads, count * (part + 1) // threads, done))
+    work(0, count // threads)
     for error in [done.get() for _ in range(1, threads)]:
         if error:
             raise error

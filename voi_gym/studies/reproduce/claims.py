@@ -62,7 +62,7 @@ def _largest_factor(first: Array, second: Array) -> Array:
 
 
 def _worst_rmse_ratio(evidence: Evidence) -> Array:
-    starts = range(0, evidence.scenario.horizon, 10)
+    starts = range(0, evidence.task.steps, 10)
     ours, theirs = (np.add.reduceat(evidence.curve(agent, "rmse"), starts, axis=1) for agent in ("voi", _CONFIDENT))
     return _largest_factor(ours, theirs)
 

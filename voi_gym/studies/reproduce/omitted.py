@@ -1,15 +1,20 @@
 """A search of the parameters that the paper omits, for values under which a failed claim would hold."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...evaluation.batches import Resources
 from ...scenario.scenario import Scenario
+from ...tools.messages import collected_notices
+from ...tools.pool import Job, Lost, run_jobs
+from ...tools.progress import progress_bar
 from .claims import CLAIMS, CONFIRMED, FOUR_SENSORS, Finding, judge
-from .evidence import PAPER_SENSORS, SENSOR_COUNTS, Evidence, gather
+from .evidence import PAPER_SENSORS, SENSOR_COUNTS, Evidence
 
 Setting = dict[str, Any]
 _SCREENING_SEEDS, _CHECKING_SEED = range(1_000_000, 1_000_040), 2_000_000
@@ -102,11 +107,23 @@ def _check(claim: int, settings: Sequence[Setting], episodes: int) -> tuple[Any,
     return min(checked, key=lambda each: CLAIMS[claim].shortfall(each[1].value))
 
 
-def search(
-    claims: Sequence[int], settings: int, episodes: int, workers: int | None, tick: Callable[[], None]
-) -> dict[int, Outcome]:
+def _quietly(work: Callable[[], Any]) -> Any:
+    with collected_notices():  # about settings that the user did not choose
+        return work()
+
+
+def _gather(jobs: Sequence[Job], resources: Resources) -> dict[Any, Any]:
+    finished = run_jobs(deque((key, partial(_quietly, work)) for key, work in jobs), resources.workers, resources.ray)
+    with progress_bar(resources.progress) as bar:
+        results = dict(bar.track(finished, len(jobs), description="omitted parameters"))
+    for lost in (each for each in results.values() if isinstance(each, Lost)):
+        raise ValueError(f"a simulation could not finish: {lost.reason}")
+    return results
+
+
+def search(claims: Sequence[int], settings: int, episodes: int, resources: Resources) -> dict[int, Outcome]:
     """Screen random settings on a few episodes, then check the most promising on fresh seeds."""
-    found = gather([(index, partial(_screen, index, claims)) for index in range(settings)], workers, tick)
+    found = _gather([(index, partial(_screen, index, claims)) for index in range(settings)], resources)
     screened = [found[index] for index in range(settings)]
     counts, jobs = {}, []
     for at in claims:
@@ -118,4 +135,4 @@ def search(
         jobs.append(
             (at, partial(_check, at, with_four[:_CHECKED] + without[:_CHECKED] or [screened[order[0]][0]], episodes))
         )
-    return {at: Outcome(*counts[at], *example) for at, example in gather(jobs, workers, tick).items()}
+    return {at: Outcome(*counts[at], *example) for at, example in _gather(jobs, resources).items()}

@@ -1,20 +1,26 @@
 """The whole reproduction, and its tables."""
 
 import json
+from collections.abc import Sequence
 from math import inf, isnan
 from pathlib import Path
 
+from ...envs.task import Task
+from ...evaluation.batches import Resources
+from ...evaluation.contest import Rows, hold
+from ...evaluation.players import apart, rows_for
 from ...report import markup
-from ...report.tables import Sheet, figure
-from ...scenario.scenario import Scenario
+from ...report.tables import Table, figure
 from ...tools.files import write_text
-from ...tools.progress import progress_bar
+from ...tools.machine import check_memory
+from ...tools.messages import collected_notices, notify
+from ..sweep import contests_over
 from .claims import CLAIMS, CONFIRMED, FOUR_SENSORS, REFUTED, Claim, Finding, judge
 from .evidence import PAPER_AGENTS, Evidence
-from .figures import ALPHA_AGENTS, ALPHAS, NAMES, sweeps, write_sweep
+from .figures import ALPHA_AGENTS, ALPHAS, NAMES, SUFFIXES, plots, write_plot
 from .omitted import Outcome, search
 
-FILES = (*(f"{name}.{suffix}" for name in NAMES for suffix in ("png", "csv")), "claims.md")
+FILES = (*(name + suffix for name in NAMES for suffix in SUFFIXES), "claims.md")
 
 
 def _range(claim: Claim) -> str:
@@ -29,12 +35,12 @@ def _measured(finding: Finding) -> str:
     return figure(finding.value) + (" ({} to {})".format(*map(figure, finding.interval)) if finding.interval else "")
 
 
-def _claims_sheet(findings: list[Finding]) -> Sheet:
+def _claims_table(findings: list[Finding]) -> Table:
     rows = [
         [str(number), claim.text, claim.measured_as, _range(claim), _measured(finding), finding.verdict]
         for number, (claim, finding) in enumerate(zip(CLAIMS, findings, strict=True), 1)
     ]
-    return Sheet(
+    return Table(
         "The paper's claims", ["no", "claim", "measured as", "needs", "measured (95 %)", "verdict"], rows, (), 6
     )
 
@@ -45,7 +51,7 @@ def _answer(outcome: Outcome) -> str:
     return "yes" if FOUR_SENSORS.shortfall(outcome.sensors) <= 0 else "only without claim 1"
 
 
-def _search_sheet(outcomes: dict[int, Outcome]) -> Sheet:
+def _search_table(outcomes: dict[int, Outcome]) -> Table:
     rows, notes = [], []
     for at, each in sorted(outcomes.items()):
         counts = f"{each.passed} of {each.tried}", f"{each.passed_with_four} of {each.tried_with_four}"
@@ -53,38 +59,55 @@ def _search_sheet(outcomes: dict[int, Outcome]) -> Sheet:
         values = (f"{name}={json.dumps(value, separators=(',', ':'))}" for name, value in each.example.items())
         notes.append(f"Best for claim {at + 1}: {', '.join(values)}.")
     header = ["no", "settings that pass", "with 4 sensors", "best, on fresh seeds", "its sensors", "answer"]
-    return Sheet("Would other values of the omitted parameters give it?", header, rows, notes, 6)
+    return Table("Would other values of the omitted parameters give it?", header, rows, notes, 6)
 
 
-def _for_terminal(sheet: Sheet) -> str:
+def _for_terminal(table: Table) -> str:
     """The claims are too wide for a table."""
     lines = [
         f"{no:>2}. {claim}: {verdict.upper()}\n    {how}: {value}; needs {holds}"
-        for no, claim, how, holds, value, verdict in sheet.rows
+        for no, claim, how, holds, value, verdict in table.rows
     ]
-    return "\n".join([sheet.title, "", *lines, ""])
+    return "\n".join([table.title, "", *lines, ""])
 
 
-def reproduce(out: Path, scenario: Scenario, seeds: range, settings: int, workers: int | None) -> str:
+def _gather_evidence(task: Task, seeds: range, own: Rows, resources: Resources) -> tuple[Evidence, Evidence]:
+    """Sweep M and α. The second takes a quarter of the episodes."""
+    alpha_task = task.changed(watts_per_violation=None) if task.scenario.watts_per_violation else task
+    evidence, for_alpha = Evidence(task, seeds), Evidence(alpha_task, seeds[: max(len(seeds) // 4, 2)])
+    counts, options = sorted({*evidence.counts, task.scenario.num_sensors}), {"yardsticks": False, "keeps_traces": True}
+    check_memory("the episodes' curves", 64.0 * len(seeds) * task.steps * 10 * (7 + len(own)), "lower --episodes")
+    with collected_notices():  # that α makes one term negligible is the point of that figure
+        contests = contests_over(task, "num_sensors", counts, rows_for(PAPER_AGENTS) | dict(own), seeds, **options)
+        contests += contests_over(
+            alpha_task, "power_weight", ALPHAS, rows_for(ALPHA_AGENTS) | dict(own), for_alpha.seeds, **options
+        )
+    points = [
+        *((evidence, {"num_sensors": count}) for count in counts),
+        *((for_alpha, {"power_weight": alpha}) for alpha in ALPHAS),
+    ]
+    for (each, change), board in zip(points, hold(contests, resources, "sweeping"), strict=True):
+        for entry in (entry for entry in board.entries.values() if entry.error):
+            if entry.name not in own:
+                raise ValueError(f"{entry.name} failed: {entry.error}")
+            notify(
+                f"{entry.name} is left out where {', '.join(f'{k} is {v}' for k, v in change.items())}: {entry.error}"
+            )
+        each.take(board, **change)
+    return evidence, for_alpha
+
+
+def reproduce(out: Path, task: Task, seeds: range, agents: Sequence[str], settings: int, resources: Resources) -> str:
     """Write ``FILES`` into the folder, and return the text to print."""
-    evidence, for_alpha = Evidence(scenario, seeds), Evidence(scenario, seeds[: max(len(seeds) // 4, 2)])
-    by_count = [
-        (agent, {"num_sensors": count}) for agent in PAPER_AGENTS for count in {*evidence.counts, scenario.num_sensors}
-    ]
-    by_alpha = [(agent, {"power_weight": alpha}) for agent in ALPHA_AGENTS for alpha in ALPHAS]
-    with progress_bar() as bar:
-        task = bar.add_task("simulating", total=len(by_count) + len(by_alpha) + settings + len(CLAIMS) // 2)
-
-        def tick() -> None:
-            bar.advance(task)
-
-        evidence.prefetch(by_count, workers, tick)
-        for_alpha.prefetch(by_alpha, workers, tick)
-        for name, sweep in zip(NAMES, sweeps(evidence, for_alpha), strict=True):
-            write_sweep(sweep, out / name)
-        findings = [judge(claim, evidence) for claim in CLAIMS]
-        failed = [at for at, finding in enumerate(findings) if finding.verdict != CONFIRMED]
-        searched = [_search_sheet(search(failed, settings, len(seeds), workers, tick))] if failed and settings else []
-    claims = _claims_sheet(findings)
+    own = apart(rows_for(agents)) if agents else {}
+    for name in (name for name in own if name in ALPHA_AGENTS and own[name][0].key != name):
+        raise ValueError(f"{name} is one of the paper's agents; give yours another name")
+    evidence, for_alpha = _gather_evidence(task, seeds, own, resources)
+    for name, plot in zip(NAMES, plots(evidence, for_alpha, list(own)), strict=True):
+        write_plot(plot, out / name)
+    findings = [judge(claim, evidence) for claim in CLAIMS]
+    failed = [at for at, finding in enumerate(findings) if finding.verdict != CONFIRMED]
+    searched = [_search_table(search(failed, settings, len(seeds), resources))] if failed and settings else []
+    claims = _claims_table(findings)
     write_text(out / FILES[-1], "\n".join(map(markup.markdown, [claims, *searched])))
     return "\n".join([_for_terminal(claims), *map(markup.text, searched)])

@@ -5,10 +5,11 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
-from ...model.types import Array
+from ..arrays import Array
 from ..messages import brief
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
@@ -16,6 +17,8 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*(?:(?!\1)([.,])\
 _DOUBTFUL_POINT = re.compile(r"^[-+]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d|\d{8}T\d", re.IGNORECASE)
+_SHORT_HOUR = re.compile(r"(?<=[T ])(?=\d:)")
+_ABSENT = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"))
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -76,6 +79,26 @@ class Numbers:
             values = np.array([self.tidy(cell, line, name) for cell, line in zip(cells, lines, strict=True)], float)
         return values
 
+    def read_with_gaps(self, cells: Sequence[str], lines: Sequence[int], name: str) -> Array:
+        """NaN where a cell says that it has no value."""
+        if (values := self.plain(cells, lines)) is None:
+            values, present = (
+                np.full(len(cells), np.nan),
+                [at for at, cell in enumerate(cells) if cell.lower() not in _ABSENT],
+            )
+            values[present] = self.read([cells[at] for at in present], [lines[at] for at in present], name)
+        return values
+
+
+class Clock(NamedTuple):
+    """What a table's times count from."""
+
+    origin: Decimal  # seconds
+    style: str
+
+    def since(self, other: "Clock") -> float:
+        return float(self.origin - other.origin)
+
 
 class Times:
     """Reads one file's times, as seconds since its first. The subtraction is exact."""
@@ -86,10 +109,14 @@ class Times:
         self._first: Decimal | None = None
         self._style = ""
 
+    @property
+    def clock(self) -> Clock:
+        return Clock((self._first or 0) * self._unit, self._style)
+
     def _parse(self, cell: str, line: int) -> Decimal:
         if _DATE.match(cell):
             try:
-                moment = datetime.fromisoformat(cell.upper().replace(" UTC", "Z"))
+                moment = datetime.fromisoformat(_SHORT_HOUR.sub("0", cell.upper().replace(" UTC", "Z")))
             except ValueError:
                 raise CellError(line, f"the time {brief(cell)} is not valid ISO 8601") from None
             style = "a date with a time zone" if moment.tzinfo else "a date without a time zone"

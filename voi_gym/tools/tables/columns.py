@@ -1,5 +1,6 @@
 """What a column may be called, and the units that its header may give."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -39,6 +40,10 @@ DURATIONS = _spelt(
 )
 DURATIONS |= {f"{clock}{unit}": factor for unit, factor in DURATIONS.items() for clock in ("epoch", "unix")}
 DURATIONS |= dict.fromkeys(("utc", "iso", "iso8601", "epoch", "unix", "local", "hh:mm:ss"), 0.0)  # 0: as it looks
+ANGLES = _spelt({"rad radian radians": 1.0, "° deg degree degrees": math.pi / 180, "mrad": 1e-3})
+DEVIATIONS |= ANGLES
+VARIANCES |= {f"{angle}2": factor**2 for angle, factor in ANGLES.items()}
+POWERS = _spelt({"w watt watts": 1.0, "mw milliwatts": 1e-3, "uw μw": 1e-6, "dbm": 1.0})  # a reader converts dBm
 DEGREES = frozenset(("°", "deg", "degree", "degrees", "°n", "°e", "lat", "lon", "latitude", "longitude"))
 
 
@@ -47,15 +52,27 @@ class Column(NamedTuple):
     aliases: tuple[str, ...]  # as ``squeeze`` leaves them; of two in one header, the earlier wins
     units: Units | None = None  # None for text
     required: bool = True
+    gaps: bool = False  # whether a cell may be empty, or NaN
+    only_named: bool = False  # whether it is read only if the user names it
+    deferred: bool = False  # whether its cells stay text until ``Table.parsed`` is asked for them
+    lenient: bool = False  # whether the first is taken, of several that could be this column
 
 
 def _axis(name: str, compass: str) -> Column:
-    around = ("pos", "position", "loc", "location", "coord", "coordinate", "p", "t", "utm", "prsr", "poseposition")
+    around = ("pos", "position", "loc", "location", "coord", "coordinate", "p", "t", "utm", "prsr")
+    around += ("poseposition", "poseposeposition", "point", "transformtranslation")  # as ROS names them
     joined = [alias for word in around for alias in (name + word, word + name)]
     return Column(name, (name, f"{compass}ing", compass, f"utm{compass}ing", *joined), LENGTHS)
 
 
 X, Y = _axis("x", "east"), _axis("y", "north")
+Z = Column("z", (*_axis("z", "up").aliases, "height"), LENGTHS, required=False)
+_TIMES = "time t timestamp datetime stamp ts epoch unixtime elapsed elapsedtime utc date headerstamp"
+TIME = Column("time", tuple(_TIMES.split()), DURATIONS)
+
+
+def id_aliases(*things: str) -> tuple[str, ...]:
+    return tuple(f"{thing}{word}" for word in ("id", "", "name") for thing in things)
 
 
 def plain(text: str) -> str:
@@ -73,7 +90,7 @@ def unit_key(text: str) -> str:
 
 def match(header: str, column: Column) -> tuple[int, str] | None:
     """The rank of the alias and the unit ('' for none), if this header names the column."""
-    text = plain(header)
+    text = plain(header).removeprefix("field.")  # ROS exports a message's fields so
     if squeeze(text) in column.aliases:
         return column.aliases.index(squeeze(text)), "°" if "°" in text else ""
     for cut in re.finditer(r"[\s_/,(\[]", text[:80]):

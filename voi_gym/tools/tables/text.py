@@ -2,13 +2,14 @@
 
 import codecs
 import locale
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from ..files import PathLike
 from ..messages import notify
 
-_BLOCK = 1 << 20
+_BLOCK, _DEEPEST = 1 << 20, 50
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -16,7 +17,11 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_BINARY = {b"PK\x03\x04": "a workbook or an archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
+_BINARY = {
+    b"PK\x03\x04": "a workbook or an archive that cannot be read",
+    b"\xd0\xcf\x11\xe0": "a workbook in the old format",
+    b"\x1f\x8b": "compressed",
+}
 
 
 def _count_lines(path: PathLike, encoding: str, most: float) -> int:
@@ -38,7 +43,7 @@ def _candidates(path: PathLike) -> list[str]:
             return [encoding]
     for mark, what in _BINARY.items():
         if start.startswith(mark):
-            raise ValueError(f"{path} is {what}, not text; save it as CSV")
+            raise ValueError(f"{path} is {what}; save it as CSV or .xlsx")
     if start.count(0) > len(start) // 8:
         return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     own = locale.getencoding()  # on Windows, the code page that the file was probably saved in
@@ -60,3 +65,30 @@ def open_text(path: PathLike, what: str, max_rows: float = float("inf")) -> IO[s
             notify(f"{path} is not Unicode, and was read as {encoding}; save it as UTF-8 if its text looks wrong")
         return open(path, encoding=encoding)
     raise ValueError(f"{path} is not readable text; save it as UTF-8")
+
+
+def parse_text(path: PathLike, what: str, parse: Callable[[str], Any], most_bytes: int) -> Any:
+    """A whole TOML or JSON file. One that is too large or too deeply nested is refused by name."""
+    if Path(path).is_file() and Path(path).stat().st_size > most_bytes:
+        raise ValueError(f"{path} is larger than {most_bytes // 10**6:,} MB, the limit for a {what}")
+    with open_text(path, what) as file:
+        text = file.read()
+    too_deep = ValueError(f"{path} is nested more than {_DEEPEST} levels deep, the limit for a {what}")
+    try:
+        level = [parsed := parse(text)]
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise ValueError(f"{path} is not a {what}, or it is damaged: {error}") from None
+    for _ in range(_DEEPEST + 1):
+        inner = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [
+            value
+            for values in inner
+            if not isinstance(values, str | int | float | None)
+            for value in values
+            if isinstance(value, dict | list)
+        ]
+    if level:
+        raise too_deep
+    return parsed

@@ -1,0 +1,44 @@
+"""How fast uncertainty comes back, for the agents that look ahead."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from voi_gym.agents.kit import Array, Decoder, needs_of_kinds, predict_each
+
+
+class Growth(NamedTuple):
+    """For a belief at its limits, where the scenario starts."""
+
+    variance: Array  # (K,) gained in a QI
+    jacobian: Array  # (K, K)
+    unit: Array  # (kinds,) the information, in requirements, of a sensor with precision 1
+    demand: Array  # (kinds,) the information that a QI needs
+
+    @classmethod
+    def of(cls, decoder: Decoder) -> "Growth":
+        model, required = decoder.model, np.array(decoder.model.objective.required)
+        _, jacobians = decoder.motion.linearise(np.array([decoder.scenario.initial_mean]), np.ones(1, np.int64))
+        jacobians, steady = np.ascontiguousarray(jacobians), np.empty((1, len(required), len(required)))
+        predict_each(model.objective.required, np.diag(required)[None], jacobians, model.process.noise, steady)
+        variance, (unit, demand) = (
+            np.maximum(np.diag(steady[0]) - required, 1e-3 * required),
+            np.empty((2, len(model.kinds.rows))),
+        )
+        needs_of_kinds(model.objective.required, model.kinds, np.diag(required + variance), unit, demand)
+        return cls(variance, jacobians[0], unit, demand)
+
+    def carry(self, decoder: Decoder, rates: Array) -> Array:
+        """(rows, K): what each feature's information is worth, from each kind's price (rows, kinds) of a unit.
+
+        A kind's price falls on the features that need most of its sensors, and a feature takes its cheapest kind's.
+        """
+        information, required = decoder.model.kinds.information, np.array(decoder.model.objective.required)
+        per_information = np.divide(1, information, out=np.zeros_like(information), where=information > 0)
+        sensors_needed = (1 / required - 1 / (required + self.variance)) * per_information
+        binding = sensors_needed >= 0.9 * sensors_needed.max(axis=1, keepdims=True)
+        shares = self.unit[:, None] * per_information * binding / binding.sum(axis=1, keepdims=True)
+        kept = np.minimum(np.diag(self.jacobian) ** 2, 1)  # a feature that decays forgets its variance too
+        return np.nan_to_num(
+            np.where(information > 0, rates[:, :, None] * (kept * shares), np.inf).min(axis=1), posinf=0.0
+        )

@@ -1,0 +1,92 @@
+"""The search for the least expected cost, with a value on what each decision leaves for later."""
+
+import numpy as np
+
+from voi_gym.agents.kit import Array, Situation, clear_out_of_range, in_python, packet_energy
+
+from ..exact import Myopic
+from ..growth import Growth
+from ..search.sharing import Solution
+from .prices import Future, future_prices, steady_demand
+
+_PLACES, _FURTHEST = 32, 100  # where the target may be, within so many QIs
+# These were chosen on the validation seeds. Packets come whole, which the prices of the future leave out.
+_WASTE = 1.2  # the information that is bought, over that which is needed
+_CARRY_SHARE = 0.7  # of the information left over, that is of use
+_CAUTION = 1.5  # a battery's price is raised by this, as running out costs far more than saving too much
+_LOADS = (0.3, 1.0)  # between these shares of the slots in use, a target's coming violations begin to count
+_AHEAD = (1.0, 0.6, 0.36)  # and then with these weights
+
+
+class Planner(Myopic):
+    """``myopic``, with three additions. Each target counts on an equal share of the batteries.
+
+    - Information left over for the next QI is credited at the price that it would cost then.
+    - A packet is charged what its energy would save later.
+    - Where slots are scarce, a target is charged for the violations that await it if it is not served again.
+    """
+
+    def prepare(self) -> None:
+        super().prepare()
+        model, growth = self.model, Growth.of(self.decoder)
+        required, self._growth = np.array(model.objective.required), growth
+        weights = model.kinds.information * required
+        worst = np.where(weights > 0.1 * weights.max(axis=1, keepdims=True), growth.variance / required, 0).max(axis=1)
+        pairs = zip(model.objective.weight * weights.sum(axis=1) / growth.unit, worst, strict=True)
+        self._demand = _WASTE * np.array([steady_demand(*pair, model.objective.allowance) for pair in pairs])
+        self._memory = np.clip(2 - 4 * np.mean(growth.variance / required), 0, 1)  # 0 where no reserve outlasts a QI
+        self._spread, covariance = np.empty((_FURTHEST + 1, len(required))), np.diag(required)
+        for ahead in range(len(self._spread)):
+            self._spread[ahead] = np.sqrt(np.diag(covariance)).clip(max=model.site.radius / 2)
+            covariance = (growth.jacobian @ covariance @ growth.jacobian.T + model.process.noise).clip(-1e12, 1e12)
+
+    def _places(self, situation: Situation, steps_left: Array) -> Array:
+        """(places, rows, M): the sensors in range now, and at points that are scattered about the forecast track."""
+        if np.isinf(self.model.channel.battery_energy):
+            return situation.reachable[None]
+        reach, track = np.minimum(steps_left, _FURTHEST), [situation.mean]
+        for ahead in range(reach.max()):
+            track.append(self.decoder.motion.advance(track[-1], situation.step + ahead + 1))
+        places = np.arange(_PLACES)
+        ahead, angles = (places[:, None] * reach) // _PLACES, 2.39996 * places  # the golden angle
+        radii = np.sqrt(-2 * np.log(1 - (0.5 + 0.754878 * places) % 1))
+        states, axes = np.array(track)[ahead, np.arange(len(reach))], min(self.model.site.position_dimensions, 2)
+        shifts = radii[:, None, None] * np.stack([np.cos(angles), np.sin(angles)], axis=1)[:, None]
+        states[..., :axes] += shifts[..., :axes] * self._spread[ahead][..., :axes]
+        in_range = np.tile(
+            (situation.power <= self.model.channel.max_power) & (self._packets(situation) >= 1), (_PLACES, 1, 1)
+        )
+        for place in places:
+            clear_out_of_range(self.model.site, states[place], situation.position, in_range[place])
+        in_range[0] = situation.reachable
+        return in_range
+
+    def _packets(self, situation: Situation) -> Array:
+        return np.floor(situation.energy / in_python(packet_energy)(self.model.channel, situation.power))
+
+    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
+        later = {"carry": self._carry[rows], "growth": self._growth.variance, "ahead": self._ahead[rows]}
+        return self.hedged(self.goals(rows, slots)._replace(**later), situation, self._prices[rows])
+
+    def _crowding(self, situation: Situation, information: Array) -> Array:
+        """(rows, 1) from 0 to 1, by the share of the slots that even the most precise sensors in range would fill."""
+        offered, kinds = information * situation.reachable, np.arange(len(self._growth.demand))
+        best = np.stack([(offered * (situation.kind == kind)).max(axis=1) for kind in kinds], axis=1)
+        packets = (np.minimum(self._growth.demand / np.maximum(best, 1e-9), 1) * (best > 0)).sum(axis=1)
+        load = packets.reshape(-1, self.model.site.targets).sum(axis=1) / self.model.objective.slots
+        return self._memory * np.repeat(np.interp(load, _LOADS, (0, 1)), self.model.site.targets)[:, None]
+
+    def choose(self, situation: Situation) -> Array:
+        model, horizon = self.model, self.model.scales.horizon
+        steps_left = np.where(situation.step > horizon, horizon, horizon - situation.step + 1)  # a twin runs on and on
+        price, later = model.objective.price * situation.power, steps_left[:, None] - 1
+        information = situation.precision * np.maximum(situation.delivery, 1e-6) * self._growth.unit[situation.kind]
+        budget = self._packets(situation) / (model.site.targets * steps_left[:, None])
+        future = Future(situation.kind, price, information, budget, self._places(situation, steps_left), self._demand)
+        scarcity, rates = future_prices(future)
+        self._prices = price + _CAUTION * scarcity * (later > 0)
+        lasting = np.minimum(later * self._growth.variance / model.objective.required, 1)
+        crowding = self._crowding(situation, information)
+        self._ahead = model.objective.weight * crowding * (later > 0) * np.array(_AHEAD if crowding.any() else ())
+        self._carry = _CARRY_SHARE * (1 - crowding) * lasting * self._growth.carry(self.decoder, rates)
+        return super().choose(situation)

@@ -1,0 +1,58 @@
+"""The paper's four benchmarks. Each ranks the reachable sensors and takes the first few."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from voi_gym.agents.kit import Array, Scheduler, Situation
+
+from .turns import deal
+
+
+class CostGreedy(Scheduler):
+    """The C sensors nearest the access point, or with measured powers, those that need least."""
+
+    def choose(self, situation: Situation) -> Array:
+        distance = np.linalg.norm(situation.position - self.model.site.access_point, axis=2)
+        cost = distance if np.isnan(self.model.site.power).all() else situation.power
+        return deal(self.model, situation, -cost, self.model.objective.slots)
+
+
+class ConfidenceGreedy(Scheduler):
+    """The C most confident sensors. Confidence is Σ_k ξ_k² (HᵀR⁻¹H)_kk, which makes kinds comparable."""
+
+    def count(self) -> int:
+        return self.model.objective.slots
+
+    def choose(self, situation: Situation) -> Array:
+        of_groups = situation.group_information @ self.model.objective.required
+        if len(of_groups) > 1:  # so that rounding does not choose among range sensors that are equally precise
+            of_groups = of_groups.astype(np.float32)
+        confidence = situation.precision * np.take_along_axis(of_groups, situation.group, axis=1)
+        return deal(self.model, situation, confidence, self.count())
+
+
+class BestCandidate(ConfidenceGreedy):
+    """The single most confident sensor."""
+
+    def count(self) -> int:
+        return 1
+
+
+class Random(Scheduler):
+    """C sensors, uniformly."""
+
+    _generators: Sequence[np.random.Generator] = ()
+
+    def begin_episodes(self, seeds: Sequence[int]) -> None:
+        """Give each episode a stream of its own, so that its draws do not depend on the rest of the batch."""
+        self._generators = [np.random.default_rng(seed) for seed in seeds]
+
+    def choose(self, situation: Situation) -> Array:
+        episodes = len(situation.step) // self.model.site.targets
+        self._generators = [
+            *self._generators,
+            *(np.random.default_rng() for _ in range(len(self._generators), episodes)),
+        ]
+        score = np.array([generator.random(self.decoder.links) for generator in self._generators[:episodes]])
+        return deal(self.model, situation, score.reshape(situation.reachable.shape), self.model.objective.slots)

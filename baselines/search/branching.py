@@ -1,0 +1,167 @@
+"""Exact scheduling: branch and bound over the groups' Pareto fronts.
+
+A branch holds a range of each group's front. Its bound pays the lowest price of each range and enjoys the
+highest precision. Where every sensor is a group of its own, this is branch and bound over sensors.
+"""
+
+import numpy as np
+
+from voi_gym.agents.kit import (
+    Array,
+    Offer,
+    Situation,
+    absorb,
+    copy_matrix,
+    helper,
+    inline,
+    kernel,
+    offer_of,
+    routine,
+    scratch_matrix,
+)
+
+from ..heuristics import next_for_worst
+from .fronts import EMPTY_SET, Fronts, build_fronts, new_fronts
+from .goal import Goal, Goals, add_up, belief_cost, goal_of, set_cost
+
+_SURCHARGES = (1e-9, 0.03, 0.3, 1e3)  # a slot's price in the greedy starts, in mean sensor prices
+
+
+@routine
+def _bound(goal: Goal, offer: Offer, fronts: Fronts, ranges: Array, precisions: Array) -> float:
+    """No choice within ranges (groups, 2) costs less. It is the cost itself once each range is one set."""
+    spare, price = goal.objective.slots, 0.0
+    for group in range(len(ranges)):
+        spare -= fronts.size[fronts.front[ranges[group, 0]]]
+    if spare < 0:
+        return np.inf
+    for group in range(len(ranges)):
+        low, high = ranges[group, 0], ranges[group, 1]
+        fewest, most = fronts.size[fronts.front[low]], fronts.size[fronts.front[high - 1]]
+        price += fronts.price[fronts.front[low]]  # the cheapest set of a larger count costs more
+        precisions[group] = 0.0
+        for count in range(fewest, min(most, fewest + spare) + 1):
+            last = min(high, fronts.start[group, count + 1]) - 1
+            precisions[group] = max(precisions[group], fronts.precision[fronts.front[last]])
+    return price + belief_cost(goal, offer, precisions)
+
+
+@inline
+def _split(fronts: Fronts, ranges: Array) -> tuple[int, int]:
+    """The group with the widest range and where to cut it, between counts if it has several; -1 at a leaf."""
+    widest, width = -1, 1
+    for group in range(len(ranges)):
+        if ranges[group, 1] - ranges[group, 0] > width:
+            widest, width = group, ranges[group, 1] - ranges[group, 0]
+    if widest < 0:
+        return -1, 0
+    low, high = ranges[widest, 0], ranges[widest, 1]
+    fewest, most = fronts.size[fronts.front[low]], fronts.size[fronts.front[high - 1]]
+    return widest, (low + high) // 2 if fewest == most else fronts.start[widest, (fewest + most + 1) // 2]
+
+
+@inline
+def _mark(fronts: Fronts, ranges: Array, chosen: Array) -> None:
+    chosen.fill(False)
+    for group in range(len(ranges)):
+        node = fronts.front[ranges[group, 0]]
+        while node != EMPTY_SET:
+            chosen[fronts.sensor[node]] = True
+            node = fronts.parent[node]
+
+
+@helper
+def _branch_and_bound(goal: Goal, offer: Offer, fronts: Fronts, best: float, chosen: Array) -> bool:
+    count, depth = len(fronts.start), 2
+    for group in range(count):
+        depth += 2 * int(np.ceil(np.log2(fronts.start[group, -1] - fronts.start[group, 0])))
+    stack, bounds, precisions = np.empty((depth, count, 2), np.int64), np.empty(depth), np.empty(count)
+    for group in range(count):
+        stack[0, group, 0], stack[0, group, 1] = fronts.start[group, 0], fronts.start[group, -1]
+    bounds[0], top = _bound(goal, offer, fronts, stack[0], precisions), 0
+    for _ in range(len(fronts.price)):
+        while top >= 0 and bounds[top] >= best:
+            top -= 1
+        if top < 0:
+            return True
+        group, cut = _split(fronts, stack[top])
+        if group < 0:
+            best = bounds[top]
+            _mark(fronts, stack[top], chosen)
+            continue
+        for each in range(count):
+            stack[top + 1, each, 0], stack[top + 1, each, 1] = stack[top, each, 0], stack[top, each, 1]
+        stack[top, group, 0] = stack[top + 1, group, 1] = cut
+        for half in (top, top + 1):
+            bounds[half] = _bound(goal, offer, fronts, stack[half], precisions)
+        if bounds[top] < bounds[top + 1]:  # the more promising half goes first
+            bounds[top], bounds[top + 1] = bounds[top + 1], bounds[top]
+            for end in range(2):
+                stack[top, group, end], stack[top + 1, group, end] = (
+                    stack[top + 1, group, end],
+                    stack[top, group, end],
+                )
+        top += 1
+    return False
+
+
+@routine
+def _by_algorithm_1(goal: Goal, offer: Offer, surcharge: float, chosen: Array) -> None:
+    required = goal.objective.required
+    covariance = scratch_matrix(required, offer.prior)
+    copy_matrix(required, offer.prior, covariance)
+    chosen.fill(False)
+    for _ in range(goal.objective.slots):
+        pick, _ = next_for_worst(required, offer, covariance, surcharge, chosen)
+        if pick < 0:
+            return
+        chosen[pick] = True
+        absorb(required, offer.groups, offer.group[pick], offer.precision[pick], covariance)
+
+
+@helper
+def _improve(goal: Goal, offer: Offer, by_price: Array, fronts: Fronts, chosen: Array) -> bool:
+    """Replace chosen (M) by the best set there is. False if the work limit came first.
+
+    by_price lists the sensors that may be chosen, cheapest first.
+    """
+    precisions, trial = np.empty(len(offer.groups.rows)), np.empty_like(chosen)
+    best = set_cost(goal, offer, chosen, precisions)
+    if goal.objective.slots == 0 or (best == 0 and len(goal.carry) == 0):
+        return True
+    mean_price = add_up(offer, offer.reachable, precisions) / max(len(by_price), 1)
+    least_belief_cost = belief_cost(goal, offer, precisions)
+    for surcharge in _SURCHARGES:
+        _by_algorithm_1(goal, offer, surcharge * (mean_price or 1.0), trial)
+        cost = set_cost(goal, offer, trial, precisions)
+        if cost < best:
+            best = cost
+            for sensor in range(len(chosen)):
+                chosen[sensor] = trial[sensor]
+    if best <= least_belief_cost:
+        return True
+    complete = build_fronts(fronts, offer, by_price, best - least_belief_cost)
+    return _branch_and_bound(goal, offer, fronts, best, chosen) and complete
+
+
+@kernel
+def improve_all(
+    goals: Goals,
+    situation: Situation,
+    prices: Array,
+    order: Array,
+    chosen: Array,
+    work_limit: int,
+    finished: Array,
+    left: Array,
+) -> None:
+    """Improve each row of chosen, unless the limit is 0. Writes whether the search finished, and the belief cost left."""
+    count = len(situation.group_rows)
+    fronts, precisions = new_fronts(count, goals.objective.slots, work_limit + count), np.empty(count)
+    for row in range(len(chosen)):
+        offer = offer_of(situation, row, prices[row])
+        own = goal_of(goals, row)
+        if work_limit:
+            finished[row] = _improve(own, offer, order[row, : offer.reachable.sum()], fronts, chosen[row])
+        add_up(offer, chosen[row], precisions)
+        left[row] = belief_cost(own, offer, precisions)

@@ -1,0 +1,102 @@
+"""Pareto fronts: for each group and each count, the sets of sensors that no cheaper set outdoes in precision.
+
+The posterior depends on a group's sensors only through their summed precision, and more is never worse. So
+some optimal schedule takes a set from each group's front.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from voi_gym.agents.kit import Array, Offer, helper, inline, routine
+
+EMPTY_SET = 0
+
+
+class Fronts(NamedTuple):
+    """A set is a node: a smaller set plus one sensor. A group's front lists nodes by count, then by price."""
+
+    price: Array  # (capacity,) by node
+    precision: Array
+    size: Array  # the count of its sensors
+    sensor: Array
+    parent: Array
+    front: Array  # (capacity,) nodes
+    merged: Array  # (capacity,) scratch
+    start: Array  # (groups, C + 2) where each count begins in ``front``, and the last ends
+
+
+@helper
+def new_fronts(groups: int, slots: int, capacity: int) -> Fronts:
+    reals, wholes = np.empty((2, capacity)), np.empty((5, capacity), np.int32)
+    start = np.empty((groups, slots + 2), np.int64)
+    return Fronts(reals[0], reals[1], wholes[0], wholes[1], wholes[2], wholes[3], wholes[4], start)
+
+
+@inline
+def _outdone(precision: float, cheaper: Array) -> bool:
+    """Whether C cheaper sensors are all as precise. cheaper (C) keeps the best so far, in ascending order."""
+    if precision <= cheaper[0]:
+        return True
+    at = 0
+    while at + 1 < len(cheaper) and cheaper[at + 1] < precision:
+        cheaper[at] = cheaper[at + 1]
+        at += 1
+    cheaper[at] = precision
+    return False
+
+
+@routine
+def _add_sensor(fronts: Fronts, start: Array, nodes: int, offer: Offer, sensor: int, budget: float) -> int:
+    """Merge each count's front with the front one smaller plus this sensor. Returns the nodes in use."""
+    price, precision, front, merged = fronts.price, fronts.precision, fronts.front, fronts.merged
+    smaller, kept = start[0], start[1]
+    written = kept
+    for count in range(1, len(start) - 1):
+        smaller_end, kept_end, best = kept, start[count + 1], 0.0
+        while smaller < smaller_end or kept < kept_end:
+            grown = price[front[smaller]] + offer.price[sensor] if smaller < smaller_end else np.inf
+            if kept < kept_end and price[front[kept]] < grown:
+                node = front[kept]
+                kept += 1
+                if precision[node] <= best:
+                    continue
+            else:
+                parent = front[smaller]
+                smaller += 1
+                if grown > budget or precision[parent] + offer.precision[sensor] <= best:
+                    continue
+                node, nodes = nodes, nodes + 1
+                price[node], precision[node] = grown, precision[parent] + offer.precision[sensor]
+                fronts.size[node], fronts.sensor[node], fronts.parent[node] = count, sensor, parent
+            if best > 0 and price[merged[written - 1]] == price[node]:
+                written -= 1
+            best, merged[written] = precision[node], node
+            written += 1
+        start[count + 1] = written
+    for at in range(start[1], written):
+        front[at] = merged[at]
+    return nodes
+
+
+@helper
+def build_fronts(fronts: Fronts, offer: Offer, by_price: Array, budget: float) -> bool:
+    """Build every group's front of sets within the budget. False if they outgrew their memory."""
+    fronts.price[EMPTY_SET], fronts.precision[EMPTY_SET], fronts.size[EMPTY_SET] = 0.0, 0.0, 0
+    nodes, end, complete = 1, 0, True
+    cheaper = np.empty(fronts.start.shape[1] - 2)
+    for group in range(len(fronts.start)):
+        start = fronts.start[group]
+        start.fill(end + 1)
+        start[0], fronts.front[end] = end, EMPTY_SET
+        cheaper.fill(0.0)
+        for sensor in by_price:
+            if offer.price[sensor] > budget:
+                break
+            if offer.group[sensor] == group and not _outdone(offer.precision[sensor], cheaper):
+                if nodes + start[-1] - start[0] + len(fronts.start) > len(fronts.price):
+                    complete = False
+                    break
+                nodes = _add_sensor(fronts, start, nodes, offer, sensor, budget)
+        end = start[-1]
+    return complete

@@ -1,0 +1,80 @@
+"""What a search minimises for one target."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from voi_gym.agents.kit import Array, Objective, Offer, absorb_all, excess, helper, routine, scratch_matrix, uncertainty
+
+
+class Goal(NamedTuple):
+    """Σ price + weight · uncertainty + what the posterior is worth later, with uncertainty ≤ allowed.
+
+    The worth is Σ_h ahead_h · excess(Ψ_kk + h · growth_k) - Σ_k carry_k / (Ψ_kk + growth_k), for h from 1.
+    """
+
+    objective: Objective  # its price is not used
+    allowed: float
+    carry: Array  # (K,) what information is worth at the next QI; empty for one QI's objective
+    growth: Array  # (K,) what a variance gains in a QI
+    ahead: Array  # the weights of the QIs to come, if the target goes unserved
+
+
+class Goals(NamedTuple):
+    """A goal for each row of a situation."""
+
+    objective: Objective
+    allowed: Array
+    carry: Array
+    growth: Array
+    ahead: Array
+
+    @classmethod
+    def of_one_interval(cls, objective: Objective, rows: int) -> "Goals":
+        return cls(objective, np.full(rows, math.inf), np.empty((rows, 0)), np.empty(0), np.empty((rows, 0)))
+
+
+@helper
+def goal_of(goals: Goals, row: int) -> Goal:
+    return Goal(goals.objective, goals.allowed[row], goals.carry[row], goals.growth, goals.ahead[row])
+
+
+@routine
+def posterior_cost(goal: Goal, posterior: Array) -> float:
+    """The goal without the prices. It never rises as the posterior shrinks."""
+    total = uncertainty(goal.objective, posterior)
+    if total > goal.allowed:
+        return np.inf
+    total *= goal.objective.weight
+    for k in range(len(goal.carry)):
+        total -= goal.carry[k] / (posterior[k, k] + goal.growth[k])
+        for steps in range(len(goal.ahead)):
+            total += goal.ahead[steps] * excess(goal.objective, k, posterior[k, k] + (steps + 1) * goal.growth[k])
+    return total
+
+
+@routine
+def belief_cost(goal: Goal, offer: Offer, precisions: Array) -> float:
+    """The same, given each group's summed precision."""
+    posterior = scratch_matrix(goal.objective.required, precisions)
+    absorb_all(goal.objective.required, offer.groups, precisions, offer.prior, posterior)
+    return posterior_cost(goal, posterior)
+
+
+@routine
+def add_up(offer: Offer, chosen: Array, precisions: Array) -> float:
+    """The price of chosen (M). Writes each group's summed precision."""
+    precisions.fill(0.0)
+    price = 0.0
+    for sensor in range(len(chosen)):
+        if chosen[sensor]:
+            precisions[offer.group[sensor]] += offer.precision[sensor]
+            price += offer.price[sensor]
+    return price
+
+
+@routine
+def set_cost(goal: Goal, offer: Offer, chosen: Array, precisions: Array) -> float:
+    price = add_up(offer, chosen, precisions)
+    return price + belief_cost(goal, offer, precisions)

@@ -1,0 +1,101 @@
+"""Sharing the slots and the batteries among targets: solve each for each number of slots, then share those out."""
+
+import heapq
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from voi_gym.agents.kit import Array, Model, Situation, kernel, packets_left, rows_of
+
+from ..turns import within_batteries
+
+_MOST_BRANCHES = 200  # for an episode whose targets compete for a battery's last packets
+
+
+class Solution(NamedTuple):
+    chosen: Array  # (rows, M)
+    costs: Array  # (rows,)
+    finished: Array  # (rows,) whether no limit cut the search short
+
+
+# Takes a situation, which rows of the agent's whole situation those are, and each one's slots.
+Solver = Callable[[Situation, Array, int], Solution]
+
+
+@kernel
+def _allot(costs: Array, slots: int, allotted: Array) -> None:
+    """The slots of each target (B, N) that cost least in all, by dynamic programming on costs (B, N, counts)."""
+    targets = costs.shape[1]
+    least, taken = np.zeros(slots + 1), np.empty((targets, slots + 1), np.int64)
+    for episode in range(len(costs)):
+        least.fill(0.0)
+        for target in range(targets):
+            for total in range(slots, -1, -1):
+                best, taken[target, total] = np.inf, 0
+                for own in range(min(total + 1, costs.shape[2])):
+                    if least[total - own] + costs[episode, target, own] < best:
+                        best, taken[target, total] = least[total - own] + costs[episode, target, own], own
+                least[total] = best
+        left = slots
+        for target in range(targets - 1, -1, -1):
+            allotted[episode, target] = taken[target, left]
+            left -= taken[target, left]
+
+
+def _share_slots(solve: Solver, model: Model, situation: Situation, origin: Array) -> Solution:
+    targets, slots = model.site.targets, model.objective.slots
+    chosen, costs, finished = solve(situation, origin, min(slots, situation.reachable.shape[1]))
+    rows = np.flatnonzero(np.repeat(chosen.reshape(-1, targets * chosen.shape[1]).sum(axis=1) > slots, targets))
+    if len(rows):
+        sets, table = [chosen[rows]], [costs[rows]]
+        for count in range(sets[0].sum(axis=1).max() - 1, -1, -1):
+            sets.append(sets[-1].copy())
+            table.append(table[-1].copy())
+            if len(over := np.flatnonzero(sets[-1].sum(axis=1) > count)):
+                sets[-1][over], table[-1][over], done = solve(rows_of(situation, rows[over]), origin[rows[over]], count)
+                finished[rows[over]] &= done
+        by_count, allotted = np.stack(table[::-1], axis=1), np.empty((len(rows) // targets, targets), np.int64)
+        _allot(by_count.reshape(*allotted.shape, -1), slots, allotted)
+        picks = np.arange(len(rows)), allotted.ravel()
+        chosen[rows], costs[rows] = np.stack(sets[::-1], axis=1)[picks], by_count[picks]
+    return Solution(chosen, costs, finished)
+
+
+def _share_batteries(solve: Solver, model: Model, situation: Situation, origin: Array, first: Solution) -> Solution:
+    """Best-first branching for one episode: of the targets that overdraw a battery together, one must do without."""
+    spare, waiting, seen = (
+        packets_left(model, situation)[0],
+        [(first.costs.sum(), 0, situation.reachable, first)],
+        set[bytes](),
+    )
+    while True:
+        _, _, reachable, best = heapq.heappop(waiting)
+        overdrawn = np.flatnonzero(best.chosen.sum(axis=0) > spare)
+        if not len(overdrawn) or len(seen) > _MOST_BRANCHES:
+            return Solution(
+                within_batteries(model, situation, best.chosen), best.costs, best.finished & (not len(overdrawn))
+            )
+        for target in np.flatnonzero(best.chosen[:, overdrawn[0]])[: spare[overdrawn[0]] + 1]:
+            fewer = reachable.copy()
+            fewer[target, overdrawn[0]] = False
+            if fewer.tobytes() not in seen:
+                seen.add(fewer.tobytes())
+                found = _share_slots(solve, model, situation._replace(reachable=fewer), origin)
+                heapq.heappush(waiting, (found.costs.sum(), len(seen), fewer, found))
+
+
+def share_out(solve: Solver, model: Model, situation: Situation) -> Solution:
+    """The best links for each episode. It is exact if ``solve`` is."""
+    targets, origin = model.site.targets, np.arange(len(situation.step))
+    solution = _share_slots(solve, model, situation, origin)
+    if targets > 1 and np.isfinite(model.channel.battery_energy):
+        uses = solution.chosen.reshape(-1, targets, solution.chosen.shape[1]).sum(axis=1)
+        for episode in np.flatnonzero((uses > packets_left(model, situation)).any(axis=1)):
+            rows = origin[episode * targets : (episode + 1) * targets]
+            found = _share_batteries(
+                solve, model, rows_of(situation, rows), rows, Solution(*(each[rows] for each in solution))
+            )
+            for whole, part in zip(solution, found, strict=True):
+                whole[rows] = part
+    return solution

@@ -1,0 +1,48 @@
+"""A local search, for decisions that are too large for the exact one."""
+
+import numpy as np
+
+from voi_gym.agents.kit import Array, Offer, Situation, helper, kernel, offer_of
+
+from .goal import Goal, Goals, goal_of, set_cost
+
+
+@helper
+def _descend(goal: Goal, offer: Offer, chosen: Array, swaps: bool) -> float:
+    """Take the best added sensor, or with ``swaps`` the best added, dropped or swapped one, while that pays."""
+    precisions, count = np.empty(len(offer.groups.rows)), len(chosen)
+    best = set_cost(goal, offer, chosen, precisions)
+    while True:
+        leaving, coming, size = -1, -1, chosen.sum()
+        for dropped in range(-1, count if swaps else 0):
+            if (dropped < 0 and size < goal.objective.slots) or (dropped >= 0 and chosen[dropped]):
+                for added in range(-1 if dropped >= 0 else 0, count):
+                    if added < 0 or (offer.reachable[added] and not chosen[added]):
+                        _exchange(chosen, dropped, added)
+                        cost = set_cost(goal, offer, chosen, precisions)
+                        _exchange(chosen, added, dropped)
+                        if cost < best:
+                            best, leaving, coming = cost, dropped, added
+        if leaving == coming:
+            return best
+        _exchange(chosen, leaving, coming)
+
+
+@helper
+def _exchange(chosen: Array, dropped: int, added: int) -> None:
+    if dropped >= 0:
+        chosen[dropped] = False
+    if added >= 0:
+        chosen[added] = True
+
+
+@kernel
+def polish(goals: Goals, situation: Situation, prices: Array, rows: Array, chosen: Array) -> None:
+    """Improve these rows of chosen (rows, M) by swaps, from where they are and from the greedy set."""
+    for row in rows:
+        offer, greedy = offer_of(situation, row, prices[row]), np.zeros_like(chosen[row])
+        own = goal_of(goals, row)
+        _descend(own, offer, greedy, False)
+        if _descend(own, offer, greedy, True) < _descend(own, offer, chosen[row], True):
+            for sensor in range(len(greedy)):
+                chosen[row, sensor] = greedy[sensor]

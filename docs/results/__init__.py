@@ -1,0 +1,1 @@
+"""The official results, installed as ``voi_gym_results``."""

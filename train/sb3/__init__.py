@@ -1,0 +1,1 @@
+"""Users' own Stable-Baselines3 models as agents."""

@@ -1,0 +1,74 @@
+"""The agent ``ppo``: the shipped policy that was trained on the environment most like the one that it plays."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from voi_gym.agents.kit import Decoder, Scenario, notify, task_for
+
+from .agents import PickingAgent
+from .checkpoint import Checkpoint
+from .settings import closest_id
+
+
+@cache
+def _trained(env_id: str) -> tuple[Checkpoint, Scenario]:
+    return Checkpoint.load(Path(__file__).parent / "weights" / f"{env_id}.npz"), task_for(env_id).scenario
+
+
+def _traits(scenario: Scenario) -> dict[str, tuple[Any, float]]:
+    """What a policy's choices depend on, each with the factor by which it may differ from training."""
+    model, required = Decoder(scenario).model, np.array(scenario.required_variance)
+    information = (model.kinds.information * required).max(axis=1)[model.site.kind] / model.site.variance_range.mean(
+        axis=1
+    )
+    return {
+        "the number of slots": (scenario.max_connections, 1.6),
+        "the number of targets": (scenario.num_targets, 1.6),
+        "the number of sensors": (scenario.num_sensors, 5.1),
+        "a typical packet's price": (model.objective.price * model.scales.power / max(model.objective.weight, 1e-9), 4),
+        "a typical sensor's information": (np.median(information), 3),
+        "the process noise, in limits,": (np.mean(np.diag(model.process.noise) / required), 3),
+        "the share of lost packets": (max(1 - Decoder(scenario).delivery, 0.01), 2.5),
+        "a battery's share of an episode": (
+            min(
+                model.channel.battery_energy / (model.scales.power * model.channel.slot_duration * scenario.horizon), 2
+            ),
+            3,
+        ),
+        "the objective": (scenario.objective, 0),
+        "what the sensors measure": (
+            ", ".join(str(kind.measure or f"{len(kind.matrix)} linear values") for kind in scenario.sensor_kinds),
+            0,
+        ),
+    }
+
+
+def _far_from(trained: Scenario, played: Scenario) -> Iterator[str]:
+    for (name, (before, factor)), (now, _) in zip(_traits(trained).items(), _traits(played).values(), strict=True):
+        if not factor and now != before:
+            yield f"{name} is {now}, not {before}"
+        elif factor and not before / factor <= now <= before * factor:
+            yield f"{name} is {now:.3g}, not {before:.3g}"
+
+
+class ShippedAgent(PickingAgent):
+    def __init__(self, env: Any) -> None:
+        super().__init__(_trained("VoISched-v0")[0], env, "ppo")
+
+    def prepare(self) -> None:
+        if len(self.scenario.required_variance) != 4:
+            raise ValueError(
+                f"ppo was trained with K = 4 features, and this scenario has {len(self.scenario.required_variance)}; "
+                "train a policy for it with voi-train"
+            )
+        self.checkpoint, trained = _trained(closest_id(self.scenario))
+        super().prepare()
+        if far := list(_far_from(trained, self.scenario)):
+            notify(
+                f"ppo plays far from what it was trained on ({self.checkpoint.env}): {'; '.join(far)}. "
+                "Its score says little about learning here; train a policy with voi-train"
+            )

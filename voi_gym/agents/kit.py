@@ -1,0 +1,73 @@
+"""The one module of ``voi_gym`` that ``voi_baselines`` and ``voi_train`` import. Unlike the public names, it may change.
+
+It lists all that they may rely on, so a change to anything else in ``voi_gym`` cannot reach them.
+"""
+
+from ..engine.actions import action_masks
+from ..engine.coding import BoxCoding, DiscreteCoding
+from ..engine.decoder import Decoder
+from ..engine.ranking import PRESENT, Ranking
+from ..envs.flags import add_scenario_flags, chosen_task
+from ..envs.layers import changer_in, layers_of, refuse_changed, scenario_of
+from ..envs.ranked import VectorRankedView, compress_reward
+from ..envs.registry import DEFAULT_ID
+from ..envs.task import Task, task_for
+from ..model.channel import packet_energy
+from ..model.filter import absorb, absorb_all, copy_matrix, predict_each
+from ..model.jit import (
+    helper,
+    in_python,
+    inline,
+    kernel,
+    lean_kernel,
+    routine,
+    rows_from,
+    scratch_matrix,
+    scratch_vector,
+    write_all,
+)
+from ..model.links import Offer, offer_of, packets_left, rows_of
+from ..model.objective import excess, uncertainty
+from ..model.observation import clamp
+from ..model.ranking import information_unit, missing_information, needs_of_kinds, rank_per_watt
+from ..model.sensors import clear_out_of_range
+from ..model.types import Array, Channel, Features, Groups, Model, Objective, Situation
+from ..render import style
+from ..scenario.record import differences, record
+from ..scenario.scenario import Scenario
+from ..tools import checks, files
+from ..tools.imports import require
+from ..tools.machine import check_memory
+from ..tools.messages import notify, printable
+from ..tools.pool import Job, Lost, connected_to_ray, run_jobs
+from ..tools.progress import progress_bar
+from ..tools.shell import Parser, add_worker_flags, run_command
+from ..tools.threads import run_split, thread_count
+from .base import Agent, Bound, Inexact, Scheduler
+from .episodes import TRAINING_SEEDS, VALIDATION_SEEDS, check_length, mean_per_episode, play
+from .finding import normaliser_paths
+from .ranked import RankedAgent
+
+# fmt: off
+__all__ = [  # noqa: RUF022
+    # What an agent is, and what it decides on.
+    "Agent", "Bound", "Inexact", "RankedAgent", "Scheduler",
+    "Array", "Channel", "Features", "Groups", "Model", "Objective", "Offer", "Situation", "offer_of", "rows_of",
+    # The model's equations, and how to compile code that calls them.
+    "absorb", "absorb_all", "clamp", "clear_out_of_range", "copy_matrix", "excess",
+    "information_unit", "missing_information", "needs_of_kinds", "packet_energy",
+    "packets_left", "predict_each", "rank_per_watt", "uncertainty",
+    "helper", "in_python", "inline", "kernel", "lean_kernel", "routine", "rows_from", "scratch_matrix",
+    "scratch_vector", "write_all",
+    # Environments and their views, and playing them.
+    "DEFAULT_ID", "Scenario", "Task", "differences", "record", "task_for",
+    "changer_in", "layers_of", "refuse_changed", "scenario_of",
+    "PRESENT", "BoxCoding", "Decoder", "DiscreteCoding", "Ranking", "VectorRankedView", "action_masks",
+    "compress_reward", "normaliser_paths",
+    "TRAINING_SEEDS", "VALIDATION_SEEDS", "check_length", "mean_per_episode", "play",
+    # What a command needs.
+    "Parser", "add_scenario_flags", "add_worker_flags", "chosen_task", "run_command",
+    "Job", "Lost", "connected_to_ray", "run_jobs", "run_split", "thread_count",
+    "check_memory", "checks", "files", "notify", "printable", "progress_bar", "require", "style",
+]
+# fmt: on

@@ -1,0 +1,48 @@
+"""Show how much room is left: a lower bound on whole episodes, beside the agents' costs."""
+
+import argparse
+
+from ..envs.flags import add_scenario_flags, chosen_task
+from ..envs.registry import SUITES
+from ..tools.files import check_writable, write_text
+from ..tools.shell import add_worker_flags, agent_list
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--agents",
+        type=agent_list,
+        default=["myopic", "planner"],
+        metavar="A,B,…",
+        help="to show beside it (default: myopic, planner)",
+    )
+    parser.add_argument("--episodes", type=int, default=20, metavar="N", help="how many (default: 20)")
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="the first episode's seed (default: 0)")
+    parser.add_argument("--suite", choices=SUITES, help="every environment of this suite")
+    parser.add_argument(
+        "--linearised-by", metavar="AGENT", help="take the Jacobians at this agent's estimates, not at the truth"
+    )
+    parser.add_argument("--markdown", metavar="FILE")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
+    add_worker_flags(parser)
+    add_scenario_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ..evaluation.batches import Resources
+    from ..evaluation.players import rows_for
+    from ..report.markup import markdown, text
+    from ..studies.bound import headroom
+
+    if arguments.markdown:
+        check_writable(arguments.markdown, arguments.overwrite)
+    if arguments.suite and (arguments.env or arguments.scenario or arguments.set):
+        raise ValueError("--suite plays the registered scenarios; leave --env, --scenario and --set out")
+    tasks = [chosen_task(arguments, env) for env in SUITES.get(arguments.suite, [None])]
+    resources = Resources(arguments.workers, arguments.ray, progress=True)
+    table = headroom(
+        tasks, rows_for(arguments.agents), arguments.seed, arguments.episodes, arguments.linearised_by, resources
+    )
+    print(text(table), end="")
+    if arguments.markdown:
+        write_text(arguments.markdown, markdown(table))

@@ -1,0 +1,36 @@
+"""Copy an example out of the package, or list them."""
+
+import argparse
+from pathlib import Path
+
+from ..tools.files import atomic, check_writable
+from ..tools.messages import unknown
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the example; without it, all are listed")
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: a folder of the example's name")
+    parser.add_argument("--overwrite", action="store_true", help="replace existing files")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ..tools.shipped import examples
+
+    found = examples()
+    if arguments.name is None:
+        for name, folder in found.items():
+            print(
+                f"{name:<8}{(folder / f'{name}.toml').read_text(encoding='utf-8').partition(chr(10))[0].lstrip('# ')}"
+            )
+        return
+    if arguments.name not in found:
+        raise ValueError(unknown("example", arguments.name, found))
+    out, sources = arguments.out or Path(arguments.name), sorted(filter(Path.is_file, found[arguments.name].iterdir()))
+    for source in sources:
+        check_writable(out / source.name, arguments.overwrite)
+    for source in sources:
+        with atomic(out / source.name) as file:
+            file.write(source.read_bytes())
+    print(
+        f"Wrote {', '.join(source.name for source in sources)} to {out}. Next: voi-gym check {out / arguments.name}.toml"
+    )

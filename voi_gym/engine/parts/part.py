@@ -1,0 +1,96 @@
+"""The interface of a part, and the packets that parts work on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.instruments import Instruments
+from ...model.types import Array, Batch, Situation
+
+
+class Packets(NamedTuple):
+    """P packets of this QI. ``uplink.fate[packets.at]`` and ``uplink.reading[packets.at]`` are theirs."""
+
+    episode: Array
+    place: Array  # in the episode's uplink
+    row: Array  # of the target
+    sensor: Array
+
+    @classmethod
+    def sent(cls, batch: Batch, episodes: Array) -> "Packets":
+        uplink, targets = batch.uplink, len(batch.targets.key) // len(batch.step)
+        which, place = np.nonzero(np.arange(uplink.sensor.shape[1]) < uplink.packets[episodes, None])
+        episode = episodes[which].astype(np.int64)
+        return cls(episode, place, episode * targets + uplink.target[episode, place], uplink.sensor[episode, place])
+
+    @property
+    def at(self) -> tuple[Array, Array]:
+        return self.episode, self.place
+
+    def where(self, kept: Array) -> "Packets":
+        return self if kept.all() else Packets(*(each[kept] for each in self))
+
+    def points(self, batch: Batch, instruments: Instruments) -> Array:
+        """(P, 3): where the senders are."""
+        senders = self.episode, self.sensor
+        return instruments.points(self.sensor, batch.sensors.x[senders], batch.sensors.y[senders])
+
+
+class Innovations(NamedTuple):
+    """How far P readings are from what the priors expect, whitened."""
+
+    values: Array  # (P, D)
+    rows: Array  # (P, D, K) at the prior mean
+    variances: Array  # (P,) of the sensors
+
+    @classmethod
+    def of(cls, batch: Batch, instruments: Instruments, packets: Packets) -> "Innovations":
+        sensors, means, points = packets.sensor, batch.targets.mean[packets.row], packets.points(batch, instruments)
+        values = instruments.wrap(
+            sensors, batch.uplink.reading[packets.at] - instruments.predict(sensors, means, points)
+        )
+        return cls(values, instruments.rows(sensors, means, points), batch.sensors.variance[packets.episode, sensors])
+
+    def spread(self, priors: Array) -> Array:
+        """(P, D, D): H Ψ Hᵀ."""
+        return np.einsum("pik,pkl,pjl->pij", self.rows, priors, self.rows)
+
+    def squared(self, priors: Array) -> Array:
+        """(P,): the normalised innovations squared, which are χ² for an honest filter."""
+        covariances = self.spread(priors) + self.variances[:, None, None] * np.eye(self.values.shape[1])
+        return (self.values * np.linalg.solve(covariances, self.values[..., None])[..., 0]).sum(axis=1)
+
+
+class Part:
+    """Something that a scenario adds to the model. A part overrides the hooks that it needs.
+
+    In a QI, ``transmit`` is the world's side, which a live twin does not run, and ``receive`` is the receiver's.
+    """
+
+    moves_targets = False  # whether ``advance`` sets the true states
+
+    def arrays(self) -> dict[str, Array]:
+        """All that changes in the part, by names that no other part uses. Copies and saved twins carry it."""
+        return {}
+
+    def begin(self, batch: Batch, episodes: Array) -> None:
+        """These episodes have their layout and their first belief."""
+
+    def assume(self, batch: Batch, situation: Situation) -> None:
+        """All episodes start in the middle, from observations. The situation has a row for each target."""
+
+    def advance(self, batch: Batch, episodes: Array) -> None:
+        """These episodes move into the QI ``batch.step``."""
+
+    def show(self, batch: Batch, episodes: Array) -> None:
+        """Write the part's block of these observations. A part calls this itself whenever the block changes."""
+
+    def transmit(self, batch: Batch, packets: Packets) -> None:
+        """Decide whether the packets arrive, and what they hold."""
+
+    def receive(self, batch: Batch, packets: Packets) -> None:
+        """Act on the packets, before the linear ones that are ``USED`` update the beliefs."""
+
+    def info(self, batch: Batch, packets: Packets) -> dict[str, Array]:
+        """Further keys of ``info``, each with a row for each episode."""
+        return {}

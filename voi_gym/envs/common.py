@@ -1,0 +1,109 @@
+"""What the single and the vector environment share: a scenario that can change between episodes, and its decoding."""
+
+from collections.abc import Collection, Mapping
+from contextvars import ContextVar
+from typing import Any
+
+from gymnasium.vector import VectorEnv, VectorWrapper
+from numpy.typing import ArrayLike
+
+from ..engine.actions import action_masks
+from ..engine.decoder import Unpacked
+from ..engine.simulator import Simulator
+from ..model.types import Array
+from ..scenario.compile import compiled
+from ..scenario.scenario import Scenario, as_scenario, parameters
+from ..tools.messages import notify, unknown
+
+SCORING: ContextVar[str | None] = ContextVar("scoring", default=None)  # names the evaluation that is under way
+
+
+class Schedule:
+    """The scenario that is being played, and that of the episodes to come. Agents hold this, and so follow a change."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.playing = self.coming = scenario
+
+
+class ScenarioEnv:
+    """Each parameter of the scenario is an attribute. Setting one, or ``scenario``, changes the episodes to come."""
+
+    schedule: Schedule
+    simulator: Simulator
+    _reset_in: str | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.schedule.coming
+
+    @scenario.setter
+    def scenario(self, value: Any) -> None:
+        scenario = as_scenario(value)
+        shapes = [(compiled(each).model.offsets, each.num_targets) for each in (self.schedule.playing, scenario)]
+        if shapes[0] != shapes[1]:
+            raise ValueError(
+                "the new scenario has other spaces, which Gymnasium fixes; keep the numbers of sensors, targets and "
+                "features, and whether there are batteries and bursts, or make a new environment"
+            )
+        self.schedule.coming = scenario
+
+    def _take_options(self, options: Mapping[str, Any] | None, own: Collection[str] = ()) -> None:
+        self._reset_in = SCORING.get()
+        if options:
+            changes = {name: value for name, value in options.items() if name in parameters()}
+            for name in options.keys() - {*changes, *own, "scenario"}:
+                notify(f"reset ignores an {unknown('option', name, ['scenario', *own, *parameters()])}")
+            if changes or "scenario" in options:
+                self.scenario = as_scenario(options.get("scenario", self.scenario), **changes)
+
+    def unpack(self, observation: ArrayLike) -> Unpacked:
+        """The fields of one observation or a batch, in physical units."""
+        return self.simulator.decoder.unpack(observation)
+
+    def _masks(self) -> Array:
+        if SCORING.get() not in (None, self._reset_in):
+            raise ValueError(
+                "the agent asks an environment of its own for action masks, and that is not the one being played; "
+                "pass a factory, which is handed the right one"
+            )
+        return action_masks(self.simulator.reachable)
+
+
+def _attribute(name: str) -> property:
+    def change(env: ScenarioEnv, value: Any) -> None:
+        if "schedule" not in vars(env):
+            raise AttributeError(f"{name} is a parameter of the scenario; pass it to the constructor")
+        env.scenario = env.scenario.replace(**{name: value})
+
+    return property(lambda env: getattr(env.scenario, name), change)
+
+
+for _name in parameters():
+    setattr(ScenarioEnv, _name, _attribute(_name))
+
+
+def doubt_time_limit(limit: Any, scenario: Scenario) -> None:
+    if isinstance(limit, int) and limit > scenario.horizon:
+        notify(
+            f"max_episode_steps={limit} has no effect, as episodes end after {scenario.horizon} steps; pass horizon={limit}"
+        )
+
+
+class VectorLayer(VectorWrapper):
+    """The base of our vector wrappers. It passes on what libraries expect of ``SyncVectorEnv``."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        if not isinstance(env, VectorEnv):
+            name = type(self).__name__
+            raise ValueError(f"{name} takes a vector environment; use {name.removeprefix('Vector')} for a single one")
+        super().__init__(env)
+
+    @property
+    def autoreset_mode(self) -> Any:
+        return self.metadata["autoreset_mode"]
+
+    def get_attr(self, name: str) -> Any:
+        return self.unwrapped.get_attr(name)  # type: ignore[attr-defined]
+
+    def set_attr(self, name: str, values: Any) -> None:
+        self.unwrapped.set_attr(name, values)  # type: ignore[attr-defined]

@@ -1,0 +1,39 @@
+"""The flags with which every command chooses its environment."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from ..tools.shell import toml_value
+from .registry import DEFAULT_ID
+
+if TYPE_CHECKING:
+    from .task import Task
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, such as num_sensors=120, not {text!r}")
+    return name.strip(), toml_value(value)
+
+
+def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("scenario")
+    group.add_argument(
+        "--env", metavar="ID", help=f"a registered environment, or MODULE:ID for your own (default: {DEFAULT_ID})"
+    )
+    group.add_argument("--scenario", metavar="FILE", help="a TOML scenario file")
+    group.add_argument(
+        "--set",
+        metavar="NAME=VALUE",
+        type=_assignment,
+        action="append",
+        default=[],
+        help="change a parameter; repeatable. 'voi-gym check --parameters' lists them",
+    )
+
+
+def chosen_task(arguments: argparse.Namespace, env_id: str | None = None) -> "Task":
+    from .task import task_for  # slow to import, and --help does not need it
+
+    return task_for(env_id or arguments.env or DEFAULT_ID, arguments.scenario, **dict(arguments.set))

@@ -1,0 +1,147 @@
+"""From an id and keywords to what ``gym.make`` would build: our own environment, or one that is built on it."""
+
+import importlib
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+
+from ..scenario.scenario import Scenario, as_scenario
+from ..tools.imports import look_in_current_folder
+from ..tools.messages import brief, one_line, unknown
+from .common import doubt_time_limit
+from .layers import changer_in, layers_of, shows_its_own
+from .registry import DEFAULT_ID, ENTRY_POINT
+from .single import VoISchedEnv
+from .vector import VoISchedVectorEnv
+
+_HARMLESS = (gym.wrappers.PassiveEnvChecker, gym.wrappers.OrderEnforcing, gym.wrappers.TimeLimit)
+
+
+@dataclass(frozen=True)
+class Task:
+    """An environment to play or train on. Without ``wrappers`` it is ours, and is played as a native batch."""
+
+    id: str
+    scenario: Scenario
+    limit: int | None = None  # steps, if a time limit ends episodes before the horizon
+    wrappers: tuple[str, ...] = ()  # the subclass and the wrappers, from the inside out
+    spec: EnvSpec | None = None
+    keywords: dict[str, Any] = field(default_factory=dict)
+    observations_changed_by: str | None = None
+    varies: bool = False  # whether the scenario differs from episode to episode
+    spaces: tuple[gym.Space[Any], gym.Space[Any]] | None = None
+
+    @classmethod
+    def of(cls, env: "Task | Scenario") -> "Task":
+        return env if isinstance(env, Task) else cls(DEFAULT_ID, env)
+
+    @property
+    def steps(self) -> int:
+        """In an episode, at most."""
+        return self.limit or self.scenario.horizon
+
+    @property
+    def portable(self) -> bool:
+        """Whether another process can make it. Text that names the main script means nothing there."""
+        names = (
+            [self.spec.entry_point, *(each.entry_point for each in self.spec.additional_wrappers)] if self.spec else []
+        )
+        return not any(str(name).startswith("__main__:") for name in names)
+
+    def changed(self, **changes: Any) -> "Task":
+        """The same with other parameters."""
+        if self.spec:
+            return _inspected(self.id, self.spec, self.keywords | changes)
+        scenario = self.scenario.replace(**changes)
+        return replace(self, scenario=scenario, limit=_binding(self.limit, scenario))
+
+    def make(self) -> gym.Env[Any, Any]:
+        if self.spec:
+            return gym.make(self.spec, disable_env_checker=True, **self.keywords)
+        env = VoISchedEnv(self.scenario)
+        return gym.wrappers.TimeLimit(env, self.limit) if self.limit else env
+
+    def make_vec(self, count: int, mode: AutoresetMode = AutoresetMode.SAME_STEP, **options: Any) -> VectorEnv:
+        if self.spec:
+            return SyncVectorEnv([self.make] * count, autoreset_mode=mode)
+        return VoISchedVectorEnv(count, self.scenario, mode, self.limit, **options)
+
+
+def _binding(limit: int | None, scenario: Scenario) -> int | None:
+    return limit if limit and limit < scenario.horizon else None
+
+
+def _describe(layer: Any) -> str:
+    recorded = vars(layer).get("_saved_kwargs") or {}  # Gymnasium's record of a wrapper's arguments
+    shown = (f"{name}={getattr(value, '__qualname__', None) or brief(value)}" for name, value in recorded.items())
+    return f"{type(layer).__qualname__}({', '.join(shown)})" if recorded else type(layer).__qualname__
+
+
+def _try_out(env: gym.Env[Any, Any], base: VoISchedEnv) -> tuple[str | None, bool]:
+    """Whatever changes the observations, and whether the scenario changes with the episode."""
+    scenarios, intact = {base.scenario}, True
+    env.action_space.seed(0)
+    for seed in range(3):
+        intact &= shows_its_own(env, env.reset(seed=seed)[0])
+        scenarios.add(base.schedule.playing)
+        for _ in range(3 if base.scenario.overflow == "drop" else 0):
+            observation, _, terminated, truncated, _ = env.step(env.action_space.sample())
+            intact &= shows_its_own(env, observation)
+            if terminated or truncated:
+                break
+    return changer_in(env) or (None if intact else "a wrapper or the subclass"), len(scenarios) > 1
+
+
+def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
+    try:
+        env, again = (gym.make(spec, disable_env_checker=True, **keywords) for _ in range(2))
+    except (TypeError, gym.error.Error) as error:
+        raise ValueError(f"cannot make {env_id}: {one_line(error.__cause__ or error)}") from error
+    base = env.unwrapped
+    if not isinstance(base, VoISchedEnv):
+        raise ValueError(f"unknown environment {env_id!r}: it is registered, but not built on voi-gym's")
+    layers = list(layers_of(env))[::-1]
+    limits = [layer.spec.max_episode_steps for layer in layers if type(layer) is gym.wrappers.TimeLimit and layer.spec]
+    own = tuple(_describe(layer) for layer in layers if type(layer) not in (*_HARMLESS, VoISchedEnv))
+    task = Task(env_id, base.scenario, _binding(min(limits, default=None), base.scenario))
+    drawn = base.scenario != again.get_wrapper_attr("scenario")
+    if own or drawn:
+        changer, varies = _try_out(env, base)
+        task = replace(task, wrappers=own or ("a scenario that its factory draws",), spec=spec, keywords=keywords)
+        task = replace(task, observations_changed_by=changer, varies=varies or drawn)
+        task = replace(task, spaces=(env.observation_space, env.action_space))
+    env.close()
+    again.close()
+    return task
+
+
+def _find_spec(env_id: str) -> EnvSpec:
+    module, _, name = env_id.rpartition(":")
+    if module:
+        look_in_current_folder()
+        try:
+            importlib.import_module(module)
+        except ImportError as error:
+            raise ValueError(f"cannot import {module!r} for the environment {name!r}: {one_line(error)}") from error
+    if name not in gym.registry:
+        ours = [each for each, spec in gym.registry.items() if not str(spec.entry_point).startswith("gymnasium.")]
+        raise ValueError(f"{unknown('environment', name, ours)} (for one that a module registers, write MODULE:ID)")
+    return gym.registry[name]
+
+
+def task_for(env: str | EnvSpec, scenario: Any = None, /, **parameters: Any) -> Task:
+    """``env`` is a registered id, or ``module:id`` if a module must be imported to register it."""
+    if not isinstance(env, str | EnvSpec):
+        raise ValueError(f"env must be a registered id, not {brief(env)}; register yours with gym.register")
+    spec = env if isinstance(env, EnvSpec) else _find_spec(env)
+    env_id = spec.id if isinstance(env, EnvSpec) else env.removeprefix("voi_gym:")
+    if spec.entry_point not in (ENTRY_POINT, VoISchedEnv) or spec.additional_wrappers:
+        return _inspected(env_id, spec, parameters | ({} if scenario is None else {"scenario": as_scenario(scenario)}))
+    keywords = {**spec.kwargs, **parameters}
+    registered, _ = keywords.pop("scenario", None), keywords.pop("render_mode", None)
+    chosen = as_scenario(registered if scenario is None else scenario, **keywords)
+    doubt_time_limit(spec.max_episode_steps, chosen)
+    return Task(env_id, chosen, _binding(spec.max_episode_steps, chosen))

@@ -1,0 +1,75 @@
+"""One leaderboard: a protocol, its rows, and the references that they are compared with."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+from ..tools.checks import choice, whole
+from .entries import Entry, versions
+from .protocol import Protocol
+from .summary import RANKINGS, Summary, summarise
+
+FORMAT = 1
+
+
+class Board:
+    def __init__(
+        self, protocol: Protocol, entries: Sequence[Entry], references: Mapping[str, Entry], rank_by: str = "cost"
+    ) -> None:
+        self.protocol, self.references = protocol, dict(references)
+        self.entries, self.rank_by = {entry.name: entry for entry in entries}, choice(*RANKINGS)("rank_by", rank_by)
+        if rank_by == "error" and (old := [each.name for each in entries if each.runs and each.errors is None]):
+            raise ValueError(f"{old[0]!r} was saved without its position errors; play it again to rank by error")
+
+    @cached_property
+    def summary(self) -> Summary:
+        batteries = self.protocol.scenario.get("battery_energy") is not None
+        return summarise(list(self.entries.values()), self.references, batteries, self.rank_by)
+
+    def ranked_by(self, rank_by: str) -> "Board":
+        return Board(self.protocol, list(self.entries.values()), self.references, rank_by)
+
+    def to_json(self) -> dict[str, Any]:
+        rows, references = self.summary
+        return {
+            "format": FORMAT,
+            "official": self.protocol.official,
+            "versions": dict(versions()),
+            **asdict(self.protocol) | {"wrappers": list(self.protocol.wrappers)},
+            "rank_by": self.rank_by,
+            "agents": [row | self.entries[row["name"]].to_json() for row in rows],
+            "references": {name: row | self.references[name].to_json() for name, row in references.items()},
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Board":
+        seed, episodes = whole(0)("seed", data["seed"]), whole(1)("episodes", data["episodes"])
+        wrappers, limit = tuple(map(str, data.get("wrappers", ()))), data.get("limit")
+        protocol = Protocol(str(data["env"]), seed, episodes, dict(data["scenario"]), wrappers, limit)
+        steps = limit or protocol.scenario["horizon"]
+        sizes = episodes, range(1 if wrappers else steps, steps + 1)  # a wrapper may end all episodes early
+        references = {name: Entry.from_json(entry, *sizes) for name, entry in data["references"].items()}
+        entries = [Entry.from_json(entry, *sizes) for entry in data["agents"]]
+        if len({entry.name for entry in entries}) < len(entries) or not all(each.runs for each in references.values()):
+            raise ValueError("an agent is listed twice, or a reference has no episodes")
+        return cls(protocol, entries, references, data.get("rank_by", "cost"))
+
+    def merge(self, other: "Board") -> "Board":
+        if changes := self.protocol.differences(other.protocol):
+            raise ValueError(f"cannot merge results of different protocols: {'; '.join(changes)}")
+        for name, reference in other.references.items():
+            # On another processor, a last bit may flip a close decision in a rare episode.
+            if name in self.references and not reference.agrees_with(self.references[name], share=0.99):
+                raise ValueError(
+                    f"cannot merge: {name} scored differently in the two, so they did not play the same episodes"
+                )
+        entries = dict(self.entries)
+        for name, entry in other.entries.items():
+            if name not in entries or not entries[name].runs:
+                entries[name] = entry
+            elif entry.runs and not entry.agrees_with(entries[name]):
+                raise ValueError(
+                    f"cannot merge: two different agents are called {name!r}; rename one, as in NAME=AGENT"
+                )
+        return Board(self.protocol, list(entries.values()), other.references | self.references, self.rank_by)

@@ -1,0 +1,78 @@
+"""From rows of players to leaderboards."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..envs.task import Task
+from ..tools.messages import notify
+from ..tools.pool import Lost
+from .batches import FLOOR_PLAYER, Match, Resources, play_all
+from .board import Board
+from .entries import Entry, Run
+from .floor import has_floor
+from .players import Player, rows_for
+from .protocol import Protocol
+from .summary import FLOOR
+
+Rows = Mapping[str, Sequence[Player]]
+
+
+class Contest(NamedTuple):
+    """A leaderboard that is still to be played."""
+
+    rows: Rows
+    task: Task
+    protocol: Protocol
+    yardsticks: bool = True
+    keeps_traces: bool = False
+
+    def references(self) -> Rows:
+        """Those that hold: ``voi`` needs the observations as they are, and the others need all else too."""
+        if self.task.observations_changed_by:
+            notify(f"nothing is compared with voi, as {self.task.observations_changed_by} changes the observations")
+            return {}
+        if not self.yardsticks or self.task.wrappers:
+            return rows_for(["voi"])
+        return rows_for(["voi", "optimum"]) | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
+
+
+def _entry(name: str, players: Sequence[Player], outcomes: Mapping[str, Run | Lost]) -> Entry:
+    runs = []
+    for player in players:
+        outcome = outcomes[player.key]
+        if isinstance(outcome, Lost):
+            return Entry(name, error=f"{player.source}: {outcome.reason}" if len(players) > 1 else outcome.reason)
+        runs.append(replace(outcome, source=player.source))
+    return Entry(name, tuple(runs))
+
+
+def _board(contest: Contest, wanted: Rows, outcomes: Mapping[str, Run | Lost]) -> Board:
+    references = {name: _entry(name, each, outcomes) for name, each in wanted.items()}
+    for name, reference in list(references.items()):
+        if reference.error:
+            notify(f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}")
+    entries = [_entry(name, each, outcomes) for name, each in contest.rows.items()]
+    for entry in entries:
+        for notice in entry.notices:
+            notify(f"{entry.name}: {notice}")
+    return Board(contest.protocol, entries, references)
+
+
+def hold(contests: Sequence[Contest], resources: Resources, title: str = "playing") -> list[Board]:
+    """Play them on one set of workers. A player that stands in several rows of a contest plays once."""
+    wanted = [contest.references() for contest in contests]
+    players = [
+        {player.key: player for row in (*contest.rows.values(), *references.values()) for player in row}
+        for contest, references in zip(contests, wanted, strict=True)
+    ]
+    matches = [
+        Match(player, contest.task, contest.protocol.seeds, contest.keeps_traces)
+        for contest, own in zip(contests, players, strict=True)
+        for player in own.values()
+    ]
+    outcomes = play_all(matches, resources, title)
+    return [
+        _board(contest, references, {key: next(outcomes) for key in own})
+        for contest, references, own in zip(contests, wanted, players, strict=True)
+    ]

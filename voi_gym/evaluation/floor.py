@@ -1,0 +1,51 @@
+"""The floor: a cost that no policy can beat in any step."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..agents.episodes import Played, Trace
+from ..agents.finding import make_agent
+from ..engine.simulator import Simulator
+from ..envs.task import Task
+from ..model.links import expected_costs
+from ..model.transition import PREDICT
+from ..model.types import Array
+
+
+def has_floor(task: Task) -> bool:
+    """It rests on the model, and on rows that do not depend on the estimate."""
+    return not task.wrappers and not any(kind.measure for kind in task.scenario.sensor_kinds)
+
+
+def _least_priors(task: Task) -> tuple[Array, Array]:
+    """Where an observation shows the covariances, and what it shows there if they are the process noise alone."""
+    certain = Simulator(task.scenario, 1, recorded=False)
+    certain.run(PREDICT)
+    columns = np.arange(certain.model.offsets.progress).reshape(task.scenario.num_targets, -1)
+    columns = columns[:, len(task.scenario.required_variance) :].ravel()
+    return columns, certain.observations[0, columns]
+
+
+def play_floor(env: Any, seeds: Sequence[int]) -> Played:
+    """Each step's optimum with the process noise as prior.
+
+    No prior is smaller, a lost packet never helps, and staying silent keeps every battery full.
+    """
+    task = Task.of(env)
+    envs: Any = task.make_vec(len(seeds))
+    optimum: Any = make_agent("optimum", envs)
+    (columns, least), trace = _least_priors(task), Trace(*np.zeros_like(Trace.blank(len(seeds), task.steps)))
+    observations, _ = envs.reset(seed=seeds)
+    for step in range(task.steps):
+        observations[:, columns] = least
+        situation = envs.simulator.decoder.situation(observations)
+        lossless = situation._replace(delivery=np.ones_like(situation.delivery))
+        trace.cost[:, step] = (
+            expected_costs(optimum.model.objective, lossless, optimum.choose(situation))
+            .reshape(len(seeds), -1)
+            .sum(axis=1)
+        )
+        observations, *_ = envs.step(np.zeros(envs.action_space.shape, np.int8))
+    return Played(trace, 0.0, optimum.inexact_decisions)

@@ -1,0 +1,140 @@
+"""The twin's filter: one episode of the simulator, with the world's side left out."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine.parts.part import Innovations, Packets
+from ..engine.simulator import Simulator
+from ..model.transition import GRANT, PAY, PREDICT, SENSE
+from ..model.types import LOST, REJECTED, USED, Array, Batch
+from ..scenario.scenario import Scenario
+
+_OF_EACH_SENSOR = ("energy", "blocked", "chance_blocked")
+
+
+class Innovation(NamedTuple):
+    """How a reading compared with what the twin expected."""
+
+    value: Array  # the reading less its prediction, in the sensor's units
+    squared: float  # normalised by its covariance; on average the number of values, if the filter is honest
+    rejected: bool  # by the outlier gate
+
+
+class Tracker:
+    """``settled`` is what the last update left. The prior is predicted from that, and again if more time passes."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self.simulator = Simulator(scenario, 1, packets=scenario.num_targets * scenario.num_sensors)
+        self.simulator.restart_alike(seed)
+        self._out = self.simulator.new_outcome()
+        self.settled: dict[str, Array] = {}
+
+    @property
+    def batch(self) -> Batch:
+        return self.simulator.batch
+
+    def arrays(self) -> dict[str, Array]:
+        """What a prediction changes."""
+        targets = self.batch.targets
+        return {
+            "step": self.batch.step,
+            "mean": targets.mean,
+            "posterior": targets.posterior,
+        } | self.simulator.part_arrays()
+
+    def settle(self, age: float = 0.0) -> None:
+        """Take the belief as it stands as the posterior of so many QIs after the last update."""
+        self.settled = {name: array.copy() for name, array in self.arrays().items()} | {"age": np.array(age)}
+
+    def predict(self, intervals: float) -> None:
+        """The prior so many QIs after the last update. A part of a QI gets that share of the motion and the noise."""
+        simulator, targets, model = self.simulator, self.batch.targets, self.simulator.model
+        for name, array in self.arrays().items():
+            array[:] = self.settled[name]
+        ahead = max(intervals - float(self.settled["age"]), 0.0)
+        for done in range(max(math.ceil(ahead - 1e-9), 1)):
+            share, before = min(ahead - done, 1.0), targets.mean.copy()
+            if done:
+                targets.posterior[:], self.batch.step[0] = targets.prior, self.batch.step[0] + (share >= 0.5)
+            for part in simulator.parts if share >= 0.5 or not done else ():
+                if not part.moves_targets:
+                    part.advance(self.batch, simulator.everyone)
+            simulator.move_beliefs()
+            if share < 1:
+                targets.mean[:] = before + share * (targets.mean - before)
+                targets.jacobian[:] = share * targets.jacobian + (1 - share) * np.eye(before.shape[1])
+            simulator.run(
+                PREDICT, model=model._replace(process=model.process._replace(noise=share * model.process.noise))
+            )
+        if not (np.isfinite(targets.mean).all() and np.isfinite(targets.prior).all()):
+            raise ValueError("this would make the belief overflow; nothing was updated")
+
+    def observe(self, reachable: Array | None) -> Array:
+        """The observation (1, size). Without a mask (N, M), the sensors in range of the prediction are reachable."""
+        simulator, horizon = self.simulator, self.simulator.scenario.horizon
+        if reachable is None:
+            self.batch.targets.state[:] = self.batch.targets.mean
+            simulator.run(SENSE)
+        else:
+            simulator.set_reachable(reachable & simulator.usable)
+        observation = simulator.observations.copy()
+        if simulator.scenario.num_targets > 1:  # rules that serve the targets in turn need a clock that keeps going
+            observation[0, simulator.model.offsets.progress] = (self.batch.step[0] - 1) % horizon / horizon
+        return observation
+
+    def grant(self, action: Any) -> list[int]:
+        """The links of an action that get a slot. ``absorb`` pays for them, so a plan can be made again."""
+        uplink, scenario = self.batch.uplink, self.simulator.scenario
+        self.simulator.request(np.reshape(action, -1), (self.simulator.decoder.links,))
+        self.simulator.run(GRANT, self._out)
+        return (uplink.target[0] * scenario.num_sensors + uplink.sensor[0])[: uplink.packets[0]].tolist()
+
+    def absorb(self, planned: Sequence[int], readings: Mapping[int, Array]) -> dict[int, Innovation]:
+        """Pay for what was planned or arrived, and update on the whitened readings."""
+        simulator, uplink, links = self.simulator, self.batch.uplink, sorted({*planned, *readings})
+        count, instruments = len(links), simulator.decoder.instruments
+        uplink.packets[0] = count
+        uplink.target[0, :count], uplink.sensor[0, :count] = np.divmod(
+            np.array(links, int), simulator.scenario.num_sensors
+        )
+        for place, link in enumerate(links):
+            uplink.fate[0, place], uplink.reading[0, place] = (
+                (USED, readings[link]) if link in readings else (LOST, 0.0)
+            )
+        simulator.run(PAY, self._out)
+        packets = Packets.sent(self.batch, simulator.everyone)
+        arrived = packets.where(uplink.fate[packets.at] == USED)
+        innovations = Innovations.of(self.batch, instruments, arrived)
+        squared = innovations.squared(self.batch.targets.prior[arrived.row]).tolist()
+        simulator.receive(self._out, packets)
+        self.settle()
+        values = (
+            instruments.in_units(*each, biased=False) for each in zip(arrived.sensor, innovations.values, strict=True)
+        )
+        rejected = (uplink.fate[arrived.at] == REJECTED).tolist()
+        return dict(zip(readings, map(Innovation, values, squared, rejected), strict=True))
+
+    def take_over(self, other: "Tracker") -> None:
+        """The other's belief, and what it knew of each sensor that has the same id here."""
+        simulator, theirs = (
+            self.simulator,
+            {str(name): at for at, name in enumerate(other.simulator.scenario.sensor_ids)},
+        )
+        pairs = [
+            (at, theirs[str(name)]) for at, name in enumerate(simulator.scenario.sensor_ids) if str(name) in theirs
+        ]
+        here, there = np.array(pairs, int).reshape(-1, 2).T
+        energy = self.batch.sensors.energy.copy()
+        known = other.settled | {
+            "energy": np.minimum(other.batch.sensors.energy, simulator.model.channel.battery_energy)
+        }
+        for name, array in (self.arrays() | ({"energy": energy} if simulator.scenario.battery_energy else {})).items():
+            if name in _OF_EACH_SENSOR and name in known:
+                array[:, here] = known[name][:, there]
+            elif name in ("step", "mean", "posterior"):
+                array[:] = known[name]
+        simulator.set_energy(energy, simulator.able_with(energy))
+        self.settle(float(known["age"]))

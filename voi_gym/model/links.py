@@ -1,0 +1,105 @@
+"""A scheduler's view of the model: links, each with rows, a price and a chance of arriving."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .channel import packet_energy
+from .filter import absorb, copy_matrix
+from .jit import helper, in_python, kernel, routine
+from .objective import cost, uncertainty
+from .types import Array, Groups, Model, Objective, Situation
+
+PLENTY = 2**31
+MOST_PATTERNS = 2**22  # of losses, for one target's expected cost
+_NEGLIGIBLE = 1e-18  # patterns that are less likely are left out
+
+
+class Offer(NamedTuple):
+    """One target's decision: its prior, and a link to each of M sensors."""
+
+    prior: Array
+    groups: Groups
+    reachable: Array
+    group: Array
+    precision: Array
+    price: Array
+    delivery: Array
+
+
+@helper
+def offer_of(situation: Situation, row: int, price: Array) -> Offer:
+    shared = min(row, len(situation.group_matrix) - 1)
+    return Offer(
+        situation.covariance[row],
+        Groups(situation.group_rows, situation.group_matrix[shared], situation.group_information[shared]),
+        situation.reachable[row],
+        situation.group[row],
+        situation.precision[row],
+        price,
+        situation.delivery[row],
+    )
+
+
+def rows_of(situation: Situation, rows: Array) -> Situation:
+    """Some rows of a situation."""
+    shared = ["group_rows", *(("group_matrix", "group_information") if len(situation.group_matrix) == 1 else ())]
+    return Situation(**{name: each if name in shared else each[rows] for name, each in situation._asdict().items()})
+
+
+@routine
+def _over_losses(objective: Objective, offer: Offer, sent: Array, covariances: Array, path: Array) -> float:
+    """Walk the tree of loss patterns depth first. path (len(sent) + 1, 2) holds each open branch's packet and chance."""
+    copy_matrix(objective.required, offer.prior, covariances[0])
+    path[0, 0], path[0, 1] = 0, 1.0
+    top, total = 0, 0.0
+    for _ in range(2 * MOST_PATTERNS):
+        packet, chance, left = int(path[top, 0]), path[top, 1], uncertainty(objective, covariances[top])
+        if packet == len(sent) or left == 0 or chance < _NEGLIGIBLE:  # further packets change nothing
+            total, top = total + chance * left, top - 1
+            if top < 0:
+                return total
+            continue
+        sensor = sent[packet]
+        copy_matrix(objective.required, covariances[top], covariances[top + 1])
+        absorb(objective.required, offer.groups, offer.group[sensor], offer.precision[sensor], covariances[top + 1])
+        path[top, 0], path[top, 1] = packet + 1, chance * (1 - offer.delivery[sensor])
+        path[top + 1, 0], path[top + 1, 1] = packet + 1, chance * offer.delivery[sensor]
+        top += 1
+    return np.nan
+
+
+@helper
+def expected_uncertainty(objective: Objective, offer: Offer, chosen: Array) -> float:
+    """The uncertainty that chosen (M) leaves, averaged over all patterns of losses. NaN if they are too many."""
+    sent, count, size = np.empty(len(chosen), np.int64), 0, len(objective.required)
+    for sensor in range(len(chosen)):
+        sent[count], count = sensor, count + chosen[sensor]
+    return _over_losses(objective, offer, sent[:count], np.empty((count + 1, size, size)), np.empty((count + 1, 2)))
+
+
+@kernel
+def _expected_costs(objective: Objective, situation: Situation, rows: Array, chosen: Array, costs: Array) -> None:
+    for at, row in enumerate(rows):
+        power = 0.0
+        for sensor in range(chosen.shape[1]):
+            power += situation.power[row, sensor] * chosen[at, sensor]
+        left = expected_uncertainty(objective, offer_of(situation, row, situation.power[row]), chosen[at])
+        costs[at] = cost(objective, left, power)
+
+
+def expected_costs(objective: Objective, situation: Situation, chosen: Array, rows: Array | None = None) -> Array:
+    """The expected cost of each row of chosen (…, M) booleans, in the situation's row of the same or the given index."""
+    costs = np.empty(len(chosen))
+    _expected_costs(objective, situation, np.arange(len(chosen)) if rows is None else rows, chosen, costs)
+    return costs
+
+
+def packets_left(model: Model, situation: Situation) -> Array:
+    """(B, M): how many links each sensor can serve in this QI. A reachable one can always serve one."""
+    first = slice(None, None, model.site.targets)
+    if np.isinf(model.channel.battery_energy):
+        return np.full(situation.power[first].shape, PLENTY)
+    # The margin is for the observation's rounding.
+    shares = situation.energy[first] / in_python(packet_energy)(model.channel, situation.power[first]) * (1 - 1e-5)
+    return shares.clip(1, PLENTY).astype(np.int64)

@@ -1,0 +1,116 @@
+"""What a sensor measures. A new sort of sensor is a subclass of ``Measurement`` and an entry in ``BUILT_IN``."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .own_functions import OwnFunction, central_differences
+from .types import Array
+
+
+class Space(NamedTuple):
+    """How a state maps to a point with x, y and height."""
+
+    origin: tuple[float, ...]  # the state at rest at the region's centre; its length is K
+    dimensions: int  # how many leading features are x, y and height
+    rest: tuple[float, float, float]  # the coordinates that the state does not have
+
+    def offsets(self, states: Array, positions: Array) -> Array:
+        """(P, 3) from the sensors at positions (P, 3) to the targets."""
+        offsets = np.array(self.rest) - positions
+        offsets[:, : self.dimensions] = states[:, : self.dimensions] - positions[:, : self.dimensions]
+        return offsets
+
+    def by_state(self, gradients: Array) -> Array:
+        """The Jacobians (P, 1, K) of a number with these gradients (P, 3) in the target's point."""
+        jacobians = np.zeros((len(gradients), 1, len(self.origin)))
+        jacobians[:, 0, : self.dimensions] = gradients[:, : self.dimensions]
+        return jacobians
+
+
+class Measurement:
+    """A reading is ``predict(state, position)`` plus noise. All arrays hold P readings."""
+
+    size = 1  # D, the values in a reading
+    usual_variance: ClassVar[float] = 1.0  # for a sensor list that gives none
+    unit: ClassVar[str] = ""  # "m" or "rad", for reading a recording
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+
+    def predict(self, states: Array, positions: Array) -> Array:
+        """(P, D) for states (P, K) and sensors at positions (P, 3)."""
+        raise NotImplementedError
+
+    def jacobian(self, states: Array, positions: Array) -> Array:
+        """(P, D, K)."""
+        raise NotImplementedError
+
+    def wrap(self, values: Array) -> Array:
+        """A reading, or the difference of two, brought into its principal range."""
+        return values
+
+
+class Linear(Measurement):
+    def __init__(self, space: Space, matrix: Any) -> None:
+        super().__init__(space)
+        self.matrix, self.size = np.array(matrix), len(matrix)
+
+    def predict(self, states: Array, positions: Array) -> Array:
+        return (self.matrix * states[:, None, :]).sum(axis=2)  # a matrix product's rounding depends on the batch
+
+    def jacobian(self, states: Array, positions: Array) -> Array:
+        return np.tile(self.matrix, (len(states), 1, 1))
+
+
+class Range(Measurement):
+    """The distance from the sensor to the target, heights included."""
+
+    usual_variance, unit = 0.01, "m"
+
+    def predict(self, states: Array, positions: Array) -> Array:
+        east, north, up = self.space.offsets(states, positions).T
+        return np.sqrt(east * east + north * north + up * up)[:, None]
+
+    def jacobian(self, states: Array, positions: Array) -> Array:
+        distances = np.maximum(self.predict(states, positions), 1e-9)
+        return self.space.by_state(self.space.offsets(states, positions) / distances)
+
+
+class Bearing(Measurement):
+    """The direction from the sensor to the target on the plane, in radians anticlockwise from the x axis."""
+
+    usual_variance, unit = 3e-4, "rad"
+
+    def predict(self, states: Array, positions: Array) -> Array:
+        east, north, _ = self.space.offsets(states, positions).T
+        return np.arctan2(north, east)[:, None]
+
+    def jacobian(self, states: Array, positions: Array) -> Array:
+        east, north, up = self.space.offsets(states, positions).T
+        squares = np.maximum(east * east + north * north, 1e-12)
+        return self.space.by_state(np.column_stack([-north / squares, east / squares, 0 * up]))
+
+    def wrap(self, values: Array) -> Array:
+        return (values + np.pi) % (2 * np.pi) - np.pi
+
+
+class Own(Measurement):
+    """A user's h(state, position), with a Jacobian from finite differences. A position has ``axes`` coordinates."""
+
+    def __init__(self, space: Space, name: str, source: Any, batched: bool, axes: int) -> None:
+        super().__init__(space)
+        name, option, self._axes = f"the measure of sensor kind {name!r}", "batched=True in its SensorKind", axes
+        state, position = np.array([space.origin]) + 0.37, np.array([space.rest])[:, :axes] - 1.21
+        trial = OwnFunction(name, source, (), batched, option)
+        self.size = max(np.size(trial.raw(state, position) if batched else trial.raw(state[0], position[0])), 1)
+        self._function = OwnFunction(name, source, (self.size,), batched, option)
+
+    def predict(self, states: Array, positions: Array) -> Array:
+        return self._function(states, positions[:, : self._axes])
+
+    def jacobian(self, states: Array, positions: Array) -> Array:
+        return central_differences(self._function, states, positions[:, : self._axes], np.array(self.space.origin))
+
+
+BUILT_IN: dict[str, type[Measurement]] = {"range": Range, "bearing": Bearing}

@@ -1,0 +1,77 @@
+"""From the radio's parameters to the channel and the objective, and the checks on both."""
+
+import math
+
+import numpy as np
+
+from ..model import channel
+from ..model.jit import in_python
+from ..model.objective import ALLOWANCES
+from ..model.types import Channel, Objective
+from ..tools.messages import notify
+from .sensor_list import SensorList
+from .settings import Settings
+
+_PAPERS_WEIGHT = 0.005
+_BALANCED = (1e-4, 1e3)  # what a typical packet may cost, in violations of 1
+
+
+def channel_for(settings: Settings) -> Channel:
+    decibels, outage, model = settings["rician_factor_db"], settings["outage_probability"], settings["power_model"]
+    factor, efficiency = channel.from_decibels(decibels), settings["rate"] / settings["bandwidth"]
+    threshold = channel.fade_threshold(factor, outage, model)
+    if not threshold > 1e-200:
+        fix = "use power_model='exact'" if model == "closed_form" else "raise outage_probability"
+        raise ValueError(
+            f"power_model={model!r} is undefined for rician_factor_db={decibels:g} with outage_probability={outage:g}; {fix}"
+        )
+    if efficiency > 100:
+        raise ValueError("rate must be at most 100 bit/s for each Hz of bandwidth; are both in bit/s and Hz?")
+    if settings["min_power"] > (settings["max_power"] or math.inf):
+        raise ValueError("min_power is above max_power, so no sensor could send")
+    noise_power, line_of_sight = channel.from_decibels(settings["noise_power_dbm"]) / 1000, math.sqrt(2 * factor)
+    return Channel(
+        power_at_one_metre=channel.power_at_one_metre(
+            noise_power, factor, efficiency, settings["carrier_frequency"], threshold
+        ),
+        path_loss_exponent=settings["path_loss_exponent"],
+        line_of_sight=line_of_sight,
+        fade_threshold=threshold,
+        risky_share=channel.risky_share(line_of_sight, threshold),
+        min_power=settings["min_power"],
+        max_power=(settings["max_power"] or math.inf) + settings["circuit_power"],
+        circuit_power=settings["circuit_power"],
+        slot_duration=settings["interval"] / settings["max_connections"],
+        battery_energy=settings["battery_energy"] or math.inf,
+    )
+
+
+def objective_for(settings: Settings) -> Objective:
+    alpha, watts = settings["power_weight"], settings["watts_per_violation"]
+    if watts and alpha != _PAPERS_WEIGHT:
+        raise ValueError("power_weight and watts_per_violation both state the trade-off; give one of them")
+    weight, price = (1.0, 1 / watts) if watts else (1 - alpha, alpha)
+    slots = min(settings["max_connections"], settings["num_sensors"] * settings["num_targets"])
+    return Objective(settings["required_variance"], ALLOWANCES[settings["objective"]], weight, price, slots)
+
+
+def typical_power(settings: Settings, link: Channel, sensors: SensorList | None) -> float:
+    """Watts for a packet from half the region's radius, or the median of those that are listed."""
+    listed = sensors.power if sensors else None
+    sending = (
+        in_python(channel.transmit_power)(link, settings["region_radius"] / 2) if listed is None else np.median(listed)
+    )
+    return float(sending + link.circuit_power)
+
+
+def check_balance(settings: Settings, sensors: SensorList | None) -> None:
+    """Say when one term of the cost is negligible. A power weight of exactly 0 or 1 is taken to be meant."""
+    objective, watts = objective_for(settings), typical_power(settings, channel_for(settings), sensors)
+    if objective.weight and objective.price:
+        packet = objective.price * watts / objective.weight
+        if not _BALANCED[0] <= packet <= _BALANCED[1]:
+            notify(
+                f"{'power' if packet < 1 else 'uncertainty'} is negligible in the cost: a typical packet of {watts:.2g} W "
+                f"costs as much as a violation of {packet:.2g}. For the paper's balance, write "
+                f"watts_per_violation = {15 * watts:.2g} in place of power_weight"
+            )

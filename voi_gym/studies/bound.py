@@ -1,0 +1,147 @@
+"""A lower bound on the cost of whole episodes."""
+
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..agents.arena import NativeArena
+from ..agents.driver import Driver
+from ..agents.episodes import decide
+from ..envs.registry import DEFAULT_ID
+from ..envs.task import Task, task_for
+from ..evaluation.batches import Resources
+from ..evaluation.contest import Contest, Rows, hold
+from ..evaluation.protocol import OFFICIAL_SEED, Protocol
+from ..evaluation.relaxation import Episode, relaxed_cost
+from ..evaluation.summary import FLOOR
+from ..model.channel import packet_energy
+from ..model.jit import in_python
+from ..model.sensors import clear_out_of_range
+from ..model.types import Array
+from ..report.tables import Table, figure
+from ..scenario.compile import compiled
+from ..scenario.scenario import Scenario
+from ..tools.files import PathLike
+from ..tools.imports import require
+from ..tools.machine import check_memory
+from ..tools.messages import printable
+from ..tools.pool import Lost, run_jobs
+
+_MOST_BELIEFS = 20_000  # QIs times targets
+
+
+def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
+    """What a scheduler could know at best: the track, and which sensors are blocked.
+
+    The model is linearised about the truth, or about the estimates of an agent that plays the episode.
+    """
+    arena, scenario = NativeArena(task, [seed]), task.scenario
+    simulator, driver = arena.env.simulator, agent and Driver(agent, task, [seed])
+    decoder, targets, sensors = (
+        simulator.decoder,
+        simulator.batch.targets,
+        np.tile(np.arange(scenario.num_sensors), scenario.num_targets),
+    )
+    prior, power, usable = targets.prior.copy(), simulator.batch.sensors.power[0].copy(), simulator.usable[0]
+    points = decoder.instruments.points(
+        sensors, simulator.batch.sensors.x[0, sensors], simulator.batch.sensors.y[0, sensors]
+    )
+    weights = (1 - scenario.outage_probability) / simulator.batch.sensors.variance[0, sensors]
+    before, each = targets.state.copy(), []
+    for step in range(1, task.steps + 1):
+        rows = decoder.instruments.rows(
+            sensors, np.repeat(targets.mean if driver else targets.state, scenario.num_sensors, axis=0), points
+        )
+        information = (weights[:, None, None] * rows.swapaxes(1, 2) @ rows).reshape(len(prior), -1, *prior.shape[1:])
+        in_range = np.tile(usable & (simulator.part_arrays().get("blocked", np.zeros((1, 1)))[0] == 0), (len(prior), 1))
+        clear_out_of_range(
+            simulator.model.site,
+            targets.state,
+            np.ascontiguousarray(points[:, :2]).reshape(len(prior), -1, 2),
+            in_range,
+        )
+        each.append((decoder.motion.linearise(before, np.full(len(prior), step))[1], information, in_range))
+        arena.step(decide(driver, arena) if driver else np.zeros((1, decoder.links), np.int8))
+        before = arena.reports()[0][1]["estimate" if driver else "state"].reshape(len(prior), -1)
+    jacobians, informations, reachable = map(np.array, zip(*each, strict=True))
+    packets = np.floor(
+        simulator.model.channel.battery_energy / in_python(packet_energy)(simulator.model.channel, power) + 1e-9
+    )
+    return Episode(prior, jacobians, simulator.model.process.noise_factor, informations, reachable, power, packets)
+
+
+def _bound_of(task: Task, seed: int, agent: Any) -> float:
+    try:
+        return relaxed_cost(compiled(task.scenario).model.objective, reveal(task, seed, agent))
+    except np.linalg.LinAlgError:
+        raise ValueError("the bound needs a first prior that is not singular; raise initial_covariance") from None
+
+
+def bounds_of(task: Task, seeds: range, agent: Any = None, workers: int | None = None, ray: str | None = None) -> Array:
+    require("clarabel", "bound")
+    scenario, size = task.scenario, len(task.scenario.required_variance)
+    if task.wrappers:
+        raise ValueError(f"the bound rests on our model, which {task.wrappers[0]} may change; use an id without it")
+    if (beliefs := task.steps * scenario.num_targets) > _MOST_BELIEFS:
+        raise ValueError(f"the bound takes at most {_MOST_BELIEFS:,} QIs times targets, not {beliefs:,}; lower horizon")
+    check_memory("the bound", beliefs * (2000.0 * size**4 + 100 * size**2 * scenario.num_sensors), "lower horizon")
+    found = dict(run_jobs(deque((seed, partial(_bound_of, task, seed, agent)) for seed in seeds), workers, ray))
+    for lost in (each for each in found.values() if isinstance(each, Lost)):
+        raise ValueError(f"the bound could not be solved: {lost.reason}")
+    return np.array([found[seed] for seed in seeds])
+
+
+def headroom(
+    tasks: Sequence[Task], rows: Rows, seed: int, episodes: int, linearised_by: Any, resources: Resources
+) -> Table:
+    """The floor, the bound and the agents' costs, all on the same episodes."""
+    contests = [Contest(rows, task, Protocol.of(task, seed, episodes)) for task in tasks]
+    bounds = [
+        bounds_of(each.task, each.protocol.seeds, linearised_by, resources.workers, resources.ray).mean()
+        for each in contests
+    ]
+    cells = []
+    for bound, board in zip(bounds, hold(contests, resources), strict=True):
+        for entry in (entry for entry in board.entries.values() if entry.error):
+            raise ValueError(f"{entry.name} failed: {entry.error}")
+        costs, floor = [entry.costs.mean() for entry in board.entries.values()], board.references.get(FLOOR)
+        figures = map(figure, [floor and floor.costs.mean(), bound, *costs])
+        cells.append(
+            [printable(board.protocol.env), *figures, f"{100 * (1 - bound / min(costs)):.0f} %" if min(costs) else ""]
+        )
+    note = "The room is the most that any policy could save on the best agent's cost. The bound is a proof for linear models only."
+    header = ["environment", "floor", "bound", *map(printable, rows), "room"]
+    return Table(f"Cost per QI, seeds {seed} to {seed + episodes - 1}", header, cells, [note], 1)
+
+
+def lower_bound(
+    env: str = DEFAULT_ID,
+    *,
+    scenario: Scenario | PathLike | None = None,
+    episodes: int = 20,
+    seed: int = OFFICIAL_SEED,
+    linearised_by: Any = None,
+    workers: int | None = None,
+    ray: str | None = None,
+    **parameters: Any,
+) -> Array:
+    """For each episode, a mean cost that no policy can beat on average over the lost packets. It needs the ``bound`` extra.
+
+    It reveals the track and allows fractions of packets. It is a certificate for linear models only, as an extended
+    Kalman filter's Jacobians depend on the estimate.
+
+    Args:
+        env: A registered id.
+        scenario: A ``Scenario`` or a TOML file, as for ``gym.make``.
+        episodes: How many seeds.
+        seed: The first seed.
+        linearised_by: An agent at whose estimates the Jacobians are taken. The default is the truth.
+        workers: Local processes; 1 solves in this one. The default is one for each core.
+        ray: The address of a Ray cluster to solve on.
+        **parameters: Any parameter of ``Scenario``.
+    """
+    task = task_for(env, scenario, **parameters)
+    return bounds_of(task, Protocol.of(task, seed, episodes).seeds, linearised_by, workers, ray)

@@ -1,0 +1,214 @@
+"""A leaderboard for each value of a parameter, on the same seeds."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..envs.registry import DEFAULT_ID
+from ..envs.task import Task, task_for
+from ..evaluation.batches import Resources
+from ..evaluation.board import FORMAT, Board
+from ..evaluation.bootstrap import interval, resampled_means
+from ..evaluation.contest import Contest, Rows, hold
+from ..evaluation.players import rows_for
+from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
+from ..evaluation.storage import read_results
+from ..report.csv import csv_text
+from ..report.formats import json_text
+from ..report.markup import text
+from ..report.panels import FIGURE_SUFFIXES, Curve, write_panels
+from ..report.results import Results
+from ..report.tables import DOMINATED, Table, figure
+from ..scenario.scenario import Scenario, parameters
+from ..tools.checks import choice
+from ..tools.files import PathLike, check_writable, write_text
+from ..tools.messages import printable, unknown
+
+METRICS = {
+    "cost": "cost per QI",
+    "ratio_to_voi": "cost over voi's",
+    "sensors": "sensors per QI",
+    "power": "power (W)",
+    "violation_probability": "violation probability",
+    "position_rmse": "position RMSE (m)",
+}
+_AVERAGED = {"sensors": "sensors", "power": "power", "violation_probability": "violated"}  # with their field in a trace
+USUAL_AGENTS = ("voi", "greedy", "myopic", "planner")
+
+
+def _figures(board: Board) -> dict[str, dict[str, Any]]:
+    """Each row's metrics with their intervals."""
+    rows = {row["name"]: dict(row) for row in board.summary.rows}
+    played = [entry for entry in board.entries.values() if entry.runs]
+    for metric, field in _AVERAGED.items():
+        values = [np.array([getattr(run.by_episode, field) for run in entry.runs]) for entry in played]
+        for entry, own, resamples in zip(played, values, resampled_means(values), strict=True):
+            rows[entry.name] |= {
+                metric: float(own.mean()),
+                f"{metric}_interval": interval(resamples, own.shape[1], 0.0),
+            }
+    keys = [*(key for metric in METRICS for key in (metric, f"{metric}_interval")), "dominated", "error"]
+    return {name: {key: rows[name].get(key) for key in keys} for name in board.entries}
+
+
+class Sweep:
+    """What ``voi_gym.sweep`` returns. Printing it gives a table of the costs.
+
+    Attributes:
+        parameter: The parameter's name.
+        values: Its values.
+        results: A ``Results`` for each value.
+        rows: A dict for each value and agent, with each metric and its 95 % interval.
+    """
+
+    def __init__(self, parameter: str, values: Sequence[Any], boards: Sequence[Board], rows: Any = None) -> None:
+        self.parameter, self.values = parameter, json.loads(json.dumps(list(values), default=_plain))
+        self.results = [Results(board) for board in boards]
+        self.rows: list[dict[str, Any]] = rows or [
+            {"value": value, "agent": name, **figures}
+            for value, board in zip(self.values, boards, strict=True)
+            for name, figures in _figures(board).items()
+        ]
+        self._notes = list(
+            dict.fromkeys(
+                f"{entry.name}: {each}"
+                for board in boards
+                for entry in board.entries.values()
+                for each in entry.notices
+            )
+        )
+
+    def _by_agent(self) -> dict[str, list[dict[str, Any]]]:
+        return {
+            name: [row for row in self.rows if row["agent"] == name] for name in (row["agent"] for row in self.rows)
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the JSON file holds."""
+        boards = [each.to_dict() for each in self.results]
+        return {
+            "format": FORMAT,
+            "parameter": self.parameter,
+            "values": self.values,
+            "rows": self.rows,
+            "sweep": boards,
+        }
+
+    def save(self, path: PathLike, *, metrics: Sequence[str] = ("cost",), overwrite: bool = False) -> None:
+        """Write the data as ``.json`` or ``.csv``, or a figure with a panel for each metric as ``.pdf``, ``.svg`` or ``.png``."""
+        suffix = choice(".json", ".csv", *FIGURE_SUFFIXES)("the file's suffix", Path(path).suffix.lower())
+        check_writable(path, overwrite, "overwrite=True")
+        if suffix == ".json":
+            write_text(path, json_text(self.to_dict()))
+        elif suffix == ".csv":
+            write_text(
+                path,
+                csv_text(
+                    {self.parameter: row["value"], **{k: v for k, v in row.items() if k != "value"}}
+                    for row in self.rows
+                ),
+            )
+        else:
+            panels = {
+                METRICS[choice(*METRICS)("a metric", metric)]: {
+                    name: Curve([row[metric] for row in rows], [row[f"{metric}_interval"] for row in rows])
+                    for name, rows in self._by_agent().items()
+                }
+                for metric in ([metrics] if isinstance(metrics, str) else metrics)
+            }
+            write_panels([path], axis_label(self.parameter), self.values, panels)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Sweep":
+        """Read a JSON file."""
+        data, boards = read_results(path)
+        try:
+            keys = {"agent", "value", "dominated", "error", *METRICS}
+            if (
+                len(data["values"]) != len(boards)
+                or not all(keys <= row.keys() for row in data["rows"])
+                or not data["rows"]
+            ):
+                raise KeyError
+            return cls(choice(*parameters())("parameter", data["parameter"]), data["values"], boards, data["rows"])
+        except (KeyError, TypeError, AttributeError):
+            raise ValueError(f"{path} holds no sweep, or it is damaged") from None
+
+    def __repr__(self) -> str:
+        def cell(row: dict[str, Any]) -> str:
+            span = " ({} to {})".format(*map(figure, row["cost_interval"])) if row["cost_interval"] else ""
+            return "failed" if row["error"] else figure(row["cost"]) + span + " ‡" * row["dominated"]
+
+        cells = [[printable(name), *map(cell, rows)] for name, rows in self._by_agent().items()]
+        failures = (f"{row['agent']} failed at {row['value']}: {row['error']}" for row in self.rows if row["error"])
+        notes = [
+            *map(printable, [*failures, *self._notes]),
+            *([DOMINATED] if any(row["dominated"] for row in self.rows) else []),
+        ]
+        header = [self.parameter, *(printable(str(value)) for value in self.values)]
+        return text(Table("Cost per QI, with 95 % intervals", header, cells, notes, 1)).rstrip()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else getattr(value, "__name__", str(value))
+
+
+def axis_label(parameter: str) -> str:
+    about = parameters()[parameter].metadata
+    meaning = about["meaning"] if len(about["meaning"]) <= 24 else parameter.replace("_", " ")
+    return meaning + (f" ({about['unit']})" if about["unit"] else "")
+
+
+def contests_over(
+    task: Task, parameter: str, values: Sequence[Any], rows: Rows, seeds: range, **options: bool
+) -> list[Contest]:
+    """Every value is checked before anything is played."""
+    if parameter not in parameters():
+        raise ValueError(unknown("parameter", parameter, parameters()))
+    if not values:
+        raise ValueError(f"give at least one value of {parameter}")
+    tasks = [task.changed(**{parameter: value}) for value in values]
+    return [Contest(rows, each, Protocol.of(each, seeds.start, len(seeds)), **options) for each in tasks]
+
+
+def run_sweep(
+    task: Task, parameter: str, values: Sequence[Any], agents: Any, seed: int, episodes: int, resources: Resources
+) -> Sweep:
+    rows, seeds = rows_for(USUAL_AGENTS if agents is None else agents), Protocol.of(task, seed, episodes).seeds
+    return Sweep(
+        parameter,
+        values,
+        hold(contests_over(task, parameter, values, rows, seeds, yardsticks=False), resources, parameter),
+    )
+
+
+def sweep(
+    parameter: str,
+    values: Iterable[Any],
+    agents: Sequence[Any] | Mapping[str, Any] | None = None,
+    env: str = DEFAULT_ID,
+    *,
+    scenario: Scenario | PathLike | None = None,
+    episodes: int = OFFICIAL_EPISODES,
+    seed: int = OFFICIAL_SEED,
+    workers: int | None = None,
+    ray: str | None = None,
+    batch_size: int | None = None,
+    journal: PathLike | None = None,
+    progress: bool = False,
+    **parameters: Any,
+) -> Sweep:
+    """Play a leaderboard for each value of one parameter. All agents and all values share their seeds.
+
+    Args:
+        parameter: Any parameter of ``Scenario``.
+        values: Its values.
+        agents: As for ``leaderboard``. The default is ``voi``, ``greedy``, ``myopic`` and ``planner``.
+
+    The other arguments are those of ``leaderboard``.
+    """
+    resources = Resources(workers, ray, batch_size, journal, progress)
+    return run_sweep(task_for(env, scenario, **parameters), parameter, list(values), agents, seed, episodes, resources)

@@ -1,0 +1,27 @@
+"""The type of an array, and copies that own their memory."""
+
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[Any]
+
+
+def own(value: Any) -> Any:
+    """A writable copy of an array, or of nested named tuples of arrays."""
+    if isinstance(value, np.ndarray):
+        return np.array(value, order="C")
+    return type(value)(*map(own, value)) if hasattr(value, "_fields") else value
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def rounded(values: Array) -> Array:
+    """To seven digits, which keeps a file short, and makes a fit the same on every machine."""
+    return np.reshape([float(f"{value:.7g}") for value in np.ravel(values)], np.shape(values))

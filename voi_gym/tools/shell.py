@@ -1,0 +1,65 @@
+"""What all commands share: one-line errors, notices, and some flags."""
+
+import argparse
+import os
+import sys
+import tomllib
+import warnings
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from .messages import one_line, printable
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**{"allow_abbrev": False, **options})
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="replace")  # a legacy code page lacks α and ξ, which --help has too
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def run_command(name: str, command: Callable[[], int | None]) -> int:
+    """Run a command and give its exit status. VOI_GYM_DEBUG=1 keeps tracebacks."""
+    shown = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"note: {printable(str(message))}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            return command() or 0
+        except KeyboardInterrupt as interrupt:
+            print(f"{name}: interrupted{f'; {interrupt}' if interrupt.args else ''}", file=sys.stderr)
+            return 130
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except Exception as error:
+            if os.environ.get("VOI_GYM_DEBUG"):
+                raise
+            print(f"{name}: {printable(one_line(error))}", file=sys.stderr)
+            return 1
+
+
+def toml_value(text: str) -> Any:
+    """A value as TOML writes it, None for "none", or else the text itself."""
+    try:
+        return None if text.lower() == "none" else tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text
+
+
+def add_worker_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    parser.add_argument("--ray", metavar="ADDRESS", help="run on this Ray cluster")
+
+
+def agent_list(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]

@@ -12,7 +12,7 @@ from ..model.jit import bind
 from ..model.links import rows_of
 from ..model.observation import belief_size
 from ..model.sensors import mark_able
-from ..model.types import LOST, Array, Batch, Model, Outcome, Sensors, Targets, Uplink
+from ..model.types import LOST, Array, Batch, Draws, Model, Outcome, Sensors, Targets, Uplink
 from ..scenario.compile import symmetric_root
 from ..scenario.scenario import Scenario
 from ..tools.arrays import own
@@ -63,6 +63,11 @@ def _new_batch(model: Model, episodes: int, packets: int) -> Batch:
         uplink=Uplink(
             *(np.zeros(episodes, np.int64), *np.zeros((2, episodes, packets), np.uint32)),
             *(np.zeros((episodes, packets), np.uint8), np.zeros((episodes, packets, values))),
+        ),
+        draws=Draws(
+            np.zeros(episodes * packets, np.uint64),
+            np.zeros((2 + values, episodes * packets)),
+            np.zeros((episodes, kinds, values)),
         ),
     )
 

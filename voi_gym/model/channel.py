@@ -13,6 +13,7 @@ from .random import Stream, uniform
 from .types import Channel
 
 SPEED_OF_LIGHT = 299_792_458.0
+FADE_DRAWS = 2
 
 
 def from_decibels(decibels: float) -> float:
@@ -67,8 +68,14 @@ def _fade(line_of_sight: float, tail: float, stream: Stream) -> float:
 
 
 @inline
+def is_safe(channel: Channel, stream: Stream) -> bool:
+    """Whether the fade's scatter is too weak to lose the packet, whatever its phase."""
+    return uniform(stream)[0] > channel.risky_share
+
+
+@inline
 def is_lost(channel: Channel, stream: Stream) -> tuple[bool, Stream]:
     """Draw a fade in polar form, and say whether it puts capacity below the rate."""
-    tail, stream = uniform(stream)
-    lost = tail <= channel.risky_share and _fade(channel.line_of_sight, tail, stream) < channel.fade_threshold
+    safe, (tail, stream) = is_safe(channel, stream), uniform(stream)
+    lost = not safe and _fade(channel.line_of_sight, tail, stream) < channel.fade_threshold
     return lost, uniform(stream)[1]

@@ -8,7 +8,7 @@ from .bits import WORD, lowest_bit, set_bit
 from .channel import packet_energy, transmit_power
 from .jit import inline, lean_kernel, routine
 from .lanes import WIDTH, Lanes, lanes_at_most, window
-from .random import LAYOUT, Stream, branch, in_disc, normal, uniform
+from .random import LAYOUT, Stream, branch, in_disc, uniform
 from .types import Array, Channel, Features, Groups, Sensors, Site
 
 
@@ -85,14 +85,11 @@ def clear_out_of_range(site: Site, states: Array, positions: Array, reachable: A
 
 
 @inline
-def read(
-    features: Features, kinds: Groups, kind: int, variance: float, state: Array, stream: Stream, reading: Array
-) -> None:
-    """reading (D) = L⁻¹ (H s + w), which is L⁻¹ H s plus white noise of the sensor's variance."""
-    deviation = math.sqrt(variance)
-    for row in range(kinds.rows[kind]):
-        value, stream = normal(stream)
-        value *= deviation
-        for k in range(len(features)):
-            value += kinds.matrix[kind, row, k] * state[k]
-        reading[row] = value
+def expect(features: Features, kinds: Groups, state: Array, expected: Array) -> None:
+    """expected (kinds, D) = L⁻¹ H s. A reading is that, plus white noise of the sensor's variance."""
+    for kind in range(expected.shape[0]):
+        for row in range(expected.shape[1]):
+            value = 0.0
+            for k in range(len(features)):
+                value += kinds.matrix[kind, row, k] * state[k]
+            expected[kind, row] = value

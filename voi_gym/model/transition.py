@@ -27,7 +27,7 @@ from .planar_mass import driving_force, linearise, move
 from .random import MOTION, START, add_noise, branch, in_disc, target_key
 from .sensors import draw_layout, reach_of, sense
 from .types import LOST, REJECTED, Array, Batch, Features, Groups, Model, Objective, Outcome, Process
-from .uplink import Sent, World, fuse, grant, mark, pay, transmit
+from .uplink import Sent, deliver, draw_plainly, fuse, grant, line_up, mark, pay
 
 GRANT, PAY, TRANSMIT, UPDATE, MOVE, DISTURB, PREDICT, SENSE = (1 << bit for bit in range(8))
 RESTART = 1 << 8
@@ -82,7 +82,7 @@ def transition(
     It is one long function, as the compiler takes its time over every call that is handed these large tuples.
     """
     objective, kinds, channel, site, mass, process, scales, at = model
-    key, step, observations, requests, sensors, targets, uplink = batch
+    key, step, observations, requests, sensors, targets, uplink, draws = batch
     required, count = objective.required, site.targets
     mean = lanes_vector(required)
     state, covariance, jacobian = (
@@ -93,7 +93,8 @@ def transition(
     drive, driven_step = (0.0, 0.0), -1
     for start in range(first, last, _CHUNK):
         stop = start + _CHUNK if start + _CHUNK < last else last
-        for position in range(start, stop):  # the phases that work on packets, an episode at a time
+        lined_up = own_draws = first * uplink.sensor.shape[1]  # each thread has its own scratch
+        for position in range(start, stop):  # what is sent
             episode = episodes[position]
             row, observation = episode * count, rows_from(observations, episode * at.size, at.size)
             power, energy, variance = sensors.power[episode], sensors.energy[episode], sensors.variance[episode]
@@ -120,10 +121,28 @@ def transition(
                 out.power[episode] = pay(channel, sent.sensor, packets, power, energy, sensors.usable[episode], charge)
                 mark(sent, packets, len(power), np.int64(LOST), out.scheduled[episode])
             if phases & TRANSMIT:
-                world = World(rows_from(targets.key, row, count), rows_from(targets.state, row, count), step[episode])
-                transmit(required, channel, kinds, site.kind, variance, world, sent, packets)
+                streams, variances = (
+                    rows_from(draws.stream, lined_up, packets),
+                    rows_from(draws.noise[0], lined_up, packets),
+                )
+                line_up(rows_from(targets.key, row, count), step[episode], variance, sent, packets, streams, variances)
+                lined_up += packets
+
+        draw_plainly(channel, rows_from(draws.stream, own_draws, lined_up - own_draws), draws.noise, own_draws)
+
+        lined_up = own_draws
+        for position in range(start, stop):  # what arrives
+            episode = episodes[position]
+            row, packets, variance = episode * count, uplink.packets[episode], sensors.variance[episode]
+            sent = Sent(uplink.target[episode], uplink.sensor[episode], uplink.fate[episode], uplink.reading[episode])
+            if phases & TRANSMIT:
+                states = rows_from(targets.state, row, count)
+                deliver(
+                    required, channel, kinds, site.kind, states, draws, lined_up, draws.expected[first], sent, packets
+                )
+                lined_up += packets
             if phases & UPDATE:
-                mark(sent, packets, len(power), np.int64(REJECTED), out.delivered[episode])
+                mark(sent, packets, len(variance), np.int64(REJECTED), out.delivered[episode])
                 fuse(kinds.rows, site.kind, variance, sent, packets, rows_from(targets.fused, row, count))
                 step[episode] += 1
             if phases & MOVE:

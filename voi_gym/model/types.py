@@ -150,6 +150,14 @@ class Uplink(NamedTuple):
     reading: Array  # (B, C, D) whitened, and without the sensor's bias
 
 
+class Draws(NamedTuple):
+    """Scratch for the packets of a few episodes, side by side, so that their random numbers are hashed in SIMD lanes."""
+
+    stream: Array  # (B · C,) uint64
+    noise: Array  # (2 + D, B · C) the sensor's standard deviation, a doubt, and then each value's noise
+    expected: Array  # (B, kinds, D)
+
+
 class Batch(NamedTuple):
     """Everything that changes."""
 
@@ -160,6 +168,7 @@ class Batch(NamedTuple):
     sensors: Sensors
     targets: Targets
     uplink: Uplink
+    draws: Draws
 
 
 class Outcome(NamedTuple):

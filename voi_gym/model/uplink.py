@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .bits import WORD, count_bits, lowest_bit, set_bit, word_at
-from .channel import is_lost, packet_energy
-from .jit import inline
-from .random import RADIO, branch
-from .sensors import can_send, read
-from .types import LOST, USED, Array, Channel, Features, Groups
+from .channel import FADE_DRAWS, is_lost, is_safe, packet_energy
+from .jit import inline, rarely, routine, rows_from
+from .random import RADIO, Stream, branch, labelled, mix, normal, plain_normal
+from .sensors import can_send, expect
+from .types import LOST, USED, Array, Channel, Draws, Features, Groups
+
+_DEVIATION, _DOUBT, _VALUES = range(3)  # the rows of ``Draws.noise``
 
 
 class Sent(NamedTuple):
@@ -20,14 +22,6 @@ class Sent(NamedTuple):
     sensor: Array
     fate: Array
     reading: Array
-
-
-class World(NamedTuple):
-    """One episode's targets, in one QI."""
-
-    key: Array
-    state: Array
-    step: int
 
 
 @inline
@@ -88,27 +82,82 @@ def mark(packets: Sent, count: int, sensors: int, least_fate: int, links: Array)
 
 
 @inline
-def transmit(
-    features: Features,
-    channel: Channel,
-    kinds: Groups,
-    kind: Array,
-    variance: Array,
-    world: World,
-    packets: Sent,
-    count: int,
+def line_up(
+    keys: Array, step: int, variance: Array, packets: Sent, count: int, streams: Array, variances: Array
 ) -> None:
-    """Draw each packet's fade, and the reading of each that arrives."""
+    """Write each packet's stream and its sensor's variance. keys (N) are the targets'."""
     radio, served = np.uint64(0), -1
     for packet in range(count):
         target, sensor = packets.target[packet], packets.sensor[packet]
         if target != served:
-            radio, served = branch(branch(world.key[target], RADIO), world.step), target
-        lost, stream = is_lost(channel, branch(radio, np.int64(sensor)))
+            radio, served = branch(branch(keys[target], RADIO), step), target
+        streams[packet], variances[packet] = labelled(radio, np.int64(sensor)), variance[sensor]
+
+
+@inline
+def draw_plainly(channel: Channel, streams: Array, noise: Array, first: int) -> None:
+    """The noise of all packets that were lined up from ``first`` on. These loops have no branch, and run in SIMD lanes.
+
+    The few packets whose fade is risky, or whose noise takes further draws, get a doubt of NaN.
+    """
+    deviations, doubts = (
+        rows_from(noise[_DEVIATION], first, len(streams)),
+        rows_from(noise[_DOUBT], first, len(streams)),
+    )
+    for packet in range(len(streams)):
+        stream, deviation = mix(streams[packet]), math.sqrt(deviations[packet])
+        streams[packet], deviations[packet], doubts[packet] = (
+            stream,
+            deviation,
+            0.0 if is_safe(channel, stream) else math.nan,
+        )
+    for row in range(len(noise) - _VALUES):
+        values = rows_from(noise[_VALUES + row], first, len(streams))
+        for packet in range(len(streams)):
+            values[packet] = plain_normal(streams[packet], FADE_DRAWS + row) * deviations[packet]
+        for packet in range(len(streams)):
+            doubts[packet] += values[packet]
+
+
+@routine
+def _draw_in_full(channel: Channel, stream: Stream, noise: Array, at: int) -> bool:
+    """Whether a packet is lost; if not, write its noise."""
+    rarely()
+    lost, stream = is_lost(channel, stream)
+    for row in range(_VALUES, len(noise)):
+        value, stream = normal(stream)
+        noise[row, at] = value * noise[_DEVIATION, at]
+    return lost
+
+
+@inline
+def deliver(
+    features: Features,
+    channel: Channel,
+    kinds: Groups,
+    kind: Array,
+    states: Array,
+    draws: Draws,
+    first: int,
+    expected: Array,
+    packets: Sent,
+    count: int,
+) -> None:
+    """Settle each packet's fate, and write its reading. The packets are lined up from ``first`` on."""
+    served = -1
+    for packet in range(count):
+        at, own = np.uint64(first + packet), np.uint32(kind[packets.sensor[packet]])
+        if packets.target[packet] != served:
+            served = packets.target[packet]
+            expect(features, kinds, states[np.uint32(served)], expected)
+        lost = math.isnan(draws.noise[_DOUBT, at]) and _draw_in_full(channel, draws.stream[at], draws.noise, at)
         packets.fate[packet] = LOST if lost else USED
-        if not lost:
-            own = np.uint32(kind[sensor])
-            read(features, kinds, own, variance[sensor], world.state[target], stream, packets.reading[packet])
+        row = 0
+        while row < kinds.rows[own]:
+            packets.reading[packet, np.uint32(row)] = (
+                draws.noise[np.uint32(_VALUES + row), at] + expected[own, np.uint32(row)]
+            )
+            row += 1
 
 
 @inline
@@ -120,5 +169,7 @@ def fuse(sizes: Array, kind: Array, variance: Array, packets: Sent, count: int, 
             precision, own = 1 / variance[sensor], np.uint32(kind[sensor])
             sums, reading = fused[packets.target[packet], own], packets.reading[packet]
             sums[0] += precision
-            for row in range(sizes[own]):
-                sums[np.uint32(1 + row)] += precision * reading[row]
+            row = 0
+            while row < sizes[own]:  # the compiler leaves such a loop plain, which is best for a few rounds
+                sums[np.uint32(1 + row)] += precision * reading[np.uint32(row)]
+                row += 1

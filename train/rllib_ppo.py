@@ -8,7 +8,7 @@ from typing import Any
 
 import gymnasium as gym
 
-import voi_gym
+from voi_gym import MultiDiscreteActions, RankedAgent, RankedView, leaderboard
 from voi_gym.agents.kit import (
     TRAINING_SEEDS,
     Array,
@@ -43,8 +43,8 @@ class _MostLikely:
 
 
 def _make_env(config: dict[str, Any]) -> gym.Env[Any, Any]:
-    env = voi_gym.RankedView(_TrainingSeeds(config["task"].make()))
-    return voi_gym.MultiDiscreteActions(env)  # RLlib has no action distribution for MultiBinary
+    env = RankedView(_TrainingSeeds(config["task"].make()))
+    return MultiDiscreteActions(env)  # RLlib has no action distribution for MultiBinary
 
 
 def _build(task: Task, seed: int, runners: int) -> Any:
@@ -72,11 +72,11 @@ def _train(arguments: argparse.Namespace) -> None:
             print(f"{steps:>9,.0f} steps: mean return {mean:.4g}", flush=True)
         if arguments.out:
             algorithm.save_to_path(arguments.out.absolute())
-        agent = voi_gym.RankedAgent(_MostLikely(algorithm.get_module()), task.scenario)
+        agent = RankedAgent(_MostLikely(algorithm.get_module()), task.scenario)
         algorithm.stop()
     agents = {"rllib-ppo": agent, "voi": "voi"}
     print(
-        voi_gym.leaderboard(
+        leaderboard(
             agents, task.id, scenario=arguments.scenario, episodes=arguments.episodes, workers=1, **dict(arguments.set)
         )
     )

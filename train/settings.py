@@ -22,7 +22,8 @@ class Settings:
     policy: str = _setting(
         "sequential",
         c.choice(*POLICIES),
-        "sequential; links (the same, with more features); ranked (MlpPolicy on the ranked view); or mlp (on the raw one)",
+        "sequential; links (the same, with more features); ranked (MlpPolicy on the ranked view); or mlp (on the raw "
+        "observation)",
     )
     steps: int = _setting(1_000_000, c.whole(1), "environment steps, rounded up to whole rounds")
     seed: int = _setting(0, c.whole(0, 2**32 - 1), "training seed")

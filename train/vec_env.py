@@ -23,7 +23,7 @@ def _by_environment(info: dict[str, Any], infos: list[dict[str, Any]]) -> None:
         if isinstance(values, dict):
             _by_environment(values, inner := [dict[str, Any]() for _ in infos])
             values = inner
-        elif not (isinstance(values, list | tuple) or getattr(values, "ndim", 0)) or len(values) != len(infos):
+        elif not (isinstance(values, list | tuple) or getattr(values, "ndim", 0) > 0) or len(values) != len(infos):
             values = [values] * len(infos)
         elif isinstance(values, np.ndarray) and values.ndim == 1:
             values = values.tolist()

@@ -45,8 +45,8 @@ class Planner(Myopic):
         if np.isinf(self.model.channel.battery_energy):
             return situation.reachable[None]
         reach, track = np.minimum(steps_left, _FURTHEST), [situation.mean]
-        for ahead in range(reach.max()):
-            track.append(self.decoder.motion.advance(track[-1], situation.step + ahead + 1))
+        for later in range(reach.max()):
+            track.append(self.decoder.motion.advance(track[-1], situation.step + later + 1))
         places = np.arange(_PLACES)
         ahead, angles = (places[:, None] * reach) // _PLACES, 2.39996 * places  # the golden angle
         radii = np.sqrt(-2 * np.log(1 - (0.5 + 0.754878 * places) % 1))

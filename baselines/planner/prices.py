@@ -91,7 +91,7 @@ def _sort(order: Array, rates: Array) -> None:
 def _ever_in_range(future: Future, row: int) -> Array:
     sensors, count = np.empty(future.kind.shape[1], np.int64), 0
     for sensor in range(len(sensors)):
-        sensors[count], count = sensor, count + future.in_range[:, row, sensor].any()
+        sensors[count], count = sensor, count + int(future.in_range[:, row, sensor].any())
     return sensors[:count]
 
 

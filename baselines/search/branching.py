@@ -155,7 +155,7 @@ def improve_all(
     finished: Array,
     left: Array,
 ) -> None:
-    """Improve each row of chosen, unless the limit is 0. Writes whether the search finished, and the belief cost left."""
+    """Improve each row of chosen, unless the limit is 0. Writes whether it finished, and the belief cost left."""
     count = len(situation.group_rows)
     fronts, precisions = new_fronts(count, goals.objective.slots, work_limit + count), np.empty(count)
     for row in range(len(chosen)):

@@ -169,7 +169,7 @@ def _hedge(goal: Goal, offer: Offer, pools: Array, sizes: Array, table: Array, c
 
 @kernel
 def hedge_all(goals: Goals, situation: Situation, prices: Array, pools: Array, chosen: Array, costs: Array) -> None:
-    """Improve chosen (rows, M) for losses, and write its expected costs. Where silence is best without losses, it stays."""
+    """Improve chosen (rows, M) for losses, and write its expected costs. Silence that is best without losses stays."""
     sizes, table = np.zeros(1 << EXACT, np.int64), np.empty(1 << EXACT)
     for subset in range(1, len(sizes)):
         sizes[subset] = sizes[subset >> 1] + (subset & 1)

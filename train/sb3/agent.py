@@ -156,7 +156,7 @@ class ModelAgent(Bound):
 
 
 def _strangers(model: Any) -> list[str]:
-    """The wrappers of a model's own environment that change its observations or actions in a way that we cannot repeat."""
+    """The wrappers of a model's own environment whose change to observations or actions we cannot repeat."""
     changers = (
         gym.ObservationWrapper,
         gym.ActionWrapper,

@@ -68,16 +68,12 @@ def _normaliser(path: Path, model: Any, needed: bool, unknown: bool) -> Any:
 
 
 def _doubt(path: Path, place: Path, model: Any, normaliser: Any) -> None:
-    """Statistics in a file of a general name may be another run's. The model's own turn its last input back into ours."""
+    """Statistics under a general name may be another run's. Only the model's own reproduce its last input."""
     seen = last_observations(model)[0]
-    if (
-        path.stem not in place.stem
-        and "_steps" not in place.stem
-        and isinstance(seen, np.ndarray)
-        and seen.shape == normaliser.old_obs.shape
-    ):
-        if not np.allclose(normaliser.normalize_obs(normaliser.old_obs), seen, atol=1e-4):
-            notify(f"{path.name} is played with {place.name}, which was saved at another moment or by another run")
+    general = path.stem not in place.stem and "_steps" not in place.stem
+    comparable = isinstance(seen, np.ndarray) and seen.shape == normaliser.old_obs.shape
+    if general and comparable and not np.allclose(normaliser.normalize_obs(normaliser.old_obs), seen, atol=1e-4):
+        notify(f"{path.name} is played with {place.name}, which was saved at another moment or by another run")
 
 
 def zip_agent(path: Path, env: Any) -> Agent:

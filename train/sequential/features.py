@@ -234,7 +234,7 @@ def _outlook(rules: Rules, covariance: Array) -> tuple[float, float, float, floa
 
 @routine
 def describe_links(rules: Rules, situation: Situation, row: int, own: int, progress: Progress, rows: Array) -> None:
-    """Write the further features of the policy ``links``: a link's exact effect, its chance, and the other lists' needs."""
+    """Write the further features of the policy ``links``: a link's effect, its chance, and the other lists' needs."""
     objective, covariance = rules.objective, progress.covariance[own // len(rules.kinds.rows)]
     now, later, trace, worst = _outlook(rules, covariance)
     rival, others, due, growth = -2.0, 0.0, 0.0, 0.0

@@ -1,6 +1,7 @@
 """PPO's clipped loss for recorded picks, and its gradient.
 
-The features are computed once, when the picks are made. A decision's log-probability and entropy are sums over its turns.
+The features are computed once, when the picks are made. A decision's log-probability and entropy are sums over its
+turns.
 """
 
 import math
@@ -29,7 +30,7 @@ def _gather(turns: Turns, decisions: Array, rows: Array) -> int:
     """Copy the features of every offered candidate into rows. Returns how many."""
     count = 0
     for decision in decisions:
-        for turn in range(turns.count[decision]):
+        for turn in range(turns.length[decision]):
             for place in range(CANDIDATES):
                 if turns.offered[decision, turn, place]:
                     source, target = turns.features[decision, turn, place], rows[count]
@@ -43,11 +44,11 @@ def _gather(turns: Turns, decisions: Array, rows: Array) -> int:
 def _slopes(
     turns: Turns, decisions: Array, advantages: Array, terms: Terms, scores: Array, slopes: Array, sums: Array
 ) -> None:
-    """The loss's slope in each score. sums gets the entropy loss, the policy loss, the divergence and the clipped count."""
+    """The loss's slope in each score. sums gets the entropy and policy losses, the divergence and the clipped count."""
     row, by_choice = 0, np.empty(len(scores))
     for at, decision in enumerate(decisions):
         begin, log_probability = row, 0.0
-        for turn in range(turns.count[decision]):
+        for turn in range(turns.length[decision]):
             first, picked, highest = row, -1, 0.0
             for place in range(CANDIDATES):
                 if turns.offered[decision, turn, place]:
@@ -88,7 +89,7 @@ def _slopes(
 def _of_part(
     weights: Weights, turns: Turns, decisions: Array, advantages: Array, terms: Terms
 ) -> tuple[Weights, Array]:
-    rows = np.empty((turns.count[decisions].sum() * CANDIDATES, turns.features.shape[3]), np.float32)
+    rows = np.empty((turns.length[decisions].sum() * CANDIDATES, turns.features.shape[3]), np.float32)
     values, sums = forward(weights, "scorer", rows[: _gather(turns, decisions, rows)]), np.zeros(4)
     slopes = np.empty(len(values[0]), np.float32)
     _slopes(turns, decisions, advantages, terms, values[-1][:, 0], slopes, sums)

@@ -59,7 +59,7 @@ def adam_step(weights: Weights, moments: Weights, gradient: Weights, rate: float
     length = math.sqrt(sum(float(np.vdot(each, each)) for each in gradient.values()))
     scale = min(_LONGEST_GRADIENT / (length + 1e-6), 1.0)
     for index, (name, weight) in enumerate(weights.items()):
-        step = moments[f"{index}.step"] = moments.get(f"{index}.step", np.float32(0)) + 1
+        step = moments[f"{index}.step"] = np.asarray(moments.get(f"{index}.step", np.float32(0)) + 1)
         means = []
         for key, beta, value in zip(
             ("exp_avg", "exp_avg_sq"), _BETAS, (scale * gradient[name], np.square(scale * gradient[name])), strict=True

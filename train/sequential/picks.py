@@ -1,7 +1,7 @@
 """One decision as a sequence of picks.
 
 The open list that misses most information offers its candidates. The network scores each, and stopping scores 0. A
-pick shrinks the belief; a stop closes the list. Only reachable sensors are ever offered, and the sequence ends at C picks.
+pick shrinks the belief; a stop closes the list. Only reachable sensors are offered, and at most C are picked.
 """
 
 import math
@@ -46,7 +46,7 @@ _EPISODES_PER_THREAD = 24
 class Turns(NamedTuple):
     """What the network saw and did in B decisions of at most L turns, for training."""
 
-    count: Array  # (B,)
+    length: Array  # (B,) how many turns
     features: Array  # (B, L, CANDIDATES, features)
     offered: Array  # (B, L, CANDIDATES)
     taken: Array  # (B, L) a place, or STOP
@@ -187,7 +187,7 @@ def _choose(
                 chosen[first + own // kinds, candidates[own, taken]] = True
             own, turn = _take(rules, situation, first, own, taken, progress, spare[episode]), turn + 1
         if sampling:
-            turns.count[episode], turns.log_probability[episode] = turn, log_probability
+            turns.length[episode], turns.log_probability[episode] = turn, log_probability
 
 
 class Picker:
@@ -218,7 +218,8 @@ class Picker:
         if self._policy == "links":  # it counts on a link's mean precision
             situation = situation._replace(precision=situation.precision * np.maximum(situation.delivery, 1e-6))
         spare, chosen = packets_left(self._model, situation), np.zeros_like(situation.reachable)
-        recording = (np.empty((0, 0)), self.room(0)) if draws is None else (draws, turns)
-        work = partial(_choose, self._rules, situation, spare, self._layers, *recording, chosen)
+        if draws is None or turns is None:
+            draws, turns = np.empty((0, 0)), self.room(0)
+        work = partial(_choose, self._rules, situation, spare, self._layers, draws, turns, chosen)
         run_split(work, len(spare), thread_count(len(spare) // _EPISODES_PER_THREAD))
         return chosen

@@ -4,6 +4,7 @@ Stable-Baselines3 would compute each decision's features again in every epoch, o
 """
 
 import time
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -36,7 +37,8 @@ class _Collector:
         self.turns = self._picker.room(
             (lesson.settings.n_steps + 1) * self._count
         )  # the last are for their value alone
-        self._observations, self.seconds, self.steps = self._envs.reset(seed=lesson.seeds)[0], 0.0, 0
+        seeds: Any = lesson.seeds  # Gymnasium takes a list, whatever its annotation says
+        self._observations, self.seconds, self.steps = self._envs.reset(seed=seeds)[0], 0.0, 0
 
     def rollout(self, weights: Weights) -> tuple[Array, Array]:
         """Record the turns. Returns the rewards and the ends of episodes, both (steps, envs)."""
@@ -69,7 +71,8 @@ def learn(lesson: Lesson) -> Learnt:
     )
     if not lesson.steps:
         return Learnt(weights, {}, {}, {}, 0.0)
-    moments, collector, figures = dict(lesson.checkpoint.optimizer), _Collector(lesson, generator), []
+    moments, collector = dict(lesson.checkpoint.optimizer), _Collector(lesson, generator)
+    figures: list[Any] = []
     terms = Terms(settings.clip_range, settings.ent_coef * lesson.share_left(0))
     with threadpool_limits(1):  # the matrices are small, and our own threads use the cores
         while collector.steps < lesson.steps:

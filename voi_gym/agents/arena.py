@@ -67,7 +67,8 @@ class WrappedArena(Arena):
 
     def _join(self) -> None:
         space = self.envs[0].observation_space
-        self.observations = concatenate(space, self._latest, create_empty_array(space, len(self.envs)))
+        room: Any = create_empty_array(space, len(self.envs))
+        self.observations = concatenate(space, self._latest, room)
 
     def masks(self) -> Array | None:
         if self.envs[0].action_space != self._bases[0].action_space and not hasattr(self.envs[0], "action_masks"):

@@ -110,7 +110,8 @@ def decide(driver: Driver, arena: Arena) -> Any:
 
 
 def _play_together(agent: Any, task: Task, seeds: Sequence[int], manner: Manner, steps: int) -> Played:
-    trace, seconds = Trace.blank(len(seeds), steps), []
+    trace = Trace.blank(len(seeds), steps)
+    seconds: list[float] = []
     with scoring(task, seeds) as (arena, task):
         driver = Driver(agent, task, seeds, manner)
         inexact_before = getattr(driver.agent, "inexact_decisions", 0)

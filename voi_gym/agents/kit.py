@@ -1,4 +1,4 @@
-"""The one module of ``voi_gym`` that ``voi_baselines`` and ``voi_train`` import. Unlike the public names, it may change.
+"""The one module of ``voi_gym`` that ``voi_baselines`` and ``voi_train`` import. Unlike public names, it may change.
 
 It lists all that they may rely on, so a change to anything else in ``voi_gym`` cannot reach them.
 """

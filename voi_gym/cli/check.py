@@ -121,16 +121,19 @@ def _recorded(scenario: "Scenario") -> Iterator[str]:
         )
         low, high = states.min(axis=0), states.max(axis=0)
         yield (
-            f"Track{named}: {len(track.states):,} QIs without long gaps, and {len(track.starts):,} places where an episode can start.\n"
-            f"{100 * max(track.lost_share, 0):.1f} % of its time is lost to gaps, and to stretches shorter than an episode.\n"
+            f"Track{named}: {len(track.states):,} QIs without long gaps, and {len(track.starts):,} "
+            "places where an episode can start.\n"
+            f"{100 * max(track.lost_share, 0):.1f} % of its time is lost to gaps, and to stretches "
+            "shorter than an episode.\n"
             f"x from {low[0]:.3f} to {high[0]:.3f} m, y from {low[1]:.3f} to {high[1]:.3f} m, "
             f"speed up to {np.hypot(*states[:, 2:].T).max():.3g} m/s.\n"
         )
     if recording:
-        fitted = f"Fitted on the first {recording.fitted_seconds:.1f} s, which are not played: {', '.join(recording.fitted)}.\n"
+        early = f"Fitted on the first {recording.fitted_seconds:.1f} s, which are not played"
         yield (
             f"Readings: a sensor has one in {100 * np.isfinite(recording.values).mean():.1f} % of the QIs. "
-            f"The lag, by which the track's clock is ahead of theirs, is {scenario.measurements_lag:g} s.\n{fitted * bool(recording.fitted)}"
+            f"The lag, by which the track's clock is ahead of theirs, is {scenario.measurements_lag:g} s.\n"
+            + (f"{early}: {', '.join(recording.fitted)}.\n" if recording.fitted else "")
         )
 
 

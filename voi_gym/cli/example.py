@@ -32,5 +32,6 @@ def run(arguments: argparse.Namespace) -> None:
         with atomic(out / source.name) as file:
             file.write(source.read_bytes())
     print(
-        f"Wrote {', '.join(source.name for source in sources)} to {out}. Next: voi-gym check {out / arguments.name}.toml"
+        f"Wrote {', '.join(source.name for source in sources)} to {out}. Next: voi-gym check "
+        f"{out / arguments.name}.toml"
     )

@@ -34,7 +34,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="classic",
         choices=SUITES,
-        help="play a suite and score it as a whole: the six classic environments (the default), or the nine extended ones",
+        help="play a suite and score it as a whole: classic (six environments, the default) or extended (nine)",
     )
     parser.add_argument(
         "--rank-by", choices=("cost", "error"), help="error is the position's real RMSE (default: cost)"

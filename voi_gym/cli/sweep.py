@@ -65,9 +65,8 @@ def run(arguments: argparse.Namespace) -> None:
             found = Sweep.load(arguments.load)
         else:
             resources = Resources(arguments.workers, arguments.ray, arguments.batch_size, journal, progress=True)
-            found = run_sweep(
-                chosen_task(arguments), *arguments.over, arguments.agents, arguments.seed, arguments.episodes, resources
-            )
+            (name, values), task = arguments.over, chosen_task(arguments)
+            found = run_sweep(task, name, values, arguments.agents, arguments.seed, arguments.episodes, resources)
         print(found)
         for path in paths:
             found.save(path, metrics=metrics, overwrite=True)

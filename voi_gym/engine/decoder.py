@@ -69,7 +69,8 @@ class Decoder:
         """One observation or a batch, as (B, size)."""
         if np.shape(observation)[-1:] != (self.size,):
             raise ValueError(
-                f"an observation of this scenario has {self.size} values, not shape {np.shape(observation)}; {_AS_GIVEN}"
+                f"an observation of this scenario has {self.size} values, not shape "
+                f"{np.shape(observation)}; {_AS_GIVEN}"
             )
         values = np.ascontiguousarray(observation, np.float32).reshape(-1, self.size)
         if not np.isfinite(values).all():

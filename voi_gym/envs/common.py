@@ -85,7 +85,8 @@ for _name in parameters():
 def doubt_time_limit(limit: Any, scenario: Scenario) -> None:
     if isinstance(limit, int) and limit > scenario.horizon:
         notify(
-            f"max_episode_steps={limit} has no effect, as episodes end after {scenario.horizon} steps; pass horizon={limit}"
+            f"max_episode_steps={limit} has no effect, as episodes end after {scenario.horizon} "
+            f"steps; pass horizon={limit}"
         )
 
 

@@ -27,7 +27,7 @@ def _refuse_vector(wrapper: Any, env: Any) -> None:
 
 
 class MultiDiscreteActions(gym.Wrapper[Any, Array, Any, Array], gym.utils.RecordConstructorArgs):
-    """Declares ``MultiBinary(n)`` as ``MultiDiscrete([2] * n)``, as RLlib and RecurrentPPO need. Actions pass unchanged."""
+    """Declares ``MultiBinary(n)`` as ``MultiDiscrete([2] * n)``, as RLlib and RecurrentPPO need."""
 
     def __init__(self, env: gym.Env[Any, Array]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)

@@ -106,7 +106,7 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     layers = list(layers_of(env))[::-1]
     limits = [layer.spec.max_episode_steps for layer in layers if type(layer) is gym.wrappers.TimeLimit and layer.spec]
     own = tuple(_describe(layer) for layer in layers if type(layer) not in (*_HARMLESS, VoISchedEnv))
-    task = Task(env_id, base.scenario, _binding(min(limits, default=None), base.scenario))
+    task = Task(env_id, base.scenario, _binding(min(filter(None, limits), default=None), base.scenario))
     drawn = base.scenario != again.get_wrapper_attr("scenario")
     if own or drawn:
         changer, varies = _try_out(env, base)

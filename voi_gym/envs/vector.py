@@ -63,6 +63,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         **parameters: Any parameter of ``Scenario``; these override ``scenario``.
     """
 
+    recorders: list["Recorder"]
     recorded = True  # whether a scenario's track and readings are played
 
     def __init__(
@@ -94,7 +95,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         doubt_time_limit(self._limit, self.scenario)
         self.simulator = Simulator(self.scenario, self.num_envs, recorded=self.recorded)
         self.schedule.playing, self._length = self.scenario, min(self.scenario.horizon, self._limit or np.inf)
-        self.recorders: list[Recorder] = []
+        self.recorders = []
         if self.render_mode:
             from ..render.recorder import Recorder
 

@@ -66,7 +66,8 @@ class _Progress:
     def __init__(self, number: int, match: Match, jobs: deque[Job], resources: Resources) -> None:
         check_length(match.task.steps)
         self._number, self._match, self._jobs, self._folder = number, match, jobs, resources.journal
-        self._tally, self._journal = Tally(match.seeds, match.keeps_trace), None
+        self._tally = Tally(match.seeds, match.keeps_trace)
+        self._journal: Journal | None = None
         self.parts, self.finished = batches(match.seeds, match.task, resources.batch_size), 0
         self.outcome: Run | Lost | None = None
         self.verdict, agent = Verdict(Manner.BATCH), match.player.agent

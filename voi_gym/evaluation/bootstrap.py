@@ -1,7 +1,7 @@
 """The paired bootstrap. Every agent is resampled on the same episodes, so their common luck cancels.
 
-Training runs are too few to resample: that would give far too narrow an interval. Their part of the uncertainty is drawn
-from the distribution that Student's t gives it, and added.
+Training runs are too few to resample: that would give far too narrow an interval. Their part of the uncertainty is
+drawn from the distribution that Student's t gives it, and added.
 """
 
 import math

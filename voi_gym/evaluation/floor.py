@@ -23,8 +23,8 @@ def _least_priors(task: Task) -> tuple[Array, Array]:
     """Where an observation shows the covariances, and what it shows there if they are the process noise alone."""
     certain = Simulator(task.scenario, 1, recorded=False)
     certain.run(PREDICT)
-    columns = np.arange(certain.model.offsets.progress).reshape(task.scenario.num_targets, -1)
-    columns = columns[:, len(task.scenario.required_variance) :].ravel()
+    beliefs = np.arange(certain.model.offsets.progress).reshape(task.scenario.num_targets, -1)
+    columns = beliefs[:, len(task.scenario.required_variance) :].ravel()
     return columns, certain.observations[0, columns]
 
 

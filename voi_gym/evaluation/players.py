@@ -65,7 +65,8 @@ def default_agents(task: Task) -> list[str]:
     """The shipped agents. The pretrained one is left out where it cannot play."""
     if task.observations_changed_by:
         raise ValueError(
-            f"no shipped agent can play {task.id}, as {task.observations_changed_by} changes its observations; name your own"
+            f"no shipped agent can play {task.id}, as {task.observations_changed_by} changes its "
+            "observations; name your own"
         )
     return [name for name in SHIPPED if name != "ppo" or len(task.scenario.required_variance) == 4]
 
@@ -79,7 +80,8 @@ def _sources(text: str) -> list[str]:
     found = [match for match in matches if checkpoint_path(match)]
     if found and pattern != text and len(found) < len(matches):
         notify(
-            f"{text}: only {len(found)} of its {len(matches)} seeds have a checkpoint; voi-train --resume trains the others"
+            f"{text}: only {len(found)} of its {len(matches)} seeds have a checkpoint; voi-train "
+            "--resume trains the others"
         )
     return found or [text]
 

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba.core import types
 
 from .jit import inline, lean_kernel, primitive
-from .types import Array
+from .types import Array, Integer
 
 WORD = 32
 
@@ -53,7 +53,7 @@ def count_bits(word: int) -> int:
 
 
 @inline
-def set_bit(words: Array, index: int, value: bool) -> None:
+def set_bit(words: Array, index: Integer, value: bool) -> None:
     bit = 1 << (int(index) % WORD)
     words[index // WORD] = words[index // WORD] | bit if value else words[index // WORD] & ~bit
 

@@ -5,6 +5,7 @@ with p = 2 W N0 (G + 1) (2^(R/W) - 1) / (y² μ), so W log2(1 + SNR) < R exactly
 """
 
 import math
+from typing import Any
 
 from scipy.special import chndtrix, ndtri
 
@@ -53,8 +54,8 @@ def transmit_power(channel: Channel, distance: float) -> float:
 
 
 @inline
-def packet_energy(channel: Channel, power: float) -> float:
-    """Joules that one packet takes from the battery."""
+def packet_energy(channel: Channel, power: Any) -> Any:
+    """Joules that one packet takes from the battery, for one power or an array of them."""
     return power * channel.slot_duration
 
 

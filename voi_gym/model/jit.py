@@ -83,7 +83,7 @@ def primitive(result: Callable[..., Any], generate: Callable[..., Any]) -> Calla
 
     def register(function: F) -> F:
         type_callable(function)(lambda _: result)
-        lower_builtin(function, types.VarArg(types.Any))(generate)
+        lower_builtin(function, types.VarArg(types.Any))(generate)  # type: ignore[attr-defined]
         return function
 
     return register

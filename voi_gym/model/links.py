@@ -49,7 +49,7 @@ def rows_of(situation: Situation, rows: Array) -> Situation:
 
 @routine
 def _over_losses(objective: Objective, offer: Offer, sent: Array, covariances: Array, path: Array) -> float:
-    """Walk the tree of loss patterns depth first. path (len(sent) + 1, 2) holds each open branch's packet and chance."""
+    """Walk the tree of loss patterns depth first. path (len(sent) + 1, 2) has each open branch's packet and chance."""
     copy_matrix(objective.required, offer.prior, covariances[0])
     path[0, 0], path[0, 1] = 0, 1.0
     top, total = 0, 0.0
@@ -89,7 +89,7 @@ def _expected_costs(objective: Objective, situation: Situation, rows: Array, cho
 
 
 def expected_costs(objective: Objective, situation: Situation, chosen: Array, rows: Array | None = None) -> Array:
-    """The expected cost of each row of chosen (…, M) booleans, in the situation's row of the same or the given index."""
+    """The expected cost of each row of chosen (…, M) booleans, in the situation's row of the same or a given index."""
     costs = np.empty(len(chosen))
     _expected_costs(objective, situation, np.arange(len(chosen)) if rows is None else rows, chosen, costs)
     return costs

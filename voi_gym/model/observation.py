@@ -114,7 +114,7 @@ def _decode_sensors(model: Model, delivery: float, values: Array, out: Situation
     for sensor in range(len(site.kind)):
         shown = np.float64(values[at.kind + sensor]) * max(last_kind, 1)
         kind = min(max(int(shown + 0.5), 0), last_kind)
-        intact &= abs(shown - kind) < 0.01
+        intact &= bool(abs(shown - kind) < 0.01)
         charge = np.float64(values[at.charge + sensor]) if at.charge < at.delivery else 1.0
         out.power[row, sensor] = scales.power * _exp(values[at.power + sensor])
         out.precision[row, sensor] = _exp(-values[at.variance + sensor]) / scales.variance[kind]

@@ -44,9 +44,9 @@ def linearise(mass: PlanarMass, state: Array, jacobian: Array) -> None:
     """Write the (4, 4) Jacobian of ``move`` at ``state``. At rest, d|v|/dv is taken as 0."""
     offset, distance, speed, pull = _centring(mass, state)
     to_rim = mass.radius - distance
-    slope = if_above(distance, 1.0, -1 / (distance * distance), 0.0)  # d(log pull)/dd, over d
-    slope += if_above(to_rim, 1.0, if_above(distance, 0.0, 1 / (to_rim * distance), 0.0), 0.0)
-    per_speed, gain = if_above(speed, 0.0, 1 / speed, 0.0), mass.interval / mass.mass
+    slope = -1 / if_above(distance, 1.0, distance * distance, math.inf)  # d(log pull)/dd, over d
+    slope += 1 / if_above(to_rim, 1.0, if_above(distance, 0.0, to_rim * distance, math.inf), math.inf)
+    per_speed, gain = 1 / if_above(speed, 0.0, speed, math.inf), mass.interval / mass.mass
     for i in range(2):
         for j in range(2):
             same = 1.0 if i == j else 0.0

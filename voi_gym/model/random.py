@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import types
 
 from .jit import inline, primitive, rarely, routine
-from .types import Array, Features
+from .types import Array, Features, Integer
 
 Stream = np.uint64
 
@@ -43,12 +43,12 @@ def mix(value: np.uint64) -> np.uint64:
 
 
 @inline
-def labelled(stream: Stream, label: int) -> np.uint64:
+def labelled(stream: Stream, label: Integer) -> np.uint64:
     return stream ^ (np.uint64(label + 1) * np.uint64(0xD1B54A32D192ED03))
 
 
 @inline
-def branch(stream: Stream, label: int) -> Stream:
+def branch(stream: Stream, label: Integer) -> Stream:
     """An independent stream for each label."""
     return mix(labelled(stream, label))
 

@@ -24,7 +24,7 @@ from .lanes import (
 from .objective import cost, excess
 from .observation import encode_belief, encode_layout
 from .planar_mass import driving_force, linearise, move
-from .random import MOTION, START, add_noise, branch, in_disc, target_key
+from .random import MOTION, START, Stream, add_noise, branch, in_disc, target_key
 from .sensors import draw_layout, reach_of, sense
 from .types import LOST, REJECTED, Array, Batch, Features, Groups, Model, Objective, Outcome, Process
 from .uplink import Sent, deliver, draw_plainly, fuse, grant, line_up, mark, pay
@@ -39,7 +39,7 @@ _CHUNK = 16  # episodes that go through all phases together, while their data ar
 
 
 @inline
-def _start(required: Features, process: Process, dimensions: int, key: int, mean: Array, state: Array) -> None:
+def _start(required: Features, process: Process, dimensions: int, key: Stream, mean: Array, state: Array) -> None:
     """Draw one target's first mean, and its true state about that."""
     east, north, stream = in_disc(branch(key, START))
     for k in range(len(required)):

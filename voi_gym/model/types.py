@@ -6,8 +6,11 @@ and a reading at most D values. Arrays about targets have B · N rows, with an e
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..tools.arrays import Array as Array
 
+Integer = int | np.integer  # as NumPy integers, constants share one compilation
 Features = tuple[float, ...]  # one value for each of the K features
 
 
@@ -151,7 +154,7 @@ class Uplink(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """Scratch for the packets of a few episodes, side by side, so that their random numbers are hashed in SIMD lanes."""
+    """Scratch for the packets of a few episodes, side by side, so that their draws are hashed in SIMD lanes."""
 
     stream: Array  # (B · C,) uint64
     noise: Array  # (2 + D, B · C) the sensor's standard deviation, a doubt, and then each value's noise

@@ -10,7 +10,7 @@ from .channel import FADE_DRAWS, is_lost, is_safe, packet_energy
 from .jit import inline, rarely, routine, rows_from
 from .random import RADIO, Stream, branch, labelled, mix, normal, plain_normal
 from .sensors import can_send, expect
-from .types import LOST, USED, Array, Channel, Draws, Features, Groups
+from .types import LOST, USED, Array, Channel, Draws, Features, Groups, Integer
 
 _DEVIATION, _DOUBT, _VALUES = range(3)  # the rows of ``Draws.noise``
 
@@ -73,7 +73,7 @@ def pay(
 
 
 @inline
-def mark(packets: Sent, count: int, sensors: int, least_fate: int, links: Array) -> None:
+def mark(packets: Sent, count: int, sensors: int, least_fate: Integer, links: Array) -> None:
     """Set links (N · M) for the packets with at least this fate, and clear the rest."""
     for link in range(len(links)):
         links[link] = False
@@ -120,7 +120,7 @@ def draw_plainly(channel: Channel, streams: Array, noise: Array, first: int) -> 
 
 
 @routine
-def _draw_in_full(channel: Channel, stream: Stream, noise: Array, at: int) -> bool:
+def _draw_in_full(channel: Channel, stream: Stream, noise: Array, at: Integer) -> bool:
     """Whether a packet is lost; if not, write its noise."""
     rarely()
     lost, stream = is_lost(channel, stream)

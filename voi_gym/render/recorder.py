@@ -33,7 +33,7 @@ class Recorder:
     def _sensed(self, batch: Batch, episode: int) -> tuple[Array, Array]:
         """Which sensors are usable, and which any target can reach."""
         words, count = batch.targets.reachable[self._rows(episode)], len(self._kind)
-        return to_flags(batch.sensors.usable[episode], count), to_flags(words, count).any(axis=0)
+        return to_flags(batch.sensors.usable[episode], count), to_flags(words, count).max(axis=0)
 
     def begin(self, batch: Batch, episode: int) -> None:
         rows, nobody = self._rows(episode), np.zeros((self._scenario.num_targets, len(self._kind)), bool)

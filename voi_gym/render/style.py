@@ -59,7 +59,7 @@ def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
 
-def looks(names: Iterable[str]) -> dict[str, dict[str, str]]:
+def looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Each agent's colour and marker. They follow from its name, so they are the same in every picture.
 
     Only two agents of users' own that would look alike in one picture are told apart by their markers.

@@ -20,7 +20,7 @@ def _svg(figure: Figure) -> bytes:
     return out.getvalue()
 
 
-def _played(board: Board) -> tuple[list[dict[str, Any]], dict[str, dict[str, str]]]:
+def _played(board: Board) -> tuple[list[dict[str, Any]], dict[str, dict[str, Any]]]:
     rows = [row for row in board.summary.rows if not row["error"]]
     return rows, style.looks(row["name"] for row in rows)
 

@@ -55,7 +55,7 @@ def _draw(axes: Any, points: Sequence[Any], curves: Mapping[str, Curve]) -> dict
 def write_panels(
     paths: Sequence[PathLike], label: str, points: Sequence[Any], panels: Mapping[str, Mapping[str, Curve]]
 ) -> None:
-    """One panel fills a column, and several the page's width. ``panels`` has each agent's curve by the y axis's label."""
+    """One panel fills a column, and several the page's width. ``panels`` has the agents' curves by y label."""
     across = 2 if len(panels) == 4 else min(len(panels), 3)
     down, names = math.ceil(len(panels) / across), list(next(iter(panels.values())))
     longest = max(map(len, names))

@@ -23,7 +23,8 @@ def channel_for(settings: Settings) -> Channel:
     if not threshold > 1e-200:
         fix = "use power_model='exact'" if model == "closed_form" else "raise outage_probability"
         raise ValueError(
-            f"power_model={model!r} is undefined for rician_factor_db={decibels:g} with outage_probability={outage:g}; {fix}"
+            f"power_model={model!r} is undefined for rician_factor_db={decibels:g} with "
+            f"outage_probability={outage:g}; {fix}"
         )
     if efficiency > 100:
         raise ValueError("rate must be at most 100 bit/s for each Hz of bandwidth; are both in bit/s and Hz?")
@@ -71,7 +72,8 @@ def check_balance(settings: Settings, sensors: SensorList | None) -> None:
         packet = objective.price * watts / objective.weight
         if not _BALANCED[0] <= packet <= _BALANCED[1]:
             notify(
-                f"{'power' if packet < 1 else 'uncertainty'} is negligible in the cost: a typical packet of {watts:.2g} W "
+                f"{'power' if packet < 1 else 'uncertainty'} is negligible in the cost: a typical "
+                f"packet of {watts:.2g} W "
                 f"costs as much as a violation of {packet:.2g}. For the paper's balance, write "
                 f"watts_per_violation = {15 * watts:.2g} in place of power_weight"
             )

@@ -56,7 +56,7 @@ def read_readings_table(path: str, named: Any, ids: tuple[str, ...] | None) -> T
     def sensor_columns(header: Header) -> list[Column]:
         if "value" in header.found:
             return []
-        found = {}
+        found: dict[Any, tuple[int, Any]] = {}
         for index, (name, unit) in enumerate(map(_name_and_unit, header.cells)):
             if plain(name) in by_plain and found.setdefault(by_plain[plain(name)], (index, unit))[0] != index:
                 raise ValueError(f"{path}, line {header.line}: two columns are called {name!r}; rename one")
@@ -161,7 +161,8 @@ def gather_readings(
             values = table.values[column][rows]
             if unit == "m" and (failed := values <= 0).any():
                 notify(
-                    f"{table.path}: a range of 0 or less, as in line {table.lines[rows[failed][0]]}, counts as no reading"
+                    f"{table.path}: a range of 0 or less, as in line "
+                    f"{table.lines[rows[failed][0]]}, counts as no reading"
                 )
                 values = np.where(failed, np.nan, values)
             kept = ~np.isnan(values) & (target[rows] >= 0)

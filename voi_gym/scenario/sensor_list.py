@@ -61,7 +61,8 @@ def _ids(table: Table) -> tuple[str, ...]:
     if table.header.guessed and (fractions or len(set(names)) < len(names)):
         raise table.error(
             0,
-            f"the first column holds no ids; if the columns are x, y and z, write {table.form.line(dict(x=1, y=2, z=3))}",
+            "the first column holds no ids; if the columns are x, y and z, write "
+            + table.form.line({"x": 1, "y": 2, "z": 3}),
         )
     for row, name in enumerate(names):
         if rows.setdefault(name, row) != row:
@@ -105,9 +106,8 @@ def _power(table: Table) -> Array | None:
     if "power" not in table.values:
         return None
     values = table.values["power"]
-    return _positive(
-        table, "power", from_decibels(values.clip(max=999)) / 1000 if table.units["power"] == "dbm" else values
-    )
+    watts = from_decibels(values.clip(max=999)) / 1000 if table.units["power"] == "dbm" else values
+    return _positive(table, "power", np.asarray(watts))
 
 
 def _check_scale(table: Table, position: Array, sensing_range: float) -> None:

@@ -132,7 +132,7 @@ def _check_reach(settings: Settings, sensors: SensorList | None, track: Track, d
 def _calibrate(
     settings: Settings, shelf: Shelf, sensors: SensorList, table: Table, paths: list[Path]
 ) -> tuple[SensorList, Readings, tuple[float, float, float], tuple[str, ...]]:
-    """Returns the completed list, the readings, the times at which fitting and playing begin and end, and what was fitted."""
+    """Returns the completed list, the readings, when fitting and playing begin and end, and what was fitted."""
     tables = _reading_tables(settings, shelf, sensors.ids if settings["sensors_file"] else None)
     instruments, kinds = instruments_for(settings, sensors), settings["sensor_kinds"]
     if instruments.sizes.max() > 1:

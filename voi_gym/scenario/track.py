@@ -90,7 +90,8 @@ def _advancing(table: Table, rows: Array) -> Array:
         if len(repeats) > max(0.1 * len(rows), 1):
             raise table.error(
                 repeats[0],
-                f"{len(repeats):,} rows, this one first, repeat the time before them; give the times more digits. {several}",
+                f"{len(repeats):,} rows, this one first, repeat the time before them; give the "
+                f"times more digits. {several}",
             )
         notify(f"{table.path}, line {table.lines[repeats[0]]}: the time repeats; left out {len(repeats)} such row(s)")
     return rows[np.append(True, steps > 0)]
@@ -142,14 +143,15 @@ def _doubt_zigzag(table: Table, path: Path) -> None:
     if strides and min(strides) < 0.2 * strides[0]:
         fix = table.form.line({"id": "COLUMN"})
         notify(
-            f"{table.path} jumps back and forth, as if it held several targets; if a column tells them apart, write {fix}"
+            f"{table.path} jumps back and forth, as if it held several targets; if a column tells "
+            f"them apart, write {fix}"
         )
 
 
 def paths_in(table: Table, count: int, ids: Sequence[str] | None, offset: tuple[float, ...]) -> list[Path]:
     values, paths = _values(table), []
     values[:, :2] += offset
-    known = ~np.isnan(values).any(axis=1)
+    known = np.isnan(values).sum(axis=1) == 0
     if not known.all():
         line = table.lines[np.argmin(known)]
         notify(f"{table.path}, line {line}: {np.sum(~known):,} row(s) have no position or velocity, and count as gaps")

@@ -112,7 +112,10 @@ def headroom(
         cells.append(
             [printable(board.protocol.env), *figures, f"{100 * (1 - bound / min(costs)):.0f} %" if min(costs) else ""]
         )
-    note = "The room is the most that any policy could save on the best agent's cost. The bound is a proof for linear models only."
+    note = (
+        "The room is the most that any policy could save on the best agent's cost. "
+        "The bound is a proof for linear models only."
+    )
     header = ["environment", "floor", "bound", *map(printable, rows), "room"]
     return Table(f"Cost per QI, seeds {seed} to {seed + episodes - 1}", header, cells, [note], 1)
 
@@ -128,7 +131,7 @@ def lower_bound(
     ray: str | None = None,
     **parameters: Any,
 ) -> Array:
-    """For each episode, a mean cost that no policy can beat on average over the lost packets. It needs the ``bound`` extra.
+    """For each episode, a mean cost that no policy can beat on average over the losses. Needs the ``bound`` extra.
 
     It reveals the track and allows fractions of packets. It is a certificate for linear models only, as an extended
     Kalman filter's Jacobians depend on the estimate.

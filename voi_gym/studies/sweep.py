@@ -98,7 +98,7 @@ class Sweep:
         }
 
     def save(self, path: PathLike, *, metrics: Sequence[str] = ("cost",), overwrite: bool = False) -> None:
-        """Write the data as ``.json`` or ``.csv``, or a figure with a panel for each metric as ``.pdf``, ``.svg`` or ``.png``."""
+        """Write the data (``.json``, ``.csv``), or a figure with a panel a metric (``.pdf``, ``.svg``, ``.png``)."""
         suffix = choice(".json", ".csv", *FIGURE_SUFFIXES)("the file's suffix", Path(path).suffix.lower())
         check_writable(path, overwrite, "overwrite=True")
         if suffix == ".json":

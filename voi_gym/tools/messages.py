@@ -12,7 +12,7 @@ class Notice(UserWarning):
 
 
 class UnknownKeyword(ValueError, TypeError):
-    """Python raises ``TypeError`` for an unknown keyword, and libraries rely on it. Our other refusals are ``ValueError``."""
+    """Libraries rely on ``TypeError`` for an unknown keyword, and users on ``ValueError`` for any refusal."""
 
 
 def notify(message: str, category: type[Notice] = Notice) -> None:

@@ -135,7 +135,7 @@ def _probe(address: str) -> None:
 
 def _on_ray(jobs: deque[Job], address: str) -> Iterator[tuple[Any, Any]]:
     with connected_to_ray(address) as ray:
-        # With any other max_retries, Ray repeats a task that runs out of memory for ever. So the tries are counted here.
+        # With any other max_retries, Ray repeats a task that runs out of memory for ever. So tries are counted here.
         remote = ray.remote(num_cpus=1, max_retries=0)(_call)
         running: dict[Any, Job] = {}
         deaths: Counter[Hashable] = Counter()

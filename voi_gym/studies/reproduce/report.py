@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from math import inf, isnan
 from pathlib import Path
+from typing import Any
 
 from ...envs.task import Task
 from ...evaluation.batches import Resources
@@ -82,7 +83,7 @@ def _gather_evidence(task: Task, seeds: range, own: Rows, resources: Resources) 
         contests += contests_over(
             alpha_task, "power_weight", ALPHAS, rows_for(ALPHA_AGENTS) | dict(own), for_alpha.seeds, **options
         )
-    points = [
+    points: list[tuple[Evidence, dict[str, Any]]] = [
         *((evidence, {"num_sensors": count}) for count in counts),
         *((for_alpha, {"power_weight": alpha}) for alpha in ALPHAS),
     ]

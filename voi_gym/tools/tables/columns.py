@@ -59,7 +59,7 @@ class Column(NamedTuple):
 
 
 def _axis(name: str, compass: str) -> Column:
-    around = ("pos", "position", "loc", "location", "coord", "coordinate", "p", "t", "utm", "prsr")
+    around: tuple[str, ...] = ("pos", "position", "loc", "location", "coord", "coordinate", "p", "t", "utm", "prsr")
     around += ("poseposition", "poseposeposition", "point", "transformtranslation")  # as ROS names them
     joined = [alias for word in around for alias in (name + word, word + name)]
     return Column(name, (name, f"{compass}ing", compass, f"utm{compass}ing", *joined), LENGTHS)

@@ -236,7 +236,8 @@ def _refuse_twins(path: PathLike, header: Header, form: Form) -> None:
             doubts[column.name] = sorted(index for _, index, _ in each)
     for name, (first, second, *_) in doubts.items():
         raise ValueError(
-            f"{path}, line {header.line}: both {header.cells[first]!r} and {header.cells[second]!r} could be {name}, in "
+            f"{path}, line {header.line}: both {header.cells[first]!r} and {header.cells[second]!r} "
+            f"could be {name}, in "
             f"columns {first + 1} and {second + 1}; {header.listing()}. Name those that you mean, as in "
             f"{form.line({each: indices[-1] + 1 for each, indices in doubts.items()})}"
         )

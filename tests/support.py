@@ -1,5 +1,6 @@
 """Scenarios, agents and plain NumPy versions of the model, for the tests to compare with."""
 
+import itertools
 import os
 import signal
 import time
@@ -12,6 +13,7 @@ from voi_gym import Scenario, SensorKind
 
 ROOT = Path(__file__).parent.parent
 SITE, DRONE = ROOT / "examples/site/site.toml", ROOT / "examples/drone/drone.toml"
+UWB, RADIO = ROOT / "examples/uwb/uwb.toml", ROOT / "examples/radio/radio.toml"
 
 
 def random_covariance(generator, size):
@@ -50,6 +52,46 @@ def violation(scenario, covariance):
 def step_cost(scenario, view, chosen):
     alpha = scenario.power_weight
     return (1 - alpha) * violation(scenario, posterior(view, chosen)) + alpha * (chosen @ view.power)
+
+
+def expected_cost(scenario, view, chosen):
+    """Of one set of links (N · M), by going through every pattern of losses."""
+    size, count = len(scenario.required_variance), scenario.num_sensors
+    priors, information = view.covariance.reshape(-1, size, size), view.information.reshape(-1, count, size, size)
+    total, forgiven = 0.0, scenario.objective == "violation"
+    for prior, own, sent in zip(priors, information, np.reshape(chosen, (-1, count)), strict=True):
+        sensors = np.flatnonzero(sent)
+        arrived = np.array(list(itertools.product([0, 1], repeat=len(sensors))))
+        chances = np.where(arrived, view.delivery[sensors], 1 - view.delivery[sensors]).prod(axis=1)
+        after = np.linalg.inv(np.linalg.inv(prior) + np.tensordot(arrived, own[sensors], 1))
+        excess = np.maximum(np.einsum("pkk->pk", after) / scenario.required_variance - forgiven, 0).sum(axis=1)
+        total += (1 - scenario.power_weight) * chances @ excess + scenario.power_weight * view.power[sensors].sum()
+    return total
+
+
+def all_actions(reachable, slots):
+    """Every set of at most so many reachable links."""
+    links = np.flatnonzero(reachable)
+    sets = (each for count in range(slots + 1) for each in itertools.combinations(links, count))
+    return np.array([np.isin(np.arange(reachable.size), each) for each in sets])
+
+
+def one_row(agent, env="VoISched-v0", **options):
+    options = {"episodes": 6, "workers": 1, "yardsticks": False} | options
+    return voi_gym.leaderboard({"it": agent}, env, **options).to_dict()["agents"][0]
+
+
+def plain_loop(env, act, seeds):
+    """Each episode's mean cost."""
+    means = []
+    for seed in seeds:
+        (observation, _), rewards, over = env.reset(seed=seed), [], False
+        while not over:
+            observation, reward, terminated, truncated, _ = env.step(act(observation))
+            rewards.append(reward)
+            over = terminated or truncated
+        means.append(-np.mean(rewards))
+    return means
 
 
 def visited(env, seed, steps, share=0.1):

@@ -3,8 +3,10 @@
 import json
 import shutil
 
+import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
 from support import ROOT
 from voi_gym import Results, Scenario, Twin
@@ -38,3 +40,17 @@ def test_a_checkpoint_plays_as_it_did_and_resumes(policy, command, tmp_path):
     played = play(path, SCENARIO, range(VALIDATION_SEEDS, VALIDATION_SEEDS + 2))
     assert played.trace.cost.mean() == pytest.approx(Checkpoint.load(path).history[-1]["cost"])
     assert command("--resume", "--out", ".", "--steps", 320, "--scenario", FIRST / "scenario.toml", entry=main)[0] == 0
+
+
+def test_a_gymnasium_spec():
+    env = gym.make(EnvSpec.from_json((FIRST / "spec.json").read_text()))
+    assert env.spec.to_json() and env.observation_space.contains(env.reset(seed=0)[0])
+    assert [type(env).__name__, type(env.env).__name__] == ["MultiDiscreteActions", "RankedView"]
+
+
+def test_a_run_folder_resumes_and_keeps_its_history(command, tmp_path):
+    shutil.copytree(FIRST / "run", tmp_path / "run")
+    before = Checkpoint.load(FIRST / "run/last.npz")
+    assert command("--resume", "--out", "run", "--steps", 2 * before.steps, entry=main)[0] == 0
+    after = Checkpoint.load(tmp_path / "run/last.npz")
+    assert after.steps >= 2 * before.steps and after.history[: len(before.history)] == before.history

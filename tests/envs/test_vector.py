@@ -9,34 +9,49 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as vector_wrappers
 
 import voi_gym
-from support import DRONE, SITE
+from support import DRONE, SITE, UWB
 
 
-def assert_same_info(ours, theirs):
-    """Gymnasium leaves a key out when no slot has it, and we give it with a mask of False."""
-    for key in (key for key in ours if not key.startswith("_")):
-        mask = theirs.get(f"_{key}", np.zeros_like(ours[f"_{key}"]))
+def assert_same_info(ours, theirs, restarted):
+    """Where an episode has just begun, Gymnasium gives the info of its reset, and we mask the keys or keep the last."""
+    assert {key.lstrip("_") for key in ours} == {key.lstrip("_") for key in theirs}
+    for key in (key for key in theirs if not key.startswith("_")):
         if key == "final_info":
-            assert_same_info(ours[key], theirs[key])
-        elif key in theirs:
+            assert_same_info(ours[key], theirs[key], ~theirs["_final_info"])
+        mask = theirs[f"_{key}"] & (True if key.startswith("final") else ~restarted)
+        assert ours[f"_{key}"][mask].all()
+        if key != "final_info":
             np.testing.assert_equal(list(ours[key][mask]), list(theirs[key][mask]))
-        assert np.array_equal(ours[f"_{key}"], mask) or "final_obs" in ours
+        if key.startswith("final"):
+            assert np.array_equal(ours[f"_{key}"], mask)
+
+
+VARIANTS = [
+    {"battery_energy": 1},
+    {"scenario": SITE},
+    {"scenario": DRONE},
+    {"scenario": UWB},
+    {"num_targets": 3, "blockage": (0.2, 0.3), "battery_energy": 1},
+]
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("options", [{"battery_energy": 1}, {"scenario": SITE}, {"scenario": DRONE}])
-def test_slots_equal_single_environments(mode, options):
+@pytest.mark.parametrize("options", VARIANTS)
+def test_a_batch_equals_single_environments(mode, options):
     options = {"max_episode_steps": 4, **options}
     ours = gym.make_vec("VoISched-v0", 3, autoreset_mode=mode, **options)
     theirs = gym.vector.SyncVectorEnv([lambda: gym.make("VoISched-v0", **options)] * 3, autoreset_mode=mode)
     assert np.array_equal(ours.reset(seed=7)[0], theirs.reset(seed=7)[0])
     ours.action_space.seed(0)
+    ended = np.zeros(3, bool)
     for step in range(14):
         actions = ours.action_space.sample()
         first, second = ours.step(actions), theirs.step(actions)
         np.testing.assert_equal(first[:4], second[:4])
-        assert_same_info(first[4], second[4])
-        mask = first[3] | (np.arange(3) == step)  # the slots end at different times
+        restarted = {AutoresetMode.NEXT_STEP: ended, AutoresetMode.SAME_STEP: first[3]}.get(mode, np.zeros(3, bool))
+        assert_same_info(first[4], second[4], restarted)
+        ended = first[3]
+        mask = first[3] | (np.arange(3) == step)  # the episodes end at different times
         if mode is AutoresetMode.DISABLED and mask.any():
             np.testing.assert_equal(*(envs.reset(options={"reset_mask": mask.copy()})[0] for envs in (ours, theirs)))
 
@@ -50,9 +65,9 @@ def test_a_threaded_batch_equals_single_environments_and_keeps_its_arrays():
     before = copy.deepcopy(returned)
     envs.step(actions)
     assert data_equivalence(returned, before, exact=True)
-    for slot in (0, 511, 512, 1023):
-        env.reset(seed=seeds[slot])
-        np.testing.assert_equal(env.step(actions[slot])[:2], (returned[0][slot], returned[1][slot]))
+    for index in (0, 511, 512, 1023):
+        env.reset(seed=seeds[index])
+        np.testing.assert_equal(env.step(actions[index])[:2], (returned[0][index], returned[1][index]))
 
 
 def test_a_copy_continues_identically_and_a_bad_action_changes_nothing():
@@ -89,3 +104,17 @@ def test_subprocesses_work_after_a_threaded_batch(context):
     assert np.array_equal(envs.step(np.ones((2, 60), np.int8))[1], expected)
     assert voi_gym.make_agent("voi", envs).predict(envs.reset()[0])[0].shape == (2, 60)
     envs.close()
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("options", VARIANTS)
+def test_copy_false_shows_the_same_and_cannot_be_written_to(mode, options):
+    both = [
+        gym.make_vec("VoISched-v0", 5, autoreset_mode=mode, max_episode_steps=3, copy=each, **options)
+        for each in (True, False)
+    ]
+    np.testing.assert_equal(*(envs.reset(seed=2)[0] for envs in both))
+    for _ in range(9):
+        actions = both[0].action_space.sample()
+        copied, shared = (envs.step(actions) for envs in both)
+        assert data_equivalence(copied, shared, exact=True) and not shared[0].flags.writeable

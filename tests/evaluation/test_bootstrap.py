@@ -1,8 +1,13 @@
+from types import SimpleNamespace
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from voi_gym.evaluation.bootstrap import interval, rank_ranges, resampled_means
+import voi_gym
+from voi_gym.evaluation import suite
+from voi_gym.evaluation.bootstrap import interval, is_dominated, rank_ranges, resampled_means
 
 
 def test_the_paired_interval_equals_scipys():
@@ -28,3 +33,54 @@ def test_pairing_separates_a_small_steady_gap_and_noise_is_a_tie():
     costs = [luck, luck + 0.01, luck + 5, luck + 5.001 + noise - noise.mean()]
     assert rank_ranges(resampled_means(costs), 200) == [(1, 1), (2, 2), (3, 4), (3, 4)]
     assert rank_ranges(resampled_means([each[:, :1] for each in costs]), 1) == [(1, 4)] * 4
+
+
+def trained(generator, runs, quality=None, episodes=60):
+    """Costs (runs, episodes) with the true mean 1: the runs' quality, the episodes' luck, and chance."""
+    quality = generator.normal(0, 0.08, runs) if quality is None else quality
+    return 1 + quality[:, None] + generator.normal(0, 0.1, episodes) + generator.normal(0, 0.1, (runs, episodes))
+
+
+@pytest.mark.parametrize("runs", [3, 5, 10])
+def test_intervals_cover_the_mean_of_a_training_method(runs):
+    generator = np.random.default_rng(runs)
+    samples = [trained(generator, runs) for _ in range(1500)]
+    bounds = np.array([interval(each, 60) for each in resampled_means(samples)])
+    assert 0.93 <= np.mean((bounds[:, 0] < 1) & (bounds[:, 1] > 1)) <= 0.97
+
+
+def test_a_row_that_a_few_episodes_dominate_is_marked():
+    generator = np.random.default_rng(0)
+    steady, heavy = generator.lognormal(0, 0.4, (1, 1000)), generator.pareto(1.3, (1, 1000))
+    assert not is_dominated(steady) and is_dominated(heavy) and not is_dominated(np.ones((1, 50)))
+    results = voi_gym.leaderboard(["voi", "cost-greedy"], seed=400, episodes=200, workers=1, yardsticks=False)
+    assert {row["name"] for row in results.to_dict()["agents"] if row["dominated"]} >= {"cost-greedy"}
+    assert "‡" in str(results)
+
+
+@pytest.mark.parametrize("runs", [1, 5])
+def test_a_suites_interval_covers_its_score(runs):
+    """A run that is good on one leaderboard is good on all, so their errors do not average out."""
+    generator, trials = np.random.default_rng(0), 1000
+    qualities = generator.normal(0, 0.08, (trials, runs)) * (runs > 1)
+    boards = []
+    for env in "abc":
+        entries = {
+            str(trial): SimpleNamespace(
+                costs=0.5 * trained(generator, runs, quality), runs=[SimpleNamespace(source=run) for run in range(runs)]
+            )
+            for trial, quality in enumerate(qualities)
+        }
+        boards.append(
+            SimpleNamespace(
+                protocol=SimpleNamespace(env=env, episodes=60, seeds=range(60)),
+                entries=entries,
+                references={"voi": SimpleNamespace(costs=np.ones((1, 60)))},
+                summary=SimpleNamespace(
+                    rows=[{"name": name, "ratio_to_voi": each.costs.mean()} for name, each in entries.items()]
+                ),
+            )
+        )
+    with mock.patch.object(suite, "rank_ranges", lambda logs, _: [(1, 1)] * len(logs)):  # a million pairs
+        bounds = np.array([row["score_interval"] for row in suite.Boards(boards).scores])
+    assert 0.93 <= np.mean((bounds[:, 0] < 0.5) & (bounds[:, 1] > 0.5)) <= 0.97

@@ -3,9 +3,10 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
+from filterpy.kalman import predict
 
 import voi_gym
-from support import DRONE, SITE, Constant, linear_scenario
+from support import DRONE, SITE, UWB, Constant, linear_scenario
 from voi_gym import Scenario, Twin
 
 
@@ -91,3 +92,80 @@ def test_objects_are_passed_again_and_an_agents_state_is_restored(tmp_path):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 2}))
     with pytest.raises(ValueError, match="upgrade voi-gym"):
         Twin.load(path)
+
+
+RANGE = voi_gym.SensorKind("range", measure="range", variance=0.0025)
+
+
+def walking_twin(**changes):
+    """A twin of the made-up UWB site, and a function that gives exact ranges to a point."""
+    anchors = UWB.parent / "anchors.csv"
+    points = np.loadtxt(anchors, delimiter=",", skiprows=1, usecols=(1, 2, 3))
+    parameters = {"sensors_file": anchors, "dynamics": "constant-velocity", "interval": 0.1, "target_height": 0.5}
+    parameters |= {"process_noise": (1e-4, 1e-4, 4e-3, 4e-3), "sensor_kinds": [RANGE]}
+    twin = voi_gym.Twin(
+        voi_gym.Scenario(**parameters | changes), "round-robin", mean=[2, 2, 1, 0], covariance=[0.01] * 4
+    )
+
+    def ranges(x, y):
+        return {f"A{at + 1}": each for at, each in enumerate(np.linalg.norm(points - [x, y, 0.5], axis=1))}
+
+    for step in range(1, 21):
+        twin.update(ranges(2 + 0.1 * step, 2))
+    return twin, ranges
+
+
+def test_a_stall_is_predicted_through_as_filterpy_would():
+    twin, ranges = walking_twin()
+    motion = np.eye(4) + 0.1 * np.eye(4, k=2)
+    mean, covariance = twin.prior
+    for _ in range(19):
+        mean, covariance = predict(mean, covariance, motion, np.array(twin.scenario.process_noise))
+    twin.plan(elapsed=2.0)
+    np.testing.assert_allclose(twin.prior.mean, mean)
+    np.testing.assert_allclose(twin.prior.covariance, covariance, atol=1e-12)
+    assert twin.update(ranges(6, 2)).mean[:2] == pytest.approx([6, 2], abs=0.02)
+
+
+def test_an_outlier_is_reported_and_kept_out():
+    twin, ranges = walking_twin(outlier_gate=0.9999)
+    readings = ranges(4.1, 2)
+    readings["A2"] += 8
+    assert twin.update(readings).mean[:2] == pytest.approx([4.1, 2], abs=0.01)
+    assert twin.rejected == ["A2"] and twin.innovations["A2"].value == pytest.approx([8], abs=0.01)
+    assert twin.innovations["A2"].squared > 1000 > 1 > twin.innovations["A1"].squared
+
+
+def test_a_twin_that_the_gate_has_locked_out_recovers():
+    twin, ranges = walking_twin(outlier_gate=0.9999)
+    twin.update(ranges(9, 6))
+    assert len(twin.rejected) >= 4
+    for _ in range(30):
+        belief = twin.update(ranges(9, 6))
+    assert belief.mean[:2] == pytest.approx([9, 6], abs=0.05) and not twin.rejected
+
+
+def test_the_belief_carries_over_to_a_changed_sensor_list(write):
+    twin, ranges = walking_twin()
+    before, lines = twin.prior, (UWB.parent / "anchors.csv").read_text().splitlines()
+    twin.change_scenario(twin.scenario.replace(sensors_file=write("\n".join([*lines[:4], "new,3,9,2,range"]))))
+    np.testing.assert_allclose(twin.prior.mean, before.mean)
+    np.testing.assert_allclose(twin.prior.covariance, before.covariance)
+    assert set(twin.plan()) == {"A1", "A2", "A3", "new"}
+    with pytest.raises(ValueError, match="A4"):
+        twin.update(ranges(4.1, 2))
+
+
+@pytest.mark.parametrize("env_id", ["VoISchedFleet-v0", "VoISchedBursty-v0", "VoISchedRange-v0"])
+def test_a_twin_follows_the_new_environments_through_saving(env_id, tmp_path):
+    env = gym.make(env_id)
+    agent, (observation, _) = voi_gym.make_agent("greedy", env), env.reset(seed=4)
+    twin = voi_gym.Twin(env, "greedy", seed=4)
+    for step in range(30):
+        plan = twin.plan(env.unwrapped.unpack(observation).reachable)
+        observation, _, _, _, info = env.step(agent.predict(observation)[0])
+        assert len(plan) == info["scheduled"].sum()
+        if step == 15:
+            twin.save(tmp_path / "twin.json")
+            twin = voi_gym.Twin.load(tmp_path / "twin.json")
+        np.testing.assert_allclose(twin.update(env.unwrapped.measurements()).mean, info["estimate"], atol=1e-9)

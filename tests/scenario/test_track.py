@@ -55,7 +55,7 @@ def test_every_way_of_saving_gives_the_same_track(write, name):
 
 
 def test_given_velocities_are_used(write):
-    track = Scenario(trajectory_file=write(track_text("t,x,y,vx (km/h),vy", tail=(36, -2))))._track
+    track = contents(Scenario(trajectory_file=write(track_text("t,x,y,vx (km/h),vy", tail=(36, -2))))).track
     np.testing.assert_allclose(track.states[:, 0, 2:], [[10, -2]] * len(track.states))
 
 

@@ -30,6 +30,6 @@ def test_the_command_writes_figures_whose_data_are_the_leaderboards(command, tmp
     with open(tmp_path / "paper/against_m.csv") as file:
         rows = [row for row in csv.DictReader(file) if (row["agent"], row["num_sensors"]) == ("voi", "40")]
     expected = voi_gym.leaderboard(["voi"], episodes=8, num_sensors=40, workers=1).to_dict()["agents"][0]
-    keys = ("sensors", "power", "violation_probability", "mrmse")
+    keys = ("sensors", "power", "violation_probability", "mrmse", "cost")
     np.testing.assert_allclose([float(row["mean"]) for row in rows], [expected[key] for key in keys])
     assert "exists already" in command("reproduce", "--out", "paper")[2]

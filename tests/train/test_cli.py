@@ -13,6 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import voi_gym
 from support import DRONE, SITE, wait_for
 from voi_gym.agents.episodes import VALIDATION_SEEDS, play
+from voi_gym.envs.vector import VoISchedVectorEnv
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
 
@@ -44,7 +45,7 @@ def test_a_short_run_beats_voi_and_leaves_its_logs(train):
 def test_a_checkpoint_carries_its_wrappers_and_names_a_mismatch(train, words):
     assert train("--steps", 640, "--out", "run", *words)[0] == 0
     played = play("run/last.npz", voi_gym.Scenario(horizon=20), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 4))
-    assert played.trace.cost.mean() == Checkpoint.load("run/last.npz").history[-1]["cost"]
+    assert played.trace.cost.mean() == pytest.approx(Checkpoint.load("run/last.npz").history[-1]["cost"], rel=1e-12)
     with pytest.raises(ValueError, match="does not fit this environment: batteries is True, not False"):
         voi_gym.make_agent("run", gym.make("VoISchedBattery-v0"))
 
@@ -103,3 +104,41 @@ def test_a_damaged_or_pickled_checkpoint_is_refused(write, tmp_path):
     for path in (write("PK\x03\x04 cut short", "cut.npz"), tmp_path / "pickled.npz"):
         with pytest.raises(ValueError, match="not a voi-train checkpoint"):
             Checkpoint.load(path)
+
+
+@pytest.mark.parametrize("policy", ["sequential", "ranked"])
+def test_training_and_validation_keep_clear_of_the_official_seeds(train, monkeypatch, policy):
+    seeds, reset = set(), VoISchedVectorEnv.reset
+
+    def spy(self, *, seed=None, options=None):
+        assert seed is not None or options
+        seeds.update([] if seed is None else np.ravel(np.array(seed, object)).tolist())
+        return reset(self, seed=seed, options=options)
+
+    monkeypatch.setattr(VoISchedVectorEnv, "reset", spy)
+    assert train("--steps", 640, "--out", "run", "--policy", policy)[0] == 0
+    assert min(seeds) >= 2**60 and max(seeds) >= 2**62
+
+
+def test_resuming_keeps_the_seeds_that_had_no_checkpoint_yet(train):
+    assert train("--steps", 320, "--out", "run", "--seeds", "0,1", "--workers", 1)[0] == 0
+    second = sorted(Path("run").glob("*/last.npz"))[1]
+    weights = Checkpoint.load(second).weights
+    for path in second.parent.glob("*.npz"):
+        path.unlink()
+    assert train("--resume", "--out", "run", "--workers", 1)[0] == 0
+    np.testing.assert_equal(Checkpoint.load(second).weights, weights)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("--env", "VoISchedFleet-v0", "--set", "num_targets=2"),
+        ("--env", "VoISchedRange-v0", "--set", "objective=trace"),
+        ("--env", "VoISchedBursty-v0"),
+    ],
+)
+def test_training_improves_on_the_variants(train, words):
+    assert train("--steps", 6400, "--num-envs", 32, "--batch-size", 64, "--out", "run", *words)[0] == 0
+    history = Checkpoint.load("run/last.npz").history
+    assert history[-1]["cost"] < history[0]["cost"]

@@ -43,3 +43,31 @@ def test_evaluate_policy_gives_the_leaderboards_costs():
 def test_another_autoreset_mode_is_refused():
     with pytest.raises(ValueError, match="SameStep"):
         SB3VecEnv(gym.make_vec("VoISched-v0", 2))
+
+
+def test_wrappers_get_their_options_and_give_their_info():
+    class Level(gym.vector.VectorWrapper):
+        def reset(self, *, seed=None, options=None):
+            self.level = options["level"]
+            return self.env.reset(seed=seed)
+
+        def step(self, actions):
+            *rest, info = self.env.step(actions)
+            return *rest, info | {"level": np.array([self.level, 0]), "_level": np.array([True, False])}
+
+    envs = SB3VecEnv(Level(gym.make_vec("VoISched-v0", 2, autoreset_mode="SameStep")))
+    envs.set_options({"level": 7})
+    envs.reset()
+    assert [info.get("level") for info in envs.step(np.zeros((2, 60)))[3]] == [7, None]
+
+
+def test_set_attr_changes_the_episodes_to_come_or_says_why_not():
+    envs = make_vec_env(num_envs=2, horizon=3)
+    envs.reset()
+    envs.set_attr("max_connections", 2)
+    counts = [envs.step(np.ones((2, 60)))[3][0]["scheduled"].sum() for _ in range(5)]
+    assert counts == [10, 10, 10, 2, 2]
+    with pytest.raises(ValueError, match="must address all"):
+        envs.set_attr("max_connections", 3, indices=[0])
+    with pytest.raises(AttributeError, match="max_conections"):
+        envs.set_attr("max_conections", 3)

@@ -72,8 +72,7 @@ def check_balance(settings: Settings, sensors: SensorList | None) -> None:
         packet = objective.price * watts / objective.weight
         if not _BALANCED[0] <= packet <= _BALANCED[1]:
             notify(
-                f"{'power' if packet < 1 else 'uncertainty'} is negligible in the cost: a typical "
-                f"packet of {watts:.2g} W "
-                f"costs as much as a violation of {packet:.2g}. For the paper's balance, write "
+                f"{'power' if packet < 1 else 'uncertainty'} is negligible in the cost: a typical packet of "
+                f"{watts:.2g} W costs as much as a violation of {packet:.2g}. For the paper's balance, write "
                 f"watts_per_violation = {15 * watts:.2g} in place of power_weight"
             )

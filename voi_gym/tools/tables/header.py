@@ -240,4 +240,5 @@ def _refuse_twins(path: PathLike, header: Header, form: Form) -> None:
             f"could be {name}, in "
             f"columns {first + 1} and {second + 1}; {header.listing()}. Name those that you mean, as in "
             f"{form.line({each: indices[-1] + 1 for each, indices in doubts.items()})}"
+            + (" (x and y span the floor; motion capture often calls the height y)" if "y" in doubts else "")
         )

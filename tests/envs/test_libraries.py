@@ -1,0 +1,54 @@
+"""Other libraries work with the environments as they are."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+
+import voi_gym
+from support import DRONE, SITE, UWB
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def test_an_unknown_keyword_is_both_a_type_error_and_a_value_error():
+    for error in (TypeError, ValueError):
+        with pytest.raises(error, match="frameskip"):
+            gym.make("VoISched-v0", frameskip=1)
+
+
+@pytest.mark.parametrize("path", [SITE, DRONE, UWB])
+def test_a_spec_with_a_scenario_survives_json(path):
+    env = voi_gym.BoxActions(voi_gym.RankedView(gym.make("VoISched-v0", scenario=voi_gym.Scenario.load(path)), top=3))
+    other = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert other.action_space == env.action_space and np.array_equal(other.reset(seed=1)[0], env.reset(seed=1)[0])
+
+
+def test_torchrl_plays_the_single_and_the_vector_environment():
+    from torchrl.envs import GymEnv, GymWrapper, check_env_specs
+
+    single = GymEnv("VoISched-v0", horizon=4)
+    check_env_specs(single)
+    single.set_seed(3)
+    rollout, env = single.rollout(10), gym.make("VoISched-v0")
+    env.reset(seed=3), env.reset()  # TorchRL resets once to seed, and once to begin
+    expected = [env.step(action)[1] for action in rollout["action"].numpy()]
+    assert rollout["next", "reward"].ravel().tolist() == pytest.approx(expected) and len(expected) == 4
+    batch = GymWrapper(gym.make_vec("VoISched-v0", 3, horizon=4, autoreset_mode="SameStep"))
+    done = batch.rollout(9, break_when_any_done=False)["next", "done"]
+    assert done[0].ravel().nonzero().ravel().tolist() == [3, 7]
+
+
+def test_minari_records_reloads_and_recovers(tmp_path, monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    scenario = voi_gym.Scenario(horizon=5, num_sensors=9)
+    env = minari.DataCollector(gym.make("VoISched-v0", scenario=scenario), record_infos=True)
+    env.reset(seed=2)
+    powers = [env.step(np.ones(9, np.int8))[4]["power"] for _ in range(5)]
+    env.create_dataset("voi/test-v0", algorithm_name="all")
+    dataset = minari.load_dataset("voi/test-v0")
+    recovered = dataset.recover_environment()
+    assert dataset[0].infos["power"].tolist() == [0, *powers] and recovered.unwrapped.scenario == scenario
+    assert np.array_equal(recovered.reset(seed=2)[0], dataset[0].observations[0])

@@ -1,0 +1,58 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import voi_gym
+from support import DRONE, SITE, UWB, expected_cost, visited
+
+VARIANTS = {
+    "losses": {"outage_probability": 0.3},
+    "trace": {"objective": "trace", "outage_probability": 0.1},
+    "batteries": {"battery_energy": 0.5},
+    "bursts": {"blockage": (0.1, 0.2)},
+    "fleet": {"num_targets": 3, "outage_probability": 0.2},
+    "drone": {"scenario": DRONE},
+    "track": {"scenario": SITE},
+    "recording": {"scenario": UWB, "outlier_gate": None},
+}
+
+
+def midway(name):
+    env = gym.make("VoISched-v0", **VARIANTS[name])
+    *_, observation = visited(env, 3, 8)
+    return env, observation, env.unwrapped.unpack(observation)
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_the_expected_cost_equals_the_sum_over_loss_patterns_and_the_mean_of_imagined_steps(name):
+    env, observation, view = midway(name)
+    scenario, actions = env.unwrapped.scenario, np.random.default_rng(0).random((3, view.reachable.size)) < 0.4
+    wanted = actions & view.reachable.ravel()
+    granted = wanted & (wanted.cumsum(axis=1) <= scenario.max_connections)
+    costs = voi_gym.expected_cost(env, observation, actions)
+    assert costs == pytest.approx([expected_cost(scenario, view, each) for each in granted], rel=1e-6)
+    imagined = -voi_gym.imagine(env, observation, 3000, seed=0).step(np.tile(actions[0], (3000, 1)))[1]
+    assert imagined.mean() == pytest.approx(costs[0], abs=4 * imagined.std() / 3000**0.5, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["losses", "drone", "track"])
+def test_the_imagined_truth_is_drawn_from_the_belief(name):
+    env, observation, view = midway(name)
+    imagined = voi_gym.imagine(env, observation, 4000, seed=1)
+    states = imagined.step(np.zeros(imagined.action_space.shape))[4]["state"]
+    whitened = np.linalg.solve(np.linalg.cholesky(view.covariance), (states - view.mean).T)
+    np.testing.assert_allclose(whitened @ whitened.T / 4000, np.eye(len(view.mean)), atol=0.08)
+
+
+def test_imagining_needs_only_the_observation_and_keeps_batteries_and_the_clock():
+    env, observation, view = midway("batteries")
+    before = env.unwrapped.simulator.batch.targets.state.copy()
+    first, second = (voi_gym.imagine(each, observation, 2, seed=[5, 5]) for each in (env, env.unwrapped.scenario))
+    silence, steps, ended = np.zeros((2, 60)), 0, False
+    while not ended:
+        observations, rewards, _, (ended, _), _ = first.step(silence)
+        assert np.array_equal(observations, second.step(silence)[0]) and rewards[0] == rewards[1]
+        steps += 1
+    assert steps == 101 - view.step and view.energy.min() < 0.5
+    np.testing.assert_allclose(env.unwrapped.unpack(observations[0]).energy, view.energy, rtol=1e-6)
+    assert np.array_equal(env.unwrapped.simulator.batch.targets.state, before)

@@ -1,0 +1,76 @@
+"""An id that is built on ours is scored as ``gym.make`` gives it."""
+
+import gymnasium as gym
+import pytest
+from gymnasium.envs.registration import WrapperSpec
+
+import voi_gym
+from support import Constant, one_row, plain_loop
+from voi_gym.envs.single import VoISchedEnv
+from voi_gym.envs.task import task_for
+from voi_train.cli import main as train
+
+OURS = gym.spec("VoISched-v0").entry_point
+
+
+class EndsEarly(VoISchedEnv):
+    def step(self, action):
+        observation, reward, _, truncated, info = super().step(action)
+        return observation, 2 * reward, bool(info["state"][0] > 3), truncated, info
+
+
+def taxed(**parameters):
+    return gym.wrappers.TransformReward(VoISchedEnv(**parameters), lambda reward: reward - 100)
+
+
+CLIPPED = WrapperSpec("ClipReward", "gymnasium.wrappers:ClipReward", {"min_reward": -0.3, "max_reward": 0})
+VARIANTS = {
+    "Subclass-v0": {"entry_point": EndsEarly},
+    "Factory-v0": {"entry_point": taxed},
+    "Wrapped-v0": {"entry_point": OURS, "additional_wrappers": (CLIPPED,)},
+    "Limited-v0": {"entry_point": OURS, "max_episode_steps": 4},
+}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def registered():
+    for name, options in VARIANTS.items():
+        gym.register(name, kwargs={"horizon": 12}, **options)
+    gym.register("Scaled-v0", lambda: gym.wrappers.NormalizeObservation(VoISchedEnv(horizon=5)))
+    yield
+    for name in (*VARIANTS, "Scaled-v0"):
+        del gym.registry[name]
+
+
+@pytest.mark.parametrize("env_id", VARIANTS)
+def test_the_score_is_that_of_a_plain_loop(env_id):
+    env = gym.make(env_id)
+    agent = voi_gym.make_agent("voi", env)
+    data = voi_gym.leaderboard(["voi"], env_id, episodes=6, workers=1).to_dict()
+    expected = plain_loop(env, lambda observation: agent.predict(observation)[0], range(6))
+    assert data["agents"][0]["episode_costs"] == pytest.approx(expected) and not data["official"]
+    native = env_id == "Limited-v0"
+    assert set(data["references"]) == ({"voi", "optimum", "floor"} if native else {"voi"})
+    assert bool(task_for(env_id).wrappers) != native
+
+
+def test_results_of_other_wrappers_do_not_merge(tmp_path):
+    options = {"episodes": 2, "workers": 1}
+    voi_gym.leaderboard(["voi"], "Wrapped-v0", **options).save(tmp_path / "clipped.json")
+    spec, gym.registry["Wrapped-v0"] = gym.spec("Wrapped-v0"), gym.spec("Factory-v0")
+    other = voi_gym.leaderboard(["bcs"], "Wrapped-v0", **options)
+    gym.registry["Wrapped-v0"] = spec
+    with pytest.raises(ValueError, match="ClipReward"):
+        voi_gym.Results.load(tmp_path / "clipped.json").merge(other)
+
+
+def test_behind_changed_observations_only_own_agents_play():
+    assert "NormalizeObservation" in one_row("voi", "Scaled-v0")["error"]
+    assert one_row(lambda env: Constant(env, 1), "Scaled-v0")["cost"] > 0
+
+
+def test_training_and_playing_take_such_an_id(command):
+    words = "--env Factory-v0 --steps 96 --num-envs 8 --n-steps 12 --eval-episodes 2 --out run".split()  # noqa: SIM905
+    status, out, _ = command(*words, entry=train)
+    assert status == 0 and "cost 10" in out
+    assert command("play", "--env", "Factory-v0", "--agents", "run", "--steps", 2, "--out", "it.gif")[0] == 0

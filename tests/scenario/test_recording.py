@@ -1,0 +1,119 @@
+"""Recorded readings, made here with a known bias, noise and lag."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import voi_gym
+from support import UWB, one_row
+from voi_gym import Scenario
+from voi_gym.scenario.scenario import contents
+
+ANCHORS = {"a": (0, 0, 2), "b": (10, 0, 2.5), "c": (10, 8, 2), "d": (0, 8, 3)}
+BIASES, DEVIATION, LAG = np.array([0.1, 0.2, -0.15, 0.3]), 0.04, 0.3
+TIMES = np.arange(800) / 10
+
+
+def place(times):
+    return np.column_stack([5 + 3 * np.cos(0.4 * times), 4 + 2 * np.sin(0.6 * times), 0 * times])
+
+
+def measured():
+    distances = np.linalg.norm(place(TIMES + LAG)[:, None] - list(ANCHORS.values()), axis=2)
+    values = (distances + BIASES + np.random.default_rng(0).normal(0, DEVIATION, distances.shape)).round(3)
+    values[::7, 1] = np.nan
+    return values
+
+
+def table(header, rows, separator=","):
+    return "\n".join(separator.join(map(str, row)).replace("nan", "") for row in [header, *rows])
+
+
+def long_rows(values, names=ANCHORS, factor=1):
+    return [
+        (time, name, round(factor * value, 3))
+        for time, row in zip(TIMES, values, strict=True)
+        for name, value in zip(ANCHORS, row, strict=True)
+        if name in names and value == value
+    ]
+
+
+@pytest.fixture
+def site(write):
+    anchors = write(table(["id", "x", "y", "z", "kind"], [(k, *v, "range") for k, v in ANCHORS.items()]), "anchors.csv")
+    track = write(table(["time", "x", "y"], np.column_stack([TIMES, place(TIMES)[:, :2]])), "track.csv")
+
+    def make(readings=None, values=None, **changes):
+        wide = table(["time", *ANCHORS], np.column_stack([TIMES, measured() if values is None else values]))
+        files = {"sensors_file": anchors, "trajectory_file": track, "measurements_file": readings or write(wide)}
+        return Scenario(**files | {"interval": 0.1, "horizon": 50, "power_weight": 0} | changes)
+
+    return make
+
+
+def test_bias_noise_and_lag_are_fitted_on_the_early_part_and_only_the_rest_is_played(site, command):
+    scenario = site()
+    sensors, track, *_ = contents(scenario)
+    assert scenario.measurements_lag == pytest.approx(LAG, abs=0.02) and track.times.min() >= 19.9
+    np.testing.assert_allclose(sensors.bias, BIASES, atol=0.015)
+    np.testing.assert_allclose(np.sqrt(sensors.variance), DEVIATION, rtol=0.15)
+    scenario.save("site.toml")
+    assert f"{sensors.bias[3]:.3g}" in command("check", "site.toml")[1]
+    later = measured()
+    later[220:] += 0.5
+    assert np.array_equal(contents(site(values=later)).sensors.bias, sensors.bias)
+
+
+def test_a_scheduled_sensor_gives_what_it_measured_or_nothing(site):
+    env, values, silent = gym.make("VoISched-v0", scenario=site(measurements_lag=LAG)), measured(), 0
+    env.reset(seed=0)
+    for _ in range(50):
+        info = env.step([1, 1, 0, 1])[4]
+        row = values[np.abs(place(TIMES + LAG)[:, :2] - info["state"][:2]).sum(axis=1) < 1e-6][-1]
+        expected = {name: [value] for name, value in zip(ANCHORS, row, strict=True) if name != "c" and value == value}
+        assert {name: list(each.round(3)) for name, each in env.unwrapped.measurements().items()} == expected
+        silent += info["scheduled"].sum() - info["delivered"].sum()
+    assert silent >= 7
+
+
+def test_every_layout_gives_the_same_readings(site, write):
+    values, expected = measured(), contents(site()).recording.values
+    own_names = {"time (s)": "stamp", "id": "who", "value (mm)": 3}
+    layouts = [
+        {"readings": write(table(["time", "id", "range"], long_rows(values)), "long.csv")},
+        {
+            "readings": write(
+                table(["t", "anchor", "value"], long_rows(values), ";").replace(".", ","), "eu.csv", "utf-16"
+            )
+        },
+        {
+            "readings": [
+                write(table(["time", "id", "range"], long_rows(values, name)), f"{name}.csv") for name in ANCHORS
+            ]
+        },
+        {
+            "readings": write(table(["stamp", "who", "raw"], long_rows(values, factor=1000)), "own.csv"),
+            "measurements_columns": own_names,
+        },
+    ]
+    for layout in layouts:
+        np.testing.assert_allclose(contents(site(**layout)).recording.values, expected)
+
+
+def test_readings_in_another_unit_are_refused_with_the_line_to_write(site):
+    with pytest.raises(ValueError, match=r'measurements_columns = \{ "a \(mm\)" = "a"'):
+        site(values=1000 * measured())
+
+
+def test_the_gate_keeps_outliers_out_and_the_error_is_the_real_one(site):
+    values = measured()
+    values[300::23, 2] += 6
+    plain, gated = (one_row("round-robin", scenario=site(values=values, outlier_gate=each)) for each in (None, 0.9999))
+    assert gated["position_rmse"] < 1.2 * DEVIATION and plain["position_rmse"] > 5 * DEVIATION
+
+
+def test_agents_can_be_ranked_by_their_real_error():
+    agents = ["bcs", "round-robin", f"{UWB.parent / 'persistent.py'}:Persistent"]
+    rows = voi_gym.leaderboard(agents, scenario=UWB, episodes=10, rank_by="error", workers=1).to_dict()["agents"]
+    errors = [row["position_rmse"] for row in rows]
+    assert errors == sorted(errors) and rows[-1]["name"] == "bcs"

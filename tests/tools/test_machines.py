@@ -1,0 +1,56 @@
+"""Other machines, each played by a new process."""
+
+import os
+import subprocess
+import sys
+
+import gymnasium as gym
+import pytest
+
+from voi_gym.tools import machine
+
+STEP = """
+import gymnasium as gym, voi_gym
+env = gym.make("VoISched-v0")
+observation, _ = env.reset(seed=0)
+print(env.step([1] * 60)[1])
+"""
+
+
+def run(code, **variables):
+    done = subprocess.run([sys.executable, "-c", code], env=os.environ | variables, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode(errors="replace")[-2000:]
+    return done.stdout
+
+
+def first_reward():
+    env = gym.make("VoISched-v0")
+    env.reset(seed=0)
+    return env.step([1] * 60)[1]
+
+
+def test_without_the_compiler():
+    assert float(run(STEP, NUMBA_DISABLE_JIT="1")) == pytest.approx(first_reward())
+
+
+def test_with_a_full_cache_disk(tmp_path):
+    full = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
+    full += "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert float(run(full + STEP, NUMBA_CACHE_DIR=str(tmp_path), PYTHONDONTWRITEBYTECODE="1")) == first_reward()
+
+
+@pytest.mark.parametrize(
+    ("module", "words"), [("voi_gym.cli.main", ["leaderboard", "--help"]), ("voi_train.cli", ["--help"])]
+)
+def test_help_on_a_legacy_code_page(module, words):
+    assert b"--scenario" in run(f"from {module} import main; main({words})", PYTHONIOENCODING="cp437")
+
+
+def test_threads_keep_to_the_variable_and_to_a_quota(monkeypatch):
+    import loky
+
+    monkeypatch.setattr(os, "getpid", lambda: -1)
+    monkeypatch.setattr(loky, "cpu_count", lambda: 3)  # which reads a container's quota
+    for asked, expected in (("2", 2), ("16", 3), ("", 3)):
+        monkeypatch.setenv("OMP_NUM_THREADS", asked)
+        assert machine.usable_threads() == expected

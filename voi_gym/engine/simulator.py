@@ -11,6 +11,7 @@ from ..model.bits import WORD, to_flags, to_words, words_for
 from ..model.jit import bind
 from ..model.links import rows_of
 from ..model.observation import belief_size
+from ..model.pinned import Pinned
 from ..model.sensors import mark_able
 from ..model.types import LOST, Array, Batch, Draws, Model, Outcome, Sensors, Targets, Uplink
 from ..scenario.compile import symmetric_root
@@ -114,12 +115,13 @@ class Simulator:
         self._requests = self.batch.requests[:-WORD]
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
         self._plain = self.decoder.motion.compiled and not self.parts
-        self._unused = self.new_outcome(0)
+        self._unused, self._world = self.new_outcome(0), self._pin(self.model)
         if (size := len(self.model.objective.required)) not in _bound:
-            _bound[size] = bind(
-                phase.transition, self.model, self.batch, 0, self.everyone, self._all_rows, self._unused, 0, 0
-            )
+            _bound[size] = bind(phase.transition, self._world, 0, self.everyone, self._all_rows, self._unused, 0, 0)
         self._transition = _bound[size]
+
+    def _pin(self, model: Model) -> Pinned[tuple[Model, Batch]]:
+        return Pinned((model, self.batch), len(model.objective.required))
 
     def part_arrays(self) -> dict[str, Array]:
         return {name: array for part in self.parts for name, array in part.arrays().items()}
@@ -135,23 +137,23 @@ class Simulator:
         for name, array in self.part_arrays().items():
             array[:] = state["parts"][name]
 
-    def new_outcome(self, size: int | None = None) -> Outcome:
-        """Uninitialised arrays for one step's results."""
+    def new_outcome(self, size: int | None = None, new: Callable[..., Array] = np.empty) -> Outcome:
+        """Arrays for one step's results, by default uninitialised."""
         size = self.size if size is None else size
         of_links, of_targets = (
             (size, self.decoder.links),
             (size * self.scenario.num_targets, len(self.scenario.required_variance)),
         )
         return Outcome(
-            reward=np.empty(size),
-            scheduled=np.empty(of_links, bool),
-            delivered=np.empty(of_links, bool),
-            dropped=np.empty(size, np.int64),
-            power=np.empty(size),
-            variance=np.empty(of_targets),
-            violated=np.empty(size, bool),
-            state=np.empty(of_targets),
-            estimate=np.empty(of_targets),
+            reward=new(size),
+            scheduled=new(of_links, bool),
+            delivered=new(of_links, bool),
+            dropped=new(size, np.int64),
+            power=new(size),
+            variance=new(of_targets),
+            violated=new(size, bool),
+            state=new(of_targets),
+            estimate=new(of_targets),
         )
 
     def info(self, out: Outcome) -> dict[str, Array]:
@@ -220,8 +222,7 @@ class Simulator:
         assert out is not None or not phases & (phase.SEND | phase.UPDATE)
         listed = self.everyone if episodes is None else episodes.astype(np.uint32)
         arguments = (
-            model or self.model,
-            self.batch,
+            self._world if model is None else self._pin(model),
             phases,
             listed,
             self.rows(episodes),
@@ -248,14 +249,15 @@ class Simulator:
 
     def starting_info(self) -> dict[str, Array]:
         """``info`` just after ``restart``: nothing was sent yet, and the belief is that before the first QI."""
-        out, targets = Outcome(*map(np.zeros_like, self.new_outcome())), self.batch.targets
+        out, targets = self.new_outcome(new=np.zeros), self.batch.targets
         out.variance[:], out.state[:], out.estimate[:] = (
-            np.einsum("rkk->rk", targets.posterior),
+            targets.posterior.diagonal(0, 1, 2),
             targets.state,
             targets.mean,
         )
-        out.violated[:] = (out.variance > self.scenario.required_variance).reshape(self.size, -1).any(axis=1)
-        self._note(Packets.sent(self.batch, self.everyone[:0]))
+        (out.variance > self.scenario.required_variance).reshape(self.size, -1).any(axis=1, out=out.violated)
+        if self.parts:
+            self._note(Packets.sent(self.batch, self.everyone[:0]))
         return self.info(out)
 
     def assume(self, observations: Array, keys: Array) -> None:
@@ -309,18 +311,20 @@ class Simulator:
 
     def step(self, out: Outcome, episodes: Array | None = None) -> None:
         """Play the requested actions, and advance."""
-        if self._plain:
+        if self._plain and episodes is None and self._threads == 1:  # a single environment notices every call
+            self._transition(self._world, _WHOLE_STEP, self.everyone, self._all_rows, out, 0, self.size)
+        elif self._plain:
             self.run(_WHOLE_STEP, out, episodes)
-            return
-        if self.parts:
+        elif self.parts:
             self.run(phase.SEND, out, episodes)
             packets = Packets.sent(self.batch, self.everyone if episodes is None else episodes)
             for part in self.parts:
                 part.transmit(self.batch, packets)
             self.receive(out, packets, episodes)
+            self.advance(episodes)
         else:
             self.run(phase.SEND | phase.UPDATE, out, episodes)
-        self.advance(episodes)
+            self.advance(episodes)
 
     def link_id(self, target: int, sensor: int) -> Any:
         """What users call a link: its sensor's id, with the target before it if there are several."""

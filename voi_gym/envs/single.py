@@ -119,8 +119,8 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
             "state": state.copy(),
             "estimate": estimate.copy(),
         }
-        for key, value in simulator.extra_info.items():
-            info[key] = value[0]
+        if simulator.extra_info:
+            info |= {key: value[0] for key, value in simulator.extra_info.items()}
         return observation.copy(), out.reward.item(), False, self._played >= horizon, info
 
     def action_masks(self) -> Array:

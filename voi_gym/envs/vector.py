@@ -175,10 +175,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         if restarting and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("some episodes have ended; call reset(options={'reset_mask': truncated})")
         simulator.request(actions, (self.num_envs, simulator.decoder.links), ended)
-        out = simulator.new_outcome()
-        if restarting:
-            for array in out:
-                array.fill(0)
+        out = simulator.new_outcome(new=np.zeros if restarting else np.empty)
         simulator.step(out, np.flatnonzero(~ended) if restarting else None)
         for index, recorder in enumerate(self.recorders):
             if not ended[index]:

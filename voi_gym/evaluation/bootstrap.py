@@ -76,10 +76,11 @@ def is_dominated(values: Array) -> bool:
     """Whether a few episodes decide the mean, so that no interval can be trusted.
 
     This is Cochran's rule: a mean is near enough to normal only if the count exceeds 25 times the squared skewness.
+    Where the episodes hardly differ, their skewness does not matter.
     """
     deviations = values.mean(axis=0) - values.mean()
-    scale = np.square(deviations).mean() ** 1.5
-    skewness = abs(np.mean(deviations**3)) / scale if scale > (1e-9 * abs(values.mean())) ** 3 else 0.0
+    spread = deviations.std()
+    skewness = abs(np.mean(deviations**3)) / spread**3 if spread > 0.1 * abs(values.mean()) else 0.0
     return bool(skewness > 2 and len(deviations) < 25 * skewness**2)
 
 

@@ -23,6 +23,7 @@ from .lanes import (
 )
 from .objective import cost, excess
 from .observation import encode_belief, encode_layout
+from .pinned import Pinned, unpinned
 from .planar_mass import driving_force, linearise, move
 from .random import MOTION, START, Stream, add_noise, branch, in_disc, target_key
 from .sensors import draw_layout, reach_of, sense
@@ -75,12 +76,13 @@ def _settle(objective: Objective, variances: Array, fused: Array) -> tuple[float
 
 @lean_kernel
 def transition(
-    model: Model, batch: Batch, phases: int, episodes: Array, rows: Array, out: Outcome, first: int, last: int
+    world: Pinned[tuple[Model, Batch]], phases: int, episodes: Array, rows: Array, out: Outcome, first: int, last: int
 ) -> None:
     """Run the phases on episodes[first:last], whose targets are listed in rows. Both lists are unsigned.
 
     It is one long function, as the compiler takes its time over every call that is handed these large tuples.
     """
+    model, batch = unpinned(world)
     objective, kinds, channel, site, mass, process, scales, at = model
     key, step, observations, requests, sensors, targets, uplink, draws = batch
     required, count = objective.required, site.targets

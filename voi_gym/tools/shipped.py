@@ -1,14 +1,18 @@
 """The examples and the official results, which are installed with the package."""
 
-from importlib import resources
+from importlib import import_module
 from pathlib import Path
 
 
+def _folder(package: str) -> Path:
+    return Path(str(import_module(package).__file__)).parent
+
+
 def official_results() -> Path:
-    return Path(str(resources.files("voi_gym_results"))) / "extended.json"
+    return _folder("voi_gym_results") / "extended.json"
 
 
 def examples() -> dict[str, Path]:
     """Each example's folder. It holds a scenario file of the same name."""
-    root = Path(str(resources.files("voi_gym_examples")))
+    root = _folder("voi_gym_examples")
     return {path.parent.name: path.parent for path in sorted(root.glob("*/*.toml")) if path.stem == path.parent.name}

@@ -100,6 +100,8 @@ _FOR_PROBLEM: dict[str, dict[str, Any]] = {
         "reward_knee": 1.0,
     },
 }
+# Where only the present QI matters, many large steps on fresh data learn soonest.
+_FOR_THE_PRESENT = {"n_steps": 10, "n_epochs": 1, "batch_size": 128, "learning_rate": 0.012}
 
 
 def settings_for(scenario: Scenario, **given: Any) -> Settings:
@@ -107,6 +109,8 @@ def settings_for(scenario: Scenario, **given: Any) -> Settings:
     suited = _FOR_POLICY.get(given.get("policy", ""), {}) | _FOR_PROBLEM.get(closest_id(scenario), {})
     if scenario.objective != "violation":
         suited["policy"] = "links"
+    if closest_id(scenario) == DEFAULT_ID and (suited | given).get("policy", "sequential") == "sequential":
+        suited |= _FOR_THE_PRESENT
     if scenario.battery_energy is not None:
         suited |= _FOR_PROBLEM["VoISchedBattery-v0"]
     if isinstance(given.get("num_envs"), int):

@@ -2,17 +2,19 @@
 
 import re
 import shlex
-import shutil
 import sys
 from pathlib import Path
 
+import gymnasium as gym
+import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
-from stable_baselines3 import PPO
+from stable_baselines3 import DQN, PPO, SAC
 
 import voi_gym
-from support import ROOT
-from voi_gym.cli import bench
+import voi_train
+from support import DRONE, ROOT, visited
+from voi_gym.cli import bench, bound
 from voi_train import cli, rllib_ppo
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,6 +22,7 @@ SMALLER = {
     "leaderboard": "--episodes 2 --workers 1 --overwrite",
     "play": "--steps 2",
     "reproduce": "--episodes 2 --settings 0 --workers 1 --set horizon=40",
+    "sweep": "--episodes 2 --workers 1",
     "voi-train": "--steps 100 --num-envs 8 --eval-episodes 2 --workers 1",
 }
 
@@ -42,14 +45,14 @@ def run_line(line, command):
         status, _, errors = command(*words[1:], *SMALLER["voi-train"].split(), entry=cli.main)
     else:
         assert words[0] == "voi-gym"
+        if "--suite" in words and "--load" not in words:  # each id is replayed by a test of its own
+            words += ["--agents", "voi"]
         status, _, errors = command(*words[1:], *([] if "--load" in words else SMALLER.get(words[1], "").split()))
     assert status == 0, f"{line}: {errors}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypatch):
-    shutil.copytree(ROOT / "examples", "examples")
-    shutil.copytree(ROOT / "docs/results", "docs/results")
     leaderboard = voi_gym.leaderboard
 
     def smaller_leaderboard(*arguments, **options):
@@ -58,11 +61,12 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypat
             *arguments, **options | {"workers": 1} | ({"yardsticks": False} if merged_later else {"episodes": 2})
         )
 
-    for algorithm in (PPO, MaskablePPO):
+    for algorithm in (PPO, MaskablePPO, DQN, SAC):
         monkeypatch.setattr(algorithm, "learn", one_rollout(algorithm.learn))
     monkeypatch.setattr(voi_gym, "leaderboard", smaller_leaderboard)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(bench, "run", lambda _: 0)  # these two are only parsed here, and run in their own tests
+    for slow in (bench, bound):  # these three are only parsed here, and run in their own tests
+        monkeypatch.setattr(slow, "run", lambda _: 0)
     monkeypatch.setattr(rllib_ppo, "_train", lambda _: None)
     text, names = page.read_text(encoding="utf-8"), {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
@@ -78,7 +82,9 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypat
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", text)):
         linked = page.parent / target if target else page
         assert linked.exists(), target
-        if anchor:
+        if anchor.startswith("voi_gym."):
+            assert f"::: {anchor}\n" in linked.read_text(encoding="utf-8")
+        elif anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
@@ -88,9 +94,23 @@ def test_the_parameter_table_is_current(command):
 
 
 def test_the_committed_tables_are_those_of_the_committed_results(command):
-    command("leaderboard", "--load", ROOT / "docs/results/suite.json", "--markdown", "suite.md")
-    ours, committed = (path.read_text(encoding="utf-8") for path in (Path("suite.md"), ROOT / "docs/results/suite.md"))
+    command("leaderboard", "--load", "official", "--markdown", "ours.md")
+    ours, committed = (path.read_text("utf-8") for path in (Path("ours.md"), ROOT / "docs/results/extended.md"))
     # A later NumPy may resample differently, which moves the intervals and ties a little.
     assert [line.split("|")[2:4] for line in ours.splitlines()] == [
         line.split("|")[2:4] for line in committed.splitlines()
     ]
+
+
+@pytest.mark.parametrize("options", [{}, {"battery_energy": 1, "max_connections": 3}, {"scenario": DRONE}])
+def test_the_manuals_algorithm_1_decides_as_voi(options):
+    names, text = {}, (ROOT / "docs/agents.md").read_text(encoding="utf-8")
+    exec(re.search(r"^# my_agents.py\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[1], names)
+    env = gym.make("VoISched-v0", **options)
+    seen = np.array([each for seed in range(3) for each in visited(env, seed, 60)])
+    assert np.array_equal(names["Algorithm1"](env).predict(seen)[0], voi_gym.make_agent("voi", env).predict(seen)[0])
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert all(f"{each.__name__}.{name}\n" in text for each in (voi_gym, voi_train) for name in each.__all__)

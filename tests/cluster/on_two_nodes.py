@@ -5,6 +5,8 @@ import socket
 import sys
 import threading
 import time
+from collections import deque
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from ray.cluster_utils import Cluster
 import voi_gym
 from support import SITE, costs, voi_that_dies_once, wait_for
 from voi_gym.cli.main import main
+from voi_gym.tools.pool import Lost, run_jobs
 from voi_train import cli, rllib_ppo
 from voi_train.checkpoint import Checkpoint
 
@@ -58,6 +61,12 @@ def training(cluster, _):
     assert main(["leaderboard", "--ray", cluster.address, "--agents", "away", "--episodes", "2"]) == 0
 
 
+def out_of_memory(cluster, _):
+    """This cluster takes any use of memory for too much, and kills every task."""
+    ((_, result),) = run_jobs(deque([(0, partial(time.sleep, 60))]), None, cluster.address)
+    assert isinstance(result, Lost)
+
+
 def rllib(cluster, _):
     assert rllib_ppo.main(["--ray", cluster.address, "--iterations", "3", "--episodes", "20", "--out", "saved"]) == 0
     assert any(Path("saved").iterdir())
@@ -66,7 +75,8 @@ def rllib(cluster, _):
 if __name__ == "__main__":
     assert [name for _, name in socket.if_nameindex()] == ["lo"] and os.environ["RAY_USAGE_STATS_ENABLED"] == "0"
     node = {"num_cpus": 1, "object_store_memory": 10**8, "node_ip_address": "127.0.0.1"}
-    two_nodes = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False})
+    short = {"_system_config": {"memory_usage_threshold": 0.001}} if sys.argv[1] == "out_of_memory" else {}
+    two_nodes = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False} | short)
     try:
         globals()[sys.argv[1]](two_nodes, two_nodes.add_node(**node))
     finally:

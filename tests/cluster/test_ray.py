@@ -42,3 +42,7 @@ def test_rllib_learns(tmp_path):
     out = on_two_nodes("rllib", tmp_path).stdout
     returns = [float(each) for each in re.findall(r"mean return (\S+)", out)]
     assert len(returns) == 3 and returns[-1] > returns[0] and re.search(r"\d +rllib-ppo", out)
+
+
+def test_a_task_that_runs_out_of_memory_is_given_up(tmp_path):
+    assert on_two_nodes("out_of_memory", tmp_path).returncode == 0

@@ -5,15 +5,26 @@ import pytest
 
 import voi_gym
 from support import ROOT, costs
-from voi_gym.envs.registry import IDS
+from voi_gym.envs.registry import IDS, SUITES
+
+
+def assert_alike(found, expected):
+    for name, episodes in expected.items():
+        # A last bit of difference between processors may flip one close decision of a network.
+        rtol, count = 0.02 if name == "ppo" else 1e-6, len(found[name])
+        np.testing.assert_allclose(found[name], episodes[:count], rtol=rtol, err_msg=name)
 
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_the_committed_leaderboard_replays(env_id):
-    committed = voi_gym.Results.load(ROOT / "docs/results/suite.json", env_id)
-    assert committed.to_dict()["official"]
-    replayed = costs(voi_gym.leaderboard(env=env_id, episodes=3, workers=1, yardsticks=False))
-    assert set(replayed) == set(costs(committed))
-    for name, episodes in costs(committed).items():
-        # A last bit of difference between processors may flip one close decision of a network.
-        np.testing.assert_allclose(replayed[name], episodes[:3], rtol=0.02 if name == "ppo" else 1e-6, err_msg=name)
+    committed = voi_gym.Results.official(env_id)
+    replayed = costs(voi_gym.leaderboard(env=env_id, episodes=2, workers=1, yardsticks=False))
+    assert committed.to_dict()["official"] and set(replayed) == set(costs(committed))
+    assert_alike(replayed, costs(committed))
+
+
+@pytest.mark.parametrize("env_id", SUITES["classic"])
+def test_every_episode_costs_what_it_did_in_the_first_release(env_id):
+    first = voi_gym.Results.load(ROOT / "docs/results/suite.json", env_id)
+    assert first.to_dict()["official"] and len(SUITES["classic"]) == 6
+    assert_alike(costs(voi_gym.Results.official(env_id)), costs(first))

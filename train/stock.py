@@ -51,8 +51,8 @@ class _TrainingEnv(SB3VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         result = self._timed(super().step_wait)
-        for slot in np.flatnonzero(result[2]):
-            result[3][slot]["TimeLimit.truncated"] = False
+        for index in np.flatnonzero(result[2]):
+            result[3][index]["TimeLimit.truncated"] = False
         return result
 
     def infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:

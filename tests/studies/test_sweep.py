@@ -19,6 +19,9 @@ def test_each_point_is_the_leaderboard_of_that_value(tmp_path):
     assert voi_gym.Sweep.load(tmp_path / "it.json").rows == found.rows
     with pytest.raises(ValueError, match="exists already"):
         found.save(tmp_path / "it.json")
+    (tmp_path / "bad.json").write_text((tmp_path / "it.json").read_text().replace('"greedy"', '"other"', 1))
+    with pytest.raises(ValueError, match="damaged"):
+        voi_gym.Sweep.load(tmp_path / "bad.json")
 
 
 def test_the_command_writes_data_and_figures(command):

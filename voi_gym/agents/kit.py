@@ -8,7 +8,7 @@ from ..engine.coding import BoxCoding, DiscreteCoding
 from ..engine.decoder import Decoder
 from ..engine.ranking import PRESENT, Ranking
 from ..envs.flags import add_scenario_flags, chosen_task
-from ..envs.layers import changer_in, layers_of, refuse_changed, scenario_of
+from ..envs.layers import changer_in, layers_of, refuse_changed
 from ..envs.ranked import VectorRankedView, compress_reward
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
@@ -61,7 +61,7 @@ __all__ = [  # noqa: RUF022
     "scratch_vector", "write_all",
     # Environments and their views, and playing them.
     "DEFAULT_ID", "Scenario", "Task", "differences", "record", "task_for",
-    "changer_in", "layers_of", "refuse_changed", "scenario_of",
+    "changer_in", "layers_of", "refuse_changed",
     "PRESENT", "BoxCoding", "Decoder", "DiscreteCoding", "Ranking", "VectorRankedView", "action_masks",
     "compress_reward", "normaliser_paths",
     "TRAINING_SEEDS", "VALIDATION_SEEDS", "check_length", "mean_per_episode", "play",

@@ -126,15 +126,18 @@ class Sweep:
         """Read a JSON file."""
         data, boards = read_results(path)
         try:
-            keys = {"agent", "value", "dominated", "error", *METRICS}
-            if (
-                len(data["values"]) != len(boards)
-                or not all(keys <= row.keys() for row in data["rows"])
-                or not data["rows"]
-            ):
+            points = [
+                (value, name) for value, board in zip(data["values"], boards, strict=True) for name in board.entries
+            ]
+            if not points or sorted(map(str, points)) != sorted(str((row["value"], row["agent"])) for row in data["rows"]):
                 raise KeyError
+            for row in data["rows"]:
+                figures = [each for name in METRICS for each in (row[name], *(row[f"{name}_interval"] or ()))]
+                if not all(isinstance(each, int | float | None) for each in (*figures, row["dominated"])):
+                    raise TypeError
+                row["error"] = row["error"] and str(row["error"])
             return cls(choice(*parameters())("parameter", data["parameter"]), data["values"], boards, data["rows"])
-        except (KeyError, TypeError, AttributeError):
+        except (KeyError, TypeError, AttributeError, ValueError):
             raise ValueError(f"{path} holds no sweep, or it is damaged") from None
 
     def __repr__(self) -> str:

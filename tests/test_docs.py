@@ -18,6 +18,7 @@ from voi_gym.cli import bench, bound
 from voi_train import cli, rllib_ppo
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FIRST = ("README.md", "tutorial.md")
 SMALLER = {
     "leaderboard": "--episodes 2 --workers 1 --overwrite",
     "play": "--steps 2",
@@ -51,7 +52,9 @@ def run_line(line, command):
     assert status == 0, f"{line}: {errors}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=[] if page.name in FIRST else pytest.mark.slow) for page in PAGES]
+)
 def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypatch):
     leaderboard = voi_gym.leaderboard
 
@@ -93,6 +96,7 @@ def test_the_parameter_table_is_current(command):
     assert command("check", "--parameters")[1] in (ROOT / "docs/scenario.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_committed_tables_are_those_of_the_committed_results(command):
     command("leaderboard", "--load", "official", "--markdown", "ours.md")
     ours, committed = (path.read_text("utf-8") for path in (Path("ours.md"), ROOT / "docs/results/extended.md"))

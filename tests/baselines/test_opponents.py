@@ -81,6 +81,7 @@ def test_a_search_that_is_cut_short_says_so_and_still_beats_greedy(monkeypatch):
     assert optimum.inexact_decisions > 0 and found.mean() < greedy.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env", "scenario", "most"),
     [

@@ -70,6 +70,7 @@ def test_a_failed_agent_fails_the_command_after_the_results_are_saved(command):
     assert [row["cost"] is None for row in read("a.json")["agents"]] == [False, True]
 
 
+@pytest.mark.slow
 def test_the_suites_score_is_the_geometric_mean(command):
     words = (
         "--agents",
@@ -95,6 +96,7 @@ def test_the_suites_score_is_the_geometric_mean(command):
     assert command("leaderboard", "--load", "s.json")[1] == table
 
 
+@pytest.mark.slow
 def test_a_killed_leaderboard_resumes(command, tmp_path):
     words = [
         "leaderboard",
@@ -137,6 +139,7 @@ def test_check_shows_sources_ids_and_the_corner_without_sensors(command, write):
     assert float(out.split("cannot be met in ")[1].split()[0]) == pytest.approx(61, abs=2)
 
 
+@pytest.mark.slow
 def test_bench_reports_each_measurement_against_its_target(command, monkeypatch):
     monkeypatch.setattr(benchmark, "start_up", list)
     monkeypatch.setattr(benchmark, "memory", list)

@@ -4,7 +4,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-import voi_gym
 from support import DRONE, RADIO
 
 

@@ -93,6 +93,7 @@ def test_standard_wrappers_work_on_both():
     assert batched["episode"]["l"][1] == single["episode"]["l"] == 5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This process.*multi-threaded")
 @pytest.mark.parametrize("context", ["fork", "spawn"])
 def test_subprocesses_work_after_a_threaded_batch(context):

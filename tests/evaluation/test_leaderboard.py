@@ -46,6 +46,7 @@ def test_the_figures_equal_those_of_a_plain_loop():
     assert (bcs["ratio_to_voi"], bcs["won"], bcs["rank"]) == (pytest.approx(bcs["cost"] / cost.mean()), 0, 2)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_batch_size_or_workers():
     first, second = (
         without_times(voi_gym.leaderboard(batch_size=size, workers=workers, **SHORT))
@@ -89,6 +90,7 @@ def test_runs_of_one_method_form_one_row():
     assert both["cost_interval"][0] < optimum["cost"] * 1.1 and voi["cost"] * 0.9 < both["cost_interval"][1]
 
 
+@pytest.mark.slow
 def test_the_drone_is_played_by_every_agent_that_is_not_pretrained():
     rows = voi_gym.leaderboard(scenario=DRONE, workers=1, **SHORT).to_dict()["agents"]
     assert len(rows) == 14 and all(row["error"] is None and 4 < row["nees"] < 8 for row in rows)

@@ -69,6 +69,7 @@ def test_behind_changed_observations_only_own_agents_play():
     assert one_row(lambda env: Constant(env, 1), "Scaled-v0")["cost"] > 0
 
 
+@pytest.mark.slow
 def test_training_and_playing_take_such_an_id(command):
     words = "--env Factory-v0 --steps 96 --num-envs 8 --n-steps 12 --eval-episodes 2 --out run".split()  # noqa: SIM905
     status, out, _ = command(*words, entry=train)

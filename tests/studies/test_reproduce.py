@@ -23,6 +23,7 @@ def test_verdicts_change_with_the_scenario():
     assert verdicts == ["confirmed", "not confirmed"]
 
 
+@pytest.mark.slow
 def test_the_command_writes_figures_whose_data_are_the_leaderboards(command, tmp_path):
     status, out, _ = command("reproduce", "--episodes", 8, "--settings", 2, "--workers", 1, "--out", "paper")
     assert status == 0 and all(claim.text in out for claim in CLAIMS) and "Best for claim" in out

@@ -33,6 +33,7 @@ def test_without_the_compiler():
     assert float(run(STEP, NUMBA_DISABLE_JIT="1")) == pytest.approx(first_reward())
 
 
+@pytest.mark.slow
 def test_with_a_full_cache_disk(tmp_path):
     full = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
     full += "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"

@@ -50,6 +50,7 @@ def test_a_checkpoint_carries_its_wrappers_and_names_a_mismatch(train, words):
         voi_gym.make_agent("run", gym.make("VoISchedBattery-v0"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [SITE, DRONE])
 def test_any_scenario_trains_and_resumes(train, command, scenario):
     assert train("--scenario", scenario, "--steps", 320, "--out", "run")[0] == 0
@@ -58,6 +59,7 @@ def test_any_scenario_trains_and_resumes(train, command, scenario):
     assert "--gamma is 0.1 against" in command("--resume", "--out", "run", "--gamma", 0.1, entry=main)[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_resumes_to_the_same_weights(train, stop):
     words = ["--steps", "6400", "--out"]
@@ -130,6 +132,7 @@ def test_resuming_keeps_the_seeds_that_had_no_checkpoint_yet(train):
     np.testing.assert_equal(Checkpoint.load(second).weights, weights)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [

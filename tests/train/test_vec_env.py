@@ -12,6 +12,7 @@ from voi_train import SB3VecEnv, make_vec_env
 MAKE = functools.partial(gym.make, "voi_gym:VoISched-v0", horizon=3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This process.*multi-threaded")
 @pytest.mark.parametrize("method", [None, "fork", "spawn"])
 def test_it_equals_sb3s_own_vec_envs(method):

@@ -129,7 +129,9 @@ class Sweep:
             points = [
                 (value, name) for value, board in zip(data["values"], boards, strict=True) for name in board.entries
             ]
-            if not points or sorted(map(str, points)) != sorted(str((row["value"], row["agent"])) for row in data["rows"]):
+            if not points or sorted(map(str, points)) != sorted(
+                str((row["value"], row["agent"])) for row in data["rows"]
+            ):
                 raise KeyError
             for row in data["rows"]:
                 figures = [each for name in METRICS for each in (row[name], *(row[f"{name}_interval"] or ()))]

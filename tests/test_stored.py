@@ -9,7 +9,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from support import ROOT
-from voi_gym import Results, Scenario, Twin
+from voi_gym import Results, Scenario, Sweep, Twin
 from voi_gym.agents.episodes import VALIDATION_SEEDS, play
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
@@ -54,3 +54,17 @@ def test_a_run_folder_resumes_and_keeps_its_history(command, tmp_path):
     assert command("--resume", "--out", "run", "--steps", 2 * before.steps, entry=main)[0] == 0
     after = Checkpoint.load(tmp_path / "run/last.npz")
     assert after.steps >= 2 * before.steps and after.history[: len(before.history)] == before.history
+
+
+def test_a_sweep():
+    stored, opened = json.loads((FIRST / "sweep.json").read_text()), Sweep.load(FIRST / "sweep.json")
+    assert (opened.parameter, opened.values, opened.rows) == ("max_connections", [1, 2], stored["rows"])
+
+
+def test_a_fleets_twin_with_bursts_and_a_gate_is_saved_again_as_it_was(tmp_path):
+    Twin.load(FIRST / "fleet_twin.json").save(tmp_path / "again.json")
+    stored, again = (
+        json.loads(path.read_text())["twin"] for path in (FIRST / "fleet_twin.json", tmp_path / "again.json")
+    )
+    for key in stored.keys() - {"scenario"}:  # a later release may know more parameters
+        assert again[key] == stored[key], key

@@ -34,7 +34,7 @@ _SHIPPED = {
     "max-age": ("#b8a080", "+"),
 }
 _FOR_OTHERS = ("#e7298a", "#e41a1c", "#00a8b0", "#5b5bff", "#a50f4d", "#2c7a00", "#ff7f50", "#6b4f00")
-_OUTLYING = 2.0  # a curve that lies this many times above all others is left outside the frame
+_OUTLYING = 3.0  # a curve that lies this many times above all others is left outside the frame
 _STYLE: Any = {
     "text.parse_math": False,  # a name such as $x$ stays text
     "text.usetex": False,
@@ -78,9 +78,10 @@ def frame_panel(axes: Any, curves: dict[str, Any]) -> None:
     if len(tops) > 2 and tops[-1][0] > _OUTLYING * tops[-2][0] > 0:
         (highest, name), rest = tops.pop(), [value for _, each in tops for value in curves[each]]
         low, high = min(*rest, *curves[name]), max(rest)
-        axes.set_ylim(low / 1.15, high * 1.5) if high > 10 * low > 0 else axes.set_ylim(
-            low - (high - low) / 20, high + (high - low) / 4 + high / 50
-        )
+        if high > 10 * low > 0:
+            axes.set_ylim(low / 1.15, high * 1.5)
+        else:
+            axes.set_ylim(low - (high - low) / 20, high + (high - low) / 4 + high / 50)
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
         note = f"↑ {short(name)}, up to {float(f'{highest:.3g}'):g}"
         axes.text(

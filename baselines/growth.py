@@ -14,6 +14,7 @@ class Growth(NamedTuple):
     jacobian: Array  # (K, K)
     unit: Array  # (kinds,) the information, in requirements, of a sensor with precision 1
     demand: Array  # (kinds,) the information that a QI needs
+    ceiling: Array  # (kinds,) the most that a unit of information saves at the limits
 
     @classmethod
     def of(cls, decoder: Decoder) -> "Growth":
@@ -26,7 +27,8 @@ class Growth(NamedTuple):
             np.empty((2, len(model.kinds.rows))),
         )
         needs_of_kinds(model.objective.required, model.kinds, np.diag(required + variance), unit, demand)
-        return cls(variance, jacobians[0], unit, demand)
+        ceiling = model.objective.weight * (model.kinds.information * required).sum(axis=1) / unit
+        return cls(variance, jacobians[0], unit, demand, ceiling)
 
     def carry(self, decoder: Decoder, rates: Array) -> Array:
         """(rows, K): what each feature's information is worth, from each kind's price (rows, kinds) of a unit.

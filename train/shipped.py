@@ -21,7 +21,8 @@ def _trained(env_id: str) -> tuple[Checkpoint, Scenario]:
 
 def _traits(scenario: Scenario) -> dict[str, tuple[Any, float]]:
     """What a policy's choices depend on, each with the factor by which it may differ from training."""
-    model, required = Decoder(scenario).model, np.array(scenario.required_variance)
+    decoder = Decoder(scenario)
+    model, required = decoder.model, np.array(scenario.required_variance)
     information = (model.kinds.information * required).max(axis=1)[model.site.kind] / model.site.variance_range.mean(
         axis=1
     )
@@ -32,7 +33,7 @@ def _traits(scenario: Scenario) -> dict[str, tuple[Any, float]]:
         "a typical packet's price": (model.objective.price * model.scales.power / max(model.objective.weight, 1e-9), 4),
         "a typical sensor's information": (np.median(information), 3),
         "the process noise, in limits,": (np.mean(np.diag(model.process.noise) / required), 3),
-        "the share of lost packets": (max(1 - Decoder(scenario).delivery, 0.01), 2.5),
+        "the share of lost packets": (max(1 - decoder.delivery, 0.01), 2.5),
         "a battery's share of an episode": (
             min(
                 model.channel.battery_energy / (model.scales.power * model.channel.slot_duration * scenario.horizon), 2

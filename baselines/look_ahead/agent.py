@@ -25,9 +25,7 @@ class LookAhead(Searcher):
     """
 
     def prepare(self) -> None:
-        model, self._growth, self._loss = self.model, Growth.of(self.decoder), self.scenario.outage_probability
-        weights = model.kinds.information * model.objective.required
-        self._ceiling = model.objective.weight * weights.sum(axis=1) / self._growth.unit
+        self._growth, self._loss = Growth.of(self.decoder), self.scenario.outage_probability
 
     def _time_in_range(self, situation: Situation, steps_left: Array) -> Array:
         """(rows, M): the share of the QIs to come in which each sensor is in range of the forecast track."""
@@ -49,7 +47,7 @@ class LookAhead(Searcher):
             situation.precision * self._growth.unit[situation.kind],
         )
         supply, slots = situation.reachable.astype(float), model.objective.slots / targets
-        market = Market(situation.kind, price, information, supply, demand, self._ceiling, slots)
+        market = Market(situation.kind, price, information, supply, demand, self._growth.ceiling, slots)
         if np.isinf(model.channel.battery_energy):
             return price, clearing_prices(market)[0]
         steps_left = np.maximum(model.scales.horizon - situation.step + 1, 1)

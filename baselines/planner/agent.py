@@ -32,7 +32,7 @@ class Planner(Myopic):
         required, self._growth = np.array(model.objective.required), growth
         weights = model.kinds.information * required
         worst = np.where(weights > 0.1 * weights.max(axis=1, keepdims=True), growth.variance / required, 0).max(axis=1)
-        pairs = zip(model.objective.weight * weights.sum(axis=1) / growth.unit, worst, strict=True)
+        pairs = zip(growth.ceiling, worst, strict=True)
         self._demand = _WASTE * np.array([steady_demand(*pair, model.objective.allowance) for pair in pairs])
         self._memory = np.clip(2 - 4 * np.mean(growth.variance / required), 0, 1)  # 0 where no reserve outlasts a QI
         self._spread, covariance = np.empty((_FURTHEST + 1, len(required))), np.diag(required)
@@ -40,7 +40,7 @@ class Planner(Myopic):
             self._spread[ahead] = np.sqrt(np.diag(covariance)).clip(max=model.site.radius / 2)
             covariance = (growth.jacobian @ covariance @ growth.jacobian.T + model.process.noise).clip(-1e12, 1e12)
 
-    def _places(self, situation: Situation, steps_left: Array) -> Array:
+    def _places(self, situation: Situation, steps_left: Array, packets: Array) -> Array:
         """(places, rows, M): the sensors in range now, and at points that are scattered about the forecast track."""
         if np.isinf(self.model.channel.battery_energy):
             return situation.reachable[None]
@@ -53,16 +53,11 @@ class Planner(Myopic):
         states, axes = np.array(track)[ahead, np.arange(len(reach))], min(self.model.site.position_dimensions, 2)
         shifts = radii[:, None, None] * np.stack([np.cos(angles), np.sin(angles)], axis=1)[:, None]
         states[..., :axes] += shifts[..., :axes] * self._spread[ahead][..., :axes]
-        in_range = np.tile(
-            (situation.power <= self.model.channel.max_power) & (self._packets(situation) >= 1), (_PLACES, 1, 1)
-        )
+        in_range = np.tile((situation.power <= self.model.channel.max_power) & (packets >= 1), (_PLACES, 1, 1))
         for place in places:
             clear_out_of_range(self.model.site, states[place], situation.position, in_range[place])
         in_range[0] = situation.reachable
         return in_range
-
-    def _packets(self, situation: Situation) -> Array:
-        return np.floor(situation.energy / in_python(packet_energy)(self.model.channel, situation.power))
 
     def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
         later = {"carry": self._carry[rows], "growth": self._growth.variance, "ahead": self._ahead[rows]}
@@ -81,8 +76,12 @@ class Planner(Myopic):
         steps_left = np.where(situation.step > horizon, horizon, horizon - situation.step + 1)  # a twin runs on and on
         price, later = model.objective.price * situation.power, steps_left[:, None] - 1
         information = situation.precision * np.maximum(situation.delivery, 1e-6) * self._growth.unit[situation.kind]
-        budget = self._packets(situation) / (model.site.targets * steps_left[:, None])
-        future = Future(situation.kind, price, information, budget, self._places(situation, steps_left), self._demand)
+        packets = np.floor(situation.energy / in_python(packet_energy)(model.channel, situation.power))
+        budget, places = (
+            packets / (model.site.targets * steps_left[:, None]),
+            self._places(situation, steps_left, packets),
+        )
+        future = Future(situation.kind, price, information, budget, places, self._demand)
         scarcity, rates = future_prices(future)
         self._prices = price + _CAUTION * scarcity * (later > 0)
         lasting = np.minimum(later * self._growth.variance / model.objective.required, 1)

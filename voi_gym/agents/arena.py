@@ -76,8 +76,9 @@ class WrappedArena(Arena):
         return np.array([env.get_wrapper_attr("action_masks")() for env in self.envs])
 
     def step(self, actions: Any) -> Array:
-        space, rewards = batch_space(self.envs[0].action_space, len(self.envs)), np.zeros(len(self.envs))
-        each = list(actions if isinstance(actions, list | np.ndarray) else iterate(space, actions))
+        if not isinstance(actions, list | np.ndarray):
+            actions = iterate(batch_space(self.envs[0].action_space, len(self.envs)), actions)
+        each, rewards = list(actions), np.zeros(len(self.envs))
         if len(each) != len(self.envs):
             raise ValueError(f"the actions must have a row for each of {len(self.envs)} observations, not {len(each)}")
         self.live, self._played = self.live.copy(), self._played + 1

@@ -49,9 +49,6 @@ class Decoder:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._connect()
-
-    def _connect(self) -> None:
         self.model, self.motion, self.instruments, _, self.delivery = compiled(self.scenario)
         self.size, self.links = self.model.offsets.size, self.scenario.num_targets * self.scenario.num_sensors
         self._loners = np.flatnonzero(self.instruments.own_rows)  # the sensors that are groups of their own

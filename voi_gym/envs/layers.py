@@ -17,8 +17,9 @@ def layers_of(env: Any) -> Iterator[Any]:
     """From the outside in, through Gymnasium's and Stable-Baselines3's wrappers. Of several environments, the first."""
     while env is not None:
         yield env
-        inner = [vars(env).get(name) for name in ("env", "venv", "vector_env")] if hasattr(env, "__dict__") else []
-        env = next((each for each in (*inner, *getattr(env, "__dict__", {}).get("envs", ())) if each is not None), None)
+        own = getattr(env, "__dict__", {})
+        inner = (*map(own.get, ("env", "venv", "vector_env")), *own.get("envs", ()))
+        env = next((each for each in inner if each is not None), None)
 
 
 def schedule_of(env: Any) -> Schedule:

@@ -1,14 +1,36 @@
-"""Released ids and agents must never change. tests/stored/1/episodes.npz holds what the first release did."""
+"""What a release did must never change. Each file in PINS holds what one release gave for the probes below.
+
+To pin a new release, run this file on it: ``python tests/test_released.py tests/stored/FORMAT/released-VERSION.npz``.
+"""
+
+import contextlib
+import inspect
+import io
+import json
+import re
+import sys
+from functools import cache, partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import voi_gym
+import voi_gym.cli.main
+import voi_train.cli
 from support import ROOT
+from voi_gym.envs.registry import SUITES
 
-IDS = [f"VoISched{name}-v0" for name in ("", "Small", "Slow", "Lossy", "Battery", "Large")]
-AGENTS = "voi cost-greedy confidence-greedy random bcs voi-per-watt optimum min-power look-ahead ppo".split()  # noqa: SIM905
+PINS = [ROOT / "tests/stored/1/episodes.npz", *sorted(ROOT.glob("tests/stored/*/released-*.npz"))]
+IDS = [f"VoISched{name}-v0" for name in ("", "Small", "Slow", "Lossy", "Battery", "Large", "Fleet", "Bursty", "Range")]
+AGENTS = [
+    *("voi", "cost-greedy", "confidence-greedy", "random", "bcs", "voi-per-watt", "optimum", "min-power"),
+    *("look-ahead", "ppo", "round-robin", "max-age", "greedy", "myopic", "planner"),
+]
+WRAPPERS = ["RankedView", "DiscreteActions", "BoxActions", "MultiDiscreteActions"]
+COMMANDS = ["leaderboard", "sweep", "play", "bound", "reproduce", "example", "check", "bench"]
+# Constructors and hooks that only the package itself calls.
+INTERNAL = ["Results", "Sweep", *(f"RankedAgent.{name}" for name in ("act", "check", "for_env", "prepare"))]
 
 
 def random_play(env_id):
@@ -26,6 +48,24 @@ def random_play(env_id):
     }
 
 
+def single_play(env_id):
+    """The spaces, every ``info`` key, and what a planner is told."""
+    env = gym.make(env_id)
+    observation, at_reset = env.reset(seed=12)
+    actions = np.random.default_rng(1).random((8, env.action_space.n)) < 14 / env.action_space.n
+    for action in actions:
+        observation, _, _, _, info = env.step(action)
+    return {
+        "low": env.observation_space.low,
+        "high": env.observation_space.high,
+        "masks": env.unwrapped.action_masks(),
+        "expected_cost": voi_gym.expected_cost(env, observation, actions),
+        "imagined": voi_gym.imagine(env, observation, len(actions), seed=3).step(actions)[1],
+        **{f"reset {key}": np.asarray(value) for key, value in at_reset.items()},
+        **{f"info {key}": np.asarray(value) for key, value in info.items()},
+    }
+
+
 def decisions(env_id, name):
     envs = gym.make_vec(env_id, 2)
     agent, (observations, _), actions = voi_gym.make_agent(name, envs), envs.reset(seed=21), []
@@ -34,23 +74,113 @@ def decisions(env_id, name):
     for _ in range(100):
         actions.append(agent.predict(observations)[0])
         observations, *_ = envs.step(actions[-1])
-    return np.packbits(np.reshape(actions, (200, -1)), axis=1)
+    return {name: np.packbits(np.reshape(actions, (200, -1)), axis=1)}
 
 
-@pytest.fixture(scope="module")
-def pinned():
-    with np.load(ROOT / "tests/stored/1/episodes.npz") as archive:
-        return dict(archive)
+def drawn_from(space, generator):
+    """Not by ``space.sample``, which Gymnasium may change."""
+    if isinstance(space, gym.spaces.Box):
+        return generator.uniform(space.low, space.high).astype(space.dtype)
+    counts = 2 if isinstance(space, gym.spaces.MultiBinary) else getattr(space, "nvec", getattr(space, "n", None))
+    return generator.integers(counts, size=space.shape)
+
+
+def wrapped_play(env_id, wrapper, prefix):
+    env = gym.make_vec(env_id, 2) if prefix else gym.make(env_id)
+    for name in dict.fromkeys(["RankedView", wrapper]):
+        env = getattr(voi_gym, prefix + name)(env)
+    generator, _ = np.random.default_rng(2), env.reset(seed=13)
+    steps = [env.step(drawn_from(env.action_space, generator)) for _ in range(12)]
+    masks = next(each for each in (env, env.env) if hasattr(each, "action_masks")).action_masks()
+    found = {"view": steps[-1][0], "reward": np.array([step[1] for step in steps]), "masks": masks}
+    found |= {"scheduled": np.packbits([step[4]["scheduled"] for step in steps])}
+    return {f"{prefix}{wrapper} {key}": value for key, value in found.items()}
+
+
+def ranked_agent(env_id):
+    class WhileMissing:
+        def predict(self, views, **_):
+            return views.reshape(len(views), places, -1)[..., 3] > 0, None
+
+    places = voi_gym.RankedView(gym.make(env_id), top=5).action_space.n
+    results = voi_gym.leaderboard(
+        [lambda env: voi_gym.RankedAgent(WhileMissing(), env, 5)], env_id, episodes=2, workers=1, yardsticks=False
+    )
+    return {"RankedAgent": np.array(results.to_dict()["agents"][0]["episode_costs"])}
+
+
+PROBES = {
+    "episodes": [random_play, single_play],
+    "agents": [partial(decisions, name=name) for name in AGENTS],
+    "wrappers": [
+        *(partial(wrapped_play, wrapper=wrapper, prefix=prefix) for wrapper in WRAPPERS for prefix in ("", "Vector")),
+        ranked_agent,
+    ],
+}
+
+
+def probed(env_id, subject):
+    return {f"{env_id} {key}": value for probe in PROBES[subject] for key, value in probe(env_id).items()}
+
+
+def flags_of(main, *words):
+    with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
+        main([*words, "--help"])
+    return re.findall(r"^  (--[\w-]+)", text.getvalue(), re.MULTILINE)
+
+
+def arguments_of(function):
+    """Those that may be given by position are numbered. A plain default is part of the promise."""
+    found = []
+    for at, each in enumerate(inspect.signature(function).parameters.values()):
+        default = f"={each.default!r}" if isinstance(each.default, int | float | str | None) else ""
+        found.append(f"{f'{at}: ' if each.kind is each.POSITIONAL_OR_KEYWORD else ''}{each.name}{default}")
+    return found
+
+
+def surface():
+    """The public names with their arguments, the commands with their flags, and the suites with their ids."""
+    found = {f"voi-gym {name}": flags_of(voi_gym.cli.main.main, name) for name in COMMANDS}
+    found |= {"voi-train": flags_of(voi_train.cli.main)} | {f"suite {name}": [str(SUITES[name])] for name in SUITES}
+    public = {name: getattr(package, name) for package in (voi_gym, voi_train) for name in package.__all__}
+    public |= {"Env": type(gym.make(IDS[0]).unwrapped), "VectorEnv": type(gym.make_vec(IDS[0]))}
+    for name, value in public.items():
+        found[name] = arguments_of(value)
+        for method, function in inspect.getmembers(value, inspect.isroutine) if inspect.isclass(value) else ():
+            if method[0] != "_" and inspect.getdoc(function) and function.__module__.startswith("voi_"):
+                found[f"{name}.{method}"] = arguments_of(function)
+    return {name: parts for name, parts in found.items() if name not in INTERNAL}
+
+
+@cache
+def pins():
+    return [dict(np.load(path)) for path in PINS]
+
+
+@pytest.mark.parametrize("subject", PROBES)
+@pytest.mark.parametrize("env_id", IDS)
+def test_all_is_as_it_was_when_released(env_id, subject):
+    for key, value in probed(env_id, subject).items():
+        for pinned in [pins()[-1][key], *(release[key] for release in pins()[:-1] if key in release)]:
+            # Another C library may round a logarithm the other way.
+            rounding = 1e-6 if value.dtype == np.float32 else 1e-9
+            np.testing.assert_allclose(value, pinned, rtol=rounding, err_msg=key, strict=True)
 
 
 @pytest.mark.parametrize("env_id", IDS)
-def test_an_id_plays_the_episodes_that_it_played_when_released(env_id, pinned):
-    for key, value in random_play(env_id).items():
-        # Another C library may round a logarithm the other way.
-        np.testing.assert_allclose(value, pinned[f"{env_id} {key}"], rtol=1e-6 if key in "first last" else 1e-9)
+def test_no_info_key_is_gone(env_id):
+    now = {f"{env_id} {key}" for key in single_play(env_id)}
+    assert {key for release in pins() for key in release if re.match(f"{env_id} (info|reset) ", key)} <= now
 
 
-@pytest.mark.parametrize("env_id", IDS)
-def test_the_agents_decide_as_they_did_when_released(env_id, pinned):
-    for name in AGENTS:
-        assert np.array_equal(decisions(env_id, name), pinned[f"{env_id} {name}"]), name
+def test_no_name_argument_or_flag_is_gone():
+    now = surface()
+    for release in pins()[1:]:
+        for name, parts in json.loads(release["surface"].item()).items():
+            assert set(parts) <= set(now[name]), name
+
+
+if __name__ == "__main__":
+    arrays = {key: value for each in IDS for subject in PROBES for key, value in probed(each, subject).items()}
+    with open(sys.argv[1], "xb") as file:
+        np.savez_compressed(file, surface=json.dumps(surface()), **arrays)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-from support import ROOT
+from support import ROOT, one_row
 from voi_gym import Results, Scenario, Sweep, Twin
 from voi_gym.agents.episodes import VALIDATION_SEEDS, play
 from voi_train.checkpoint import Checkpoint
@@ -48,12 +48,26 @@ def test_a_gymnasium_spec():
     assert [type(env).__name__, type(env.env).__name__] == ["MultiDiscreteActions", "RankedView"]
 
 
-def test_a_run_folder_resumes_and_keeps_its_history(command, tmp_path):
-    shutil.copytree(FIRST / "run", tmp_path / "run")
-    before = Checkpoint.load(FIRST / "run/last.npz")
-    assert command("--resume", "--out", "run", "--steps", 2 * before.steps, entry=main)[0] == 0
-    after = Checkpoint.load(tmp_path / "run/last.npz")
-    assert after.steps >= 2 * before.steps and after.history[: len(before.history)] == before.history
+@pytest.mark.parametrize("name", ["run", "fleet_run", "seeds_run"])
+def test_a_run_folder_plays_as_it_did_and_resumes_where_it_was(name, command, tmp_path):
+    shutil.copytree(FIRST / name, tmp_path / name)
+    stored = {path: Checkpoint.load(path) for path in (tmp_path / name).rglob("last.npz")}
+    for path, before in stored.items():
+        played = play(path, Scenario.load(path.parent / "scenario.toml"), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 2))
+        assert played.trace.cost.mean() == pytest.approx(before.history[-1]["cost"])
+    assert stored and command("--resume", "--out", name, "--steps", 128, "--workers", 1, entry=main)[0] == 0
+    for path, before in stored.items():
+        after = Checkpoint.load(path)
+        assert after.steps == 128 and after.history[: len(before.history)] == before.history
+        assert after.optimizer["0.step"] == 2 * before.optimizer["0.step"]
+        for key, weights in before.weights.items():  # a few small steps on, and not a new start
+            np.testing.assert_allclose(after.weights[key], weights, atol=0.02)
+
+
+@pytest.mark.parametrize(("name", "costs"), json.loads((FIRST / "zips/costs.json").read_text()).items())
+def test_a_stable_baselines3_zip_scores_as_it_did(name, costs):
+    row = one_row(FIRST / "zips" / name, episodes=3, num_sensors=6, horizon=4, sensing_range=60)
+    assert row["episode_costs"] == pytest.approx(costs)
 
 
 def test_a_sweep():

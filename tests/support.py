@@ -6,6 +6,7 @@ import signal
 import time
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 
 import voi_gym
@@ -123,6 +124,20 @@ class Raises(Constant):
 class Dies(Constant):
     def predict(self, *arguments, **options):
         os.kill(os.getpid(), signal.SIGKILL)
+
+
+class Stages(gym.Wrapper):
+    """A curriculum: power becomes dear after the first three episodes."""
+
+    def __init__(self, env, lock=None):
+        super().__init__(env)
+        self.episodes, self.lock = 0, lock
+
+    def reset(self, *, seed=None, options=None):
+        self.episodes += 1
+        with open("episodes.txt", "a") as file:
+            print(self.episodes, file=file)
+        return self.env.reset(seed=seed, options={"power_weight": 0.005 if self.episodes <= 3 else 0.3})
 
 
 def halves(env):

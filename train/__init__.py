@@ -3,12 +3,23 @@
 The names in ``__all__`` are public; submodules are not. Saved policies act without torch.
 """
 
+from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .sequential.policy import PickingPolicy
+    from .training import Training, train
     from .vec_env import SB3VecEnv, make_vec_env
 
-__all__ = ["SB3VecEnv", "make_vec_env"]
+__all__ = ["PickingPolicy", "SB3VecEnv", "Training", "make_vec_env", "train"]
+
+_HOMES = {
+    "PickingPolicy": "sequential.policy",
+    "SB3VecEnv": "vec_env",
+    "Training": "training",
+    "make_vec_env": "vec_env",
+    "train": "training",
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -17,6 +28,4 @@ def __getattr__(name: str) -> Any:
     from voi_gym.agents.kit import require
 
     require("stable_baselines3", "train")
-    from . import vec_env
-
-    return getattr(vec_env, name)
+    return getattr(_import_module(f".{_HOMES[name]}", __name__), name)

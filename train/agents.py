@@ -1,19 +1,34 @@
-"""Checkpoints as agents. They need neither torch nor a solver, and always take their most likely action."""
+"""Checkpoints as agents. They always take their most likely action, and only a user's own network needs torch."""
 
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
+from gymnasium.vector.utils import batch_space, iterate
 
-from voi_gym.agents.kit import Agent, Array, Bound, RankedAgent, Scenario, Scheduler, Situation, changer_in
+from voi_gym.agents.kit import (
+    Agent,
+    Array,
+    Bound,
+    RankedAgent,
+    Scenario,
+    Scheduler,
+    Situation,
+    changer_in,
+    require,
+    single_space,
+)
 
 from .checkpoint import Checkpoint
-from .sequential.dense import dense_batch, stack_layers
-from .sequential.picks import Picker
+from .sequential.dense import Dense, relu
+from .sequential.features import FEATURES
+from .sequential.picks import Decisions, Scorer
 from .settings import PICKING
 
 RANKED_TOP = 8
 NORMALISED_LIMIT, NORMALISED_EPSILON = 10.0, 1e-8
+_SCORER_LAYERS = ["scorer.0", "scorer.2", "scorer.4"]
 _MLP_LAYERS = ["mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net"]
 
 
@@ -49,36 +64,51 @@ class _Trained(Bound):
         check_fit(self.checkpoint, self.scenario, self.name)
 
 
+def _scorer(checkpoint: Checkpoint) -> Scorer:
+    if reference := checkpoint.settings.network:
+        require("torch", "train")
+        from .sequential.networks import as_scorer, trained_network
+
+        inputs = FEATURES[checkpoint.settings.policy]
+        return as_scorer(trained_network(reference, checkpoint.weights, checkpoint.example_scores, inputs))
+    return Dense(checkpoint.weights, _SCORER_LAYERS, relu)
+
+
 class PickingAgent(_Trained, Scheduler):
     def prepare(self) -> None:
         super().prepare()
-        self._picker = Picker(
-            self.checkpoint.settings.policy, self.model, self.checkpoint.scenario["battery_energy"] is not None
-        )
-        self._picker.use(self.checkpoint.weights)
+        self._scorer = _scorer(self.checkpoint)
 
     def choose(self, situation: Situation) -> Array:
-        return self._picker.choose(situation)
+        batteries = self.checkpoint.scenario["battery_energy"] is not None
+        return Decisions(self.checkpoint.settings.policy, self.model, situation, batteries).best(self._scorer)
 
 
 class _Mlp:
-    """SB3's MlpPolicy, with the normalisation that it was trained with."""
+    """SB3's MlpPolicy on a batch of flat observations, with the normalisation that it was trained with."""
 
     def __init__(self, checkpoint: Checkpoint) -> None:
-        self._layers, self._statistics = stack_layers(checkpoint.weights, _MLP_LAYERS), checkpoint.normalisation
+        self._network, self._statistics = Dense(checkpoint.weights, _MLP_LAYERS, np.tanh), checkpoint.normalisation
 
     def predict(self, observation: Any, state: Any = None, *_: Any, **__: Any) -> tuple[Array, Any]:
-        values, size = np.atleast_2d(observation), len(self._layers[0]) - 1
-        if values.shape[1:] != (size,):
-            raise ValueError(f"this policy takes observations of {size} values, not shape {np.shape(observation)}")
+        values = observation
+        if values.shape[1] != self._network.inputs:
+            raise ValueError(f"this policy takes observations of {self._network.inputs} values, not {values.shape[1]}")
         if self._statistics:
             values = (values - self._statistics["mean"]) / np.sqrt(self._statistics["var"] + NORMALISED_EPSILON)
             values = values.clip(-NORMALISED_LIMIT, NORMALISED_LIMIT)
-        values = np.array(values, np.float32, order="C")
-        for layer in self._layers[:-1]:
-            values = np.tanh(dense_batch(values, layer))
-        action = (dense_batch(values, self._layers[-1]) > 0).astype(np.int8)
-        return action.reshape(*np.shape(observation)[:-1], -1), state
+        return self._network(values) > 0, state
+
+
+def _flattened(space: gym.Space[Any], observation: Any) -> Array:
+    """One observation of any space as (values,), or a batch as (B, values)."""
+    part, values = space, observation
+    while isinstance(part, gym.spaces.Dict | gym.spaces.Tuple):
+        key: Any = next(iter(part.keys())) if isinstance(part, gym.spaces.Dict) else 0
+        part, values = part[key], values[key]
+    if np.ndim(values) == len(part.shape or ()):
+        return np.asarray(gym.spaces.flatten(space, observation))
+    return np.array([gym.spaces.flatten(space, each) for each in iterate(batch_space(space, 1), observation)])
 
 
 class MlpAgent(_Trained):
@@ -89,6 +119,7 @@ class MlpAgent(_Trained):
             raise ValueError(
                 f"{self.name} was trained behind {trained or 'no observation wrapper'}, not {changer or 'none'}"
             )
+        self._changed_space = single_space(env) if changer else None
 
     def prepare(self) -> None:
         super().prepare()
@@ -96,7 +127,11 @@ class MlpAgent(_Trained):
         self._inner: Any = RankedAgent(mlp, self.scenario, RANKED_TOP) if ranked else mlp
 
     def checked(self, observation: Any) -> Array:
-        return np.atleast_2d(observation) if self.checkpoint.observations_changed_by else super().checked(observation)
+        return super().checked(observation) if self._changed_space is None else np.atleast_2d(observation)
+
+    def predict(self, observation: Any, *arguments: Any, **options: Any) -> tuple[Array, Any]:
+        flat = observation if self._changed_space is None else _flattened(self._changed_space, observation)
+        return super().predict(flat, *arguments, **options)
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
         return self._inner.predict(observations, state)

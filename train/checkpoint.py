@@ -1,4 +1,7 @@
-"""Checkpoints: a NumPy archive of plain arrays and one JSON text. Loading one runs no code."""
+"""Checkpoints: a NumPy archive of plain arrays and one JSON text. ``load`` runs no code.
+
+Format 2 added the setting ``network``, ``example_scores`` and ``environments``.
+"""
 
 import json
 import zipfile
@@ -11,8 +14,8 @@ from voi_gym.agents.kit import Array, files
 
 from .settings import Settings
 
-FORMAT = 1
-_GROUPS = ("weights", "optimizer", "normalisation")
+FORMAT = 2
+_GROUPS = ("weights", "optimizer", "normalisation", "environments")
 
 
 @dataclass
@@ -29,6 +32,8 @@ class Checkpoint:
     weights: dict[str, Array] = field(default_factory=dict)
     optimizer: dict[str, Array] = field(default_factory=dict)
     normalisation: dict[str, Array] = field(default_factory=dict)
+    example_scores: list[float] = field(default_factory=list)  # by which a user's network is known again
+    environments: dict[str, Array] = field(default_factory=dict)  # a user's own, pickled, under voi-gym's version
 
     @property
     def steps(self) -> int:

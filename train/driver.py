@@ -7,6 +7,7 @@ from pathlib import Path
 from voi_gym.agents.kit import Job, Lost, Task, printable, progress_bar, run_jobs
 
 from .checkpoint import Checkpoint
+from .environments import Running, can_travel
 from .folder import BEST, RunFolder, best_row, ratio
 from .rounds import train_round
 
@@ -20,14 +21,21 @@ def _score(checkpoint: Checkpoint, row: dict[str, float]) -> str:
     return f"{row['steps']:>10,.0f} steps, {row['seconds']:4.0f} s: cost {row['cost']:.4g} = {ratios}"
 
 
-def train(runs: dict[Path, Checkpoint], task: Task, workers: int | None, ray: str | None) -> None:
+def _unreported(steps: int) -> None:
+    """A worker cannot reach the progress bar."""
+
+
+def finish(runs: dict[Path, Checkpoint], task: Task, workers: int | None, ray: str | None, progress: bool) -> None:
     """Take each run to its last step. One run alone stays in this process."""
     folders = {path: RunFolder(path, task.scenario) for path in runs}
-    workers, ray = (1, None) if not task.portable else (1 if len(runs) == 1 else workers, ray)
+    running = {path: Running() for path in runs}  # in a worker, a round gets an empty one, and reads the checkpoint
+    workers = 1 if len(runs) == 1 else workers
+    if (workers, ray) != (1, None) and not can_travel(task):
+        workers, ray = 1, None
     jobs: deque[Job] = deque()
     for path in runs if len(runs) > 1 else ():  # an empty folder shows a leaderboard that a seed is still to come
         path.mkdir(parents=True, exist_ok=True)
-    with progress_bar() as bar:
+    with progress_bar(progress) as bar:
         bars = {
             path: bar.add_task(f"seed {run.settings.seed}", total=run.settings.steps, completed=run.steps)
             for path, run in runs.items()
@@ -38,8 +46,8 @@ def train(runs: dict[Path, Checkpoint], task: Task, workers: int | None, ray: st
                 bar.update(bars[path], completed=runs[path].steps + steps)
 
             if _unfinished(runs[path]):
-                here = workers == 1 and ray is None
-                jobs.append((path, partial(train_round, runs[path], task, report if here else None)))
+                told = report if workers == 1 and ray is None else _unreported
+                jobs.append((path, partial(train_round, runs[path], task, running[path], told)))
 
         try:
             for path in runs:
@@ -50,12 +58,13 @@ def train(runs: dict[Path, Checkpoint], task: Task, workers: int | None, ray: st
                 runs[path] = run
                 folders[path].record(run)
                 bar.update(bars[path], completed=run.steps)
-                print(f"seed {run.settings.seed} {_score(run, run.history[-1])}", flush=True)
+                if progress:
+                    print(f"seed {run.settings.seed} {_score(run, run.history[-1])}", flush=True)
                 submit(path)
         finally:
             for folder in folders.values():
                 folder.close()
-    for path, run in runs.items():
+    for path, run in runs.items() if progress else ():
         share = run.history[-1]["env_seconds"] / run.history[-1]["seconds"]
         print(f"{printable(str(path / BEST))}: {_score(run, best_row(run)).strip()}")
         print(f"  {100 * share:.1f} % of the training time went to environments and wrappers")

@@ -4,6 +4,7 @@ import csv
 import io
 import shutil
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -61,16 +62,16 @@ class RunFolder:
     def record(self, checkpoint: Checkpoint) -> None:
         """Write a finished round. The last checkpoint goes after the best, so a kill between them loses neither."""
         row = checkpoint.history[-1]
-        if row is best_row(checkpoint):
-            checkpoint.save(self.path / BEST)
         if not (self.path / SCENARIO).exists():
             self._scenario.save(self.path / SCENARIO)
+        if row is best_row(checkpoint):
+            replace(checkpoint, environments={}).save(self.path / BEST)
         checkpoint.save(self.path / LAST)
         self._log(checkpoint.steps, self._with_ratios(checkpoint, row))
         self._write_table(checkpoint)
 
     def _log(self, step: int, row: dict[str, float]) -> None:
-        """For TensorBoard, through its own writer, which needs no torch."""
+        """For TensorBoard."""
         from tensorboard.compat.proto import event_pb2, summary_pb2
         from tensorboard.summary.writer.event_file_writer import EventFileWriter
 

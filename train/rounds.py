@@ -3,22 +3,44 @@
 A resumed run, or one whose rounds were spread over a cluster, therefore equals one that was never interrupted.
 """
 
+import random
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+import torch
 
 from voi_gym.agents.kit import VALIDATION_SEEDS, Task, check_length, check_memory, mean_per_episode, play
 
 from .agents import agent_of
 from .checkpoint import Checkpoint
-from .lesson import Lesson
+from .environments import Running
+from .learner import learn
+from .sequential.features import FEATURES
+from .sequential.networks import located, own_network
 from .settings import PICKING, Settings
+
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@contextmanager
+def _process_borrowed(threads: int) -> Iterator[None]:
+    """SB3 seeds the global generators and draws from them. A tuner that calls us gets them back as they were."""
+    with _ONE_AT_A_TIME, torch.random.fork_rng(devices=[]):
+        before = random.getstate(), np.random.get_state(), torch.get_num_threads()
+        torch.set_num_threads(threads)
+        try:
+            yield
+        finally:
+            random.setstate(before[0])
+            np.random.set_state(before[1])
+            torch.set_num_threads(before[2])
 
 
 def wrappers_of(task: Task) -> list[str]:
@@ -40,12 +62,13 @@ def check_trainable(task: Task, settings: Settings) -> None:
         raise ValueError(
             f"voi-train needs the environment's own actions, not {task.spaces[1]}; train with Stable-Baselines3"
         )
-    if settings.policy != "mlp" and (
-        cause := task.observations_changed_by or (task.varies and "its changing scenario")
-    ):
+    if settings.policy != "mlp" and (cause := task.observations_changed_by):
         raise ValueError(
             f"the policy {settings.policy} decodes the observations, but {cause} changes them; use --policy mlp"
         )
+    if settings.network:
+        with _process_borrowed(settings.threads):
+            own_network(located(settings.network), FEATURES[settings.policy])
 
 
 def validation_cost(agent: Any, task: Task, settings: Settings) -> float:
@@ -56,28 +79,26 @@ def validation_cost(agent: Any, task: Task, settings: Settings) -> float:
 def references_for(task: Task, settings: Settings) -> dict[str, float]:
     """The yardsticks that hold: ``voi`` needs the observations as they are, and ``optimum`` all else too."""
     names = [] if task.observations_changed_by else ["voi"] if task.wrappers else ["voi", "optimum"]
-    return {name: validation_cost(name, task, settings) for name in names}
+    with _process_borrowed(settings.threads):
+        return {name: validation_cost(name, task, settings) for name in names}
 
 
-def train_round(checkpoint: Checkpoint, task: Task, report: Callable[[int], None] | None = None) -> Checkpoint:
-    """The checkpoint one round later, scored."""
-    started, settings = time.perf_counter(), checkpoint.settings
-    lesson = Lesson(checkpoint, _forgiving(task), report or (lambda _: None))
-    learner = import_module(
-        ".sequential.ppo" if settings.policy in PICKING else ".stock", __package__
-    )  # torch is slow to load
-    learnt = learner.learn(lesson)
-    trained = replace(
-        checkpoint, weights=learnt.weights, optimizer=learnt.optimizer, normalisation=learnt.normalisation
-    )
-    if not all(np.isfinite(array).all() for array in trained.weights.values()):
-        raise ValueError("training diverged; start again with a lower --learning-rate")
+def train_round(checkpoint: Checkpoint, task: Task, running: Running, report: Callable[[int], None]) -> Checkpoint:
+    """The checkpoint one round later, scored. The first round only makes the untrained policy."""
+    settings = checkpoint.settings
+    steps = settings.round_steps(task.steps) if checkpoint.history else 0
+    with _process_borrowed(settings.threads):
+        started = time.perf_counter()
+        trained, logged = learn(checkpoint, _forgiving(task), steps, running, report)
+        if not all(np.isfinite(array).all() for array in trained.weights.values()):
+            raise ValueError("training diverged; start again with a lower --learning-rate")
+        cost = validation_cost(partial(agent_of, trained), task, settings)
     before = checkpoint.history[-1] if checkpoint.history else {"seconds": 0.0, "env_seconds": 0.0}
     row = {
-        "steps": checkpoint.steps + lesson.steps,
-        "cost": validation_cost(partial(agent_of, trained), task, settings),
+        "steps": checkpoint.steps + steps,
+        "cost": cost,
         "seconds": before["seconds"] + time.perf_counter() - started,
-        "env_seconds": before["env_seconds"] + learnt.env_seconds,
-        **learnt.logged,
+        **logged,
+        "env_seconds": before["env_seconds"] + logged["env_seconds"],
     }
     return replace(trained, history=[*checkpoint.history, row])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.agents.kit import DEFAULT_ID, Scenario
+from voi_gym.agents.kit import DEFAULT_ID, Scenario, importable
 from voi_gym.agents.kit import checks as c
 
 PICKING = ("sequential", "links")  # the policies that pick one link after another
@@ -17,6 +17,10 @@ def _setting(default: Any, check: c.Check, meaning: str) -> Any:
     return field(default=default, metadata={"check": check, "meaning": meaning})
 
 
+def _network(value: Any) -> str | None:
+    return value if value is None else c.function().convert(importable("network", value))
+
+
 @dataclass(frozen=True)
 class Settings:
     policy: str = _setting(
@@ -24,6 +28,11 @@ class Settings:
         c.choice(*POLICIES),
         "sequential; links (the same, with more features); ranked (MlpPolicy on the ranked view); or mlp (on the raw "
         "observation)",
+    )
+    network: str | None = _setting(
+        None,
+        c.Check("'file.py:factory' or 'module:factory'", _network),
+        "your own scorer for sequential and links, as file.py:factory. Resuming or ranking the run imports that code",
     )
     steps: int = _setting(1_000_000, c.whole(1), "environment steps, rounded up to whole rounds")
     seed: int = _setting(0, c.whole(0, 2**32 - 1), "training seed")
@@ -42,7 +51,7 @@ class Settings:
     normalize: bool = _setting(False, c.Check("true or false", bool), "normalise observations (ranked and mlp)")
     eval_every: int = _setting(50_000, c.whole(1), "steps in a round, at least an episode; each ends in a checkpoint")
     eval_episodes: int = _setting(200, c.whole(1), "episodes that choose the best checkpoint")
-    threads: int = _setting(1, c.whole(1), "torch threads (ranked and mlp); results depend on it")
+    threads: int = _setting(1, c.whole(1), "torch threads; results depend on it")
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -53,6 +62,8 @@ class Settings:
             raise ValueError(f"--num-envs ({self.num_envs}) must be a multiple of --group-size ({self.group_size})")
         if self.normalize and self.policy in PICKING:
             raise ValueError("--normalize goes with --policy ranked or mlp; the others scale their own inputs")
+        if self.network and self.policy not in PICKING:
+            raise ValueError("--network scores candidates, so it goes with --policy sequential or links")
 
     def round_steps(self, horizon: int) -> int:
         """Whole rollouts that cover whole episodes, since each round begins new ones."""
@@ -106,6 +117,8 @@ _FOR_THE_PRESENT = {"n_steps": 10, "n_epochs": 1, "batch_size": 128, "learning_r
 
 def settings_for(scenario: Scenario, **given: Any) -> Settings:
     """The given settings, with the rest chosen to suit the policy and the scenario."""
+    if given.get("network") and "width" in given:
+        raise ValueError("--width shapes our own network; leave it out with --network")
     suited = _FOR_POLICY.get(given.get("policy", ""), {}) | _FOR_PROBLEM.get(closest_id(scenario), {})
     if scenario.objective != "violation":
         suited["policy"] = "links"

@@ -8,21 +8,19 @@ import torch
 
 import voi_gym
 from support import ROOT, visited
-from voi_gym.engine.decoder import Decoder
 from voi_gym.model.observation import belief_size
-from voi_train.sequential import loss
-from voi_train.sequential.dense import dense_batch, stack_layers
-from voi_train.sequential.features import CANDIDATES, FEATURES
-from voi_train.sequential.network import adam_step, new_network
-from voi_train.sequential.picks import STOP, Picker
+from voi_train.sequential.dense import Dense, relu
 
 
 @pytest.mark.parametrize("inputs", [3, 8, 26])
 def test_dense_equals_torch(inputs):
     torch.manual_seed(0)
-    layer, rows = torch.nn.Linear(inputs, 69), torch.randn(7, inputs)
-    (stacked,) = stack_layers({f"a.{name}": value.numpy() for name, value in layer.state_dict().items()}, ["a"])
-    np.testing.assert_allclose(dense_batch(rows.numpy(), stacked), layer(rows).detach(), atol=1e-5)
+    network = torch.nn.Sequential(torch.nn.Linear(inputs, 69), torch.nn.ReLU(), torch.nn.Linear(69, 2))
+    ours, rows = (
+        Dense({name: each.numpy() for name, each in network.state_dict().items()}, ["0", "2"], relu),
+        torch.randn(7, inputs),
+    )
+    np.testing.assert_allclose(ours(rows.numpy()), network(rows).detach(), atol=1e-5)
 
 
 @pytest.mark.parametrize(("env_id", "count"), [("VoISched-v0", 20), ("VoISched-v0", 200), ("VoISchedBattery-v0", 60)])
@@ -48,67 +46,6 @@ def test_the_shipped_policy_is_small_and_needs_neither_torch_nor_a_solver():
 def test_the_shipped_policy_beats_the_ranking_that_it_is_given():
     ppo, ranking = voi_gym.leaderboard(["ppo", "voi-per-watt"], episodes=50, seed=5000, workers=1).to_dict()["agents"]
     assert (ppo["name"], ppo["worst_rank"], ranking["rank"]) == ("ppo", 1, 2)
-
-
-def recorded_picks(copies, observations=1):
-    """Sampled decisions of an untrained policy."""
-    env, generator = gym.make("VoISched-v0"), np.random.default_rng(0)
-    decoder = Decoder(env.unwrapped.scenario)
-    weights = new_network("scorer", FEATURES["sequential"], 16, generator)
-    weights |= new_network("critic", 2 * FEATURES["sequential"], 16, generator)
-    picker = Picker("sequential", decoder.model, batteries=True)
-    picker.use(weights)
-    seen = np.repeat(list(visited(env, 0, observations)), copies, axis=0)
-    turns = picker.room(len(seen))
-    picker.choose(decoder.situation(seen), generator.random((len(seen), picker.length)), turns)
-    return weights, turns
-
-
-def in_torch(weights, name, inputs):
-    for layer in (0, 2, 4):
-        inputs = torch.nn.functional.linear(inputs, *(weights[f"{name}.{layer}.{key}"] for key in ("weight", "bias")))
-        inputs = inputs if layer == 4 else inputs.relu()
-    return inputs[..., 0]
-
-
-def choices(weights, turns):
-    """torch's distribution of each turn, with stopping last."""
-    offered = torch.tensor(turns.offered & (np.arange(turns.offered.shape[1]) < turns.length[:, None])[..., None])
-    scores = in_torch(weights, "scorer", torch.tensor(turns.features).where(offered[..., None], 0))
-    return torch.distributions.Categorical(logits=torch.nn.functional.pad(scores.where(offered, -1e9), (0, 1)))
-
-
-def test_picks_are_sampled_with_the_networks_probabilities():
-    weights, turns = recorded_picks(6000)
-    expected = choices({name: torch.tensor(each) for name, each in weights.items()}, turns).probs[0, 0].numpy()
-    taken = np.where(turns.taken[:, 0] == STOP, CANDIDATES, turns.taken[:, 0])
-    np.testing.assert_allclose(np.bincount(taken, minlength=len(expected)) / 6000, expected, atol=0.015)
-
-
-def test_the_gradient_and_the_step_equal_torchs(monkeypatch):
-    monkeypatch.setattr(loss, "SMALL_SLOPE", 1e-9)  # so that no row is left to chance
-    weights, turns = recorded_picks(10, 10)
-    generator = np.random.default_rng(1)
-    advantages, returns = generator.normal(size=(2, 100))
-    ours = {name: each + generator.normal(0, 0.1, each.shape).astype(np.float32) for name, each in weights.items()}
-    theirs = {name: torch.tensor(each, requires_grad=True) for name, each in ours.items()}
-    played = torch.tensor(np.arange(turns.taken.shape[1]) < turns.length[:, None])
-    taken = torch.tensor(np.where(turns.taken == STOP, CANDIDATES, turns.taken)).where(played, CANDIDATES)
-    distribution = choices(theirs, turns)
-    ratio = (distribution.log_prob(taken).sum(1) - torch.tensor(turns.log_probability)).exp()
-    scaled = torch.tensor((advantages - advantages.mean()) / advantages.std(ddof=1))
-    errors = in_torch(theirs, "critic", torch.tensor(turns.summary)) - torch.tensor(returns)
-    policy = -torch.min(scaled * ratio, scaled * ratio.clamp(0.8, 1.2)).mean()
-    (policy - 0.01 * distribution.entropy().sum(1).mean() + 0.5 * errors.square().mean()).backward()
-    gradient, logged = loss.gradient_of(ours, turns, np.arange(100), advantages, returns, loss.Terms(0.2, 0.01))
-    assert 0 < logged["clip_fraction"] < 1
-    for name, each in theirs.items():
-        np.testing.assert_allclose(gradient[name], each.grad, atol=2e-5, rtol=1e-3, err_msg=name)
-    torch.nn.utils.clip_grad_norm_(theirs.values(), 0.5)
-    torch.optim.Adam(theirs.values(), 0.003, eps=1e-5).step()
-    adam_step(ours, {}, gradient, 0.003)
-    for name, each in theirs.items():
-        np.testing.assert_allclose(ours[name], each.detach(), atol=3e-5)
 
 
 def test_the_shipped_policy_says_when_it_is_far_from_its_training():

@@ -1,5 +1,7 @@
 """Dense layers without torch. Unlike BLAS, they give a row the same bits in a batch of any size."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from voi_gym.agents.kit import Array, inline, lean_kernel, rows_from, scratch_vector
@@ -26,7 +28,7 @@ def _block(size: tuple[float, ...], inputs: Array, layer: Array, first: int, out
 
 
 @inline
-def dense(inputs: Array, layer: Array, outputs: Array) -> None:
+def _dense(inputs: Array, layer: Array, outputs: Array) -> None:
     """outputs (O) = inputs (I) · weights + bias, where layer (I + 1, O) has the bias in its last row."""
     whole = len(outputs) - len(outputs) % len(_BLOCK)
     for first in range(0, whole, len(_BLOCK)):
@@ -38,16 +40,30 @@ def dense(inputs: Array, layer: Array, outputs: Array) -> None:
 @lean_kernel
 def _dense_rows(inputs: Array, layer: Array, outputs: Array) -> None:
     for row in range(len(inputs)):
-        dense(inputs[row], layer, outputs[row])
+        _dense(inputs[row], layer, outputs[row])
 
 
-def dense_batch(inputs: Array, layer: Array) -> Array:
-    outputs = np.empty((len(inputs), layer.shape[1]), np.float32)
-    _dense_rows(inputs, layer, outputs)
-    return outputs
+class Dense:
+    """A saved network of linear layers with an activation between them. It maps (rows, inputs) to (rows, outputs).
+
+    Args:
+        weights: As torch stores them.
+        names: The linear layers, in order.
+        activation: A NumPy function.
+    """
+
+    def __init__(self, weights: dict[str, Array], names: list[str], activation: Callable[[Array], Array]) -> None:
+        stacked = (np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]]) for name in names)
+        self._layers, self._activation = [np.ascontiguousarray(each, np.float32) for each in stacked], activation
+        self.inputs = len(self._layers[0]) - 1
+
+    def __call__(self, values: Array) -> Array:
+        for depth, layer in enumerate(self._layers):
+            inputs = self._activation(values) if depth else np.ascontiguousarray(values, np.float32)
+            values = np.empty((len(inputs), layer.shape[1]), np.float32)
+            _dense_rows(inputs, layer, values)
+        return values
 
 
-def stack_layers(weights: dict[str, Array], names: list[str]) -> tuple[Array, ...]:
-    """Linear layers of these names, stored as torch does, in the form that ``dense`` takes."""
-    stacked = (np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]]) for name in names)
-    return tuple(np.ascontiguousarray(layer, np.float32) for layer in stacked)
+def relu(values: Array) -> Array:
+    return np.maximum(values, 0, out=values)

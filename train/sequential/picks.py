@@ -1,30 +1,16 @@
-"""One decision as a sequence of picks.
+"""One decision as a sequence of turns.
 
-The open list that misses most information offers its candidates. The network scores each, and stopping scores 0. A
+The open list that misses most information offers its candidates. A network scores each, and stopping scores 0. A
 pick shrinks the belief; a stop closes the list. Only reachable sensors are offered, and at most C are picked.
 """
 
 import math
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from voi_gym.agents.kit import (
-    Array,
-    Model,
-    Situation,
-    copy_matrix,
-    information_unit,
-    kernel,
-    packets_left,
-    routine,
-    rows_from,
-    run_split,
-    thread_count,
-)
+from voi_gym.agents.kit import Array, Model, Situation, information_unit, inline, lean_kernel, packets_left, routine
 
-from .dense import dense, stack_layers
 from .features import (
     CANDIDATES,
     FEATURES,
@@ -37,166 +23,119 @@ from .features import (
     shortlist,
 )
 
-STOP = CANDIDATES
-_SCORER_LAYERS = ["scorer.0", "scorer.2", "scorer.4"]
+Scorer = Callable[[Array], Array]  # from candidates' features (rows, features) to their scores (rows, 1)
+STOP = 0  # a turn's choices are stopping, and then the places of the candidates
+CHOICES = 1 + CANDIDATES
 _BASIC = FEATURES["sequential"]
-_EPISODES_PER_THREAD = 24
+_OVER = -1  # in place of a list, for a decision that is complete
 
 
-class Turns(NamedTuple):
-    """What the network saw and did in B decisions of at most L turns, for training."""
-
-    length: Array  # (B,) how many turns
-    features: Array  # (B, L, CANDIDATES, features)
-    offered: Array  # (B, L, CANDIDATES)
-    taken: Array  # (B, L) a place, or STOP
-    log_probability: Array  # (B,)
-    summary: Array  # (B, kinds · features) for the critic: each kind's candidates, averaged before any pick
-
-    @classmethod
-    def room(cls, decisions: int, length: int, features: int, kinds: int) -> "Turns":
-        offers = (decisions, length, CANDIDATES)
-        return cls(
-            *(np.empty(decisions, np.int64), np.empty((*offers, features), np.float32), np.empty(offers, bool)),
-            *(np.empty(offers[:2], np.int64), np.empty(decisions), np.empty((decisions, kinds * features), np.float32)),
-        )
-
-
-@routine
-def _describe(rules: Rules, situation: Situation, first: int, own: int, progress: Progress, rows: Array) -> None:
-    row = first + own // len(rules.kinds.rows)
-    describe(rules, situation, row, own, progress, rows)
-    if rows.shape[1] > _BASIC:
-        describe_links(rules, situation, row, own, progress, rows)
-
-
-@routine
-def _take(
-    rules: Rules, situation: Situation, first: int, own: int, place: int, progress: Progress, spare: Array
-) -> int:
-    """Play one turn. Returns the list of the next, or -1."""
-    kinds, picked = len(rules.kinds.rows), 0.0
-    if place == STOP:
-        progress.missing[own] = -math.inf
-    else:
-        row, sensor = first + own // kinds, progress.candidates[own, place]
-        absorb_link(rules, situation, row, sensor, progress.covariance[own // kinds])
-        information = situation.precision[row, sensor] * information_unit(
-            rules.objective.required, rules.kinds, own % kinds
-        )
-        progress.picked[own], progress.strongest[own] = (
-            progress.picked[own] + 1,
-            max(progress.strongest[own], information),
-        )
-        spare[sensor] -= 1
-        for other in range(len(progress.missing)):
-            if other == own or spare[sensor] == 0:
-                left = 0
-                for at in range(CANDIDATES):
-                    if progress.candidates[other, at] == sensor:
-                        progress.candidates[other, at] = -1
-                    left += progress.candidates[other, at] >= 0
-                if left == 0:
-                    progress.missing[other] = -math.inf
-    for count in progress.picked:
-        picked += count
-    return neediest_list(rules, progress) if picked < rules.objective.slots else -1
-
-
-@routine
-def _score(features: Array, layers: tuple[Array, ...], hidden: Array) -> float:
-    inputs = features
-    for depth in range(len(layers) - 1):
-        dense(inputs, layers[depth], hidden[depth])
-        inputs = hidden[depth]
-        for unit in range(len(inputs)):
-            inputs[unit] = max(inputs[unit], np.float32(0))
-    dense(inputs, layers[-1], rows_from(hidden[-1], 0, 1))
-    return hidden[-1, 0]
-
-
-@routine
-def _sample(scores: Array, draw: float) -> tuple[int, float]:
-    """A place with the softmax's probability, for a uniform draw, and the logarithm of that probability."""
-    highest, total, taken = 0.0, 0.0, STOP
-    for score in scores:
-        highest = max(highest, score)
-    for place in range(len(scores)):
-        scores[place] = math.exp(scores[place] - highest)
-        total += scores[place]
-    left = draw * total
-    for place in range(len(scores)):
-        if scores[place] > 0 and left >= 0:
-            taken, left = place, left - scores[place]
-    return taken, math.log(scores[taken] / total)
-
-
-@kernel
-def _choose(
-    rules: Rules,
-    situation: Situation,
-    spare: Array,
-    layers: tuple[Array, ...],
-    draws: Array,
-    turns: Turns,
-    chosen: Array,
-    start: int,
-    stop: int,
-) -> None:
-    """Fill chosen (rows, M) for some episodes. With draws (B, L), the picks are sampled and recorded in turns."""
-    size, kinds, targets, width = (
-        len(rules.objective.required),
-        len(rules.kinds.rows),
-        len(chosen) // len(spare),
-        len(layers[0]) - 1,
+@inline
+def _of_episode(batch: Progress, at: int) -> Progress:
+    return Progress(
+        batch.covariance[at],
+        batch.candidates[at],
+        batch.missing[at],
+        batch.picked[at],
+        batch.strongest[at],
+        batch.reserve[at],
     )
-    of_lists, candidates = np.empty((4, targets * kinds)), np.empty((targets * kinds, CANDIDATES), np.int64)
-    progress = Progress(np.empty((targets, size, size)), candidates, of_lists[0], of_lists[1], of_lists[2], of_lists[3])
-    unrecorded, scores = np.empty((CANDIDATES, width), np.float32), np.empty(STOP + 1)
-    hidden, sampling = np.empty((len(layers), layers[0].shape[1]), np.float32), len(draws) > 0
-    for episode in range(start, stop):
-        first, turn, log_probability = episode * targets, 0, 0.0
-        for own in range(targets * kinds):
-            copy_matrix(
-                rules.objective.required, situation.covariance[first + own // kinds], progress.covariance[own // kinds]
-            )
-            shortlist(rules, situation, first + own // kinds, own, progress)
-        own = neediest_list(rules, progress)
-        if sampling:
-            turns.summary[episode].fill(0.0)
-            for each in range(targets * kinds):
-                _describe(rules, situation, first, each, progress, unrecorded)
-                for place in range(CANDIDATES):
-                    for column in range(width if candidates[each, place] >= 0 else 0):
-                        turns.summary[episode, each % kinds * width + column] += unrecorded[place, column] / (
-                            CANDIDATES * targets
-                        )
-        while own >= 0:
-            rows, taken = turns.features[episode, turn] if sampling else unrecorded, STOP
-            _describe(rules, situation, first, own, progress, rows)
-            scores[STOP] = 0.0
+
+
+@routine
+def _pick(
+    rules: Rules, situation: Situation, row: int, own: int, sensor: int, progress: Progress, spare: Array
+) -> None:
+    """Count on the sensor's reading. It leaves its list, and all others too if its battery can pay no more."""
+    kinds = len(rules.kinds.rows)
+    absorb_link(rules, situation, row, sensor, progress.covariance[own // kinds])
+    unit = information_unit(rules.objective.required, rules.kinds, own % kinds)
+    progress.picked[own] += 1
+    progress.strongest[own] = max(progress.strongest[own], situation.precision[row, sensor] * unit)
+    spare[sensor] -= 1
+    for other in range(len(progress.missing)):
+        if other == own or spare[sensor] == 0:
+            left = 0
+            for at in range(CANDIDATES):
+                if progress.candidates[other, at] == sensor:
+                    progress.candidates[other, at] = -1
+                left += progress.candidates[other, at] >= 0
+            if left == 0:
+                progress.missing[other] = -math.inf
+
+
+@inline
+def _row(rules: Rules, progress: Progress, episode: int, own: int) -> int:
+    """Where the situation has the target of this list."""
+    return episode * len(progress.covariance) + own // len(rules.kinds.rows)
+
+
+@lean_kernel
+def _begin(rules: Rules, situation: Situation, batch: Progress, lists: Array) -> None:
+    for episode in range(len(lists)):
+        progress = _of_episode(batch, episode)
+        for own in range(len(progress.missing)):
+            shortlist(rules, situation, _row(rules, progress, episode, own), own, progress)
+        lists[episode] = neediest_list(rules, progress)
+
+
+@lean_kernel
+def _offer(rules: Rules, situation: Situation, batch: Progress, lists: Array, features: Array, offered: Array) -> None:
+    for episode, own in enumerate(lists):
+        if own != _OVER:
+            progress = _of_episode(batch, episode)
+            row = _row(rules, progress, episode, own)
+            describe(rules, situation, row, own, progress, features[episode])
+            if features.shape[2] > _BASIC:
+                describe_links(rules, situation, row, own, progress, features[episode])
             for place in range(CANDIDATES):
-                scores[place] = _score(rows[place], layers, hidden) if candidates[own, place] >= 0 else -math.inf
-                taken = place if scores[place] > scores[taken] else taken
-                if sampling:
-                    turns.offered[episode, turn, place] = candidates[own, place] >= 0
-            if sampling:
-                taken, logarithm = _sample(scores, draws[episode, turn])
-                turns.taken[episode, turn], log_probability = taken, log_probability + logarithm
-            if taken != STOP:
-                chosen[first + own // kinds, candidates[own, taken]] = True
-            own, turn = _take(rules, situation, first, own, taken, progress, spare[episode]), turn + 1
-        if sampling:
-            turns.length[episode], turns.log_probability[episode] = turn, log_probability
+                offered[episode, place] = progress.candidates[own, place] >= 0
 
 
-class Picker:
-    """A policy in a scenario. ``batteries`` says whether it was trained with them."""
+@lean_kernel
+def _take(
+    rules: Rules, situation: Situation, batch: Progress, lists: Array, choices: Array, spare: Array, chosen: Array
+) -> None:
+    for episode, own in enumerate(lists):
+        if own != _OVER:
+            progress, picked = _of_episode(batch, episode), 0.0
+            if choices[episode] == STOP:
+                progress.missing[own] = -math.inf
+            else:
+                row, sensor = _row(rules, progress, episode, own), progress.candidates[own, choices[episode] - 1]
+                chosen[row, sensor] = True
+                _pick(rules, situation, row, own, sensor, progress, spare[episode])
+            for count in progress.picked:
+                picked += count
+            lists[episode] = neediest_list(rules, progress) if picked < rules.objective.slots else _OVER
 
-    def __init__(self, policy: str, model: Model, batteries: bool) -> None:
-        site, self._policy, self._model = model.site, policy, model
-        channel = model.channel if batteries else model.channel._replace(battery_energy=np.inf)
-        self._rules = Rules(
+
+class Decisions:
+    """The decisions of B episodes in one QI. They take their turns together.
+
+    Args:
+        policy: ``sequential`` or ``links``.
+        model: The scenario's.
+        situation: The episodes' observations, decoded.
+        batteries: Whether the policy looks at the batteries. One that was trained without them cannot.
+
+    Attributes:
+        chosen: (B · N, M), the links picked so far.
+    """
+
+    def __init__(self, policy: str, model: Model, situation: Situation, batteries: bool = True) -> None:
+        site, channel = model.site, model.channel if batteries else model.channel._replace(battery_energy=np.inf)
+        if policy == "links":  # it counts on a link's mean precision
+            situation = situation._replace(precision=situation.precision * np.maximum(situation.delivery, 1e-6))
+        self._spare, self.chosen = packets_left(model, situation), np.zeros_like(situation.reachable)
+        count, self._kinds = len(self._spare), len(model.kinds.rows)
+        lists = site.targets * self._kinds
+        self._progress = Progress(
+            situation.covariance.reshape(count, site.targets, *situation.covariance.shape[1:]).copy(),
+            np.empty((count, lists, CANDIDATES), np.int64),
+            *np.empty((4, count, lists)),
+        )
+        rules = Rules(
             model.objective,
             model.kinds,
             channel,
@@ -205,21 +144,51 @@ class Picker:
             model.scales.horizon,
             model.process.noise,
         )
-        self.length = model.objective.slots + site.targets * len(model.kinds.rows)  # the most turns of a decision
+        self._state, self._lists = (rules, situation, self._progress), np.empty(count, np.int64)
+        self._features = np.empty((count, CANDIDATES, FEATURES[policy]), np.float32)
+        _begin(*self._state, self._lists)
 
-    def room(self, decisions: int) -> Turns:
-        return Turns.room(decisions, self.length, FEATURES[self._policy], len(self._model.kinds.rows))
+    def _offers(self, lists: Array) -> Array:
+        offered = np.zeros(self._features.shape[:2], bool)
+        _offer(*self._state, lists, self._features, offered)
+        return offered
 
-    def use(self, weights: dict[str, Array]) -> None:
-        self._layers = stack_layers(weights, _SCORER_LAYERS)
+    def summary(self) -> Array:
+        """For the critic, before any turn: (B, kinds · features), the features of each kind's candidates averaged."""
+        (count, lists), width = self._progress.missing.shape, self._features.shape[2]
+        sums = np.zeros((count, self._kinds, width), np.float32)
+        for own in range(lists):
+            self._features.fill(0.0)
+            self._offers(np.full(count, own))
+            sums[:, own % self._kinds] += np.einsum("bcf->bf", self._features)
+        return sums.reshape(count, -1) / (CANDIDATES * lists // self._kinds)
 
-    def choose(self, situation: Situation, draws: Array | None = None, turns: Turns | None = None) -> Array:
-        """The best links (rows, M), or with uniform draws (B, length), sampled ones that are recorded in turns."""
-        if self._policy == "links":  # it counts on a link's mean precision
-            situation = situation._replace(precision=situation.precision * np.maximum(situation.delivery, 1e-6))
-        spare, chosen = packets_left(self._model, situation), np.zeros_like(situation.reachable)
-        if draws is None or turns is None:
-            draws, turns = np.empty((0, 0)), self.room(0)
-        work = partial(_choose, self._rules, situation, spare, self._layers, draws, turns, chosen)
-        run_split(work, len(spare), thread_count(len(spare) // _EPISODES_PER_THREAD))
-        return chosen
+    def turns(self) -> Iterator[tuple[Array, Array]]:
+        """Each turn's offers: a row of features for each candidate, and (B, CANDIDATES) which places those hold.
+
+        Answer each with ``take``. A decision that is complete offers nothing.
+        """
+        while True:
+            offered = self._offers(self._lists)
+            yield self._features.reshape(offered.size, -1).compress(offered.ravel(), axis=0), offered
+            if (self._lists == _OVER).all():
+                return
+
+    def take(self, choices: Array) -> None:
+        """(B,): for each decision ``STOP``, or one more than a candidate's place."""
+        _take(*self._state, self._lists, choices, self._spare, self.chosen)
+
+    def best(self, scorer: Scorer) -> Array:
+        """Take the highest score in every turn. Returns ``chosen``."""
+        for features, offered in self.turns():
+            self.take(all_scores(scorer(features), offered).argmax(axis=1))
+        return self.chosen
+
+
+def all_scores(scores: Array, offered: Array) -> Array:
+    """(B, CHOICES), with 0 for stopping and -inf for an empty place."""
+    if not np.isfinite(scores).all():
+        raise ValueError("the network gave a score of NaN or infinity; check it, or train with a lower learning rate")
+    spread = np.full((len(offered), CHOICES), -np.inf, np.float32)
+    spread[:, STOP], spread[:, 1:][offered] = 0.0, scores[:, 0]
+    return spread

@@ -8,8 +8,8 @@ from ..engine.coding import BoxCoding, DiscreteCoding
 from ..engine.decoder import Decoder
 from ..engine.ranking import PRESENT, Ranking
 from ..envs.flags import add_scenario_flags, chosen_task
-from ..envs.layers import changer_in, layers_of, refuse_changed
-from ..envs.ranked import VectorRankedView, compress_reward
+from ..envs.layers import Copies, changer_in, layers_of, refuse_changed, single_space
+from ..envs.ranked import RankedView, VectorRankedView, compress_reward
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
 from ..model.channel import packet_energy
@@ -34,15 +34,15 @@ from ..model.sensors import clear_out_of_range
 from ..model.types import Array, Channel, Features, Groups, Model, Objective, Situation
 from ..render import style
 from ..scenario.record import differences, record
-from ..scenario.scenario import Scenario
+from ..scenario.scenario import Scenario, as_scenario, parameters
+from ..scenario.toml import importable
 from ..tools import checks, files
-from ..tools.imports import require
+from ..tools.imports import load_object, require
 from ..tools.machine import check_memory
-from ..tools.messages import notify, printable
+from ..tools.messages import brief, notify, one_line, printable, unknown
 from ..tools.pool import Job, Lost, connected_to_ray, run_jobs
 from ..tools.progress import progress_bar
 from ..tools.shell import Parser, add_worker_flags, run_command
-from ..tools.threads import run_split, thread_count
 from .base import Agent, Bound, Inexact, Scheduler
 from .episodes import TRAINING_SEEDS, VALIDATION_SEEDS, check_length, mean_per_episode, play
 from .finding import normaliser_paths
@@ -60,14 +60,15 @@ __all__ = [  # noqa: RUF022
     "helper", "in_python", "inline", "kernel", "lean_kernel", "routine", "rows_from", "scratch_matrix",
     "scratch_vector", "write_all",
     # Environments and their views, and playing them.
-    "DEFAULT_ID", "Scenario", "Task", "differences", "record", "task_for",
-    "changer_in", "layers_of", "refuse_changed",
-    "PRESENT", "BoxCoding", "Decoder", "DiscreteCoding", "Ranking", "VectorRankedView", "action_masks",
+    "DEFAULT_ID", "Scenario", "Task", "as_scenario", "differences", "parameters", "record", "task_for",
+    "Copies", "changer_in", "layers_of", "refuse_changed", "single_space",
+    "PRESENT", "BoxCoding", "Decoder", "DiscreteCoding", "RankedView", "Ranking", "VectorRankedView", "action_masks",
     "compress_reward", "normaliser_paths",
     "TRAINING_SEEDS", "VALIDATION_SEEDS", "check_length", "mean_per_episode", "play",
     # What a command needs.
     "Parser", "add_scenario_flags", "add_worker_flags", "chosen_task", "run_command",
-    "Job", "Lost", "connected_to_ray", "run_jobs", "run_split", "thread_count",
+    "Job", "Lost", "connected_to_ray", "run_jobs",
     "check_memory", "checks", "files", "notify", "printable", "progress_bar", "require", "style",
+    "brief", "importable", "load_object", "one_line", "unknown",
 ]
 # fmt: on

@@ -25,7 +25,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="A,B,…",
         help="names, checkpoints and module:factory, each optionally as NAME=AGENT (default: the shipped agents). "
-        "A Stable-Baselines3 zip is a pickle: give only one that you trust",
+        "A Stable-Baselines3 zip is a pickle, and a run with --network imports its file: give only what you trust",
     )
     parser.add_argument("--episodes", type=int, metavar="N", help="how many (default: the official 1000)")
     parser.add_argument("--seed", type=int, metavar="S", help="the first episode's seed (default: the official 0)")

@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.messages import brief
 from .common import Schedule
@@ -40,7 +41,24 @@ def scenario_of(env: Any) -> Scenario:
     return schedule_of(env).playing
 
 
-def _single_space(env: Any) -> Any:
+class Copies:
+    """The scenario that each copy of an environment is playing. Separate copies may be told to play different ones."""
+
+    def __init__(self, env: Any) -> None:
+        separate = next((vars(layer)["envs"] for layer in layers_of(env) if "envs" in vars(layer)), [env])
+        self._schedules = [schedule_of(each) for each in separate]
+
+    def groups(self, count: int) -> list[tuple[Scenario, Array]]:
+        """Each scenario with its rows, in a batch of observations. Any batch but one of all copies is the first's."""
+        rows: dict[Scenario, list[int]] = {}
+        for at, schedule in enumerate(self._schedules if count == len(self._schedules) else ()):
+            rows.setdefault(schedule.playing, []).append(at)
+        return [(scenario, np.array(own)) for scenario, own in rows.items()] or [
+            (self._schedules[0].playing, np.arange(count))
+        ]
+
+
+def single_space(env: Any) -> Any:
     return getattr(env, "single_observation_space", None) or getattr(env, "observation_space", None)
 
 
@@ -49,7 +67,7 @@ def changer_in(env: Any) -> str | None:
     layers = [] if isinstance(env, Scenario) else list(layers_of(env))
     for outer, inner in zip(layers, [*layers[1:], None], strict=False):
         changes = isinstance(outer, _CHANGERS) or vars(outer).get("norm_obs")
-        shown, given = _single_space(outer), _single_space(outer if inner is None else inner)
+        shown, given = single_space(outer), single_space(outer if inner is None else inner)
         if changes or (shown is not given and shown != given):
             return type(outer).__name__
         if name := vars(outer).get("observations_changed_by"):

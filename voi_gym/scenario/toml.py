@@ -78,7 +78,7 @@ def plain(settings: dict[str, Any]) -> dict[str, Any]:
     return converted
 
 
-def _importable(name: str, function: Any) -> str:
+def importable(name: str, function: Any) -> str:
     if not callable(function):
         return function
     if "<" in getattr(function, "__qualname__", "<") or function.__module__ == "__main__":
@@ -98,7 +98,7 @@ def to_portable(settings: dict[str, Any], path: PathLike) -> dict[str, Any]:
         return Path(short if os.path.realpath(reached) == os.path.realpath(inner) else inner).as_posix()
 
     given = {name: value for name, value in plain(settings).items() if value is not None}
-    return _map_paths(map_code(given, _importable), relative)
+    return _map_paths(map_code(given, importable), relative)
 
 
 def write_toml(path: PathLike, settings: dict[str, Any], overwrite: bool) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from .messages import one_line
 
 _EXTRAS = {
-    "train": "stable-baselines3 tensorboard threadpoolctl",
+    "train": "stable-baselines3 tensorboard",
     "ray": "ray",
     "rllib": "'ray[rllib]' torch",
     "bound": "clarabel",

@@ -1,0 +1,240 @@
+"""``voi_train.train``, with users' networks and users' environments."""
+
+import random
+import shlex
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+import voi_gym
+from support import Stages, one_row, plain_loop
+from voi_gym.agents.episodes import VALIDATION_SEEDS
+from voi_gym.envs.single import VoISchedEnv
+from voi_train import PickingPolicy, train
+from voi_train.checkpoint import Checkpoint
+from voi_train.cli import main
+
+TINY = {"horizon": 5, "num_envs": 4, "n_steps": 5, "steps": 80, "eval_every": 20, "eval_episodes": 2}
+NETWORK = """
+from torch import nn
+
+def scorer(inputs):
+    return nn.Sequential(nn.Linear(inputs, 6), nn.BatchNorm1d(6), nn.Tanh(), nn.Linear(6, 1))
+"""
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def last(folder):
+    return Checkpoint.load(Path(folder, "last.npz"))
+
+
+def cut_short(out, monkeypatch, **options):
+    """Interrupted after half of its steps."""
+    save = Checkpoint.save
+
+    def save_and_stop(checkpoint, path):
+        save(checkpoint, path)
+        if path.name == "last.npz" and checkpoint.steps == 40:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="--resume"):
+        patch.setattr(Checkpoint, "save", save_and_stop)
+        train(out, **TINY | options)
+
+
+def validated(agent, env):
+    seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + 2)
+    return np.mean(plain_loop(env, lambda observation: agent.predict(observation)[0], seeds))
+
+
+def test_the_function_is_the_command_and_gives_the_validation_cost(command, capsys):
+    done = train("mine", learning_rate=np.float64(0.02), set={"max_connections": 4}, **TINY)
+    assert not capsys.readouterr().out and done.out == Path("mine")
+    assert command(*shlex.split(last("mine").command)[1:], "--out", "again", entry=main)[0] == 0
+    np.testing.assert_equal(last("again").weights, last("mine").weights)
+    env = gym.make("VoISched-v0", horizon=5, max_connections=4)
+    assert done.validation_cost == pytest.approx(validated(voi_gym.make_agent(done, env), env))
+    assert done.validation_cost == min(row["cost"] for row in last("mine").history)
+    assert done.references["voi"] == pytest.approx(validated(voi_gym.make_agent("voi", env), env))
+    assert voi_gym.leaderboard([done], episodes=2, horizon=5, workers=1).to_dict()["agents"][0]["cost"] > 0
+
+
+def test_several_seeds_give_the_mean_of_their_costs():
+    each = [train(seed=seed, **TINY).validation_cost for seed in (1, 2)]
+    assert each[0] != each[1] and train(seeds=[1, 2], workers=1, **TINY).validation_cost == np.mean(each)
+
+
+def test_the_rates_fall_over_the_whole_run():
+    rows = last(train(learning_rate=0.01, **TINY)).history[1:]
+    assert [row["learning_rate"] for row in rows] == pytest.approx([0.0075, 0.005, 0.0025, 0.0002])
+
+
+def test_a_tuner_keeps_its_random_numbers_and_may_use_threads():
+    def state():
+        return random.getstate(), np.random.get_state(), torch.get_rng_state().numpy(), torch.get_num_threads()
+
+    Path("own.py").write_text(NETWORK)
+    before, alone = state(), train(threads=2, network="own.py:scorer", **TINY)
+    np.testing.assert_equal(state(), before)
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(lambda _: train(threads=2, network="own.py:scorer", **TINY), range(3)))
+    assert len({each.out for each in together}) == 3
+    for each in together:
+        np.testing.assert_equal(last(each).weights, last(alone).weights)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"learning_rat": 0.1}, "did you mean 'learning_rate'"),
+        ({"seeds": "0,1"}, "seeds must be a list of whole numbers"),
+        ({"resume": True, "overwrite": True}, "not both"),
+        ({"network": "own.py"}, "file.py:factory"),
+        ({"network": lambda inputs: None}, "file.py:factory"),
+        ({"network": "absent.py:scorer"}, "absent.py"),
+        ({"network": "torch.nn:Identity", "policy": "mlp"}, "goes with --policy sequential or links"),
+        ({"network": "torch.nn:Identity", "width": 8}, "leave it out"),
+    ],
+)
+def test_a_mistake_is_named_and_leaves_no_folder(options, message):
+    with pytest.raises(ValueError, match=message):
+        train(**TINY | options)
+    assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("module", "message"),
+    [
+        ("nn.Linear(inputs, 2)", r"to \(16, 1\), not to \(16, 2\)"),
+        ("nn.Linear(5, 1)", "cannot be multiplied"),
+        ("None", "return a torch module"),
+        ("nn.AdaptiveAvgPool1d(1)", "with parameters to train"),
+        ("nn.Sequential(nn.Linear(inputs, 1), nn.Softmax(0))", "each row by itself"),
+    ],
+)
+def test_a_network_that_is_no_scorer_is_refused(module, message):
+    Path("own.py").write_text(f"from torch import nn\nscorer = lambda inputs: {module}")
+    with pytest.raises(ValueError, match=message):
+        train(network="own.py:scorer", **TINY)
+
+
+def test_a_users_network_is_trained_resumed_and_ranked(monkeypatch):
+    Path("own.py").write_text(NETWORK)
+    whole = last(train("whole", network="own.py:scorer", **TINY))
+    cut_short("cut", monkeypatch, network="own.py:scorer")
+    assert not np.array_equal(last("cut").weights["scorer.3.weight"], whole.weights["scorer.3.weight"])
+    train("cut", resume=True, network="own.py:scorer")
+    np.testing.assert_equal(last("cut").weights, whole.weights)
+    env = gym.make("VoISched-v0", horizon=5)
+    policy = PickingPolicy(
+        env.observation_space, env.action_space, float, env.unwrapped.scenario, network="own.py:scorer"
+    )
+    policy.load_state_dict({name: torch.tensor(each) for name, each in whole.weights.items()})
+    expected = plain_loop(env, lambda observation: policy.predict(observation, deterministic=True)[0], range(6))
+    assert one_row("cut/last.npz", horizon=5)["episode_costs"] == pytest.approx(expected)
+
+
+def test_a_network_may_move_and_gain_neighbours_but_not_change(monkeypatch):
+    Path("old").mkdir()
+    Path("old/own.py").write_text(NETWORK)
+    train("old/run", network="old/own.py:scorer", **TINY)
+    cost = one_row("old/run", horizon=5)["cost"]
+    shutil.move("old", "new")
+    assert "put own.py there, or in the current folder" in one_row("new/run", horizon=5)["error"]
+    monkeypatch.chdir("new")
+    Path("own.py").write_text(NETWORK + "another = scorer")
+    assert one_row("run", horizon=5)["cost"] == cost
+    for old, new, message in (("Tanh", "ReLU", "gives other scores"), ("6", "16", "has other parameters")):
+        Path("own.py").write_text(NETWORK.replace(old, new))
+        assert message in one_row("run", horizon=5)["error"]
+        with pytest.raises(ValueError, match=message):
+            train("run", resume=True, steps=100)
+    Path("own.py").write_text(NETWORK)
+    assert last(train("run", resume=True, steps=100, network="own.py:scorer")).steps == 100
+
+
+OWN_IDS = {
+    "Stages-v0": Stages,
+    "Locked-v0": lambda env: Stages(env, threading.Lock()),
+    "Stacked-v0": lambda env: gym.wrappers.FrameStackObservation(env, 2),
+    "Timed-v0": lambda env: gym.wrappers.TimeAwareObservation(gym.wrappers.TimeLimit(env, 5), flatten=False),
+}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def registered():
+    for name, wrapper in OWN_IDS.items():
+        gym.register(name, lambda wrapper=wrapper, **parameters: wrapper(VoISchedEnv(**parameters)))
+    yield
+    for name in OWN_IDS:
+        del gym.registry[name]
+
+
+def furthest_episode():
+    furthest = max(map(int, Path("episodes.txt").read_text().split()))
+    Path("episodes.txt").unlink()
+    return furthest
+
+
+@pytest.mark.filterwarnings("error:.*made anew")
+@pytest.mark.parametrize("policy", ["sequential", "ranked", "mlp"])
+def test_a_curriculum_goes_on_through_rounds_and_a_resume(policy, monkeypatch):
+    whole = last(train("whole", env="Stages-v0", policy=policy, **TINY))
+    assert furthest_episode() == 5  # each copy has played four, and begun the next
+    cut_short("cut", monkeypatch, env="Stages-v0", policy=policy)
+    np.testing.assert_equal(last(train("cut", resume=True)).weights, whole.weights)
+    assert furthest_episode() == 5 and not Checkpoint.load("cut/best.npz").environments
+
+
+def test_the_policy_is_told_the_stage_that_is_played(monkeypatch):
+    told, decisions = [], PickingPolicy._decisions
+    monkeypatch.setattr(
+        PickingPolicy, "_decisions", lambda *each: told.append(each[2].power_weight) or decisions(*each)
+    )
+    train(env="Stages-v0", **TINY)
+    assert told == [0.005] * 17 + [0.3] * 7  # each rollout has five steps, and a value at its end
+
+
+def test_a_wrapper_that_cannot_be_pickled_goes_on_until_a_resume_says_otherwise():
+    train("run", env="Locked-v0", seeds=[0, 1], workers=2, **TINY)
+    assert furthest_episode() == 5
+    with pytest.warns(UserWarning, match="made anew at step 80"):
+        train("run", resume=True, steps=100)
+
+
+@pytest.mark.slow
+def test_a_curriculum_goes_on_in_workers():
+    many = train(env="Stages-v0", seeds=[1, 2], workers=2, **TINY)
+    assert furthest_episode() == 5
+    np.testing.assert_equal(last(many.out / "seed-2").weights, last(train(env="Stages-v0", seed=2, **TINY)).weights)
+
+
+@pytest.mark.parametrize("env_id", ["Stacked-v0", "Timed-v0"])
+def test_the_mlp_takes_observations_of_any_shape(env_id):
+    with pytest.raises(ValueError, match="use --policy mlp"):
+        train(env=env_id, **TINY)
+    done, env = train(env=env_id, policy="mlp", normalize=True, **TINY), gym.make(env_id, horizon=5)
+    saved = Checkpoint.load(done.out / "best.npz")
+
+    def by_hand(observation):
+        values = gym.spaces.flatten(env.observation_space, observation) - saved.normalisation["mean"]
+        values = np.clip(values / np.sqrt(saved.normalisation["var"] + 1e-8), -10, 10)
+        for name in ("mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net"):
+            values = np.tanh(saved.weights[f"{name}.weight"] @ values + saved.weights[f"{name}.bias"])
+        return values > 0
+
+    assert one_row(done, env_id, horizon=5)["episode_costs"] == pytest.approx(plain_loop(env, by_hand, range(6)))
+    assert done.validation_cost == pytest.approx(validated(voi_gym.make_agent(done, env), env))
+    envs = gym.make_vec(env_id, 3, horizon=5)
+    actions = voi_gym.make_agent(done, envs).predict(envs.reset(seed=0)[0])[0]
+    assert np.array_equal(actions, [by_hand(env.reset(seed=seed)[0]) for seed in range(3)])

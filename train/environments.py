@@ -1,0 +1,124 @@
+"""A run's environments, as PPO sees them, and what becomes of them between rounds."""
+
+import pickle
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import cloudpickle
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.wrappers.vector import TransformReward
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from voi_gym import __version__
+from voi_gym.agents.kit import TRAINING_SEEDS, Array, RankedView, Task, VectorRankedView, compress_reward, notify
+
+from .agents import RANKED_TOP
+from .checkpoint import Checkpoint
+from .vec_env import SB3VecEnv
+
+
+@dataclass
+class Running:
+    """Environments in the middle of their episodes, or none yet."""
+
+    envs: VectorEnv | None = None
+    observations: Any = None
+
+    def stored(self) -> dict[str, Array]:
+        """For a checkpoint. It is empty if a wrapper cannot be pickled."""
+        try:
+            return {__version__: np.frombuffer(cloudpickle.dumps((self.envs, self.observations)), np.uint8)}
+        except Exception:
+            return {}
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        try:
+            self.envs, self.observations = pickle.loads(checkpoint.environments[__version__].tobytes())
+        except Exception:
+            notify(
+                f"the environments of {checkpoint.env} are made anew at step {checkpoint.steps:,}, so a wrapper's "
+                "curriculum starts again. The checkpoint has them only if they can be pickled, and only for the "
+                "version of voi-gym that wrote it"
+            )
+
+
+def _one_copy(task: Task, policy: str) -> gym.Env[Any, Any]:
+    if policy == "ranked":
+        return RankedView(task.make(), RANKED_TOP, log_reward=False)
+    return gym.wrappers.FlattenObservation(task.make()) if task.observations_changed_by else task.make()
+
+
+def _make(task: Task, policy: str, count: int) -> VectorEnv:
+    if task.wrappers:
+        return SyncVectorEnv([partial(_one_copy, task, policy)] * count, autoreset_mode=AutoresetMode.SAME_STEP)
+    envs = task.make_vec(count, copy=policy != "ranked")
+    return VectorRankedView(envs, RANKED_TOP, log_reward=False) if policy == "ranked" else envs
+
+
+def can_travel(task: Task) -> bool:
+    """Whether a run's rounds may go to different workers."""
+    if not task.wrappers:
+        return True
+    env: Any = task.make()
+    env.reset(seed=TRAINING_SEEDS)
+    stored = Running(env).stored()
+    env.close()
+    return task.portable and bool(stored)
+
+
+def _scaled(checkpoint: Checkpoint, steps: int, reward: Array) -> Array:
+    """Returns come out of order one, whatever the scenario's costs and the discount."""
+    settings, scale = checkpoint.settings, abs(checkpoint.references.get("voi", 1.0)) or 1.0
+    return max(1 - settings.gamma, 1 / steps) * compress_reward(reward / scale, settings.reward_knee)
+
+
+def _seeds(checkpoint: Checkpoint) -> list[int]:
+    """One for each environment, repeated within each group. They lie above all that are scored."""
+    settings, generator = checkpoint.settings, np.random.default_rng([checkpoint.settings.seed, checkpoint.steps])
+    draws = generator.integers(TRAINING_SEEDS, size=settings.num_envs // settings.group_size)
+    return np.repeat(TRAINING_SEEDS + draws, settings.group_size).tolist()
+
+
+class TrainingEnv(SB3VecEnv):
+    """The environments of one round. Episodes end for good: the score stops at the horizon, so the value must too.
+
+    Ours hold nothing that outlives an episode, and are made anew. A user's wrappers may, so they go on from where
+    ``running`` has them, or else the checkpoint.
+    """
+
+    seconds = 0.0  # spent in the environments
+
+    def __init__(self, checkpoint: Checkpoint, task: Task, running: Running) -> None:
+        self._running = running = running if task.wrappers else Running()
+        if task.wrappers and checkpoint.steps and running.envs is None:
+            running.restore(checkpoint)
+        if running.envs is None:
+            running.envs = _make(task, checkpoint.settings.policy, checkpoint.settings.num_envs)
+        super().__init__(TransformReward(running.envs, partial(_scaled, checkpoint, task.steps)))
+        self._first_seeds = _seeds(checkpoint)
+
+    def reset(self) -> Array:
+        if self._running.observations is None:
+            self._seeds = list(self._first_seeds)
+            self._running.observations = self._timed(super().reset)
+        return self._running.observations
+
+    def step_wait(self) -> VecEnvStepReturn:
+        self._running.observations, _, dones, infos = result = self._timed(super().step_wait)
+        for index in np.flatnonzero(dones):
+            infos[index]["TimeLimit.truncated"] = False
+        return result
+
+    def infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        return [{} for _ in range(self.num_envs)]
+
+    def _timed(self, call: Callable[[], Any]) -> Any:
+        started = time.perf_counter()
+        result = call()
+        self.seconds += time.perf_counter() - started
+        return result

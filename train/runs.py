@@ -1,0 +1,145 @@
+"""From what was asked for to the runs to train: new ones, or those of a folder."""
+
+import contextlib
+import itertools
+import json
+import os
+import re
+import shlex
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from voi_gym.agents.kit import DEFAULT_ID, Scenario, Task, differences, record, task_for
+
+from .checkpoint import Checkpoint
+from .folder import LAST, SCENARIO, check_free, clear, runs_in
+from .rounds import check_trainable, references_for, wrappers_of
+from .sequential.networks import located
+from .settings import flag, settings_for
+
+Runs = dict[Path, Checkpoint]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a user gave; all else is None or empty."""
+
+    env: str | None
+    scenario: Any
+    parameters: dict[str, Any]
+    settings: dict[str, Any]
+    seeds: list[int]
+
+    def task(self, env: str = DEFAULT_ID) -> Task:
+        return task_for(self.env or env, self.scenario, **self.parameters)
+
+
+def _flags(settings: dict[str, Any]) -> list[str]:
+    words = [
+        [flag(name)] if value is True else [flag(name), str(value)]
+        for name, value in settings.items()
+        if value is not False and value is not None
+    ]
+    return list(itertools.chain(*words))
+
+
+def _as_toml(value: Any) -> str:
+    if hasattr(value, "tolist"):
+        return _as_toml(value.tolist())
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {_as_toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    return "none" if value is None else json.dumps(value, default=str)
+
+
+def _command(request: Request, env_id: str, settings: dict[str, Any], folder: Path) -> str:
+    """The command that repeats one run."""
+    words = ["voi-train", "--env", env_id]
+    if request.scenario is not None:
+        is_file = isinstance(request.scenario, str | os.PathLike)
+        words += ["--scenario", os.fspath(request.scenario if is_file else folder / SCENARIO)]
+    for name, value in request.parameters.items():
+        words += ["--set", f"{name}={_as_toml(value)}"]
+    return shlex.join(words + _flags(settings))
+
+
+def _new_folder() -> Path:
+    """It is made at once, so that runs which start together get one each."""
+    for number in itertools.count(1):
+        with contextlib.suppress(FileExistsError):
+            (out := Path("runs", f"ppo-{number}")).mkdir(parents=True)
+            break
+    return out
+
+
+def new_runs(request: Request, out: Path | None, overwrite: bool, progress: bool) -> tuple[Path, Runs, Task]:
+    task = request.task()
+    each = [request.settings | {"seed": seed} for seed in request.seeds] or [request.settings]
+    settings = [settings_for(task.scenario, **own) for own in each]
+    check_trainable(task, settings[0])
+    check_free(out := out or _new_folder(), overwrite)
+    if progress:
+        print(f"Training on {task.id} into {out}, with {' '.join(_flags(asdict(settings[0])))}", flush=True)
+    references = references_for(task, settings[0])
+    blank = Checkpoint(settings[0], task.id, record(task.scenario), "", references, seeds=request.seeds)
+    blank.wrappers, blank.observations_changed_by = wrappers_of(task), task.observations_changed_by
+    clear(out)
+    runs = {}
+    for given, own in zip(each, settings, strict=True):
+        path = out / f"seed-{own.seed}" if request.seeds else out
+        command = _command(request, task.id, {name: getattr(own, name) for name in given}, path)
+        runs[path] = replace(blank, settings=own, command=command)
+    return out, runs, task
+
+
+def _resumed_task(request: Request, path: Path, run: Checkpoint) -> Task:
+    if request.env or request.scenario or request.parameters:
+        return request.task(run.env if run.wrappers else DEFAULT_ID)
+    if not run.wrappers:
+        return Task(run.env, Scenario.load(path / SCENARIO))
+    task = task_for(run.env)
+    return task_for(run.env, path / SCENARIO) if differences(record(task.scenario), run.scenario) else task
+
+
+def _refuse_changes(request: Request, task: Task, run: Checkpoint) -> None:
+    asked = replace(run.settings, **request.settings)
+    changed = differences(record(task.scenario), run.scenario) + [
+        f"{flag(name)} is {getattr(asked, name)} against {getattr(run.settings, name)}"
+        for name in request.settings
+        if name != "steps" and getattr(asked, name) != getattr(run.settings, name)
+    ]
+    if wrappers_of(task) != run.wrappers:
+        changed.append(f"the wrappers are {wrappers_of(task)} against {run.wrappers}")
+    if changed:
+        raise ValueError(f"--resume cannot change a run, but {'; '.join(changed)}")
+
+
+def resumed_runs(request: Request, out: Path | None, progress: bool) -> tuple[Path, Runs, Task]:
+    if out is None:
+        raise ValueError("--resume needs --out, the folder of the run")
+    runs = {path: Checkpoint.load(path / LAST) for path in runs_in(out)}
+    if not runs:
+        raise ValueError(f"{out} holds no checkpoint to resume; leave --resume out to start a run")
+    for run in runs.values():
+        run.settings = replace(run.settings, network=run.settings.network and located(run.settings.network))
+    path, first = next(iter(runs.items()))
+    task = _resumed_task(request, path, first)
+    _refuse_changes(request, task, first)
+    check_trainable(task, first.settings)
+    started = {run.settings.seed for run in runs.values()}
+    together = [] if path == out else [seed for run in runs.values() for seed in run.seeds]
+    seeds = sorted({*started, *together, *request.seeds})
+    for seed in sorted(set(seeds) - started):
+        blank = replace(first, history=[], weights={}, optimizer={}, normalisation={}, environments={})
+        command = re.sub(r" --seed \d+", "", first.command.partition(", then")[0]) + f" --seed {seed}"
+        runs[out / f"seed-{seed}"] = replace(blank, settings=replace(first.settings, seed=seed), command=command)
+    if progress:
+        print(f"Resuming seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}; --seeds adds others", flush=True)
+    for run in runs.values():
+        run.seeds = seeds if len(seeds) > 1 else run.seeds
+        if (steps := request.settings.get("steps", run.settings.steps)) != run.settings.steps:
+            run.command += f", then from step {run.steps} with --resume --steps {steps}"
+            run.settings = replace(run.settings, steps=steps)
+    return out, runs, task

@@ -1,0 +1,179 @@
+"""The picking policies as a Stable-Baselines3 policy. Saved zips name this module and its class."""
+
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+import torch
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from voi_gym.agents.kit import Array, Copies, Decoder, Scenario, as_scenario, checks
+
+from .features import FEATURES
+from .networks import Factory, as_scorer, own_network, two_layers
+from .picks import Decisions, all_scores
+
+_CRITIC_WIDTH = 64
+_IMPOSSIBLE = -1e9  # a score; -inf would make the entropy NaN
+
+
+class _Record(NamedTuple):
+    """What the networks saw on the way to one action, over its turns."""
+
+    features: Array  # (rows, features), a row for each candidate that was offered
+    offered: Array  # (turns, CANDIDATES)
+    choices: Array  # (turns,)
+    summary: Array  # the critic's input
+    log_probability: float  # when the action was drawn
+
+
+def _likelihood(scores: Tensor, offered: Tensor, choices: Tensor) -> tuple[Tensor, Tensor]:
+    """Each turn's log-probability and entropy, under a softmax of the candidates' scores and stopping's 0."""
+    spread = scores.new_full(offered.shape, _IMPOSSIBLE).masked_scatter(offered, scores)
+    spread = nn.functional.pad(spread, (1, 0)).movedim(-1, 0).contiguous()  # torch is slow along a short last axis
+    logarithms = spread.log_softmax(dim=0)
+    return logarithms.gather(0, choices[None])[0], -(spread.softmax(dim=0) * logarithms).sum(dim=0)
+
+
+class PickingPolicy(ActorCriticPolicy):
+    """The policy that ``voi-train`` trains, for Stable-Baselines3's ``PPO`` on an environment without our wrappers.
+
+    It picks sensors one after another, and one network scores every candidate. Its log-probability and entropy are
+    sums over those turns. Give the arguments below in ``policy_kwargs``.
+
+    Args:
+        scenario: The environment's ``Scenario``, with which the observations are decoded.
+        features: ``"sequential"``, or ``"links"`` for more inputs.
+        network: Takes the number of inputs, and returns a module that maps (..., inputs) to (..., 1). It may be given
+            as ``"file.py:factory"``. The default has two hidden layers.
+        width: The units in each hidden layer of the default.
+
+    Attributes:
+        scorer: The network that scores the candidates.
+        critic: The network that estimates the value.
+    """
+
+    def __init__(
+        self,
+        observation_space: gym.Space[Any],
+        action_space: gym.Space[Any],
+        lr_schedule: Schedule,
+        scenario: Scenario | None = None,
+        features: str = "sequential",
+        network: Factory | str | None = None,
+        width: int = 32,
+        **options: Any,
+    ) -> None:
+        if scenario is None:
+            raise ValueError("PickingPolicy needs policy_kwargs={'scenario': ...}, with the environment's scenario")
+        self._decoder = decoder = Decoder(as_scenario(scenario))
+        if (observation_space, action_space) != (decoder.observation_space(), decoder.action_space()):
+            raise ValueError(
+                f"PickingPolicy needs its scenario's own observations of shape ({decoder.size},) and actions in "
+                f"{decoder.action_space()}; give the environment's scenario, and leave out wrappers that change either"
+            )
+        self._features, self._network = checks.choice(*FEATURES)("features", features), network
+        self._width = checks.whole(1)("width", width)
+        self._copies = Copies(decoder.scenario)
+        self._records: dict[bytes, _Record] = {}
+        self._updated = False
+        super().__init__(observation_space, action_space, lr_schedule, **options)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        inputs = FEATURES[self._features]
+        self.scorer = own_network(self._network, inputs) if self._network else two_layers(inputs, self._width)
+        self._critic_inputs = inputs * len(self._decoder.scenario.sensor_kinds)
+        self.critic = two_layers(self._critic_inputs, _CRITIC_WIDTH)
+        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        own = {"features": self._features, "network": self._network, "width": self._width}
+        return super()._get_constructor_parameters() | own | {"scenario": self._decoder.scenario}
+
+    def follow(self, env: Any) -> None:
+        """For a curriculum: in rollouts, use the scenario that each copy of the training environment is playing."""
+        self._copies = Copies(env)
+
+    def set_training_mode(self, mode: bool) -> None:
+        super().set_training_mode(mode)
+        self._updated |= mode
+
+    def _decisions(self, observations: Array, scenario: Scenario) -> Decisions:
+        decoder = Decoder(scenario)
+        return Decisions(self._features, decoder.model, decoder.situation(observations))
+
+    def _tensor(self, values: Any) -> Tensor:
+        return torch.as_tensor(values, device=self.device)
+
+    def _play(self, decisions: Decisions, deterministic: bool) -> list[_Record]:
+        """Take the turns, each with the softmax's probabilities or by the highest score."""
+        summaries, scorer, turns = decisions.summary(), as_scorer(self.scorer), []
+        for features, offered in decisions.turns():
+            spread = all_scores(scores := scorer(features), offered)
+            if not deterministic:  # with Gumbel noise, the highest score is a draw from the softmax
+                spread -= torch.rand(spread.shape).clamp(min=1e-30).log().neg().log().numpy()
+            decisions.take(choices := spread.argmax(axis=1))
+            turns.append((features, scores, offered[None], choices[None]))
+        features, scores, offered, choices = map(np.concatenate, zip(*turns, strict=True))
+        log_probabilities = _likelihood(*map(torch.from_numpy, (scores, offered, choices)))[0].sum(dim=0).tolist()
+        # The rows came turn by turn, and are dealt out decision by decision.
+        _, owners, _ = np.nonzero(offered)
+        rows = np.split(features.take(owners.argsort(kind="stable"), axis=0), offered.sum(axis=(0, 2)).cumsum())
+        return [
+            _Record(rows[at], offered[:count, at], choices[:count, at], summaries[at], log_probabilities[at])
+            for at, count in enumerate(offered.any(axis=2).sum(axis=0))
+        ]
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        """Draw actions for a rollout, and keep the features that led to each until the update is over.
+
+        The rollout buffer holds only observations and actions, so records are filed under those. Where two copies
+        reach one action from one observation by different turns, the first record serves both. That adds no bias, as
+        either is a fair draw of the turns given the action, and the reward depends on the action alone.
+        """
+        if self._updated:
+            self._records, self._updated = {}, False
+        observations, records = obs.cpu().numpy(), dict[int, _Record]()
+        actions = np.empty((len(observations), self._decoder.links), np.int8)
+        for scenario, rows in self._copies.groups(len(observations)):
+            decisions = self._decisions(observations[rows], scenario)
+            records.update(zip(rows, self._play(decisions, deterministic), strict=True))
+            actions[rows] = decisions.chosen.reshape(len(rows), -1)
+        kept = [self._records.setdefault(key, records[at]) for at, key in enumerate(_keys(observations, actions))]
+        values = self.critic(self._tensor(np.array([record.summary for record in kept])))
+        return self._tensor(actions), values, self._tensor([record.log_probability for record in kept])
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The values, log-probabilities and entropies of actions from the latest rollout."""
+        try:
+            records = [self._records[key] for key in _keys(obs.cpu().numpy(), actions.cpu().numpy())]
+        except KeyError:
+            raise ValueError("PickingPolicy can evaluate only the actions that it drew in the latest rollout") from None
+        features, offered, choices, summaries, _ = zip(*records, strict=True)
+        scores = self.scorer(self._tensor(np.concatenate(features)))
+        turns = _likelihood(scores, self._tensor(np.concatenate(offered)), self._tensor(np.concatenate(choices)))
+        owners = self._tensor(np.repeat(np.arange(len(records)), [len(each) for each in choices]))
+        log_probability, entropy = (scores.new_zeros(len(records)).index_add(0, owners, each) for each in turns)
+        return self.critic(self._tensor(np.array(summaries))), log_probability, entropy
+
+    def predict_values(self, obs: Any) -> Tensor:
+        observations = obs.cpu().numpy()
+        summaries = np.empty((len(observations), self._critic_inputs), np.float32)
+        for scenario, rows in self._copies.groups(len(observations)):
+            summaries[rows] = self._decisions(observations[rows], scenario).summary()
+        return self.critic(self._tensor(summaries))
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        decisions = self._decisions(observation.cpu().numpy(), self._decoder.scenario)
+        if deterministic:
+            decisions.best(as_scorer(self.scorer))
+        else:
+            self._play(decisions, False)
+        return torch.from_numpy(decisions.chosen.reshape(len(observation), -1).astype(np.int8))
+
+
+def _keys(observations: Array, actions: Array) -> list[bytes]:
+    return [seen.tobytes() + done.tobytes() for seen, done in zip(observations, actions != 0, strict=True)]

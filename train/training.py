@@ -1,0 +1,90 @@
+"""``voi-train`` as a function."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from voi_gym.agents.kit import Scenario, checks, files, parameters, require, unknown
+
+from .driver import finish
+from .folder import best_row, runs_in
+from .runs import Request, new_runs, resumed_runs
+from .settings import Settings
+
+_SEEDS = checks.Check("a list of whole numbers", lambda seeds: dict.fromkeys(map(checks.whole(0).convert, seeds)))
+
+
+@dataclass(frozen=True)
+class Training:
+    """What ``train`` returns. It stands for its folder, so ``make_agent`` and ``leaderboard`` take it.
+
+    Attributes:
+        out: The run's folder.
+        validation_cost: The best checkpoint's cost per step on the validation episodes; with ``seeds``, the mean.
+        references: The costs of ``voi`` and ``optimum`` on those episodes, where they apply.
+    """
+
+    out: Path
+    validation_cost: float
+    references: dict[str, float]
+
+    def __fspath__(self) -> str:
+        return str(self.out)
+
+
+def train(
+    out: files.PathLike | None = None,
+    *,
+    env: str | None = None,
+    scenario: Scenario | files.PathLike | None = None,
+    set: Mapping[str, Any] | None = None,
+    seeds: Sequence[int] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    workers: int | None = None,
+    ray: str | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Training:
+    """Do what ``voi-train`` does, with its flags as keywords.
+
+    Args:
+        out: The run's folder. The default is a new one in ``runs``.
+        env: A registered id, or ``module:id``. The default is ``VoISched-v0``.
+        scenario: A ``Scenario`` or a TOML file.
+        set: Parameters of the scenario to change. They may also be given as keywords.
+        seeds: Train one run for each, in ``out/seed-A`` and so on.
+        resume: Continue the run in ``out``; ``steps`` may extend it.
+        overwrite: Replace the run in ``out``.
+        workers: Local processes for several seeds. The default is one for each core.
+        ray: The address of a Ray cluster to train on.
+        progress: Print each round and show a progress bar, as the command does.
+        **settings: Those that ``voi-train --help`` lists, such as ``steps``, ``learning_rate`` and ``network``.
+    """
+    require("tensorboard", "train")
+    names = [each.name for each in fields(Settings)]
+    if strangers := [name for name in settings if name not in (*names, *parameters())]:
+        raise ValueError(unknown("setting", strangers[0], [*names, *parameters()]))
+    given = {name: value for name, value in settings.items() if name in names and value is not None}
+    changes = checks.Check("a dict of parameters", dict)("set", set or {})
+    changes |= {name: value for name, value in settings.items() if name not in names}
+    listed = () if seeds is None else _SEEDS("seeds", seeds)
+    if listed and "seed" in given:
+        raise ValueError("give --seed or --seeds, not both")
+    if resume and overwrite:
+        raise ValueError("give --resume or --overwrite, not both")
+    request, folder = Request(env, scenario, changes, given, list(listed)), None if out is None else Path(out)
+    folder, runs, task = (
+        resumed_runs(request, folder, progress) if resume else new_runs(request, folder, overwrite, progress)
+    )
+    try:
+        finish(runs, task, workers, ray, progress)
+    except KeyboardInterrupt:
+        if not runs_in(folder):
+            raise
+        raise KeyboardInterrupt(f"to continue: voi-train --resume --out {shlex.quote(str(folder))}") from None
+    costs = [best_row(run)["cost"] for run in runs.values()]
+    return Training(folder, fmean(costs), dict(next(iter(runs.values())).references))

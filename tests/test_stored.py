@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-from support import ROOT, one_row
+from support import ROOT, Stages, one_row
 from voi_gym import Results, Scenario, Sweep, Twin
 from voi_gym.agents.episodes import VALIDATION_SEEDS, play
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
 
-FIRST = ROOT / "tests/stored/1"
+FIRST, SECOND = ROOT / "tests/stored/1", ROOT / "tests/stored/2"
 SCENARIO = Scenario(num_sensors=6, horizon=4, battery_energy=2, layout_seed=3, sensing_range=60)
 
 
@@ -68,6 +68,23 @@ def test_a_run_folder_plays_as_it_did_and_resumes_where_it_was(name, command, tm
 def test_a_stable_baselines3_zip_scores_as_it_did(name, costs):
     row = one_row(FIRST / "zips" / name, episodes=3, num_sensors=6, horizon=4, sensing_range=60)
     assert row["episode_costs"] == pytest.approx(costs)
+
+
+def test_a_run_with_a_users_network_and_curriculum(command, tmp_path, monkeypatch):
+    """Its pickled environments are from a version that never was, so they are made anew."""
+    shutil.copytree(SECOND / "own_run", tmp_path, dirs_exist_ok=True)
+    spec = EnvSpec("Stages-v0", lambda **parameters: Stages(gym.make("VoISched-v0", **parameters).unwrapped))
+    monkeypatch.setitem(gym.registry, spec.id, spec)
+    before = Checkpoint.load("last.npz")
+    played = play("last.npz", Scenario.load("scenario.toml"), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 2))
+    assert played.trace.cost.mean() == pytest.approx(before.history[-1]["cost"])
+    status, _, notices = command("--resume", "--out", ".", "--steps", 2 * before.steps, entry=main)
+    assert status == 0 and "made anew" in notices and Checkpoint.load("last.npz").steps == 2 * before.steps
+
+
+def test_a_zip_of_the_picking_policy():
+    row = one_row(SECOND / "picking.zip", episodes=3, num_sensors=6, horizon=4, sensing_range=60)
+    assert row["episode_costs"] == pytest.approx(json.loads((SECOND / "picking.json").read_text()))
 
 
 def test_a_sweep():

@@ -56,7 +56,7 @@ def run_line(line, command):
     "page", [pytest.param(page, id=page.name, marks=[] if page.name in FIRST else pytest.mark.slow) for page in PAGES]
 )
 def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypatch):
-    leaderboard = voi_gym.leaderboard
+    leaderboard, train = voi_gym.leaderboard, voi_train.train
 
     def smaller_leaderboard(*arguments, **options):
         merged_later = page.name == "leaderboard.md"
@@ -67,6 +67,8 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypat
     for algorithm in (PPO, MaskablePPO, DQN, SAC):
         monkeypatch.setattr(algorithm, "learn", one_rollout(algorithm.learn))
     monkeypatch.setattr(voi_gym, "leaderboard", smaller_leaderboard)
+    tiny = {"steps": 100, "num_envs": 8, "eval_episodes": 2}
+    monkeypatch.setitem(vars(voi_train), "train", lambda **options: train(**options | tiny))
     monkeypatch.setattr(sys, "path", list(sys.path))
     for slow in (bench, bound):  # these three are only parsed here, and run in their own tests
         monkeypatch.setattr(slow, "run", lambda _: 0)

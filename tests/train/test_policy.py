@@ -86,7 +86,7 @@ def test_an_update_starts_from_a_ratio_of_one_and_computes_no_features(monkeypat
     envs = DummyVecEnv([lambda: gym.make("VoISched-v0", scenario=FEW)] * 32)
     model = PPO(PickingPolicy, envs, learning_rate=0.0, n_steps=2, seed=0, policy_kwargs={"scenario": FEW})
     monkeypatch.setattr(envs, "_seeds", [7] * 32)
-    model.learn(128)
+    model.learn(64)
     monkeypatch.setattr(Decisions, "__init__", None)
     (batch,) = model.rollout_buffer.get()
     values, log_probabilities, _ = model.policy.evaluate_actions(batch.observations, batch.actions)

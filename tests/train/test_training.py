@@ -11,14 +11,17 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from stable_baselines3 import PPO
 
 import voi_gym
 from support import Stages, one_row, plain_loop
 from voi_gym.agents.episodes import VALIDATION_SEEDS
 from voi_gym.envs.single import VoISchedEnv
+from voi_gym.envs.task import task_for
 from voi_train import PickingPolicy, train
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
+from voi_train.environments import Running, TrainingEnv
 
 TINY = {"horizon": 5, "num_envs": 4, "n_steps": 5, "steps": 80, "eval_every": 20, "eval_episodes": 2}
 NETWORK = """
@@ -74,9 +77,23 @@ def test_several_seeds_give_the_mean_of_their_costs():
     assert each[0] != each[1] and train(seeds=[1, 2], workers=1, **TINY).validation_cost == np.mean(each)
 
 
-def test_the_rates_fall_over_the_whole_run():
-    rows = last(train(learning_rate=0.01, **TINY)).history[1:]
+def test_the_settings_reach_ppo_and_the_rates_fall_over_the_whole_run(monkeypatch):
+    models, learn = [], PPO.learn
+    monkeypatch.setattr(PPO, "learn", lambda model, *rest, **more: models.append(model) or learn(model, *rest, **more))
+    given = {"batch_size": 7, "n_epochs": 3, "gamma": 0.3, "gae_lambda": 0.6}
+    rows = last(train(learning_rate=0.01, ent_coef=0.4, clip_range=0.1, **given, **TINY)).history[1:]
+    assert {name: getattr(models[0], name) for name in given} == given and models[0].clip_range(1) == 0.1
     assert [row["learning_rate"] for row in rows] == pytest.approx([0.0075, 0.005, 0.0025, 0.0002])
+    assert [model.ent_coef for model in models] == pytest.approx([0.4, 0.3, 0.2, 0.1])
+
+
+def test_neighbours_share_their_episode_and_the_reward_is_scaled_as_the_manual_says():
+    saved = last(train(**TINY | {"steps": 20, "group_size": 2, "gamma": 0.25, "reward_knee": 3}))
+    env = TrainingEnv(saved, task_for("VoISched-v0", horizon=5), Running())
+    first, same, other, _ = seen = env.reset().copy()
+    assert np.array_equal(first, same) and not np.array_equal(first, other)
+    costs = voi_gym.expected_cost(voi_gym.Scenario(horizon=5), seen, silence := np.zeros((4, 60)))
+    assert env.step(silence)[1] == pytest.approx(-0.75 * 3 * np.log1p(costs / saved.references["voi"] / 3), rel=1e-4)
 
 
 def test_a_tuner_keeps_its_random_numbers_and_may_use_threads():
@@ -84,6 +101,7 @@ def test_a_tuner_keeps_its_random_numbers_and_may_use_threads():
         return random.getstate(), np.random.get_state(), torch.get_rng_state().numpy(), torch.get_num_threads()
 
     Path("own.py").write_text(NETWORK)
+    random.random(), np.random.random(), torch.rand(1)  # an earlier run may have left them as this one would
     before, alone = state(), train(threads=2, network="own.py:scorer", **TINY)
     np.testing.assert_equal(state(), before)
     with ThreadPoolExecutor(3) as pool:

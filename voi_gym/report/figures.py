@@ -1,7 +1,6 @@
 """The report's figures, as SVG."""
 
 import io
-import warnings
 from typing import Any
 
 import matplotlib
@@ -10,12 +9,12 @@ from matplotlib.figure import Figure
 
 from ..evaluation.board import Board
 from ..render import style
+from ..tools.messages import ignored_warnings
 
 
 def _svg(figure: Figure) -> bytes:
     out = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
+    with matplotlib.rc_context({"svg.fonttype": "none"}), ignored_warnings("Glyph"):  # a browser draws the text
         figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None})
     return out.getvalue()
 

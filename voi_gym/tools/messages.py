@@ -1,10 +1,13 @@
 """The wording that errors and notices share."""
 
 import difflib
+import re
 import reprlib
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any
 
 
 class Notice(UserWarning):
@@ -15,22 +18,36 @@ class UnknownKeyword(ValueError, TypeError):
     """Libraries rely on ``TypeError`` for an unknown keyword, and users on ``ValueError`` for any refusal."""
 
 
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def notify(message: str, category: type[Notice] = Notice) -> None:
-    warnings.warn(message, category, stacklevel=3)
+    if (collected := _COLLECTED.get()) is None:
+        warnings.warn(message, category, stacklevel=3)
+    elif category is Notice and message not in collected:
+        collected.append(message)
 
 
 @contextmanager
 def collected_notices() -> Iterator[list[str]]:
-    """Keeps the block's notices from being shown, and lists them once it ends. Those of a subclass are dropped."""
-    notices: list[str] = []
+    """Lists this thread's notices in place of showing them. Those of a subclass are dropped."""
+    token = _COLLECTED.set(notices := list[str]())
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("default", Notice)
-            yield notices
+        yield notices
     finally:
-        notices += dict.fromkeys(str(each.message) for each in caught if each.category is Notice)
-        for each in (each for each in caught if not issubclass(each.category, Notice)):
-            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+        _COLLECTED.reset(token)
+
+
+@contextmanager
+def ignored_warnings(message: str = "", module: str = "") -> Iterator[None]:
+    """Adds one filter, and takes it out again. ``catch_warnings`` swaps them all, which threads get out of order."""
+    filters: Any = warnings.filters
+    filters.insert(0, entry := ("ignore", re.compile(message), Warning, re.compile(module), 0))
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(entry)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

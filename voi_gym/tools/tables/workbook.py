@@ -2,13 +2,12 @@
 
 import csv
 import io
-import warnings
 import zipfile
 from datetime import date, time, timedelta
 from typing import IO, Any
 
 from ..files import PathLike
-from ..messages import notify
+from ..messages import ignored_warnings, notify
 
 _MOST_BYTES, _MOST_COLUMNS = 2**30, 1000  # unpacked
 
@@ -47,8 +46,7 @@ def open_sheet(path: PathLike, max_rows: float) -> IO[str]:
     import openpyxl
 
     try:
-        with open(path, "rb") as file, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
+        with open(path, "rb") as file, ignored_warnings(module="openpyxl"):
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
             for sheet in sheets:
                 if _copy_rows(sheet, out := io.StringIO(), max_rows + 1000):

@@ -1,10 +1,11 @@
 """The paper's four benchmarks. Each ranks the reachable sensors and takes the first few."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Scheduler, Situation
+from voi_gym.agents.kit import Array, Bound, Scheduler, Situation
 
 from .turns import deal
 
@@ -39,7 +40,7 @@ class BestCandidate(ConfidenceGreedy):
         return 1
 
 
-class Random(Scheduler):
+class Random(Bound):
     """C sensors, uniformly."""
 
     _generators: Sequence[np.random.Generator] = ()
@@ -48,11 +49,14 @@ class Random(Scheduler):
         """Give each episode a stream of its own, so that its draws do not depend on the rest of the batch."""
         self._generators = [np.random.default_rng(seed) for seed in seeds]
 
-    def choose(self, situation: Situation) -> Array:
-        episodes = len(situation.step) // self.model.site.targets
-        self._generators = [
-            *self._generators,
-            *(np.random.default_rng() for _ in range(len(self._generators), episodes)),
-        ]
-        score = np.array([generator.random(self.decoder.links) for generator in self._generators[:episodes]])
-        return deal(self.model, situation, score.reshape(situation.reachable.shape), self.model.objective.slots)
+    def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
+        lacking = len(observations) - len(self._generators)
+        self._generators = [*self._generators, *(np.random.default_rng() for _ in range(lacking))]
+        actions = np.empty((len(observations), self.decoder.links), bool)
+        for rows, own in self.in_turn(observations):
+            situation, slots = self.decoder.situation(own), self.model.objective.slots
+            score = np.reshape(
+                [self._generators[row].random(self.decoder.links) for row in rows], situation.power.shape
+            )
+            actions[rows] = deal(self.model, situation, score, slots).reshape(len(rows), -1)
+        return actions, state

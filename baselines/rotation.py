@@ -21,14 +21,26 @@ class _Remembering(Bound):
         raise NotImplementedError
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        situation, memory = self.decoder.situation(observations), self._latest if state is None else state
-        if memory is None or memory.shape != situation.reachable.shape:
-            memory = np.zeros(situation.reachable.shape, np.int64)
-        starting = situation.step == 1 if episode_start is None else np.repeat(episode_start, self.model.site.targets)
-        memory = np.where(starting[:, None], 0, memory)
-        chosen = deal(self.model, situation, self.scores(memory), self.model.objective.slots)
-        self._latest = self.remember(memory, chosen)
-        return chosen, self._latest
+        shape = len(observations), self.model.site.targets, self.scenario.num_sensors
+        before = self._latest if state is None else state
+        memory = np.zeros(shape, np.int64)
+        if before is not None and before.shape == (shape[0] * shape[1], shape[2]):
+            memory[:] = before.reshape(shape)
+        actions = np.empty(shape, bool)
+        for rows, own in self.in_turn(observations):
+            situation = self.decoder.situation(own)
+            starting = (
+                situation.step[:: shape[1]] == 1
+                if episode_start is None
+                else np.broadcast_to(episode_start, shape[:1])[rows]
+            )
+            kept = np.where(starting[:, None, None], 0, memory[rows]).reshape(-1, shape[2])
+            chosen = deal(self.model, situation, self.scores(kept), self.model.objective.slots)
+            actions[rows], memory[rows] = (
+                each.reshape(-1, *shape[1:]) for each in (chosen, self.remember(kept, chosen))
+            )
+        self._latest = memory.reshape(-1, shape[2])
+        return actions, self._latest
 
 
 class RoundRobin(_Remembering):

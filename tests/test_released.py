@@ -30,7 +30,7 @@ AGENTS = [
 WRAPPERS = ["RankedView", "DiscreteActions", "BoxActions", "MultiDiscreteActions"]
 COMMANDS = ["leaderboard", "sweep", "play", "bound", "reproduce", "example", "check", "bench"]
 # Constructors and hooks that only the package itself calls.
-INTERNAL = ["Results", "Sweep", *(f"RankedAgent.{name}" for name in ("act", "check", "for_env", "prepare"))]
+INTERNAL = ["Results", "Sweep", *(f"RankedAgent.{name}" for name in ("act", "check", "for_env", "in_turn", "prepare"))]
 
 
 def random_play(env_id):

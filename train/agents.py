@@ -17,7 +17,7 @@ from voi_gym.agents.kit import (
     Situation,
     changer_in,
     require,
-    single_space,
+    spaces_of,
 )
 
 from .checkpoint import Checkpoint
@@ -119,7 +119,7 @@ class MlpAgent(_Trained):
             raise ValueError(
                 f"{self.name} was trained behind {trained or 'no observation wrapper'}, not {changer or 'none'}"
             )
-        self._changed_space = single_space(env) if changer else None
+        self._changed_space = spaces_of(env)[0] if changer else None
 
     def prepare(self) -> None:
         super().prepare()
@@ -134,7 +134,10 @@ class MlpAgent(_Trained):
         return super().predict(flat, *arguments, **options)
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        return self._inner.predict(observations, state)
+        actions = np.empty((len(observations), self.decoder.links), bool)
+        for rows, own in self.in_turn(observations):
+            actions[rows] = self._inner.predict(own)[0]
+        return actions, state
 
 
 def agent_of(checkpoint: Checkpoint, env: Any, name: str = "the checkpoint") -> Agent:

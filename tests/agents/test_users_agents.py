@@ -76,7 +76,7 @@ def test_a_rule_for_one_observation_is_played_one_at_a_time(name):
     assert row["episode_costs"] == pytest.approx(plain_loop(env, lambda seen: Rule(env).predict(seen)[0], range(6)))
 
 
-def test_an_object_for_another_scenario_is_made_anew_or_refused():
+def test_an_object_for_another_scenario_is_made_anew_or_pointed_out():
     class Own:
         def __init__(self, env):
             self.inner = voi_gym.make_agent("optimum", env)
@@ -86,7 +86,11 @@ def test_an_object_for_another_scenario_is_made_anew_or_refused():
 
     env, other = gym.make("VoISched-v0"), SHORT | {"power_weight": 0.1}
     assert one_row(voi_gym.make_agent("optimum", env), **other)["cost"] == one_row("optimum", **other)["cost"]
-    assert "built for another scenario (power_weight" in one_row(Own(env), horizon=100, power_weight=0.1)["error"]
+    with pytest.warns(UserWarning, match="Optimum that was made for another scenario"):
+        row = one_row(Own(env), **other)
+    expected = plain_loop(gym.make("VoISched-v0", **other), lambda seen: Own(env).predict(seen)[0], range(6))
+    assert row["episode_costs"] == pytest.approx(expected)
+    assert "notices" not in one_row(Own, **other)["runs"][0]
 
 
 @pytest.mark.parametrize(
@@ -102,9 +106,18 @@ def test_what_decodes_observations_refuses_changed_ones(decoder):
         decoder(gym.wrappers.NormalizeObservation(gym.make("VoISched-v0")))
 
 
-def test_the_journal_knows_an_agent_by_what_it_is_and_not_by_its_name(tmp_path):
-    env = gym.make("VoISched-v0", **SHORT)
-    for agent in (Constant(env, 0), Constant(env, 1), "voi", "bcs", lambda env: Constant(env, 1)):
-        assert one_row(agent, journal=tmp_path, **SHORT)["cost"] == one_row(agent, **SHORT)["cost"]
-    first, again = (one_row("greedy", journal=tmp_path, **SHORT) for _ in range(2))
-    assert first["decision_seconds"] == again["decision_seconds"] > 0
+def test_a_factory_can_read_the_parameters_and_is_told_what_the_stand_in_lacks():
+    assert one_row(lambda env: Constant(env, int(env.unwrapped.horizon == 10)), **SHORT)["sensors"] > 0
+    assert "stand-in for the environment, which has no 'simulator'" in one_row(lambda env: env.simulator)["error"]
+
+
+def test_masks_of_an_environment_that_is_not_played_are_refused():
+    class ByOwnMasks:
+        def __init__(self, env):
+            self.env = env
+
+        def predict(self, observation, **_):
+            return self.env.unwrapped.action_masks()[1::2], None
+
+    (env := gym.make("VoISched-v0", **SHORT)).reset(seed=0)
+    assert "not the one being played" in one_row(ByOwnMasks(env), **SHORT)["error"]

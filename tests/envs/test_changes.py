@@ -1,10 +1,16 @@
 """What a user asks of an environment takes effect, or the environment says that it does not."""
 
+import functools
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import voi_gym
+import voi_train
+from voi_gym.evaluation.players import SHIPPED
 
 
 def episode(env, agent, seed, **options):
@@ -53,3 +59,64 @@ def test_what_cannot_take_effect_is_said():
 def test_what_is_too_large_is_refused_by_a_stated_limit(call):
     with pytest.raises(ValueError, match=r"limit|at most|from \d+ to"):
         call()
+
+
+DIFFERENT = [{}, {"power_weight": 0.2, "max_connections": 3, "required_variance": (0.05, 0.05, 0.02, 0.02)}, {}]
+MAKE = functools.partial(gym.make, "voi_gym:VoISched-v0", horizon=6)
+
+
+def alone(name, changes, seed):
+    env = MAKE(**changes)
+    agent, (observation, _), actions = voi_gym.make_agent(name, env), env.reset(seed=seed), []
+    if name == "random":
+        agent.begin_episodes([seed])
+    for _ in range(6):
+        actions.append(agent.predict(observation)[0])
+        observation, *_ = env.step(actions[-1])
+    return actions
+
+
+class WhileMissing:
+    def predict(self, views, **_):
+        return views.reshape(len(views), 16, -1)[..., 3] > 0, None
+
+
+def on_the_ranked_view(env):
+    return voi_gym.RankedAgent(WhileMissing(), env)
+
+
+@pytest.mark.filterwarnings("ignore:.*multi-threaded", "ignore:.*far from what")
+@pytest.mark.parametrize("kind", [gym.vector.SyncVectorEnv, gym.vector.AsyncVectorEnv, DummyVecEnv, SubprocVecEnv])
+def test_agents_follow_each_copy_wherever_it_runs(kind, tmp_path):
+    envs = kind([MAKE] * 3, "fork") if kind is SubprocVecEnv else kind([MAKE] * 3)
+    ranked = voi_train.train(tmp_path, policy="ranked", horizon=6, num_envs=4, steps=1, eval_episodes=1)
+    agents = {name: voi_gym.make_agent(name, envs) for name in (*SHIPPED, on_the_ranked_view, str(ranked.out))}
+    scenarios, of_sb3 = [MAKE(**each).unwrapped.scenario for each in DIFFERENT], hasattr(envs, "env_method")
+    if of_sb3:
+        envs.env_method("set_wrapper_attr", "scenario", scenarios[1], indices=[1])
+    else:
+        envs.set_attr("scenario", scenarios)
+    for name, agent in agents.items():
+        if name == "random":
+            agent.begin_episodes([0, 1, 2])
+        observations, actions = (envs.seed(0) and envs.reset()) if of_sb3 else envs.reset(seed=0)[0], []
+        for _ in range(6):
+            actions.append(agent.predict(observations)[0])
+            observations = envs.step(actions[-1])[0]
+        expected = [alone(name, changes, seed) for seed, changes in enumerate(DIFFERENT)]
+        assert np.array_equal(np.swapaxes(actions, 0, 1), expected), name
+    for call in (agents["voi"].predict, lambda seen: voi_gym.imagine(envs, seen)):
+        with pytest.raises(ValueError, match="play different scenarios"):
+            call(observations[0])
+    envs.close()
+    assert pickle.loads(pickle.dumps(agents["voi"])).predict(observations)[0].any()
+    assert agents["voi"].predict(observations)[0].any()
+
+
+def test_the_ranked_view_follows_each_copy():
+    envs = voi_gym.VectorRankedView(gym.vector.SyncVectorEnv([functools.partial(MAKE, **each) for each in DIFFERENT]))
+    envs.reset(seed=0)
+    views, rewards, *_ = envs.step(np.ones((3, 16)))
+    for seed, changes in enumerate(DIFFERENT):
+        (env := voi_gym.RankedView(MAKE(**changes))).reset(seed=seed)
+        np.testing.assert_equal(env.step(np.ones(16))[:2], (views[seed], rewards[seed]))

@@ -1,8 +1,11 @@
 """An id that is built on ours is scored as ``gym.make`` gives it."""
 
+from pathlib import Path
+
 import gymnasium as gym
+import numpy as np
 import pytest
-from gymnasium.envs.registration import WrapperSpec
+from gymnasium.envs.registration import EnvSpec, WrapperSpec
 
 import voi_gym
 from support import Constant, one_row, plain_loop
@@ -75,3 +78,57 @@ def test_training_and_playing_take_such_an_id(command):
     status, out, _ = command(*words, entry=train)
     assert status == 0 and "cost 10" in out
     assert command("play", "--env", "Factory-v0", "--agents", "run", "--steps", 2, "--out", "it.gif")[0] == 0
+
+
+class Overrides(gym.Wrapper):
+    def __init__(self, env, values):
+        super().__init__(env)
+        self.values = values
+
+    def reset(self, *, seed=None, options=None):
+        return self.env.reset(seed=seed, options=self.values[seed % len(self.values)])
+
+
+def registered_as(monkeypatch, factory):
+    monkeypatch.setitem(gym.registry, "Own-v0", EnvSpec("Own-v0", factory, kwargs={"horizon": 4}))
+    return "Own-v0"
+
+
+@pytest.mark.parametrize(
+    ("factory", "played"),
+    [
+        (lambda horizon, **_: VoISchedEnv(horizon=horizon), 0.005),
+        (lambda **each: Overrides(VoISchedEnv(**each), [{"power_weight": 0.1}]), 0.1),
+    ],
+)
+def test_a_parameter_that_the_environment_does_not_heed_is_recorded_as_played(factory, played, monkeypatch):
+    env_id, options = registered_as(monkeypatch, factory), {"episodes": 2, "workers": 1}
+    for asked in ({"power_weight": 0.3}, {"scenario": voi_gym.Scenario(power_weight=0.3)}):
+        with pytest.warns(UserWarning, match=f"played power_weight={played}, not 0.3 as asked"):
+            data = voi_gym.leaderboard(["greedy"], env_id, **asked, **options).to_dict()
+        assert data["scenario"]["power_weight"] == played and not data["varied"]
+        assert data["agents"][0]["cost"] == one_row("greedy", horizon=4, power_weight=played, episodes=2)["cost"]
+    with pytest.raises(ValueError, match="cannot sweep over power_weight"):
+        voi_gym.sweep("power_weight", [played, 0.3], ["greedy"], env_id, **options)
+
+
+def test_parameters_that_change_between_episodes_are_recorded_and_followed(monkeypatch, command):
+    stages = [{"power_weight": 0.1, "horizon": 3}, {"power_weight": 0.2, "horizon": 4}]
+    env_id = registered_as(monkeypatch, lambda **each: Overrides(VoISchedEnv(**each), stages))
+    words = ["leaderboard", "--env", env_id, "--workers", 1, "--batch-size", 1]
+    status, out, _ = command(*words, "--episodes", 2, "--agents", "greedy", "--json", "a.json", "--html", "a.html")
+    data = voi_gym.Results.load("a.json").to_dict()
+    assert status == 0 and "varying" in out and data["varied"] == {"power_weight": [0.1, 0.2], "horizon": [3, 4]}
+    expected = [one_row("greedy", seed=seed, episodes=1, **each)["cost"] for seed, each in enumerate(stages)]
+    assert data["agents"][0]["episode_costs"] == pytest.approx(expected) and "varies" in Path("a.html").read_text()
+    assert command(*words, "--load", "a.json", "--agents", "bcs")[0] == 0
+
+
+def test_a_factory_that_patches_our_environment_is_not_played_as_a_native_batch(monkeypatch):
+    def patched(**each):
+        step = (env := VoISchedEnv(**each)).step
+        env.step = lambda action: step(np.zeros_like(action))
+        return env
+
+    with pytest.warns(UserWarning, match="In a batch, seed 0 cost"):
+        assert one_row("voi", registered_as(monkeypatch, patched))["sensors"] == 0

@@ -1,7 +1,13 @@
+import copy
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.wrappers import FlattenObservation, FrameStackObservation
 from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
@@ -123,3 +129,128 @@ def test_training_on_official_episodes_is_pointed_out(recwarn):
         model = PPO("MlpPolicy", make_vec_env(num_envs=4), n_steps=16, seed=seed).learn(64)
         results = voi_gym.leaderboard({"it": model}, episodes=6, workers=1, yardsticks=False, **SHORT)
         assert ("trained on" in " ".join(str(results).split())) == expected
+
+
+def first_half(env):
+    return np.stack([np.ones(60, bool), np.arange(60) < 30], axis=1).ravel() & env.unwrapped.action_masks()
+
+
+def discrete(env):
+    return voi_gym.DiscreteActions(voi_gym.RankedView(env))
+
+
+def stacked(env):
+    return FlattenObservation(FrameStackObservation(env, 2))
+
+
+def every_fifth(env):
+    return gym.wrappers.TransformAction(env, lambda action: np.arange(60) % 5 == action, gym.spaces.Discrete(5))
+
+
+def trained(algorithm, env):
+    small = {"n_steps": 16, "batch_size": 16} if algorithm in (PPO, MaskablePPO) else {"buffer_size": 50}
+    policy = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
+    return algorithm(policy, env, seed=1000, policy_kwargs={"net_arch": [8]}, **small).learn(12)
+
+
+OWN_IDS = {
+    "masks": (MaskablePPO, lambda env: ActionMasker(env, first_half)),
+    "ranked masks": (MaskablePPO, voi_gym.RankedView),
+    "off-policy": (DQN, discrete),
+    "normalised": (DQN, lambda env: gym.wrappers.NormalizeObservation(discrete(env))),
+    "actions alone": (DQN, every_fifth),
+    "stacked": (SAC, lambda env: stacked(voi_gym.BoxActions(voi_gym.RankedView(env)))),
+    "dict": (DQN, lambda env: gym.wrappers.TimeAwareObservation(gym.wrappers.TimeLimit(discrete(env), 8), False)),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", OWN_IDS)
+def test_a_model_plays_the_id_that_it_was_trained_on_as_it_is(name, tmp_path, monkeypatch):
+    algorithm, wrap = OWN_IDS[name]
+    monkeypatch.setitem(gym.registry, "Own-v0", EnvSpec("Own-v0", lambda: wrap(gym.make("VoISched-v0", **SHORT))))
+    model, env = trained(algorithm, gym.make("Own-v0")), gym.make("Own-v0")
+    model.save(tmp_path / "own")
+
+    def act(observation):
+        masks = {"action_masks": env.get_wrapper_attr("action_masks")()} if algorithm is MaskablePPO else {}
+        return model.predict(observation, deterministic=True, **masks)[0]
+
+    expected = plain_loop(env, act, range(6))
+    for agent in (model, tmp_path / "own.zip", lambda _: algorithm.load(tmp_path / "own", env=gym.make("Own-v0"))):
+        assert one_row(agent, "Own-v0")["episode_costs"] == pytest.approx(expected)
+    agent = voi_gym.make_agent(tmp_path / "own.zip", env := gym.make("Own-v0"))
+    assert plain_loop(env, lambda seen: agent.predict(seen, deterministic=True)[0], range(6)) == pytest.approx(expected)
+
+
+def halved(env):
+    return gym.wrappers.TransformObservation(env, lambda seen: seen / 2, env.observation_space)
+
+
+def unmarked(env):
+    """As a wrapper of a user's that makes both spaces anew, or as versions 0.1 and 0.2 did."""
+    env = gym.Wrapper(env)
+    env.observation_space, env.action_space = copy.copy(env.observation_space), copy.copy(env.action_space)
+    for space in (env.observation_space, env.action_space):
+        vars(space).pop("voi_gym_top", None)
+    return env
+
+
+def box(env):
+    return voi_gym.BoxActions(voi_gym.RankedView(env))
+
+
+def own_counts(env):
+    view = voi_gym.RankedView(env)
+    return gym.wrappers.TransformAction(
+        view, lambda action: np.arange(16) < action, gym.spaces.Discrete(discrete(env).action_space.n)
+    )
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "wrap"),
+    [
+        (SAC, lambda env: stacked(box(env))),
+        (SAC, lambda env: unmarked(stacked(box(env)))),
+        (SAC, lambda env: halved(box(env))),
+        (DQN, own_counts),
+    ],
+)
+def test_a_model_from_behind_other_wrappers_is_refused_and_shown_a_factory(algorithm, wrap, tmp_path):
+    (model := trained(algorithm, wrap(gym.make("VoISched-v0", **SHORT)))).save(tmp_path / "own")
+    for agent in (model, tmp_path / "own.zip"):
+        assert "lambda env: voi_gym.RankedAgent(model, env, top=8)" in one_row(agent, **SHORT)["error"]
+
+
+def test_an_untrained_model_is_refused_by_its_marks_or_its_wrappers_alone(tmp_path):
+    env = gym.make("VoISched-v0", **SHORT)
+    SAC("MlpPolicy", stacked(box(env)), buffer_size=1).save(tmp_path / "own")
+    assert "not all ours" in one_row(tmp_path / "own.zip", **SHORT)["error"]
+    assert "behind TransformObservation" in one_row(SAC("MlpPolicy", halved(box(env)), buffer_size=1), **SHORT)["error"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("wrap", [lambda env: voi_gym.RankedView(env, 5), voi_gym.MultiDiscreteActions])
+def test_only_a_model_without_marks_gets_a_notice_of_what_was_assumed(wrap, tmp_path):
+    rows = []
+    for last in (gym.Wrapper, unmarked):
+        trained(PPO, last(wrap(gym.make("VoISched-v0", **SHORT)))).save(tmp_path / "own")
+        rows.append(one_row(tmp_path / "own.zip", **SHORT))
+    assert rows[0]["cost"] == rows[1]["cost"] > 0 and "notices" not in rows[0]["runs"][0]
+    assert re.search(r"played behind (RankedView\(top=5\)|MultiDiscreteActions)", rows[1]["runs"][0]["notices"][0])
+
+
+def test_a_model_that_saw_other_values_in_our_spaces_is_pointed_out():
+    negated = gym.wrappers.TransformObservation(env := gym.make("VoISched-v0"), np.negative, env.observation_space)
+    with pytest.warns(UserWarning, match="values that this environment never shows"):
+        assert one_row(trained(PPO, negated), **SHORT)["cost"] > 0
+
+
+def test_an_off_policy_model_under_vecnormalize_needs_its_statistics(tmp_path):
+    envs = VecNormalize(DummyVecEnv([lambda: discrete(gym.make("VoISched-v0", **SHORT))]))
+    (model := trained(DQN, envs)).save(tmp_path / "own")
+    assert "normalised observations" in one_row(tmp_path / "own.zip", **SHORT)["error"]
+    envs.save(tmp_path / "vecnormalize.pkl")
+    env = voi_gym.DiscreteActions(voi_gym.RankedView(gym.make("VoISched-v0", **SHORT), log_reward=False))
+    expected = plain_loop(env, lambda seen: model.predict(envs.normalize_obs(seen), deterministic=True)[0], range(6))
+    assert one_row(tmp_path / "own.zip", **SHORT)["episode_costs"] == pytest.approx(expected)

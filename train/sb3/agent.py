@@ -1,4 +1,4 @@
-"""Giving a Stable-Baselines3 model the input that it was trained on: its view, its normalisation and its masks."""
+"""A Stable-Baselines3 model as an agent: as it is, or behind the wrappers of ours that its spaces name."""
 
 import inspect
 from typing import Any
@@ -7,188 +7,158 @@ import gymnasium as gym
 import numpy as np
 
 from voi_gym.agents.kit import (
-    PRESENT,
-    Array,
-    Bound,
+    Agent,
     BoxCoding,
+    Decoder,
     DiscreteCoding,
+    RankedAgent,
     Ranking,
     action_masks,
     changer_in,
+    has_own_masks,
     layers_of,
+    masks_of,
     notify,
-    refuse_changed,
+    scenario_of,
+    spaces_of,
+    top_of,
 )
 
-_BLOCK = 96  # torch's rounding depends on the size of a batch, so it always gets this many rows
-_OWN_WRAPPERS = ("voi_gym.", "voi_train.")
+from .statistics import last_observations, statistics_of
+
+_CHANGERS = (
+    gym.ObservationWrapper,
+    gym.ActionWrapper,
+    gym.vector.VectorObservationWrapper,
+    gym.vector.VectorActionWrapper,
+)
+_FIX = (
+    "If it was trained behind wrappers, such as NormalizeObservation, register an id with them and rank it there. Or "
+    "pass a factory that repeats them, as this does for the ranked view: "
+    "lambda env: voi_gym.RankedAgent(model, env, top=8)"
+)
 
 
-def last_observations(model: Any) -> tuple[Any, Any]:
-    """What a model saw last in training, and the same before any VecNormalize. Either may be None."""
-    return vars(model).get("_last_obs"), vars(model).get("_last_original_obs")
+class _Model:
+    """It takes the input that it was trained on, before any VecNormalize."""
+
+    def __init__(self, model: Any, statistics: Any, env: Any = None, coding: Any = None) -> None:
+        self._model, self._statistics, self._env, self._coding = model, statistics, env, coding
+        seed, count = getattr(model, "seed", None), getattr(model, "n_envs", 1)
+        self.training_seeds = range(seed, seed + count) if isinstance(seed, int | np.integer) else range(0)
+        self._masked = "action_masks" in inspect.signature(model.predict).parameters
+
+    def _masks(self, observation: Any) -> Any:
+        """For a loop that passes none. Ours can be read from the observation, whichever environment gave it."""
+        if changer_in(self._env) or has_own_masks(self._env):
+            return masks_of(self._env)
+        reachable = Decoder(scenario_of(self._env)).situation(observation).reachable
+        return action_masks(reachable.reshape(*np.shape(observation)[:-1], -1))
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        action_masks: Any = None,
+    ) -> tuple[Any, Any]:
+        masks = {}
+        if self._masked and not self._coding:
+            masks["action_masks"] = self._masks(observation) if action_masks is None else action_masks
+        inputs = self._statistics.normalize_obs(observation) if self._statistics else observation
+        action, state = self._model.predict(inputs, state, episode_start, deterministic, **masks)
+        if self._coding:
+            action = self._coding.ranked(action, np.atleast_2d(observation)).reshape(*observation.shape[:-1], -1)
+        return action.astype(np.int8) if isinstance(self._model.action_space, gym.spaces.MultiBinary) else action, state
 
 
 def _binary(space: gym.Space[Any], size: int) -> bool:
     return space in (gym.spaces.MultiBinary(size), gym.spaces.MultiDiscrete([2] * size))
 
 
-class ModelAgent(Bound):
-    """A model on the environment itself.
-
-    Args:
-        model: An algorithm, or its policy.
-        env: What it is to play.
-        top: The ranked view's, if the user said so.
-        normaliser: Finds its VecNormalize, or says what is missing. It is asked only if one is needed.
-        name: What messages call it.
-    """
-
-    def __init__(self, model: Any, env: Any, top: int | None, normaliser: Any, name: str) -> None:
-        self._sb3, self._top, self._name = model, top, name
-        seed, count = getattr(model, "seed", None), getattr(model, "n_envs", 1)
-        self.training_seeds = range(seed, seed + count) if isinstance(seed, int | np.integer) else range(0)
-        self._masked = "action_masks" in inspect.signature(model.predict).parameters
-        self._find_normaliser, self._normaliser = normaliser, None
-        super().__init__(env)
-        if not self._as_registered:
-            refuse_changed(env, name)
-
-    def check(self, env: Any) -> None:
-        """An id that is registered with wrappers is played as it is, by a model that has its spaces."""
-        spaces = [
-            getattr(env, f"single_{name}", getattr(env, name, None)) for name in ("observation_space", "action_space")
-        ]
-        wrapped = changer_in(env) and getattr(env, "observations_changed_by", None)
-        self._as_registered = (
-            env if wrapped and spaces == [self._sb3.observation_space, self._sb3.action_space] else None
-        )
-
-    def _misfit(self, cause: str) -> ValueError:
-        return ValueError(
-            f"{self._name} does not fit this environment: {cause}. Use the scenario that it was trained on; if it was "
-            "trained behind a wrapper of your own, such as NormalizeObservation, pass a factory that applies the same"
-        )
-
-    def _find_view(self) -> None:
-        shown, acts, links = self._sb3.observation_space, self._sb3.action_space, self.decoder.links
-        size, one_place = int(np.prod(shown.shape or 0)), Ranking(self.scenario, 1).observation_space.shape[0]
-        self._ranking, self._coding = None, None
-        if self._top is None and shown.shape == (self.decoder.size,) and _binary(acts, links):
-            expected = self.decoder.observation_space()
-        else:
-            ranking = Ranking(self.scenario, self._top or max(size // one_place, 1))
-            fitting = [each for each in (DiscreteCoding(ranking), BoxCoding(ranking)) if each.space == acts]
-            if shown.shape != ranking.observation_space.shape or not (fitting or _binary(acts, ranking.size)):
-                raise self._misfit(
-                    f"it takes observations of shape {shown.shape} and acts in {acts}, but with num_sensors="
-                    f"{self.scenario.num_sensors} they are ({self.decoder.size},) and MultiBinary({links}), and no "
-                    "ranked view has its spaces"
-                )
-            self._ranking, self._coding, expected = ranking, next(iter(fitting), None), ranking.observation_space
-        if shown != expected:
-            raise self._misfit("its observations had other bounds, so a wrapper changed them")
-
-    def _is_unchanged(self, observations: Any) -> bool:
-        """Whether these are as our environment or our view shows them."""
-        if self._as_registered:
-            return False
-        if self._ranking:
-            places = self._ranking.places(observations)
-            return bool(np.isin(places[..., PRESENT], (0, 1)).all() and not places[places[..., PRESENT] == 0].any())
-        try:
-            self.decoder.situation(observations)
-        except ValueError:
-            return False
-        return True
-
-    def prepare(self) -> None:
-        self._ranking = self._coding = None
-        if not self._as_registered:
-            self._find_view()
-        seen, original = last_observations(self._sb3)
-        unchanged = seen is not None and (self._is_unchanged(seen) or np.array_equal(seen, original))
-        needed = original is not None and not unchanged
-        self._normaliser = self._find_normaliser(needed, seen is None)
-        if self._normaliser and self._normaliser.observation_space.shape != self._sb3.observation_space.shape:
-            raise ValueError(
-                f"the VecNormalize of {self._name} is for other observations; save the model's own beside it"
-            )
-        before = original if original is not None else seen
-        if before is not None and not self._as_registered and not self._is_unchanged(before):
-            raise self._misfit("it was trained on observations that a wrapper had changed")
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
-    ) -> tuple[Any, Any]:
-        if not self._as_registered:
-            return super().predict(observation, state, episode_start, deterministic)
-        masks = {"action_masks": self._as_registered.action_masks()} if self._masked else {}
-        inputs = self._normaliser.normalize_obs(observation) if self._normaliser else observation
-        return self._sb3.predict(inputs, state, episode_start, deterministic, **masks)
-
-    def _masks(self, observations: Array, inputs: Array) -> Array:
-        if self._coding:
-            return np.ones((len(inputs), self._sb3.action_space.n), bool)
-        if self._ranking:
-            return self._ranking.masks(inputs)
-        return action_masks(self.decoder.situation(observations).reachable.reshape(len(inputs), -1))
-
-    def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        inputs, order = self._ranking.view(observations) if self._ranking else (observations, np.empty(0))
-        count, masks = len(inputs), self._masks(observations, inputs) if self._masked else None
-        starts, answers = np.zeros(count, bool) if episode_start is None else np.asarray(episode_start), []
-        for first in range(0, count, _BLOCK):
-            rows = np.arange(first, first + _BLOCK).clip(max=count - 1)
-            block = self._normaliser.normalize_obs(inputs[rows]) if self._normaliser else inputs[rows]
-            memory, masking = (
-                state and tuple(each[:, rows] for each in state),
-                {} if masks is None else {"action_masks": masks[rows]},
-            )
-            answers.append(self._sb3.predict(block, memory, starts[rows], deterministic, **masking))
-        actions, states = zip(*answers, strict=True)
-        state = states[0] and tuple(np.concatenate(each, axis=1)[:, :count] for each in zip(*states, strict=True))
-        joined = np.concatenate(actions)[:count]
-        if not self._ranking:
-            return joined, state
-        ranked = self._coding.ranked(joined, inputs) if self._coding else joined
-        return self._ranking.action(ranked, order, (count, self._ranking.size)), state
+def _misfit(name: str, cause: str) -> ValueError:
+    return ValueError(f"{name} does not fit this environment: {cause}. {_FIX}")
 
 
-def _strangers(model: Any) -> list[str]:
-    """The wrappers of a model's own environment whose change to observations or actions we cannot repeat."""
-    changers = (
-        gym.ObservationWrapper,
-        gym.ActionWrapper,
-        gym.vector.VectorObservationWrapper,
-        gym.vector.VectorActionWrapper,
+def _last_shown(model: Any) -> Any:
+    seen, original = last_observations(model)
+    return seen if original is None else original
+
+
+def _doubt_values(model: Any, env: Any, name: str) -> None:
+    """A wrapper may change the values and keep the space."""
+    try:
+        if (shown := _last_shown(model)) is not None and not changer_in(env):
+            Decoder(scenario_of(env)).situation(shown)
+    except ValueError:
+        notify(f"{name} is played as it is, but was trained on values that this environment never shows. {_FIX}")
+
+
+def _on_the_view(model: Any, ranking: Ranking, statistics: Any) -> _Model | None:
+    """The model as an agent of this ranked view, if it has the view's spaces and was last shown such a view."""
+    coding = next(
+        (each for each in (DiscreteCoding(ranking), BoxCoding(ranking)) if each.space == model.action_space), None
     )
-    layers = [layer for layer in layers_of(getattr(model, "env", None)) if isinstance(layer, changers)]
-    return [type(layer).__name__ for layer in layers if not type(layer).__module__.startswith(_OWN_WRAPPERS)]
+    if model.observation_space != ranking.observation_space or not (
+        coding or _binary(model.action_space, ranking.size)
+    ):
+        return None
+    shown = _last_shown(model)
+    return _Model(model, statistics, coding=coding) if shown is None or ranking.could_show(shown) else None
 
 
-def adapt(model: Any, env: Any, top: int | None) -> ModelAgent:
+def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Agent | None:
+    """Our wrappers mark their spaces. Those of versions 0.1 and 0.2 did not, so for a model without marks we assume."""
+    decoder, tops = Decoder(scenario_of(env)), {top_of(space) for space in spaces_of(model)}
+    if changer_in(env) or not _binary(spaces_of(env)[1], decoder.links):
+        return None
+    if model.observation_space == decoder.observation_space() and _binary(model.action_space, decoder.links):
+        agent, view = _Model(model, statistics, env), "MultiDiscreteActions"
+        return agent if top_of(model.action_space) == 0 else _assumed(agent, name, view)
+    one_place = Ranking(decoder.scenario, 1).observation_space.shape[0]
+    top = top_of(model.observation_space) or max(int(np.prod(model.observation_space.shape or 0)) // one_place, 1)
+    if len(tops) > 1 or not (inner := _on_the_view(model, Ranking(decoder.scenario, top), statistics)):
+        return None
+    ranked = RankedAgent(inner, env, top)
+    return ranked if tops == {top} else _assumed(ranked, name, f"RankedView(top={top}), acting in {model.action_space}")
+
+
+def _assumed(agent: Agent, name: str, wrapper: str) -> Agent:
+    notify(
+        f"{name} does not say which wrappers it was trained behind, like all from voi-gym 0.1 and 0.2. Going by its "
+        f"spaces, it is played behind {wrapper}. If that is wrong, so is its score"
+    )
+    return agent
+
+
+def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, name: str) -> Agent:
+    """For the environment, or for its ranked view if the user has said that the model was trained on that."""
+    if ranking is None and spaces_of(model) == spaces_of(env):
+        _doubt_values(model, env, name)
+        normalises = any(getattr(layer, "__dict__", {}).get("norm_obs") for layer in layers_of(env))
+        return _Model(model, None if normalises else statistics, env)
+    for layer in layers_of(getattr(model, "env", None)):
+        if isinstance(layer, _CHANGERS) and not type(layer).__module__.startswith("voi_gym."):
+            raise _misfit(name, f"it was trained behind {type(layer).__name__}, and has other spaces")
+    found = _on_the_view(model, ranking, statistics) if ranking else _behind_our_wrappers(model, env, statistics, name)
+    if found is None:
+        shown, acts = spaces_of(ranking or env)
+        raise _misfit(
+            name,
+            f"it takes {_described(model.observation_space)} and acts in {model.action_space}, but with num_sensors="
+            f"{scenario_of(env).num_sensors} they are {_described(shown)} and {acts}. Either it was trained on another "
+            "scenario, or behind wrappers that are not all ours",
+        )
+    return found
+
+
+def _described(space: Any) -> str:
+    box = isinstance(space, gym.spaces.Box)
+    return f"{space.shape} values from {space.low.min():g} to {space.high.max():g}" if box else type(space).__name__
+
+
+def adapt(model: Any, env: Any, ranking: Ranking | None) -> Agent:
     """For a model that is passed as an object."""
     name = f"this {type(model).__name__}"
-
-    def normaliser(needed: bool, unknown: bool) -> Any:
-        if not hasattr(model, "get_vec_normalize_env"):
-            notify(f"{name} is a bare policy, which does not say how its observations were normalised; pass the model")
-        elif found := model.get_vec_normalize_env():
-            return found if found.norm_obs else None
-        elif needed:
-            raise ValueError(
-                f"{name} was trained on normalised observations, but has no VecNormalize; pass the path of its zip, "
-                "or load it with env=VecNormalize.load(...)"
-            )
-        return None
-
-    registered = getattr(env, "wrappers", ())
-    if strangers := [
-        each for each in _strangers(model) if not any(own.partition("(")[0].endswith(each) for own in registered)
-    ]:
-        raise ValueError(
-            f"{name} was trained behind {strangers[0]}, which this environment lacks; pass a factory that applies the "
-            "same, or register an id with that wrapper and rank it there"
-        )
-    return ModelAgent(model, env, top, normaliser, name)
+    return model_agent(model, env, ranking, statistics_of(model, env, name), name)

@@ -1,18 +1,15 @@
 """Users' own Stable-Baselines3 zips. They are pickles, so loading one can run any code."""
 
 import json
-import pickle
 import zipfile
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from voi_gym.agents.kit import Agent, require
 
-from voi_gym.agents.kit import Agent, normaliser_paths, notify, require
-
-from .agent import ModelAgent, last_observations
+from .agent import model_agent
+from .statistics import statistics_of
 
 # By a word in the module of the policy, or else by a setting that the zip holds. TD3 also plays DDPG's.
 _BY_POLICY = {
@@ -48,34 +45,6 @@ def _load(path: Path) -> Any:
     return algorithm.load(path, device="cpu", custom_objects={"buffer_size": 1})
 
 
-def _normaliser(path: Path, model: Any, needed: bool, unknown: bool) -> Any:
-    """The statistics of a model that was trained under VecNormalize, which its zip does not hold.
-
-    A model that has seen nothing does not say whether it was, so only a file with its own name counts for it.
-    """
-    places = normaliser_paths(path)
-    for place in places if needed else places[:2] if unknown else ():
-        if place.is_file():
-            found = pickle.loads(place.read_bytes())
-            if found.norm_obs:
-                _doubt(path, place, model, found)
-                return found
-    if needed:
-        raise ValueError(
-            f"{path} was trained on normalised observations; save its VecNormalize beside it as {places[0].name}"
-        )
-    return None
-
-
-def _doubt(path: Path, place: Path, model: Any, normaliser: Any) -> None:
-    """Statistics under a general name may be another run's. Only the model's own reproduce its last input."""
-    seen = last_observations(model)[0]
-    general = path.stem not in place.stem and "_steps" not in place.stem
-    comparable = isinstance(seen, np.ndarray) and seen.shape == normaliser.old_obs.shape
-    if general and comparable and not np.allclose(normaliser.normalize_obs(normaliser.old_obs), seen, atol=1e-4):
-        notify(f"{path.name} is played with {place.name}, which was saved at another moment or by another run")
-
-
 def zip_agent(path: Path, env: Any) -> Agent:
     model = _load(path)
-    return ModelAgent(model, env, None, partial(_normaliser, path, model), str(path))
+    return model_agent(model, env, None, statistics_of(model, env, str(path), path), str(path))

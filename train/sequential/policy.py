@@ -162,7 +162,11 @@ class PickingPolicy(ActorCriticPolicy):
     def predict_values(self, obs: Any) -> Tensor:
         observations = obs.cpu().numpy()
         summaries = np.empty((len(observations), self._critic_inputs), np.float32)
-        for scenario, rows in self._copies.groups(len(observations)):
+        # PPO also asks for the value of one episode's last observation, without saying whose it is.
+        groups = (
+            self._copies.groups(len(observations)) if len(observations) > 1 else [(self._copies.scenarios()[0], [0])]
+        )
+        for scenario, rows in groups:
             summaries[rows] = self._decisions(observations[rows], scenario).summary()
         return self.critic(self._tensor(summaries))
 

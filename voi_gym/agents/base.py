@@ -1,14 +1,18 @@
 """What an agent is, and the base of those that we ship."""
 
 import copy
+from collections.abc import Iterator
 from typing import Any, Protocol, Self
 
 import numpy as np
 
 from ..engine.decoder import Decoder
-from ..envs.layers import refuse_changed, schedule_of
+from ..envs.common import SCORING
+from ..envs.copies import Copies
+from ..envs.layers import refuse_changed
 from ..model.types import Array, Situation
-from ..tools.messages import Notice
+from ..scenario.scenario import Scenario
+from ..tools.messages import Notice, notify
 
 
 class Agent(Protocol):
@@ -29,23 +33,34 @@ def is_agent(value: Any) -> bool:
 
 
 class Bound:
-    """An agent that depends on the scenario. It follows the environment that it was made for, if that changes."""
+    """An agent that depends on the scenario. It follows each copy of the environment that it was made for."""
 
-    vetted = True  # it decides each row of a batch by itself, and neither keeps nor changes an observation
+    vetted = True  # it is all ours: it takes any batch, and neither keeps nor changes an observation
 
     def __init__(self, env: Any) -> None:
         self._bind(env)
 
     def _bind(self, env: Any) -> None:
-        self._schedule = schedule_of(env)
+        self.copies = Copies(env)
         self.check(env)
-        self._adopt()
+        self._adopt(self.copies.scenarios()[0])
 
-    def _adopt(self) -> None:
-        self.scenario = self._schedule.playing
-        self.decoder = Decoder(self.scenario)
+    def _adopt(self, scenario: Scenario) -> None:
+        self.scenario, self.decoder = scenario, Decoder(scenario)
         self.model = self.decoder.model
         self.prepare()
+
+    def in_turn(self, observations: Array) -> Iterator[tuple[Array, Array]]:
+        """The rows that share a scenario, and their observations. Meanwhile ``scenario`` and ``model`` are theirs."""
+        for scenario, rows in self.copies.groups(len(observations)):
+            if scenario is not self.scenario:
+                self._adopt(scenario)
+            if (scored := SCORING.get()) and scored.playing is not scenario and scored.playing != scenario:
+                notify(
+                    f"it holds a {type(self).__name__} that was made for another scenario, and decides for that one; "
+                    "to make it for the one that is played, pass a factory, which takes the environment"
+                )
+            yield rows, observations if len(rows) == len(observations) else observations[rows]
 
     def check(self, env: Any) -> None:
         """Refuse an environment that the agent cannot play."""
@@ -71,8 +86,6 @@ class Bound:
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Array, Any]:
         """The action for one observation, or the actions for a batch."""
-        if self._schedule.playing is not self.scenario:
-            self._adopt()
         actions, state = self.act(self.checked(observation), state, episode_start, deterministic)
         return actions.astype(np.int8).reshape(*np.shape(observation)[:-1], self.decoder.links), state
 
@@ -81,7 +94,10 @@ class Scheduler(Bound):
     """An agent that decides on links alone, whatever parts made them."""
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        return self.choose(self.decoder.situation(observations)), state
+        actions = np.empty((len(observations), self.decoder.links), bool)
+        for rows, own in self.in_turn(observations):
+            actions[rows] = self.choose(self.decoder.situation(own)).reshape(len(rows), -1)
+        return actions, state
 
     def choose(self, situation: Situation) -> Array:
         """(rows, M) booleans, with at most C for the targets of each episode."""

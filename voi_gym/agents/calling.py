@@ -1,5 +1,6 @@
 """Calling a user's ``predict``, and saying where it failed."""
 
+import contextlib
 import inspect
 import sysconfig
 import traceback
@@ -9,22 +10,23 @@ from typing import Any
 
 from ..tools.messages import one_line
 
-_KEYWORDS = ("state", "episode_start", "deterministic")
+_KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")
 
 
 class Caller:
     """Calls ``predict`` with those of Stable-Baselines3's keywords that it takes, and checks the answer."""
 
     def __init__(self, agent: Any) -> None:
-        self._agent, self._taken = agent, set(_KEYWORDS)
-        try:
+        self._agent, self._taken, self.masked = agent, set(_KEYWORDS[:3]), False
+        with contextlib.suppress(ValueError, TypeError):
             declared = inspect.signature(agent.predict).parameters
-        except (ValueError, TypeError):
-            return
-        if not any(each.kind is each.VAR_KEYWORD for each in declared.values()):
-            self._taken &= set(declared)
+            if not any(each.kind is each.VAR_KEYWORD for each in declared.values()):
+                self._taken &= set(declared)
+            self.masked = "action_masks" in declared
+            self._taken |= {"action_masks"} if self.masked else set()
 
     def __call__(self, observation: Any, *values: Any) -> tuple[Any, Any]:
+        """The values are those of the keywords, in order."""
         keywords = {name: value for name, value in zip(_KEYWORDS, values, strict=True) if name in self._taken}
         answer = self._agent.predict(observation, **keywords)
         if not isinstance(answer, tuple | list) or len(answer) != 2:
@@ -34,6 +36,7 @@ class Caller:
 
 @cache
 def _libraries() -> tuple[str, ...]:
+    """Where the source files are that are ours, Python's or an installed package's."""
     specs = (find_spec(name) for name in ("voi_gym", "voi_baselines", "voi_train"))
     ours = [folder for spec in specs if spec for folder in spec.submodule_search_locations or ()]
     return (
@@ -44,18 +47,13 @@ def _libraries() -> tuple[str, ...]:
     )
 
 
-def is_library(file: str) -> bool:
-    """Whether a source file is ours, Python's or an installed package's."""
-    return file.startswith(_libraries())
-
-
 def with_place(error: BaseException) -> str:
     """An exception as a line of text, with the last place in the user's code that it passed."""
     frames = [
         *traceback.extract_tb(error.__traceback__),
         *traceback.extract_tb(getattr(error.__cause__, "__traceback__", None)),
     ]
-    own = [frame for frame in frames if not is_library(frame.filename)]
+    own = [frame for frame in frames if not frame.filename.startswith(_libraries())]
     if not own and type(error) is not ValueError:  # the agent is an installed package
         own = frames[-1:]
     return one_line(error) + (f" ({own[-1].filename}, line {own[-1].lineno})" if own else "")

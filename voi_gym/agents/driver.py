@@ -1,116 +1,101 @@
-"""Driving an agent: making it for the environment, and asking it for actions in the way that it expects."""
+"""Making an agent for an environment, and asking it for actions in the way that it expects."""
 
-import enum
-import gc
-import types
+import contextlib
+import copy
+import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
-from gymnasium.vector.utils import iterate
+from gymnasium.vector import VectorEnv
+from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from ..envs.task import Task
+from ..envs.layers import masks_of
 from ..model.types import Array
-from ..scenario.record import differences, record
-from ..scenario.scenario import Scenario, forgiving
-from .base import Agent, Bound, is_agent, is_vetted
+from .base import Bound, is_agent, is_vetted
 from .calling import Caller
 from .finding import adapter_for, make_agent
+from .loop import own_seed
 from .ranked import RankedAgent
-from .standin import SingleStandIn, VectorStandIn
-
-_MOST_OBJECTS = 200_000
+from .standin import stand_in
 
 
-class Manner(enum.Enum):
-    """What an agent is made with, and what it is then handed."""
+class Manner(NamedTuple):
+    """How an agent is played on a single environment. The defaults are a user's own loop."""
 
-    BATCH = "a vector environment, and a batch of observations"
-    ALONE = "a vector environment of one, and a batch of one"
-    ROW = "a single environment, and a batch of one"
-    FLAT = "a single environment, and one observation"
-
-
-def _scenarios_in(agent: Any) -> list[Scenario]:
-    """The scenarios that an object holds, however deeply. The environments that a model was trained on do not count."""
-    found, seen, waiting = [], {id(agent)}, [agent]
-    while waiting and len(seen) < _MOST_OBJECTS:
-        each = waiting.pop()
-        if isinstance(each, Scenario):
-            found.append(each)
-        elif not isinstance(each, type | types.ModuleType) and not hasattr(type(each), "env_is_wrapped"):
-            inner = (
-                [each.__closure__, each.__defaults__]
-                if isinstance(each, types.FunctionType)
-                else gc.get_referents(each)
-            )
-            waiting += [other for other in inner if id(other) not in seen]
-            seen.update(map(id, inner))
-    return found
+    batch_of_one: bool = False  # predict is handed that
+    vector: bool = False  # the factory is handed a vector environment of one
+    copied: bool = False  # the agent is not made anew, so a copy of it plays
 
 
-def _refuse_stale(agent: Any, scenario: Scenario) -> None:
-    held = [forgiving(each) for each in _scenarios_in(agent)]
-    if (
-        held
-        and forgiving(scenario) not in held
-        and (changes := differences(record(held[0]), record(forgiving(scenario))))
-    ):
-        raise ValueError(
-            f"this {type(agent).__name__} was built for another scenario ({'; '.join(changes[:3])}); "
-            "pass a factory, which takes the environment and returns the agent"
-        )
-
-
-def _engage(agent: Any, env: Any) -> Agent:
-    if not is_agent(agent):
-        agent = make_agent(agent, env)
-    elif isinstance(agent, Bound):
-        agent = agent.for_env(env)
-    elif not adapter_for(agent):
-        _refuse_stale(agent, env.scenario)
-    adapter = adapter_for(agent)
-    return adapter(agent, env, None) if adapter else agent
+def spare(agent: Any) -> Any:
+    """A copy to play with. Another library's model is only read, and what cannot be copied must play itself."""
+    with contextlib.suppress(Exception):
+        return agent if adapter_for(agent) else copy.deepcopy(agent)
+    return agent
 
 
 class Driver:
-    """An agent in a batch of episodes. It carries the agent's state, and tells it when they start.
+    """An agent with all of Stable-Baselines3's ``predict``, whatever part of it the agent itself has.
 
     Args:
         agent: An agent, or anything that ``make_agent`` takes.
-        task: What is played.
-        seeds: One for each episode; only ``Manner.BATCH`` takes several.
+        env: A single environment, or a native batch. The agent is handed a stand-in for it.
     """
 
-    def __init__(self, agent: Any, task: Task, seeds: Sequence[int], manner: Manner = Manner.BATCH) -> None:
-        self._count, self._manner = len(seeds), manner
-        self._single = manner in (Manner.ROW, Manner.FLAT)
-        self.env = SingleStandIn(task) if self._single else VectorStandIn(task, len(seeds))
-        self.agent = _engage(agent, self.env)
+    def __init__(self, agent: Any, env: Any, manner: Manner) -> None:
+        self._env, self._count = env, env.num_envs if isinstance(env, VectorEnv) else None
+        self._batch_of_one = manner.batch_of_one and not self._count
+        handed = stand_in(env, self._count or int(manner.vector))
+        self.made = agent if is_agent(agent) else make_agent(agent, handed)
+        own = spare(self.made) if manner.copied else self.made
+        if is_agent(agent) and isinstance(own, Bound):
+            own = own.for_env(handed)
+        self.agent = adapter(own, handed, None) if (adapter := adapter_for(own)) else own
         if isinstance(self.agent, RankedAgent):
-            self.agent.flat = manner is Manner.FLAT and not self.agent.vetted
-        self.vetted = is_vetted(self.agent) and not task.wrappers
-        self._call, self._space = (
-            Caller(self.agent),
-            VectorStandIn(task, 1).observation_space if task.wrappers else None,
-        )
+            self.agent.flat = not (self._count or manner.batch_of_one)
+        self._call, self.vetted = Caller(self.agent), is_vetted(self.agent)
+        self.masked = self._call.masked
+        self.seconds, self._calls = 0.0, 0
+        self._inexact_before = getattr(self.agent, "inexact_decisions", 0)
         self.state: Any = None
         self.starting = True
-        if hasattr(self.agent, "begin_episodes"):
-            # Hashed, so that an agent can seed its own draws but is not handed the episode's future.
-            self.agent.begin_episodes([int(np.random.SeedSequence([seed, 1]).generate_state(1)[0]) for seed in seeds])
 
-    def act(self, observations: Any, masks: Array | None = None) -> Any:
-        """A batch of actions for a batch of observations."""
-        self.env.show_masks(masks)
-        if self._manner is Manner.FLAT:
-            observations = next(iterate(self._space, observations)) if self._space else observations[0]
-        action, self.state = self._call(observations, self.state, np.full(self._count, self.starting), True)
+    @property
+    def inexact(self) -> int:
+        """How many of the decisions here a work limit cut short."""
+        return getattr(self.agent, "inexact_decisions", 0) - self._inexact_before
+
+    def begin_episodes(self, seeds: Sequence[int]) -> None:
+        if hasattr(self.agent, "begin_episodes"):
+            self.agent.begin_episodes(seeds)
+
+    def predict(
+        self, observation: Any, state: Any, episode_start: Array, deterministic: bool, action_masks: Any = None
+    ) -> tuple[Any, Any]:
+        if self._batch_of_one:
+            space = self._env.observation_space
+            observation = concatenate(space, [observation], create_empty_array(space, 1))  # type: ignore[arg-type]
+            action_masks = None if action_masks is None else np.array([action_masks])
+        started = time.perf_counter()
+        action, state = self._call(observation, state, episode_start, deterministic, action_masks)
+        took, self._calls = time.perf_counter() - started, self._calls + 1
+        self.seconds = 2 * took if self._calls == 2 else self.seconds + took  # the first may include compilation
+        return (_only_row(self._env.action_space, action) if self._batch_of_one else action), state
+
+    def begin(self, seeds: Sequence[int]) -> None:
+        """For a loop that leaves the agent's state to ``act``."""
+        self.begin_episodes([own_seed(seed) for seed in seeds])
+
+    def act(self, observation: Any) -> Any:
+        starts, masks = np.full(self._count or 1, self.starting), masks_of(self._env) if self.masked else None
+        action, self.state = self.predict(observation, self.state, starts, True, masks)
         self.starting = False
-        if self._manner is Manner.FLAT:
-            return [action]
-        return (
-            np.reshape(action, (1, -1))
-            if self._manner is Manner.ROW and np.ndim(action) == 1 and not self._space
-            else action
-        )
+        return action
+
+
+def _only_row(space: gym.Space[Any], actions: Any) -> Any:
+    if space.shape is None:
+        return next(iterate(batch_space(space, 1), actions))
+    return np.asarray(actions)[0] if np.shape(actions) == (1, *space.shape) else actions

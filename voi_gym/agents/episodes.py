@@ -1,27 +1,30 @@
-"""Playing a batch of episodes, and recording what the metrics need."""
+"""Playing episodes, in the plain loop or as a batch, and recording what the metrics need."""
 
 import contextlib
-import time
-import uuid
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
 from ..engine.simulator import Simulator
 from ..envs.common import SCORING
 from ..envs.task import Task
+from ..envs.vector import VoISchedVectorEnv
 from ..model.types import Array
+from ..scenario.record import record
 from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
-from .arena import Arena, open_arena
+from ..tools.messages import collected_notices
+from .calling import with_place
 from .driver import Driver, Manner
+from .loop import plain_loop
 
 # Three disjoint ranges, so that no agent is scored on an episode that it was trained or selected on.
 VALIDATION_SEEDS = 2**60
 TRAINING_SEEDS = 2**62
 LONGEST_EPISODE = 1_000_000
+_TRIAL_STEPS = 100
 
 
 class Trace(NamedTuple):
@@ -47,11 +50,7 @@ class Played(NamedTuple):
     trace: Trace
     decision_seconds: float
     inexact_decisions: int
-
-    @classmethod
-    def joined(cls, parts: Sequence["Played"]) -> "Played":
-        trace = Trace(*map(np.concatenate, zip(*(part.trace for part in parts), strict=True)))
-        return cls(trace, sum(part.decision_seconds for part in parts), sum(part.inexact_decisions for part in parts))
+    scenarios: Sequence[dict[str, Any]] = ()  # the different ones that a user's environment ran, as records
 
 
 def check_length(steps: int) -> None:
@@ -90,51 +89,95 @@ def _measures(simulator: Simulator, info: dict[str, Array]) -> Array:
     return np.array([info["scheduled"].sum(axis=1), info["power"], info["violated"], squared, nees, drained, position])
 
 
+def _note(trace: Trace, where: Any, rewards: Any, simulator: Simulator, info: dict[str, Array]) -> None:
+    values = np.vstack([np.negative(rewards, dtype=float), _measures(simulator, info)])
+    if not np.isfinite(values).all():
+        raise ValueError("the reward or the filter's numbers overflowed")
+    for field, value in zip(trace, values, strict=True):
+        field[where] = value
+
+
+class _Watched(gym.Wrapper[Any, Any, Any, Any]):
+    """Notes the rewards, and what goes on beneath all wrappers. It changes nothing."""
+
+    def __init__(self, env: gym.Env[Any, Any], trace: Trace) -> None:
+        super().__init__(env)
+        self._base: Any = env.unwrapped
+        self._trace, self._episode, self._step = trace, -1, 0
+        self.scenarios: dict[Scenario, None] = {}
+
+    def reset(self, **options: Any) -> tuple[Any, dict[str, Any]]:
+        result = self.env.reset(**options)
+        self._episode, self._step, self.scenarios[self._base.schedule.playing] = self._episode + 1, 0, None
+        return result
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        if self._step == self._trace.cost.shape[1]:
+            raise ValueError(f"the environment goes on past its horizon of {self._step} steps; raise horizon")
+        result, simulator = self.env.step(action), self._base.simulator
+        _note(self._trace, ([self._episode], self._step), result[1], simulator, simulator.info(self._base.outcome))
+        self._step += 1
+        return result
+
+
 @contextlib.contextmanager
-def scoring(task: Task, seeds: Sequence[int]) -> Iterator[tuple[Arena, Task]]:
-    """The episodes of these seeds, and the task with the scenario that they turn out to have."""
-    token = SCORING.set(uuid.uuid4().hex)
+def scoring(env: Any) -> Iterator[Any]:
+    """The environment as the one that is being scored, until it is closed."""
+    token = SCORING.set(env.unwrapped.schedule)
     try:
-        with contextlib.closing(open_arena(task, seeds)) as arena:
-            yield arena, replace(task, scenario=arena.reports()[0][0].scenario) if task.varies else task
+        yield env
     finally:
         SCORING.reset(token)
+        env.close()
 
 
-def decide(driver: Driver, arena: Arena) -> Any:
-    """Only our own agents are trusted with the array that the next step changes."""
-    if driver.vetted:
-        return driver.act(arena.observations)
-    observations = arena.observations
-    return driver.act(observations.copy() if isinstance(observations, np.ndarray) else observations, arena.masks())
+def play_in_order(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
+    """The plain loop, with a new environment and a fresh agent."""
+    trace = Trace.blank(len(seeds), task.steps)
+    with scoring(task.make()) as env:
+        driver, watched = Driver(agent, env, manner), _Watched(env, trace)
+        plain_loop(watched, driver, seeds, driver.masked)
+    return Played(trace, driver.seconds, driver.inexact, [record(each) for each in watched.scenarios if task.spec])
 
 
-def _play_together(agent: Any, task: Task, seeds: Sequence[int], manner: Manner, steps: int) -> Played:
-    trace = Trace.blank(len(seeds), steps)
-    seconds: list[float] = []
-    with scoring(task, seeds) as (arena, task):
-        driver = Driver(agent, task, seeds, manner)
-        inexact_before = getattr(driver.agent, "inexact_decisions", 0)
-        while (live := arena.live).any() and (step := len(seconds)) < steps:
-            started = time.perf_counter()
-            actions = decide(driver, arena)
-            seconds.append(time.perf_counter() - started)
-            values = np.vstack([-arena.step(actions), np.hstack([_measures(*each) for each in arena.reports()])])
-            if not np.isfinite(values[:, live]).all():
-                raise ValueError("the reward or the filter's numbers overflowed")
-            for field, value in zip(trace, values, strict=True):
-                field[live, step] = value[live]
-    if len(seconds) > 1:
-        seconds[0] = sum(seconds[1:]) / (len(seconds) - 1)  # the first decision may include compilation
-    return Played(trace, sum(seconds), getattr(driver.agent, "inexact_decisions", 0) - inexact_before)
+def play_batch(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
+    """All episodes at once, for a task without wrappers."""
+    trace = Trace.blank(len(seeds), task.steps)
+    with scoring(VoISchedVectorEnv(len(seeds), task.scenario, copy=False)) as envs:
+        driver = Driver(agent, envs, manner)
+        observations, _ = envs.reset(seed=seeds)
+        driver.begin(seeds)
+        for step in range(task.steps):
+            # Only our own agents are trusted with the array that the next step changes.
+            observations, rewards, _, _, info = envs.step(
+                driver.act(observations if driver.vetted else observations.copy())
+            )
+            _note(trace, (slice(None), step), rewards, envs.simulator, info)
+    return Played(trace, driver.seconds, driver.inexact)
 
 
-def play(
-    agent: Any, env: Task | Scenario, seeds: Sequence[int], manner: Manner = Manner.BATCH, steps: int | None = None
-) -> Played:
-    """One episode for each seed, or its first steps. ``agent`` is an agent, or anything that ``make_agent`` takes."""
+def play(agent: Any, env: Task | Scenario, seeds: Sequence[int]) -> Played:
+    """For our own agents and checkpoints, which are known to play alike in a batch."""
     task = Task.of(env)
-    groups = [seeds] if manner is Manner.BATCH and not task.varies else [[seed] for seed in seeds]
-    return Played.joined(
-        [_play_together(agent, task, each, manner, min(steps or task.steps, task.steps)) for each in groups]
-    )
+    return (play_in_order if task.wrappers else play_batch)(agent, task, seeds, Manner())
+
+
+def _tried(agent: Any, task: Task, seed: int, manner: Manner) -> tuple[Manner, Driver]:
+    with collected_notices(), scoring(task.make()) as env:
+        driver = Driver(agent, env, manner)
+        if not driver.vetted:
+            if driver.made is Driver(agent, env, manner).made:  # an object, or a factory that hands out just one
+                driver = Driver(agent, env, manner := manner._replace(copied=True))
+            plain_loop(gym.wrappers.TimeLimit(env, _TRIAL_STEPS), driver, [seed], driver.masked)
+        return manner, driver
+
+
+def manner_of(agent: Any, task: Task, seed: int) -> tuple[Manner, Driver]:
+    """As in a user's own loop, or else with a batch of one, if the agent needs that to get into an episode."""
+    causes: dict[str, None] = {}
+    for manner in (Manner(), Manner(batch_of_one=True, vector=True), Manner(batch_of_one=True)):
+        try:
+            return _tried(agent, task, seed, manner)
+        except Exception as error:
+            causes[with_place(error)] = None
+    raise ValueError("; and given a batch of one: ".join(list(causes)[:2]))

@@ -28,10 +28,10 @@ def entry_points(group: str) -> EntryPoints:
     return _group(group, tuple(sys.path))
 
 
-def adapter_for(agent: Any) -> Callable[[Any, Any, int | None], Agent] | None:
+def adapter_for(agent: Any) -> Callable[[Any, Any, Any], Agent] | None:
     """For another library's model: what gives it the input that it was trained on.
 
-    The adapter takes the model, the environment, and the ranked view's ``top`` if that is known.
+    The adapter takes the model, the environment, and a ``Ranking`` if the model is to play that view of it.
     """
     adapters = entry_points("voi_gym.adapters")
     packages = (each.__module__.partition(".")[0] for each in type(agent).__mro__)

@@ -6,9 +6,10 @@ It lists all that they may rely on, so a change to anything else in ``voi_gym`` 
 from ..engine.actions import action_masks
 from ..engine.coding import BoxCoding, DiscreteCoding
 from ..engine.decoder import Decoder
-from ..engine.ranking import PRESENT, Ranking
+from ..engine.ranking import Ranking, top_of
+from ..envs.copies import Copies, scenario_of
 from ..envs.flags import add_scenario_flags, chosen_task
-from ..envs.layers import Copies, changer_in, layers_of, refuse_changed, single_space
+from ..envs.layers import changer_in, has_own_masks, layers_of, masks_of, spaces_of
 from ..envs.ranked import RankedView, VectorRankedView, compress_reward
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
@@ -61,8 +62,8 @@ __all__ = [  # noqa: RUF022
     "scratch_vector", "write_all",
     # Environments and their views, and playing them.
     "DEFAULT_ID", "Scenario", "Task", "as_scenario", "differences", "parameters", "record", "task_for",
-    "Copies", "changer_in", "layers_of", "refuse_changed", "single_space",
-    "PRESENT", "BoxCoding", "Decoder", "DiscreteCoding", "RankedView", "Ranking", "VectorRankedView", "action_masks",
+    "Copies", "changer_in", "has_own_masks", "layers_of", "masks_of", "scenario_of", "spaces_of", "top_of",
+    "BoxCoding", "Decoder", "DiscreteCoding", "RankedView", "Ranking", "VectorRankedView", "action_masks",
     "compress_reward", "normaliser_paths",
     "TRAINING_SEEDS", "VALIDATION_SEEDS", "check_length", "mean_per_episode", "play",
     # What a command needs.

@@ -1,12 +1,10 @@
 """Playing an agent of the ranked view on the environment itself."""
 
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from ..engine.ranking import Ranking
 from ..envs.layers import layers_of, refuse_changed
-from ..envs.ranked import Ranked
+from ..envs.ranked import Ranked, Viewer
 from ..model.types import Array
 from .base import Agent, Bound
 from .calling import Caller
@@ -22,6 +20,7 @@ class RankedAgent(Bound):
         top: As in the view that the agent was trained on.
     """
 
+    vetted = False
     flat = False  # whether the agent is handed one observation as it is, and not as a batch of one
 
     def __init__(self, agent: Agent, env: Any, top: int = 8) -> None:
@@ -33,19 +32,17 @@ class RankedAgent(Bound):
         refuse_changed(beneath[0] if beneath else env, "RankedAgent")
 
     def prepare(self) -> None:
-        self._ranking, adapter = Ranking(self.scenario, self._top), adapter_for(self.agent)
-        self._adapted = adapter and adapter(self.agent, self.scenario, self._top)
-        self.vetted = bool(self._adapted)
-        for name in ("begin_episodes", "training_seeds"):
-            if hasattr(inner := self._adapted or self.agent, name):
-                setattr(self, name, getattr(inner, name))
-        self._call = Caller(self.agent)
+        self._viewer, adapter = Viewer(self.copies, self._top), adapter_for(self.agent)
+        inner = adapter(self.agent, self.scenario, self._viewer.ranking) if adapter else self.agent
+        self._inner, self._call = inner, Caller(inner)
+        self.training_seeds = getattr(inner, "training_seeds", range(0))
+
+    def begin_episodes(self, seeds: Sequence[int]) -> None:
+        if hasattr(self._inner, "begin_episodes"):
+            self._inner.begin_episodes(seeds)
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        if self._adapted:
-            return self._adapted.predict(observations, state, episode_start, deterministic)
-        view, order = self._ranking.view(observations)
-        ranked, state = self._call(view[0] if self.flat else view, state, episode_start, deterministic)
-        return self._ranking.action(
-            np.array([ranked]) if self.flat else ranked, order, (len(order), self._ranking.size)
-        ), state
+        views, places = self._viewer.view(observations)
+        rows: Any = 0 if self.flat else slice(None)
+        ranked, state = self._call(views[rows], state, episode_start, deterministic, places.masks()[rows])
+        return places.action(ranked, places.link.reshape(len(views), -1)[rows].shape), state

@@ -1,6 +1,8 @@
-"""What a factory is handed in place of the environment that is scored. It has no way to the truth or the future."""
+"""What a factory is handed in place of the environment that is scored. It shows neither the truth nor the future."""
 
 import copy
+from contextvars import Context
+from functools import partial
 from typing import Any, NoReturn
 
 import gymnasium as gym
@@ -9,26 +11,37 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from ..engine.actions import action_masks
 from ..engine.decoder import Decoder, Unpacked
-from ..envs.common import Schedule
-from ..envs.task import Task
+from ..envs.layers import changer_in, has_own_masks, masks_of, spaces_of
 from ..model.types import Array
-from ..scenario.scenario import Scenario
+from ..scenario.scenario import Scenario, parameters
+
+
+def _masks_of(env: Any) -> Any:
+    return Context().run(masks_of, env)  # outside the scoring, as a factory may ask before the first reset
 
 
 class StandIn:
-    """It has the spaces, ``scenario``, ``unpack`` and ``action_masks``. Whoever plays keeps the masks up to date."""
+    """It has the spaces, ``scenario`` and its parameters, ``unpack`` and ``action_masks``, all as they are now."""
 
-    def _stand_for(self, task: Task) -> tuple[gym.Space[Any], gym.Space[Any]]:
-        self.schedule, self.observations_changed_by = Schedule(task.scenario), task.observations_changed_by
-        self._decoder, self.wrappers = Decoder(task.scenario), task.wrappers
-        self.show_masks(action_masks(np.zeros((getattr(self, "num_envs", 1), self._decoder.links), bool)))
-        return copy.deepcopy(task.spaces) or (self._decoder.observation_space(), self._decoder.action_space())
+    def __init__(self, env: Any, rows: int) -> None:
+        self.schedule, self.observations_changed_by = env.unwrapped.schedule, changer_in(env)
+        self._decoder, self._rows = Decoder(self.scenario), rows
+        self._masks, self.own_masks = partial(_masks_of, env), has_own_masks(env)
+        self.observation_space, self.action_space = spaces = copy.deepcopy(spaces_of(env))
+        if rows:
+            self.num_envs, self.metadata = rows, {"autoreset_mode": AutoresetMode.NEXT_STEP}
+            self.single_observation_space, self.single_action_space = spaces
+            self.observation_space, self.action_space = (batch_space(each, rows) for each in spaces)
 
     @property
     def scenario(self) -> Scenario:
         return self.schedule.playing
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in parameters():
+            raise AttributeError(f"a factory is handed a stand-in for the environment, which has no {name!r}")
+        return getattr(self.scenario, name)
 
     def unpack(self, observation: ArrayLike) -> Unpacked:
         if self._decoder.scenario is not self.scenario:
@@ -36,14 +49,7 @@ class StandIn:
         return self._decoder.unpack(observation)
 
     def action_masks(self) -> Array:
-        if self._masks is None:
-            raise ValueError(
-                "there are no action masks behind a wrapper that changes the actions and has none of its own"
-            )
-        return self._masks.copy() if isinstance(self, VectorEnv) else self._masks[0].copy()
-
-    def show_masks(self, masks: Array | None) -> None:
-        self._masks = masks
+        return np.reshape(self._masks(), (self._rows, -1)) if self._rows else self._masks()
 
     def get_wrapper_attr(self, name: str) -> Any:
         return getattr(self, name)
@@ -58,13 +64,13 @@ class StandIn:
 
 
 class SingleStandIn(StandIn, gym.Env[Any, Any]):  # type: ignore[misc]
-    def __init__(self, task: Task) -> None:
-        self.observation_space, self.action_space = self._stand_for(task)
+    pass
 
 
 class VectorStandIn(StandIn, VectorEnv):  # type: ignore[misc]
-    def __init__(self, task: Task, count: int) -> None:
-        self.num_envs, self.metadata = count, {"autoreset_mode": AutoresetMode.NEXT_STEP}
-        self.single_observation_space, self.single_action_space = self._stand_for(task)
-        self.observation_space = batch_space(self.single_observation_space, count)
-        self.action_space = batch_space(self.single_action_space, count)
+    pass
+
+
+def stand_in(env: Any, rows: int) -> StandIn:
+    """A vector environment of so many, or with 0 a single one."""
+    return (VectorStandIn if rows else SingleStandIn)(env, rows)

@@ -1,6 +1,7 @@
 """Rank agents on the same episodes."""
 
 import argparse
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -87,7 +88,9 @@ def _contest(arguments: argparse.Namespace, env: str, saved: "Board | None") -> 
     seed = seed if arguments.seed is None else arguments.seed
     protocol = Protocol.of(task, seed, episodes if arguments.episodes is None else arguments.episodes)
     rows = rows_for(default_agents(task) if arguments.agents is None else arguments.agents)
-    if saved and (changes := protocol.differences(saved.protocol)):
+    # A user's wrappers may change the parameters as they go, so those are compared once they were played.
+    expected = replace(protocol, scenario=saved.protocol.scenario) if saved and task.wrappers else protocol
+    if saved and (changes := expected.differences(saved.protocol)):
         raise ValueError(f"the protocol differs from that of the loaded results: {'; '.join(changes)}")
     if saved and (taken := [name for name in rows if name in saved.entries and saved.entries[name].runs]):
         raise ValueError(f"the loaded results have {taken[0]!r} already; leave it out, or name it anew with NAME=AGENT")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.types import Array
 from ..tools.messages import brief
-from .ranking import MISSING, PRESENT, Ranking
+from .ranking import MISSING, PRESENT, Ranking, marked
 
 MOST_ACTIONS = 256
 
@@ -51,8 +51,8 @@ class DiscreteCoding(Coding):
             longer = ((*each, more) for each in counts for more in range(min(self._most, self._slots - sum(each)) + 1))
             counts = list(itertools.islice(longer, MOST_ACTIONS + 1))
         self._counts = np.array(counts) if len(counts) <= MOST_ACTIONS else None
-        self.space = gym.spaces.Discrete(len(counts) if self._counts is not None else self._slots + 1)
-        self._size = int(self.space.n)
+        self._size = len(counts) if self._counts is not None else self._slots + 1
+        self.space = marked(gym.spaces.Discrete(self._size), ranking.top)
 
     def ranked(self, actions: Any, views: Array) -> Array:
         values = self._checked(actions, len(views))
@@ -70,7 +70,7 @@ class BoxCoding(Coding):
 
     def __init__(self, ranking: Ranking) -> None:
         super().__init__(ranking)
-        self.space = gym.spaces.Box(-1, 1, (ranking.lists,), np.float32)
+        self.space = marked(gym.spaces.Box(-1, 1, (ranking.lists,), np.float32), ranking.top)
 
     def ranked(self, actions: Any, views: Array) -> Array:
         shares = (self._checked(actions, len(views)).astype(float).clip(-1, 1) + 1) / 2

@@ -1,7 +1,7 @@
 """The ranked view's translation, between a scenario's own observations and actions and ranked ones."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +15,7 @@ from ..tools.checks import whole
 from .actions import action_masks, read_action
 from .decoder import Decoder
 
+S = TypeVar("S", bound=gym.Space[Any])
 PRESENT, LOG_POWER, INFORMATION, MISSING, CHARGE = range(5)
 _LIMIT = 5.0
 _MISSING_SCALE = 5.0  # stretches the region around zero, where taking a sensor turns into leaving it
@@ -38,15 +39,51 @@ def _rank(model: Model, situation: Situation, order: Array, view: Array, needs: 
                 missing -= information
 
 
+def marked(space: S, top: int | None) -> S:
+    """Say that a wrapper of ours made this space: over the ranked view with this ``top``, or with 0, without the view.
+
+    A saved model keeps its spaces, and with them the mark. A wrapper that makes a space of its own drops it.
+    """
+    vars(space)["voi_gym_top"] = top
+    return space
+
+
+def top_of(space: gym.Space[Any]) -> int | None:
+    return vars(space).get("voi_gym_top")
+
+
+class Places(NamedTuple):
+    """What the places of a batch of ranked observations stand for."""
+
+    link: Array  # (B, lists, top), -1 for an empty place
+    slots: Array | int  # (B, 1)
+    links: int  # how many the scenario has
+
+    def action(self, ranked: Any, shape: tuple[int, ...]) -> Array:
+        """The scenario's own actions. Of more than C links, the best placed are kept."""
+        read_action(ranked, shape, bits := np.empty(self.link.size, np.uint8))
+        by_place = self.link.swapaxes(1, 2).reshape(len(self.link), -1)
+        wanted = bits.reshape(self.link.shape).swapaxes(1, 2).reshape(by_place.shape) & (by_place >= 0)
+        episodes, places = np.nonzero(wanted & (wanted.cumsum(axis=1) <= self.slots))
+        action = np.zeros((len(self.link), self.links), np.int8)
+        action[episodes, by_place[episodes, places]] = 1
+        return action
+
+    def masks(self) -> Array:
+        return action_masks(self.link.reshape(len(self.link), -1) >= 0)
+
+
 class Ranking:
     """A ranked observation has a list of ``top`` places for each kind of each target. Always in batches."""
 
     def __init__(self, scenario: Scenario, top: int) -> None:
         self.scenario, self.top, self._decoder = scenario, whole(1, 10_000)("top", top), Decoder(scenario)
-        self.lists = scenario.num_targets * len(scenario.sensor_kinds)
+        self.lists, self.links = scenario.num_targets * len(scenario.sensor_kinds), self._decoder.links
         self.size, self._width = self.lists * self.top, CHARGE + (scenario.battery_energy is not None)
-        self.observation_space = gym.spaces.Box(-_LIMIT, _LIMIT, (self.size * self._width,), np.float32)
-        self.action_space = gym.spaces.MultiBinary(self.size)
+        self.observation_space = marked(
+            gym.spaces.Box(-_LIMIT, _LIMIT, (self.size * self._width,), np.float32), self.top
+        )
+        self.action_space = marked(gym.spaces.MultiBinary(self.size), self.top)
 
     def view(self, observations: Array) -> tuple[Array, Array]:
         """The ranked observations, and the link at each place (B, lists, top), -1 for none."""
@@ -63,20 +100,13 @@ class Ranking:
             view, order = view[rows], np.where(order[rows] < 0, -1, order[rows] + first_links)
         return view.reshape(-1, self.size * self._width), order.reshape(-1, self.lists, self.top)
 
-    def action(self, ranked: Any, order: Array, shape: tuple[int, ...]) -> Array:
-        """The scenario's own actions. Of more than C links, the best placed are kept."""
-        bits = np.empty(order.size, np.uint8)
-        read_action(ranked, shape, bits)
-        by_place = order.swapaxes(1, 2).reshape(len(order), -1)
-        wanted = bits.reshape(order.shape).swapaxes(1, 2).reshape(by_place.shape) & (by_place >= 0)
-        episodes, places = np.nonzero(wanted & (wanted.cumsum(axis=1) <= self.scenario.max_connections))
-        action = np.zeros((len(order), self._decoder.links), np.int8)
-        action[episodes, by_place[episodes, places]] = 1
-        return action
-
     def places(self, views: Array) -> Array:
         """(B, lists, top, values)."""
         return views.reshape(-1, self.lists, self.top, self._width)
 
-    def masks(self, views: Array) -> Array:
-        return action_masks(self.places(views)[..., PRESENT].reshape(-1, self.size) > 0)
+    def could_show(self, views: Array) -> bool:
+        """Filled places come first, each misses no more than the one above it, and empty places hold zeros."""
+        places = self.places(views)
+        present, rising = places[..., PRESENT], np.diff(places[..., [PRESENT, MISSING]], axis=2) > 0
+        in_order = not (rising.any(axis=3) & (present[..., 1:] == 1)).any()
+        return bool(np.isin(present, (0, 1)).all() and in_order and not places[present == 0].any())

@@ -15,8 +15,6 @@ from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario, as_scenario, parameters
 from ..tools.messages import notify, unknown
 
-SCORING: ContextVar[str | None] = ContextVar("scoring", default=None)  # names the evaluation that is under way
-
 
 class Schedule:
     """The scenario that is being played, and that of the episodes to come. Agents hold this, and so follow a change."""
@@ -25,12 +23,15 @@ class Schedule:
         self.playing = self.coming = scenario
 
 
+SCORING: ContextVar[Schedule | None] = ContextVar("scoring", default=None)  # of the environment that is being scored
+
+
 class ScenarioEnv:
     """Each parameter of the scenario is an attribute. Setting one, or ``scenario``, changes the episodes to come."""
 
     schedule: Schedule
     simulator: Simulator
-    _reset_in: str | None = None
+    _reset_in: Schedule | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -46,6 +47,11 @@ class ScenarioEnv:
                 "features, and whether there are batteries and bursts, or make a new environment"
             )
         self.schedule.coming = scenario
+
+    @property
+    def hash_of_playing(self) -> int:
+        """Tells another process cheaply whether the scenario has changed."""
+        return hash(self.schedule.playing)
 
     def _take_options(self, options: Mapping[str, Any] | None, own: Collection[str] = ()) -> None:
         self._reset_in = SCORING.get()

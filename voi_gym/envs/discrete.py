@@ -8,6 +8,7 @@ from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..engine.coding import BoxCoding, Coding, DiscreteCoding
+from ..engine.ranking import marked, top_of
 from ..model.types import Array
 from .common import VectorLayer
 from .layers import layers_of
@@ -17,7 +18,7 @@ from .ranked import Ranked
 def _as_multi_discrete(space: gym.Space[Any]) -> gym.spaces.MultiDiscrete:
     if not isinstance(space, gym.spaces.MultiBinary):
         raise ValueError(f"MultiDiscreteActions needs a MultiBinary action space, not {space}")
-    return gym.spaces.MultiDiscrete(np.full(space.shape, 2))
+    return marked(gym.spaces.MultiDiscrete(np.full(space.shape, 2)), top_of(space) or 0)
 
 
 def _refuse_vector(wrapper: Any, env: Any) -> None:

@@ -6,10 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..model.types import Array
 from ..scenario.scenario import Scenario
-from ..tools.messages import brief
-from .common import Schedule
 
 _CHANGERS = (gym.ObservationWrapper, gym.vector.VectorObservationWrapper, gym.wrappers.MaxAndSkipObservation)
 
@@ -23,43 +20,33 @@ def layers_of(env: Any) -> Iterator[Any]:
         env = next((each for each in inner if each is not None), None)
 
 
-def schedule_of(env: Any) -> Schedule:
-    """The schedule behind a Gymnasium or SB3 environment, single or vector, wrapped or not, or of a scenario."""
-    if isinstance(env, Scenario):
-        return Schedule(env)
-    *_, inner = None, *layers_of(env)
-    if isinstance(schedule := getattr(inner, "schedule", None), Schedule):
-        return schedule
-    found = inner.get_attr("scenario")[0] if hasattr(inner, "get_attr") else getattr(inner, "scenario", None)
-    if not isinstance(found, Scenario):
-        raise ValueError(f"expected a voi-gym environment or a Scenario, not {brief(env)}")
-    return Schedule(found)
+def masks_of(env: Any) -> Any:
+    """The action masks of the outermost layer that has them; of separate copies, a row for each."""
+    for layer in layers_of(env):
+        if hasattr(type(layer), "action_masks") or "action_masks" in vars(layer):
+            return layer.action_masks()
+        if "envs" in vars(layer):
+            return np.array([masks_of(each) for each in layer.envs])
+    return np.array((getattr(layer, "env_method", None) or layer.call)("action_masks"))
 
 
-def scenario_of(env: Any) -> Scenario:
-    """The scenario that an environment is playing."""
-    return schedule_of(env).playing
+def has_own_masks(env: Any) -> bool:
+    """Whether a user's wrapper or subclass gives action masks."""
+    methods = (
+        vars(layer).get("action_masks") or getattr(type(layer), "action_masks", None) for layer in layers_of(env)
+    )
+    return getattr(env, "__dict__", {}).get("own_masks") or any(
+        method and not getattr(method, "__module__", "").startswith("voi_gym.") for method in methods
+    )
 
 
-class Copies:
-    """The scenario that each copy of an environment is playing. Separate copies may be told to play different ones."""
-
-    def __init__(self, env: Any) -> None:
-        separate = next((vars(layer)["envs"] for layer in layers_of(env) if "envs" in vars(layer)), [env])
-        self._schedules = [schedule_of(each) for each in separate]
-
-    def groups(self, count: int) -> list[tuple[Scenario, Array]]:
-        """Each scenario with its rows, in a batch of observations. Any batch but one of all copies is the first's."""
-        rows: dict[Scenario, list[int]] = {}
-        for at, schedule in enumerate(self._schedules if count == len(self._schedules) else ()):
-            rows.setdefault(schedule.playing, []).append(at)
-        return [(scenario, np.array(own)) for scenario, own in rows.items()] or [
-            (self._schedules[0].playing, np.arange(count))
-        ]
-
-
-def single_space(env: Any) -> Any:
-    return getattr(env, "single_observation_space", None) or getattr(env, "observation_space", None)
+def spaces_of(env: Any) -> tuple[Any, Any]:
+    """The spaces of one copy's observations and actions, or of a model's."""
+    observations, actions = (
+        getattr(env, f"single_{name}", None) or getattr(env, name, None)
+        for name in ("observation_space", "action_space")
+    )
+    return observations, actions
 
 
 def changer_in(env: Any) -> str | None:
@@ -67,7 +54,7 @@ def changer_in(env: Any) -> str | None:
     layers = [] if isinstance(env, Scenario) else list(layers_of(env))
     for outer, inner in zip(layers, [*layers[1:], None], strict=False):
         changes = isinstance(outer, _CHANGERS) or vars(outer).get("norm_obs")
-        shown, given = single_space(outer), single_space(outer if inner is None else inner)
+        shown, given = spaces_of(outer)[0], spaces_of(outer if inner is None else inner)[0]
         if changes or (shown is not given and shown != given):
             return type(outer).__name__
         if name := vars(outer).get("observations_changed_by"):

@@ -10,7 +10,8 @@ from ..engine.simulator import Simulator
 from ..model.links import MOST_PATTERNS, expected_costs
 from ..model.transition import GRANT, PAY
 from ..model.types import Array
-from .layers import refuse_changed, scenario_of
+from .copies import scenario_of
+from .layers import refuse_changed
 from .vector import VoISchedVectorEnv, each_seed
 
 _IMAGINED = 0x6A09E667F3BCC908  # keeps these keys apart from the small numbers that users give as seeds

@@ -7,16 +7,43 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..engine.actions import action_masks
-from ..engine.ranking import Ranking
+from ..engine.ranking import Places, Ranking
 from ..model.types import Array
+from ..scenario.scenario import Scenario
 from .common import VectorLayer
-from .layers import changed_error, refuse_changed, schedule_of, shows_its_own
+from .copies import Copies
+from .layers import changed_error, refuse_changed, shows_its_own
 
 
 def compress_reward(reward: Any, knee: float = 1.0) -> Any:
     """-knee · log(1 + cost / knee): the cost below the knee, tamed above it. A wrapper's bonus is tamed alike."""
     return np.sign(reward) * knee * np.log1p(np.abs(reward) / knee)
+
+
+class Viewer:
+    """The ranked view of an environment's observations, each by the scenario that its copy is playing."""
+
+    def __init__(self, copies: Copies, top: int) -> None:
+        self._copies, self.ranking = copies, Ranking(copies.scenarios()[0], top)
+
+    def _ranking_of(self, scenario: Scenario) -> Ranking:
+        if scenario is not self.ranking.scenario:
+            if (ranking := Ranking(scenario, self.ranking.top)).lists != self.ranking.lists:
+                raise ValueError(
+                    "the new scenario has another number of sensor kinds, so the ranked view's spaces would change"
+                )
+            self.ranking = ranking
+        return self.ranking
+
+    def view(self, observations: Array) -> tuple[Array, Places]:
+        """For a batch: the views, and what their places stand for."""
+        count, ranking = len(observations), self.ranking
+        views = np.empty((count, *ranking.observation_space.shape), np.float32)
+        links, slots = np.empty((count, ranking.lists, ranking.top), np.int64), np.empty((count, 1), np.int64)
+        for scenario, rows in self._copies.groups(count):
+            views[rows], links[rows] = self._ranking_of(scenario).view(observations[rows])
+            slots[rows] = scenario.max_connections
+        return views, Places(links, slots, self.ranking.links)
 
 
 class Ranked:
@@ -26,28 +53,19 @@ class Ranked:
     latest: Array | None = None  # the views last shown
 
     def _prepare(self, top: int, log_reward: bool) -> None:
-        self._schedule, self._log_reward = schedule_of(self.env), log_reward
+        self._viewer, self._log_reward = Viewer(Copies(self.env), top), log_reward
         refuse_changed(self.env, type(self).__name__)
-        self.ranking = Ranking(self._schedule.playing, top)
-        self._order = np.full((getattr(self, "num_envs", 1), self.ranking.lists, top), -1)
+        self.ranking = ranking = self._viewer.ranking
+        self._places = Places(np.full((getattr(self, "num_envs", 1), ranking.lists, top), -1), 0, ranking.links)
 
     def _view(self, observations: Array) -> Array:
         if not shows_its_own(self.env, observations):
             raise changed_error(type(self).__name__, "a wrapper beneath it")
-        if self._schedule.playing is not self.ranking.scenario:
-            before, self.ranking = self.ranking, Ranking(self._schedule.playing, self.ranking.top)
-            if before.lists != self.ranking.lists:
-                raise ValueError(
-                    "the new scenario has another number of sensor kinds, so the ranked view's spaces would change"
-                )
-        self.latest, self._order = self.ranking.view(observations)
+        self.latest, self._places = self._viewer.view(np.atleast_2d(observations))
         return self.latest.copy()
 
     def _reward(self, reward: Any) -> Any:
         return compress_reward(reward) if self._log_reward else reward
-
-    def _masks(self) -> Array:
-        return action_masks(self._order.reshape(len(self._order), -1) >= 0)
 
 
 class RankedView(Ranked, gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstructorArgs):
@@ -76,13 +94,13 @@ class RankedView(Ranked, gym.Wrapper[Array, Array, Array, Array], gym.utils.Reco
         return self._view(observation)[0], info
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        own = self.ranking.action(action, self._order, (self.ranking.size,))[0]
+        own = self._places.action(action, (self.ranking.size,))[0]
         observation, reward, terminated, truncated, info = self.env.step(own)
         return self._view(observation)[0], float(self._reward(reward)), terminated, truncated, info
 
     def action_masks(self) -> Array:
         """For MaskablePPO: an empty place may only be 0."""
-        return self._masks()[0]
+        return self._places.masks()[0]
 
 
 class VectorRankedView(Ranked, VectorLayer):
@@ -103,15 +121,16 @@ class VectorRankedView(Ranked, VectorLayer):
         return self._view(observations), info
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        own = self.ranking.action(actions, self._order, (self.num_envs, self.ranking.size))
+        own = self._places.action(actions, (self.num_envs, self.ranking.size))
         observations, rewards, terminated, truncated, info = self.env.step(own)
         if "final_obs" in info:
             ended, final = np.flatnonzero(info["_final_obs"]), info["final_obs"].copy()
-            for index, row in zip(ended, self.ranking.view(np.stack(final[ended]))[0], strict=True):
+            (last := np.array(observations))[ended] = np.stack(final[ended])
+            for index, row in zip(ended, self._viewer.view(last)[0][ended], strict=True):
                 final[index] = row
             info = {**info, "final_obs": final}
         return self._view(observations), self._reward(rewards), terminated, truncated, info
 
     def action_masks(self) -> Array:
         """For MaskablePPO: an empty place may only be 0."""
-        return self._masks()
+        return self._places.masks()

@@ -1,6 +1,7 @@
 """From an id and keywords to what ``gym.make`` would build: our own environment, or one that is built on it."""
 
 import importlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,9 +9,11 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
-from ..scenario.scenario import Scenario, as_scenario
+from ..scenario.record import record
+from ..scenario.scenario import Scenario, as_scenario, given, parameters
 from ..tools.imports import look_in_current_folder
-from ..tools.messages import brief, one_line, unknown
+from ..tools.messages import brief, collected_notices, one_line, unknown
+from ..tools.pool import can_be_pickled
 from .common import doubt_time_limit
 from .layers import changer_in, layers_of, shows_its_own
 from .registry import DEFAULT_ID, ENTRY_POINT
@@ -28,10 +31,9 @@ class Task:
     scenario: Scenario
     limit: int | None = None  # steps, if a time limit ends episodes before the horizon
     wrappers: tuple[str, ...] = ()  # the subclass and the wrappers, from the inside out
-    spec: EnvSpec | None = None
+    spec: EnvSpec | None = None  # unless it only names our class
     keywords: dict[str, Any] = field(default_factory=dict)
     observations_changed_by: str | None = None
-    varies: bool = False  # whether the scenario differs from episode to episode
     spaces: tuple[gym.Space[Any], gym.Space[Any]] | None = None
 
     @classmethod
@@ -49,7 +51,9 @@ class Task:
         names = (
             [self.spec.entry_point, *(each.entry_point for each in self.spec.additional_wrappers)] if self.spec else []
         )
-        return not any(str(name).startswith("__main__:") for name in names)
+        return can_be_pickled((self.spec, self.keywords)) and not any(
+            str(each).startswith("__main__:") for each in names
+        )
 
     def changed(self, **changes: Any) -> "Task":
         """The same with other parameters."""
@@ -58,14 +62,31 @@ class Task:
         scenario = self.scenario.replace(**changes)
         return replace(self, scenario=scenario, limit=_binding(self.limit, scenario))
 
+    def unheeded(self, played: Sequence[dict[str, Any]]) -> dict[str, str]:
+        """The parameters that were asked for and that one of these records has otherwise, each with both values."""
+        whole = given(self.keywords["scenario"]) if "scenario" in self.keywords else {}
+        asked = whole | {name: value for name, value in self.keywords.items() if name in parameters()}
+        with collected_notices():
+            wanted = record(self.scenario.replace(**asked))
+        return {
+            name: f"{self.id} played {name}={brief(each[name])}, not {brief(wanted[name])} as asked"
+            for each in played
+            for name in asked
+            if each[name] != wanted[name]
+        }
+
     def make(self) -> gym.Env[Any, Any]:
         if self.spec:
-            return gym.make(self.spec, disable_env_checker=True, **self.keywords)
+            with collected_notices():  # they were given when the task was made
+                env = gym.make(self.spec, disable_env_checker=True, **self.keywords)
+            if self.observations_changed_by and not changer_in(env):  # it showed only in play, so say it
+                vars(env)["observations_changed_by"] = self.observations_changed_by
+            return env
         env = VoISchedEnv(self.scenario)
         return gym.wrappers.TimeLimit(env, self.limit) if self.limit else env
 
     def make_vec(self, count: int, mode: AutoresetMode = AutoresetMode.SAME_STEP, **options: Any) -> VectorEnv:
-        if self.spec:
+        if self.wrappers:
             return SyncVectorEnv([self.make] * count, autoreset_mode=mode)
         return VoISchedVectorEnv(count, self.scenario, mode, self.limit, **options)
 
@@ -80,19 +101,18 @@ def _describe(layer: Any) -> str:
     return f"{type(layer).__qualname__}({', '.join(shown)})" if recorded else type(layer).__qualname__
 
 
-def _try_out(env: gym.Env[Any, Any], base: VoISchedEnv) -> tuple[str | None, bool]:
-    """Whatever changes the observations, and whether the scenario changes with the episode."""
-    scenarios, intact = {base.scenario}, True
+def _changer(env: gym.Env[Any, Any], base: VoISchedEnv) -> str | None:
+    """Whatever changes the observations, so that our agents cannot decode them."""
+    intact = True
     env.action_space.seed(0)
     for seed in range(3):
         intact &= shows_its_own(env, env.reset(seed=seed)[0])
-        scenarios.add(base.schedule.playing)
         for _ in range(3 if base.scenario.overflow == "drop" else 0):
             observation, _, terminated, truncated, _ = env.step(env.action_space.sample())
             intact &= shows_its_own(env, observation)
             if terminated or truncated:
                 break
-    return changer_in(env) or (None if intact else "a wrapper or the subclass"), len(scenarios) > 1
+    return changer_in(env) or (None if intact else "a wrapper or the subclass")
 
 
 def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
@@ -107,12 +127,10 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     limits = [layer.spec.max_episode_steps for layer in layers if type(layer) is gym.wrappers.TimeLimit and layer.spec]
     own = tuple(_describe(layer) for layer in layers if type(layer) not in (*_HARMLESS, VoISchedEnv))
     task = Task(env_id, base.scenario, _binding(min(filter(None, limits), default=None), base.scenario))
-    drawn = base.scenario != again.get_wrapper_attr("scenario")
-    if own or drawn:
-        changer, varies = _try_out(env, base)
-        task = replace(task, wrappers=own or ("a scenario that its factory draws",), spec=spec, keywords=keywords)
-        task = replace(task, observations_changed_by=changer, varies=varies or drawn)
-        task = replace(task, spaces=(env.observation_space, env.action_space))
+    task = replace(task, spec=spec, keywords=keywords, spaces=(env.observation_space, env.action_space))
+    if own or base.scenario != again.get_wrapper_attr("scenario"):
+        wrappers = own or ("a scenario that its factory draws",)
+        task = replace(task, wrappers=wrappers, observations_changed_by=_changer(env, base))
     env.close()
     again.close()
     return task
@@ -132,15 +150,15 @@ def _find_spec(env_id: str) -> EnvSpec:
     return gym.registry[name]
 
 
-def task_for(env: str | EnvSpec, scenario: Any = None, /, **parameters: Any) -> Task:
+def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Task:
     """``env`` is a registered id, or ``module:id`` if a module must be imported to register it."""
     if not isinstance(env, str | EnvSpec):
         raise ValueError(f"env must be a registered id, not {brief(env)}; register yours with gym.register")
     spec = env if isinstance(env, EnvSpec) else _find_spec(env)
     env_id = spec.id if isinstance(env, EnvSpec) else env.removeprefix("voi_gym:")
     if spec.entry_point not in (ENTRY_POINT, VoISchedEnv) or spec.additional_wrappers:
-        return _inspected(env_id, spec, parameters | ({} if scenario is None else {"scenario": as_scenario(scenario)}))
-    keywords = {**spec.kwargs, **parameters}
+        return _inspected(env_id, spec, changes | ({} if scenario is None else {"scenario": as_scenario(scenario)}))
+    keywords = {**spec.kwargs, **changes}
     registered, _ = keywords.pop("scenario", None), keywords.pop("render_mode", None)
     chosen = as_scenario(registered if scenario is None else scenario, **keywords)
     doubt_time_limit(spec.max_episode_steps, chosen)

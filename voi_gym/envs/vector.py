@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..engine.simulator import Simulator, episode_key
 from ..model.types import Array
 from ..render import FRAMES_PER_SECOND
-from ..scenario.scenario import Scenario, as_scenario
+from ..scenario.scenario import Scenario, as_scenario, parameters
 from ..tools.arrays import read_only
 from ..tools.checks import FLAG, choice, whole
 from ..tools.files import PathLike
@@ -209,7 +209,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def set_attr(self, name: str, values: Any) -> None:
         """Change ``scenario`` or one of its parameters for the episodes to come. A list has a value for each."""
-        if not isinstance(getattr(ScenarioEnv, name, None), property):
+        if name not in ("scenario", *parameters()):
             raise AttributeError(f"set_attr changes scenario or one of its parameters, and {name!r} is neither")
         if isinstance(values, list | tuple) and (np.ndim(values[0]) or not isinstance(getattr(self, name), tuple)):
             if len(values) != self.num_envs or any(not np.array_equal(each, values[0]) for each in values):

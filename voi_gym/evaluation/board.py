@@ -46,8 +46,9 @@ class Board:
     def from_json(cls, data: dict[str, Any]) -> "Board":
         seed, episodes = whole(0)("seed", data["seed"]), whole(1)("episodes", data["episodes"])
         wrappers, limit = tuple(map(str, data.get("wrappers", ()))), data.get("limit")
-        protocol = Protocol(str(data["env"]), seed, episodes, dict(data["scenario"]), wrappers, limit)
-        steps = limit or protocol.scenario["horizon"]
+        varied = {name: list(values) for name, values in data.get("varied", {}).items()}
+        protocol = Protocol(str(data["env"]), seed, episodes, dict(data["scenario"]), wrappers, limit, varied)
+        steps = limit or max(varied.get("horizon", [protocol.scenario["horizon"]]))
         sizes = episodes, range(1 if wrappers else steps, steps + 1)  # a wrapper may end all episodes early
         references = {name: Entry.from_json(entry, *sizes) for name, entry in data["references"].items()}
         entries = [Entry.from_json(entry, *sizes) for entry in data["agents"]]

@@ -11,7 +11,7 @@ from .batches import FLOOR_PLAYER, Match, Resources, play_all
 from .board import Board
 from .entries import Entry, Run
 from .floor import has_floor
-from .players import Player, rows_for
+from .players import OBJECT, Player, rows_for
 from .protocol import Protocol
 from .summary import FLOOR
 
@@ -26,6 +26,7 @@ class Contest(NamedTuple):
     protocol: Protocol
     yardsticks: bool = True
     keeps_traces: bool = False
+    swept: str | None = None  # the parameter by which the leaderboard will be labelled
 
     def references(self) -> Rows:
         """Those that hold: ``voi`` needs the observations as they are, and the others need all else too."""
@@ -56,20 +57,33 @@ def _board(contest: Contest, wanted: Rows, outcomes: Mapping[str, Run | Lost]) -
     for entry in entries:
         for notice in entry.notices:
             notify(f"{entry.name}: {notice}")
-    return Board(contest.protocol, entries, references)
+    played = [scenario for each in (*entries, *references.values()) for run in each.runs for scenario in run.scenarios]
+    played = played or [contest.protocol.scenario]
+    for name, difference in contest.task.unheeded(played).items():
+        if name == contest.swept:
+            raise ValueError(f"cannot sweep over {name}: {difference}; let its factory and wrappers pass {name} on")
+        notify(f"{difference}; the results record what was played")
+    return Board(contest.protocol.as_played(played), entries, references)
+
+
+def _named(*groups: Rows) -> dict[str, tuple[str, Player]]:
+    """Each player once, with a name for the journal. An object has none but its place in a row."""
+    return {
+        player.key: (f"{player.source} {name} {at}" if player.key.startswith(OBJECT) else player.key, player)
+        for rows in groups
+        for name, row in rows.items()
+        for at, player in enumerate(row)
+    }
 
 
 def hold(contests: Sequence[Contest], resources: Resources, title: str = "playing") -> list[Board]:
     """Play them on one set of workers. A player that stands in several rows of a contest plays once."""
     wanted = [contest.references() for contest in contests]
-    players = [
-        {player.key: player for row in (*contest.rows.values(), *references.values()) for player in row}
-        for contest, references in zip(contests, wanted, strict=True)
-    ]
+    players = [_named(contest.rows, references) for contest, references in zip(contests, wanted, strict=True)]
     matches = [
-        Match(player, contest.task, contest.protocol.seeds, contest.keeps_traces)
+        Match(name, player, contest.task, contest.protocol.seeds, contest.keeps_traces)
         for contest, own in zip(contests, players, strict=True)
-        for player in own.values()
+        for name, player in own.values()
     ]
     outcomes = play_all(matches, resources, title)
     return [

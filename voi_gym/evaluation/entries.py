@@ -37,7 +37,8 @@ class Run:
     inexact_decisions: int
     episode_errors: Array | None = None  # mean squared position errors; older files lack them
     notices: tuple[str, ...] = ()
-    by_episode: Trace | None = None  # each (episodes,): the mean over the steps. This and the next are not saved
+    scenarios: Sequence[dict[str, Any]] = ()  # as in Played. This and the next two are not saved
+    by_episode: Trace | None = None  # each (episodes,): the mean over the steps
     trace: Trace | None = None
 
     def to_json(self) -> dict[str, Any]:
@@ -54,7 +55,8 @@ class Tally:
     def __init__(self, seeds: range, keeps_trace: bool = False) -> None:
         self._next, self._keeps_trace = seeds.start, keeps_trace
         self._waiting: dict[int, Played] = {}
-        self._kept: list[Played] = []
+        self._kept: list[Trace] = []
+        self._scenarios: list[dict[str, Any]] = []
         self._by_episode: list[Array] = []
         self._sums: Any = 0.0
         self._counts: Any = 0
@@ -74,7 +76,8 @@ class Tally:
                 self._seconds + played.decision_seconds,
                 self._inexact + played.inexact_decisions,
             )
-            self._kept += [played] * self._keeps_trace
+            self._kept += [played.trace] * self._keeps_trace
+            self._scenarios += played.scenarios
 
     @property
     def ended_early(self) -> bool:
@@ -90,8 +93,9 @@ class Tally:
             float(self._seconds / self._counts.sum()),
             int(self._inexact),
             rounded(by_episode.squared_position_error),
+            scenarios=self._scenarios,
             by_episode=by_episode,
-            trace=Played.joined(self._kept).trace if self._kept else None,
+            trace=Trace(*np.concatenate(self._kept, axis=1)) if self._kept else None,
         )
 
 

@@ -3,23 +3,20 @@
 import glob
 import hashlib
 import os
-import pickle
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
-
-import cloudpickle
 
 from ..agents.base import Agent, is_agent
 from ..agents.finding import agent_names, checkpoint_path, find_factory, make_agent, normaliser_paths
 from ..envs.task import Task
 from ..scenario.toml import function_name
 from ..tools.messages import brief, notify
-from .identity import fingerprint
+from ..tools.pool import can_be_pickled
 
+OBJECT = "object "  # begins a key that holds in this process only
 SHIPPED = (
     *("voi", "cost-greedy", "confidence-greedy", "random", "bcs"),
     *("voi-per-watt", "optimum", "min-power", "look-ahead"),
@@ -33,13 +30,6 @@ class Player:
     key: str  # two players with one key play alike
     agent: Any  # an agent, or anything that make_agent takes
     portable: bool = True  # whether a worker process can play it
-
-    @cached_property
-    def identity(self) -> str:
-        """What a journal knows it by: its code and its data, and never its name."""
-        if isinstance(self.agent, _Carried):
-            return self.key
-        return fingerprint(find_factory(self.agent) if isinstance(self.agent, str) else self.agent)
 
 
 @dataclass(frozen=True)
@@ -114,16 +104,12 @@ def _players(agent: Any) -> list[Player]:
         return [_from_text(text) for text in _sources(os.fspath(agent))]
     if isinstance(agent, list | tuple) and agent:
         return [player for each in agent for player in _players(each)]
-    key = f"object {id(agent)}"
+    key = f"{OBJECT}{id(agent)}"
     if is_agent(agent):
         return [Player(function_name(type(agent)), key, agent, portable=False)]
     if not callable(agent):
         raise ValueError(f"an agent must be a name, a path, a factory or an object with predict, not {brief(agent)}")
-    try:
-        cloudpickle.dumps(agent)
-    except (pickle.PicklingError, TypeError, AttributeError, RuntimeError):
-        return [Player(function_name(agent), key, agent, portable=False)]
-    return [Player(function_name(agent), key, agent)]
+    return [Player(function_name(agent), key, agent, can_be_pickled(agent))]
 
 
 def rows_for(agents: str | Sequence[Any] | Mapping[str, Any]) -> dict[str, list[Player]]:

@@ -1,6 +1,8 @@
 """Which episodes a leaderboard plays."""
 
-from dataclasses import dataclass
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..agents.episodes import VALIDATION_SEEDS, check_length
@@ -18,9 +20,10 @@ class Protocol:
     env: str
     seed: int
     episodes: int
-    scenario: dict[str, Any]  # every parameter
+    scenario: dict[str, Any]  # every parameter, as in the first episode
     wrappers: tuple[str, ...] = ()  # a user's subclass and wrappers, from the inside out
     limit: int | None = None  # a time limit below the horizon
+    varied: dict[str, list[Any]] = field(default_factory=dict)  # the values of those that changed between episodes
 
     @classmethod
     def of(cls, task: Task, seed: int, episodes: int) -> "Protocol":
@@ -28,6 +31,12 @@ class Protocol:
         episodes = whole(1, 10**7)("episodes", episodes)
         seed = whole(0, VALIDATION_SEEDS - episodes)("seed", seed)  # those above are kept for training
         return cls(task.id.rpartition(":")[2], seed, episodes, record(task.scenario), task.wrappers, task.limit)
+
+    def as_played(self, scenarios: Sequence[dict[str, Any]]) -> "Protocol":
+        """With the parameters that were read back from the environments."""
+        first = scenarios[0] if scenarios else self.scenario
+        values = {name: list({json.dumps(each[name]): each[name] for each in scenarios}.values()) for name in first}
+        return replace(self, scenario=first, varied={name: each for name, each in values.items() if len(each) > 1})
 
     @property
     def seeds(self) -> range:
@@ -41,7 +50,7 @@ class Protocol:
     @property
     def official(self) -> bool:
         return (self.seed, self.episodes) == (OFFICIAL_SEED, OFFICIAL_EPISODES) and not (
-            self.changed or self.wrappers or self.limit
+            self.changed or self.wrappers or self.limit or self.varied
         )
 
     def differences(self, other: "Protocol") -> list[str]:
@@ -56,5 +65,6 @@ class Protocol:
         name = f"Own scenario on {self.env}" if self.changed else self.env
         if added := [*self.wrappers, *([f"a limit of {self.limit} steps"] if self.limit else [])]:
             name = f"{self.env if self.env not in IDS else name} with {', '.join(added)}"
+        name += f", varying {', '.join(self.varied)}" * bool(self.varied)
         status = "official protocol" if self.official else "not the official protocol"
         return f"{name}, seeds {self.seed} to {self.seeds[-1]} ({status})"

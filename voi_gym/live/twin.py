@@ -6,14 +6,17 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..agents.audition import audition
 from ..agents.driver import Driver, Manner
+from ..agents.episodes import manner_of
 from ..agents.finding import agent_names, checkpoint_path
 from ..engine.actions import action_masks
-from ..envs.layers import scenario_of
+from ..engine.decoder import Decoder
+from ..envs.common import Schedule
+from ..envs.copies import scenario_of
 from ..envs.task import Task
 from ..model.types import Array
 from ..scenario.record import differences, record
@@ -21,7 +24,7 @@ from ..scenario.scenario import Scenario, as_scenario, given
 from ..scenario.toml import from_portable, to_portable
 from ..tools import checks
 from ..tools.files import PathLike
-from ..tools.messages import collected_notices, notify
+from ..tools.messages import notify
 from . import snapshot
 from .inputs import Inputs
 from .tracker import Innovation, Tracker
@@ -34,6 +37,18 @@ class Belief(NamedTuple):
 
     mean: Array  # (K)
     covariance: Array  # (K, K)
+
+
+class _Site(gym.Env[Array, Array]):
+    """The real site, as far as an agent needs an environment."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.schedule, decoder = Schedule(scenario), Decoder(scenario)
+        self.observation_space, self.action_space = decoder.observation_space(), decoder.action_space()
+        self.reachable = np.zeros(decoder.links, bool)
+
+    def action_masks(self) -> Array:
+        return action_masks(self.reachable)
 
 
 class Twin:
@@ -68,11 +83,12 @@ class Twin:
         self._agent, self._name = agent, os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
         if self._name and self._name not in agent_names() and (path := checkpoint_path(self._name)):
             self._agent = self._name = str(path.absolute())
-        verdict = audition(agent, Task.of(self.scenario), Manner.ROW)
-        with collected_notices():
-            self._driver = Driver(agent, Task.of(self.scenario), [self._seed], verdict.manner)
-        for notice in verdict.notices if verdict.manner is Manner.ROW else verdict.notices[:-1]:
-            notify(notice)
+        manner = Manner(batch_of_one=True)
+        with contextlib.suppress(ValueError):  # an agent may fail in a simulation, and still serve a real site
+            manner = manner_of(agent, Task.of(self.scenario), self._seed)[0]._replace(copied=False)
+        self._site = _Site(self.scenario)
+        self._driver = Driver(agent, self._site, manner)
+        self._driver.begin([self._seed])
         self._planned: list[int] = []
         self.innovations: dict[Any, Innovation] = {}
         targets = self._tracker.batch.targets
@@ -135,7 +151,8 @@ class Twin:
         mask = None if reachable is None else self._inputs.mask(reachable)
         with self._all_or_nothing(elapsed) as tracker:
             observation = tracker.observe(mask)
-            self._planned = tracker.grant(self._driver.act(observation, action_masks(tracker.simulator.reachable)))
+            self._site.reachable = tracker.simulator.reachable[0]
+            self._planned = tracker.grant(self._driver.act(observation[0]))
         watts = tracker.batch.sensors.power[0] - self.scenario.circuit_power
         return {self._link_id(link): float(watts[link % len(watts)]) for link in self._planned}
 

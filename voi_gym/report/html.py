@@ -42,7 +42,8 @@ def _figure(draw: Callable[[Board, bool], bytes], board: Board, title: str, capt
 
 
 def _details(board: Board) -> str:
-    scenario = [[name, json.dumps(value, ensure_ascii=False)] for name, value in board.protocol.scenario.items()]
+    played = board.protocol.scenario | {name: {"varies": each} for name, each in board.protocol.varied.items()}
+    scenario = [[name, json.dumps(value, ensure_ascii=False)] for name, value in played.items()]
     origins = [
         [name, "; ".join(run.source for run in entry.runs), ", ".join(f"{k} {v}" for k, v in entry.versions.items())]
         for name, entry in board.entries.items()

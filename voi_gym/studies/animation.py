@@ -1,17 +1,14 @@
 """An episode as a GIF, with several agents side by side."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from ..agents.arena import WrappedArena
-from ..agents.audition import audition
 from ..agents.calling import with_place
-from ..agents.driver import Driver, Manner
-from ..agents.episodes import decide
+from ..agents.driver import Driver
+from ..agents.episodes import manner_of
 from ..envs.task import Task
 from ..model.types import Array
 from ..render import FRAMES_PER_SECOND
@@ -25,17 +22,20 @@ _ACROSS = 3
 
 def _frames(name: str, agent: Any, task: Task, seed: int, steps: int, costs: list[float]) -> Iterator[Array]:
     """The last frame stands while other agents' episodes go on."""
-    arena = WrappedArena(task, [seed])
-    base: Any = arena.envs[0].unwrapped
-    recorder = Recorder(base.simulator.scenario, title=name)
-    recorder.begin(base.simulator.batch, 0)
+    env: Any = task.make()
+    base, over = env.unwrapped, False
     try:
-        manner = audition(agent, task, Manner.ROW).manner
-        driver = Driver(agent, replace(task, scenario=base.simulator.scenario), [seed], manner)
+        driver = Driver(agent, env, manner_of(agent, task, seed)[0])
+        observation, _ = env.reset(seed=seed)
+        driver.begin([seed])
+        recorder = Recorder(base.simulator.scenario, title=name)
+        recorder.begin(base.simulator.batch, 0)
         for _ in range(steps):
-            if arena.live[0]:
-                costs.append(-arena.step(decide(driver, arena))[0])
-                recorder.record(base.simulator.batch, base.outcome._replace(reward=-np.array(costs[-1:])), 0)
+            if not over:
+                observation, reward, terminated, truncated, _ = env.step(driver.act(observation))
+                costs.append(-reward)
+                recorder.record(base.simulator.batch, base.outcome._replace(reward=np.array([reward], float)), 0)
+                over = terminated or truncated
             yield recorder.frame()
     except Exception as error:
         raise ValueError(f"{name} failed: {with_place(error)}") from error

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from ..agents.episodes import play
 from ..envs.registry import DEFAULT_ID
+from ..envs.task import Task
 from ..model.types import Array
 from ..scenario.kinds import SensorKind
 from ..scenario.scenario import Scenario, forgiving
@@ -112,7 +114,7 @@ def speeds(scenario: Scenario, turns: int) -> Iterator[Measurement]:
     yield _race("single environment", single, gym.make("CartPole-v1"), 10_000, turns)._replace(target=1)
     for name, copy, target in (("1,024 environments", True, 0.15), ("1,024 with copy=False", False, 0.3)):
         yield _race(name, _on_one_core(scenario=scenario, copy=copy), _cart_poles(), 500, turns)._replace(target=target)
-    played = play("optimum", scenario, range(10 * turns), steps=1000)
+    played = play("optimum", replace(Task.of(scenario), limit=min(scenario.horizon, 1000)), range(10 * turns))
     yield Measurement("a decision of optimum", 1e3 * played.decision_seconds / played.trace.cost.size, "ms", 0.3, False)
 
 

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.arena import NativeArena
 from ..agents.driver import Driver
-from ..agents.episodes import decide
+from ..agents.episodes import manner_of
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
 from ..evaluation.batches import Resources
@@ -38,8 +37,11 @@ def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
 
     The model is linearised about the truth, or about the estimates of an agent that plays the episode.
     """
-    arena, scenario = NativeArena(task, [seed]), task.scenario
-    simulator, driver = arena.env.simulator, agent and Driver(agent, task, [seed])
+    env: Any = task.make()
+    driver = agent and Driver(agent, env, manner_of(agent, task, seed)[0])
+    (observation, _), simulator, scenario = env.reset(seed=seed), env.unwrapped.simulator, task.scenario
+    if driver:
+        driver.begin([seed])
     decoder, targets, sensors = (
         simulator.decoder,
         simulator.batch.targets,
@@ -64,8 +66,8 @@ def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
             in_range,
         )
         each.append((decoder.motion.linearise(before, np.full(len(prior), step))[1], information, in_range))
-        arena.step(decide(driver, arena) if driver else np.zeros((1, decoder.links), np.int8))
-        before = arena.reports()[0][1]["estimate" if driver else "state"].reshape(len(prior), -1)
+        observation, *_, info = env.step(driver.act(observation) if driver else np.zeros(decoder.links, np.int8))
+        before = info["estimate" if driver else "state"].reshape(len(prior), -1)
     jacobians, informations, reachable = map(np.array, zip(*each, strict=True))
     packets = np.floor(
         simulator.model.channel.battery_energy / in_python(packet_energy)(simulator.model.channel, power) + 1e-9

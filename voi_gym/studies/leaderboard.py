@@ -46,8 +46,8 @@ def leaderboard(
         workers: Local processes; 1 plays in this one. The default is one for each core.
         ray: The address of a Ray cluster to play on.
         batch_size: Episodes that an agent plays at once.
-        journal: A folder for finished batches. A second call with the same folder does not play them again, unless
-            the agent or the environment has changed.
+        journal: A folder for finished batches. A second call with the same folder checks them against the plain
+            loop, and does not play them again if they agree.
         progress: Show a progress bar.
         **parameters: Any parameter of ``Scenario``.
     """

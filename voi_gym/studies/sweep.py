@@ -176,7 +176,9 @@ def contests_over(
     if not values:
         raise ValueError(f"give at least one value of {parameter}")
     tasks = [task.changed(**{parameter: value}) for value in values]
-    return [Contest(rows, each, Protocol.of(each, seeds.start, len(seeds)), **options) for each in tasks]
+    return [
+        Contest(rows, each, Protocol.of(each, seeds.start, len(seeds)), swept=parameter, **options) for each in tasks
+    ]
 
 
 def run_sweep(

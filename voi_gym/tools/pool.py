@@ -50,6 +50,15 @@ def run_jobs(jobs: deque[Job], workers: int | None = None, ray: str | None = Non
             yield key, function()
 
 
+def can_be_pickled(value: Any) -> bool:
+    """Whether it can be sent to a worker."""
+    try:
+        cloudpickle.dumps(value)
+    except Exception:
+        return False
+    return True
+
+
 def _call(pickled: bytes) -> Any:
     return cloudpickle.loads(pickled)()
 

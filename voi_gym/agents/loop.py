@@ -1,0 +1,30 @@
+"""The definition of a score. Every quicker way to play is checked against this function, which the manual shows."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+def own_seed(seed: int) -> int:
+    """For an agent's own draws. It is hashed, so that it does not give the episode away."""
+    return int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
+
+
+def plain_loop(env: Any, agent: Any, seeds: Iterable[int], masked: bool = False) -> list[float]:
+    """Each episode's cost: the mean of its negative rewards."""
+    costs = []
+    for seed in seeds:
+        observation, _ = env.reset(seed=seed)
+        if hasattr(agent, "begin_episodes"):
+            agent.begin_episodes([own_seed(seed)])
+        rewards: list[float] = []
+        state, over = None, False
+        while not over:
+            masks = {"action_masks": env.get_wrapper_attr("action_masks")()} if masked else {}
+            action, state = agent.predict(observation, state, np.array([not rewards]), deterministic=True, **masks)
+            observation, reward, terminated, truncated, _ = env.step(action)
+            rewards.append(reward)
+            over = terminated or truncated
+        costs.append(-float(np.mean(rewards)))
+    return costs

@@ -1,0 +1,70 @@
+"""Which scenario each copy of an environment is playing, for whatever decodes its observations."""
+
+import contextlib
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..model.types import Array
+from ..scenario.scenario import Scenario
+from ..tools.messages import brief
+from .common import Schedule
+from .layers import layers_of
+
+
+class Copies:
+    """Follows a Gymnasium or SB3 environment, single or vector, wrapped or not. A scenario stands for itself."""
+
+    def __init__(self, env: Any) -> None:
+        separate = next((each.envs for each in layers_of(env) if "envs" in getattr(each, "__dict__", ())), [env])
+        inner = [[None, *layers_of(each)][-1] for each in separate]
+        self._remote: Any = None  # a vector environment whose copies are in other processes
+        self._hashes: Any = None
+        self._schedules: list[Schedule] = [each.schedule for each in inner if hasattr(each, "schedule")]
+        if isinstance(scenario := getattr(env, "scenario", env), Scenario) and not self._schedules:
+            self._schedules = [Schedule(scenario)]
+        elif not self._schedules and hasattr(inner[0], "get_attr"):
+            self._remote = inner[0]
+            self._ask()
+        if not self._schedules:
+            raise ValueError(f"expected a voi-gym environment or a Scenario, not {brief(env)}")
+
+    def _ask(self) -> None:
+        """Subprocesses that are closed, or in the middle of a step, cannot answer."""
+        if self._remote is None or vars(self._remote).get("closed") or vars(self._remote).get("waiting"):
+            return
+        with contextlib.suppress(gym.error.AlreadyPendingCallError):
+            if (hashes := self._remote.get_attr("hash_of_playing")) != self._hashes:
+                self._schedules, self._hashes = list(self._remote.get_attr("schedule")), hashes
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_remote": None}
+
+    def scenarios(self) -> list[Scenario]:
+        """One for each copy, or one that all share."""
+        self._ask()
+        return [schedule.playing for schedule in self._schedules]
+
+    def groups(self, count: int) -> list[tuple[Scenario, Array]]:
+        """Each scenario with its rows, in a batch of so many observations."""
+        first, *others = scenarios = self.scenarios()
+        if all(each is first or each == first for each in others):
+            return [(first, np.arange(count))]
+        if count != len(scenarios):
+            raise ValueError(
+                f"the {len(scenarios)} copies of this environment play different scenarios, so pass an observation "
+                f"for each, not {count}"
+            )
+        rows: dict[Scenario, list[int]] = {}
+        for at, scenario in enumerate(scenarios):
+            rows.setdefault(scenario, []).append(at)
+        return [(scenario, np.array(own)) for scenario, own in rows.items()]
+
+
+def scenario_of(env: Any) -> Scenario:
+    """The one scenario that an environment is playing."""
+    first, *others = Copies(env).scenarios()
+    if any(each != first for each in others):
+        raise ValueError("the copies of this environment play different scenarios; pass the Scenario that you mean")
+    return first

@@ -1,0 +1,69 @@
+"""Some of the scored episodes in the plain loop, by which every shortcut is checked."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..agents.driver import Manner, spare
+from ..agents.episodes import Played, Trace, manner_of, play_in_order
+from ..envs.task import Task
+
+EPISODES, EPISODES_IF_ALL_OURS = 32, 2
+_MOST_STEPS = 500_000  # in all, so that very long episodes get a smaller sample
+
+LASTING = (
+    "the agent or a wrapper keeps state from one episode to the next, such as what it learnt, a random generator or "
+    "a normaliser's statistics. So one agent played all seeds in order, on one new environment. The score depends on "
+    "that order, while its interval assumes independent episodes"
+)
+UNREPEATABLE = (
+    "a fresh agent on a new environment does not repeat an episode, so one of them draws unseeded random numbers, or "
+    "keeps state outside itself. One agent played all seeds in order, but other plays may have changed that state, and "
+    "the interval assumes independent episodes. Keep all state in the agent, and seed it in begin_episodes"
+)
+
+
+class Sample(NamedTuple):
+    manner: Manner
+    seeds: Sequence[int]
+    played: Played
+    training_seeds: range = range(0)
+    fresh: bool = True  # false for an object that cannot be copied
+
+    def difference(self, seeds: Sequence[int], other: Played) -> str | None:
+        """The first episode that both have, and that went otherwise there."""
+        for row, seed in enumerate(self.seeds):
+            if seed in seeds:
+                ours = np.array([field[row] for field in self.played.trace])
+                theirs = np.array([field[seeds.index(seed)] for field in other.trace])
+                if not np.allclose(theirs, ours, rtol=1e-9, atol=0, equal_nan=True):
+                    costs = (f"{np.nanmean(Trace(*each).cost):.6g}" for each in (theirs, ours))
+                    return "seed {} cost {}, and {} in the plain loop".format(seed, *costs)
+        return None
+
+
+def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int]) -> Sample:
+    """Seeds that are spread evenly from the first to the last, and those in ``also``."""
+    manner, driver = manner_of(agent, task, seeds[0])
+    count = EPISODES_IF_ALL_OURS if driver.vetted and not task.spec else EPISODES
+    spread = np.linspace(0, len(seeds) - 1, max(min(count, _MOST_STEPS // task.steps), 2)).round()
+    chosen = sorted({*(seeds[int(at)] for at in spread), *also})
+    fresh = not manner.copied or spare(driver.made) is not driver.made
+    played = play_in_order(agent, task, chosen, manner)
+    return Sample(manner, chosen, played, getattr(driver.agent, "training_seeds", range(0)), fresh)
+
+
+def lasting_state(agent: Any, task: Task, sample: Sample) -> str | None:
+    """A notice, if the sample's episodes go otherwise when they are played backwards."""
+
+    def differs(seeds: Sequence[int]) -> bool:
+        return bool(sample.difference(seeds, play_in_order(agent, task, seeds, sample.manner)))
+
+    if not differs(sample.seeds[::-1]):
+        return None
+    if not differs(sample.seeds):
+        return LASTING
+    if not sample.fresh:
+        raise ValueError("it does not repeat an episode, and cannot be copied to start afresh; pass a factory")
+    return UNREPEATABLE

@@ -1,5 +1,6 @@
 """Runs the code of every page, in order and in one folder, with fewer steps and episodes."""
 
+import inspect
 import re
 import shlex
 import sys
@@ -13,7 +14,8 @@ from stable_baselines3 import DQN, PPO, SAC
 
 import voi_gym
 import voi_train
-from support import DRONE, ROOT, visited
+from support import DRONE, ROOT, one_row, visited
+from voi_gym.agents import loop
 from voi_gym.cli import bench, bound
 from voi_train import cli, rllib_ppo
 
@@ -120,3 +122,18 @@ def test_the_manuals_algorithm_1_decides_as_voi(options):
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     assert all(f"{each.__name__}.{name}\n" in text for each in (voi_gym, voi_train) for name in each.__all__)
+
+
+def test_the_manual_shows_the_plain_loop_as_it_is():
+    assert inspect.getsource(loop).partition('"""\n\n')[2] in (ROOT / "docs/leaderboard.md").read_text(encoding="utf-8")
+
+
+def test_the_manuals_factory_repeats_a_frame_stack(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, text = {}, (ROOT / "docs/training.md").read_text(encoding="utf-8")
+    exec(re.search(r"^# my_stack.py\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[1], names)
+    env = voi_gym.RankedView(gym.make("VoISched-v0", horizon=9), log_reward=False)
+    env = gym.wrappers.FlattenObservation(gym.wrappers.FrameStackObservation(env, 2))
+    (model := PPO("MlpPolicy", env, seed=1000)).save("stacked.zip")
+    expected = loop.plain_loop(env, model, range(6))
+    assert one_row(names["factory"], horizon=9)["episode_costs"] == pytest.approx(expected)

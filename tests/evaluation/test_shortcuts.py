@@ -96,8 +96,8 @@ SHORT = {"horizon": 5, "episodes": 60}
         (h.OnlyBatches, ""),
         (h.Remembers, ""),
         (h.DrawsForEachEpisode, ""),
-        (h.OnlyOne, "In a batch, it failed: The truth value"),
-        (h.MixesLargeBatches, "In a batch, seed 0 cost"),
+        (h.OnlyOne, "In a batch: The truth value"),
+        (h.MixesLargeBatches, "In a batch: seed 0 cost"),
         (h.Learns, "its interval assumes independent episodes"),
     ],
 )

@@ -130,5 +130,5 @@ def test_a_factory_that_patches_our_environment_is_not_played_as_a_native_batch(
         env.step = lambda action: step(np.zeros_like(action))
         return env
 
-    with pytest.warns(UserWarning, match="In a batch, seed 0 cost"):
+    with pytest.warns(UserWarning, match="In a batch: seed 0 cost"):
         assert one_row("voi", registered_as(monkeypatch, patched))["sensors"] == 0

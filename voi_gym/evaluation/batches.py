@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..agents.calling import with_place
 from ..agents.episodes import Played, check_length, play_batch, play_in_order
+from ..agents.sample import LASTING, Sample, lasting_state, take_sample
 from ..envs.task import Task
 from ..tools.checks import whole
 from ..tools.files import PathLike
@@ -20,7 +21,6 @@ from .entries import Run, Tally
 from .floor import play_floor
 from .journal import Journal
 from .players import Player
-from .sample import LASTING, Sample, lasting_state, take_sample
 
 T = TypeVar("T")
 Waiting = Generator[None, tuple[Any, Any, list[str]], T]  # is sent each job's seeds, result and notices; returns T
@@ -64,6 +64,10 @@ def batches(seeds: range, task: Task, size: int | None = None) -> list[range]:
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
+class _Failure(Exception):
+    """A job failed, or its episodes are not those of the sample."""
+
+
 class _Scoring:
     """A match under way. ``steps`` hands out jobs, and waits at each ``yield`` for the answer to one."""
 
@@ -72,111 +76,92 @@ class _Scoring:
         self._match, self._jobs, self._agent, self._task = match, jobs, match.player.agent, match.task
         self.parts, self.finished = batches(match.seeds, match.task, resources.batch_size), 0
         self._journals = {
-            way: Journal(resources.journal, match.task, match.name, way.__name__)
+            way: Journal(resources.journal, match.task, self.parts, match.name, way.__name__)
             for way in (play_batch, play_in_order)
-            if resources.journal
         }
         self.stage = 0  # answers to the jobs of an earlier one are void
         self.notices: list[str] = []
-        self.outcome: Run | Lost | None = None
+        self.outcome: Run | Lost = Lost()
         self.steps = self._score()
         next(self.steps)
 
-    def _submit(self, seeds: range | None, work: Callable[[], Any]) -> None:
-        self._jobs.append(((self, self.stage, seeds), partial(_guarded, work)))
-
-    def _one(self, work: Callable[..., T], *arguments: Any) -> Waiting[T | Lost]:
-        self._submit(None, partial(work, self._agent, self._task, *arguments))
-        _, result, notices = yield
-        self.notices += notices
-        return result
-
     def _score(self) -> Waiting[None]:
-        outcome = yield from (
-            self._in_parts(partial(play_floor, self._task)) if self._agent is None else self._checked()
-        )
-        if isinstance(outcome, Tally):
-            if outcome.ended_early:
-                self.notices.append(_ENDED_EARLY)
-            self.outcome = replace(outcome.run(self._match.player.source), notices=tuple(dict.fromkeys(self.notices)))
-        else:
-            self.outcome = outcome if isinstance(outcome, Lost) else Lost(outcome)
+        try:
+            if self._agent is None:  # the floor has no plain loop that could vouch for a stored batch
+                tally = yield from self._in_parts(partial(play_floor, self._task), Journal(None, self._task, ()))
+            else:
+                tally = yield from self._quickest_way()
+            self.notices += [_ENDED_EARLY] * tally.ended_early
+            self.outcome = replace(tally.run(self._match.player.source), notices=tuple(dict.fromkeys(self.notices)))
+        except _Failure as failure:
+            self.outcome = Lost(str(failure))
         self.finished = len(self.parts)
 
-    def _checked(self) -> Waiting[Tally | Lost]:
+    def _quickest_way(self) -> Waiting[Tally]:
         """Batches; or else parts of the seeds, an episode at a time; or else the plain loop itself."""
-        seeds = self._match.seeds
-        stored = [part.start for part in self.parts if any(each.has(part) for each in self._journals.values())]
-        if isinstance(sample := (yield from self._one(take_sample, seeds, stored)), Lost):
-            return sample
-        self._doubt_training(sample.training_seeds)
-        slower = []
+        seeds, slower = self._match.seeds, []
+        stored = [part.start for journal in self._journals.values() for part, _ in journal.stored()]
+        sample = yield from self._one(take_sample, seeds, stored)
         if not self._task.wrappers:
-            if isinstance(found := (yield from self._shortcut(play_batch, sample)), Tally):
-                return found
-            slower = [f"it is played one observation at a time, which is slower. In a batch, {found}"]
-        if isinstance(lasting := (yield from self._one(lasting_state, sample)), Lost):
-            return lasting
-        if not lasting and isinstance(found := (yield from self._shortcut(play_in_order, sample)), Tally):
-            self.notices += slower
-            return found
-        self.notices.append(lasting or f"played in parts, {found}. Perhaps {LASTING}")
-        played: Played | Lost = sample.played
-        if len(sample.seeds) < len(seeds):
-            played = yield from self._one(play_in_order, seeds, sample.manner)
-        if isinstance(played, Lost):
-            return played
-        (tally := Tally(seeds, self._match.keeps_trace)).add(seeds, played)
+            try:
+                return (yield from self._shortcut(play_batch, sample))
+            except _Failure as failure:
+                slower = [f"it is played one observation at a time, which is slower. In a batch: {failure}"]
+        if not (lasting := (yield from self._one(lasting_state, sample))):
+            try:
+                tally = yield from self._shortcut(play_in_order, sample)
+                self.notices += slower
+                return tally
+            except _Failure as failure:
+                lasting = f"played in parts, {failure}. Perhaps {LASTING}"
+        self.notices.append(lasting)
+        complete, tally = len(sample.seeds) == len(seeds), Tally(seeds, self._match.keeps_trace)
+        tally.add(seeds, sample.played if complete else (yield from self._one(play_in_order, seeds, sample.manner)))
         return tally
 
-    def _shortcut(self, way: Callable[..., Any], sample: Sample) -> Waiting[Tally | str]:
-        journal = self._journals.get(way)
-        for part in self.parts if journal else ():
-            if journal and (played := journal.get(part)) and (difference := sample.difference(part, played)):
-                self.notices.append(f"its batches in the journal were played again, as there {difference}")
-                self._forget(journal)
-        play = partial(way, self._agent, self._task, manner=sample.manner)
-        found = yield from self._in_parts(play, sample, journal)
-        if journal and isinstance(found, str):
-            self._forget(journal)
-        return found
-
-    def _forget(self, journal: Journal) -> None:
-        for part in self.parts:
-            journal.forget(part)
+    def _shortcut(self, way: Callable[..., Played], sample: Sample) -> Waiting[Tally]:
+        journal = self._journals[way]
+        if difference := next(filter(None, itertools.starmap(sample.difference, journal.stored())), None):
+            self.notices.append(f"its batches in the journal were played again, as there {difference}")
+            journal.clear()
+        return (yield from self._in_parts(partial(way, self._agent, self._task, manner=sample.manner), journal, sample))
 
     def _in_parts(
-        self, play: Callable[[range], Any], sample: Sample | None = None, journal: Journal | None = None
-    ) -> Waiting[Tally | str]:
-        """All parts, or what went wrong in the first that failed or differed from the sample."""
-        tally, self.finished, notices = Tally(self._match.seeds, self._match.keeps_trace), 0, list[str]()
-        for part in self.parts:
-            if journal and (played := journal.get(part)):
-                tally.add(part, played)
-                self.finished += 1
-            else:
-                self._submit(part, partial(play, part))
-        while self.finished < len(self.parts):
+        self, play: Callable[[range], Played], journal: Journal, sample: Sample | None = None
+    ) -> Waiting[Tally]:
+        tally, missing, notices = (
+            Tally(self._match.seeds, self._match.keeps_trace),
+            dict.fromkeys(self.parts),
+            list[str](),
+        )
+        for part, played in journal.stored():
+            tally.add(part, played)
+            del missing[part]
+        self._jobs += [((self, self.stage, part), partial(_guarded, partial(play, part))) for part in missing]
+        for left in range(len(missing), 0, -1):
+            self.finished = len(self.parts) - left
             part, played, more = yield
             if fault := played.reason if isinstance(played, Lost) else sample and sample.difference(part, played):
                 self.stage += 1
                 for job in [job for job in self._jobs if job[0][0] is self]:
                     self._jobs.remove(job)
-                return f"it failed: {fault}" if sample and isinstance(played, Lost) else fault
-            if journal:
-                journal.put(part, played)
+                journal.clear()
+                raise _Failure(fault)
+            journal.put(part, played)
             tally.add(part, played)
-            self.finished, notices = self.finished + 1, notices + more
+            notices += more
         self.notices += notices
         return tally
 
-    def _doubt_training(self, trained: range) -> None:
-        scored = self._match.seeds
-        if shared := range(max(scored.start, trained.start), min(scored.stop, trained.stop)):
-            self.notices.append(
-                f"it was trained on {len(shared):,} of the episodes that it is scored on, from seed {shared.start}; "
-                f"train with a seed of {scored.stop} or more"
-            )
+    def _one(self, work: Callable[..., T], *arguments: Any) -> Waiting[T]:
+        self._jobs.append(
+            ((self, self.stage, None), partial(_guarded, partial(work, self._agent, self._task, *arguments)))
+        )
+        _, result, notices = yield
+        if isinstance(result, Lost):
+            raise _Failure(result.reason)
+        self.notices += notices
+        return result
 
 
 def play_all(matches: Sequence[Match], resources: Resources, title: str) -> Iterator[Run | Lost]:
@@ -194,4 +179,4 @@ def play_all(matches: Sequence[Match], resources: Resources, title: str) -> Iter
                 with contextlib.suppress(StopIteration):
                     scoring.steps.send((seeds, answer, []) if isinstance(answer, Lost) else (seeds, *answer))
                 bar.update(line, completed=sum(each.finished for each in under_way))
-    return (each.outcome or Lost() for each in under_way)
+    return (each.outcome for each in under_way)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import zipfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,34 +18,34 @@ FORMAT = 3
 
 
 class Journal:
-    """One player's batches. A name says only what a batch claims to be; it is checked before it is used."""
+    """One player's batches; without a folder, none. A name says only what a batch claims to be, so check it first."""
 
-    def __init__(self, folder: PathLike, task: Task, *name: str) -> None:
-        self._folder = Path(folder)
-        self._about = [FORMAT, versions(), task.id, record(task.scenario), task.limit, task.wrappers, name]
+    def __init__(self, folder: PathLike | None, task: Task, parts: Sequence[range], *name: str) -> None:
+        about = folder and [FORMAT, versions(), task.id, record(task.scenario), task.limit, task.wrappers, name]
+        self._paths = {
+            part: Path(folder, f"batch-{hashlib.sha256(f'{about} {part}'.encode()).hexdigest()[:24]}.npz")
+            for part in parts
+            if folder
+        }
 
-    def _path(self, seeds: range) -> Path:
-        text = json.dumps([self._about, seeds.start, seeds.stop], sort_keys=True)
-        return self._folder / f"batch-{hashlib.sha256(text.encode()).hexdigest()[:24]}.npz"
+    def stored(self) -> Iterator[tuple[range, Played]]:
+        for part, path in self._paths.items():
+            try:
+                with path.open("rb") as file, np.load(file) as saved:
+                    played = Played(Trace(*saved["trace"]), *json.loads(saved["rest"].tobytes()))
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+                continue
+            yield part, played
 
-    def has(self, seeds: range) -> bool:
-        return self._path(seeds).is_file()
+    def put(self, part: range, played: Played) -> None:
+        if self._paths:
+            rest = np.frombuffer(json.dumps(played[1:]).encode(), np.uint8)
+            with atomic(self._paths[part]) as file:
+                np.savez(file, format=FORMAT, trace=played.trace, rest=rest)
 
-    def forget(self, seeds: range) -> None:
-        self._path(seeds).unlink(missing_ok=True)
-
-    def get(self, seeds: range) -> Played | None:
-        try:
-            with self._path(seeds).open("rb") as file, np.load(file) as saved:
-                return Played(Trace(*saved["trace"]), *json.loads(saved["rest"].tobytes()))
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            return None
-
-    def put(self, seeds: range, played: Played) -> None:
-        with atomic(self._path(seeds)) as file:
-            np.savez(
-                file, format=FORMAT, trace=played.trace, rest=np.frombuffer(json.dumps(played[1:]).encode(), np.uint8)
-            )
+    def clear(self) -> None:
+        for path in self._paths.values():
+            path.unlink(missing_ok=True)
 
 
 def discard(folder: Path) -> None:

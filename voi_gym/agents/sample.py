@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..agents.driver import Manner, spare
-from ..agents.episodes import Played, Trace, manner_of, play_in_order
 from ..envs.task import Task
+from ..tools.messages import notify
+from .driver import Manner, spare
+from .episodes import Played, Trace, manner_of, play_in_order
 
 EPISODES, EPISODES_IF_ALL_OURS = 32, 2
 _MOST_STEPS = 500_000  # in all, so that very long episodes get a smaller sample
@@ -28,7 +29,6 @@ class Sample(NamedTuple):
     manner: Manner
     seeds: Sequence[int]
     played: Played
-    training_seeds: range = range(0)
     fresh: bool = True  # false for an object that cannot be copied
 
     def difference(self, seeds: Sequence[int], other: Played) -> str | None:
@@ -51,7 +51,13 @@ def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int]) -> Sa
     chosen = sorted({*(seeds[int(at)] for at in spread), *also})
     fresh = not manner.copied or spare(driver.made) is not driver.made
     played = play_in_order(agent, task, chosen, manner)
-    return Sample(manner, chosen, played, getattr(driver.agent, "training_seeds", range(0)), fresh)
+    trained = getattr(driver.agent, "training_seeds", range(0))
+    if shared := range(max(seeds.start, trained.start), min(seeds.stop, trained.stop)):
+        notify(
+            f"it was trained on {len(shared):,} of the episodes that it is scored on, from seed {shared.start}; "
+            f"train with a seed of {seeds.stop} or more"
+        )
+    return Sample(manner, chosen, played, fresh)
 
 
 def lasting_state(agent: Any, task: Task, sample: Sample) -> str | None:

@@ -116,7 +116,17 @@ def test_agents_follow_each_copy_wherever_it_runs(kind, tmp_path):
 def test_the_ranked_view_follows_each_copy():
     envs = voi_gym.VectorRankedView(gym.vector.SyncVectorEnv([functools.partial(MAKE, **each) for each in DIFFERENT]))
     envs.reset(seed=0)
-    views, rewards, *_ = envs.step(np.ones((3, 16)))
+    views, rewards, _, _, info = envs.step(np.ones((3, 16)))
+    assert info["scheduled"].sum(axis=1).tolist() == [10, 3, 10] and not info["dropped"].any()
     for seed, changes in enumerate(DIFFERENT):
         (env := voi_gym.RankedView(MAKE(**changes))).reset(seed=seed)
         np.testing.assert_equal(env.step(np.ones(16))[:2], (views[seed], rewards[seed]))
+
+
+@pytest.mark.filterwarnings("ignore:.*multi-threaded")
+def test_an_agent_does_not_talk_to_subprocesses_in_the_middle_of_a_step():
+    envs = SubprocVecEnv([MAKE] * 2, "fork")
+    agent, first = voi_gym.make_agent("voi", envs), envs.reset()
+    envs.step_async(action := agent.predict(first)[0])
+    assert np.array_equal(agent.predict(first)[0], action) and envs.step_wait()[0].shape == first.shape
+    envs.close()

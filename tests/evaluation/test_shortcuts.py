@@ -11,7 +11,11 @@ from gymnasium.envs.registration import EnvSpec
 
 import habits as h
 import voi_gym
-from support import one_row
+from support import one_row, plain_loop
+from voi_gym.agents.driver import Manner
+from voi_gym.agents.episodes import Played, Trace
+from voi_gym.agents.sample import Sample
+from voi_gym.evaluation import batches
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 AGENTS = [
@@ -191,3 +195,54 @@ def test_a_failure_names_both_causes_where_a_batch_of_one_has_another():
             return observation[:, :60], None
 
     assert "too many indices" in (error := one_row(Wrong, horizon=5)["error"]) and "batch of one: the action" in error
+
+
+def test_a_difference_in_the_sixth_digit_is_one():
+    (trace := Trace.blank(1, 2)).cost[:] = 1.0
+    sample, other = Sample(Manner(), [5], Played(trace, 0, 0)), trace._replace(cost=trace.cost + 1e-6)
+    assert sample.difference([5], sample.played) is None and "seed 5" in sample.difference([5], Played(other, 0, 0))
+
+
+def test_a_batch_of_one_has_its_masks_and_may_come_from_a_single_environment():
+    class Row(h.Cheapest):
+        def __init__(self, env):
+            self.links = env.action_space.n
+
+        def predict(self, observation, state=None, action_masks=None, **_):
+            return action_masks[:, 1::2].reshape(len(observation), self.links), state
+
+    assert one_row(Row, horizon=5)["cost"] == one_row(h.TakesMasks, horizon=5)["cost"]
+
+
+def test_a_ranked_agent_for_one_view_plays_as_it_does_on_the_view():
+    class FirstPlaces:
+        def predict(self, view, **_):
+            return np.arange(16) % 8 < len(view) // 20, None
+
+    env = voi_gym.RankedView(gym.make("VoISched-v0", horizon=5), log_reward=False)
+    row = one_row(lambda env: voi_gym.RankedAgent(FirstPlaces(), env), horizon=5)
+    assert row["episode_costs"] == pytest.approx(plain_loop(env, lambda view: FirstPlaces().predict(view)[0], range(6)))
+
+
+def test_a_late_answer_of_a_shortcut_that_is_off_is_ignored(monkeypatch):
+    """As from workers: all waiting jobs have begun before the first is answered."""
+
+    def together(jobs, *_):
+        while jobs:
+            begun = [jobs.popleft() for _ in range(len(jobs))]
+            yield from [(key, work()) for key, work in begun]
+
+    expected = one_row(h.MixesLargeBatches, **SHORT)["cost"]
+    monkeypatch.setattr(batches, "run_jobs", together)
+    assert one_row(h.MixesLargeBatches, batch_size=20, **SHORT)["cost"] == expected
+
+
+def test_a_journal_has_a_place_for_each_row_and_none_for_the_floor_or_a_failed_shortcut(tmp_path):
+    class FailsInTheLast(h.Cheapest):
+        def predict(self, observation, state=None, **_):
+            assert len(observation) != 2
+            return super().predict(observation)
+
+    agents = {"a": partial(h.Cheapest, count=2), "b": partial(h.Cheapest, count=4), "c": FailsInTheLast}
+    voi_gym.leaderboard(agents, horizon=3, episodes=5, batch_size=3, workers=1, journal=tmp_path)
+    assert len(list(tmp_path.iterdir())) == 2 * len([*agents, "voi", "optimum"])

@@ -132,3 +132,13 @@ def test_a_factory_that_patches_our_environment_is_not_played_as_a_native_batch(
 
     with pytest.warns(UserWarning, match="In a batch: seed 0 cost"):
         assert one_row("voi", registered_as(monkeypatch, patched))["sensors"] == 0
+
+
+def test_our_agents_refuse_a_plain_wrapper_that_changes_the_observations(monkeypatch):
+    class Blurs(gym.Wrapper):
+        def step(self, action):
+            observation, *rest = self.env.step(action)
+            return observation + 0.01 * (np.arange(observation.size) < 2), *rest
+
+    env_id = registered_as(monkeypatch, lambda **each: Blurs(VoISchedEnv(**each)))
+    assert "a wrapper or the subclass changes them" in one_row("voi", env_id)["error"]

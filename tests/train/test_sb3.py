@@ -254,3 +254,24 @@ def test_an_off_policy_model_under_vecnormalize_needs_its_statistics(tmp_path):
     env = voi_gym.DiscreteActions(voi_gym.RankedView(gym.make("VoISched-v0", **SHORT), log_reward=False))
     expected = plain_loop(env, lambda seen: model.predict(envs.normalize_obs(seen), deterministic=True)[0], range(6))
     assert one_row(tmp_path / "own.zip", **SHORT)["episode_costs"] == pytest.approx(expected)
+
+
+def test_observations_are_not_normalised_twice(tmp_path):
+    envs = VecNormalize(make_vec_env(num_envs=2))
+    (model := trained(PPO, envs)).save(tmp_path / "own")
+    envs.save(tmp_path / "own_vecnormalize.pkl")
+    seen, agent = envs.reset(), voi_gym.make_agent(tmp_path / "own.zip", envs)
+    assert np.array_equal(agent.predict(seen, deterministic=True)[0], model.predict(seen, deterministic=True)[0])
+
+
+def test_a_ranked_model_is_refused_where_a_wrapper_has_changed_the_actions(tmp_path):
+    PPO("MlpPolicy", voi_gym.RankedView(env := gym.make("VoISched-v0"))).save(tmp_path / "own")
+    with pytest.raises(ValueError, match="does not fit"):
+        voi_gym.make_agent(tmp_path / "own.zip", every_fifth(env))
+
+
+def test_a_zip_that_cannot_say_whether_it_was_normalised_gets_a_notice(tmp_path):
+    env = gym.wrappers.NormalizeObservation(discrete(gym.make("VoISched-v0")))
+    trained(DQN, env).save(tmp_path / "own")
+    with pytest.warns(UserWarning, match="may have been trained under VecNormalize"):
+        voi_gym.make_agent(tmp_path / "own.zip", env)

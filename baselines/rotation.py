@@ -21,26 +21,21 @@ class _Remembering(Bound):
         raise NotImplementedError
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        shape = len(observations), self.model.site.targets, self.scenario.num_sensors
-        before = self._latest if state is None else state
-        memory = np.zeros(shape, np.int64)
-        if before is not None and before.shape == (shape[0] * shape[1], shape[2]):
-            memory[:] = before.reshape(shape)
-        actions = np.empty(shape, bool)
-        for rows, own in self.in_turn(observations):
-            situation = self.decoder.situation(own)
+        count, targets, sensors = len(observations), self.model.site.targets, self.scenario.num_sensors
+        before, memory = self._latest if state is None else state, np.zeros((count * targets, sensors), np.int64)
+        if before is not None and before.shape == memory.shape:
+            memory[:] = before
+        actions = np.empty(memory.shape, bool)
+        for episodes, own in self.in_turn(observations):
+            situation, rows = self.decoder.situation(own), (episodes[:, None] * targets + np.arange(targets)).ravel()
             starting = (
-                situation.step[:: shape[1]] == 1
-                if episode_start is None
-                else np.broadcast_to(episode_start, shape[:1])[rows]
+                situation.step == 1 if episode_start is None else np.resize(episode_start, count)[rows // targets]
             )
-            kept = np.where(starting[:, None, None], 0, memory[rows]).reshape(-1, shape[2])
-            chosen = deal(self.model, situation, self.scores(kept), self.model.objective.slots)
-            actions[rows], memory[rows] = (
-                each.reshape(-1, *shape[1:]) for each in (chosen, self.remember(kept, chosen))
-            )
-        self._latest = memory.reshape(-1, shape[2])
-        return actions, self._latest
+            kept = np.where(starting[:, None], 0, memory[rows])
+            actions[rows] = chosen = deal(self.model, situation, self.scores(kept), self.model.objective.slots)
+            memory[rows] = self.remember(kept, chosen)
+        self._latest = memory
+        return actions, memory
 
 
 class RoundRobin(_Remembering):

@@ -77,7 +77,7 @@ def _scorer(checkpoint: Checkpoint) -> Scorer:
 class PickingAgent(_Trained, Scheduler):
     def prepare(self) -> None:
         super().prepare()
-        self._scorer = _scorer(self.checkpoint)
+        self._scorer, self.vetted = _scorer(self.checkpoint), not self.checkpoint.settings.network
 
     def choose(self, situation: Situation) -> Array:
         batteries = self.checkpoint.scenario["battery_energy"] is not None
@@ -91,9 +91,9 @@ class _Mlp:
         self._network, self._statistics = Dense(checkpoint.weights, _MLP_LAYERS, np.tanh), checkpoint.normalisation
 
     def predict(self, observation: Any, state: Any = None, *_: Any, **__: Any) -> tuple[Array, Any]:
-        values = observation
-        if values.shape[1] != self._network.inputs:
-            raise ValueError(f"this policy takes observations of {self._network.inputs} values, not {values.shape[1]}")
+        values, size = observation, self._network.inputs
+        if values.shape[1] != size:
+            raise ValueError(f"this policy takes observations of {size} values, not {values.shape[1]}")
         if self._statistics:
             values = (values - self._statistics["mean"]) / np.sqrt(self._statistics["var"] + NORMALISED_EPSILON)
             values = values.clip(-NORMALISED_LIMIT, NORMALISED_LIMIT)

@@ -16,6 +16,7 @@ from stable_baselines3 import PPO
 import voi_gym
 from support import Stages, one_row, plain_loop
 from voi_gym.agents.episodes import VALIDATION_SEEDS
+from voi_gym.agents.sample import take_sample
 from voi_gym.envs.single import VoISchedEnv
 from voi_gym.envs.task import task_for
 from voi_train import PickingPolicy, train
@@ -160,6 +161,7 @@ def test_a_users_network_is_trained_resumed_and_ranked(monkeypatch):
     policy.load_state_dict({name: torch.tensor(each) for name, each in whole.weights.items()})
     expected = plain_loop(env, lambda observation: policy.predict(observation, deterministic=True)[0], range(6))
     assert one_row("cut/last.npz", horizon=5)["episode_costs"] == pytest.approx(expected)
+    assert len(take_sample("cut", task_for("VoISched-v0", horizon=5), range(50), []).seeds) == 32  # it is not all ours
 
 
 def test_a_network_may_move_and_gain_neighbours_but_not_change(monkeypatch):

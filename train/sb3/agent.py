@@ -97,15 +97,12 @@ def _doubt_values(model: Any, env: Any, name: str) -> None:
 
 def _on_the_view(model: Any, ranking: Ranking, statistics: Any) -> _Model | None:
     """The model as an agent of this ranked view, if it has the view's spaces and was last shown such a view."""
-    coding = next(
-        (each for each in (DiscreteCoding(ranking), BoxCoding(ranking)) if each.space == model.action_space), None
-    )
-    if model.observation_space != ranking.observation_space or not (
-        coding or _binary(model.action_space, ranking.size)
-    ):
+    shown, acts = spaces_of(model)
+    coding = next((each for each in (DiscreteCoding(ranking), BoxCoding(ranking)) if each.space == acts), None)
+    if shown != ranking.observation_space or not (coding or _binary(acts, ranking.size)):
         return None
-    shown = _last_shown(model)
-    return _Model(model, statistics, coding=coding) if shown is None or ranking.could_show(shown) else None
+    last = _last_shown(model)
+    return _Model(model, statistics, coding=coding) if last is None or ranking.could_show(last) else None
 
 
 def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Agent | None:
@@ -114,8 +111,9 @@ def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Ag
     if changer_in(env) or not _binary(spaces_of(env)[1], decoder.links):
         return None
     if model.observation_space == decoder.observation_space() and _binary(model.action_space, decoder.links):
-        agent, view = _Model(model, statistics, env), "MultiDiscreteActions"
-        return agent if top_of(model.action_space) == 0 else _assumed(agent, name, view)
+        agent = _Model(model, statistics, env)
+        certain = model.action_space == decoder.action_space() or top_of(model.action_space) == 0
+        return agent if certain else _assumed(agent, name, "MultiDiscreteActions")
     one_place = Ranking(decoder.scenario, 1).observation_space.shape[0]
     top = top_of(model.observation_space) or max(int(np.prod(model.observation_space.shape or 0)) // one_place, 1)
     if len(tops) > 1 or not (inner := _on_the_view(model, Ranking(decoder.scenario, top), statistics)):

@@ -15,7 +15,7 @@ class RankedAgent(Bound):
     """Lets an agent of the ranked view play on the environment itself, and so on the leaderboard.
 
     Args:
-        agent: Its ``predict`` takes a batch of ranked observations.
+        agent: Its ``predict`` takes a batch of ranked observations. On a leaderboard, one at a time will do too.
         env: A single or vector environment, or a ``Scenario``.
         top: As in the view that the agent was trained on.
     """

@@ -68,7 +68,9 @@ def test_a_run_folder_plays_as_it_did_and_resumes_where_it_was(name, command, tm
 def test_a_stable_baselines3_zip_scores_as_it_did(name, costs):
     row = one_row(FIRST / "zips" / name, episodes=3, num_sensors=6, horizon=4, sensing_range=60)
     assert row["episode_costs"] == pytest.approx(costs)
-    assert ("played behind RankedView" in str(row["runs"][0].get("notices"))) != name.startswith("plain")
+    assumed = [each for each in row["runs"][0].get("notices", ()) if "played behind RankedView" in each]
+    expected = [] if name.startswith("plain") else [str(FIRST / "zips" / name)]
+    assert [each.partition(" does not say")[0] for each in assumed] == expected
 
 
 def test_a_run_with_a_users_network_and_curriculum(command, tmp_path, monkeypatch):

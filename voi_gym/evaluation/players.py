@@ -13,7 +13,7 @@ from ..agents.base import Agent, is_agent
 from ..agents.finding import agent_names, checkpoint_path, find_factory, make_agent, normaliser_paths
 from ..envs.task import Task
 from ..scenario.toml import function_name
-from ..tools.messages import brief, notify
+from ..tools.messages import brief, collected_notices, notify
 from ..tools.pool import can_be_pickled
 
 OBJECT = "object "  # begins a key that holds in this process only
@@ -45,10 +45,15 @@ class _Carried:
             for name, content in {**self.companions, self.path.name: self.content}.items():
                 Path(folder, name).parent.mkdir(exist_ok=True)
                 Path(folder, name).write_bytes(content)
+            copy = str(Path(folder, self.path.name))  # messages must name the user's file instead
             try:
-                return make_agent(Path(folder, self.path.name), env)
+                with collected_notices() as notices:
+                    agent = make_agent(copy, env)
             except ValueError as error:
-                raise ValueError(str(error).replace(str(Path(folder, self.path.name)), str(self.path))) from None
+                raise ValueError(str(error).replace(copy, str(self.path))) from None
+        for notice in notices:
+            notify(notice.replace(copy, str(self.path)))
+        return agent
 
 
 def default_agents(task: Task) -> list[str]:

@@ -1,5 +1,6 @@
 """A run's environments, as PPO sees them, and what becomes of them between rounds."""
 
+import contextlib
 import pickle
 import time
 from collections.abc import Callable
@@ -15,7 +16,16 @@ from gymnasium.wrappers.vector import TransformReward
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from voi_gym import __version__
-from voi_gym.agents.kit import TRAINING_SEEDS, Array, RankedView, Task, VectorRankedView, compress_reward, notify
+from voi_gym.agents.kit import (
+    TRAINING_SEEDS,
+    Array,
+    RankedView,
+    Task,
+    VectorRankedView,
+    can_be_pickled,
+    compress_reward,
+    notify,
+)
 
 from .agents import RANKED_TOP
 from .checkpoint import Checkpoint
@@ -62,13 +72,11 @@ def _make(task: Task, policy: str, count: int) -> VectorEnv:
 
 def can_travel(task: Task) -> bool:
     """Whether a run's rounds may go to different workers."""
-    if not task.wrappers:
-        return True
-    env: Any = task.make()
-    env.reset(seed=TRAINING_SEEDS)
-    stored = Running(env).stored()
-    env.close()
-    return task.portable and bool(stored)
+    if not (task.portable and task.wrappers):
+        return task.portable
+    with contextlib.closing(task.make()) as env:
+        env.reset(seed=TRAINING_SEEDS)
+        return can_be_pickled(env)
 
 
 def _scaled(checkpoint: Checkpoint, steps: int, reward: Array) -> Array:

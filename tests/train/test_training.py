@@ -258,3 +258,12 @@ def test_the_mlp_takes_observations_of_any_shape(env_id):
     envs = gym.make_vec(env_id, 3, horizon=5)
     actions = voi_gym.make_agent(done, envs).predict(envs.reset(seed=0)[0])[0]
     assert np.array_equal(actions, [by_hand(env.reset(seed=seed)[0]) for seed in range(3)])
+
+
+def test_an_id_that_cannot_go_to_a_worker_trains_its_seeds_here(monkeypatch):
+    def locked(lock=threading.Lock(), **parameters):  # noqa: B008
+        return VoISchedEnv(**parameters)
+
+    monkeypatch.setitem(gym.registry, "Plain-v0", gym.envs.registration.EnvSpec("Plain-v0", locked))
+    many = train(env="Plain-v0", seeds=[1, 2], workers=2, **TINY)
+    np.testing.assert_equal(last(many.out / "seed-2").weights, last(train(seed=2, **TINY)).weights)

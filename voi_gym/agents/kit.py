@@ -41,7 +41,7 @@ from ..tools import checks, files
 from ..tools.imports import load_object, require
 from ..tools.machine import check_memory
 from ..tools.messages import brief, notify, one_line, printable, unknown
-from ..tools.pool import Job, Lost, connected_to_ray, run_jobs
+from ..tools.pool import Job, Lost, can_be_pickled, connected_to_ray, run_jobs
 from ..tools.progress import progress_bar
 from ..tools.shell import Parser, add_worker_flags, run_command
 from .base import Agent, Bound, Inexact, Scheduler
@@ -68,7 +68,7 @@ __all__ = [  # noqa: RUF022
     "TRAINING_SEEDS", "VALIDATION_SEEDS", "check_length", "mean_per_episode", "play",
     # What a command needs.
     "Parser", "add_scenario_flags", "add_worker_flags", "chosen_task", "run_command",
-    "Job", "Lost", "connected_to_ray", "run_jobs",
+    "Job", "Lost", "can_be_pickled", "connected_to_ray", "run_jobs",
     "check_memory", "checks", "files", "notify", "printable", "progress_bar", "require", "style",
     "brief", "importable", "load_object", "one_line", "unknown",
 ]

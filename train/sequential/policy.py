@@ -138,8 +138,8 @@ class PickingPolicy(ActorCriticPolicy):
             self._records, self._updated = {}, False
         observations, records = obs.cpu().numpy(), dict[int, _Record]()
         actions = np.empty((len(observations), self._decoder.links), np.int8)
-        for scenario, rows in self._copies.groups(len(observations)):
-            decisions = self._decisions(observations[rows], scenario)
+        for scenario, rows, own in self._copies.groups(observations):
+            decisions = self._decisions(own, scenario)
             records.update(zip(rows, self._play(decisions, deterministic), strict=True))
             actions[rows] = decisions.chosen.reshape(len(rows), -1)
         kept = [self._records.setdefault(key, records[at]) for at, key in enumerate(_keys(observations, actions))]
@@ -163,11 +163,9 @@ class PickingPolicy(ActorCriticPolicy):
         observations = obs.cpu().numpy()
         summaries = np.empty((len(observations), self._critic_inputs), np.float32)
         # PPO also asks for the value of one episode's last observation, without saying whose it is.
-        groups = (
-            self._copies.groups(len(observations)) if len(observations) > 1 else [(self._copies.scenarios()[0], [0])]
-        )
-        for scenario, rows in groups:
-            summaries[rows] = self._decisions(observations[rows], scenario).summary()
+        copies = self._copies if len(observations) > 1 else Copies(self._copies.scenarios()[0])
+        for scenario, rows, own in copies.groups(observations):
+            summaries[rows] = self._decisions(own, scenario).summary()
         return self.critic(self._tensor(summaries))
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:

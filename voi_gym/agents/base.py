@@ -52,7 +52,7 @@ class Bound:
 
     def in_turn(self, observations: Array) -> Iterator[tuple[Array, Array]]:
         """The rows that share a scenario, and their observations. Meanwhile ``scenario`` and ``model`` are theirs."""
-        for scenario, rows in self.copies.groups(len(observations)):
+        for scenario, rows, own in self.copies.groups(observations):
             if scenario is not self.scenario:
                 self._adopt(scenario)
             if (scored := SCORING.get()) and scored.playing is not scenario and scored.playing != scenario:
@@ -60,7 +60,7 @@ class Bound:
                     f"it holds a {type(self).__name__} that was made for another scenario, and decides for that one; "
                     "to make it for the one that is played, pass a factory, which takes the environment"
                 )
-            yield rows, observations if len(rows) == len(observations) else observations[rows]
+            yield rows, own
 
     def check(self, env: Any) -> None:
         """Refuse an environment that the agent cannot play."""

@@ -46,11 +46,12 @@ class Copies:
         self._ask()
         return [schedule.playing for schedule in self._schedules]
 
-    def groups(self, count: int) -> list[tuple[Scenario, Array]]:
-        """Each scenario with its rows, in a batch of so many observations."""
+    def groups(self, observations: Array) -> list[tuple[Scenario, Array, Array]]:
+        """Each scenario, with its rows of a batch and their observations. A batch of one scenario is not copied."""
+        count = len(observations)
         first, *others = scenarios = self.scenarios()
         if all(each is first or each == first for each in others):
-            return [(first, np.arange(count))]
+            return [(first, np.arange(count), observations)]
         if count != len(scenarios):
             raise ValueError(
                 f"the {len(scenarios)} copies of this environment play different scenarios, so pass an observation "
@@ -59,7 +60,7 @@ class Copies:
         rows: dict[Scenario, list[int]] = {}
         for at, scenario in enumerate(scenarios):
             rows.setdefault(scenario, []).append(at)
-        return [(scenario, np.array(own)) for scenario, own in rows.items()]
+        return [(scenario, np.array(own), observations[own]) for scenario, own in rows.items()]
 
 
 def scenario_of(env: Any) -> Scenario:

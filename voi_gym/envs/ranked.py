@@ -40,8 +40,8 @@ class Viewer:
         count, ranking = len(observations), self.ranking
         views = np.empty((count, *ranking.observation_space.shape), np.float32)
         links, slots = np.empty((count, ranking.lists, ranking.top), np.int64), np.empty((count, 1), np.int64)
-        for scenario, rows in self._copies.groups(count):
-            views[rows], links[rows] = self._ranking_of(scenario).view(observations[rows])
+        for scenario, rows, own in self._copies.groups(observations):
+            views[rows], links[rows] = self._ranking_of(scenario).view(own)
             slots[rows] = scenario.max_connections
         return views, Places(links, slots, self.ranking.links)
 

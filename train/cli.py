@@ -15,7 +15,7 @@ from .settings import Settings, flag
 
 def _seeds(text: str) -> list[int]:
     try:
-        return list(dict.fromkeys(int(seed) for seed in text.split(",")))
+        return [int(seed) for seed in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected whole numbers such as 0,1,2, not {text!r}") from None
 
@@ -48,6 +48,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         require("stable_baselines3", "train")
         from .training import train  # slow to import, and --help does not need it
 
-        train(**flags | {"set": dict(flags["set"])}, progress=True)
+        train(**flags, progress=True)
 
     return run_command("voi-train", command)

@@ -29,7 +29,7 @@ class Manner(NamedTuple):
     copied: bool = False  # the agent is not made anew, so a copy of it plays
 
 
-def spare(agent: Any) -> Any:
+def _spare(agent: Any) -> Any:
     """A copy to play with. Another library's model is only read, and what cannot be copied must play itself."""
     with contextlib.suppress(Exception):
         return agent if adapter_for(agent) else copy.deepcopy(agent)
@@ -49,7 +49,8 @@ class Driver:
         self._batch_of_one = manner.batch_of_one and not self._count
         handed = stand_in(env, self._count or int(manner.vector))
         self.made = agent if is_agent(agent) else make_agent(agent, handed)
-        own = spare(self.made) if manner.copied else self.made
+        own = _spare(self.made) if manner.copied else self.made
+        self.fresh = not manner.copied or own is not self.made  # false for an object that cannot be copied
         if is_agent(agent) and isinstance(own, Bound):
             own = own.for_env(handed)
         self.agent = adapter(own, handed, None) if (adapter := adapter_for(own)) else own

@@ -44,5 +44,6 @@ class RankedAgent(Bound):
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
         views, places = self._viewer.view(observations)
         rows: Any = 0 if self.flat else slice(None)
-        ranked, state = self._call(views[rows], state, episode_start, deterministic, places.masks()[rows])
+        masks = places.masks()[rows] if self._call.masked else None
+        ranked, state = self._call(views[rows], state, episode_start, deterministic, masks)
         return places.action(ranked, places.link.reshape(len(views), -1)[rows].shape), state

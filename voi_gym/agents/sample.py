@@ -7,7 +7,7 @@ import numpy as np
 
 from ..envs.task import Task
 from ..tools.messages import notify
-from .driver import Manner, spare
+from .driver import Manner
 from .episodes import Played, Trace, manner_of, play_in_order
 
 EPISODES, EPISODES_IF_ALL_OURS = 32, 2
@@ -29,7 +29,7 @@ class Sample(NamedTuple):
     manner: Manner
     seeds: Sequence[int]
     played: Played
-    fresh: bool = True  # false for an object that cannot be copied
+    fresh: bool = True  # as in Driver
 
     def difference(self, seeds: Sequence[int], other: Played) -> str | None:
         """The first episode that both have, and that went otherwise there."""
@@ -49,7 +49,6 @@ def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int]) -> Sa
     count = EPISODES_IF_ALL_OURS if driver.vetted and not task.spec else EPISODES
     spread = np.linspace(0, len(seeds) - 1, max(min(count, _MOST_STEPS // task.steps), 2)).round()
     chosen = sorted({*(seeds[int(at)] for at in spread), *also})
-    fresh = not manner.copied or spare(driver.made) is not driver.made
     played = play_in_order(agent, task, chosen, manner)
     trained = getattr(driver.agent, "training_seeds", range(0))
     if shared := range(max(seeds.start, trained.start), min(seeds.stop, trained.stop)):
@@ -57,7 +56,7 @@ def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int]) -> Sa
             f"it was trained on {len(shared):,} of the episodes that it is scored on, from seed {shared.start}; "
             f"train with a seed of {seeds.stop} or more"
         )
-    return Sample(manner, chosen, played, fresh)
+    return Sample(manner, chosen, played, driver.fresh)
 
 
 def lasting_state(agent: Any, task: Task, sample: Sample) -> str | None:

@@ -39,7 +39,7 @@ def _rank(model: Model, situation: Situation, order: Array, view: Array, needs: 
                 missing -= information
 
 
-def marked(space: S, top: int | None) -> S:
+def marked(space: S, top: int) -> S:
     """Say that a wrapper of ours made this space: over the ranked view with this ``top``, or with 0, without the view.
 
     A saved model keeps its spaces, and with them the mark. A wrapper that makes a space of its own drops it.

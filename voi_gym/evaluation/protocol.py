@@ -34,7 +34,7 @@ class Protocol:
 
     def as_played(self, scenarios: Sequence[dict[str, Any]]) -> "Protocol":
         """With the parameters that were read back from the environments."""
-        first = scenarios[0] if scenarios else self.scenario
+        first = scenarios[0]
         values = {name: list({json.dumps(each[name]): each[name] for each in scenarios}.values()) for name in first}
         return replace(self, scenario=first, varied={name: each for name, each in values.items() if len(each) > 1})
 

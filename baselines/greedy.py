@@ -21,7 +21,7 @@ from voi_gym.agents.kit import (
 def _add_while_it_pays(objective: Objective, situation: Situation, spare: Array, chosen: Array) -> None:
     required, targets = objective.required, len(chosen) // len(spare)
     covariances, gains = np.empty((targets, len(required), len(required))), np.empty((targets, chosen.shape[1]))
-    trial = scratch_matrix(required, covariances)
+    trial = scratch_matrix(required)
     for episode in range(len(spare)):
         first, changed = episode * targets, -1
         for _ in range(objective.slots):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Situation, clear_out_of_range, in_python, packet_energy
+from voi_gym.agents.kit import Array, Situation, clear_out_of_range, packets_in
 
 from ..exact import Searcher
 from ..growth import Growth
@@ -52,9 +52,7 @@ class LookAhead(Searcher):
             return price, clearing_prices(market)[0]
         steps_left = np.maximum(model.scales.horizon - situation.step + 1, 1)
         chances = self._time_in_range(situation, steps_left)
-        packets = (
-            situation.energy // in_python(packet_energy)(model.channel, situation.power) / steps_left[:, None] / targets
-        )
+        packets = packets_in(model.channel, situation.power, situation.energy) / steps_left[:, None] / targets
         rates, slot_price = clearing_prices(market._replace(supply=np.minimum(packets, chances)))
         saving = np.take_along_axis(rates, situation.kind, axis=1) * information - slot_price[:, None] - price
         runs_out = np.clip(1 - packets / np.maximum(chances, 1e-9), 0, 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Situation, clear_out_of_range, in_python, packet_energy
+from voi_gym.agents.kit import Array, Situation, clear_out_of_range, packets_in
 
 from ..exact import Myopic
 from ..growth import Growth
@@ -76,7 +76,7 @@ class Planner(Myopic):
         steps_left = np.where(situation.step > horizon, horizon, horizon - situation.step + 1)  # a twin runs on and on
         price, later = model.objective.price * situation.power, steps_left[:, None] - 1
         information = situation.precision * np.maximum(situation.delivery, 1e-6) * self._growth.unit[situation.kind]
-        packets = np.floor(situation.energy / in_python(packet_energy)(model.channel, situation.power))
+        packets = packets_in(model.channel, situation.power, situation.energy)
         budget, places = (
             packets / (model.site.targets * steps_left[:, None]),
             self._places(situation, steps_left, packets),

@@ -108,7 +108,7 @@ def _branch_and_bound(goal: Goal, offer: Offer, fronts: Fronts, best: float, cho
 @routine
 def _by_algorithm_1(goal: Goal, offer: Offer, surcharge: float, chosen: Array) -> None:
     required = goal.objective.required
-    covariance = scratch_matrix(required, offer.prior)
+    covariance = scratch_matrix(required)
     copy_matrix(required, offer.prior, covariance)
     chosen.fill(False)
     for _ in range(goal.objective.slots):

@@ -57,7 +57,7 @@ def posterior_cost(goal: Goal, posterior: Array) -> float:
 @routine
 def belief_cost(goal: Goal, offer: Offer, precisions: Array) -> float:
     """The same, given each group's summed precision."""
-    posterior = scratch_matrix(goal.objective.required, precisions)
+    posterior = scratch_matrix(goal.objective.required)
     absorb_all(goal.objective.required, offer.groups, precisions, offer.prior, posterior)
     return posterior_cost(goal, posterior)
 

@@ -4,12 +4,8 @@ import pytest
 from scipy import stats
 
 from voi_gym import Scenario
-from voi_gym.model.channel import fade_threshold
-from voi_gym.model.channel import transmit_power as compiled_power
-from voi_gym.model.jit import in_python
+from voi_gym.model.channel import fade_threshold, transmit_power
 from voi_gym.scenario.compile import compiled
-
-transmit_power = in_python(compiled_power)
 
 
 def test_threshold_and_power_have_their_reference_values():

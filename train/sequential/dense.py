@@ -4,43 +4,28 @@ from collections.abc import Callable
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, inline, lean_kernel, rows_from, scratch_vector
-
-_BLOCK = (0.0,) * 32  # outputs that stay in the processor's registers together
-
-
-@inline
-def _block(size: tuple[float, ...], inputs: Array, layer: Array, first: int, outputs: Array) -> None:
-    sums, count, width = scratch_vector(size, outputs), len(inputs), len(size)
-    for out in range(width):
-        sums[out] = rows_from(layer[count], first, width)[out]
-    for at in range(0, count - count % 4, 4):
-        a, b, c, d = inputs[at], inputs[at + 1], inputs[at + 2], inputs[at + 3]
-        of_a, of_b = rows_from(layer[at], first, width), rows_from(layer[at + 1], first, width)
-        of_c, of_d = rows_from(layer[at + 2], first, width), rows_from(layer[at + 3], first, width)
-        for out in range(width):
-            sums[out] += (a * of_a[out] + b * of_b[out]) + (c * of_c[out] + d * of_d[out])
-    for at in range(count - count % 4, count):
-        for out in range(width):
-            sums[out] += inputs[at] * rows_from(layer[at], first, width)[out]
-    for out in range(width):
-        rows_from(outputs, first, width)[out] = sums[out]
-
-
-@inline
-def _dense(inputs: Array, layer: Array, outputs: Array) -> None:
-    """outputs (O) = inputs (I) · weights + bias, where layer (I + 1, O) has the bias in its last row."""
-    whole = len(outputs) - len(outputs) % len(_BLOCK)
-    for first in range(0, whole, len(_BLOCK)):
-        _block(_BLOCK, inputs, layer, first, outputs)
-    for first in range(whole, len(outputs)):
-        _block((0.0,), inputs, layer, first, outputs)
+from voi_gym.agents.kit import Array, lean_kernel
 
 
 @lean_kernel
 def _dense_rows(inputs: Array, layer: Array, outputs: Array) -> None:
+    """outputs (rows, O) = inputs (rows, I) · weights + bias, where layer (I + 1, O) has the bias in its last row.
+
+    The inputs are added four at a time. Shipped decisions depend on this order, through its rounding.
+    """
+    count, width = inputs.shape[1], outputs.shape[1]
     for row in range(len(inputs)):
-        _dense(inputs[row], layer, outputs[row])
+        values, sums = inputs[row], outputs[row]
+        for out in range(width):
+            sums[out] = layer[count, out]
+        for at in range(0, count - count % 4, 4):
+            a, b, c, d = values[at], values[at + 1], values[at + 2], values[at + 3]
+            of_a, of_b, of_c, of_d = layer[at], layer[at + 1], layer[at + 2], layer[at + 3]
+            for out in range(width):
+                sums[out] += (a * of_a[out] + b * of_b[out]) + (c * of_c[out] + d * of_d[out])
+        for at in range(count - count % 4, count):
+            for out in range(width):
+                sums[out] += values[at] * layer[at, out]
 
 
 class Dense:

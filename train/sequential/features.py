@@ -19,12 +19,11 @@ from voi_gym.agents.kit import (
     information_unit,
     inline,
     missing_information,
-    packet_energy,
+    packets_in,
     rank_per_watt,
     routine,
     scratch_matrix,
     uncertainty,
-    write_all,
 )
 
 EFFICIENT, PRECISE = 9, 3  # a list's candidates: the best per watt, then the most precise of the rest
@@ -68,8 +67,14 @@ def _signed_log(value: float) -> float:
 
 
 @inline
+def _write(row: Array, features: tuple[float, ...]) -> None:
+    for at, feature in enumerate(features):
+        row[at] = feature
+
+
+@inline
 def _packets_left(rules: Rules, situation: Situation, row: int, sensor: int) -> float:
-    return situation.energy[row, sensor] // packet_energy(rules.channel, situation.power[row, sensor])
+    return packets_in(rules.channel, situation.power[row, sensor], situation.energy[row, sensor])
 
 
 @inline
@@ -210,7 +215,7 @@ def describe(rules: Rules, situation: Situation, row: int, own: int, progress: P
             clamp(2 * progress.strongest[own], _LIMIT),
             clamp(progress.picked[own] / 3, _LIMIT),
         )
-        write_all(rows[place], of_sensor + _describe_battery(rules, situation, row, sensor, progress.reserve[own]))
+        _write(rows[place], of_sensor + _describe_battery(rules, situation, row, sensor, progress.reserve[own]))
         ahead += information
 
 
@@ -253,7 +258,7 @@ def describe_links(rules: Rules, situation: Situation, row: int, own: int, progr
         2 * _log(growth * len(progress.covariance) / objective.slots),
         min(_steps_left(rules, situation, row) / 5, 2.0) - 1,
     )
-    after = scratch_matrix(objective.required, covariance)
+    after = scratch_matrix(objective.required)
     for place, sensor in enumerate(progress.candidates[own]):
         if sensor >= 0:
             copy_matrix(objective.required, covariance, after)
@@ -269,4 +274,4 @@ def describe_links(rules: Rules, situation: Situation, row: int, own: int, progr
                 _log((trace - trace_left + 1e-4) / price / 10),
                 4 * _log(worst_left),
             )
-            write_all(rows[place, _FIRST:], features + shared)
+            _write(rows[place, _FIRST:], features + shared)

@@ -3,6 +3,8 @@
 It lists all that they may rely on, so a change to anything else in ``voi_gym`` cannot reach them.
 """
 
+from ..compiler.jit import helper, inline, kernel, lean_kernel, routine
+from ..compiler.scratch import scratch_matrix
 from ..engine.actions import action_masks
 from ..engine.coding import BoxCoding, DiscreteCoding
 from ..engine.decoder import Decoder
@@ -13,20 +15,8 @@ from ..envs.layers import changer_in, has_own_masks, layers_of, masks_of, spaces
 from ..envs.ranked import RankedView, VectorRankedView, compress_reward
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
-from ..model.channel import packet_energy
+from ..model.battery import packets_in
 from ..model.filter import absorb, absorb_all, copy_matrix, predict_each
-from ..model.jit import (
-    helper,
-    in_python,
-    inline,
-    kernel,
-    lean_kernel,
-    routine,
-    rows_from,
-    scratch_matrix,
-    scratch_vector,
-    write_all,
-)
 from ..model.links import Offer, offer_of, packets_left, rows_of
 from ..model.objective import excess, uncertainty
 from ..model.observation import clamp
@@ -56,10 +46,9 @@ __all__ = [  # noqa: RUF022
     "Array", "Channel", "Features", "Groups", "Model", "Objective", "Offer", "Situation", "offer_of", "rows_of",
     # The model's equations, and how to compile code that calls them.
     "absorb", "absorb_all", "clamp", "clear_out_of_range", "copy_matrix", "excess",
-    "information_unit", "missing_information", "needs_of_kinds", "packet_energy",
+    "information_unit", "missing_information", "needs_of_kinds", "packets_in",
     "packets_left", "predict_each", "rank_per_watt", "uncertainty",
-    "helper", "in_python", "inline", "kernel", "lean_kernel", "routine", "rows_from", "scratch_matrix",
-    "scratch_vector", "write_all",
+    "helper", "inline", "kernel", "lean_kernel", "routine", "scratch_matrix",
     # Environments and their views, and playing them.
     "DEFAULT_ID", "Scenario", "Task", "as_scenario", "differences", "parameters", "record", "task_for",
     "Copies", "changer_in", "has_own_masks", "layers_of", "masks_of", "scenario_of", "spaces_of", "top_of",

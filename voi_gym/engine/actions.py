@@ -4,11 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from ..model.bits import copy_binary
+from ..compiler.jit import lean_kernel
 from ..model.types import Array
 from ..tools.messages import brief
 
 _COMPILED_TYPES = frozenset(map(np.dtype, (np.int8, np.bool_, np.int64, np.float32, np.float64)))
+
+
+@lean_kernel
+def _copy_binary(values: Array, flags: Array) -> bool:
+    """Copy flat values into flat bytes, and say whether every one was 0 or 1."""
+    binary = True
+    for at in range(len(values)):
+        flags[at] = values[at] == 1
+        binary &= (values[at] == 0) | (values[at] == 1)
+    return binary
 
 
 def read_action(action: Any, shape: tuple[int, ...], flags: Array) -> None:
@@ -25,7 +35,7 @@ def read_action(action: Any, shape: tuple[int, ...], flags: Array) -> None:
         if values.dtype.kind not in "biuf":
             raise ValueError(f"the action must hold the numbers 0 and 1, not values of type {values.dtype}")
         values = values.astype(np.float64)
-    if not copy_binary(values.ravel(), flags):
+    if not _copy_binary(values.ravel(), flags):
         where = np.argwhere((values != 0) & (values != 1))[0].tolist()
         raise ValueError(f"the action must hold only 0 and 1, but action{where} is {values[tuple(where)]}")
 

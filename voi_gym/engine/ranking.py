@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import gymnasium as gym
 import numpy as np
 
-from ..model.jit import lean_kernel
+from ..compiler.jit import lean_kernel
 from ..model.observation import clamp
 from ..model.ranking import information_unit, missing_information, rank_per_watt
 from ..model.types import Array, Model, Situation

@@ -1,19 +1,17 @@
 """A batch of episodes on the compiled model. The single and vector environments and the twin all hold one."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..compiler.jit import bind
+from ..compiler.pinned import Pinned
 from ..model import transition as phase
-from ..model.bits import WORD, to_flags, to_words, words_for
-from ..model.jit import bind
+from ..model.battery import can_send
 from ..model.links import rows_of
-from ..model.observation import belief_size
-from ..model.pinned import Pinned
-from ..model.sensors import mark_able
-from ..model.types import LOST, Array, Batch, Draws, Model, Outcome, Sensors, Targets, Uplink
+from ..model.start import draw_truth, restart
+from ..model.types import LOST, Array, Batch, Model, Outcome, Sensors, Targets, Uplink
 from ..scenario.compile import symmetric_root
 from ..scenario.scenario import Scenario
 from ..tools.arrays import own
@@ -26,7 +24,7 @@ from .parts.part import Packets
 
 _LINKS_PER_THREAD = 25_000  # below this, waking a thread takes longer than the work
 _WHOLE_STEP = phase.SEND | phase.UPDATE | phase.ADVANCE
-_bound: dict[int, Callable[..., None]] = {}  # the transition kernel for each K
+_bound: dict[int, tuple[Callable[..., None], ...]] = {}  # the kernels for each K
 
 
 def episode_key(generator: np.random.Generator) -> int:
@@ -36,28 +34,21 @@ def episode_key(generator: np.random.Generator) -> int:
 
 def _new_batch(model: Model, episodes: int, packets: int) -> Batch:
     size, count, targets = len(model.objective.required), len(model.site.kind), model.site.targets
-    (kinds, values, _), rows, words = model.kinds.matrix.shape, episodes * targets, words_for(count)
-    each = (
-        24 * model.offsets.size
-        + 48 * words * WORD
-        + targets * (8 * count + 40 * size**2)
-        + 16 * values * packets
-        + 2000
-    )
+    (kinds, values, _), rows = model.kinds.matrix.shape, episodes * targets
+    each = 24 * model.offsets.size + 48 * count + targets * (8 * count + 40 * size**2) + 16 * values * packets + 2000
     check_memory(f"{episodes:,} environments of this scenario", episodes * float(each), "use fewer at once")
-    shown_at = np.arange(episodes)[:, None] * model.offsets.size + np.arange(targets) * belief_size(size)
     return Batch(
-        key=np.zeros((episodes, 2), np.uint64),
+        key=np.zeros(episodes, np.uint64),
+        layout_key=np.zeros(episodes, np.uint64),
         step=np.zeros(episodes, np.int64),
-        observation=np.zeros(episodes * model.offsets.size, np.float32),
-        requests=np.zeros(rows * count + WORD, np.uint8),
+        observation=np.zeros((episodes, model.offsets.size), np.float32),
         sensors=Sensors(
-            x=np.zeros((episodes, words * WORD)),
-            y=np.zeros((episodes, words * WORD)),
+            x=np.zeros((episodes, count)),
+            y=np.zeros((episodes, count)),
             variance=np.zeros((episodes, count)),
             power=np.zeros((episodes, count)),
             energy=np.zeros((episodes, count)),
-            usable=np.zeros((episodes, words), np.int64),
+            usable=np.zeros((episodes, count), bool),
         ),
         targets=Targets(
             key=np.zeros(rows, np.uint64),
@@ -66,10 +57,11 @@ def _new_batch(model: Model, episodes: int, packets: int) -> Batch:
             prior=np.zeros((rows, size, size)),
             posterior=np.zeros((rows, size, size)),
             jacobian=np.zeros((rows, size, size)),
-            drive=np.zeros((rows, 2)),
-            fused=np.zeros((rows, kinds, 1 + values)),
-            reachable=np.zeros((rows, words), np.int64),
-            shown_at=shown_at.ravel(),
+            reachable=np.zeros((rows, count), np.uint8),
+            request=np.zeros((rows, count), np.uint8),
+            expected=np.zeros((rows, kinds, values)),
+            precision=np.zeros((rows, kinds)),
+            weighted=np.zeros((rows, kinds, values)),
         ),
         uplink=Uplink(
             packets=np.zeros(episodes, np.int64),
@@ -77,11 +69,6 @@ def _new_batch(model: Model, episodes: int, packets: int) -> Batch:
             sensor=np.zeros((episodes, packets), np.uint32),
             fate=np.zeros((episodes, packets), np.uint8),
             reading=np.zeros((episodes, packets, values)),
-        ),
-        draws=Draws(
-            np.zeros(episodes * packets, np.uint64),
-            np.zeros((2 + values, episodes * packets)),
-            np.zeros((episodes, kinds, values)),
         ),
     )
 
@@ -104,21 +91,19 @@ class Simulator:
 
     def _connect(self) -> None:
         """Make what pickles cannot carry: views, the parts, and the bound kernel."""
-        self.model, targets = self.decoder.model, self.scenario.num_targets
-        self.parts = parts_for(self.scenario, self.size, self._recorded)
-        self.observations = self.batch.observation.reshape(self.size, -1)
-        self.everyone, self._all_rows = (
-            np.arange(self.size, dtype=np.uint32),
-            np.arange(self.size * targets, dtype=np.uint32),
-        )
+        self.model, self.parts = self.decoder.model, parts_for(self.scenario, self.size, self._recorded)
+        self.observations, self.everyone = self.batch.observation, np.arange(self.size, dtype=np.uint32)
         self.extra_info: dict[str, Array] = {}
-        self._requests = self.batch.requests[:-WORD]
+        self._requests = self.batch.targets.request.reshape(-1)
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
         self._plain = self.decoder.motion.compiled and not self.parts
         self._unused, self._world = self.new_outcome(0), self._pin(self.model)
         if (size := len(self.model.objective.required)) not in _bound:
-            _bound[size] = bind(phase.transition, self._world, 0, self.everyone, self._all_rows, self._unused, 0, 0)
-        self._transition = _bound[size]
+            _bound[size] = (
+                bind(restart, self._world, self.everyone),
+                bind(phase.transition, self._world, self.everyone, 0, self._unused),
+            )
+        self._restart, self._transition = _bound[size]
 
     def _pin(self, model: Model) -> Pinned[tuple[Model, Batch]]:
         return Pinned((model, self.batch), len(model.objective.required))
@@ -167,27 +152,26 @@ class Simulator:
     @property
     def reachable(self) -> Array:
         """(B, N · M) booleans."""
-        return to_flags(self.batch.targets.reachable, self.scenario.num_sensors).reshape(self.size, -1)
+        return self.batch.targets.reachable.reshape(self.size, -1).astype(bool)
 
     @property
     def usable(self) -> Array:
         """(B, M) booleans: within the power budget, and charged."""
-        return to_flags(self.batch.sensors.usable, self.scenario.num_sensors)
+        return self.batch.sensors.usable.copy()
 
     def able_with(self, energy: Array) -> Array:
         """(B, M): which sensors could send if they had this energy."""
-        mark_able(self.model.channel, self.batch.sensors.power, energy, able := np.empty(energy.shape, bool))
-        return able
+        return can_send(self.model.channel, self.batch.sensors.power, energy)
 
     def set_energy(self, energy: Array, usable: Array) -> None:
         offsets, sensors = self.model.offsets, self.batch.sensors
-        sensors.energy[:], sensors.usable[:] = energy, to_words(usable)
+        sensors.energy[:], sensors.usable[:] = energy, usable
         if self.scenario.battery_energy:
             self.observations[:, offsets.charge : offsets.delivery] = sensors.energy / self.scenario.battery_energy
 
     def set_reachable(self, reachable: Array) -> None:
         """From (B · N, M) booleans."""
-        self.batch.targets.reachable[:] = to_words(reachable)
+        self.batch.targets.reachable[:] = reachable
         self.observations[:, self.model.offsets.reachable : self.model.offsets.power] = reachable.reshape(self.size, -1)
 
     def show_priors(self, mean: Array, covariance: Array) -> None:
@@ -208,38 +192,33 @@ class Simulator:
                     f"{self.scenario.max_connections}; ask for fewer, or use overflow='drop'"
                 )
 
+    def _listed(self, episodes: Array | None) -> Array:
+        return self.everyone if episodes is None else episodes.astype(np.uint32)
+
+    def _on_threads(self, work: Callable[[Array], None], listed: Array) -> None:
+        threads = 1 if 2 * len(listed) < self.size else self._threads
+        run_split(lambda first, last: work(listed[first:last]), len(listed), threads)
+
     def rows(self, episodes: Array | None) -> Array:
         """The rows of these episodes' targets."""
         count = self.scenario.num_targets
-        if episodes is None:
-            return self._all_rows
-        return (episodes[:, None] * count + np.arange(count)).astype(np.uint32).ravel()
+        return (self._listed(episodes)[:, None] * count + np.arange(count)).ravel()
 
     def run(
         self, phases: int, out: Outcome | None = None, episodes: Array | None = None, model: Model | None = None
     ) -> None:
         """Run phases of the kernel alone. Those from ``GRANT`` to ``UPDATE`` write to ``out``."""
         assert out is not None or not phases & (phase.SEND | phase.UPDATE)
-        listed = self.everyone if episodes is None else episodes.astype(np.uint32)
-        arguments = (
-            self._world if model is None else self._pin(model),
-            phases,
-            listed,
-            self.rows(episodes),
-            self._unused if out is None else out,
-        )
-        if self._threads == 1 or 2 * len(listed) < self.size:
-            self._transition(*arguments, 0, len(listed))
-        else:
-            run_split(partial(self._transition, *arguments), len(listed), self._threads)
+        world, written = self._world if model is None else self._pin(model), self._unused if out is None else out
+        self._on_threads(lambda some: self._transition(world, some, phases, written), self._listed(episodes))
 
     def restart(self, keys: Sequence[int], episodes: Array | None = None) -> None:
         """Draw the layouts and the first beliefs of the episodes with these keys. ``advance`` then leads into QI 1."""
-        listed = self.everyone if episodes is None else episodes
-        self.batch.key[listed] = np.array(keys, np.uint64)[:, None]
-        if self.scenario.layout_seed is not None:
-            self.batch.key[listed, phase.LAYOUT_KEY] = episode_key(np.random.default_rng(self.scenario.layout_seed))
-        self.run(phase.RESTART, None, episodes)
+        listed, layout_seed = self._listed(episodes), self.scenario.layout_seed
+        self.batch.key[listed] = self.batch.layout_key[listed] = np.array(keys, np.uint64)
+        if layout_seed is not None:
+            self.batch.layout_key[listed] = episode_key(np.random.default_rng(layout_seed))
+        self._on_threads(lambda some: self._restart(self._world, some), listed)
         for part in self.parts:
             part.begin(self.batch, listed)
 
@@ -267,15 +246,15 @@ class Simulator:
         roots = np.tile(symmetric_root(situation.covariance), (repeats, 1, 1))
         situation = rows_of(situation, np.tile(np.arange(len(situation.step)), repeats))
         first = slice(None, None, self.scenario.num_targets)
-        self.observations[:], batch.key[:], batch.step[:] = observations, keys[:, None], situation.step[first]
-        sensors.x[:, :count], sensors.y[:, :count] = situation.position[first].transpose(2, 0, 1)
+        self.observations[:], batch.key[:], batch.step[:] = observations, keys, situation.step[first]
+        sensors.x[:], sensors.y[:] = situation.position[first].transpose(2, 0, 1)
         sensors.variance[:], sensors.power[:] = 1 / situation.precision[first], situation.power[first]
         reachable_now = situation.reachable.reshape(self.size, -1, count).any(axis=1)
         sensors.energy[:] = situation.energy[first]
-        sensors.usable[:] = to_words(self.able_with(sensors.energy) | reachable_now)
+        sensors.usable[:] = self.able_with(sensors.energy) | reachable_now
         self.set_reachable(situation.reachable)
         batch.targets.mean[:], batch.targets.prior[:] = situation.mean, situation.covariance
-        phase.draw_truth(self.model, batch, roots)
+        draw_truth(self._world, roots)
         for part in self.parts:
             part.assume(batch, situation)
 
@@ -298,7 +277,7 @@ class Simulator:
     def advance(self, episodes: Array | None = None) -> None:
         """From the posterior to the next QI's truth, prior and observation."""
         for part in self.parts:
-            part.advance(self.batch, self.everyone if episodes is None else episodes)
+            part.advance(self.batch, self._listed(episodes))
         if self.decoder.motion.compiled:
             self.run(phase.ADVANCE, None, episodes)
             return
@@ -312,12 +291,12 @@ class Simulator:
     def step(self, out: Outcome, episodes: Array | None = None) -> None:
         """Play the requested actions, and advance."""
         if self._plain and episodes is None and self._threads == 1:  # a single environment notices every call
-            self._transition(self._world, _WHOLE_STEP, self.everyone, self._all_rows, out, 0, self.size)
+            self._transition(self._world, self.everyone, _WHOLE_STEP, out)
         elif self._plain:
             self.run(_WHOLE_STEP, out, episodes)
         elif self.parts:
             self.run(phase.SEND, out, episodes)
-            packets = Packets.sent(self.batch, self.everyone if episodes is None else episodes)
+            packets = Packets.sent(self.batch, self._listed(episodes))
             for part in self.parts:
                 part.transmit(self.batch, packets)
             self.receive(out, packets, episodes)

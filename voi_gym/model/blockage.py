@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .jit import lean_kernel
+from ..compiler.jit import lean_kernel
 from .random import BLOCKAGE, branch, uniform
 from .types import Array
 

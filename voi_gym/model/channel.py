@@ -5,16 +5,14 @@ with p = 2 W N0 (G + 1) (2^(R/W) - 1) / (y² μ), so W log2(1 + SNR) < R exactly
 """
 
 import math
-from typing import Any
 
 from scipy.special import chndtrix, ndtri
 
-from .jit import inline, rarely, routine
+from ..compiler.jit import inline, universal
 from .random import Stream, uniform
 from .types import Channel
 
 SPEED_OF_LIGHT = 299_792_458.0
-FADE_DRAWS = 2
 
 
 def from_decibels(decibels: float) -> float:
@@ -47,36 +45,19 @@ def risky_share(line_of_sight: float, threshold: float) -> float:
     return math.exp(-0.5 * max(line_of_sight - math.sqrt(threshold), 0.0) ** 2)
 
 
-@inline
+@universal
 def transmit_power(channel: Channel, distance: float) -> float:
     """Watts needed at a distance from the AP, which is floored at 1 m."""
     return max(channel.power_at_one_metre * max(distance, 1.0) ** channel.path_loss_exponent, channel.min_power)
 
 
 @inline
-def packet_energy(channel: Channel, power: Any) -> Any:
-    """Joules that one packet takes from the battery, for one power or an array of them."""
-    return power * channel.slot_duration
-
-
-@routine
-def _fade(line_of_sight: float, tail: float, stream: Stream) -> float:
-    rarely()
-    scatter, phase = math.sqrt(-2 * math.log(tail)), uniform(stream)[0]
-    return (
-        line_of_sight * line_of_sight + scatter * scatter + 2 * line_of_sight * scatter * math.cos(2 * math.pi * phase)
-    )
-
-
-@inline
-def is_safe(channel: Channel, stream: Stream) -> bool:
-    """Whether the fade's scatter is too weak to lose the packet, whatever its phase."""
-    return uniform(stream)[0] > channel.risky_share
-
-
-@inline
 def is_lost(channel: Channel, stream: Stream) -> tuple[bool, Stream]:
     """Draw a fade in polar form, and say whether it puts capacity below the rate."""
-    safe, (tail, stream) = is_safe(channel, stream), uniform(stream)
-    lost = not safe and _fade(channel.line_of_sight, tail, stream) < channel.fade_threshold
-    return lost, uniform(stream)[1]
+    tail, stream = uniform(stream)
+    phase, stream = uniform(stream)
+    if tail > channel.risky_share:
+        return False, stream
+    scatter, direct = math.sqrt(-2 * math.log(tail)), channel.line_of_sight
+    gain = direct * direct + scatter * scatter + 2 * direct * scatter * math.cos(2 * math.pi * phase)
+    return gain < channel.fade_threshold, stream

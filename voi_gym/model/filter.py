@@ -1,11 +1,11 @@
-"""The extended Kalman filter, for floats and for lanes.
+"""The extended Kalman filter.
 
 With the noise whitened, each row of a reading is a scalar update, so no matrix is ever inverted. The sensors of one
 group differ by a scalar precision only, so their readings fuse into one.
 """
 
-from .jit import inline, lean_kernel, scratch_matrix, scratch_vector
-from .lanes import EVERY_LANE, Block, Lanes, gather, if_above, lanes_at_most
+from ..compiler.jit import inline, lean_kernel
+from ..compiler.scratch import scratch_matrix, scratch_vector
 from .types import Array, Features, Groups
 
 
@@ -18,9 +18,9 @@ def copy_matrix(features: Features, source: Array, target: Array) -> None:
 
 @inline
 def predict(features: Features, posterior: Array, jacobian: Array, noise: Array, prior: Array) -> None:
-    """prior = J · posterior · Jᵀ + Q, all (K, K). The prior may be the posterior's array."""
+    """prior = J · posterior · Jᵀ + Q, all (K, K)."""
     size = len(features)
-    product = scratch_matrix(features, posterior)
+    product = scratch_matrix(features)
     for i in range(size):
         for j in range(size):
             total = 0.0
@@ -44,7 +44,7 @@ def predict_each(features: Features, posteriors: Array, jacobians: Array, noise:
 
 
 @inline
-def _dot(features: Features, left: Array, right: Array) -> Lanes:
+def _dot(features: Features, left: Array, right: Array) -> float:
     total = left[0] * right[0]
     for k in range(1, len(features)):
         total += left[k] * right[k]
@@ -52,10 +52,10 @@ def _dot(features: Features, left: Array, right: Array) -> Lanes:
 
 
 @inline
-def _condition(features: Features, covariance: Array, row: Array, variance: Lanes, gain: Array) -> None:
+def _condition(features: Features, covariance: Array, row: Array, variance: float, gain: Array) -> None:
     """One scalar reading in Joseph form: g = Ψh / (hᵀΨh + r), Ψ ← (I - g hᵀ) Ψ (I - g hᵀ)ᵀ + r g gᵀ."""
     size = len(features)
-    spread, half = scratch_vector(features, gain), scratch_matrix(features, gain)
+    spread, half = scratch_vector(features), scratch_matrix(features)
     for i in range(size):
         spread[i] = _dot(features, covariance[i], row)
     scale = 1 / (max(_dot(features, spread, row), 0.0) + variance)
@@ -71,9 +71,9 @@ def _condition(features: Features, covariance: Array, row: Array, variance: Lane
 
 
 @inline
-def _correct(features: Features, row: Array, reading: Lanes, variance: Lanes, mean: Array, covariance: Array) -> None:
+def _correct(features: Features, row: Array, reading: float, variance: float, mean: Array, covariance: Array) -> None:
     """Update the belief in place on reading = row · state + noise of this variance."""
-    gain, innovation = scratch_vector(features, mean), reading - _dot(features, row, mean)
+    gain, innovation = scratch_vector(features), reading - _dot(features, row, mean)
     _condition(features, covariance, row, variance, gain)
     for k in range(len(features)):
         mean[k] += gain[k] * innovation
@@ -83,7 +83,7 @@ def _correct(features: Features, row: Array, reading: Lanes, variance: Lanes, me
 def absorb(features: Features, groups: Groups, group: int, precision: float, covariance: Array) -> None:
     """Shrink covariance (K, K) as sensors of one group with this summed precision would."""
     if precision > 0:
-        gain = scratch_vector(features, covariance)
+        gain = scratch_vector(features)
         for row in range(groups.rows[group]):
             _condition(features, covariance, groups.matrix[group, row], 1 / precision, gain)
 
@@ -97,22 +97,22 @@ def absorb_all(features: Features, groups: Groups, precisions: Array, prior: Arr
 
 
 @inline
-def update_fused(features: Features, kinds: Groups, fused: Array, block: Block, mean: Array, covariance: Array) -> None:
-    """Update the lanes of mean (K) and covariance (K, K) in place.
+def update(
+    features: Features, kinds: Groups, precision: Array, weighted: Array, mean: Array, prior: Array, posterior: Array
+) -> None:
+    """Update mean (K) in place, and write the posterior (K, K). This uses up the sums, and sets them to zero.
 
-    fused (rows, kinds, 1 + D) holds each kind's summed precision, then its precision-weighted whitened readings.
-    A lane that has no reading of a kind is given a row of zeros, which leaves its belief exactly as it is.
+    precision (kinds) is each kind's summed precision, and weighted (kinds, D) the sum of its readings times theirs.
     """
-    own_row = scratch_vector(features, mean)
+    covariance = scratch_matrix(features)
+    copy_matrix(features, prior, covariance)
     for kind in range(len(kinds.rows)):
-        precision = gather(fused, block, kind * fused.shape[2])
-        if lanes_at_most(precision, 0.0) != EVERY_LANE:
-            variance = if_above(precision, 0.0, 1 / precision, 1.0)
+        if precision[kind] > 0:
+            variance, precision[kind] = 1 / precision[kind], 0.0
             for row in range(kinds.rows[kind]):
-                for k in range(len(features)):
-                    own_row[k] = if_above(precision, 0.0, kinds.matrix[kind, row, k], 0.0)
-                reading = gather(fused, block, kind * fused.shape[2] + 1 + row) * variance
-                _correct(features, own_row, reading, variance, mean, covariance)
+                reading, weighted[kind, row] = weighted[kind, row] * variance, 0.0
+                _correct(features, kinds.matrix[kind, row], reading, variance, mean, covariance)
+    copy_matrix(features, covariance, posterior)
 
 
 @lean_kernel

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .channel import packet_energy
+from ..compiler.jit import helper, kernel, routine
+from .battery import packets_in
 from .filter import absorb, copy_matrix
-from .jit import helper, in_python, kernel, routine
 from .objective import cost, uncertainty
 from .types import Array, Groups, Model, Objective, Situation
 
@@ -98,8 +98,5 @@ def expected_costs(objective: Objective, situation: Situation, chosen: Array, ro
 def packets_left(model: Model, situation: Situation) -> Array:
     """(B, M): how many links each sensor can serve in this QI. A reachable one can always serve one."""
     first = slice(None, None, model.site.targets)
-    if np.isinf(model.channel.battery_energy):
-        return np.full(situation.power[first].shape, PLENTY)
-    # The margin is for the observation's rounding.
-    shares = situation.energy[first] / in_python(packet_energy)(model.channel, situation.power[first]) * (1 - 1e-5)
-    return shares.clip(1, PLENTY).astype(np.int64)
+    energy = situation.energy[first] * (1 - 1e-5)  # the margin is for the observation's rounding
+    return packets_in(model.channel, situation.power[first], energy).clip(1, PLENTY).astype(np.int64)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .own_functions import OwnFunction, central_differences
-from .planar_mass import move_rows
+from .planar_mass import move_each
 from .types import Array, PlanarMass
 
 
@@ -29,7 +29,7 @@ class DrivenMass(Motion):
 
     def linearise(self, states: Array, steps: Array) -> tuple[Array, Array]:
         moved, jacobians = np.array(states, order="C"), np.empty((len(states), 4, 4))
-        move_rows(self._mass, np.arange(len(states)), np.array(steps), np.empty((len(states), 2)), moved, jacobians)
+        move_each(self._mass, np.array(steps), moved, jacobians)
         return moved, jacobians
 
 

@@ -1,6 +1,6 @@
 """The cost of one QI: weight · Σ_k max(Ψ_kk / ξ_k² - allowance, 0) + price · watts."""
 
-from .jit import inline
+from ..compiler.jit import inline
 from .types import Array, Objective
 
 # What each objective forgives of Ψ_kk / ξ_k². With 0, the sum is the weighted mean square error.
@@ -19,6 +19,15 @@ def uncertainty(objective: Objective, covariance: Array) -> float:
     for k in range(len(objective.required)):
         total += excess(objective, k, covariance[k, k])
     return total
+
+
+@inline
+def is_violated(objective: Objective, covariance: Array) -> bool:
+    """Whether any variance is above its requirement."""
+    violated = False
+    for k in range(len(objective.required)):
+        violated |= covariance[k, k] / objective.required[k] > 1
+    return violated
 
 
 @inline

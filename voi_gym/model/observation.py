@@ -10,15 +10,16 @@ import math
 
 import numpy as np
 
-from .jit import inline, kernel, routine, scratch_vector
-from .lanes import Block, Lanes, scatter
-from .types import Array, Features, Model, Offsets, Scales, Sensors, Site, Situation
+from ..compiler.jit import inline, kernel, routine, universal
+from ..compiler.scratch import scratch_vector
+from .types import Array, Channel, Features, Model, Offsets, Scales, Sensors, Site, Situation
 
 LINEAR_LIMIT = 100.0
 LOG_LIMIT = 30.0
 _LN_10 = math.log(10)
 
 
+@universal
 def belief_size(features: int) -> int:
     return 2 * features + features * (features - 1) // 2
 
@@ -49,12 +50,12 @@ def bounds(model: Model) -> tuple[Array, Array]:
 
 
 @inline
-def clamp(value: Lanes, limit: float) -> Lanes:
+def clamp(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
 @inline
-def _log(ratio: Lanes) -> Lanes:
+def _log(ratio: float) -> float:
     return clamp(math.log(max(ratio, 1e-300)) * (1 / _LN_10), LOG_LIMIT)
 
 
@@ -65,7 +66,7 @@ def _exp(value: float) -> float:
 
 @routine
 def encode_layout(site: Site, scales: Scales, at: Offsets, sensors: Sensors, episode: int, observation: Array) -> None:
-    """Write what a new layout fixes, and its full batteries."""
+    """Write what a new layout fixes."""
     for sensor in range(len(site.kind)):
         kind = site.kind[sensor]
         observation[at.power + sensor] = _log(sensors.power[episode, sensor] / scales.power)
@@ -73,26 +74,41 @@ def encode_layout(site: Site, scales: Scales, at: Offsets, sensors: Sensors, epi
         observation[at.kind + sensor] = kind / max(len(scales.variance) - 1.0, 1.0)
         observation[at.x + sensor] = clamp((sensors.x[episode, sensor] - site.centre[0]) / site.radius, LINEAR_LIMIT)
         observation[at.y + sensor] = clamp((sensors.y[episode, sensor] - site.centre[1]) / site.radius, LINEAR_LIMIT)
-    for index in range(at.charge, at.delivery):
-        observation[index] = 1.0
 
 
 @inline
 def encode_belief(
-    required: Features, scales: Scales, mean: Array, covariance: Array, observations: Array, starts: Block
+    required: Features, scales: Scales, target: int, mean: Array, covariance: Array, observation: Array
 ) -> None:
-    """Write the lanes' beliefs into the flattened observations."""
-    size = len(required)
-    inverse_deviation, at = scratch_vector(required, mean), 2 * size
+    size, inverse_deviation = len(required), scratch_vector(required)
+    means = target * belief_size(size)
+    variances, correlation = means + size, means + 2 * size
     for i in range(size):
-        scatter(observations, starts, i, clamp((mean[i] - scales.origin[i]) / scales.state[i], LINEAR_LIMIT))
-        scatter(observations, starts, size + i, _log(covariance[i, i] / required[i]))
+        observation[means + i] = clamp((mean[i] - scales.origin[i]) / scales.state[i], LINEAR_LIMIT)
+        observation[variances + i] = _log(covariance[i, i] / required[i])
         inverse_deviation[i] = 1 / math.sqrt(max(covariance[i, i], 1e-150))
         for j in range(i):
-            scatter(
-                observations, starts, at, clamp(covariance[i, j] * inverse_deviation[i] * inverse_deviation[j], 1.0)
-            )
-            at += 1
+            observation[correlation] = clamp(covariance[i, j] * inverse_deviation[i] * inverse_deviation[j], 1.0)
+            correlation += 1
+
+
+@inline
+def encode_progress(scales: Scales, at: Offsets, step: int, observation: Array) -> None:
+    observation[at.progress] = min((step - 1) / scales.horizon, 1.0)
+
+
+@inline
+def encode_reachable(at: Offsets, target: int, reachable: Array, observation: Array) -> None:
+    block = observation[at.reachable + target * len(reachable) :]
+    for sensor in range(len(reachable)):
+        block[sensor] = reachable[sensor]
+
+
+@inline
+def encode_charge(channel: Channel, at: Offsets, energy: Array, observation: Array) -> None:
+    block = observation[at.charge : at.delivery]  # empty without batteries
+    for sensor in range(len(block)):
+        block[sensor] = energy[sensor] / channel.battery_energy
 
 
 @inline

@@ -1,12 +1,9 @@
-"""The paper's motion: a driven mass on a plane, with state (x, y, vx, vy). It is compiled, and works on lanes."""
+"""The paper's motion: a driven mass on a plane, with state (x, y, vx, vy)."""
 
 import math
 
-from .jit import inline, lean_kernel, scratch_matrix
-from .lanes import WIDTH, Lanes, block_at, gather, if_above, lanes_vector, load_vector, store_matrix, store_vector
+from ..compiler.jit import inline, lean_kernel
 from .types import Array, PlanarMass
-
-_FOUR = (0.0, 0.0, 0.0, 0.0)
 
 
 @inline
@@ -19,7 +16,7 @@ def driving_force(mass: PlanarMass, step: int) -> tuple[float, float]:
 
 
 @inline
-def _centring(mass: PlanarMass, state: Array) -> tuple[tuple[Lanes, Lanes], Lanes, Lanes, Lanes]:
+def _centring(mass: PlanarMass, state: Array) -> tuple[tuple[float, float], float, float, float]:
     """The offset x from the centre, d = |x|, |v|, and pull = G / (max(d, 1) · max(R - d, 1))."""
     x, y = state[0] - mass.centre[0], state[1] - mass.centre[1]
     distance = math.sqrt(x * x + y * y)
@@ -29,7 +26,7 @@ def _centring(mass: PlanarMass, state: Array) -> tuple[tuple[Lanes, Lanes], Lane
 
 
 @inline
-def move(mass: PlanarMass, drive: tuple[Lanes, Lanes], state: Array) -> None:
+def move(mass: PlanarMass, drive: tuple[float, float], state: Array) -> None:
     """In place: a = (F - pull · |v| · x - drag · v) / m, then x += T v + T²/2 · a and v += T a."""
     offset, _, speed, pull = _centring(mass, state)
     for axis in range(2):
@@ -44,9 +41,10 @@ def linearise(mass: PlanarMass, state: Array, jacobian: Array) -> None:
     """Write the (4, 4) Jacobian of ``move`` at ``state``. At rest, d|v|/dv is taken as 0."""
     offset, distance, speed, pull = _centring(mass, state)
     to_rim = mass.radius - distance
-    slope = -1 / if_above(distance, 1.0, distance * distance, math.inf)  # d(log pull)/dd, over d
-    slope += 1 / if_above(to_rim, 1.0, if_above(distance, 0.0, to_rim * distance, math.inf), math.inf)
-    per_speed, gain = 1 / if_above(speed, 0.0, speed, math.inf), mass.interval / mass.mass
+    slope = -1 / (distance * distance) if distance > 1 else 0.0  # d(log pull)/dd, over d
+    if to_rim > 1 and distance > 0:
+        slope += 1 / (to_rim * distance)
+    per_speed, gain = 1 / speed if speed > 0 else 0.0, mass.interval / mass.mass
     for i in range(2):
         for j in range(2):
             same = 1.0 if i == j else 0.0
@@ -59,16 +57,8 @@ def linearise(mass: PlanarMass, state: Array, jacobian: Array) -> None:
 
 
 @lean_kernel
-def move_rows(mass: PlanarMass, rows: Array, steps: Array, drives: Array, states: Array, jacobians: Array) -> None:
-    """Move states (rows, 4) into the QIs steps (rows) in place, and write the Jacobians. drives is scratch."""
-    state = lanes_vector(_FOUR)
-    jacobian = scratch_matrix(_FOUR, state)
-    for row in rows:
-        drives[row, 0], drives[row, 1] = driving_force(mass, steps[row])
-    for at in range(0, len(rows), WIDTH):
-        block = block_at(rows, at, len(rows))
-        load_vector(_FOUR, states, block, state)
-        linearise(mass, state, jacobian)
-        move(mass, (gather(drives, block, 0), gather(drives, block, 1)), state)
-        store_vector(_FOUR, state, states, block)
-        store_matrix(_FOUR, jacobian, jacobians, block)
+def move_each(mass: PlanarMass, steps: Array, states: Array, jacobians: Array) -> None:
+    """Move states (rows, 4) into the QIs steps (rows) in place, and write the Jacobians where they started."""
+    for row in range(len(states)):
+        linearise(mass, states[row], jacobians[row])
+        move(mass, driving_force(mass, steps[row]), states[row])

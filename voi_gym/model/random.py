@@ -8,10 +8,8 @@ cannot be addressed like this, and do not promise the same normals in their next
 import math
 
 import numpy as np
-from llvmlite import ir
-from numba.core import types
 
-from .jit import inline, primitive, rarely, routine
+from ..compiler.jit import inline, routine
 from .types import Array, Features, Integer
 
 Stream = np.uint64
@@ -19,7 +17,6 @@ Stream = np.uint64
 LAYOUT, START, MOTION, RADIO, TARGET, BLOCKAGE = np.arange(6)  # as NumPy integers, they share one compilation
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
-_STEP, _ONE = 2.0**-52, np.float64(1).view(np.uint64)
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088
 _LAYER_AREA = 0.00492867323399
@@ -36,21 +33,16 @@ _EDGES = _layer_edges()
 
 
 @inline
-def mix(value: np.uint64) -> np.uint64:
+def _mix(value: np.uint64) -> np.uint64:
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return value ^ (value >> np.uint64(31))
 
 
 @inline
-def labelled(stream: Stream, label: Integer) -> np.uint64:
-    return stream ^ (np.uint64(label + 1) * np.uint64(0xD1B54A32D192ED03))
-
-
-@inline
 def branch(stream: Stream, label: Integer) -> Stream:
     """An independent stream for each label."""
-    return mix(labelled(stream, label))
+    return _mix(stream ^ (np.uint64(label + 1) * np.uint64(0xD1B54A32D192ED03)))
 
 
 @inline
@@ -59,35 +51,28 @@ def target_key(key: Stream, target: int) -> Stream:
     return key if target == 0 else branch(branch(key, TARGET), target)
 
 
-@primitive(lambda bits: types.float64, lambda _, builder, __, values: builder.bitcast(values[0], ir.DoubleType()))
-def _as_float(bits: np.uint64) -> float:
-    return float(np.uint64(bits).view(np.float64))
-
-
 @inline
 def _unit(bits: np.uint64) -> float:
-    """(m + ½) / 2⁵² for the top 52 bits m, exactly, and in a way that SIMD lanes have instructions for."""
-    return (_as_float(bits >> np.uint64(12) | _ONE) - 1) + 0.5 * _STEP
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inline
 def uniform(stream: Stream) -> tuple[float, Stream]:
     """A draw from the open interval (0, 1), and the rest of the stream."""
     stream += _INCREMENT
-    return _unit(mix(stream)), stream
+    return _unit(_mix(stream)), stream
 
 
 @inline
 def _ziggurat_point(stream: Stream) -> tuple[float, np.uint64, Stream]:
     stream += _INCREMENT
-    bits = mix(stream)
+    bits = _mix(stream)
     layer = bits & np.uint64(_LAYERS - 1)
     return (2 * _unit(bits) - 1) * _EDGES[layer], layer, stream
 
 
 @routine
 def _normal_near_edge(x: float, layer: np.uint64, stream: Stream) -> tuple[float, Stream]:
-    rarely()
     while abs(x) >= _EDGES[layer + np.uint64(1)]:
         height, stream = uniform(stream)
         if layer == 0:
@@ -111,13 +96,6 @@ def normal(stream: Stream) -> tuple[float, Stream]:
     if abs(x) < _EDGES[layer + np.uint64(1)]:
         return x, stream
     return _normal_near_edge(x, layer, stream)
-
-
-@inline
-def plain_normal(stream: Stream, skipped: int) -> float:
-    """The normal that follows so many draws, if it takes one draw, as 98.5 % do. Otherwise NaN. It has no branch."""
-    x, layer, _ = _ziggurat_point(stream + np.uint64(skipped) * _INCREMENT)
-    return x if abs(x) < _EDGES[layer + np.uint64(1)] else math.nan
 
 
 @routine

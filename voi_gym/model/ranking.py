@@ -5,7 +5,7 @@ Information is counted in requirements: 1 is the precision 1 / ξ² on the featu
 
 import math
 
-from .jit import inline, lean_kernel, routine
+from ..compiler.jit import inline, lean_kernel, routine
 from .types import Array, Features, Groups, Situation
 
 

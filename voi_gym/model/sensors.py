@@ -2,27 +2,16 @@
 
 import math
 
-import numpy as np
-
-from .bits import WORD, lowest_bit, set_bit
-from .channel import packet_energy, transmit_power
-from .jit import inline, lean_kernel, routine
-from .lanes import WIDTH, Lanes, lanes_at_most, window
-from .random import LAYOUT, Stream, branch, in_disc, uniform
+from ..compiler.jit import inline, lean_kernel, routine
+from .battery import can_send
+from .channel import transmit_power
+from .random import LAYOUT, Stream, branch, in_disc, normal, uniform
 from .types import Array, Channel, Features, Groups, Sensors, Site
 
 
 @inline
-def can_send(channel: Channel, power: float, energy: float) -> bool:
-    return power <= channel.max_power and packet_energy(channel, power) <= energy
-
-
-@lean_kernel
-def mark_able(channel: Channel, power: Array, energy: Array, able: Array) -> None:
-    """``can_send`` for Python, on (rows, M)."""
-    for row in range(len(able)):
-        for sensor in range(able.shape[1]):
-            able[row, sensor] = can_send(channel, power[row, sensor], energy[row, sensor])
+def _square_distance(x: float, y: float, east: float, north: float) -> float:
+    return (x - east) * (x - east) + (y - north) * (y - north)
 
 
 @routine
@@ -42,54 +31,42 @@ def draw_layout(site: Site, channel: Channel, key: Stream, sensors: Sensors, epi
         sensors.variance[episode, sensor] = low + share * (high - low)
         sensors.power[episode, sensor] = power
         sensors.energy[episode, sensor] = channel.battery_energy
-        set_bit(sensors.usable[episode], sensor, can_send(channel, power, channel.battery_energy))
+        sensors.usable[episode, sensor] = can_send(channel, power, channel.battery_energy)
 
 
 @inline
-def reach_of(site: Site, state: Array) -> tuple[float, float, float]:
-    """The target's point on the plane, and the square of the range that its own height leaves."""
+def mark_in_range(site: Site, state: Array, x: Array, y: Array, usable: Array, reachable: Array) -> None:
+    """reachable (M) = usable, and within range of the state's position. For this, sensors stand at height 0."""
+    east = state[0]
     north = state[1] if site.position_dimensions > 1 else site.centre[1]
     height = state[2] if site.position_dimensions > 2 else 0.0
-    return state[0], north, site.sensing_range * site.sensing_range - height * height
-
-
-@inline
-def _square_distance(x: Lanes, y: Lanes, east: float, north: float) -> Lanes:
-    return (x - east) * (x - east) + (y - north) * (y - north)
-
-
-@inline
-def sense(reach: tuple[float, float, float], x: Array, y: Array, usable: Array, reachable: Array, shown: Array) -> None:
-    """Bring the words reachable up to date, and the values shown (M) of those sensors for which that is a change."""
-    east, north, limit = reach
-    for word in range(len(reachable)):
-        near = 0
-        for bit in range(0, WORD, WIDTH):
-            at = word * WORD + bit
-            near |= lanes_at_most(_square_distance(window(x, at), window(y, at), east, north), limit) << bit
-        near &= usable[word]
-        changed, reachable[word] = near ^ reachable[word], near
-        while changed:
-            bit = lowest_bit(changed)
-            shown[np.uint32(word * WORD + bit)], changed = (near >> bit) & 1, changed & (changed - 1)
+    limit = site.sensing_range * site.sensing_range - height * height
+    for sensor in range(len(reachable)):
+        reachable[sensor] = usable[sensor] & (_square_distance(x[sensor], y[sensor], east, north) <= limit)
 
 
 @lean_kernel
 def clear_out_of_range(site: Site, states: Array, positions: Array, reachable: Array) -> None:
     """Clear reachable (rows, M) where sensors at positions (rows, M, 2) are out of range of states (rows, K)."""
     for row in range(len(states)):
-        east, north, limit = reach_of(site, states[row])
-        for sensor in range(reachable.shape[1]):
-            x, y = positions[row, sensor, 0], positions[row, sensor, 1]
-            reachable[row, sensor] &= _square_distance(x, y, east, north) <= limit
+        mark_in_range(site, states[row], positions[row, :, 0], positions[row, :, 1], reachable[row], reachable[row])
 
 
 @inline
 def expect(features: Features, kinds: Groups, state: Array, expected: Array) -> None:
-    """expected (kinds, D) = L⁻¹ H s. A reading is that, plus white noise of the sensor's variance."""
+    """expected (kinds, D) = L⁻¹ H s, which is what a sensor of each kind reads without its noise."""
     for kind in range(expected.shape[0]):
         for row in range(expected.shape[1]):
             value = 0.0
             for k in range(len(features)):
                 value += kinds.matrix[kind, row, k] * state[k]
             expected[kind, row] = value
+
+
+@inline
+def read(expected: Array, size: int, variance: float, stream: Stream, reading: Array) -> None:
+    """reading (D) = L⁻¹ (H s + w): so many expected values plus white noise of the sensor's variance, then zeros."""
+    deviation = math.sqrt(variance)
+    for row in range(len(reading)):
+        noise, stream = normal(stream)
+        reading[row] = expected[row] + deviation * noise if row < size else 0.0

@@ -119,12 +119,12 @@ class Model(NamedTuple):
 
 
 class Sensors(NamedTuple):
-    x: Array  # (B, M and some padding)
-    y: Array
+    x: Array  # (B, M)
+    y: Array  # (B, M)
     variance: Array  # (B, M)
     power: Array  # (B, M) W
     energy: Array  # (B, M) J
-    usable: Array  # (B, words) within the power budget, and charged
+    usable: Array  # (B, M) within the power budget, and charged
 
 
 class Targets(NamedTuple):
@@ -134,10 +134,11 @@ class Targets(NamedTuple):
     prior: Array  # (B · N, K, K)
     posterior: Array  # (B · N, K, K)
     jacobian: Array  # (B · N, K, K) of a motion that is not compiled
-    drive: Array  # (B · N, 2) scratch: the driving force
-    fused: Array  # (B · N, kinds, 1 + D) scratch: each kind's summed precision, then its weighted readings
-    reachable: Array  # (B · N, words) sensors that are usable and in range
-    shown_at: Array  # (B · N,) where the belief begins in the flattened observations
+    reachable: Array  # (B · N, M) 1 for the sensors that are usable and in range, else 0
+    request: Array  # (B · N, M) the action, as 0 and 1
+    expected: Array  # (B · N, kinds, D) the readings of this QI, without their noise
+    precision: Array  # (B · N, kinds) summed over the readings that await the update
+    weighted: Array  # (B · N, kinds, D) those readings, each times its precision, summed
 
 
 LOST, REJECTED, USED = range(3)
@@ -150,28 +151,19 @@ class Uplink(NamedTuple):
     target: Array  # (B, C)
     sensor: Array  # (B, C)
     fate: Array  # (B, C) LOST, REJECTED or USED
-    reading: Array  # (B, C, D) whitened, and without the sensor's bias
-
-
-class Draws(NamedTuple):
-    """Scratch for the packets of a few episodes, side by side, so that their draws are hashed in SIMD lanes."""
-
-    stream: Array  # (B · C,) uint64
-    noise: Array  # (2 + D, B · C) the sensor's standard deviation, a doubt, and then each value's noise
-    expected: Array  # (B, kinds, D)
+    reading: Array  # (B, C, D) whitened, without the sensor's bias, and padded with zeros
 
 
 class Batch(NamedTuple):
     """Everything that changes."""
 
-    key: Array  # (B, 2) uint64: of the episode, and of its layout
+    key: Array  # (B,) uint64: decides all of an episode but its layout
+    layout_key: Array  # (B,) uint64
     step: Array  # (B,) the QI being scheduled, from 1
-    observation: Array  # (B · size,) kept up to date: a step writes only what changes
-    requests: Array  # (B · N · M and some padding,) the actions, as bytes
+    observation: Array  # (B, size) kept up to date: a step writes only what changes
     sensors: Sensors
     targets: Targets
     uplink: Uplink
-    draws: Draws
 
 
 class Outcome(NamedTuple):

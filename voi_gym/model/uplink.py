@@ -1,175 +1,107 @@
-"""From a request to fused readings: which links get a slot, what that costs, and what arrives."""
+"""From a request to fused readings: which links get a slot, what that costs, and what arrives.
+
+Each function works on one episode, and reads or writes that episode's row of the uplink.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .bits import WORD, count_bits, lowest_bit, set_bit, word_at
-from .channel import FADE_DRAWS, is_lost, is_safe, packet_energy
-from .jit import inline, rarely, routine, rows_from
-from .random import RADIO, Stream, branch, labelled, mix, normal, plain_normal
-from .sensors import can_send, expect
-from .types import LOST, USED, Array, Channel, Draws, Features, Groups, Integer
-
-_DEVIATION, _DOUBT, _VALUES = range(3)  # the rows of ``Draws.noise``
-
-
-class Sent(NamedTuple):
-    """One episode's row of the uplink."""
-
-    target: Array
-    sensor: Array
-    fate: Array
-    reading: Array
+from ..compiler.jit import inline
+from .battery import can_send, packet_energy
+from .channel import is_lost
+from .random import RADIO, Stream, branch
+from .sensors import read
+from .types import LOST, USED, Array, Channel, Groups, Sensors, Uplink
 
 
 @inline
-def _can_pay_again(channel: Channel, power: float, energy: float, sensor: int, granted: Array, count: int) -> bool:
-    """Whether a battery has a packet left after those that it has been granted for other targets."""
-    for packet in range(count):
-        if granted[packet] == sensor:
-            energy -= packet_energy(channel, power)
-    return can_send(channel, power, energy)
+def _refuse_overdrafts(channel: Channel, power: Array, energy: Array, granted: Array, request: Array) -> None:
+    """Clear request (M) where a battery has no packet left after those that it was granted for other targets."""
+    for sensor in granted:
+        left = energy[sensor]
+        for sender in granted:
+            if sender == sensor:
+                left -= packet_energy(channel, power[sensor])
+        request[sensor] &= can_send(channel, power[sensor], left)
 
 
 @inline
 def grant(
-    slots: int, channel: Channel, request: Array, reachable: Array, power: Array, energy: Array, packets: Sent
-) -> tuple[int, int]:
-    """List the first C links of request (N · M) that are in the words reachable (N, …). Returns (granted, dropped)."""
-    count, shared = len(power), len(reachable) > 1 and channel.battery_energy < math.inf
-    requested = granted = 0
-    for target in range(len(reachable)):
-        for word in range(reachable.shape[1]):
-            left = count - word * WORD
-            asked = word_at(request, target * count + word * WORD) & ((1 << (left if left < WORD else WORD)) - 1)
-            requested += count_bits(asked)
-            asked &= reachable[target, word]
-            while asked and granted < slots:
-                sensor, asked = word * WORD + lowest_bit(asked), asked & (asked - 1)
-                if not shared or _can_pay_again(
-                    channel, power[sensor], energy[sensor], sensor, packets.sensor, granted
-                ):
-                    packets.target[np.uint32(granted)], packets.sensor[np.uint32(granted)] = target, sensor
-                    granted += 1
-    return granted, requested - granted
+    slots: int, channel: Channel, sensors: Sensors, requests: Array, reachable: Array, uplink: Uplink, episode: int
+) -> int:
+    """List the first C links of requests (N, M) that are reachable in the uplink. Returns how many are dropped."""
+    senders, requested, granted = uplink.sensor[episode], 0, 0
+    for target in range(len(requests)):
+        request, in_reach, before = requests[target], reachable[target], granted
+        for sensor in range(len(request)):
+            requested += request[sensor]
+        if granted == slots:
+            continue
+        if channel.battery_energy < math.inf:
+            _refuse_overdrafts(channel, sensors.power[episode], sensors.energy[episode], senders[:granted], request)
+        for sensor in range(len(request)):
+            senders[np.uint32(granted)] = sensor  # kept only if counted below; a branch would be mispredicted
+            granted += request[sensor] & in_reach[sensor]
+            if granted == slots:
+                break
+        for packet in range(before, granted):
+            uplink.target[episode, packet] = target
+    uplink.packets[episode] = granted
+    return requested - granted
 
 
 @inline
-def pay(
-    channel: Channel, senders: Array, count: int, power: Array, energy: Array, usable: Array, charge: Array
-) -> float:
-    """Drain the senders' batteries, and show their charge (M). Returns the total watts."""
-    total = 0.0
-    for packet in range(count):
-        sensor = senders[packet]
+def pay(channel: Channel, sensors: Sensors, uplink: Uplink, episode: int, scheduled: Array) -> float:
+    """Mark the granted links in scheduled (N · M), and drain their sensors' batteries. Returns the total watts."""
+    power, energy, total = sensors.power[episode], sensors.energy[episode], 0.0
+    for link in range(len(scheduled)):
+        scheduled[link] = False
+    for packet in range(uplink.packets[episode]):
+        target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
+        scheduled[target * len(power) + sensor] = True
         total += power[sensor]
         if channel.battery_energy < math.inf:
             energy[sensor] -= packet_energy(channel, power[sensor])
-            set_bit(usable, np.int64(sensor), can_send(channel, power[sensor], energy[sensor]))
-            charge[sensor] = energy[sensor] / channel.battery_energy
+            sensors.usable[episode, sensor] = can_send(channel, power[sensor], energy[sensor])
     return total
 
 
 @inline
-def mark(packets: Sent, count: int, sensors: int, least_fate: Integer, links: Array) -> None:
-    """Set links (N · M) for the packets with at least this fate, and clear the rest."""
-    for link in range(len(links)):
-        links[link] = False
-    for packet in range(count):
-        links[np.uint64(packets.target[packet] * sensors + packets.sensor[packet])] = packets.fate[packet] >= least_fate
-
-
-@inline
-def line_up(
-    keys: Array, step: int, variance: Array, packets: Sent, count: int, streams: Array, variances: Array
-) -> None:
-    """Write each packet's stream and its sensor's variance. keys (N) are the targets'."""
-    radio, served = np.uint64(0), -1
-    for packet in range(count):
-        target, sensor = packets.target[packet], packets.sensor[packet]
-        if target != served:
-            radio, served = branch(branch(keys[target], RADIO), step), target
-        streams[packet], variances[packet] = labelled(radio, np.int64(sensor)), variance[sensor]
-
-
-@inline
-def draw_plainly(channel: Channel, streams: Array, noise: Array, first: int) -> None:
-    """The noise of all packets that were lined up from ``first`` on. These loops have no branch, and run in SIMD lanes.
-
-    The few packets whose fade is risky, or whose noise takes further draws, get a doubt of NaN.
-    """
-    deviations, doubts = (
-        rows_from(noise[_DEVIATION], first, len(streams)),
-        rows_from(noise[_DOUBT], first, len(streams)),
-    )
-    for packet in range(len(streams)):
-        stream, deviation = mix(streams[packet]), math.sqrt(deviations[packet])
-        streams[packet], deviations[packet], doubts[packet] = (
-            stream,
-            deviation,
-            0.0 if is_safe(channel, stream) else math.nan,
-        )
-    for row in range(len(noise) - _VALUES):
-        values = rows_from(noise[_VALUES + row], first, len(streams))
-        for packet in range(len(streams)):
-            values[packet] = plain_normal(streams[packet], FADE_DRAWS + row) * deviations[packet]
-        for packet in range(len(streams)):
-            doubts[packet] += values[packet]
-
-
-@routine
-def _draw_in_full(channel: Channel, stream: Stream, noise: Array, at: Integer) -> bool:
-    """Whether a packet is lost; if not, write its noise."""
-    rarely()
-    lost, stream = is_lost(channel, stream)
-    for row in range(_VALUES, len(noise)):
-        value, stream = normal(stream)
-        noise[row, at] = value * noise[_DEVIATION, at]
-    return lost
-
-
-@inline
-def deliver(
-    features: Features,
+def transmit(
     channel: Channel,
     kinds: Groups,
     kind: Array,
-    states: Array,
-    draws: Draws,
-    first: int,
+    variance: Array,
     expected: Array,
-    packets: Sent,
-    count: int,
+    keys: Array,
+    step: int,
+    uplink: Uplink,
+    episode: int,
 ) -> None:
-    """Settle each packet's fate, and write its reading. The packets are lined up from ``first`` on."""
-    served = -1
-    for packet in range(count):
-        at, own = np.uint64(first + packet), np.uint32(kind[packets.sensor[packet]])
-        if packets.target[packet] != served:
-            served = packets.target[packet]
-            expect(features, kinds, states[np.uint32(served)], expected)
-        lost = math.isnan(draws.noise[_DOUBT, at]) and _draw_in_full(channel, draws.stream[at], draws.noise, at)
-        packets.fate[packet] = LOST if lost else USED
-        row = 0
-        while row < kinds.rows[own]:
-            packets.reading[packet, np.uint32(row)] = (
-                draws.noise[np.uint32(_VALUES + row), at] + expected[own, np.uint32(row)]
-            )
-            row += 1
+    """Draw each packet's fade, which decides its fate, and its reading. ``expected`` and ``keys`` are the targets'."""
+    keyed, radio = -1, Stream(0)
+    for packet in range(uplink.packets[episode]):
+        target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
+        if target != keyed:
+            keyed, radio = target, branch(branch(keys[target], RADIO), step)
+        lost, stream = is_lost(channel, branch(radio, sensor))
+        uplink.fate[episode, packet], own = LOST if lost else USED, kind[sensor]
+        read(expected[target, own], kinds.rows[own], variance[sensor], stream, uplink.reading[episode, packet])
 
 
 @inline
-def fuse(sizes: Array, kind: Array, variance: Array, packets: Sent, count: int, fused: Array) -> None:
-    """Add the readings that are used to fused (N, kinds, 1 + D)."""
-    for packet in range(count):
-        if packets.fate[packet] == USED:
-            sensor = packets.sensor[packet]
-            precision, own = 1 / variance[sensor], np.uint32(kind[sensor])
-            sums, reading = fused[packets.target[packet], own], packets.reading[packet]
-            sums[0] += precision
-            row = 0
-            while row < sizes[own]:  # the compiler leaves such a loop plain, which is best for a few rounds
-                sums[np.uint32(1 + row)] += precision * reading[np.uint32(row)]
-                row += 1
+def fuse(
+    kind: Array, variance: Array, uplink: Uplink, episode: int, precision: Array, weighted: Array, delivered: Array
+) -> None:
+    """Mark the links that arrived in delivered (N · M), and add the used readings to their targets' sums."""
+    for link in range(len(delivered)):
+        delivered[link] = False
+    for packet in range(uplink.packets[episode]):
+        target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
+        delivered[target * len(kind) + sensor] = uplink.fate[episode, packet] != LOST
+        if uplink.fate[episode, packet] == USED:
+            weight, own = 1 / variance[sensor], kind[sensor]
+            precision[target, own] += weight
+            for row in range(weighted.shape[2]):
+                weighted[target, own, row] += weight * uplink.reading[episode, packet, row]

@@ -6,7 +6,6 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..model.bits import to_flags
 from ..model.types import Array, Batch, Outcome
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
@@ -32,12 +31,11 @@ class Recorder:
 
     def _sensed(self, batch: Batch, episode: int) -> tuple[Array, Array]:
         """Which sensors are usable, and which any target can reach."""
-        words, count = batch.targets.reachable[self._rows(episode)], len(self._kind)
-        return to_flags(batch.sensors.usable[episode], count), to_flags(words, count).max(axis=0)
+        return batch.sensors.usable[episode].copy(), batch.targets.reachable[self._rows(episode)].max(axis=0) > 0
 
     def begin(self, batch: Batch, episode: int) -> None:
         rows, nobody = self._rows(episode), np.zeros((self._scenario.num_targets, len(self._kind)), bool)
-        position = np.stack([batch.sensors.x[episode], batch.sensors.y[episode]], axis=1)[: len(self._kind)]
+        position = np.stack([batch.sensors.x[episode], batch.sensors.y[episode]], axis=1)
         beliefs = (each[rows].copy() for each in (batch.targets.state, batch.targets.mean, batch.targets.prior))
         self._next = self._sensed(batch, episode)
         self._moment = Moment(position, self._kind, *self._next, nobody, nobody, *beliefs, [])  # type: ignore[call-arg, arg-type]

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..model import channel
-from ..model.jit import in_python
 from ..model.objective import ALLOWANCES
 from ..model.types import Channel, Objective
 from ..tools.messages import notify
@@ -59,9 +58,7 @@ def objective_for(settings: Settings) -> Objective:
 def typical_power(settings: Settings, link: Channel, sensors: SensorList | None) -> float:
     """Watts for a packet from half the region's radius, or the median of those that are listed."""
     listed = sensors.power if sensors else None
-    sending = (
-        in_python(channel.transmit_power)(link, settings["region_radius"] / 2) if listed is None else np.median(listed)
-    )
+    sending = channel.transmit_power(link, settings["region_radius"] / 2) if listed is None else np.median(listed)
     return float(sending + link.circuit_power)
 
 

@@ -16,8 +16,7 @@ from ..evaluation.contest import Contest, Rows, hold
 from ..evaluation.protocol import OFFICIAL_SEED, Protocol
 from ..evaluation.relaxation import Episode, relaxed_cost
 from ..evaluation.summary import FLOOR
-from ..model.channel import packet_energy
-from ..model.jit import in_python
+from ..model.battery import packets_in
 from ..model.sensors import clear_out_of_range
 from ..model.types import Array
 from ..report.tables import Table, figure
@@ -69,9 +68,8 @@ def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
         observation, *_, info = env.step(driver.act(observation) if driver else np.zeros(decoder.links, np.int8))
         before = info["estimate" if driver else "state"].reshape(len(prior), -1)
     jacobians, informations, reachable = map(np.array, zip(*each, strict=True))
-    packets = np.floor(
-        simulator.model.channel.battery_energy / in_python(packet_energy)(simulator.model.channel, power) + 1e-9
-    )
+    channel = simulator.model.channel
+    packets = packets_in(channel, power, channel.battery_energy * (1 + 1e-9))  # a bound must not round a packet away
     return Episode(prior, jacobians, simulator.model.process.noise_factor, informations, reachable, power, packets)
 
 

@@ -101,8 +101,8 @@ def coverage(scenario: Scenario, seed: int) -> tuple[Coverage, Layout]:
     worst[inside], power[inside], in_range[inside] = _stand_at(
         simulator, np.stack(np.meshgrid(east, north), axis=2)[inside]
     )
-    sensors, count = simulator.batch.sensors, scenario.num_sensors
-    position = np.column_stack([sensors.x[0, :count], sensors.y[0, :count]])
+    sensors = simulator.batch.sensors
+    position = np.column_stack([sensors.x[0], sensors.y[0]])
     layout = Layout(position, simulator.model.site.kind, sensors.variance[0], sensors.power[0], simulator.usable[0])
     return Coverage(east, north, worst, power, in_range, area), layout
 

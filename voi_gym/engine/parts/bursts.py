@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...model.blockage import Chain, chance_after, chance_next, draw_blocked
-from ...model.transition import EPISODE_KEY
 from ...model.types import LOST, Array, Batch, Model, Situation
 from .part import Packets, Part
 
@@ -19,9 +18,7 @@ class Bursts(Part):
         return {"blocked": self._blocked, "chance_blocked": self._belief}
 
     def _draw(self, batch: Batch, episodes: Array, chances: Array) -> None:
-        draw_blocked(
-            batch.key[episodes, EPISODE_KEY], batch.step[episodes], chances, drawn := np.empty(chances.shape, bool)
-        )
+        draw_blocked(batch.key[episodes], batch.step[episodes], chances, drawn := np.empty(chances.shape, bool))
         self._blocked[episodes] = drawn
 
     def begin(self, batch: Batch, episodes: Array) -> None:
@@ -37,8 +34,7 @@ class Bursts(Part):
         self.show(batch, episodes)
 
     def show(self, batch: Batch, episodes: Array) -> None:
-        observations = batch.observation.reshape(-1, self._offsets.size)
-        observations[episodes, self._offsets.delivery :] = (1 - self._belief[episodes]) * (1 - self._chain.outage)
+        batch.observation[episodes, self._offsets.delivery :] = (1 - self._belief[episodes]) * (1 - self._chain.outage)
 
     def transmit(self, batch: Batch, packets: Packets) -> None:
         batch.uplink.fate[packets.where(self._blocked[packets.episode, packets.sensor] > 0).at] = LOST

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...model.instruments import Instruments
-from ...model.transition import EPISODE_KEY
 from ...model.types import LOST, Array, Batch
 from ...scenario.recording import Recording
 from ...scenario.track import Track
@@ -12,7 +11,7 @@ from .part import Packets, Part
 
 def _window(track: Track, batch: Batch, episodes: Array) -> Array:
     """The sample that each episode starts at."""
-    return track.starts[batch.key[episodes, EPISODE_KEY] % np.uint64(len(track.starts))]
+    return track.starts[batch.key[episodes] % np.uint64(len(track.starts))]
 
 
 class RecordedTrack(Part):

@@ -12,8 +12,8 @@ import numpy as np
 from numba.core import types
 from numba.extending import NativeValue, models, register_model, typeof_impl, unbox
 
+from ..tools.arrays import Array
 from .jit import bind, lean_kernel, primitive
-from .types import Array
 
 T = TypeVar("T")
 _ROOM = 8192  # bytes

@@ -11,13 +11,14 @@ from typing import Any
 
 import numba
 
-_MODEL = Path(__file__).parent
+_CORE = Path(__file__).parent.parent
+_SHARED = (_CORE / "compiler", _CORE / "model")  # what kernels anywhere may call
 
 
 def _package_of(source: Path) -> Path:
-    """The folder whose kernels may call each other: the model, or a whole package of agents."""
+    """The folder whose kernels may call each other: a layer of the core, or a whole package of agents."""
     folder = source.parent
-    while folder != _MODEL and (folder.parent / "__init__.py").exists():
+    while folder.parent != _CORE and (folder.parent / "__init__.py").exists():
         folder = folder.parent
     return folder
 
@@ -29,7 +30,7 @@ def _folder(package: Path) -> str | None:
     Numba notices a change to a kernel's own file only, and would run stale code after a callee changed.
     """
     digest = hashlib.sha256()
-    for source in sorted({*_MODEL.glob("*.py"), *package.rglob("*.py")}):
+    for source in sorted({each for folder in (*_SHARED, package) for each in folder.rglob("*.py")}):
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     preferred = os.path.abspath(numba.config.CACHE_DIR) if numba.config.CACHE_DIR else user_cache

@@ -1,0 +1,1 @@
+"""How the model and the agents are compiled with Numba. No equation lives here."""

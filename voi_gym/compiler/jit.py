@@ -1,0 +1,88 @@
+"""How the model is compiled.
+
+Kernels learn the state dimension K from the *type* of a K-tuple, usually the required variances. Numba
+therefore compiles once per K, unrolls the small loops, and serves every other size from the same code.
+With ``NUMBA_DISABLE_JIT=1``, all of it runs as plain Python, slowly.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import types
+from numba.extending import lower_builtin, register_jitable, type_callable
+
+from .cache import compile_cached
+from .pipeline import pipeline_options
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+COMPILING = not numba.config.DISABLE_JIT
+# Fused multiply-add stays off, so that an episode does not depend on the processor that plays it.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def _entry(function: F, **options: Any) -> F:
+    if COMPILING:
+        return cast(F, compile_cached(function, **pipeline_options(False), **_OPTIONS, **options))
+
+    @functools.wraps(function)
+    def quietly(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):  # the random numbers rely on integers that wrap around
+            return function(*arguments)
+
+    return cast(F, quietly)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It may allocate arrays, but must write its results into arguments.
+
+    Numba runs Python code to return an array, and crashes if a Ctrl-C arrives there.
+    """
+    return _entry(function, _nrt=True)
+
+
+def lean_kernel(function: F) -> F:
+    """Compile a function that Python calls, without reference counting. It may not allocate."""
+    return _entry(function, _nrt=False)
+
+
+def helper(function: F) -> F:
+    """Compile a function that only compiled code calls. It may allocate and return arrays."""
+    return cast(F, numba.njit(_nrt=True, forceinline=False, **_OPTIONS, **pipeline_options(True))(function))
+
+
+def routine(function: F) -> F:
+    """Compile a function that only compiled code calls. It may neither allocate nor return arrays."""
+    return cast(F, numba.njit(_nrt=False, forceinline=False, **_OPTIONS, **pipeline_options(True))(function))
+
+
+def inline(function: F) -> F:
+    """A routine that is always inlined, so that K is a constant within it."""
+    return cast(F, numba.njit(_nrt=False, forceinline=True, **_OPTIONS, **pipeline_options(True))(function))
+
+
+def universal(function: F) -> F:
+    """A routine that stays a Python function too, and may there take NumPy arrays for numbers."""
+    return cast(F, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+
+
+def bind(compiled: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel's entry point for arguments of exactly these types; it skips the type check of each call."""
+    return compiled.compile(tuple(numba.typeof(argument) for argument in arguments)) if COMPILING else compiled
+
+
+def primitive(result: Callable[..., Any], generate: Callable[..., Any]) -> Callable[[F], F]:
+    """Give a Python function its machine code.
+
+    ``result`` takes the arguments' types and gives the result's. ``generate`` is a Numba lowering function.
+    """
+
+    def register(function: F) -> F:
+        type_callable(function)(lambda _: result)
+        lower_builtin(function, types.VarArg(types.Any))(generate)  # type: ignore[attr-defined]
+        return function
+
+    return register

@@ -1,0 +1,35 @@
+"""Small arrays on the stack, which cost nothing to make. They end with the function that asks for them."""
+
+from typing import Any
+
+import numpy as np
+from numba.core import cgutils, types
+
+from ..tools.arrays import Array
+from .jit import primitive
+
+
+def _on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array_type, size = signature.return_type, len(signature.args[0])
+    array = context.make_array(array_type)(context, builder)
+    context.populate_array(
+        array,
+        data=cgutils.alloca_once(builder, context.get_data_type(types.float64), size**array_type.ndim),
+        shape=[cgutils.intp_t(size)] * array_type.ndim,
+        strides=[cgutils.intp_t(8 * size**power) for power in reversed(range(array_type.ndim))],
+        itemsize=cgutils.intp_t(8),
+        meminfo=None,
+    )
+    return array._getvalue()
+
+
+@primitive(lambda features: types.Array(types.float64, 1, "C"), _on_stack)
+def scratch_vector(features: tuple[float, ...]) -> Array:
+    """An uninitialised (K,) array, for any tuple of K values."""
+    return np.empty(len(features))
+
+
+@primitive(lambda features: types.Array(types.float64, 2, "C"), _on_stack)
+def scratch_matrix(features: tuple[float, ...]) -> Array:
+    """The same, (K, K)."""
+    return np.empty((len(features), len(features)))

@@ -11,8 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import types
-from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.extending import register_jitable
 
 from .cache import compile_cached
 from .pipeline import pipeline_options
@@ -72,17 +71,3 @@ def universal(function: F) -> F:
 def bind(compiled: Any, *arguments: Any) -> Callable[..., Any]:
     """A kernel's entry point for arguments of exactly these types; it skips the type check of each call."""
     return compiled.compile(tuple(numba.typeof(argument) for argument in arguments)) if COMPILING else compiled
-
-
-def primitive(result: Callable[..., Any], generate: Callable[..., Any]) -> Callable[[F], F]:
-    """Give a Python function its machine code.
-
-    ``result`` takes the arguments' types and gives the result's. ``generate`` is a Numba lowering function.
-    """
-
-    def register(function: F) -> F:
-        type_callable(function)(lambda _: result)
-        lower_builtin(function, types.VarArg(types.Any))(generate)  # type: ignore[attr-defined]
-        return function
-
-    return register

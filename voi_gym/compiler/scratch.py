@@ -4,12 +4,29 @@ from typing import Any
 
 import numpy as np
 from numba.core import cgutils, types
+from numba.extending import lower_builtin, type_callable
 
 from ..tools.arrays import Array
-from .jit import primitive
 
 
+def scratch_vector(features: tuple[float, ...]) -> Array:
+    """An uninitialised (K,) array, for any tuple of K values."""
+    return np.empty(len(features))
+
+
+def scratch_matrix(features: tuple[float, ...]) -> Array:
+    """The same, (K, K)."""
+    return np.empty((len(features), len(features)))
+
+
+type_callable(scratch_vector)(lambda _: lambda features: types.Array(types.float64, 1, "C"))
+type_callable(scratch_matrix)(lambda _: lambda features: types.Array(types.float64, 2, "C"))
+
+
+@lower_builtin(scratch_vector, types.BaseTuple)
+@lower_builtin(scratch_matrix, types.BaseTuple)
 def _on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """What compiled code does in place of the two functions above."""
     array_type, size = signature.return_type, len(signature.args[0])
     array = context.make_array(array_type)(context, builder)
     context.populate_array(
@@ -21,15 +38,3 @@ def _on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
         meminfo=None,
     )
     return array._getvalue()
-
-
-@primitive(lambda features: types.Array(types.float64, 1, "C"), _on_stack)
-def scratch_vector(features: tuple[float, ...]) -> Array:
-    """An uninitialised (K,) array, for any tuple of K values."""
-    return np.empty(len(features))
-
-
-@primitive(lambda features: types.Array(types.float64, 2, "C"), _on_stack)
-def scratch_matrix(features: tuple[float, ...]) -> Array:
-    """The same, (K, K)."""
-    return np.empty((len(features), len(features)))

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..compiler.jit import bind
-from ..compiler.pinned import Pinned
 from ..model import transition as phase
 from ..model.battery import can_send
 from ..model.links import rows_of
@@ -90,23 +89,20 @@ class Simulator:
         self._connect()
 
     def _connect(self) -> None:
-        """Make what pickles cannot carry: views, the parts, and the bound kernel."""
+        """Make what pickles cannot carry: views, the parts, and the bound kernels."""
         self.model, self.parts = self.decoder.model, parts_for(self.scenario, self.size, self._recorded)
         self.observations, self.everyone = self.batch.observation, np.arange(self.size, dtype=np.uint32)
         self.extra_info: dict[str, Array] = {}
         self._requests = self.batch.targets.request.reshape(-1)
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
         self._plain = self.decoder.motion.compiled and not self.parts
-        self._unused, self._world = self.new_outcome(0), self._pin(self.model)
+        self._unused = self.new_outcome(0)
         if (size := len(self.model.objective.required)) not in _bound:
             _bound[size] = (
-                bind(restart, self._world, self.everyone),
-                bind(phase.transition, self._world, self.everyone, 0, self._unused),
+                bind(restart, self.model, self.batch, self.everyone),
+                bind(phase.transition, self.model, self.batch, self.everyone, 0, self._unused),
             )
         self._restart, self._transition = _bound[size]
-
-    def _pin(self, model: Model) -> Pinned[tuple[Model, Batch]]:
-        return Pinned((model, self.batch), len(model.objective.required))
 
     def part_arrays(self) -> dict[str, Array]:
         return {name: array for part in self.parts for name, array in part.arrays().items()}
@@ -209,8 +205,10 @@ class Simulator:
     ) -> None:
         """Run phases of the kernel alone. Those from ``GRANT`` to ``UPDATE`` write to ``out``."""
         assert out is not None or not phases & (phase.SEND | phase.UPDATE)
-        world, written = self._world if model is None else self._pin(model), self._unused if out is None else out
-        self._on_threads(lambda some: self._transition(world, some, phases, written), self._listed(episodes))
+        model, written = model or self.model, self._unused if out is None else out
+        self._on_threads(
+            lambda some: self._transition(model, self.batch, some, phases, written), self._listed(episodes)
+        )
 
     def restart(self, keys: Sequence[int], episodes: Array | None = None) -> None:
         """Draw the layouts and the first beliefs of the episodes with these keys. ``advance`` then leads into QI 1."""
@@ -218,7 +216,7 @@ class Simulator:
         self.batch.key[listed] = self.batch.layout_key[listed] = np.array(keys, np.uint64)
         if layout_seed is not None:
             self.batch.layout_key[listed] = episode_key(np.random.default_rng(layout_seed))
-        self._on_threads(lambda some: self._restart(self._world, some), listed)
+        self._on_threads(lambda some: self._restart(self.model, self.batch, some), listed)
         for part in self.parts:
             part.begin(self.batch, listed)
 
@@ -254,7 +252,7 @@ class Simulator:
         sensors.usable[:] = self.able_with(sensors.energy) | reachable_now
         self.set_reachable(situation.reachable)
         batch.targets.mean[:], batch.targets.prior[:] = situation.mean, situation.covariance
-        draw_truth(self._world, roots)
+        draw_truth(self.model, self.batch, roots)
         for part in self.parts:
             part.assume(batch, situation)
 
@@ -291,7 +289,7 @@ class Simulator:
     def step(self, out: Outcome, episodes: Array | None = None) -> None:
         """Play the requested actions, and advance."""
         if self._plain and episodes is None and self._threads == 1:  # a single environment notices every call
-            self._transition(self._world, self.everyone, _WHOLE_STEP, out)
+            self._transition(self.model, self.batch, self.everyone, _WHOLE_STEP, out)
         elif self._plain:
             self.run(_WHOLE_STEP, out, episodes)
         elif self.parts:

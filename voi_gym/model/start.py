@@ -1,7 +1,6 @@
 """How an episode begins: with a new layout, or in the middle, from a belief."""
 
 from ..compiler.jit import lean_kernel
-from ..compiler.pinned import Pinned, unpinned
 from .filter import copy_matrix
 from .observation import encode_charge, encode_layout
 from .random import START, add_noise, branch, in_disc, target_key
@@ -10,9 +9,8 @@ from .types import Array, Batch, Model
 
 
 @lean_kernel
-def restart(world: Pinned[tuple[Model, Batch]], episodes: Array) -> None:
+def restart(model: Model, batch: Batch, episodes: Array) -> None:
     """Draw each listed episode's sensors, and each target's first belief and its true state about that."""
-    model, batch = unpinned(world)
     required, site, process, targets = model.objective.required, model.site, model.process, batch.targets
     for episode in episodes:
         draw_layout(site, model.channel, batch.layout_key[episode], batch.sensors, episode)
@@ -31,9 +29,8 @@ def restart(world: Pinned[tuple[Model, Batch]], episodes: Array) -> None:
 
 
 @lean_kernel
-def draw_truth(world: Pinned[tuple[Model, Batch]], roots: Array) -> None:
+def draw_truth(model: Model, batch: Batch, roots: Array) -> None:
     """Key the targets, and draw their states from their priors, whose square roots are given."""
-    model, batch = unpinned(world)
     required, targets = model.objective.required, batch.targets
     for row in range(len(roots)):
         targets.key[row] = target_key(batch.key[row // model.site.targets], row % model.site.targets)

@@ -5,7 +5,6 @@ dynamics and the live twin need several, and do their own work in between.
 """
 
 from ..compiler.jit import lean_kernel
-from ..compiler.pinned import Pinned, unpinned
 from ..compiler.scratch import scratch_matrix
 from .filter import copy_matrix, predict, update
 from .objective import cost, is_violated, uncertainty
@@ -22,9 +21,8 @@ ADVANCE = MOVE | DISTURB | PREDICT | SENSE
 
 
 @lean_kernel
-def transition(world: Pinned[tuple[Model, Batch]], episodes: Array, phases: int, out: Outcome) -> None:
+def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Outcome) -> None:
     """Run the phases on the listed episodes."""
-    model, batch = unpinned(world)
     objective, kinds, channel, site, mass, process, scales, offsets = model
     sensors, targets, uplink, required = batch.sensors, batch.targets, batch.uplink, objective.required
     jacobian = scratch_matrix(required)

@@ -9,7 +9,7 @@ from ..compiler.jit import bind
 from ..model import transition as phase
 from ..model.battery import can_send
 from ..model.links import rows_of
-from ..model.start import draw_truth, restart
+from ..model.start import draw_truth
 from ..model.types import LOST, Array, Batch, Model, Outcome, Sensors, Targets, Uplink
 from ..scenario.compile import symmetric_root
 from ..scenario.scenario import Scenario
@@ -23,7 +23,7 @@ from .parts.part import Packets
 
 _LINKS_PER_THREAD = 25_000  # below this, waking a thread takes longer than the work
 _WHOLE_STEP = phase.SEND | phase.UPDATE | phase.ADVANCE
-_bound: dict[int, tuple[Callable[..., None], ...]] = {}  # the kernels for each K
+_bound: dict[int, Callable[..., None]] = {}  # the transition kernel for each K
 
 
 def episode_key(generator: np.random.Generator) -> int:
@@ -89,7 +89,7 @@ class Simulator:
         self._connect()
 
     def _connect(self) -> None:
-        """Make what pickles cannot carry: views, the parts, and the bound kernels."""
+        """Make what pickles cannot carry: views, the parts, and the bound kernel."""
         self.model, self.parts = self.decoder.model, parts_for(self.scenario, self.size, self._recorded)
         self.observations, self.everyone = self.batch.observation, np.arange(self.size, dtype=np.uint32)
         self.extra_info: dict[str, Array] = {}
@@ -98,11 +98,8 @@ class Simulator:
         self._plain = self.decoder.motion.compiled and not self.parts
         self._unused = self.new_outcome(0)
         if (size := len(self.model.objective.required)) not in _bound:
-            _bound[size] = (
-                bind(restart, self.model, self.batch, self.everyone),
-                bind(phase.transition, self.model, self.batch, self.everyone, 0, self._unused),
-            )
-        self._restart, self._transition = _bound[size]
+            _bound[size] = bind(phase.transition, self.model, self.batch, self.everyone, 0, self._unused)
+        self._transition = _bound[size]
 
     def part_arrays(self) -> dict[str, Array]:
         return {name: array for part in self.parts for name, array in part.arrays().items()}
@@ -191,10 +188,6 @@ class Simulator:
     def _listed(self, episodes: Array | None) -> Array:
         return self.everyone if episodes is None else episodes.astype(np.uint32)
 
-    def _on_threads(self, work: Callable[[Array], None], listed: Array) -> None:
-        threads = 1 if 2 * len(listed) < self.size else self._threads
-        run_split(lambda first, last: work(listed[first:last]), len(listed), threads)
-
     def rows(self, episodes: Array | None) -> Array:
         """The rows of these episodes' targets."""
         count = self.scenario.num_targets
@@ -206,9 +199,12 @@ class Simulator:
         """Run phases of the kernel alone. Those from ``GRANT`` to ``UPDATE`` write to ``out``."""
         assert out is not None or not phases & (phase.SEND | phase.UPDATE)
         model, written = model or self.model, self._unused if out is None else out
-        self._on_threads(
-            lambda some: self._transition(model, self.batch, some, phases, written), self._listed(episodes)
-        )
+        listed = self._listed(episodes)
+
+        def run_some(first: int, last: int) -> None:
+            self._transition(model, self.batch, listed[first:last], phases, written)
+
+        run_split(run_some, len(listed), 1 if 2 * len(listed) < self.size else self._threads)
 
     def restart(self, keys: Sequence[int], episodes: Array | None = None) -> None:
         """Draw the layouts and the first beliefs of the episodes with these keys. ``advance`` then leads into QI 1."""
@@ -216,7 +212,7 @@ class Simulator:
         self.batch.key[listed] = self.batch.layout_key[listed] = np.array(keys, np.uint64)
         if layout_seed is not None:
             self.batch.layout_key[listed] = episode_key(np.random.default_rng(layout_seed))
-        self._on_threads(lambda some: self._restart(self.model, self.batch, some), listed)
+        self.run(phase.RESTART, None, listed)
         for part in self.parts:
             part.begin(self.batch, listed)
 
@@ -252,7 +248,7 @@ class Simulator:
         sensors.usable[:] = self.able_with(sensors.energy) | reachable_now
         self.set_reachable(situation.reachable)
         batch.targets.mean[:], batch.targets.prior[:] = situation.mean, situation.covariance
-        draw_truth(self.model, self.batch, roots)
+        draw_truth(self.model.objective.required, batch.key, roots, batch.targets)
         for part in self.parts:
             part.assume(batch, situation)
 

@@ -8,14 +8,15 @@ from ..compiler.jit import lean_kernel
 from ..compiler.scratch import scratch_matrix
 from .filter import copy_matrix, predict, update
 from .objective import cost, is_violated, uncertainty
-from .observation import encode_belief, encode_charge, encode_progress, encode_reachable
+from .observation import encode_belief, encode_charge, encode_layout, encode_progress, encode_reachable
 from .planar_mass import driving_force, linearise, move
-from .random import MOTION, add_noise, branch
-from .sensors import expect, mark_in_range
+from .random import MOTION, add_noise, branch, target_key
+from .sensors import draw_layout, expect, mark_in_range
+from .start import start_target
 from .types import Array, Batch, Model, Outcome
 from .uplink import fuse, grant, pay, transmit
 
-GRANT, PAY, TRANSMIT, UPDATE, MOVE, DISTURB, PREDICT, SENSE = (1 << bit for bit in range(8))
+RESTART, GRANT, PAY, TRANSMIT, UPDATE, MOVE, DISTURB, PREDICT, SENSE = (1 << bit for bit in range(9))
 SEND = GRANT | PAY | TRANSMIT
 ADVANCE = MOVE | DISTURB | PREDICT | SENSE
 
@@ -31,12 +32,24 @@ def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Ou
         first, last = episode * site.targets, (episode + 1) * site.targets  # the rows of its targets
         step, observation, variance = batch.step[episode], batch.observation[episode], sensors.variance[episode]
 
+        # A new episode draws its sensors and its targets.
+        if phases & RESTART:
+            draw_layout(site, channel, batch.layout_key[episode], sensors, episode)
+            encode_layout(site, scales, offsets, sensors, episode, observation)
+            for row in range(first, last):
+                key = targets.key[row] = target_key(batch.key[episode], row - first)
+                mean, posterior, state = targets.mean[row], targets.posterior[row], targets.state[row]
+                start_target(required, process, site.position_dimensions, key, mean, posterior, state)
+            step = batch.step[episode] = 1
+            uplink.packets[episode] = 0
+
         # The chosen sensors get their slots, pay for their packets, and send them through the fading channel.
         if phases & GRANT:
             requests, in_reach = targets.request[first:last], targets.reachable[first:last]
             out.dropped[episode] = grant(objective.slots, channel, sensors, requests, in_reach, uplink, episode)
         if phases & PAY:
             out.power[episode] = pay(channel, sensors, uplink, episode, out.scheduled[episode])
+        if phases & (RESTART | PAY):
             encode_charge(channel, offsets, sensors.energy[episode], observation)
         if phases & TRANSMIT:
             for row in range(first, last):

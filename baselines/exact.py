@@ -1,15 +1,13 @@
 """The exact schedulers of one QI."""
 
-from typing import Any
-
 import numpy as np
 
-from voi_gym.agents.kit import Array, Inexact, Scheduler, Situation, notify
+from voi_gym.agents.kit import Array, Inexact, Scheduler, Situation, notify, offers_in
 
-from .search.branching import improve_all
+from .search.branching import improve
 from .search.goal import Goals
 from .search.sharing import Solution, share_out
-from .search.subsets import hedge_all
+from .search.subsets import hedge
 from .search.swaps import polish
 
 WORK_LIMIT = 2_000_000  # for one decision: sets on the fronts, and branches
@@ -19,77 +17,72 @@ _ROUNDING_MARGIN = 2e-6
 _TIE_BREAK = 1e-9  # min-power's cost of a typical packet, in violations
 
 
-class Searcher(Scheduler):
-    """An agent that runs the exact search, and counts the decisions that the work limit cut short."""
+class Optimum(Scheduler):
+    """The minimiser of the current QI's objective, taking every packet to arrive.
+
+    The other searching agents change its ``goals``, or how it solves for one target. They all count the decisions
+    that the work limit cut short.
+    """
 
     inexact_decisions = 0
 
-    def goals(self, rows: Array, slots: int, **changes: Any) -> Goals:
-        return Goals.of_one_interval(self.model.objective._replace(slots=slots, **changes), len(rows))
+    def goals(self, situation: Situation) -> Goals:
+        """What is minimised."""
+        return Goals.of_one_interval(self.model.objective, self.model.objective.price * situation.power)
 
-    def search(
-        self, goals: Goals, situation: Situation, prices: Array, chosen: Array | None = None
-    ) -> tuple[Solution, Array]:
+    def search(self, goals: Goals, situation: Situation, chosen: Array | None = None) -> tuple[Solution, Array]:
         """The best set of each row if every packet arrives, starting from ``chosen``, and its cost less its price."""
-        rows, loners = len(prices), len(situation.group_rows) - len(self.model.kinds.rows)
-        order = np.argsort(np.where(situation.reachable, prices, np.inf), axis=1, kind="stable")
+        offers, loners = offers_in(situation, goals.prices), len(situation.group_rows) - len(self.model.kinds.rows)
         chosen = np.zeros_like(situation.reachable) if chosen is None else chosen
-        finished, left = np.empty(rows, bool), np.empty(rows)
         limit = min(WORK_LIMIT, _WORK_WITH_OWN_ROWS // loners + 2 * loners) if loners else WORK_LIMIT
-        improve_all(goals, situation, prices, order, chosen, limit, finished, left)
+        left = improve(goals, offers, chosen, finished := np.zeros(len(chosen), bool), limit)
         if not finished.all():
-            polish(goals, situation, prices, np.flatnonzero(~finished), chosen)
-            improve_all(goals, situation, prices, order, chosen, 0, np.empty(rows, bool), left)
-        return Solution(chosen, left + (prices * chosen).sum(axis=1), finished), left
+            polish(goals, offers, np.flatnonzero(~finished), chosen)
+            left = improve(goals, offers, chosen, np.ones_like(finished), 0)
+        return Solution(chosen, left + (goals.prices * chosen).sum(axis=1), finished), left
 
-    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
+    def solve(self, goals: Goals, situation: Situation) -> Solution:
         """The best set of each row by itself."""
-        raise NotImplementedError
+        return self.search(goals, situation)[0]
 
-    def choose(self, situation: Situation) -> Array:
-        chosen, _, finished = share_out(self.solve, self.model, situation)
-        if cut_short := int(np.sum(~finished.reshape(-1, self.model.site.targets).all(axis=1))):
+    def solution(self, situation: Situation) -> Solution:
+        """The best links of each episode, whose targets share the slots and the batteries."""
+        solution = share_out(self.solve, self.model, self.goals(situation), situation)
+        if cut_short := int(np.sum(~solution.finished.reshape(-1, self.model.site.targets).all(axis=1))):
             self.inexact_decisions += cut_short
             notify("the exact search reached its work limit, and gave the best schedule found by then", Inexact)
-        return chosen
+        return solution
+
+    def choose(self, situation: Situation) -> Array:
+        return self.solution(situation).chosen
 
 
-class Optimum(Searcher):
-    """The minimiser of the current QI's objective, taking every packet to arrive."""
-
-    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
-        return self.search(self.goals(rows, slots), situation, self.model.objective.price * situation.power)[0]
-
-
-class MinPower(Searcher):
+class MinPower(Optimum):
     """The cheapest set that meets every requirement, or else the cheapest with the least violation."""
 
-    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
-        required = tuple(limit * (1 - _ROUNDING_MARGIN) for limit in self.model.objective.required)
-        strict, free = (
-            self.goals(rows, slots, required=required, allowance=1.0, weight=weight) for weight in (1.0, 0.0)
-        )
-        least, violation = self.search(strict, situation, np.zeros_like(situation.power))
+    def goals(self, situation: Situation) -> Goals:
+        required = tuple(each * (1 - _ROUNDING_MARGIN) for each in self.model.objective.required)
+        objective = self.model.objective._replace(required=required, allowance=1.0, weight=1.0)
+        return Goals.of_one_interval(objective, np.zeros_like(situation.power))
+
+    def solve(self, goals: Goals, situation: Situation) -> Solution:
+        least, violation = self.search(goals, situation)
         allowed = violation * (1 + 1e-12)  # the same set, summed in another order, must still pass
-        cheapest, _ = self.search(free._replace(allowed=allowed), situation, situation.power, least.chosen)
+        thrift = goals._replace(objective=goals.objective._replace(weight=0.0), prices=situation.power, allowed=allowed)
+        cheapest, _ = self.search(thrift, situation, least.chosen)
         costs = violation + _TIE_BREAK * cheapest.costs / self.model.scales.power
         return Solution(cheapest.chosen, costs, least.finished & cheapest.finished)
 
 
-class Myopic(Searcher):
+class Myopic(Optimum):
     """The minimiser of the current QI's expected cost, losses included."""
 
     def prepare(self) -> None:
         own_rows, kind = self.decoder.instruments.own_rows, self.model.site.kind
         self._pools = np.unique(np.where(own_rows, -1, kind), return_inverse=True)[1].astype(np.int64)
 
-    def hedged(self, goals: Goals, situation: Situation, prices: Array) -> Solution:
+    def solve(self, goals: Goals, situation: Situation) -> Solution:
         """The exact search on mean precisions gives the start."""
-        mean = situation._replace(precision=situation.precision * situation.delivery)
-        solution, _ = self.search(goals, mean, prices)
-        hedge_all(goals, situation, prices, self._pools, solution.chosen, solution.costs)
+        solution = super().solve(goals, situation._replace(precision=situation.precision * situation.delivery))
+        hedge(goals, offers_in(situation, goals.prices), self._pools, solution.chosen, solution.costs)
         return solution
-
-    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
-        prices = self.model.objective.price * situation.power
-        return self.hedged(self.goals(rows, slots), situation, prices)

@@ -5,12 +5,14 @@ import numpy as np
 from voi_gym.agents.kit import (
     Array,
     Objective,
+    Offer,
     Scheduler,
     Situation,
     absorb,
     copy_matrix,
     kernel,
     offer_of,
+    offers_in,
     packets_left,
     scratch_matrix,
     uncertainty,
@@ -18,7 +20,7 @@ from voi_gym.agents.kit import (
 
 
 @kernel
-def _add_while_it_pays(objective: Objective, situation: Situation, spare: Array, chosen: Array) -> None:
+def _add_while_it_pays(objective: Objective, offers: Offer, spare: Array, chosen: Array) -> None:
     required, targets = objective.required, len(chosen) // len(spare)
     covariances, gains = np.empty((targets, len(required), len(required))), np.empty((targets, chosen.shape[1]))
     trial = scratch_matrix(required)
@@ -27,7 +29,7 @@ def _add_while_it_pays(objective: Objective, situation: Situation, spare: Array,
         for _ in range(objective.slots):
             best, row, pick = 0.0, -1, -1
             for target in range(targets):
-                offer = offer_of(situation, first + target, situation.power[first + target])
+                offer = offer_of(offers, first + target)
                 if changed < 0:
                     copy_matrix(required, offer.prior, covariances[target])
                 before = uncertainty(objective, covariances[target])
@@ -42,7 +44,7 @@ def _add_while_it_pays(objective: Objective, situation: Situation, spare: Array,
                             best, row, pick = gains[target, sensor], first + target, sensor
             if row < 0:
                 break
-            offer, changed, chosen[row, pick] = offer_of(situation, row, situation.power[row]), row - first, True
+            offer, changed, chosen[row, pick] = offer_of(offers, row), row - first, True
             spare[episode, pick] -= 1
             absorb(required, offer.groups, offer.group[pick], offer.precision[pick], covariances[changed])
 
@@ -55,5 +57,7 @@ class Greedy(Scheduler):
 
     def choose(self, situation: Situation) -> Array:
         chosen = np.zeros_like(situation.reachable)
-        _add_while_it_pays(self.model.objective, situation, packets_left(self.model, situation), chosen)
+        _add_while_it_pays(
+            self.model.objective, offers_in(situation, situation.power), packets_left(self.model, situation), chosen
+        )
         return chosen

@@ -22,10 +22,8 @@ class Growth(NamedTuple):
         _, jacobians = decoder.motion.linearise(np.array([decoder.scenario.initial_mean]), np.ones(1, np.int64))
         jacobians, steady = np.ascontiguousarray(jacobians), np.empty((1, len(required), len(required)))
         predict_each(model.objective.required, np.diag(required)[None], jacobians, model.process.noise, steady)
-        variance, (unit, demand) = (
-            np.maximum(np.diag(steady[0]) - required, 1e-3 * required),
-            np.empty((2, len(model.kinds.rows))),
-        )
+        variance = np.maximum(np.diag(steady[0]) - required, 1e-3 * required)
+        unit, demand = np.empty((2, len(model.kinds.rows)))
         needs_of_kinds(model.objective.required, model.kinds, np.diag(required + variance), unit, demand)
         ceiling = model.objective.weight * (model.kinds.information * required).sum(axis=1) / unit
         return cls(variance, jacobians[0], unit, demand, ceiling)

@@ -12,6 +12,7 @@ from voi_gym.agents.kit import (
     copy_matrix,
     kernel,
     offer_of,
+    offers_in,
     packets_left,
     routine,
 )
@@ -40,28 +41,26 @@ def next_for_worst(
 
 
 @kernel
-def _algorithm_1(
-    required: Features, slots: int, situation: Situation, prices: Array, spare: Array, chosen: Array
-) -> None:
+def _algorithm_1(required: Features, slots: int, offers: Offer, spare: Array, chosen: Array) -> None:
     """Fill chosen (rows, M). While a feature of any target is violated, add the best sensor for the worst of them."""
     targets, size, barred = len(chosen) // len(spare), len(required), np.empty(chosen.shape[1], np.bool_)
     covariances = np.empty((targets, size, size))
     for episode in range(len(spare)):
         first = episode * targets
         for target in range(targets):
-            copy_matrix(required, situation.covariance[first + target], covariances[target])
+            copy_matrix(required, offers.prior[first + target], covariances[target])
         for _ in range(slots):
             row, pick, worst = -1, -1, 0.0
             for each in range(first, first + targets):
                 for sensor in range(len(barred)):
                     barred[sensor] = chosen[each, sensor] or spare[episode, sensor] == 0
-                offer = offer_of(situation, each, prices[each])
+                offer = offer_of(offers, each)
                 sensor, ratio = next_for_worst(required, offer, covariances[each - first], 0.0, barred)
                 if sensor >= 0 and ratio > worst:
                     row, pick, worst = each, sensor, ratio
             if row < 0:
                 break
-            offer, chosen[row, pick] = offer_of(situation, row, prices[row]), True
+            offer, chosen[row, pick] = offer_of(offers, row), True
             spare[episode, pick] -= 1
             absorb(required, offer.groups, offer.group[pick], offer.precision[pick], covariances[row - first])
 
@@ -75,7 +74,7 @@ class Voi(Scheduler):
     def choose(self, situation: Situation) -> Array:
         objective, chosen = self.model.objective, np.zeros_like(situation.reachable)
         spare = packets_left(self.model, situation)
-        _algorithm_1(objective.required, objective.slots, situation, self.prices(situation), spare, chosen)
+        _algorithm_1(objective.required, objective.slots, offers_in(situation, self.prices(situation)), spare, chosen)
         return chosen
 
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Situation, clear_out_of_range, packets_in
+from voi_gym.agents.kit import Array, Situation, offers_in, packets_in
 
-from ..exact import Searcher
+from ..exact import Optimum
+from ..forecast import forecast, in_range_of
 from ..growth import Growth
+from ..search.goal import Goals
 from ..search.sharing import Solution
 from .losses import hedge
 from .market import Market, clearing_prices
@@ -16,7 +18,7 @@ _CARRY_SHARE = 0.7
 _LOSS_WORTH_HEDGING = 0.003
 
 
-class LookAhead(Searcher):
+class LookAhead(Optimum):
     """Plans from the observation and the model alone. Each target counts on an equal share of the slots and batteries.
 
     - Information left over for the next QI is credited at the price that it would cost then.
@@ -29,23 +31,15 @@ class LookAhead(Searcher):
 
     def _time_in_range(self, situation: Situation, steps_left: Array) -> Array:
         """(rows, M): the share of the QIs to come in which each sensor is in range of the forecast track."""
-        total, samples, states = np.zeros(situation.power.shape), np.zeros(len(steps_left)), situation.mean
-        for ahead in range(min(_FORECAST_STEPS, steps_left.max())):
-            if ahead % _FORECAST_STRIDE == 0:
-                in_range, counted = situation.power <= self.model.channel.max_power, ahead < steps_left
-                clear_out_of_range(self.model.site, states, situation.position, in_range)
-                total += in_range & counted[:, None]
-                samples += counted
-            states = self.decoder.motion.advance(states, situation.step + ahead + 1)
-        return total / samples[:, None]
+        ahead = np.arange(0, min(_FORECAST_STEPS, steps_left.max()), _FORECAST_STRIDE)
+        in_range = in_range_of(self.model, situation, forecast(self.decoder, situation, ahead[-1])[ahead])
+        counted = (ahead[:, None] < steps_left)[..., None]
+        return (in_range & counted).sum(axis=0) / counted.sum(axis=0)
 
-    def _plan(self, situation: Situation) -> tuple[Array, Array]:
-        """Each packet's price (rows, M), and each kind's price of a unit of information to come (rows, kinds)."""
+    def _plan(self, situation: Situation, price: Array) -> tuple[Array, Array]:
+        """Each packet's price with its battery's (rows, M), and each kind's price of information (rows, kinds)."""
         model, targets, demand = self.model, self.model.site.targets, self._growth.demand / (1 - self._loss)
-        price, information = (
-            model.objective.price * situation.power,
-            situation.precision * self._growth.unit[situation.kind],
-        )
+        information = situation.precision * self._growth.unit[situation.kind]
         supply, slots = situation.reachable.astype(float), model.objective.slots / targets
         market = Market(situation.kind, price, information, supply, demand, self._growth.ceiling, slots)
         if np.isinf(model.channel.battery_energy):
@@ -58,17 +52,14 @@ class LookAhead(Searcher):
         runs_out = np.clip(1 - packets / np.maximum(chances, 1e-9), 0, 1)
         return price + runs_out * saving.clip(0), rates
 
-    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
-        goals, prices = (
-            self.goals(rows, slots)._replace(carry=self._carry[rows], growth=self._growth.variance),
-            self._prices[rows],
-        )
-        solution, _ = self.search(goals, situation, prices)
-        if self._loss > _LOSS_WORTH_HEDGING and slots:
-            hedge(goals, situation, prices, self._loss, solution.chosen)
-        return solution
+    def goals(self, situation: Situation) -> Goals:
+        of_now = super().goals(situation)
+        prices, rates = self._plan(situation, of_now.prices)
+        carry = _CARRY_SHARE * self._growth.carry(self.decoder, rates)
+        return of_now._replace(prices=prices, carry=carry, growth=self._growth.variance)
 
-    def choose(self, situation: Situation) -> Array:
-        self._prices, rates = self._plan(situation)
-        self._carry = _CARRY_SHARE * self._growth.carry(self.decoder, rates)
-        return super().choose(situation)
+    def solve(self, goals: Goals, situation: Situation) -> Solution:
+        solution = super().solve(goals, situation)
+        if self._loss > _LOSS_WORTH_HEDGING and goals.objective.slots:
+            hedge(goals, offers_in(situation, goals.prices), self._loss, solution.chosen)
+        return solution

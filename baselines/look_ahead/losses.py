@@ -5,7 +5,7 @@ Each group's losses are averaged with the other groups held at their mean precis
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Offer, Situation, helper, kernel, offer_of, routine
+from voi_gym.agents.kit import Array, Offer, helper, kernel, offer_of, routine
 
 from ..search.goal import Goal, Goals, add_up, belief_cost, goal_of
 
@@ -48,7 +48,7 @@ def _best_moves(goal: Goal, offer: Offer, group: int, ranked: Array, chosen: Arr
             sent[count], count = sensor, count + 1
         elif offer.group[sensor] == group and offer.reachable[sensor] and listed < len(spares):
             spares[listed], listed = sensor, listed + 1
-    before, trial = (_expected_cost(goal, offer, group, sent[:count], loss, precisions), np.empty_like(sent))
+    before, trial = _expected_cost(goal, offer, group, sent[:count], loss, precisions), np.empty_like(sent)
     moves.fill(-np.inf)
     for place in range(_NONE, count):
         for added in spares[int(place == _NONE) : listed]:
@@ -88,8 +88,7 @@ def _descend(goal: Goal, offer: Offer, chosen: Array, loss: float) -> None:
 
 
 @kernel
-def hedge(goals: Goals, situation: Situation, prices: Array, loss: float, chosen: Array) -> None:
+def hedge(goals: Goals, offers: Offer, loss: float, chosen: Array) -> None:
     """Improve chosen (rows, M) in place for a loss probability."""
     for row in range(len(chosen)):
-        own = goal_of(goals, row)
-        _descend(own, offer_of(situation, row, prices[row]), chosen[row], loss)
+        _descend(goal_of(goals, row), offer_of(offers, row), chosen[row], loss)

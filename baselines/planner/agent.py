@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Situation, clear_out_of_range, packets_in
+from voi_gym.agents.kit import Array, Situation, packets_in
 
 from ..exact import Myopic
+from ..forecast import forecast, in_range_of
 from ..growth import Growth
-from ..search.sharing import Solution
+from ..search.goal import Goals
 from .prices import Future, future_prices, steady_demand
 
 _PLACES, _FURTHEST = 32, 100  # where the target may be, within so many QIs
@@ -44,24 +45,17 @@ class Planner(Myopic):
         """(places, rows, M): the sensors in range now, and at points that are scattered about the forecast track."""
         if np.isinf(self.model.channel.battery_energy):
             return situation.reachable[None]
-        reach, track = np.minimum(steps_left, _FURTHEST), [situation.mean]
-        for later in range(reach.max()):
-            track.append(self.decoder.motion.advance(track[-1], situation.step + later + 1))
+        reach = np.minimum(steps_left, _FURTHEST)
         places = np.arange(_PLACES)
         ahead, angles = (places[:, None] * reach) // _PLACES, 2.39996 * places  # the golden angle
         radii = np.sqrt(-2 * np.log(1 - (0.5 + 0.754878 * places) % 1))
-        states, axes = np.array(track)[ahead, np.arange(len(reach))], min(self.model.site.position_dimensions, 2)
+        states = forecast(self.decoder, situation, ahead.max())[ahead, np.arange(len(reach))]
+        axes = min(self.model.site.position_dimensions, 2)
         shifts = radii[:, None, None] * np.stack([np.cos(angles), np.sin(angles)], axis=1)[:, None]
         states[..., :axes] += shifts[..., :axes] * self._spread[ahead][..., :axes]
-        in_range = np.tile((situation.power <= self.model.channel.max_power) & (packets >= 1), (_PLACES, 1, 1))
-        for place in places:
-            clear_out_of_range(self.model.site, states[place], situation.position, in_range[place])
+        in_range = in_range_of(self.model, situation, states) & (packets >= 1)
         in_range[0] = situation.reachable
         return in_range
-
-    def solve(self, situation: Situation, rows: Array, slots: int) -> Solution:
-        later = {"carry": self._carry[rows], "growth": self._growth.variance, "ahead": self._ahead[rows]}
-        return self.hedged(self.goals(rows, slots)._replace(**later), situation, self._prices[rows])
 
     def _crowding(self, situation: Situation, information: Array) -> Array:
         """(rows, 1) from 0 to 1, by the share of the slots that even the most precise sensors in range would fill."""
@@ -71,21 +65,22 @@ class Planner(Myopic):
         load = packets.reshape(-1, self.model.site.targets).sum(axis=1) / self.model.objective.slots
         return self._memory * np.repeat(np.interp(load, _LOADS, (0, 1)), self.model.site.targets)[:, None]
 
-    def choose(self, situation: Situation) -> Array:
+    def goals(self, situation: Situation) -> Goals:
         model, horizon = self.model, self.model.scales.horizon
         steps_left = np.where(situation.step > horizon, horizon, horizon - situation.step + 1)  # a twin runs on and on
-        price, later = model.objective.price * situation.power, steps_left[:, None] - 1
+        of_now, later = super().goals(situation), steps_left[:, None] - 1
         information = situation.precision * np.maximum(situation.delivery, 1e-6) * self._growth.unit[situation.kind]
         packets = packets_in(model.channel, situation.power, situation.energy)
-        budget, places = (
-            packets / (model.site.targets * steps_left[:, None]),
-            self._places(situation, steps_left, packets),
+        budget = packets / (model.site.targets * steps_left[:, None])
+        places = self._places(situation, steps_left, packets)
+        scarcity, rates = future_prices(
+            Future(situation.kind, of_now.prices, information, budget, places, self._demand)
         )
-        future = Future(situation.kind, price, information, budget, places, self._demand)
-        scarcity, rates = future_prices(future)
-        self._prices = price + _CAUTION * scarcity * (later > 0)
         lasting = np.minimum(later * self._growth.variance / model.objective.required, 1)
         crowding = self._crowding(situation, information)
-        self._ahead = model.objective.weight * crowding * (later > 0) * np.array(_AHEAD if crowding.any() else ())
-        self._carry = _CARRY_SHARE * (1 - crowding) * lasting * self._growth.carry(self.decoder, rates)
-        return super().choose(situation)
+        return of_now._replace(
+            prices=of_now.prices + _CAUTION * scarcity * (later > 0),
+            carry=_CARRY_SHARE * (1 - crowding) * lasting * self._growth.carry(self.decoder, rates),
+            growth=self._growth.variance,
+            ahead=model.objective.weight * crowding * (later > 0) * np.array(_AHEAD if crowding.any() else ()),
+        )

@@ -104,9 +104,8 @@ def _settle(future: Future, row: int, scarcity: Array, rates: Array) -> None:
     rounds, floor = _ROUNDS if places > 1 else 0, 1e-3
     for turn in range(rounds + 1):
         for sensor in order:
-            rate[sensor] = (
-                future.price[row, sensor] + (own if turn < rounds else scarcity)[sensor]
-            ) / future.information[row, sensor]
+            surcharge = own[sensor] if turn < rounds else scarcity[sensor]
+            rate[sensor] = (future.price[row, sensor] + surcharge) / future.information[row, sensor]
             wanted[sensor] = _wanted(future.demand[future.kind[row, sensor]], rate[sensor])
         _sort(order, rate)
         used.fill(0.0)

@@ -9,7 +9,6 @@ import numpy as np
 from voi_gym.agents.kit import (
     Array,
     Offer,
-    Situation,
     absorb,
     copy_matrix,
     helper,
@@ -22,7 +21,7 @@ from voi_gym.agents.kit import (
 
 from ..heuristics import next_for_worst
 from .fronts import EMPTY_SET, Fronts, build_fronts, new_fronts
-from .goal import Goal, Goals, add_up, belief_cost, goal_of, set_cost
+from .goal import Goal, Goals, add_up, belief_cost, goal_of, set_cost, size_of
 
 _SURCHARGES = (1e-9, 0.03, 0.3, 1e3)  # a slot's price in the greedy starts, in mean sensor prices
 
@@ -62,7 +61,7 @@ def _split(fronts: Fronts, ranges: Array) -> tuple[int, int]:
 
 @inline
 def _mark(fronts: Fronts, ranges: Array, chosen: Array) -> None:
-    chosen.fill(False)
+    chosen[:] = False
     for group in range(len(ranges)):
         node = fronts.front[ranges[group, 0]]
         while node != EMPTY_SET:
@@ -96,11 +95,8 @@ def _branch_and_bound(goal: Goal, offer: Offer, fronts: Fronts, best: float, cho
             bounds[half] = _bound(goal, offer, fronts, stack[half], precisions)
         if bounds[top] < bounds[top + 1]:  # the more promising half goes first
             bounds[top], bounds[top + 1] = bounds[top + 1], bounds[top]
-            for end in range(2):
-                stack[top, group, end], stack[top + 1, group, end] = (
-                    stack[top + 1, group, end],
-                    stack[top, group, end],
-                )
+            upper, lower = stack[top, group], stack[top + 1, group]
+            upper[0], upper[1], lower[0], lower[1] = lower[0], lower[1], upper[0], upper[1]
         top += 1
     return False
 
@@ -110,7 +106,7 @@ def _by_algorithm_1(goal: Goal, offer: Offer, surcharge: float, chosen: Array) -
     required = goal.objective.required
     covariance = scratch_matrix(required)
     copy_matrix(required, offer.prior, covariance)
-    chosen.fill(False)
+    chosen[:] = False
     for _ in range(goal.objective.slots):
         pick, _ = next_for_worst(required, offer, covariance, surcharge, chosen)
         if pick < 0:
@@ -125,7 +121,7 @@ def _improve(goal: Goal, offer: Offer, by_price: Array, fronts: Fronts, chosen: 
 
     by_price lists the sensors that may be chosen, cheapest first.
     """
-    precisions, trial = np.empty(len(offer.groups.rows)), np.empty_like(chosen)
+    precisions, trial = np.empty(len(offer.groups.rows)), np.empty(len(chosen), np.bool_)
     best = set_cost(goal, offer, chosen, precisions)
     if goal.objective.slots == 0 or (best == 0 and len(goal.carry) == 0):
         return True
@@ -145,23 +141,22 @@ def _improve(goal: Goal, offer: Offer, by_price: Array, fronts: Fronts, chosen: 
 
 
 @kernel
-def improve_all(
-    goals: Goals,
-    situation: Situation,
-    prices: Array,
-    order: Array,
-    chosen: Array,
-    work_limit: int,
-    finished: Array,
-    left: Array,
+def _improve_all(
+    goals: Goals, offers: Offer, order: Array, fronts: Fronts, chosen: Array, finished: Array, left: Array
 ) -> None:
-    """Improve each row of chosen, unless the limit is 0. Writes whether it finished, and the belief cost left."""
-    count = len(situation.group_rows)
-    fronts, precisions = new_fronts(count, goals.objective.slots, work_limit + count), np.empty(count)
+    precisions = np.empty(len(offers.groups.rows))
     for row in range(len(chosen)):
-        offer = offer_of(situation, row, prices[row])
-        own = goal_of(goals, row)
-        if work_limit:
-            finished[row] = _improve(own, offer, order[row, : offer.reachable.sum()], fronts, chosen[row])
+        goal, offer = goal_of(goals, row), offer_of(offers, row)
+        if not finished[row]:
+            finished[row] = _improve(goal, offer, order[row, : size_of(offer.reachable)], fronts, chosen[row])
         add_up(offer, chosen[row], precisions)
-        left[row] = belief_cost(own, offer, precisions)
+        left[row] = belief_cost(goal, offer, precisions)
+
+
+def improve(goals: Goals, offers: Offer, chosen: Array, finished: Array, work_limit: int) -> Array:
+    """Improve the rows of chosen that are not yet finished, and mark those that finish. Returns the belief costs."""
+    order = np.argsort(np.where(offers.reachable, offers.price, np.inf), axis=1, kind="stable")
+    groups, left = len(offers.groups.rows), np.empty(len(chosen))
+    fronts = new_fronts(groups, goals.objective.slots, work_limit + groups)
+    _improve_all(goals, offers, order, fronts, chosen, finished, left)
+    return left

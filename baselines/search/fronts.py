@@ -4,7 +4,7 @@ The posterior depends on a group's sensors only through their summed precision, 
 some optimal schedule takes a set from each group's front.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,11 @@ class Fronts(NamedTuple):
     start: Array  # (groups, C + 2) where each count begins in ``front``, and the last ends
 
 
-@helper
 def new_fronts(groups: int, slots: int, capacity: int) -> Fronts:
-    reals, wholes = np.empty((2, capacity)), np.empty((5, capacity), np.int32)
-    start = np.empty((groups, slots + 2), np.int64)
-    return Fronts(reals[0], reals[1], wholes[0], wholes[1], wholes[2], wholes[3], wholes[4], start)
+    """Room for the fronts of one decision at a time."""
+    price, precision = np.empty((2, capacity))
+    size, sensor, parent, front, merged = np.empty((5, capacity), np.int32)
+    return Fronts(price, precision, size, sensor, parent, front, merged, np.empty((groups, slots + 2), np.int64))
 
 
 @inline
@@ -83,13 +83,14 @@ def _add_sensor(fronts: Fronts, start: Array, nodes: int, offer: Offer, sensor: 
 def build_fronts(fronts: Fronts, offer: Offer, by_price: Array, budget: float) -> bool:
     """Build every group's front of sets within the budget. False if they outgrew their memory."""
     fronts.price[EMPTY_SET], fronts.precision[EMPTY_SET], fronts.size[EMPTY_SET] = 0.0, 0.0, 0
-    nodes, end, complete = 1, 0, True
+    nodes: Any = np.int64(1)  # for a bare 1, Numba would compile _add_sensor a second time
+    end, complete = 0, True
     cheaper = np.empty(fronts.start.shape[1] - 2)
     for group in range(len(fronts.start)):
         start = fronts.start[group]
-        start.fill(end + 1)
+        start[:] = end + 1
         start[0], fronts.front[end] = end, EMPTY_SET
-        cheaper.fill(0.0)
+        cheaper[:] = 0.0
         for sensor in by_price:
             if offer.price[sensor] > budget:
                 break

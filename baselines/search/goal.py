@@ -22,22 +22,38 @@ class Goal(NamedTuple):
 
 
 class Goals(NamedTuple):
-    """A goal for each row of a situation."""
+    """A goal for each row of a situation, and its links' prices."""
 
     objective: Objective
-    allowed: Array
-    carry: Array
+    prices: Array  # (rows, M)
+    allowed: Array  # (rows,)
+    carry: Array  # (rows, K or 0)
     growth: Array
-    ahead: Array
+    ahead: Array  # (rows, QIs)
 
     @classmethod
-    def of_one_interval(cls, objective: Objective, rows: int) -> "Goals":
-        return cls(objective, np.full(rows, math.inf), np.empty((rows, 0)), np.empty(0), np.empty((rows, 0)))
+    def of_one_interval(cls, objective: Objective, prices: Array) -> "Goals":
+        rows = len(prices)
+        return cls(objective, prices, np.full(rows, math.inf), np.empty((rows, 0)), np.empty(0), np.empty((rows, 0)))
+
+    def of_rows(self, rows: Array | slice, slots: int) -> "Goals":
+        """Those of some rows, with so many slots for each."""
+        objective = self.objective._replace(slots=slots)
+        return Goals(objective, self.prices[rows], self.allowed[rows], self.carry[rows], self.growth, self.ahead[rows])
 
 
 @helper
 def goal_of(goals: Goals, row: int) -> Goal:
     return Goal(goals.objective, goals.allowed[row], goals.carry[row], goals.growth, goals.ahead[row])
+
+
+@routine
+def size_of(chosen: Array) -> int:
+    """How many of these booleans are set. Numba takes far longer to compile ``sum``."""
+    size = 0
+    for sensor in range(len(chosen)):
+        size += chosen[sensor]
+    return size
 
 
 @routine
@@ -65,7 +81,7 @@ def belief_cost(goal: Goal, offer: Offer, precisions: Array) -> float:
 @routine
 def add_up(offer: Offer, chosen: Array, precisions: Array) -> float:
     """The price of chosen (M). Writes each group's summed precision."""
-    precisions.fill(0.0)
+    precisions[:] = 0.0
     price = 0.0
     for sensor in range(len(chosen)):
         if chosen[sensor]:

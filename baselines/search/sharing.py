@@ -9,6 +9,7 @@ import numpy as np
 from voi_gym.agents.kit import Array, Model, Situation, kernel, packets_left, rows_of
 
 from ..turns import within_batteries
+from .goal import Goals
 
 _MOST_BRANCHES = 200  # for an episode whose targets compete for a battery's last packets
 
@@ -19,8 +20,7 @@ class Solution(NamedTuple):
     finished: Array  # (rows,) whether no limit cut the search short
 
 
-# Takes a situation, which rows of the agent's whole situation those are, and each one's slots.
-Solver = Callable[[Situation, Array, int], Solution]
+Solver = Callable[[Goals, Situation], Solution]  # solves each row by itself
 
 
 @kernel
@@ -43,9 +43,9 @@ def _allot(costs: Array, slots: int, allotted: Array) -> None:
             left -= taken[target, left]
 
 
-def _share_slots(solve: Solver, model: Model, situation: Situation, origin: Array) -> Solution:
+def _share_slots(solve: Solver, model: Model, goals: Goals, situation: Situation) -> Solution:
     targets, slots = model.site.targets, model.objective.slots
-    chosen, costs, finished = solve(situation, origin, min(slots, situation.reachable.shape[1]))
+    chosen, costs, finished = solve(goals.of_rows(slice(None), min(slots, situation.reachable.shape[1])), situation)
     rows = np.flatnonzero(np.repeat(chosen.reshape(-1, targets * chosen.shape[1]).sum(axis=1) > slots, targets))
     if len(rows):
         sets, table = [chosen[rows]], [costs[rows]]
@@ -53,8 +53,9 @@ def _share_slots(solve: Solver, model: Model, situation: Situation, origin: Arra
             sets.append(sets[-1].copy())
             table.append(table[-1].copy())
             if len(over := np.flatnonzero(sets[-1].sum(axis=1) > count)):
-                sets[-1][over], table[-1][over], done = solve(rows_of(situation, rows[over]), origin[rows[over]], count)
-                finished[rows[over]] &= done
+                own = rows[over]
+                sets[-1][over], table[-1][over], done = solve(goals.of_rows(own, count), rows_of(situation, own))
+                finished[own] &= done
         by_count, allotted = np.stack(table[::-1], axis=1), np.empty((len(rows) // targets, targets), np.int64)
         _allot(by_count.reshape(*allotted.shape, -1), slots, allotted)
         picks = np.arange(len(rows)), allotted.ravel()
@@ -62,13 +63,10 @@ def _share_slots(solve: Solver, model: Model, situation: Situation, origin: Arra
     return Solution(chosen, costs, finished)
 
 
-def _share_batteries(solve: Solver, model: Model, situation: Situation, origin: Array, first: Solution) -> Solution:
+def _share_batteries(solve: Solver, model: Model, goals: Goals, situation: Situation, first: Solution) -> Solution:
     """Best-first branching for one episode: of the targets that overdraw a battery together, one must do without."""
-    spare, waiting, seen = (
-        packets_left(model, situation)[0],
-        [(first.costs.sum(), 0, situation.reachable, first)],
-        set[bytes](),
-    )
+    spare, seen = packets_left(model, situation)[0], set[bytes]()
+    waiting = [(first.costs.sum(), 0, situation.reachable, first)]
     while True:
         _, _, reachable, best = heapq.heappop(waiting)
         overdrawn = np.flatnonzero(best.chosen.sum(axis=0) > spare)
@@ -81,21 +79,19 @@ def _share_batteries(solve: Solver, model: Model, situation: Situation, origin: 
             fewer[target, overdrawn[0]] = False
             if fewer.tobytes() not in seen:
                 seen.add(fewer.tobytes())
-                found = _share_slots(solve, model, situation._replace(reachable=fewer), origin)
+                found = _share_slots(solve, model, goals, situation._replace(reachable=fewer))
                 heapq.heappush(waiting, (found.costs.sum(), len(seen), fewer, found))
 
 
-def share_out(solve: Solver, model: Model, situation: Situation) -> Solution:
+def share_out(solve: Solver, model: Model, goals: Goals, situation: Situation) -> Solution:
     """The best links for each episode. It is exact if ``solve`` is."""
-    targets, origin = model.site.targets, np.arange(len(situation.step))
-    solution = _share_slots(solve, model, situation, origin)
+    targets, solution = model.site.targets, _share_slots(solve, model, goals, situation)
     if targets > 1 and np.isfinite(model.channel.battery_energy):
         uses = solution.chosen.reshape(-1, targets, solution.chosen.shape[1]).sum(axis=1)
         for episode in np.flatnonzero((uses > packets_left(model, situation)).any(axis=1)):
-            rows = origin[episode * targets : (episode + 1) * targets]
-            found = _share_batteries(
-                solve, model, rows_of(situation, rows), rows, Solution(*(each[rows] for each in solution))
-            )
+            rows = np.arange(episode * targets, (episode + 1) * targets)
+            own, first = goals.of_rows(rows, model.objective.slots), Solution(*(each[rows] for each in solution))
+            found = _share_batteries(solve, model, own, rows_of(situation, rows), first)
             for whole, part in zip(solution, found, strict=True):
                 whole[rows] = part
     return solution

@@ -11,7 +11,6 @@ import numpy as np
 from voi_gym.agents.kit import (
     Array,
     Offer,
-    Situation,
     absorb,
     absorb_all,
     copy_matrix,
@@ -21,11 +20,12 @@ from voi_gym.agents.kit import (
     routine,
 )
 
-from .goal import Goal, Goals, goal_of, posterior_cost
+from .goal import Goal, Goals, goal_of, posterior_cost, size_of
 
 EXACT = 12
 _RARE = 1e-3  # losses below this get one round, with fewer spares
 _SURCHARGES = (0.0, 10.0, 0.5)  # a slot's price in each round's shortlist, in mean prices
+_SIZES = np.array([subset.bit_count() for subset in range(1 << EXACT)])
 
 
 @routine
@@ -37,46 +37,50 @@ def _fill(goal: Goal, offer: Offer, members: Array, covariances: Array, sizes: A
         size, lowest, costs[subset] = sizes[subset], sizes[(subset & -subset) - 1], 0.0
         if size <= goal.objective.slots:  # the latest subset that is one smaller is this without its lowest member
             copy_matrix(required, covariances[size - 1], covariances[size])
-            absorb(
-                required,
-                offer.groups,
-                offer.group[members[lowest]],
-                offer.precision[members[lowest]],
-                covariances[size],
-            )
+            sensor = members[lowest]
+            absorb(required, offer.groups, offer.group[sensor], offer.precision[sensor], covariances[size])
             costs[subset] = posterior_cost(goal, covariances[size])
     for at, sensor in enumerate(members):
         bit, chance = 1 << at, offer.delivery[sensor]
         for start in range(0, len(costs), 2 * bit):
             for without in range(start, start + bit):
-                # Prices are added in the same pass: the averaging of later sensors leaves them as they are.
-                costs[without + bit] = (
-                    chance * costs[without + bit] + (1 - chance) * costs[without] + offer.price[sensor]
-                )
+                expected = chance * costs[without + bit] + (1 - chance) * costs[without]
+                costs[without + bit] = expected + offer.price[sensor]  # later averaging leaves the price as it is
+
+
+@routine
+def _lowest(values: Array) -> int:
+    """Where the least value first stands. Numba takes far longer to compile ``argmin``."""
+    lowest = 0
+    for at in range(len(values)):
+        if values[at] < values[lowest]:
+            lowest = at
+    return lowest
 
 
 @helper
 def _shortlist(offer: Offer, own: Array, chosen: Array, covariance: Array, surcharge: float, spares: int) -> Array:
     """The pool's chosen sensors, then those that promise most for their price."""
-    appeal, taken, count = np.full(len(own), -1.0), 0, 0
+    rank, taken = np.empty(len(own)), 0
     for sensor in range(len(own)):
+        rank[sensor] = np.inf
         if own[sensor]:
             seen = 0.0
             for k in range(len(covariance)):
                 seen += offer.groups.information[offer.group[sensor], k] * covariance[k, k]
             worth = seen * offer.precision[sensor] * offer.delivery[sensor] / (offer.price[sensor] + surcharge + 1e-300)
-            appeal[sensor], taken, count = np.inf if chosen[sensor] else worth, taken + chosen[sensor], count + 1
-    members = np.empty(min(count, taken + spares, EXACT), np.int64)
+            rank[sensor], taken = -np.inf if chosen[sensor] else -worth, taken + chosen[sensor]
+    members = np.empty(min(size_of(own), min(taken + spares, EXACT)), np.int64)
     for at in range(len(members)):
-        members[at] = appeal.argmax()
-        appeal[members[at]] = -1.0
+        members[at] = _lowest(rank)
+        rank[members[at]] = np.inf
     return members
 
 
 @routine
 def _mean_belief(goal: Goal, offer: Offer, chosen: Array, precisions: Array, covariance: Array) -> float:
     """Write the belief if chosen (M) gave its mean precision. Returns its price."""
-    precisions.fill(0.0)
+    precisions[:] = 0.0
     price = 0.0
     for sensor in range(len(chosen)):
         if chosen[sensor]:
@@ -84,6 +88,14 @@ def _mean_belief(goal: Goal, offer: Offer, chosen: Array, precisions: Array, cov
             price += offer.price[sensor]
     absorb_all(goal.objective.required, offer.groups, precisions, offer.prior, covariance)
     return price
+
+
+@routine
+def _best_of_each_count(costs: Array, sizes: Array, slots: int, best: Array, subsets: Array) -> None:
+    best[:] = np.inf
+    for subset in range(len(costs)):
+        if sizes[subset] <= slots and costs[subset] < best[sizes[subset]]:
+            best[sizes[subset]], subsets[sizes[subset]] = costs[subset], subset
 
 
 @routine
@@ -112,68 +124,54 @@ def _pass_a_slot(best: Array, subsets: Array, members: Array, counts: Array, cho
 
 
 @helper
-def _hedge(goal: Goal, offer: Offer, pools: Array, sizes: Array, table: Array, chosen: Array) -> float:
+def _hedge(goal: Goal, offer: Offer, pool_of: Array, pools: int, sizes: Array, chosen: Array) -> float:
     """Improve chosen (M) in place, and return its expected cost."""
-    size, count, slots, reachable, worst, mean_price = (
-        len(offer.prior),
-        pools.max() + 1,
-        goal.objective.slots,
-        0,
-        0.0,
-        0.0,
-    )
+    slots, size, reachable = goal.objective.slots, len(offer.prior), size_of(offer.reachable)
+    most_lost = total_price = 0.0
     for sensor in range(len(chosen)):
         if offer.reachable[sensor]:
-            reachable, worst, mean_price = (
-                reachable + 1,
-                max(worst, 1 - offer.delivery[sensor]),
-                mean_price + offer.price[sensor],
-            )
-    exact, mean_price = reachable <= EXACT, mean_price / max(reachable, 1)
-    covariances, precisions, own = (
-        np.empty((EXACT + 1, size, size)),
-        np.empty(len(offer.groups.rows)),
-        np.empty_like(chosen),
-    )
-    best, subsets = np.empty((count, EXACT + 2)), np.zeros((count, EXACT + 2), np.int64)
-    listed, counts, surplus = np.empty((count, EXACT), np.int64), np.zeros(count, np.int64), 0.0
-    for turn in range(1 if exact or worst < _RARE else len(_SURCHARGES)):
-        best.fill(np.inf)
-        listed.fill(-1)
-        for pool in range(1 if exact else count):
+            most_lost, total_price = max(most_lost, 1 - offer.delivery[sensor]), total_price + offer.price[sensor]
+    exact, rare, mean_price = reachable <= EXACT, most_lost < _RARE, total_price / max(reachable, 1)
+    spares = EXACT if exact else 2 if rare else 4
+
+    table, covariances = np.empty(len(sizes)), np.empty((EXACT + 1, size, size))
+    belief, precisions, own = covariances[0], np.empty(len(offer.groups.rows)), np.empty(len(chosen), np.bool_)
+    # For each pool: its table's members, the least cost of each count with that subset, and the count that is taken.
+    listed, best = np.empty((pools, EXACT), np.int64), np.empty((pools, EXACT + 2))
+    subsets, counts = np.empty((pools, EXACT + 2), np.int64), np.empty(pools, np.int64)
+    surplus = 0.0  # of the expected cost over that of the mean precisions
+    for turn in range(1 if exact or rare else len(_SURCHARGES)):
+        surplus = 0.0
+        for pool in range(1 if exact else pools):
             for sensor in range(len(own)):
-                own[sensor] = offer.reachable[sensor] and (exact or pools[sensor] == pool)
-            _mean_belief(goal, offer, chosen, precisions, covariances[0])
-            spares = EXACT if exact else 2 if worst < _RARE else 4
-            members = _shortlist(offer, own, chosen, covariances[0], _SURCHARGES[turn] * mean_price, spares)
+                own[sensor] = offer.reachable[sensor] and (exact or pool_of[sensor] == pool)
+            _mean_belief(goal, offer, chosen, precisions, belief)
+            members = _shortlist(offer, own, chosen, belief, _SURCHARGES[turn] * mean_price, spares)
+            for at in range(EXACT):
+                listed[pool, at] = members[at] if at < len(members) else -1
             _take(members, 0, chosen)
-            others, room = _mean_belief(goal, offer, chosen, precisions, covariances[0]), slots - chosen.sum()
-            _fill(goal, offer, members, covariances, sizes, table[: 1 << len(members)])
-            for subset in range(1 << len(members)):
-                if sizes[subset] <= slots and table[subset] < best[pool, sizes[subset]]:
-                    best[pool, sizes[subset]], subsets[pool, sizes[subset]] = table[subset], subset
-            for at, sensor in enumerate(members):
-                listed[pool, at] = sensor
-            counts[pool] = best[pool, : min(room, EXACT) + 1].argmin()
+            price_of_others, room = _mean_belief(goal, offer, chosen, precisions, belief), slots - size_of(chosen)
+            costs = table[: 1 << len(members)]
+            _fill(goal, offer, members, covariances, sizes, costs)
+            _best_of_each_count(costs, sizes, slots, best[pool], subsets[pool])
+            counts[pool] = _lowest(best[pool, : min(room, EXACT) + 1])
             _take(members, subsets[pool, counts[pool]], chosen)
-            mean_cost = _mean_belief(goal, offer, chosen, precisions, covariances[0]) + posterior_cost(
-                goal, covariances[0]
-            )
-            surplus = (surplus if pool else 0.0) + others + best[pool, counts[pool]] - mean_cost
-        while not exact and chosen.sum() == slots and _pass_a_slot(best, subsets, listed, counts, chosen):
+            mean_cost = _mean_belief(goal, offer, chosen, precisions, belief) + posterior_cost(goal, belief)
+            surplus = surplus + price_of_others + best[pool, counts[pool]] - mean_cost
+        while not exact and size_of(chosen) == slots and _pass_a_slot(best, subsets, listed, counts, chosen):
             pass
-    return (
-        _mean_belief(goal, offer, chosen, precisions, covariances[0]) + posterior_cost(goal, covariances[0]) + surplus
-    )
+    return _mean_belief(goal, offer, chosen, precisions, belief) + posterior_cost(goal, belief) + surplus
 
 
 @kernel
-def hedge_all(goals: Goals, situation: Situation, prices: Array, pools: Array, chosen: Array, costs: Array) -> None:
-    """Improve chosen (rows, M) for losses, and write its expected costs. Silence that is best without losses stays."""
-    sizes, table = np.zeros(1 << EXACT, np.int64), np.empty(1 << EXACT)
-    for subset in range(1, len(sizes)):
-        sizes[subset] = sizes[subset >> 1] + (subset & 1)
+def _hedge_all(
+    goals: Goals, offers: Offer, pool_of: Array, pools: int, sizes: Array, chosen: Array, costs: Array
+) -> None:
     for row in range(len(chosen)):
-        if chosen[row].sum():
-            own = goal_of(goals, row)
-            costs[row] = _hedge(own, offer_of(situation, row, prices[row]), pools, sizes, table, chosen[row])
+        if size_of(chosen[row]):
+            costs[row] = _hedge(goal_of(goals, row), offer_of(offers, row), pool_of, pools, sizes, chosen[row])
+
+
+def hedge(goals: Goals, offers: Offer, pool_of: Array, chosen: Array, costs: Array) -> None:
+    """Improve chosen (rows, M) for losses, and write its expected costs. Silence that is best without losses stays."""
+    _hedge_all(goals, offers, pool_of, int(pool_of.max()) + 1, _SIZES, chosen, costs)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Offer, Situation, helper, kernel, offer_of
+from voi_gym.agents.kit import Array, Offer, helper, kernel, offer_of
 
-from .goal import Goal, Goals, goal_of, set_cost
+from .goal import Goal, Goals, goal_of, set_cost, size_of
 
 
 @helper
@@ -13,7 +13,7 @@ def _descend(goal: Goal, offer: Offer, chosen: Array, swaps: bool) -> float:
     precisions, count = np.empty(len(offer.groups.rows)), len(chosen)
     best = set_cost(goal, offer, chosen, precisions)
     while True:
-        leaving, coming, size = -1, -1, chosen.sum()
+        leaving, coming, size = -1, -1, size_of(chosen)
         for dropped in range(-1, count if swaps else 0):
             if (dropped < 0 and size < goal.objective.slots) or (dropped >= 0 and chosen[dropped]):
                 for added in range(-1 if dropped >= 0 else 0, count):
@@ -37,10 +37,10 @@ def _exchange(chosen: Array, dropped: int, added: int) -> None:
 
 
 @kernel
-def polish(goals: Goals, situation: Situation, prices: Array, rows: Array, chosen: Array) -> None:
+def polish(goals: Goals, offers: Offer, rows: Array, chosen: Array) -> None:
     """Improve these rows of chosen (rows, M) by swaps, from where they are and from the greedy set."""
     for row in rows:
-        offer, greedy = offer_of(situation, row, prices[row]), np.zeros_like(chosen[row])
+        offer, greedy = offer_of(offers, row), np.zeros_like(chosen[row])
         own = goal_of(goals, row)
         _descend(own, offer, greedy, False)
         if _descend(own, offer, greedy, True) < _descend(own, offer, chosen[row], True):

@@ -17,7 +17,7 @@ from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
 from ..model.battery import packets_in
 from ..model.filter import absorb, absorb_all, copy_matrix, predict_each
-from ..model.links import Offer, offer_of, packets_left, rows_of
+from ..model.links import Offer, offer_of, offers_in, packets_left, rows_of
 from ..model.objective import excess, uncertainty
 from ..model.observation import clamp
 from ..model.ranking import information_unit, missing_information, needs_of_kinds, rank_per_watt
@@ -43,7 +43,8 @@ from .ranked import RankedAgent
 __all__ = [  # noqa: RUF022
     # What an agent is, and what it decides on.
     "Agent", "Bound", "Inexact", "RankedAgent", "Scheduler",
-    "Array", "Channel", "Features", "Groups", "Model", "Objective", "Offer", "Situation", "offer_of", "rows_of",
+    "Array", "Channel", "Features", "Groups", "Model", "Objective", "Offer", "Situation", "offer_of", "offers_in",
+    "rows_of",
     # The model's equations, and how to compile code that calls them.
     "absorb", "absorb_all", "clamp", "clear_out_of_range", "copy_matrix", "excess",
     "information_unit", "missing_information", "needs_of_kinds", "packets_in",

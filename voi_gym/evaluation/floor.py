@@ -9,7 +9,6 @@ from ..agents.episodes import Played, Trace
 from ..agents.finding import make_agent
 from ..engine.simulator import Simulator
 from ..envs.task import Task
-from ..model.links import expected_costs
 from ..model.transition import PREDICT
 from ..model.types import Array
 
@@ -40,12 +39,7 @@ def play_floor(env: Any, seeds: Sequence[int]) -> Played:
     observations, _ = envs.reset(seed=seeds)
     for step in range(task.steps):
         observations[:, columns] = least
-        situation = envs.simulator.decoder.situation(observations)
-        lossless = situation._replace(delivery=np.ones_like(situation.delivery))
-        trace.cost[:, step] = (
-            expected_costs(optimum.model.objective, lossless, optimum.choose(situation))
-            .reshape(len(seeds), -1)
-            .sum(axis=1)
-        )
+        costs = optimum.solution(envs.simulator.decoder.situation(observations)).costs
+        trace.cost[:, step] = costs.reshape(len(seeds), -1).sum(axis=1)
         observations, *_ = envs.step(np.zeros(envs.action_space.shape, np.int8))
     return Played(trace, 0.0, optimum.inexact_decisions)

@@ -16,28 +16,45 @@ _NEGLIGIBLE = 1e-18  # patterns that are less likely are left out
 
 
 class Offer(NamedTuple):
-    """One target's decision: its prior, and a link to each of M sensors."""
+    """One target's decision: its prior, and a link to each of M sensors.
 
-    prior: Array
+    From ``offers_in``, each array has a further first axis, with a row for each target of a situation.
+    """
+
+    prior: Array  # (K, K)
     groups: Groups
-    reachable: Array
-    group: Array
-    precision: Array
-    price: Array
-    delivery: Array
+    reachable: Array  # (M,)
+    group: Array  # (M,)
+    precision: Array  # (M,)
+    price: Array  # (M,)
+    delivery: Array  # (M,)
+
+
+def offers_in(situation: Situation, prices: Array) -> Offer:
+    """What a kernel needs of a situation, with each link's price (rows, M)."""
+    groups = Groups(situation.group_rows, situation.group_matrix, situation.group_information)
+    return Offer(
+        situation.covariance,
+        groups,
+        situation.reachable,
+        situation.group,
+        situation.precision,
+        prices,
+        situation.delivery,
+    )
 
 
 @helper
-def offer_of(situation: Situation, row: int, price: Array) -> Offer:
-    shared = min(row, len(situation.group_matrix) - 1)
+def offer_of(offers: Offer, row: int) -> Offer:
+    groups, shared = offers.groups, row if len(offers.groups.matrix) > 1 else 0
     return Offer(
-        situation.covariance[row],
-        Groups(situation.group_rows, situation.group_matrix[shared], situation.group_information[shared]),
-        situation.reachable[row],
-        situation.group[row],
-        situation.precision[row],
-        price,
-        situation.delivery[row],
+        offers.prior[row],
+        Groups(groups.rows, groups.matrix[shared], groups.information[shared]),
+        offers.reachable[row],
+        offers.group[row],
+        offers.precision[row],
+        offers.price[row],
+        offers.delivery[row],
     )
 
 
@@ -79,19 +96,18 @@ def expected_uncertainty(objective: Objective, offer: Offer, chosen: Array) -> f
 
 
 @kernel
-def _expected_costs(objective: Objective, situation: Situation, rows: Array, chosen: Array, costs: Array) -> None:
+def _expected_costs(objective: Objective, offers: Offer, rows: Array, chosen: Array, costs: Array) -> None:
     for at, row in enumerate(rows):
         power = 0.0
         for sensor in range(chosen.shape[1]):
-            power += situation.power[row, sensor] * chosen[at, sensor]
-        left = expected_uncertainty(objective, offer_of(situation, row, situation.power[row]), chosen[at])
+            power += offers.price[row, sensor] * chosen[at, sensor]
+        left = expected_uncertainty(objective, offer_of(offers, row), chosen[at])
         costs[at] = cost(objective, left, power)
 
 
-def expected_costs(objective: Objective, situation: Situation, chosen: Array, rows: Array | None = None) -> Array:
-    """The expected cost of each row of chosen (…, M) booleans, in the situation's row of the same or a given index."""
-    costs = np.empty(len(chosen))
-    _expected_costs(objective, situation, np.arange(len(chosen)) if rows is None else rows, chosen, costs)
+def expected_costs(objective: Objective, situation: Situation, chosen: Array, rows: Array) -> Array:
+    """The expected cost of each row of chosen (…, M) booleans, in these rows of the situation."""
+    _expected_costs(objective, offers_in(situation, situation.power), rows, chosen, costs := np.empty(len(chosen)))
     return costs
 
 

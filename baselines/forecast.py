@@ -1,0 +1,21 @@
+"""Where the targets are heading, and which sensors they will meet, for the agents that look ahead."""
+
+import numpy as np
+
+from voi_gym.agents.kit import Array, Decoder, Model, Situation, clear_out_of_range
+
+
+def forecast(decoder: Decoder, situation: Situation, steps: int) -> Array:
+    """(steps + 1, rows, K): the means of now, and then moved on without noise."""
+    track = [situation.mean]
+    for later in range(1, steps + 1):
+        track.append(decoder.motion.advance(track[-1], situation.step + later))
+    return np.array(track)
+
+
+def in_range_of(model: Model, situation: Situation, places: Array) -> Array:
+    """(places, rows, M): the sensors within the power budget that are in range of the states (places, rows, K)."""
+    in_range = np.tile(situation.power <= model.channel.max_power, (len(places), 1, 1))
+    for states, own in zip(places, in_range, strict=True):
+        clear_out_of_range(model.site, states, situation.position, own)
+    return in_range

@@ -9,6 +9,7 @@ from voi_gym.agents.kit import (
     Scheduler,
     Situation,
     absorb,
+    announced,
     copy_matrix,
     kernel,
     offer_of,
@@ -19,6 +20,7 @@ from voi_gym.agents.kit import (
 )
 
 
+@announced("the agent greedy")
 @kernel
 def _add_while_it_pays(objective: Objective, offers: Offer, spare: Array, chosen: Array) -> None:
     required, targets = objective.required, len(chosen) // len(spare)

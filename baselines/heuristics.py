@@ -9,6 +9,7 @@ from voi_gym.agents.kit import (
     Scheduler,
     Situation,
     absorb,
+    announced,
     copy_matrix,
     kernel,
     offer_of,
@@ -40,6 +41,7 @@ def next_for_worst(
     return pick, worst
 
 
+@announced("the agent voi")
 @kernel
 def _algorithm_1(required: Features, slots: int, offers: Offer, spare: Array, chosen: Array) -> None:
     """Fill chosen (rows, M). While a feature of any target is violated, add the best sensor for the worst of them."""

@@ -25,7 +25,9 @@ def _unreported(steps: int) -> None:
     """A worker cannot reach the progress bar."""
 
 
-def finish(runs: dict[Path, Checkpoint], task: Task, workers: int | None, ray: str | None, progress: bool) -> None:
+def finish(
+    runs: dict[Path, Checkpoint], task: Task, workers: int | None, ray: str | None, progress: bool | None
+) -> None:
     """Take each run to its last step. One run alone stays in this process."""
     folders = {path: RunFolder(path, task.scenario) for path in runs}
     running = {path: Running() for path in runs}  # in a worker, a round gets an empty one, and reads the checkpoint
@@ -35,7 +37,7 @@ def finish(runs: dict[Path, Checkpoint], task: Task, workers: int | None, ray: s
     jobs: deque[Job] = deque()
     for path in runs if len(runs) > 1 else ():  # an empty folder shows a leaderboard that a seed is still to come
         path.mkdir(parents=True, exist_ok=True)
-    with progress_bar(progress) as bar:
+    with progress_bar(progress is not False) as bar:
         bars = {
             path: bar.add_task(f"seed {run.settings.seed}", total=run.settings.steps, completed=run.steps)
             for path, run in runs.items()

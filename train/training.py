@@ -46,7 +46,7 @@ def train(
     overwrite: bool = False,
     workers: int | None = None,
     ray: str | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     **settings: Any,
 ) -> Training:
     """Do what ``voi-train`` does, with its flags as keywords.
@@ -61,7 +61,8 @@ def train(
         overwrite: Replace the run in ``out``.
         workers: Local processes for several seeds. The default is one for each core.
         ray: The address of a Ray cluster to train on.
-        progress: Print each round and show a progress bar, as the command does.
+        progress: ``True`` prints each round, as the command does, and ``False`` shows nothing. The default is a
+            progress bar alone, if the output goes to a terminal or a notebook.
         **settings: Those that ``voi-train --help`` lists, such as ``steps``, ``learning_rate`` and ``network``.
     """
     require("tensorboard", "train")
@@ -78,7 +79,9 @@ def train(
         raise ValueError("give --resume or --overwrite, not both")
     request, folder = Request(env, scenario, changes, given, list(listed)), None if out is None else Path(out)
     folder, runs, task = (
-        resumed_runs(request, folder, progress) if resume else new_runs(request, folder, overwrite, progress)
+        resumed_runs(request, folder, bool(progress))
+        if resume
+        else new_runs(request, folder, overwrite, bool(progress))
     )
     try:
         finish(runs, task, workers, ray, progress)

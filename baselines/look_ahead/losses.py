@@ -5,7 +5,7 @@ Each group's losses are averaged with the other groups held at their mean precis
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Offer, helper, kernel, offer_of, routine
+from voi_gym.agents.kit import Array, Offer, announced, helper, kernel, offer_of, routine
 
 from ..search.goal import Goal, Goals, add_up, belief_cost, goal_of
 
@@ -87,6 +87,7 @@ def _descend(goal: Goal, offer: Offer, chosen: Array, loss: float) -> None:
                 chosen[sensor], stale[offer.group[sensor]] = sensor == added, True
 
 
+@announced("look-ahead's search for lost packets")
 @kernel
 def hedge(goals: Goals, offers: Offer, loss: float, chosen: Array) -> None:
     """Improve chosen (rows, M) in place for a loss probability."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, helper, kernel
+from voi_gym.agents.kit import Array, announced, helper, kernel
 
 _SLOT_PRICE_STEPS = 8
 
@@ -43,6 +43,7 @@ def _clear(market: Market, row: int, slot_price: float, rates: Array) -> float:
     return used
 
 
+@announced("look-ahead's prices")
 @kernel
 def _clear_all(market: Market, rates: Array, slot_prices: Array) -> None:
     for row in range(len(rates)):

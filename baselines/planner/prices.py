@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, helper, kernel, routine
+from voi_gym.agents.kit import Array, announced, helper, kernel, routine
 
 LOWEST_RATE, HIGHEST_RATE, RATES = 1e-5, 300.0, 128
 _MIDDLE_RATE = math.sqrt(LOWEST_RATE * HIGHEST_RATE)
@@ -123,6 +123,7 @@ def _settle(future: Future, row: int, scarcity: Array, rates: Array) -> None:
         rates[kind] = rate[last[kind]] if last[kind] >= 0 else _worth(future.demand[kind], bought[kind])
 
 
+@announced("the planner's prices")
 @kernel
 def _settle_all(future: Future, scarcity: Array, rates: Array) -> None:
     for row in range(len(rates)):

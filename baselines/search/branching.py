@@ -10,6 +10,7 @@ from voi_gym.agents.kit import (
     Array,
     Offer,
     absorb,
+    announced,
     copy_matrix,
     helper,
     inline,
@@ -140,6 +141,7 @@ def _improve(goal: Goal, offer: Offer, by_price: Array, fronts: Fronts, chosen: 
     return _branch_and_bound(goal, offer, fronts, best, chosen) and complete
 
 
+@announced("the exact search")
 @kernel
 def _improve_all(
     goals: Goals, offers: Offer, order: Array, fronts: Fronts, chosen: Array, finished: Array, left: Array

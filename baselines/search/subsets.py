@@ -13,6 +13,7 @@ from voi_gym.agents.kit import (
     Offer,
     absorb,
     absorb_all,
+    announced,
     copy_matrix,
     helper,
     kernel,
@@ -163,6 +164,7 @@ def _hedge(goal: Goal, offer: Offer, pool_of: Array, pools: int, sizes: Array, c
     return _mean_belief(goal, offer, chosen, precisions, belief) + posterior_cost(goal, belief) + surplus
 
 
+@announced("the search that allows for lost packets")
 @kernel
 def _hedge_all(
     goals: Goals, offers: Offer, pool_of: Array, pools: int, sizes: Array, chosen: Array, costs: Array

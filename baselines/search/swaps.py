@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Offer, helper, kernel, offer_of
+from voi_gym.agents.kit import Array, Offer, announced, helper, kernel, offer_of
 
 from .goal import Goal, Goals, goal_of, set_cost, size_of
 
@@ -36,6 +36,7 @@ def _exchange(chosen: Array, dropped: int, added: int) -> None:
         chosen[added] = True
 
 
+@announced("the local search")
 @kernel
 def polish(goals: Goals, offers: Offer, rows: Array, chosen: Array) -> None:
     """Improve these rows of chosen (rows, M) by swaps, from where they are and from the greedy set."""

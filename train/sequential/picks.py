@@ -9,7 +9,17 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Model, Situation, information_unit, inline, lean_kernel, packets_left, routine
+from voi_gym.agents.kit import (
+    Array,
+    Model,
+    Situation,
+    announced,
+    information_unit,
+    inline,
+    lean_kernel,
+    packets_left,
+    routine,
+)
 
 from .features import (
     CANDIDATES,
@@ -70,6 +80,7 @@ def _row(rules: Rules, progress: Progress, episode: int, own: int) -> int:
     return episode * len(progress.covariance) + own // len(rules.kinds.rows)
 
 
+@announced("the inputs of trained policies")
 @lean_kernel
 def _begin(rules: Rules, situation: Situation, batch: Progress, lists: Array) -> None:
     for episode in range(len(lists)):
@@ -79,6 +90,7 @@ def _begin(rules: Rules, situation: Situation, batch: Progress, lists: Array) ->
         lists[episode] = neediest_list(rules, progress)
 
 
+@announced("the inputs of trained policies")
 @lean_kernel
 def _offer(rules: Rules, situation: Situation, batch: Progress, lists: Array, features: Array, offered: Array) -> None:
     for episode, own in enumerate(lists):

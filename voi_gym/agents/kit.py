@@ -4,6 +4,7 @@ It lists all that they may rely on, so a change to anything else in ``voi_gym`` 
 """
 
 from ..compiler.jit import helper, inline, kernel, lean_kernel, routine
+from ..compiler.notice import announced
 from ..compiler.scratch import scratch_matrix
 from ..engine.actions import action_masks
 from ..engine.coding import BoxCoding, DiscreteCoding
@@ -49,7 +50,7 @@ __all__ = [  # noqa: RUF022
     "absorb", "absorb_all", "clamp", "clear_out_of_range", "copy_matrix", "excess",
     "information_unit", "missing_information", "needs_of_kinds", "packets_in",
     "packets_left", "predict_each", "rank_per_watt", "uncertainty",
-    "helper", "inline", "kernel", "lean_kernel", "routine", "scratch_matrix",
+    "announced", "helper", "inline", "kernel", "lean_kernel", "routine", "scratch_matrix",
     # Environments and their views, and playing them.
     "DEFAULT_ID", "Scenario", "Task", "as_scenario", "differences", "parameters", "record", "task_for",
     "Copies", "changer_in", "has_own_masks", "layers_of", "masks_of", "scenario_of", "spaces_of", "top_of",

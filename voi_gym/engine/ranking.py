@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from ..compiler.jit import lean_kernel
+from ..compiler.notice import announced
 from ..model.observation import clamp
 from ..model.ranking import information_unit, missing_information, rank_per_watt
 from ..model.types import Array, Model, Situation
@@ -21,6 +22,7 @@ _LIMIT = 5.0
 _MISSING_SCALE = 5.0  # stretches the region around zero, where taking a sensor turns into leaving it
 
 
+@announced("the ranked view")
 @lean_kernel
 def _rank(model: Model, situation: Situation, order: Array, view: Array, needs: Array) -> None:
     required, kinds = model.objective.required, model.kinds

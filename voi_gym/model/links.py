@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.jit import helper, kernel, routine
+from ..compiler.notice import announced
 from .battery import packets_in
 from .filter import absorb, copy_matrix
 from .objective import cost, uncertainty
@@ -95,6 +96,7 @@ def expected_uncertainty(objective: Objective, offer: Offer, chosen: Array) -> f
     return _over_losses(objective, offer, sent[:count], np.empty((count + 1, size, size)), np.empty((count + 1, 2)))
 
 
+@announced("expected_cost")
 @kernel
 def _expected_costs(objective: Objective, offers: Offer, rows: Array, chosen: Array, costs: Array) -> None:
     for at, row in enumerate(rows):

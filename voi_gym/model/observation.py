@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ..compiler.jit import inline, kernel, routine, universal
+from ..compiler.notice import announced
 from ..compiler.scratch import scratch_vector
 from .types import Array, Channel, Features, Model, Offsets, Scales, Sensors, Site, Situation
 
@@ -152,6 +153,7 @@ def _copy_sensors(out: Situation, source: int, row: int) -> None:
             out.position[row, sensor, axis] = out.position[source, sensor, axis]
 
 
+@announced("the decoding of observations")
 @kernel
 def decode(model: Model, delivery: float, observations: Array, out: Situation) -> bool:
     """Fill the situation from observations (B, size). False if they hold what no environment of ours would show."""

@@ -5,6 +5,7 @@ dynamics and the live twin need several, and do their own work in between.
 """
 
 from ..compiler.jit import lean_kernel
+from ..compiler.notice import announced
 from ..compiler.scratch import scratch_matrix
 from .filter import copy_matrix, predict, update
 from .objective import cost, is_violated, uncertainty
@@ -21,6 +22,7 @@ SEND = GRANT | PAY | TRANSMIT
 ADVANCE = MOVE | DISTURB | PREDICT | SENSE
 
 
+@announced("the environment")
 @lean_kernel
 def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Outcome) -> None:
     """Run the phases on the listed episodes."""

@@ -26,7 +26,8 @@ from ..tools.files import PathLike
 from ..tools.imports import require
 from ..tools.machine import check_memory
 from ..tools.messages import printable
-from ..tools.pool import Lost, run_jobs
+from ..tools.pool import Job, Lost, run_jobs
+from ..tools.progress import progress_bar
 
 _MOST_BELIEFS = 20_000  # QIs times targets
 
@@ -80,7 +81,7 @@ def _bound_of(task: Task, seed: int, agent: Any) -> float:
         raise ValueError("the bound needs a first prior that is not singular; raise initial_covariance") from None
 
 
-def bounds_of(task: Task, seeds: range, agent: Any = None, workers: int | None = None, ray: str | None = None) -> Array:
+def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Array:
     require("clarabel", "bound")
     scenario, size = task.scenario, len(task.scenario.required_variance)
     if task.wrappers:
@@ -88,7 +89,10 @@ def bounds_of(task: Task, seeds: range, agent: Any = None, workers: int | None =
     if (beliefs := task.steps * scenario.num_targets) > _MOST_BELIEFS:
         raise ValueError(f"the bound takes at most {_MOST_BELIEFS:,} QIs times targets, not {beliefs:,}; lower horizon")
     check_memory("the bound", beliefs * (2000.0 * size**4 + 100 * size**2 * scenario.num_sensors), "lower horizon")
-    found = dict(run_jobs(deque((seed, partial(_bound_of, task, seed, agent)) for seed in seeds), workers, ray))
+    jobs: deque[Job] = deque((seed, partial(_bound_of, task, seed, agent)) for seed in seeds)
+    with progress_bar(resources.progress) as bar:
+        answers = run_jobs(jobs, resources.workers, resources.ray)
+        found = dict(bar.track(answers, len(seeds), description=f"bounding {task.id}"))
     for lost in (each for each in found.values() if isinstance(each, Lost)):
         raise ValueError(f"the bound could not be solved: {lost.reason}")
     return np.array([found[seed] for seed in seeds])
@@ -99,10 +103,7 @@ def headroom(
 ) -> Table:
     """The floor, the bound and the agents' costs, all on the same episodes."""
     contests = [Contest(rows, task, Protocol.of(task, seed, episodes)) for task in tasks]
-    bounds = [
-        bounds_of(each.task, each.protocol.seeds, linearised_by, resources.workers, resources.ray).mean()
-        for each in contests
-    ]
+    bounds = [bounds_of(each.task, each.protocol.seeds, linearised_by, resources).mean() for each in contests]
     cells = []
     for bound, board in zip(bounds, hold(contests, resources), strict=True):
         for entry in (entry for entry in board.entries.values() if entry.error):
@@ -129,6 +130,7 @@ def lower_bound(
     linearised_by: Any = None,
     workers: int | None = None,
     ray: str | None = None,
+    progress: bool = True,
     **parameters: Any,
 ) -> Array:
     """For each episode, a mean cost that no policy can beat on average over the losses. Needs the ``bound`` extra.
@@ -144,7 +146,10 @@ def lower_bound(
         linearised_by: An agent at whose estimates the Jacobians are taken. The default is the truth.
         workers: Local processes; 1 solves in this one. The default is one for each core.
         ray: The address of a Ray cluster to solve on.
+        progress: Show a progress bar, if the output goes to a terminal or a notebook.
         **parameters: Any parameter of ``Scenario``.
     """
     task = task_for(env, scenario, **parameters)
-    return bounds_of(task, Protocol.of(task, seed, episodes).seeds, linearised_by, workers, ray)
+    return bounds_of(
+        task, Protocol.of(task, seed, episodes).seeds, linearised_by, Resources(workers, ray, progress=progress)
+    )

@@ -29,7 +29,7 @@ def leaderboard(
     ray: str | None = None,
     batch_size: int | None = None,
     journal: PathLike | None = None,
-    progress: bool = False,
+    progress: bool = True,
     **parameters: Any,
 ) -> Results:
     """Play agents on the seeds ``seed`` to ``seed + episodes - 1``. The defaults are the official protocol.
@@ -48,7 +48,7 @@ def leaderboard(
         batch_size: Episodes that an agent plays at once.
         journal: A folder for finished batches. A second call with the same folder checks them against the plain
             loop, and does not play them again if they agree.
-        progress: Show a progress bar.
+        progress: Show a progress bar, if the output goes to a terminal or a notebook.
         **parameters: Any parameter of ``Scenario``.
     """
     task, rank_by = task_for(env, scenario, **parameters), choice(*RANKINGS)("rank_by", rank_by)

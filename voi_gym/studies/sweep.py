@@ -205,7 +205,7 @@ def sweep(
     ray: str | None = None,
     batch_size: int | None = None,
     journal: PathLike | None = None,
-    progress: bool = False,
+    progress: bool = True,
     **parameters: Any,
 ) -> Sweep:
     """Play a leaderboard for each value of one parameter. All agents and all values share their seeds.

@@ -1,5 +1,6 @@
 """Running tasks here, on local cores or on a Ray cluster, without losing one to a dead worker."""
 
+import multiprocessing
 import os
 import signal
 import socket
@@ -18,9 +19,11 @@ from .checks import whole
 from .imports import require
 from .machine import usable_cores
 from .messages import one_line
+from .progress import announce, relay_announcements
 
 Job = tuple[Any, Callable[[], Any]]  # a hashable key, and the work
 _TRIES = 3  # for a job that has a worker to itself
+_LISTENING = 0.2  # seconds between two looks at what the workers have announced
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -63,14 +66,15 @@ def _call(pickled: bytes) -> Any:
     return cloudpickle.loads(pickled)()
 
 
-def _follow(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the parent, and do not outlive it."""
+def _follow(parent: int, announcements: Any) -> None:
+    """In a worker: leave Ctrl-C and the terminal to the parent, and do not outlive it."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
+    relay_announcements(announcements.send)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
@@ -87,9 +91,11 @@ def _try_again(job: Job, jobs: deque[Job], deaths: Counter[Hashable]) -> Iterato
 def _on_cores(jobs: deque[Job], count: int) -> Iterator[tuple[Any, Any]]:
     from loky import ProcessPoolExecutor
 
+    heard, announced = multiprocessing.Pipe(duplex=False)
+
     # One executor a worker: a death then breaks one job only, and it is known which.
     def new_worker() -> Any:
-        return ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+        return ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(), announced), env=_ONE_THREAD)
 
     idle: list[Any] = []
     running: dict[Future[Any], tuple[Job, Any]] = {}
@@ -102,7 +108,10 @@ def _on_cores(jobs: deque[Job], count: int) -> Iterator[tuple[Any, Any]]:
                     running[worker.submit(_call, cloudpickle.dumps(job[1]))] = job, worker
                 except BrokenExecutor:  # it died while idle
                     jobs.appendleft(job)
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            done = wait(running, _LISTENING, FIRST_COMPLETED).done
+            while heard.poll():
+                announce(heard.recv())
+            for future in done:
                 job, worker = running.pop(future)
                 if isinstance(future.exception(), BrokenExecutor):
                     worker.shutdown(wait=False)
@@ -113,6 +122,8 @@ def _on_cores(jobs: deque[Job], count: int) -> Iterator[tuple[Any, Any]]:
     finally:
         for worker in [*idle, *(worker for _, worker in running.values())]:
             worker.shutdown(wait=True, kill_workers=True)
+        heard.close()
+        announced.close()
 
 
 @contextmanager

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Decoder, Model, Situation, clear_out_of_range
+from voi_gym.agents.kit import Array, Decoder, Model, Situation
+from voi_gym.model.sensors import clear_out_of_range
 
 
 def forecast(decoder: Decoder, situation: Situation, steps: int) -> Array:

@@ -2,22 +2,13 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import (
-    Array,
-    Objective,
-    Offer,
-    Scheduler,
-    Situation,
-    absorb,
-    announced,
-    copy_matrix,
-    kernel,
-    offer_of,
-    offers_in,
-    packets_left,
-    scratch_matrix,
-    uncertainty,
-)
+from voi_gym.agents.kit import Array, Offer, Scheduler, Situation, offer_of, offers_in, packets_left
+from voi_gym.compiler.jit import kernel
+from voi_gym.compiler.notice import announced
+from voi_gym.compiler.scratch import scratch_matrix
+from voi_gym.model.filter import absorb, copy_matrix
+from voi_gym.model.objective import uncertainty
+from voi_gym.model.types import Objective
 
 
 @announced("the agent greedy")

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Decoder, needs_of_kinds, predict_each
+from voi_gym.agents.kit import Array, Decoder
+from voi_gym.model.filter import predict_each
+from voi_gym.model.ranking import needs_of_kinds
 
 
 class Growth(NamedTuple):

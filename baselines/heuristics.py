@@ -2,21 +2,11 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import (
-    Array,
-    Features,
-    Offer,
-    Scheduler,
-    Situation,
-    absorb,
-    announced,
-    copy_matrix,
-    kernel,
-    offer_of,
-    offers_in,
-    packets_left,
-    routine,
-)
+from voi_gym.agents.kit import Array, Offer, Scheduler, Situation, offer_of, offers_in, packets_left
+from voi_gym.compiler.jit import kernel, routine
+from voi_gym.compiler.notice import announced
+from voi_gym.model.filter import absorb, copy_matrix
+from voi_gym.model.types import Features
 
 
 @routine

@@ -25,7 +25,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'voi_train' has no attribute {name!r}")
-    from voi_gym.agents.kit import require
+    from voi_gym.tools.imports import require
 
     require("stable_baselines3", "train")
     return getattr(_import_module(f".{_HOMES[name]}", __name__), name)

@@ -7,18 +7,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 
-from voi_gym.agents.kit import (
-    Agent,
-    Array,
-    Bound,
-    RankedAgent,
-    Scenario,
-    Scheduler,
-    Situation,
-    changer_in,
-    require,
-    spaces_of,
-)
+from voi_gym.agents.base import Agent, Bound, Scheduler
+from voi_gym.agents.ranked import RankedAgent
+from voi_gym.envs.layers import changer_in, spaces_of
+from voi_gym.model.types import Situation
+from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools.arrays import Array
+from voi_gym.tools.imports import require
 
 from .checkpoint import Checkpoint
 from .sequential.dense import Dense, relu

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, files
+from voi_gym.tools import files
+from voi_gym.tools.arrays import Array
 
 from .settings import Settings
 

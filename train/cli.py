@@ -8,7 +8,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from voi_gym.agents.kit import Parser, add_scenario_flags, add_worker_flags, require, run_command
+from voi_gym.envs.flags import add_scenario_flags
+from voi_gym.tools.imports import require
+from voi_gym.tools.shell import Parser, add_worker_flags, run_command
 
 from .settings import Settings, flag
 

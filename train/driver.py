@@ -4,7 +4,10 @@ from collections import deque
 from functools import partial
 from pathlib import Path
 
-from voi_gym.agents.kit import Job, Lost, Task, printable, progress_bar, run_jobs
+from voi_gym.envs.task import Task
+from voi_gym.tools.messages import printable
+from voi_gym.tools.pool import Job, Lost, run_jobs
+from voi_gym.tools.progress import progress_bar
 
 from .checkpoint import Checkpoint
 from .environments import Running, can_travel

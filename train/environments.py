@@ -16,16 +16,12 @@ from gymnasium.wrappers.vector import TransformReward
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from voi_gym import __version__
-from voi_gym.agents.kit import (
-    TRAINING_SEEDS,
-    Array,
-    RankedView,
-    Task,
-    VectorRankedView,
-    can_be_pickled,
-    compress_reward,
-    notify,
-)
+from voi_gym.agents.episodes import TRAINING_SEEDS
+from voi_gym.envs.ranked import RankedView, VectorRankedView, compress_reward
+from voi_gym.envs.task import Task
+from voi_gym.tools.arrays import Array
+from voi_gym.tools.messages import notify
+from voi_gym.tools.pool import can_be_pickled
 
 from .agents import RANKED_TOP
 from .checkpoint import Checkpoint

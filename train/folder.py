@@ -8,7 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from voi_gym.agents.kit import Scenario, files, style
+from voi_gym.render import style
+from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools import files
 
 from .checkpoint import Checkpoint
 

@@ -13,7 +13,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from voi_gym.agents.kit import Array, Task
+from voi_gym.envs.task import Task
+from voi_gym.tools.arrays import Array
 
 from .agents import NORMALISED_EPSILON, NORMALISED_LIMIT
 from .checkpoint import Checkpoint

@@ -9,17 +9,13 @@ from typing import Any
 import gymnasium as gym
 
 from voi_gym import MultiDiscreteActions, RankedAgent, RankedView, leaderboard
-from voi_gym.agents.kit import (
-    TRAINING_SEEDS,
-    Array,
-    Parser,
-    Task,
-    add_scenario_flags,
-    chosen_task,
-    connected_to_ray,
-    require,
-    run_command,
-)
+from voi_gym.agents.episodes import TRAINING_SEEDS
+from voi_gym.envs.flags import add_scenario_flags, chosen_task
+from voi_gym.envs.task import Task
+from voi_gym.tools.arrays import Array
+from voi_gym.tools.imports import require
+from voi_gym.tools.pool import connected_to_ray
+from voi_gym.tools.shell import Parser, run_command
 
 
 class _TrainingSeeds(gym.Wrapper[Any, Any, Any, Any]):

@@ -16,7 +16,9 @@ import gymnasium as gym
 import numpy as np
 import torch
 
-from voi_gym.agents.kit import VALIDATION_SEEDS, Task, check_length, check_memory, mean_per_episode, play
+from voi_gym.agents.episodes import VALIDATION_SEEDS, check_length, mean_per_episode, play
+from voi_gym.envs.task import Task
+from voi_gym.tools.machine import check_memory
 
 from .agents import agent_of
 from .checkpoint import Checkpoint

@@ -10,7 +10,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from voi_gym.agents.kit import DEFAULT_ID, Scenario, Task, differences, record, task_for
+from voi_gym.envs.registry import DEFAULT_ID
+from voi_gym.envs.task import Task, task_for
+from voi_gym.scenario.record import differences, record
+from voi_gym.scenario.scenario import Scenario
 
 from .checkpoint import Checkpoint
 from .folder import LAST, SCENARIO, check_free, clear, runs_in

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.agents.kit import DEFAULT_ID, Scenario, importable
-from voi_gym.agents.kit import checks as c
+from voi_gym.envs.registry import DEFAULT_ID
+from voi_gym.scenario.scenario import Scenario
+from voi_gym.scenario.toml import importable
+from voi_gym.tools import checks as c
 
 PICKING = ("sequential", "links")  # the policies that pick one link after another
 POLICIES = (*PICKING, "ranked", "mlp")

@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.agents.kit import Decoder, Scenario, notify, task_for
+from voi_gym.engine.decoder import Decoder
+from voi_gym.envs.task import task_for
+from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools.messages import notify
 
 from .agents import PickingAgent
 from .checkpoint import Checkpoint

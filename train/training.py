@@ -7,7 +7,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from voi_gym.agents.kit import Scenario, checks, files, parameters, require, unknown
+from voi_gym.scenario.scenario import Scenario, parameters
+from voi_gym.tools import checks, files
+from voi_gym.tools.imports import require
+from voi_gym.tools.messages import unknown
 
 from .driver import finish
 from .folder import best_row, runs_in

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Situation, offers_in, packets_in
+from voi_gym.agents.kit import Array, Situation, offers_in
+from voi_gym.model.battery import packets_in
 
 from ..exact import Optimum
 from ..forecast import forecast, in_range_of

@@ -5,7 +5,9 @@ Each group's losses are averaged with the other groups held at their mean precis
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Offer, announced, helper, kernel, offer_of, routine
+from voi_gym.agents.kit import Array, Offer, offer_of
+from voi_gym.compiler.jit import helper, kernel, routine
+from voi_gym.compiler.notice import announced
 
 from ..search.goal import Goal, Goals, add_up, belief_cost, goal_of
 

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, announced, helper, kernel
+from voi_gym.agents.kit import Array
+from voi_gym.compiler.jit import helper, kernel
+from voi_gym.compiler.notice import announced
 
 _SLOT_PRICE_STEPS = 8
 

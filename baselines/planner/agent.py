@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Situation, packets_in
+from voi_gym.agents.kit import Array, Situation
+from voi_gym.model.battery import packets_in
 
 from ..exact import Myopic
 from ..forecast import forecast, in_range_of

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, announced, helper, kernel, routine
+from voi_gym.agents.kit import Array
+from voi_gym.compiler.jit import helper, kernel, routine
+from voi_gym.compiler.notice import announced
 
 LOWEST_RATE, HIGHEST_RATE, RATES = 1e-5, 300.0, 128
 _MIDDLE_RATE = math.sqrt(LOWEST_RATE * HIGHEST_RATE)

@@ -6,19 +6,11 @@ highest precision. Where every sensor is a group of its own, this is branch and 
 
 import numpy as np
 
-from voi_gym.agents.kit import (
-    Array,
-    Offer,
-    absorb,
-    announced,
-    copy_matrix,
-    helper,
-    inline,
-    kernel,
-    offer_of,
-    routine,
-    scratch_matrix,
-)
+from voi_gym.agents.kit import Array, Offer, offer_of
+from voi_gym.compiler.jit import helper, inline, kernel, routine
+from voi_gym.compiler.notice import announced
+from voi_gym.compiler.scratch import scratch_matrix
+from voi_gym.model.filter import absorb, copy_matrix
 
 from ..heuristics import next_for_worst
 from .fronts import EMPTY_SET, Fronts, build_fronts, new_fronts

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Offer, helper, inline, routine
+from voi_gym.agents.kit import Array, Offer
+from voi_gym.compiler.jit import helper, inline, routine
 
 EMPTY_SET = 0
 

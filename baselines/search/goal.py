@@ -5,7 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Objective, Offer, absorb_all, excess, helper, routine, scratch_matrix, uncertainty
+from voi_gym.agents.kit import Array, Offer
+from voi_gym.compiler.jit import helper, routine
+from voi_gym.compiler.scratch import scratch_matrix
+from voi_gym.model.filter import absorb_all
+from voi_gym.model.objective import excess, uncertainty
+from voi_gym.model.types import Objective
 
 
 class Goal(NamedTuple):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Model, Situation, kernel, packets_left, rows_of
+from voi_gym.agents.kit import Array, Model, Situation, packets_left, rows_of
+from voi_gym.compiler.jit import kernel
 
 from ..turns import within_batteries
 from .goal import Goals

@@ -8,18 +8,10 @@ precision. A pool is a linear kind, or all the sensors that have rows of their o
 
 import numpy as np
 
-from voi_gym.agents.kit import (
-    Array,
-    Offer,
-    absorb,
-    absorb_all,
-    announced,
-    copy_matrix,
-    helper,
-    kernel,
-    offer_of,
-    routine,
-)
+from voi_gym.agents.kit import Array, Offer, offer_of
+from voi_gym.compiler.jit import helper, kernel, routine
+from voi_gym.compiler.notice import announced
+from voi_gym.model.filter import absorb, absorb_all, copy_matrix
 
 from .goal import Goal, Goals, goal_of, posterior_cost, size_of
 

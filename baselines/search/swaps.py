@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Offer, announced, helper, kernel, offer_of
+from voi_gym.agents.kit import Array, Offer, offer_of
+from voi_gym.compiler.jit import helper, kernel
+from voi_gym.compiler.notice import announced
 
 from .goal import Goal, Goals, goal_of, set_cost, size_of
 

@@ -6,7 +6,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from voi_gym.agents.kit import Agent, require
+from voi_gym.agents.base import Agent
+from voi_gym.tools.imports import require
 
 from .agent import model_agent
 from .statistics import statistics_of

@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.agents.kit import changer_in, normaliser_paths, notify, top_of
+from voi_gym.agents.finding import normaliser_paths
+from voi_gym.engine.ranking import top_of
+from voi_gym.envs.layers import changer_in
+from voi_gym.tools.messages import notify
 
 
 def last_observations(model: Any) -> tuple[Any, Any]:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, lean_kernel
+from voi_gym.compiler.jit import lean_kernel
+from voi_gym.tools.arrays import Array
 
 
 @lean_kernel

@@ -6,25 +6,15 @@ Saved checkpoints depend on these definitions: a change needs a new policy name,
 import math
 from typing import NamedTuple
 
-from voi_gym.agents.kit import (
-    Array,
-    Channel,
-    Groups,
-    Objective,
-    Situation,
-    absorb,
-    clamp,
-    copy_matrix,
-    excess,
-    information_unit,
-    inline,
-    missing_information,
-    packets_in,
-    rank_per_watt,
-    routine,
-    scratch_matrix,
-    uncertainty,
-)
+from voi_gym.compiler.jit import inline, routine
+from voi_gym.compiler.scratch import scratch_matrix
+from voi_gym.model.battery import packets_in
+from voi_gym.model.filter import absorb, copy_matrix
+from voi_gym.model.objective import excess, uncertainty
+from voi_gym.model.observation import clamp
+from voi_gym.model.ranking import information_unit, missing_information, rank_per_watt
+from voi_gym.model.types import Channel, Groups, Objective, Situation
+from voi_gym.tools.arrays import Array
 
 EFFICIENT, PRECISE = 9, 3  # a list's candidates: the best per watt, then the most precise of the rest
 CANDIDATES = EFFICIENT + PRECISE

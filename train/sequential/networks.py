@@ -7,7 +7,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from voi_gym.agents.kit import Array, brief, load_object, one_line
+from voi_gym.tools.arrays import Array
+from voi_gym.tools.imports import load_object
+from voi_gym.tools.messages import brief, one_line
 
 from .picks import Scorer
 

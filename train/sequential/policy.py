@@ -9,7 +9,11 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from voi_gym.agents.kit import Array, Copies, Decoder, Scenario, as_scenario, checks
+from voi_gym.engine.decoder import Decoder
+from voi_gym.envs.copies import Copies
+from voi_gym.scenario.scenario import Scenario, as_scenario
+from voi_gym.tools import checks
+from voi_gym.tools.arrays import Array
 
 from .features import FEATURES
 from .networks import Factory, as_scorer, own_network, two_layers

@@ -6,7 +6,7 @@ import numpy as np
 
 from voi_gym.agents.kit import Array, Decoder
 from voi_gym.model.filter import predict_each
-from voi_gym.model.ranking import needs_of_kinds
+from voi_gym.model.information import needs_of_kinds
 
 
 class Growth(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 
 from voi_gym.agents.base import Agent, Bound, Scheduler
-from voi_gym.agents.ranked import RankedAgent
+from voi_gym.agents.ranked_agent import RankedAgent
 from voi_gym.envs.layers import changer_in, spaces_of
 from voi_gym.model.types import Situation
 from voi_gym.scenario.scenario import Scenario

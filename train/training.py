@@ -12,7 +12,7 @@ from voi_gym.tools import checks, files
 from voi_gym.tools.imports import require
 from voi_gym.tools.messages import unknown
 
-from .driver import finish
+from .dispatch import finish
 from .folder import best_row, runs_in
 from .runs import Request, new_runs, resumed_runs
 from .settings import Settings

@@ -10,7 +10,7 @@ from .envs.registry import register as _register
 
 if TYPE_CHECKING:
     from .agents.finding import make_agent
-    from .agents.ranked import RankedAgent
+    from .agents.ranked_agent import RankedAgent
     from .envs.discrete import (
         BoxActions,
         DiscreteActions,
@@ -54,7 +54,7 @@ __all__ = [
 ]
 
 _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "envs.discrete") | {
-    "RankedAgent": "agents.ranked",
+    "RankedAgent": "agents.ranked_agent",
     "RankedView": "envs.ranked",
     "Results": "report.results",
     "Scenario": "scenario.scenario",

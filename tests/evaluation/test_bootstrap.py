@@ -82,5 +82,5 @@ def test_a_suites_interval_covers_its_score(runs):
             )
         )
     with mock.patch.object(suite, "rank_ranges", lambda logs, _: [(1, 1)] * len(logs)):  # a million pairs
-        bounds = np.array([row["score_interval"] for row in suite.Boards(boards).scores])
+        bounds = np.array([row["score_interval"] for row in suite.Leaderboards(boards).scores])
     assert 0.93 <= np.mean((bounds[:, 0] < 0.5) & (bounds[:, 1] > 0.5)) <= 0.97

@@ -10,9 +10,9 @@ from voi_gym.compiler.jit import inline, routine
 from voi_gym.compiler.scratch import scratch_matrix
 from voi_gym.model.battery import packets_in
 from voi_gym.model.filter import absorb, copy_matrix
+from voi_gym.model.information import information_unit, missing_information, rank_per_watt
 from voi_gym.model.objective import excess, uncertainty
 from voi_gym.model.observation import clamp
-from voi_gym.model.ranking import information_unit, missing_information, rank_per_watt
 from voi_gym.model.types import Channel, Groups, Objective, Situation
 from voi_gym.tools.arrays import Array
 

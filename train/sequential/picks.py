@@ -11,8 +11,8 @@ import numpy as np
 
 from voi_gym.compiler.jit import inline, lean_kernel, routine
 from voi_gym.compiler.notice import announced
+from voi_gym.model.information import information_unit
 from voi_gym.model.links import packets_left
-from voi_gym.model.ranking import information_unit
 from voi_gym.model.types import Model, Situation
 from voi_gym.tools.arrays import Array
 

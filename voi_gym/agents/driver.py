@@ -17,7 +17,7 @@ from .base import Bound, is_agent, is_vetted
 from .calling import Caller
 from .finding import adapter_for, make_agent
 from .loop import own_seed
-from .ranked import RankedAgent
+from .ranked_agent import RankedAgent
 from .standin import stand_in
 
 

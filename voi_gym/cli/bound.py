@@ -29,8 +29,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..evaluation.batches import Resources
     from ..evaluation.players import rows_for
+    from ..evaluation.scoring import Resources
     from ..report.markup import markdown, text
     from ..studies.bound import headroom
 

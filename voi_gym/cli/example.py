@@ -14,7 +14,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..tools.shipped import examples
+    from ..tools.package_data import examples
 
     found = examples()
     if arguments.name is None:

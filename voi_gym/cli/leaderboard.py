@@ -13,8 +13,8 @@ from ..tools.shell import add_worker_flags, agent_list
 from .resuming import add_resume_flags, journal_in
 
 if TYPE_CHECKING:
-    from ..evaluation.board import Board
-    from ..evaluation.contest import Contest
+    from ..evaluation.board import Leaderboard
+    from ..evaluation.plans import LeaderboardPlan
 
 _OUTPUTS = {"json": ".json", "csv": ".csv", "markdown": ".md", "latex": ".tex", "html": ".html"}
 
@@ -60,26 +60,26 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add_resume_flags(group, "--json")
 
 
-def _loaded(paths: list[str]) -> dict[str, "Board"]:
+def _loaded(paths: list[str]) -> dict[str, "Leaderboard"]:
     """The saved leaderboards by environment. Only the files of a suite may hold several."""
-    from ..evaluation.board import Board
+    from ..evaluation.board import Leaderboard
     from ..evaluation.storage import read_boards
-    from ..tools.shipped import official_results
+    from ..tools.package_data import official_results
 
     files = [
         read_boards(official_results() if path == "official" and not Path(path).exists() else path) for path in paths
     ]
     if files and all(len(boards) == 1 for boards in files):
-        files = [[reduce(Board.merge, (boards[0] for boards in files))]]
-    merged: dict[str, Board] = {}
+        files = [[reduce(Leaderboard.merge, (boards[0] for boards in files))]]
+    merged: dict[str, Leaderboard] = {}
     for board in (board for boards in files for board in boards):
         env = board.protocol.env
         merged[env] = merged[env].merge(board) if env in merged else board
     return merged
 
 
-def _contest(arguments: argparse.Namespace, env: str, saved: "Board | None") -> "Contest":
-    from ..evaluation.contest import Contest
+def _plan(arguments: argparse.Namespace, env: str, saved: "Leaderboard | None") -> "LeaderboardPlan":
+    from ..evaluation.plans import LeaderboardPlan
     from ..evaluation.players import default_agents, rows_for
     from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
 
@@ -94,10 +94,10 @@ def _contest(arguments: argparse.Namespace, env: str, saved: "Board | None") -> 
         raise ValueError(f"the protocol differs from that of the loaded results: {'; '.join(changes)}")
     if saved and (taken := [name for name in rows if name in saved.entries and saved.entries[name].runs]):
         raise ValueError(f"the loaded results have {taken[0]!r} already; leave it out, or name it anew with NAME=AGENT")
-    return Contest(rows, task, protocol, not (arguments.no_yardsticks or saved))
+    return LeaderboardPlan(rows, task, protocol, not (arguments.no_yardsticks or saved))
 
 
-def _environments(arguments: argparse.Namespace, saved: dict[str, "Board"]) -> list[str]:
+def _environments(arguments: argparse.Namespace, saved: dict[str, "Leaderboard"]) -> list[str]:
     if arguments.suite and (arguments.env or arguments.scenario or arguments.set):
         raise ValueError("--suite plays the registered scenarios; leave --env, --scenario and --set out")
     named = [arguments.env.rpartition(":")[2]] if arguments.env else list(SUITES.get(arguments.suite, ()))
@@ -113,13 +113,13 @@ def _environments(arguments: argparse.Namespace, saved: dict[str, "Board"]) -> l
 
 
 def _play(
-    arguments: argparse.Namespace, environments: list[str], saved: dict[str, "Board"], journal: Path | None
-) -> list["Board"]:
-    from ..evaluation.batches import Resources
-    from ..evaluation.contest import hold
+    arguments: argparse.Namespace, environments: list[str], saved: dict[str, "Leaderboard"], journal: Path | None
+) -> list["Leaderboard"]:
+    from ..evaluation.plans import play_leaderboards
+    from ..evaluation.scoring import Resources
 
     resources = Resources(arguments.workers, arguments.ray, arguments.batch_size, journal, progress=True)
-    played = hold([_contest(arguments, env, saved.get(env)) for env in environments], resources)
+    played = play_leaderboards([_plan(arguments, env, saved.get(env)) for env in environments], resources)
     return [saved[env].merge(board) if saved else board for env, board in zip(environments, played, strict=True)]
 
 
@@ -131,14 +131,14 @@ def run(arguments: argparse.Namespace) -> int:
         check_writable(path, arguments.overwrite)
     if arguments.resume and not arguments.json:
         raise ValueError("--resume needs the --json of the interrupted run")
-    from ..evaluation.suite import Boards
+    from ..evaluation.suite import Leaderboards
     from ..report.formats import save_report, to_text
 
     saved = _loaded(arguments.load)
     environments, playing = _environments(arguments, saved), arguments.agents is not None or not saved
     with journal_in(arguments.json and Path(f"{arguments.json}.partial"), arguments) as journal:
         found = _play(arguments, environments, saved, journal) if playing else [saved[env] for env in environments]
-        boards = Boards(board.ranked_by(arguments.rank_by or board.rank_by) for board in found)
+        boards = Leaderboards(board.ranked_by(arguments.rank_by or board.rank_by) for board in found)
         try:
             for suffix, path in outputs.items():
                 save_report(boards, path, suffix, overwrite=True)

@@ -42,7 +42,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..evaluation.batches import Resources
+    from ..evaluation.scoring import Resources
     from ..scenario.scenario import given
     from ..studies.reproduce.report import FILES, reproduce
     from ..tools.checks import whole

@@ -48,7 +48,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..evaluation.batches import Resources
+    from ..evaluation.scoring import Resources
     from ..studies.sweep import METRICS, Sweep, run_sweep
     from ..tools.checks import choice
 

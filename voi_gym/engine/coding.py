@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.types import Array
 from ..tools.messages import brief
-from .ranking import MISSING, PRESENT, Ranking, marked
+from .ranked_lists import MISSING, PRESENT, Ranking, marked
 
 MOST_ACTIONS = 256
 

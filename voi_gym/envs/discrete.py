@@ -8,7 +8,7 @@ from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..engine.coding import BoxCoding, Coding, DiscreteCoding
-from ..engine.ranking import marked, top_of
+from ..engine.ranked_lists import marked, top_of
 from ..model.types import Array
 from .common import VectorLayer
 from .layers import layers_of

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..engine.ranking import Places, Ranking
+from ..engine.ranked_lists import Places, Ranking
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from .common import VectorLayer

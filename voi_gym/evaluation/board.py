@@ -13,7 +13,7 @@ from .summary import RANKINGS, Summary, summarise
 FORMAT = 1
 
 
-class Board:
+class Leaderboard:
     def __init__(
         self, protocol: Protocol, entries: Sequence[Entry], references: Mapping[str, Entry], rank_by: str = "cost"
     ) -> None:
@@ -27,8 +27,8 @@ class Board:
         batteries = self.protocol.scenario.get("battery_energy") is not None
         return summarise(list(self.entries.values()), self.references, batteries, self.rank_by)
 
-    def ranked_by(self, rank_by: str) -> "Board":
-        return Board(self.protocol, list(self.entries.values()), self.references, rank_by)
+    def ranked_by(self, rank_by: str) -> "Leaderboard":
+        return Leaderboard(self.protocol, list(self.entries.values()), self.references, rank_by)
 
     def to_json(self) -> dict[str, Any]:
         rows, references = self.summary
@@ -43,7 +43,7 @@ class Board:
         }
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Board":
+    def from_json(cls, data: dict[str, Any]) -> "Leaderboard":
         seed, episodes = whole(0)("seed", data["seed"]), whole(1)("episodes", data["episodes"])
         wrappers, limit = tuple(map(str, data.get("wrappers", ()))), data.get("limit")
         varied = {name: list(values) for name, values in data.get("varied", {}).items()}
@@ -56,7 +56,7 @@ class Board:
             raise ValueError("an agent is listed twice, or a reference has no episodes")
         return cls(protocol, entries, references, data.get("rank_by", "cost"))
 
-    def merge(self, other: "Board") -> "Board":
+    def merge(self, other: "Leaderboard") -> "Leaderboard":
         if changes := self.protocol.differences(other.protocol):
             raise ValueError(f"cannot merge results of different protocols: {'; '.join(changes)}")
         for name, reference in other.references.items():
@@ -73,4 +73,4 @@ class Board:
                 raise ValueError(
                     f"cannot merge: two different agents are called {name!r}; rename one, as in NAME=AGENT"
                 )
-        return Board(self.protocol, list(entries.values()), other.references | self.references, self.rank_by)
+        return Leaderboard(self.protocol, list(entries.values()), other.references | self.references, self.rank_by)

@@ -6,26 +6,26 @@ from typing import Any
 from ..tools.files import PathLike, check_format
 from ..tools.messages import one_line
 from ..tools.tables.text import parse_text
-from .board import FORMAT, Board
+from .board import FORMAT, Leaderboard
 
 _MOST_BYTES = 10**9
 _HOLDERS = ("suite", "sweep")  # the keys under which a file has several leaderboards
 
 
-def read_results(path: PathLike) -> tuple[dict[str, Any], list[Board]]:
+def read_results(path: PathLike) -> tuple[dict[str, Any], list[Leaderboard]]:
     """The file's data, and its leaderboards: one, or those of a suite or a sweep."""
     data = parse_text(path, "results file", json.loads, _MOST_BYTES)
     if not isinstance(data, dict) or not {"agents", *_HOLDERS} & set(data):
         raise ValueError(f"{path} holds no voi-gym results; give a file that --json wrote")
     check_format(path, data.get("format"), FORMAT)
     try:
-        return data, [Board.from_json(each) for each in next(filter(None, map(data.get, _HOLDERS)), [data])]
+        return data, [Leaderboard.from_json(each) for each in next(filter(None, map(data.get, _HOLDERS)), [data])]
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else one_line(error)
         raise ValueError(f"{path} is damaged: {cause}") from None
 
 
-def read_boards(path: PathLike) -> list[Board]:
+def read_boards(path: PathLike) -> list[Leaderboard]:
     data, boards = read_results(path)
     if "sweep" in data:
         raise ValueError(f"{path} holds a sweep; open it with voi_gym.Sweep.load, or with voi-gym sweep --load")

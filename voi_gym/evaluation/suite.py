@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model.types import Array
-from .board import Board
+from .board import Leaderboard
 from .bootstrap import episode_means, fingerprint_of, interval, rank_ranges, run_errors
 from .entries import Entry
 from .summary import Row, divide, finite
@@ -28,7 +28,7 @@ def _run_errors(entries: Sequence[Entry]) -> Array:
     return np.sum([run_errors(each, seed) for each in by_count.values()], axis=0)
 
 
-class Boards(tuple[Board, ...]):
+class Leaderboards(tuple[Leaderboard, ...]):
     """One leaderboard, or those of a suite."""
 
     @cached_property

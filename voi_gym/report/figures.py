@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..evaluation.board import Board
+from ..evaluation.board import Leaderboard
 from ..render import style
 from ..tools.messages import ignored_warnings
 
@@ -19,7 +19,7 @@ def _svg(figure: Figure) -> bytes:
     return out.getvalue()
 
 
-def _played(board: Board) -> tuple[list[dict[str, Any]], dict[str, dict[str, Any]]]:
+def _played(board: Leaderboard) -> tuple[list[dict[str, Any]], dict[str, dict[str, Any]]]:
     rows = [row for row in board.summary.rows if not row["error"]]
     return rows, style.looks(row["name"] for row in rows)
 
@@ -28,7 +28,7 @@ def _legend(figure: Figure, handles: list[Any], rows: list[dict[str, Any]], narr
     style.legend_below(figure, handles, [style.short(row["name"]) for row in rows], 2 if narrow else 5)
 
 
-def trade_off(board: Board, narrow: bool) -> bytes:
+def trade_off(board: Leaderboard, narrow: bool) -> bytes:
     rows, looks = _played(board)
     with style.new_figure(*((3.8, 3.2 + 0.1 * len(rows)) if narrow else (9, 4.4))) as figure:
         axes = figure.subplots()
@@ -51,7 +51,7 @@ def trade_off(board: Board, narrow: bool) -> bytes:
         return _svg(figure)
 
 
-def curves(board: Board, narrow: bool) -> bytes:
+def curves(board: Leaderboard, narrow: bool) -> bytes:
     rows, looks = _played(board)
     traces = {row["name"]: board.entries[row["name"]].curves for row in rows}
     panels: dict[str, Any] = {

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..evaluation.board import FORMAT
-from ..evaluation.suite import Boards
+from ..evaluation.suite import Leaderboards
 from ..tools.files import PathLike, check_writable, write_text
 from . import markup
 from .csv import csv_text
@@ -15,7 +15,7 @@ from .html import page
 from .tables import tables
 
 
-def to_text(boards: Boards) -> str:
+def to_text(boards: Leaderboards) -> str:
     return "\n".join(map(markup.text, tables(boards))).rstrip()
 
 
@@ -25,12 +25,12 @@ def json_text(data: Any) -> str:
     return re.sub(r"\[\n[-+\d.e,\s]+\]", lambda found: "".join(found[0].split()), text) + "\n"
 
 
-def _json(boards: Boards) -> str:
+def _json(boards: Leaderboards) -> str:
     each = [board.to_json() for board in boards]
     return json_text(each[0] if len(each) == 1 else {"format": FORMAT, "aggregate": boards.scores, "suite": each})
 
 
-def _csv(boards: Boards) -> str:
+def _csv(boards: Leaderboards) -> str:
     rows = [
         row | {"env": board.protocol.env, "notices": "; ".join(board.entries[row["name"]].notices)}
         for board in boards
@@ -42,7 +42,7 @@ def _csv(boards: Boards) -> str:
     return csv_text(rows)
 
 
-WRITERS: dict[str, Callable[[Boards], str]] = {
+WRITERS: dict[str, Callable[[Leaderboards], str]] = {
     ".json": _json,
     ".csv": _csv,
     ".md": lambda boards: "\n".join(map(markup.markdown, tables(boards))),
@@ -51,7 +51,7 @@ WRITERS: dict[str, Callable[[Boards], str]] = {
 }
 
 
-def save_report(boards: Boards, path: PathLike, suffix: str | None = None, *, overwrite: bool) -> None:
+def save_report(boards: Leaderboards, path: PathLike, suffix: str | None = None, *, overwrite: bool) -> None:
     writer = WRITERS.get(suffix or Path(path).suffix.lower())
     if writer is None:
         raise ValueError(f"cannot tell the format of {path}; end its name with one of {', '.join(WRITERS)}")

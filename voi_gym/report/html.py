@@ -7,8 +7,8 @@ from html import escape
 from importlib import resources
 from string import Template
 
-from ..evaluation.board import Board
-from ..evaluation.suite import Boards
+from ..evaluation.board import Leaderboard
+from ..evaluation.suite import Leaderboards
 from .tables import Table, board_tables, suite_table
 
 # A narrow screen leaves these out of a ranking, so that the cost and its ratio are in view without scrolling.
@@ -31,7 +31,7 @@ def _table(table: Table) -> str:
     return f'{title}<div class="wide"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>\n{notes}'
 
 
-def _figure(draw: Callable[[Board, bool], bytes], board: Board, title: str, caption: str) -> str:
+def _figure(draw: Callable[[Leaderboard, bool], bytes], board: Leaderboard, title: str, caption: str) -> str:
     wide, narrow = (
         f"data:image/svg+xml;base64,{base64.b64encode(draw(board, each)).decode()}" for each in (False, True)
     )
@@ -41,7 +41,7 @@ def _figure(draw: Callable[[Board, bool], bytes], board: Board, title: str, capt
     return f'<h3>{title}</h3>\n<p class="note">{caption}</p>\n{picture}\n'
 
 
-def _details(board: Board) -> str:
+def _details(board: Leaderboard) -> str:
     played = board.protocol.scenario | {name: {"varies": each} for name, each in board.protocol.varied.items()}
     scenario = [[name, json.dumps(value, ensure_ascii=False)] for name, value in played.items()]
     origins = [
@@ -54,7 +54,7 @@ def _details(board: Board) -> str:
     return f"<details><summary>Scenario, sources and versions</summary>\n{tables}</details>\n"
 
 
-def fragment(boards: Boards, figures: bool) -> str:
+def fragment(boards: Leaderboards, figures: bool) -> str:
     parts = [_table(suite_table(boards))] if len(boards) > 1 else []
     for board in boards:
         parts += map(_table, board_tables(board))
@@ -68,6 +68,6 @@ def fragment(boards: Boards, figures: bool) -> str:
     return "".join(parts)
 
 
-def page(boards: Boards) -> str:
+def page(boards: Leaderboards) -> str:
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return Template(template).substitute(body=fragment(boards, figures=True))

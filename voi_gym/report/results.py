@@ -3,11 +3,11 @@
 from typing import Any
 
 from ..envs.registry import DEFAULT_ID
-from ..evaluation.board import Board
+from ..evaluation.board import Leaderboard
 from ..evaluation.storage import read_boards
-from ..evaluation.suite import Boards
+from ..evaluation.suite import Leaderboards
 from ..tools.files import PathLike
-from ..tools.shipped import official_results
+from ..tools.package_data import official_results
 from .formats import save_report, to_text
 from .html import fragment
 
@@ -15,8 +15,8 @@ from .html import fragment
 class Results:
     """What ``voi_gym.leaderboard`` returns. Printing it gives the table."""
 
-    def __init__(self, board: Board) -> None:
-        self._boards = Boards([board])
+    def __init__(self, board: Leaderboard) -> None:
+        self._boards = Leaderboards([board])
 
     def to_dict(self) -> dict[str, Any]:
         """What the JSON file holds. ``["agents"]`` has a row for each agent, best first."""

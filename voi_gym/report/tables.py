@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..evaluation.board import Board
-from ..evaluation.suite import Boards
+from ..evaluation.board import Leaderboard
+from ..evaluation.suite import Leaderboards
 from ..evaluation.summary import FLOOR, Row
 from ..tools.messages import printable
 
@@ -100,7 +100,7 @@ def _table(title: str, columns: Columns, rows: Sequence[Row], notes: Sequence[st
     )
 
 
-def _notes(board: Board) -> list[str]:
+def _notes(board: Leaderboard) -> list[str]:
     rows, references = board.summary
     notes = [f"{printable(row['name'])} failed: {printable(row['error'])}" for row in rows if row["error"]]
     for row in {row["name"]: row for row in [*references.values(), *rows]}.values():
@@ -129,7 +129,7 @@ def _notes(board: Board) -> list[str]:
     return notes
 
 
-def board_tables(board: Board) -> list[Table]:
+def board_tables(board: Leaderboard) -> list[Table]:
     rows, references = board.summary
     floor = [references[FLOOR] | {"name": "(floor)", "won": None, "dominated": False}] if FLOOR in references else []
     played = [row for row in rows if not row["error"]]
@@ -138,7 +138,7 @@ def board_tables(board: Board) -> list[Table]:
     return [ranking, _table("", _BEHAVIOUR, played, (), 1)] if played else [ranking]
 
 
-def suite_table(boards: Boards) -> Table:
+def suite_table(boards: Leaderboards) -> Table:
     def ratio(env: str) -> Callable[[Row], str]:
         return lambda row: figure(row["ratio_to_voi"][env])
 
@@ -156,6 +156,6 @@ def suite_table(boards: Boards) -> Table:
     return _table(f"Suite of {len(boards)} environments", columns, boards.scores, [note, *notes], 2)
 
 
-def tables(boards: Boards) -> list[Table]:
+def tables(boards: Leaderboards) -> list[Table]:
     own = [table for board in boards for table in board_tables(board)]
     return [*own, suite_table(boards)] if len(boards) > 1 else own

@@ -10,9 +10,9 @@ from ..model.instruments import Instruments
 from ..model.motion import ConstantVelocity, DrivenMass, Motion, OwnMotion
 from ..model.observation import offsets_for
 from ..model.types import Array, Groups, Model, PlanarMass, Process, Scales, Site
+from .defaults import at_rest
 from .radio import channel_for, objective_for, typical_power
 from .scenario import Scenario, contents, memo
-from .settings import at_rest
 from .site import instruments_for
 
 

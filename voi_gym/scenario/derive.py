@@ -3,8 +3,8 @@
 import numpy as np
 
 from .contents import Contents, Shelf
+from .defaults import Settings, at_rest, default, need_size
 from .radio import check_balance
-from .settings import Settings, at_rest, default, need_size
 from .site import derive_sensors, derive_track
 
 MAX_FEATURES = 32

@@ -8,8 +8,8 @@ from ..model import channel
 from ..model.objective import ALLOWANCES
 from ..model.types import Channel, Objective
 from ..tools.messages import notify
+from .defaults import Settings
 from .sensor_list import SensorList
-from .settings import Settings
 
 _PAPERS_WEIGHT = 0.005
 _BALANCED = (1e-4, 1e3)  # what a typical packet may cost, in violations of 1

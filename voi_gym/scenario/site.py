@@ -13,11 +13,11 @@ from ..tools.messages import notify
 from ..tools.tables.table import Table
 from . import recording as fit
 from .contents import Shelf
+from .defaults import Settings, at_rest, default, need_size
 from .kinds import SensorKind, measurement_of
 from .readings import Readings, gather_readings, kind_of_values, read_readings_table, sensors_in, unit_advice
 from .recording import Recording
 from .sensor_list import SensorList, kinds_in, read_sensor_table, sensor_list
-from .settings import Settings, at_rest, default, need_size
 from .track import Path, Track, doubt_about_unit, fitted_noise, paths_in, read_track_table, resample, usual_step
 
 _PERSISTENCE = 4.0  # s

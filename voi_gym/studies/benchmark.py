@@ -21,7 +21,7 @@ from ..model.types import Array
 from ..scenario.kinds import SensorKind
 from ..scenario.scenario import Scenario, forgiving
 from ..tools.machine import usable_threads
-from ..tools.shipped import examples
+from ..tools.package_data import examples
 
 _ACTIONS, _LONGEST_TURN = 20, 2.0  # seconds
 _FIRST_STEP = """

@@ -11,10 +11,10 @@ from ..agents.driver import Driver
 from ..agents.episodes import manner_of
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
-from ..evaluation.batches import Resources
-from ..evaluation.contest import Contest, Rows, hold
+from ..evaluation.plans import LeaderboardPlan, Rows, play_leaderboards
 from ..evaluation.protocol import OFFICIAL_SEED, Protocol
 from ..evaluation.relaxation import Episode, relaxed_cost
+from ..evaluation.scoring import Resources
 from ..evaluation.summary import FLOOR
 from ..model.battery import packets_in
 from ..model.sensors import clear_out_of_range
@@ -102,10 +102,10 @@ def headroom(
     tasks: Sequence[Task], rows: Rows, seed: int, episodes: int, linearised_by: Any, resources: Resources
 ) -> Table:
     """The floor, the bound and the agents' costs, all on the same episodes."""
-    contests = [Contest(rows, task, Protocol.of(task, seed, episodes)) for task in tasks]
-    bounds = [bounds_of(each.task, each.protocol.seeds, linearised_by, resources).mean() for each in contests]
+    plans = [LeaderboardPlan(rows, task, Protocol.of(task, seed, episodes)) for task in tasks]
+    bounds = [bounds_of(each.task, each.protocol.seeds, linearised_by, resources).mean() for each in plans]
     cells = []
-    for bound, board in zip(bounds, hold(contests, resources), strict=True):
+    for bound, board in zip(bounds, play_leaderboards(plans, resources), strict=True):
         for entry in (entry for entry in board.entries.values() if entry.error):
             raise ValueError(f"{entry.name} failed: {entry.error}")
         costs, floor = [entry.costs.mean() for entry in board.entries.values()], board.references.get(FLOOR)

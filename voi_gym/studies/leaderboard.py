@@ -5,10 +5,10 @@ from typing import Any
 
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import task_for
-from ..evaluation.batches import Resources
-from ..evaluation.contest import Contest, hold
+from ..evaluation.plans import LeaderboardPlan, play_leaderboards
 from ..evaluation.players import default_agents, rows_for
 from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
+from ..evaluation.scoring import Resources
 from ..evaluation.summary import RANKINGS
 from ..report.results import Results
 from ..scenario.scenario import Scenario
@@ -52,11 +52,11 @@ def leaderboard(
         **parameters: Any parameter of ``Scenario``.
     """
     task, rank_by = task_for(env, scenario, **parameters), choice(*RANKINGS)("rank_by", rank_by)
-    contest = Contest(
+    plan = LeaderboardPlan(
         rows_for(default_agents(task) if agents is None else agents),
         task,
         Protocol.of(task, seed, episodes),
         yardsticks,
     )
-    (board,) = hold([contest], Resources(workers, ray, batch_size, journal, progress), task.id)
+    (board,) = play_leaderboards([plan], Resources(workers, ray, batch_size, journal, progress), task.id)
     return Results(board.ranked_by(rank_by))

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
-from ..evaluation.batches import Resources
-from ..evaluation.board import FORMAT, Board
+from ..evaluation.board import FORMAT, Leaderboard
 from ..evaluation.bootstrap import interval, resampled_means
-from ..evaluation.contest import Contest, Rows, hold
+from ..evaluation.plans import LeaderboardPlan, Rows, play_leaderboards
 from ..evaluation.players import rows_for
 from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
+from ..evaluation.scoring import Resources
 from ..evaluation.storage import read_results
 from ..report.csv import csv_text
 from ..report.formats import json_text
@@ -39,7 +39,7 @@ _AVERAGED = {"sensors": "sensors", "power": "power", "violation_probability": "v
 USUAL_AGENTS = ("voi", "greedy", "myopic", "planner")
 
 
-def _figures(board: Board) -> dict[str, dict[str, Any]]:
+def _figures(board: Leaderboard) -> dict[str, dict[str, Any]]:
     """Each row's metrics with their intervals."""
     rows = {row["name"]: dict(row) for row in board.summary.rows}
     played = [entry for entry in board.entries.values() if entry.runs]
@@ -64,7 +64,7 @@ class Sweep:
         rows: A dict for each value and agent, with each metric and its 95 % interval.
     """
 
-    def __init__(self, parameter: str, values: Sequence[Any], boards: Sequence[Board], rows: Any = None) -> None:
+    def __init__(self, parameter: str, values: Sequence[Any], boards: Sequence[Leaderboard], rows: Any = None) -> None:
         self.parameter, self.values = parameter, json.loads(json.dumps(list(values), default=_plain))
         self.results = [Results(board) for board in boards]
         self.rows: list[dict[str, Any]] = rows or [
@@ -167,9 +167,9 @@ def axis_label(parameter: str) -> str:
     return meaning + (f" ({about['unit']})" if about["unit"] else "")
 
 
-def contests_over(
+def plans_over(
     task: Task, parameter: str, values: Sequence[Any], rows: Rows, seeds: range, **options: bool
-) -> list[Contest]:
+) -> list[LeaderboardPlan]:
     """Every value is checked before anything is played."""
     if parameter not in parameters():
         raise ValueError(unknown("parameter", parameter, parameters()))
@@ -177,7 +177,8 @@ def contests_over(
         raise ValueError(f"give at least one value of {parameter}")
     tasks = [task.changed(**{parameter: value}) for value in values]
     return [
-        Contest(rows, each, Protocol.of(each, seeds.start, len(seeds)), swept=parameter, **options) for each in tasks
+        LeaderboardPlan(rows, each, Protocol.of(each, seeds.start, len(seeds)), swept=parameter, **options)
+        for each in tasks
     ]
 
 
@@ -188,7 +189,7 @@ def run_sweep(
     return Sweep(
         parameter,
         values,
-        hold(contests_over(task, parameter, values, rows, seeds, yardsticks=False), resources, parameter),
+        play_leaderboards(plans_over(task, parameter, values, rows, seeds, yardsticks=False), resources, parameter),
     )
 
 

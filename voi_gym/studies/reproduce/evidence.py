@@ -6,7 +6,7 @@ import numpy as np
 
 from ...agents.episodes import Trace, play
 from ...envs.task import Task
-from ...evaluation.board import Board
+from ...evaluation.board import Leaderboard
 from ...model.types import Array
 from ...scenario.scenario import Scenario, contents
 
@@ -37,7 +37,7 @@ class Evidence:
     def _keep(self, agent: str, changes: Changes, trace: Trace) -> None:
         self._curves[agent, changes] = Trace(*(self._weights @ values for values in trace))
 
-    def take(self, board: Board, **changes: Any) -> None:
+    def take(self, board: Leaderboard, **changes: Any) -> None:
         """One value of a sweep that kept its traces. An agent that failed there has curves of NaN."""
         for name, entry in board.entries.items():
             trace = entry.runs[0].trace if entry.runs else None

@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from ...envs.task import Task
-from ...evaluation.batches import Resources
-from ...evaluation.contest import Rows, hold
+from ...evaluation.plans import Rows, play_leaderboards
 from ...evaluation.players import apart, rows_for
+from ...evaluation.scoring import Resources
 from ...report import markup
 from ...report.tables import Table, figure
 from ...tools.files import write_text
 from ...tools.machine import check_memory
 from ...tools.messages import collected_notices, notify
-from ..sweep import contests_over
+from ..sweep import plans_over
 from .claims import CLAIMS, CONFIRMED, FOUR_SENSORS, REFUTED, Claim, Finding, judge
 from .evidence import PAPER_AGENTS, Evidence
-from .figures import ALPHA_AGENTS, ALPHAS, NAMES, SUFFIXES, plots, write_plot
 from .omitted import Outcome, search
+from .paper_figures import ALPHA_AGENTS, ALPHAS, NAMES, SUFFIXES, plots, write_plot
 
 FILES = (*(name + suffix for name in NAMES for suffix in SUFFIXES), "claims.md")
 
@@ -79,15 +79,15 @@ def _gather_evidence(task: Task, seeds: range, own: Rows, resources: Resources) 
     counts, options = sorted({*evidence.counts, task.scenario.num_sensors}), {"yardsticks": False, "keeps_traces": True}
     check_memory("the episodes' curves", 64.0 * len(seeds) * task.steps * 10 * (7 + len(own)), "lower --episodes")
     with collected_notices():  # that α makes one term negligible is the point of that figure
-        contests = contests_over(task, "num_sensors", counts, rows_for(PAPER_AGENTS) | dict(own), seeds, **options)
-        contests += contests_over(
+        plans = plans_over(task, "num_sensors", counts, rows_for(PAPER_AGENTS) | dict(own), seeds, **options)
+        plans += plans_over(
             alpha_task, "power_weight", ALPHAS, rows_for(ALPHA_AGENTS) | dict(own), for_alpha.seeds, **options
         )
     points: list[tuple[Evidence, dict[str, Any]]] = [
         *((evidence, {"num_sensors": count}) for count in counts),
         *((for_alpha, {"power_weight": alpha}) for alpha in ALPHAS),
     ]
-    for (each, change), board in zip(points, hold(contests, resources, "sweeping"), strict=True):
+    for (each, change), board in zip(points, play_leaderboards(plans, resources, "sweeping"), strict=True):
         for entry in (entry for entry in board.entries.values() if entry.error):
             if entry.name not in own:
                 raise ValueError(f"{entry.name} failed: {entry.error}")

@@ -59,7 +59,7 @@ def _far_from(trained: Scenario, played: Scenario) -> Iterator[str]:
             yield f"{name} is {now:.3g}, not {before:.3g}"
 
 
-class ShippedAgent(PickingAgent):
+class PretrainedAgent(PickingAgent):
     def __init__(self, env: Any) -> None:
         super().__init__(_trained("VoISched-v0")[0], env, "ppo")
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..compiler.jit import lean_kernel
 from ..compiler.notice import announced
+from ..model.information import information_unit, missing_information, rank_per_watt
 from ..model.observation import clamp
-from ..model.ranking import information_unit, missing_information, rank_per_watt
 from ..model.types import Array, Model, Situation
 from ..scenario.scenario import Scenario
 from ..tools.checks import whole

@@ -39,7 +39,7 @@ class Resources:
     progress: bool = False
 
 
-class Match(NamedTuple):
+class RunPlan(NamedTuple):
     """One player on all the seeds of one task."""
 
     name: str  # tells it from the other players of its task, in a later process too
@@ -69,14 +69,14 @@ class _Failure(Exception):
 
 
 class _Scoring:
-    """A match under way. ``steps`` hands out jobs, and waits at each ``yield`` for the answer to one."""
+    """A plan under way. ``steps`` hands out jobs, and waits at each ``yield`` for the answer to one."""
 
-    def __init__(self, match: Match, jobs: deque[Job], resources: Resources) -> None:
-        check_length(match.task.steps)
-        self._match, self._jobs, self._agent, self._task = match, jobs, match.player.agent, match.task
-        self.parts, self.finished = batches(match.seeds, match.task, resources.batch_size), 0
+    def __init__(self, plan: RunPlan, jobs: deque[Job], resources: Resources) -> None:
+        check_length(plan.task.steps)
+        self._plan, self._jobs, self._agent, self._task = plan, jobs, plan.player.agent, plan.task
+        self.parts, self.finished = batches(plan.seeds, plan.task, resources.batch_size), 0
         self._journals = {
-            way: Journal(resources.journal, match.task, self.parts, match.name, way.__name__)
+            way: Journal(resources.journal, plan.task, self.parts, plan.name, way.__name__)
             for way in (play_batch, play_in_order)
         }
         self.stage = 0  # answers to the jobs of an earlier one are void
@@ -92,14 +92,14 @@ class _Scoring:
             else:
                 tally = yield from self._quickest_way()
             self.notices += [_ENDED_EARLY] * tally.ended_early
-            self.outcome = replace(tally.run(self._match.player.source), notices=tuple(dict.fromkeys(self.notices)))
+            self.outcome = replace(tally.run(self._plan.player.source), notices=tuple(dict.fromkeys(self.notices)))
         except _Failure as failure:
             self.outcome = Lost(str(failure))
         self.finished = len(self.parts)
 
     def _quickest_way(self) -> Waiting[Tally]:
         """Batches; or else parts of the seeds, an episode at a time; or else the plain loop itself."""
-        seeds, slower = self._match.seeds, []
+        seeds, slower = self._plan.seeds, []
         stored = [part.start for journal in self._journals.values() for part, _ in journal.stored()]
         sample = yield from self._one(take_sample, seeds, stored)
         if not self._task.wrappers:
@@ -115,7 +115,7 @@ class _Scoring:
             except _Failure as failure:
                 lasting = f"played in parts, {failure}. Perhaps {LASTING}"
         self.notices.append(lasting)
-        complete, tally = len(sample.seeds) == len(seeds), Tally(seeds, self._match.keeps_trace)
+        complete, tally = len(sample.seeds) == len(seeds), Tally(seeds, self._plan.keeps_trace)
         tally.add(seeds, sample.played if complete else (yield from self._one(play_in_order, seeds, sample.manner)))
         return tally
 
@@ -130,7 +130,7 @@ class _Scoring:
         self, play: Callable[[range], Played], journal: Journal, sample: Sample | None = None
     ) -> Waiting[Tally]:
         tally, missing, notices = (
-            Tally(self._match.seeds, self._match.keeps_trace),
+            Tally(self._plan.seeds, self._plan.keeps_trace),
             dict.fromkeys(self.parts),
             list[str](),
         )
@@ -164,12 +164,12 @@ class _Scoring:
         return result
 
 
-def play_all(matches: Sequence[Match], resources: Resources, title: str) -> Iterator[Run | Lost]:
-    """Each match's run, or the reason for its failure."""
+def play_all(runs: Sequence[RunPlan], resources: Resources, title: str) -> Iterator[Run | Lost]:
+    """Each plan's run, or the reason for its failure."""
     here: deque[Job] = deque()
     away: deque[Job] = deque()
     under_way = [
-        _Scoring(each, away if each.player.portable and each.task.portable else here, resources) for each in matches
+        _Scoring(each, away if each.player.portable and each.task.portable else here, resources) for each in runs
     ]
     with progress_bar(resources.progress) as bar:
         line = bar.add_task(title, total=sum(len(each.parts) for each in under_way))

@@ -7,18 +7,18 @@ from typing import NamedTuple
 from ..envs.task import Task
 from ..tools.messages import notify
 from ..tools.pool import Lost
-from .batches import FLOOR_PLAYER, Match, Resources, play_all
-from .board import Board
+from .board import Leaderboard
 from .entries import Entry, Run
 from .floor import has_floor
 from .players import OBJECT, Player, rows_for
 from .protocol import Protocol
+from .scoring import FLOOR_PLAYER, Resources, RunPlan, play_all
 from .summary import FLOOR
 
 Rows = Mapping[str, Sequence[Player]]
 
 
-class Contest(NamedTuple):
+class LeaderboardPlan(NamedTuple):
     """A leaderboard that is still to be played."""
 
     rows: Rows
@@ -48,22 +48,22 @@ def _entry(name: str, players: Sequence[Player], outcomes: Mapping[str, Run | Lo
     return Entry(name, tuple(runs))
 
 
-def _board(contest: Contest, wanted: Rows, outcomes: Mapping[str, Run | Lost]) -> Board:
+def _board(plan: LeaderboardPlan, wanted: Rows, outcomes: Mapping[str, Run | Lost]) -> Leaderboard:
     references = {name: _entry(name, each, outcomes) for name, each in wanted.items()}
     for name, reference in list(references.items()):
         if reference.error:
             notify(f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}")
-    entries = [_entry(name, each, outcomes) for name, each in contest.rows.items()]
+    entries = [_entry(name, each, outcomes) for name, each in plan.rows.items()]
     for entry in entries:
         for notice in entry.notices:
             notify(f"{entry.name}: {notice}")
     played = [scenario for each in (*entries, *references.values()) for run in each.runs for scenario in run.scenarios]
-    played = played or [contest.protocol.scenario]
-    for name, difference in contest.task.unheeded(played).items():
-        if name == contest.swept:
+    played = played or [plan.protocol.scenario]
+    for name, difference in plan.task.unheeded(played).items():
+        if name == plan.swept:
             raise ValueError(f"cannot sweep over {name}: {difference}; let its factory and wrappers pass {name} on")
         notify(f"{difference}; the results record what was played")
-    return Board(contest.protocol.as_played(played), entries, references)
+    return Leaderboard(plan.protocol.as_played(played), entries, references)
 
 
 def _named(*groups: Rows) -> dict[str, tuple[str, Player]]:
@@ -76,17 +76,19 @@ def _named(*groups: Rows) -> dict[str, tuple[str, Player]]:
     }
 
 
-def hold(contests: Sequence[Contest], resources: Resources, title: str = "playing") -> list[Board]:
-    """Play them on one set of workers. A player that stands in several rows of a contest plays once."""
-    wanted = [contest.references() for contest in contests]
-    players = [_named(contest.rows, references) for contest, references in zip(contests, wanted, strict=True)]
-    matches = [
-        Match(name, player, contest.task, contest.protocol.seeds, contest.keeps_traces)
-        for contest, own in zip(contests, players, strict=True)
+def play_leaderboards(
+    plans: Sequence[LeaderboardPlan], resources: Resources, title: str = "playing"
+) -> list[Leaderboard]:
+    """Play them on one set of workers. A player that stands in several rows of a plan plays once."""
+    wanted = [plan.references() for plan in plans]
+    players = [_named(plan.rows, references) for plan, references in zip(plans, wanted, strict=True)]
+    runs = [
+        RunPlan(name, player, plan.task, plan.protocol.seeds, plan.keeps_traces)
+        for plan, own in zip(plans, players, strict=True)
         for name, player in own.values()
     ]
-    outcomes = play_all(matches, resources, title)
+    outcomes = play_all(runs, resources, title)
     return [
-        _board(contest, references, {key: next(outcomes) for key in own})
-        for contest, references, own in zip(contests, wanted, players, strict=True)
+        _board(plan, references, {key: next(outcomes) for key in own})
+        for plan, references, own in zip(plans, wanted, players, strict=True)
     ]

@@ -29,6 +29,11 @@ def read(name):
         ("leaderboard --set horizon", "expected NAME=VALUE"),
         ("leaderboard --set horizon=-1", "horizon must be"),
         ("leaderboard --env CartPole-v1", "unknown environment"),
+        ("leaderboard --env Fleet", "did you mean 'VoISchedFleet-v0'"),
+        ("leaderboard --env Other", "choose from VoISched-v0, VoISchedSmall-v0"),
+        ("leaderboard --num-sensors 20", "write --set num_sensors=20"),
+        ("play --horizon=5", "write --set horizon=5"),
+        ("play --colour red", "unrecognized arguments: --colour red (see"),
         ("leaderboard --json . --agents voi", "is a folder"),
         ("leaderboard --json a --csv a", "same file name"),
         ("leaderboard --load absent.json", "no results file"),
@@ -45,6 +50,12 @@ def read(name):
 def test_a_mistake_gives_one_line_and_a_failing_status(command, words, message):
     status, _, errors = command(*words.split())
     assert status != 0 and message in errors and errors.count("\n") == 1
+
+
+@pytest.mark.parametrize("name", ["rule.py", "rule"])
+def test_a_file_of_agents_is_answered_with_the_agents_in_it_and_is_not_run(command, write, name):
+    write("raise SystemExit\ndef helper(): ...\nclass Thrifty:\n    def predict(self): ...", "rule.py")
+    assert command("leaderboard", "--agents", name)[2].endswith("try rule.py:Thrifty\n")
 
 
 def test_leaderboard_writes_redraws_and_extends(command):

@@ -1,5 +1,6 @@
 """Finding an agent from its name or its file."""
 
+import ast
 import os
 import re
 import sys
@@ -42,6 +43,17 @@ def agent_names() -> list[str]:
     return sorted(entry_points("voi_gym.agents").names)
 
 
+def _factories_in(script: str) -> list[str]:
+    """Its classes with ``predict``, or else all its public classes and functions. The file is read, and not run."""
+    try:
+        body = ast.parse(Path(script).read_bytes()).body
+    except (SyntaxError, ValueError, OSError):
+        return []
+    public = [each for each in body if isinstance(each, ast.ClassDef | ast.FunctionDef) and each.name[0] != "_"]
+    agents = [each for each in public if "predict" in (getattr(inner, "name", None) for inner in each.body)]
+    return [each.name for each in agents or public][:5]
+
+
 def find_factory(name: PathLike) -> Callable[[Any], Agent]:
     """The function that makes the named agent for an environment."""
     text = os.fspath(name)
@@ -52,6 +64,11 @@ def find_factory(name: PathLike) -> Callable[[Any], Agent]:
     if path and path.suffix[1:] in loaders.names:
         return lambda env: loaders[path.suffix[1:]].load()(path, env)
     suffixes = " or ".join(f".{suffix}" for suffix in sorted(loaders.names))
+    if script := next((each for each in (text, f"{text}.py") if each.endswith(".py") and os.path.isfile(each)), None):
+        choices = " or ".join(f"{script}:{each}" for each in _factories_in(script) or ["FACTORY"])
+        raise ValueError(
+            f"{text} names a file, but not the class or function in it that makes the agent; try {choices}"
+        )
     if path or Path(text).is_dir():
         raise ValueError(f"{text} is no checkpoint; give a {suffixes} file, or the folder of a voi-train run")
     if ":" in text and text.rpartition(":")[2].replace(".", "_").isidentifier() and not text.endswith((".npz", ".zip")):

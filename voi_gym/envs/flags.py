@@ -17,7 +17,19 @@ def _assignment(text: str) -> tuple[str, Any]:
     return name.strip(), toml_value(value)
 
 
+def _as_assignment(words: list[str]) -> str | None:
+    """Advice for unknown words, if one of them is a parameter that was given as a flag."""
+    from ..scenario.scenario import parameters
+
+    for word, following in zip(words, [*words[1:], "VALUE"], strict=True):
+        flag, _, value = word.partition("=")
+        if (name := flag.lstrip("-").replace("-", "_")) in parameters():
+            return f"write --set {name}={value or ('VALUE' if following.startswith('--') else following)}"
+    return None
+
+
 def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(advise=_as_assignment)
     group = parser.add_argument_group("scenario")
     group.add_argument(
         "--env", metavar="ID", help=f"a registered environment, or MODULE:ID for your own (default: {DEFAULT_ID})"

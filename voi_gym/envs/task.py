@@ -16,7 +16,7 @@ from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
 from .common import doubt_time_limit
 from .layers import changer_in, layers_of, shows_its_own
-from .registry import DEFAULT_ID, ENTRY_POINT
+from .registry import DEFAULT_ID, ENTRY_POINT, IDS
 from .single import VoISchedEnv
 from .vector import VoISchedVectorEnv
 
@@ -136,6 +136,15 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     return task
 
 
+def _unknown_id(name: str) -> str:
+    """Suggests ours first, and then users' own. Gymnasium's ids, some of which are only stubs, are of no use here."""
+    homes = {
+        each: getattr(spec.entry_point, "__module__", str(spec.entry_point)) for each, spec in gym.registry.items()
+    }
+    others = [each for each, home in homes.items() if not home.startswith("gymnasium.") and each not in IDS]
+    return unknown("environment", name, [*IDS, *others])
+
+
 def _find_spec(env_id: str) -> EnvSpec:
     module, _, name = env_id.rpartition(":")
     if module:
@@ -145,8 +154,7 @@ def _find_spec(env_id: str) -> EnvSpec:
         except ImportError as error:
             raise ValueError(f"cannot import {module!r} for the environment {name!r}: {one_line(error)}") from error
     if name not in gym.registry:
-        ours = [each for each, spec in gym.registry.items() if not str(spec.entry_point).startswith("gymnasium.")]
-        raise ValueError(f"{unknown('environment', name, ours)} (for one that a module registers, write MODULE:ID)")
+        raise ValueError(f"{_unknown_id(name)} (for one that a module registers, write MODULE:ID)")
     return gym.registry[name]
 
 

@@ -53,7 +53,8 @@ def ignored_warnings(message: str = "", module: str = "") -> Iterator[None]:
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """'unknown X', with the nearest known name or else the choices."""
     names = list(known)
-    if nearest := difflib.get_close_matches(str(name), names[:1000], n=1):
+    holding = [each for each in names if len(str(name)) > 2 and str(name).lower() in each.lower()]
+    if nearest := difflib.get_close_matches(str(name), names[:1000], n=1) or (holding if len(holding) == 1 else []):
         return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
     return f"unknown {what} {name!r}; choose from {', '.join(names[:50])}{', …' if len(names) > 50 else ''}"
 

@@ -18,6 +18,15 @@ class Parser(argparse.ArgumentParser):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="replace")  # a legacy code page lacks α and ξ, which --help has too
 
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """As argparse's, but a command's ``advise`` may say what an unknown flag should have been."""
+        arguments, unknown = self.parse_known_args(args, namespace)
+        advise = arguments.__dict__.pop("advise", None)
+        if unknown:
+            advice = advise and advise(unknown)
+            self.error(printable(f"unrecognized arguments: {' '.join(unknown)}{f'; {advice}' if advice else ''}"))
+        return arguments
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see --help)\n")
 

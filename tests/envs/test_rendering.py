@@ -3,8 +3,10 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist, pdist
 
 from support import DRONE, SITE
+from voi_gym.render.badges import beside
 
 LINE = {"dynamics": "constant-velocity", "required_variance": (0.1, 0.1), "process_noise": (0.1, 0.1)}
 
@@ -39,3 +41,11 @@ def test_record_video_writes_every_frame(tmp_path):
     env.close()
     with VideoFileClip(next(tmp_path.glob("videos/*.mp4"))) as clip:
         assert clip.n_frames == 5
+
+
+@pytest.mark.parametrize("spread", [0, 0.3, 3])
+def test_the_numbers_of_a_crowded_fleet_cover_neither_each_other_nor_a_target(spread):
+    targets = np.random.default_rng(0).normal(0, spread, (8, 2))
+    places = beside(targets, 1.0)
+    assert pdist(places).min() > 0.9 and cdist(places, targets).min() > 0.9
+    assert np.linalg.norm(places - targets, axis=1).max() < 3

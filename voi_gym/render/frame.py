@@ -1,4 +1,4 @@
-"""One frame: the map, a close-up of the estimate, and the variances against their limits."""
+"""One frame: the map, a close-up of the estimate, and the variances against their requirements."""
 
 import math
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from matplotlib.patches import Circle, Ellipse
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.messages import printable
+from .badges import Badges
 from .style import colour, log_scale, marker, new_figure, style
 
 _TRUTH, _ESTIMATE, _LINK, _LOST, _IDLE = "#000000", "#cc79a7", "#009e73", "#e41a1c", "#b5b5b5"
@@ -67,7 +68,7 @@ class Frame:
             self._figure: Any = figure
             self._map = figure.add_axes((0.075, 0.315, 0.575, 0.61))
             self._inset = figure.add_axes((0.70, 0.655, 0.27, 0.27 * 5.6 / 5.28))
-            self._strip = figure.add_axes((0.105, 0.075, 0.755, 0.175))
+            self._strip = figure.add_axes((0.125, 0.075, 0.735, 0.175))
             self._title = figure.text(0.02, 0.965, "", fontsize=10)
             self._make_map()
             self._make_inset()
@@ -97,14 +98,8 @@ class Frame:
             )
             for each in (axes, self._inset)
         ]
-        size = 70 if not self._fleet else 190 if scenario.num_targets <= _MOST_LABELS else 30
-        self._targets = axes.scatter([], [], size, edgecolors=_TRUTH, linewidths=1.3, zorder=8)
-        self._numbers = [
-            axes.text(
-                0, 0, str(target), fontsize=9, weight="bold", ha="center", va="center_baseline", zorder=9, clip_on=True
-            )
-            for target in range(scenario.num_targets if 1 < scenario.num_targets <= _MOST_LABELS else 0)
-        ]
+        self._targets = axes.scatter([], [], 22 if self._fleet else 70, edgecolors=_TRUTH, linewidths=1.1, zorder=8)
+        self._badges = Badges(axes, scenario.num_targets if 1 < scenario.num_targets <= _MOST_LABELS else 0)
         key = {
             printable(kind.name)[:20] + " ": Line2D([], [], color=colour(index), marker=marker(index), linestyle="")
             for index, kind in enumerate(scenario.sensor_kinds[:4])
@@ -116,7 +111,7 @@ class Frame:
             "delivered": Line2D([], [], color=_LINK),
             "lost": Line2D([], [], color=_LOST),
         }
-        for name, face in (("target", _MET), ("over a limit", _VIOLATED)):
+        for name, face in (("target", _MET), ("violated", _VIOLATED)):
             key[name] = Line2D([], [], color=_TRUTH, marker="o", markersize=9, markerfacecolor=face)
         key |= {"estimate": Line2D([], [], color=_ESTIMATE, linestyle="--")}
         labels = [f" {name}" for name in key]
@@ -149,7 +144,7 @@ class Frame:
             axes.plot([], [], ("-", "--")[k % 2 and not self._fleet], color=colour(k), linewidth=1.2)[0]
             for k in range(len(names))
         ]
-        axes.set_ylabel("variance / limit", fontsize=8)
+        axes.set_ylabel("variance /\nrequirement", fontsize=8)
         axes.set_xlabel("QI", fontsize=8, labelpad=0)
         axes.legend(
             self._variances[:8],
@@ -191,12 +186,12 @@ class Frame:
         for lines in self._tracks:
             for line, track in zip(lines, np.concatenate([recent, gaps], axis=1), strict=True):
                 line.set_data(*track.swapaxes(0, 1).reshape(-1, 2).T)
-        self._targets.set(offsets=tracks[0, -1], facecolor=np.where(worst > 1, _VIOLATED, _MET))
-        for number, point in zip(self._numbers, tracks[0, -1], strict=False):
-            number.set_position(point)
+        faces = np.where(worst > 1, _VIOLATED, _MET)
+        self._targets.set(offsets=tracks[0, -1], facecolor=faces)
         (east, north), points = scenario.region_centre, np.vstack([tracks.reshape(-1, 2), scenario.access_point])
         reach = 1.05 * max(scenario.region_radius, np.abs(points - (east, north)).max())
         self._map.set(xlim=(east - reach, east + reach), ylim=(north - reach, north + reach))
+        self._badges.place(tracks[0, -1], faces, reach)
 
     def _draw_inset(self, name: str, covariance: Array, truth: Array, estimate: Array) -> None:
         planar = self._scenario.position_dimensions > 1

@@ -34,7 +34,7 @@ _SHIPPED = {
     "max-age": ("#b8a080", "+"),
 }
 _FOR_OTHERS = ("#e7298a", "#e41a1c", "#00a8b0", "#5b5bff", "#a50f4d", "#2c7a00", "#ff7f50", "#6b4f00")
-_OUTLYING = 3.0  # a curve that lies this many times above all others is left outside the frame
+_WIDE = 10  # values that span this factor get a logarithmic axis
 _STYLE: Any = {
     "text.parse_math": False,  # a name such as $x$ stays text
     "text.usetex": False,
@@ -72,33 +72,10 @@ def looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     return {name: {"color": each[0], "marker": each[1]} for name, each in found.items()}
 
 
-def frame_panel(axes: Any, curves: dict[str, Any]) -> None:
-    """Scale a panel's y axis so that one bad agent does not flatten the rest. It names any that is out of the frame."""
-    tops = sorted((max(values), name) for name, values in curves.items())
-    if len(tops) > 2 and tops[-1][0] > _OUTLYING * tops[-2][0] > 0:
-        (highest, name), rest = tops.pop(), [value for _, each in tops for value in curves[each]]
-        low, high = min(*rest, *curves[name]), max(rest)
-        if high > 10 * low > 0:
-            axes.set_ylim(low / 1.15, high * 1.5)
-        else:
-            axes.set_ylim(low - (high - low) / 20, high + (high - low) / 4 + high / 50)
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-        note = f"↑ {short(name)}, up to {float(f'{highest:.3g}'):g}"
-        axes.text(
-            0.98,
-            0.98,
-            note,
-            transform=axes.transAxes,
-            ha="right",
-            va="top",
-            size="small",
-            bbox=box,
-            color=looks([name])[name]["color"],
-        )
-    shown = [value for _, name in tops for value in curves[name]]
-    if shown and max(shown) > 10 * min(shown) > 0 and axes.get_ylim()[1] > 0:
-        if axes.get_ylim()[0] <= 0 and not axes.get_autoscaley_on():
-            axes.set_ylim(bottom=min(shown) / 1.15)
+def frame_panel(axes: Any, curves: Iterable[Any]) -> None:
+    """Make the y axis logarithmic where one bad agent would flatten the others. Every curve stays in view."""
+    values = [value for curve in curves for value in curve]
+    if values and max(values) > _WIDE * min(values) > 0:
         log_scale(axes.yaxis, crowded=True)
 
 

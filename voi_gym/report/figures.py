@@ -82,7 +82,7 @@ def curves(board: Leaderboard, narrow: bool) -> bytes:
                 for at, (name, values) in enumerate(series.items())
             ]
             if "%" not in title and title != "sensors":
-                style.frame_panel(axes, series)
+                style.frame_panel(axes, series.values())
             axes.set(title=title, xlabel="QI" if axes.get_subplotspec().is_last_row() else "")
             axes.grid()
         _legend(figure, lines, rows, narrow)

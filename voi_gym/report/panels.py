@@ -35,7 +35,7 @@ def _x_values(axes: Any, points: Sequence[Any]) -> Any:
 
 
 def _draw(axes: Any, points: Sequence[Any], curves: Mapping[str, Curve]) -> dict[str, Any]:
-    x, looks, lines, shown = _x_values(axes, points), style.looks(curves), {}, {}
+    x, looks, lines, shown = _x_values(axes, points), style.looks(curves), {}, []
     order = np.argsort(x)
     for index, (name, curve) in enumerate(curves.items()):
         means = np.array(curve.means, float)[order]
@@ -45,8 +45,7 @@ def _draw(axes: Any, points: Sequence[Any], curves: Mapping[str, Curve]) -> dict
             x[order], means, linewidth=1.1, markersize=4.5, fillstyle="none", markevery=every, **looks[name]
         )
         axes.fill_between(x[order], *bounds.T, color=looks[name]["color"], alpha=0.18, linewidth=0)
-        if np.isfinite(means).any():
-            shown[name] = means[np.isfinite(means)]
+        shown.append(means[np.isfinite(means)])
     style.frame_panel(axes, shown)
     axes.grid()
     return lines

@@ -140,6 +140,8 @@ def draw_map(found: Coverage, layout: Layout, scenario: Scenario, path: PathLike
             states = track.states.reshape(-1, 4)
             handles.append(axes.plot(*states[:: len(states) // 20_000 + 1, :2].T, "k.", markersize=1.5)[0])
             names.append("track")
+        axes.use_sticky_edges = False  # the grid would leave no margin for the outer sensors
+        axes.margins(0.05)
         axes.set(xlabel="x (m)", ylabel="y (m)", title="Where the requirements can be met")
         style.legend_below(figure, handles[:15], names[:15])
         style.save_figure(figure, path)

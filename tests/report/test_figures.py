@@ -1,0 +1,28 @@
+"""Nothing that a figure is about may fall outside its frame."""
+
+import numpy as np
+import pytest
+
+from support import UWB
+from voi_gym import Scenario
+from voi_gym.render import style
+from voi_gym.studies.coverage import coverage, draw_map
+
+
+@pytest.mark.parametrize(("worst", "scale"), [(1.4, "linear"), (500.0, "log")])
+def test_a_bad_agent_stays_in_the_panel(worst, scale):
+    curves = [[0.2, 0.25], [0.4, 0.45], [worst, worst]]
+    with style.new_figure(3, 3) as figure:
+        (axes := figure.subplots()).plot(np.transpose(curves))
+        style.frame_panel(axes, curves)
+        low, high = axes.get_ylim()
+    assert low < 0.2 and worst < high and axes.get_yscale() == scale
+
+
+def test_the_map_leaves_room_around_the_outer_sensors(monkeypatch):
+    drawn, scenario = [], Scenario.load(UWB)
+    monkeypatch.setattr(style, "save_figure", lambda figure, _: drawn.append(figure.axes[0]))
+    found, layout = coverage(scenario, 0)
+    draw_map(found, layout, scenario, "map.png")
+    for (low, high), values in zip((drawn[0].get_xlim(), drawn[0].get_ylim()), layout.position.T, strict=True):
+        assert low + 0.3 < values.min() and values.max() < high - 0.3

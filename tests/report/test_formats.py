@@ -36,6 +36,7 @@ def cells(html):
 
 def test_terminal(results):
     assert all(name in str(results) for name in NAMES) and "\x1b" not in str(results)
+    assert "(floor)" in str(results) and "The floor is no agent" in str(results)
 
 
 def test_csv(saved, results):

@@ -111,6 +111,8 @@ def _notes(board: Leaderboard) -> list[str]:
             )
     for entry in board.entries.values():
         notes += [printable(f"{entry.name}: {notice}.") for notice in entry.notices]
+    if FLOOR in references and board.rank_by == "cost":
+        notes.append("The floor is no agent, but a cost that none can go below.")
     if any(row["dominated"] for row in rows):
         notes.append(DOMINATED)
     if board.protocol.wrappers:

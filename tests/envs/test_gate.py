@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 
-from voi_gym import SensorKind
+from voi_gym import Scenario, SensorKind, Twin
 
 
 def test_the_gate_rejects_its_share_of_good_readings_whatever_their_sizes():
@@ -14,3 +14,19 @@ def test_the_gate_rejects_its_share_of_good_readings_whatever_their_sizes():
     for kind in range(2):
         rejected, arrived = (sum(info[key][:, kind::2].sum() for info in infos) for key in ("rejected", "delivered"))
         assert 0.008 < rejected / arrived < 0.014
+
+
+def rejections(offsets):
+    """Whether each update's reading is rejected. The target rests at 0, and the reading is off by so much."""
+    kinds, noise = [SensorKind("place", np.eye(4)[:2], variance=0.01)], (1e-6,) * 4
+    options = {"dynamics": "constant-velocity", "num_sensors": 1, "layout_seed": 0, "outlier_gate": 0.999}
+    twin = Twin(Scenario(sensor_kinds=kinds, process_noise=noise, **options), mean=[0] * 4, covariance=[1e-4] * 4)
+    return [bool(twin.update({0: [offset, 0]}) and twin.rejected) for offset in offsets]
+
+
+def test_the_fifth_outlier_in_a_row_is_believed():
+    assert rejections([9] * 5) == [True] * 4 + [False]
+
+
+def test_one_good_reading_begins_the_count_anew():
+    assert rejections([9] * 4 + [0] + [9] * 5) == ([True] * 4 + [False]) * 2

@@ -56,3 +56,14 @@ def test_imagining_needs_only_the_observation_and_keeps_batteries_and_the_clock(
     assert steps == 101 - view.step and view.energy.min() < 0.5
     np.testing.assert_allclose(env.unwrapped.unpack(observations[0]).energy, view.energy, rtol=1e-6)
     assert np.array_equal(env.unwrapped.simulator.batch.targets.state, before)
+
+
+@pytest.mark.parametrize("name", ["track", "recording"])
+def test_the_imagined_future_follows_the_filters_model_and_not_the_recording(name):
+    env, observation, _ = midway(name)
+    imagined = voi_gym.imagine(env, observation, 2000, seed=1)
+    for _ in range(3):
+        info = imagined.step(np.zeros(imagined.action_space.shape))[4]
+    np.testing.assert_allclose((info["state"] - info["estimate"]).var(axis=0), info["variance"][0], rtol=0.15)
+    info = imagined.step(np.ones(imagined.action_space.shape))[4]
+    assert np.mean((info["state"] - info["estimate"]) ** 2 / info["variance"]) == pytest.approx(1, rel=0.15)

@@ -95,3 +95,15 @@ def test_batched_dynamics_play_as_plain_ones():
     for _ in range(5):
         plain, batched = (envs.step(np.ones(envs.action_space.shape))[4]["estimate"] for envs in both)
         np.testing.assert_allclose(plain, batched, atol=1e-9)
+
+
+def test_two_packets_that_are_both_lost_tell_more_of_a_blockage_than_one():
+    options = {"num_targets": 2, "num_sensors": 2, "sensing_range": 100, "outage_probability": 0.4}
+    envs = gym.make_vec("VoISched-v0", 200, blockage=(0.1, 0.3), **options)
+    envs.reset(seed=0)
+    observations, *_, info = envs.step(np.tile([1, 1, 1, 0], (200, 1)))  # sensor 0 sends twice, and sensor 1 once
+    silent = ~info["delivered"].reshape(200, 2, 2).any(axis=1)
+    blocked = silent * 0.25 / (0.25 + 0.75 * np.array([0.4**2, 0.4]))
+    clear_next = 0.3 * blocked + 0.9 * (1 - blocked)
+    assert silent.any(axis=0).all()
+    np.testing.assert_allclose(envs.unwrapped.unpack(observations).delivery, 0.6 * clear_next, rtol=1e-6)

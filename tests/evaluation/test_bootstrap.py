@@ -84,3 +84,9 @@ def test_a_suites_interval_covers_its_score(runs):
     with mock.patch.object(suite, "rank_ranges", lambda logs, _: [(1, 1)] * len(logs)):  # a million pairs
         bounds = np.array([row["score_interval"] for row in suite.Leaderboards(boards).scores])
     assert 0.93 <= np.mean((bounds[:, 0] < 0.5) & (bounds[:, 1] > 0.5)) <= 0.97
+
+
+def test_runs_that_differ_by_chance_alone_are_not_counted_twice():
+    samples = np.random.default_rng(0).normal(size=(100, 40, 50))
+    claimed = np.mean([each.var() for each in resampled_means(list(samples))])
+    assert 0.9 < claimed * 40 * 50 < 1.35  # the true variance is 1 / (40 · 50)

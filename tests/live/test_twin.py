@@ -8,6 +8,8 @@ from filterpy.kalman import predict
 import voi_gym
 from support import DRONE, SITE, UWB, Constant, linear_scenario
 from voi_gym import Scenario, Twin
+from voi_gym.engine.decoder import Decoder
+from voi_gym.envs.copies import scenario_of
 
 
 @pytest.mark.parametrize(
@@ -169,3 +171,44 @@ def test_a_twin_follows_the_new_environments_through_saving(env_id, tmp_path):
             twin.save(tmp_path / "twin.json")
             twin = voi_gym.Twin.load(tmp_path / "twin.json")
         np.testing.assert_allclose(twin.update(env.unwrapped.measurements()).mean, info["estimate"], atol=1e-9)
+
+
+def test_the_plan_gives_the_power_to_send_with_and_not_what_the_circuit_draws():
+    plain, drawing = (Twin(Scenario(circuit_power=each), "cost-greedy", seed=0).plan() for each in (0, 2))
+    assert plain and drawing == pytest.approx(plain)
+
+
+@pytest.mark.parametrize("share", [0.25, 1.5])
+def test_a_part_of_a_qi_gets_its_share_of_the_motion_and_the_noise(share):
+    twin, _ = walking_twin()
+    mean, covariance = twin.update({})
+    for part in [1.0] * int(share) + [share % 1]:
+        motion, noise = np.eye(4) + 0.1 * part * np.eye(4, k=2), part * np.array(twin.scenario.process_noise)
+        mean, covariance = predict(mean, covariance, motion, noise)
+    twin.plan(elapsed=0.1 * share)
+    np.testing.assert_allclose(twin.prior.mean, mean)
+    np.testing.assert_allclose(twin.prior.covariance, covariance, atol=1e-12)
+
+
+def test_charges_and_blockages_follow_their_sensors_into_a_changed_list(write):
+    seen = []
+
+    class AskingA(Constant):
+        def __init__(self, env):
+            self.decoder, self.ids = Decoder(scenario := scenario_of(env)), scenario.sensor_ids
+
+        def predict(self, observation, state=None, episode_start=None, deterministic=False):
+            seen.append(self.decoder.unpack(np.ravel(observation)))
+            return np.array(self.ids) == "a", state
+
+    def site(name, *rows):
+        sensors = write("\n".join(["id,x,y,kind,variance,power (W)", *rows]), name)
+        return Scenario(sensors_file=sensors, battery_energy=1, blockage=(0.1, 0.3), max_connections=2)
+
+    a, b, c = "a,0,1,pos,0.1,2", "b,1,0,vel,0.1,2", "c,1,1,vel,0.1,2"
+    twin = Twin(site("before.csv", a, b), AskingA)
+    twin.plan(["a"]), twin.update({})  # a pays 2 W for 0.1 s, and its packet does not arrive
+    twin.change_scenario(site("after.csv", c, b, a))
+    twin.plan(["a"])
+    assert seen[-1].energy == pytest.approx([1, 1, 0.8])
+    assert seen[-1].delivery == pytest.approx([0.75, 0.75, 0.3], abs=1e-3)

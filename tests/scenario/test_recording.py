@@ -117,3 +117,19 @@ def test_agents_can_be_ranked_by_their_real_error():
     rows = voi_gym.leaderboard(agents, scenario=UWB, episodes=10, rank_by="error", workers=1).to_dict()["agents"]
     errors = [row["position_rmse"] for row in rows]
     assert errors == sorted(errors) and rows[-1]["name"] == "bcs"
+
+
+def test_of_several_readings_in_a_qi_the_nearest_in_time_counts(site, write):
+    rows = long_rows(measured())
+    strays = [(round(time + shift, 3), name, value + 1) for time, name, value in rows[1000:] for shift in (-0.03, 0.04)]
+    crowded = write(table(["time", "id", "range"], sorted(rows + strays)), "crowded.csv")
+    expected, found = (contents(site(each, measurements_lag=LAG)).recording.values for each in (None, crowded))
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_outliers_do_not_move_the_fitted_bias_and_noise(site):
+    values = measured()
+    values[::20] += 5
+    sensors = contents(site(values=values, measurements_lag=LAG)).sensors
+    np.testing.assert_allclose(sensors.bias, BIASES, atol=0.015)
+    np.testing.assert_allclose(np.sqrt(sensors.variance), DEVIATION, rtol=0.15)

@@ -202,8 +202,9 @@ def test_charges_and_blockages_follow_their_sensors_into_a_changed_list(write):
             return np.array(self.ids) == "a", state
 
     def site(name, *rows):
-        sensors = write("\n".join(["id,x,y,kind,variance,power (W)", *rows]), name)
-        return Scenario(sensors_file=sensors, battery_energy=1, blockage=(0.1, 0.3), max_connections=2)
+        options = {"battery_energy": 1, "blockage": (0.1, 0.3), "max_connections": 2}
+        sensors = write("\n".join(["id,x,y,kind,variance,power", *rows]), name)
+        return Scenario(sensors_file=sensors, sensors_columns={"power (W)": "power"}, **options)
 
     a, b, c = "a,0,1,pos,0.1,2", "b,1,0,vel,0.1,2", "c,1,1,vel,0.1,2"
     twin = Twin(site("before.csv", a, b), AskingA)

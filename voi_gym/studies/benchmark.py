@@ -112,8 +112,8 @@ def speeds(scenario: Scenario, turns: int) -> Iterator[Measurement]:
     scenario = forgiving(scenario)
     single = gym.make(DEFAULT_ID, scenario=scenario)
     yield _race("single environment", single, gym.make("CartPole-v1"), 10_000, turns)._replace(target=1)
-    for name, copy, target in (("1,024 environments", True, 0.15), ("1,024 with copy=False", False, 0.3)):
-        yield _race(name, _on_one_core(scenario=scenario, copy=copy), _cart_poles(), 500, turns)._replace(target=target)
+    for name, copy in (("1,024 environments", True), ("1,024 with copy=False", False)):
+        yield _race(name, _on_one_core(scenario=scenario, copy=copy), _cart_poles(), 500, turns)
     played = play("optimum", replace(Task.of(scenario), limit=min(scenario.horizon, 1000)), range(10 * turns))
     yield Measurement("a decision of optimum", 1e3 * played.decision_seconds / played.trace.cost.size, "ms", 0.3, False)
 

@@ -122,6 +122,10 @@ def test_the_manuals_algorithm_1_decides_as_voi(options):
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     assert all(f"{each.__name__}.{name}\n" in text for each in (voi_gym, voi_train) for name in each.__all__)
+    env = gym.make("VoISched-v0")
+    view = env.unwrapped.unpack(env.reset(seed=0)[0])
+    assert f"::: {type(view).__module__}.{type(view).__name__}\n" in text and ".unpack\n" in text
+    assert set(re.findall(r"^ +(\w+)[^:\n]*: ", view.__doc__, re.M)) == {name for name in dir(view) if name[0] != "_"}
 
 
 def test_the_manual_shows_the_plain_loop_as_it_is():

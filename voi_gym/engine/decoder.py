@@ -23,17 +23,29 @@ class Unpacked:
     """An observation in physical units. A batch adds its leading axes to every shape.
 
     With N > 1 targets, ``mean``, ``covariance``, ``reachable`` and ``information`` have an axis of N before their own.
+
+    Attributes:
+        step: The QI that is being scheduled, from 1.
+        mean: (K) The prior's mean.
+        covariance: (K, K) The prior's covariance.
+        reachable: (M) Booleans: the sensors that are in range, within the power budget, and charged.
+        information (Array): (M, K, K) What each sensor's reading adds to the inverse of the covariance, HᵀR⁻¹H.
+        power: (M) The watts that a packet draws.
+        kind: (M) Each sensor's index into ``scenario.sensor_kinds``.
+        position: (M, 2) Where the sensors stand, in metres.
+        energy: (M) The joules left, which are infinite without batteries.
+        delivery: (M) The chance that a packet arrives.
     """
 
-    step: Array  # the QI being scheduled, from 1
-    mean: Array  # (K) of the prior
-    covariance: Array  # (K, K) of the prior
-    reachable: Array  # (M) booleans
-    power: Array  # (M) watts
-    kind: Array  # (M) index into scenario.sensor_kinds
-    position: Array  # (M, 2) metres
-    energy: Array  # (M) joules left; infinite without batteries
-    delivery: Array  # (M) the chance that a packet arrives
+    step: Array
+    mean: Array
+    covariance: Array
+    reachable: Array
+    power: Array
+    kind: Array
+    position: Array
+    energy: Array
+    delivery: Array
     _situation: Situation = field(repr=False)
 
     @cached_property

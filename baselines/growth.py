@@ -10,13 +10,13 @@ from voi_gym.model.information import needs_of_kinds
 
 
 class Growth(NamedTuple):
-    """For a belief at its limits, where the scenario starts."""
+    """For a belief at its requirements, where the scenario starts."""
 
     variance: Array  # (K,) gained in a QI
     jacobian: Array  # (K, K)
     unit: Array  # (kinds,) the information, in requirements, of a sensor with precision 1
     demand: Array  # (kinds,) the information that a QI needs
-    ceiling: Array  # (kinds,) the most that a unit of information saves at the limits
+    ceiling: Array  # (kinds,) the most that a unit of information saves at the requirements
 
     @classmethod
     def of(cls, decoder: Decoder) -> "Growth":

@@ -35,7 +35,7 @@ def _traits(scenario: Scenario) -> dict[str, tuple[Any, float]]:
         "the number of sensors": (scenario.num_sensors, 5.1),
         "a typical packet's price": (model.objective.price * model.scales.power / max(model.objective.weight, 1e-9), 4),
         "a typical sensor's information": (np.median(information), 3),
-        "the process noise, in limits,": (np.mean(np.diag(model.process.noise) / required), 3),
+        "the process noise, over the requirements,": (np.mean(np.diag(model.process.noise) / required), 3),
         "the share of lost packets": (max(1 - decoder.delivery, 0.01), 2.5),
         "a battery's share of an episode": (
             min(

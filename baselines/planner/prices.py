@@ -2,7 +2,7 @@
 
 The future is a handful of places that the target may be in. In each, a kind buys information from the sensors in range,
 cheapest first, for as long as that lowers the steady cost by more than it costs. Where information is scarce, the
-variance settles above its limit, and the last unit is worth ever more. Each battery's price is then
+variance settles above its requirement, and the last unit is worth ever more. Each battery's price is then
 raised until no more is bought than it holds. They are the multipliers of a convex programme.
 """
 
@@ -38,7 +38,7 @@ def rate_grid() -> Array:
 def steady_demand(weight: float, growth: float, allowance: float) -> Array:
     """(RATES,): the information I for each QI that minimises weight · max(P - allowance, 0) + rate · I.
 
-    In units of the limit, a variance that grows by q in each QI settles at the P for which I = q / (P (P + q)).
+    In units of the requirement, a variance that grows by q in each QI settles at the P for which I = q / (P (P + q)).
     """
     settled = np.geomspace(1e-3, 1e4, 2000)
     worth = max(weight, 1e-12) * np.square(settled * (settled + growth)) / (growth * (2 * settled + growth))
@@ -48,7 +48,7 @@ def steady_demand(weight: float, growth: float, allowance: float) -> Array:
 
 @routine
 def _wanted(demand: Array, rate: float) -> float:
-    if demand[0] == demand[RATES // 2] and rate < _MIDDLE_RATE:  # the limit is met, whatever the price
+    if demand[0] == demand[RATES // 2] and rate < _MIDDLE_RATE:  # the requirement is met, whatever the price
         return demand[0]
     at = math.log(max(rate, LOWEST_RATE) / LOWEST_RATE) * ((RATES - 1) / math.log(HIGHEST_RATE / LOWEST_RATE))
     return 0.0 if at >= RATES - 1 else demand[int(at)] + (at - int(at)) * (demand[int(at) + 1] - demand[int(at)])

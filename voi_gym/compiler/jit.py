@@ -18,13 +18,13 @@ from .pipeline import pipeline_options
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-COMPILING = not numba.config.DISABLE_JIT
+_COMPILING = not numba.config.DISABLE_JIT
 # Fused multiply-add stays off, so that an episode does not depend on the processor that plays it.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def _entry(function: F, **options: Any) -> F:
-    if COMPILING:
+    if _COMPILING:
         return cast(F, compile_cached(function, **pipeline_options(False), **_OPTIONS, **options))
 
     @functools.wraps(function)
@@ -59,7 +59,7 @@ def routine(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """A routine that is always inlined, so that K is a constant within it."""
+    """A routine that is always inlined into its callers."""
     return cast(F, numba.njit(_nrt=False, forceinline=True, **_OPTIONS, **pipeline_options(True))(function))
 
 
@@ -70,4 +70,4 @@ def universal(function: F) -> F:
 
 def bind(compiled: Any, *arguments: Any) -> Callable[..., Any]:
     """A kernel's entry point for arguments of exactly these types; it skips the type check of each call."""
-    return compiled.compile(tuple(numba.typeof(argument) for argument in arguments)) if COMPILING else compiled
+    return compiled.compile(tuple(numba.typeof(argument) for argument in arguments)) if _COMPILING else compiled

@@ -7,8 +7,8 @@ In information form, with the track known and with fractions x of packets:
     P ⪰ Y⁻¹,   s ≥ diag P - allowance,   s ≥ 0
 
 Both inequalities are linear matrix inequalities by Schur's complement. The cost is weight · Σ s + Σ x · price. All is
-scaled so that each limit is 1. The matrices are put together here, as a modelling layer would take longer than the
-solver.
+scaled so that each requirement is 1. The matrices are put together here, as a modelling layer would take longer than
+the solver.
 """
 
 import math

@@ -21,7 +21,7 @@ def information_unit(required: Features, kinds: Groups, kind: int) -> float:
 
 @inline
 def missing_information(required: Features, kinds: Groups, kind: int, covariance: Array) -> float:
-    """What this kind must add for its features to meet their limits, correlations aside. Negative if spare."""
+    """What this kind must add for its features to meet their requirements, correlations aside. Negative if spare."""
     most = -math.inf
     for k in range(len(required)):
         if kinds.information[kind, k] > 0:

@@ -28,7 +28,7 @@ class Groups(NamedTuple):
 
 class Objective(NamedTuple):
     required: Features  # ξ²
-    allowance: float  # the share of each limit that costs nothing
+    allowance: float  # the share of each requirement that costs nothing
     weight: float  # of the uncertainty
     price: float  # of a watt
     slots: int  # C, at most N · M

@@ -39,7 +39,8 @@ class Scenario:
     num_targets: int = _parameter(1, "", c.whole(1, MAX_TARGETS), "targets N", paper=True)
     max_connections: int = _parameter(10, "", c.whole(1), "TDMA slots C", paper=True)
     required_variance: Vector = _parameter(
-        (0.015, 0.015, 0.005, 0.005), "state²", c.values(c.POSITIVE), "limit ξ² of each feature; sets K", paper=True)
+        (0.015, 0.015, 0.005, 0.005), "state²", c.values(c.POSITIVE), "requirement ξ² of each feature; sets K",
+        paper=True)
     objective: str = _parameter(
         "violation", "", c.choice(*ALLOWANCES), "what uncertainty costs: violation or trace", paper=True)
     power_weight: float = _parameter(0.005, "", c.number(0, 1), "weight α of watts against uncertainty")

@@ -23,7 +23,7 @@ class Coverage(NamedTuple):
 
     east: Array  # (n,)
     north: Array  # (n,)
-    worst: Array  # (n, n) the largest variance over its limit
+    worst: Array  # (n, n) the largest variance over its requirement
     power: Array  # (n, n) watts
     in_range: Array  # (n, n) reachable sensors
     area: str  # what the points that are not NaN cover
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
 
 
 def _stand_at(simulator: Simulator, points: Array) -> tuple[Array, Array, Array]:
-    """Hold the target at each point, starting at the limits, and let min-power schedule without losses."""
+    """Hold the target at each point, starting at the requirements, and let min-power schedule without losses."""
     scenario, batch, out = simulator.scenario, simulator.batch, simulator.new_outcome()
     agent, planar, targets = make_agent("min-power", scenario), min(scenario.position_dimensions, 2), batch.targets
     targets.state[:] = scenario.initial_mean

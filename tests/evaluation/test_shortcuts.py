@@ -15,7 +15,7 @@ from support import one_row, plain_loop
 from voi_gym.agents.driver import Manner
 from voi_gym.agents.episodes import Played, Trace
 from voi_gym.agents.sample import Sample
-from voi_gym.evaluation import batches
+from voi_gym.evaluation import scoring
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 AGENTS = [
@@ -233,7 +233,7 @@ def test_a_late_answer_of_a_shortcut_that_is_off_is_ignored(monkeypatch):
             yield from [(key, work()) for key, work in begun]
 
     expected = one_row(h.MixesLargeBatches, **SHORT)["cost"]
-    monkeypatch.setattr(batches, "run_jobs", together)
+    monkeypatch.setattr(scoring, "run_jobs", together)
     assert one_row(h.MixesLargeBatches, batch_size=20, **SHORT)["cost"] == expected
 
 

@@ -67,3 +67,16 @@ def test_the_imagined_future_follows_the_filters_model_and_not_the_recording(nam
     np.testing.assert_allclose((info["state"] - info["estimate"]).var(axis=0), info["variance"][0], rtol=0.15)
     info = imagined.step(np.ones(imagined.action_space.shape))[4]
     assert np.mean((info["state"] - info["estimate"]) ** 2 / info["variance"]) == pytest.approx(1, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda env, seen: voi_gym.imagine(env, [seen, seen]), "from one observation"),
+        (lambda env, seen: voi_gym.imagine(env, seen, 2, seed=[1, None]), "a whole number for each"),
+        (lambda env, seen: voi_gym.expected_cost(env, [seen, seen], np.ones((3, 60))), "one for each of the 3"),
+    ],
+)
+def test_a_question_that_does_not_fit_is_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(*midway("losses")[:2])

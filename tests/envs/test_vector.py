@@ -1,5 +1,6 @@
 import copy
 import functools
+import threading
 
 import gymnasium as gym
 import numpy as np
@@ -10,6 +11,7 @@ from gymnasium.wrappers import vector as vector_wrappers
 
 import voi_gym
 from support import DRONE, SITE, UWB
+from voi_gym.tools import threads
 
 
 def assert_same_info(ours, theirs, restarted):
@@ -56,7 +58,25 @@ def test_a_batch_equals_single_environments(mode, options):
             np.testing.assert_equal(*(envs.reset(options={"reset_mask": mask.copy()})[0] for envs in (ours, theirs)))
 
 
-def test_a_threaded_batch_equals_single_environments_and_keeps_its_arrays():
+@pytest.fixture
+def three_threads(monkeypatch):
+    monkeypatch.setattr(threads, "usable_threads", lambda: 3)
+
+
+def test_a_failure_in_any_thread_is_raised_after_all_have_done_their_part():
+    done = []
+
+    def work(first, last):
+        done.extend(range(first, last))
+        if first == 3:
+            raise KeyError(first)
+
+    with pytest.raises(KeyError):
+        threads.run_split(work, 10, 3)
+    assert sorted(done) == list(range(10))
+
+
+def test_a_threaded_batch_equals_single_environments_and_keeps_its_arrays(three_threads):
     envs, env = gym.make_vec("VoISched-v0", 1024), gym.make("VoISched-v0")
     seeds = list(range(5000, 5000 - 1024, -1))
     envs.reset(seed=seeds)
@@ -65,6 +85,7 @@ def test_a_threaded_batch_equals_single_environments_and_keeps_its_arrays():
     before = copy.deepcopy(returned)
     envs.step(actions)
     assert data_equivalence(returned, before, exact=True)
+    assert any(thread.name == "voi-gym" for thread in threading.enumerate())
     for index in (0, 511, 512, 1023):
         env.reset(seed=seeds[index])
         np.testing.assert_equal(env.step(actions[index])[:2], (returned[0][index], returned[1][index]))
@@ -96,7 +117,7 @@ def test_standard_wrappers_work_on_both():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This process.*multi-threaded")
 @pytest.mark.parametrize("context", ["fork", "spawn"])
-def test_subprocesses_work_after_a_threaded_batch(context):
+def test_subprocesses_work_after_a_threaded_batch(context, three_threads):
     native = gym.make_vec("VoISched-v0", 1024)
     native.reset(seed=0)
     expected = native.step(np.ones((1024, 60)))[1][:2]

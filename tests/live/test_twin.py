@@ -213,3 +213,31 @@ def test_charges_and_blockages_follow_their_sensors_into_a_changed_list(write):
     twin.plan(["a"])
     assert seen[-1].energy == pytest.approx([1, 1, 0.8])
     assert seen[-1].delivery == pytest.approx([0.75, 0.75, 0.3], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda twin: twin.plan("A1"), "must be a list"),
+        (lambda twin: twin.plan([True] * 3), "has 3 booleans"),
+        (lambda twin: twin.plan([4, (1, 4)]), "given twice"),
+        (lambda twin: twin.update([[1, 2]]), "must be a dict"),
+        (lambda twin: twin.update({0: [1, 2]}), r"must be \(target, sensor id\)"),
+        (lambda twin: twin.update({(2, 0): [1, 2]}), "a link's target"),
+        (lambda twin: twin.change_scenario(Scenario(layout_seed=0)), "other numbers of targets"),
+        (lambda twin: Twin(twin.scenario, mean=np.zeros((3, 4))), "is for 3 targets"),
+        (lambda twin: Twin(twin.scenario, covariance=[1, 1]), "K = 4"),
+    ],
+)
+def test_a_fleets_twin_refuses_what_does_not_fit_it(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(Twin(Scenario(num_targets=2, layout_seed=0)))
+
+
+def test_without_a_seed_the_first_belief_covers_where_an_episode_may_start():
+    scenario = Scenario(layout_seed=0, dynamics="constant-velocity", initial_mean=(3, 4, 0, 0))
+    envs = gym.make_vec("VoISched-v0", 4000, scenario=scenario)
+    envs.reset(seed=0)
+    states, prior = envs.step(np.zeros((4000, 60)))[4]["state"], Twin(scenario).prior
+    np.testing.assert_allclose(states.mean(axis=0), prior.mean, atol=0.4)
+    np.testing.assert_allclose(states.var(axis=0), np.diag(prior.covariance), rtol=0.08)

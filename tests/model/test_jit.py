@@ -46,3 +46,21 @@ for name in ("voi", "optimum", "look-ahead", "ppo"):
 
 def test_ctrl_c_during_a_kernel_is_an_ordinary_interrupt():
     assert len(subprocess.check_output([sys.executable, "-c", INTERRUPTED], timeout=300).split()) == 80
+
+
+PLAYED = """
+import gymnasium as gym, voi_gym
+env = gym.make("VoISched-v0", num_sensors=8, num_targets=2, sensing_range=40, battery_energy=2, outage_probability=0.2)
+observation, _ = env.reset(seed=0)
+for name in ("voi", "myopic", "greedy"):
+    observation, reward, *_ = env.step(voi_gym.make_agent(name, env).predict(observation)[0])
+    print(f"{reward:.9g}")
+"""
+
+
+def test_plain_python_plays_as_the_compiled_code_does(capsys):
+    exec(PLAYED, {})
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert (
+        subprocess.check_output([sys.executable, "-c", PLAYED], env=environment, text=True) == capsys.readouterr().out
+    )

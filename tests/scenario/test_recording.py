@@ -133,3 +133,82 @@ def test_outliers_do_not_move_the_fitted_bias_and_noise(site):
     sensors = contents(site(values=values, measurements_lag=LAG)).sensors
     np.testing.assert_allclose(sensors.bias, BIASES, atol=0.015)
     np.testing.assert_allclose(np.sqrt(sensors.variance), DEVIATION, rtol=0.15)
+
+
+def with_positions(rows):
+    return [(time, name, value, *ANCHORS[name]) for time, name, value in rows]
+
+
+def test_rows_that_carry_their_sensors_position_need_no_list(site, write):
+    header, rows = ["time", "id", "range", "x", "y", "z"], with_positions(long_rows(measured()))
+    listed, alone = site(), site(write(table(header, rows), "all.csv"), sensors_file=None)
+    assert [kind.name for kind in alone.sensor_kinds] == ["range"]
+    biases = [dict(zip(each.sensor_ids, contents(each).sensors.bias, strict=True)) for each in (alone, listed)]
+    assert biases[0] == pytest.approx(biases[1])
+    rows[500] = (*rows[500][:3], 7, 7, 7)
+    with pytest.raises(ValueError, match="change, so they are not its own"):
+        site(write(table(header, rows), "moving.csv"), sensors_file=None)
+    with pytest.raises(ValueError, match="does not say where its sensors are"):
+        site(write(table(header[:3], long_rows(measured())), "bare.csv"), sensors_file=None)
+
+
+def test_a_file_may_be_named_after_its_sensor_and_a_column_may_be_assigned_to_one(site, write):
+    values, expected = measured(), contents(site()).recording.values
+    files = [write(table(["time", "range"], [each[::2] for each in long_rows(values, k)]), f"{k}.csv") for k in ANCHORS]
+    np.testing.assert_allclose(contents(site(files)).recording.values, expected)
+    odd = write(table(["time", "a", "b", "c", "last"], np.column_stack([TIMES, values * [1, 1, 1, 100]])), "odd.csv")
+    np.testing.assert_allclose(contents(site(odd, measurements_columns={"d (cm)": "last"})).recording.values, expected)
+    with pytest.warns(UserWarning, match="no sensor of the list is called last"):
+        assert np.isnan(contents(site(odd)).recording.values[..., 3]).all()
+
+
+def test_each_target_gets_its_own_readings(site, write):
+    walk = [(time, name, *point[:2]) for name in "uv" for time, point in zip(TIMES, place(TIMES), strict=True)]
+    options = {"trajectory_file": write(table(["time", "tag", "x", "y"], walk), "two.csv"), "num_targets": 2}
+    rows = [
+        (*row[:2], row[2] + more, tag)
+        for tag, more in (("v", 0.01), ("w", 5), ("u", 0))
+        for row in long_rows(measured())
+    ]
+    readings = write(table(["time", "id", "range", "tag"], sorted(rows)), "tags.csv")
+    values = contents(site(readings, measurements_lag=LAG, **options)).recording.values
+    np.testing.assert_allclose(values[:, 0], contents(site(measurements_lag=LAG)).recording.values[:, 0])
+    np.testing.assert_allclose(values[:, 1], values[:, 0] + 0.01)
+    with pytest.raises(ValueError, match="which of the track's targets"):
+        site(**options)
+
+
+def test_a_range_of_zero_is_no_reading_and_a_strangers_is_left_out(site, write):
+    values = measured()
+    values[400:410, 0] = 0
+    stranger = write(table(["time", "id", "range"], [*long_rows(values), (79.9, "e", 3)]), "long.csv")
+    with pytest.warns(UserWarning) as notices:
+        found = contents(site(stranger)).recording.values
+    assert np.isnan(found[:, 0, 0]).sum() - np.isnan(contents(site()).recording.values[:, 0, 0]).sum() == 10
+    assert all(any(text in str(each.message) for each in notices) for text in ("0 or less", "list lacks e"))
+
+
+def test_a_sensor_that_is_silent_early_on_takes_the_median_fit_of_the_others(site):
+    values = measured()
+    values[5:250, 3] = np.nan
+    with pytest.warns(UserWarning, match="too few early readings to fit d"):
+        sensors = contents(site(values=values)).sensors
+    assert (sensors.bias[3], sensors.variance[3]) == (np.median(sensors.bias[:3]), np.median(sensors.variance[:3]))
+
+
+@pytest.mark.parametrize(
+    ("header", "changes", "message"),
+    [
+        (["time", "a", "A", "c", "d"], {}, "two columns are called"),
+        (["time", "p", "q", "r", "s"], {}, "no column is called value, or after a sensor"),
+        (["time", "a (deg)", "b", "c", "d"], {}, "measures in m, not in deg"),
+        (["time", *ANCHORS], {"measurements_columns": {"a": "absent"}}, "names the column 'absent'"),
+        (["time", *ANCHORS], {"measurements_lag": 500}, "no time in common"),
+        (["time", *ANCHORS], {"calibration_share": 0}, "nothing is left to fit"),
+        (["time", *ANCHORS], {"num_sensors": 5}, "lists 4 sensors"),
+        (["time", *ANCHORS], {"dynamics": "planar-mass"}, "cannot follow"),
+    ],
+)
+def test_readings_that_cannot_be_used_are_refused_with_the_cause(site, write, header, changes, message):
+    with pytest.raises(ValueError, match=message):
+        site(write(table(header, np.column_stack([TIMES, measured()])), "bad.csv"), **changes)

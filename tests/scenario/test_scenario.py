@@ -73,3 +73,40 @@ def test_a_bad_file_is_named(write, text, message):
 def test_keywords_override_a_file_saved_by_notepad(write):
     path = write("horizon = 3\r\nnum_sensors = 4\r\n", "site.toml", "utf-16")
     assert gym.make("VoISched-v0", scenario=path, horizon=9).unwrapped.scenario == Scenario(horizon=9, num_sensors=4)
+
+
+def drifting(state):
+    return state
+
+
+OWN = {"dynamics": drifting, "required_variance": (1, 1, 1), "process_noise": (1, 1, 1)}
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"measurements_lag": 1}, "goes with measurements_file"),
+        ({"num_sensors": 100_000, "num_targets": 101}, "num_sensors × num_targets is above"),
+        ({"sensor_height": 2}, "would change nothing"),
+        ({"target_height": 2}, "would change nothing"),
+        ({"required_variance": (1,) * 33}, "the limit is K = 32"),
+        ({"drag": 1000}, "unstable"),
+        ({"dynamics": "constant-velocity", "required_variance": (1, 1, 1)}, "needs 2, 4 or 6"),
+        ({"jacobian": drifting}, "goes with dynamics of your own"),
+        ({"position_dimensions": 1}, "must be 2 for these dynamics"),
+        (OWN | {"required_variance": (1, 1), "position_dimensions": 3}, "at most K = 2"),
+        (OWN | {"position_dimensions": 3, "target_height": 1}, "has its height in its state"),
+        (OWN, "give sensor_kinds"),
+        (OWN | {"sensor_kinds": ["range"], "process_noise": None}, "give process_noise"),
+        ({"sensor_kinds": [{"name": " ", "measure": "range"}]}, "name must be text"),
+        ({"sensor_kinds": [{"name": "a"}]}, "a matrix or a measure"),
+        ({"sensor_kinds": [{"name": "a", "matrix": [[0] * 4]}]}, "all zeros"),
+        ({"sensor_kinds": [{"name": "a", "matrix": [[1] * 4], "covariance": [1, 1]}]}, "must have 1 rows"),
+        ({"sensor_kinds": [{"name": "a", "matrx": [[1] * 4]}]}, "did you mean 'matrix'"),
+        ({"sensor_kinds": ["sonar"]}, "must be a SensorKind"),
+        ({"sensor_kinds": ["range", "range"]}, "different names"),
+    ],
+)
+def test_parameters_that_do_not_fit_together_are_refused_with_the_cause(parameters, message):
+    with pytest.raises(ValueError, match=message):
+        Scenario(**parameters)

@@ -2,14 +2,17 @@ import json
 import signal
 import subprocess
 import sys
+from argparse import Namespace
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from PIL import Image
 
 from support import SITE, subprocess_environment, wait_for
 from voi_gym import Results
+from voi_gym.cli.resuming import journal_in
 from voi_gym.envs.registry import SUITES
 from voi_gym.studies import benchmark
 
@@ -40,6 +43,20 @@ def read(name):
         ("leaderboard --suite --set horizon=3", "--suite plays the registered scenarios"),
         ("leaderboard --resume", "needs the --json"),
         ("leaderboard --workers 0", "workers must be"),
+        ("leaderboard --load official --env VoISched-v0 --agents voi", "have 'voi' already"),
+        ("leaderboard --load official --episodes 3", "go with --agents"),
+        ("leaderboard --load official --env Other-v0", "not Other-v0"),
+        ("leaderboard --agents runs/none.npz", "there is no checkpoint"),
+        ("leaderboard --agents .", "is no checkpoint"),
+        ("leaderboard --env absent:Other-v0", "cannot import 'absent'"),
+        ("sweep --over horizon=1,,2", "expected NAME=A,B,C"),
+        ("sweep --over horizon=1,2 --set horizon=3", "both swept and set"),
+        ("sweep --load sweep.json --agents voi", "leave the agents and the scenario out"),
+        ("bound --suite classic --set horizon=3", "--suite plays the registered scenarios"),
+        ("bound --set horizon=30000", "at most 20,000"),
+        ("check a.toml --scenario b.toml", "give the scenario file once"),
+        ("check --map map.jpg", "must end with .png"),
+        ("example sight", "did you mean 'site'"),
         ("play --out film.mp4", "must end with .gif"),
         ("play --steps 101", "--steps must be"),
         ("check absent.toml", "no scenario file"),
@@ -128,6 +145,22 @@ def test_a_killed_leaderboard_resumes(command, tmp_path):
     assert command(*words, "--resume", "--workers", 1)[0] == 0
     first, second = read("a.json")["agents"]
     assert first["episode_costs"] == second["episode_costs"] and not (tmp_path / "a.json.partial").exists()
+
+
+@pytest.mark.parametrize(("kept", "advice"), [(True, "run the same command with --resume"), (False, "")])
+def test_an_interrupt_mentions_resume_only_if_something_was_kept(tmp_path, kept, advice):
+    with pytest.raises(KeyboardInterrupt) as raised, journal_in(tmp_path / "j", Namespace(resume=False)) as folder:
+        kept and folder.mkdir()
+        raise KeyboardInterrupt
+    assert str(raised.value).endswith(advice) and bool(str(raised.value)) == kept == folder.exists()
+
+
+def test_check_says_what_is_drawn_and_who_cannot_send(command):
+    out = command("check", "--seed", 2, "--set", "max_power=20", "--set", "num_sensors=9")[1]
+    env = gym.make("VoISched-v0", num_sensors=9)
+    dear = np.flatnonzero(env.unwrapped.unpack(env.reset(seed=2)[0]).power > 20)
+    assert "Sensors: 5 position, 4 velocity" in out and "drawn for each episode; this is seed 2" in out
+    assert f"{len(dear)} cannot send within max_power or battery_energy: {', '.join(map(str, dear))}\n" in out
 
 
 def test_play_puts_agents_side_by_side(command):

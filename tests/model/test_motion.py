@@ -59,3 +59,8 @@ def test_process_noise_has_its_covariance():
 def test_a_bad_result_of_own_dynamics_is_named(dynamics):
     with pytest.raises(ValueError, match="dynamics must return finite values of shape"):
         gym.make("VoISched-v0", dynamics=dynamics).reset(seed=0)
+
+
+def test_one_value_that_is_not_finite_is_enough_to_be_refused():
+    with pytest.raises(ValueError, match="dynamics must return finite values"):
+        gym.make("VoISched-v0", dynamics=lambda state: np.append(state[:3], np.inf)).reset(seed=0)

@@ -8,7 +8,7 @@ from scipy.interpolate import make_interp_spline
 from voi_gym import Scenario
 from voi_gym.agents.episodes import play
 from voi_gym.scenario.scenario import contents
-from voi_gym.tools.messages import Notice
+from voi_gym.tools.messages import Notice, collected_notices
 
 MILLISECONDS = np.cumsum(np.random.default_rng(0).integers(20, 90, 600))
 TIMES = MILLISECONDS / 1000
@@ -111,3 +111,51 @@ def test_one_repeated_time_is_left_out_with_a_notice(write):
 def test_what_is_wrong_gets_a_message(write, text, message):
     with pytest.raises(ValueError, match=f"table.csv.*{message}"):
         Scenario(trajectory_file=write(text))
+
+
+def two_targets(header="time,x,y,id"):
+    rows = (
+        (time, x + 9 * at, y, name) for time, (x, y) in zip(TIMES, POINTS, strict=True) for at, name in enumerate("uv")
+    )
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
+
+
+def test_targets_are_chosen_by_their_ids_in_the_order_given(write):
+    track = contents(Scenario(trajectory_file=write(two_targets()), trajectory_ids=["v", "u"], num_targets=2)).track
+    assert track.ids == ("v", "u")
+    np.testing.assert_allclose(track.states[:, 0, 0] - track.states[:, 1, 0], 9)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (two_targets(), {"trajectory_ids": ["u", "v"]}, "has 2 ids, but num_targets is 1"),
+        (two_targets(), {"trajectory_ids": ["w"]}, "unknown target 'w'"),
+        (two_targets(), {"num_targets": 3}, "names 2 targets"),
+        (track_text(), {"num_targets": 2}, "has no column of ids"),
+        (track_text(), {"trajectory_ids": ["u"]}, "has no column of ids"),
+        (track_text(keep=[0]), {}, "needs two rows"),
+        (track_text(), {"dynamics": lambda state: state}, "give process_noise"),
+    ],
+    ids=range(7),
+)
+def test_targets_that_the_track_does_not_have_are_refused(write, text, options, message):
+    with pytest.raises(ValueError, match=message):
+        Scenario(trajectory_file=write(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        (track_text(), {}, []),
+        (track_text(keep=slice(None, None, 8)), {}, ["lie on straight lines"]),
+        (track_text(keep=(TIMES < 25) | (TIMES > 27)), {}, ["is lost to gaps"]),
+        (track_text(), {"access_point": (1e5, 0)}, ["in the same coordinates"]),
+        ("t,x,y\n" + "\n".join(f"{at / 10},{at % 2 * 5},{at / 100}" for at in range(300)), {}, ["back and forth"]),
+    ],
+    ids=range(5),
+)
+def test_a_doubtful_track_gets_its_notice_and_a_good_one_gets_none(write, text, options, expected):
+    with collected_notices() as notices:
+        Scenario(trajectory_file=write(text), **options)
+    assert len(notices) == len(expected) and all(part in whole for part, whole in zip(expected, notices, strict=True))

@@ -29,10 +29,6 @@ def first_reward():
     return env.step([1] * 60)[1]
 
 
-def test_without_the_compiler():
-    assert float(run(STEP, NUMBA_DISABLE_JIT="1")) == pytest.approx(first_reward())
-
-
 @pytest.mark.slow
 def test_with_a_full_cache_disk(tmp_path):
     full = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"

@@ -267,3 +267,36 @@ def test_an_id_that_cannot_go_to_a_worker_trains_its_seeds_here(monkeypatch):
     monkeypatch.setitem(gym.registry, "Plain-v0", gym.envs.registration.EnvSpec("Plain-v0", locked))
     many = train(env="Plain-v0", seeds=[1, 2], workers=2, **TINY)
     np.testing.assert_equal(last(many.out / "seed-2").weights, last(train(seed=2, **TINY)).weights)
+
+
+@pytest.mark.parametrize(
+    ("policy", "changes", "message"),
+    [
+        ("mlp", {"num_sensors": 61}, "num_sensors is 61, not 60"),
+        ("mlp", {"blockage": (0.1, 0.1)}, "bursts is True, not False"),
+        ("ranked", {"battery_energy": 1}, "batteries is True, not False"),
+        ("ranked", {"num_targets": 2}, "num_targets is 2, not 1"),
+    ],
+)
+def test_a_policy_is_refused_where_it_cannot_adapt(policy, changes, message):
+    train("run", policy=policy, **TINY | {"steps": 1})
+    with pytest.raises(ValueError, match=message):
+        voi_gym.make_agent("run", gym.make("VoISched-v0", **changes))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"num_envs": 6, "group_size": 4}, "must be a multiple"),
+        ({"normalize": True}, "goes with --policy ranked or mlp"),
+        ({"network": "own.py:scorer", "policy": "mlp"}, "scores candidates"),
+        ({"network": "own.py:scorer", "width": 8}, "leave it out with --network"),
+        ({"num_envs": 4096, "n_steps": 20_000}, "a rollout would need about 1,966.1 GB"),
+        ({"num_envs": 4096, "n_steps": 100_000, "policy": "mlp"}, "a rollout would need about 1,474.6 GB"),
+        ({"resume": True}, "holds no checkpoint"),
+    ],
+)
+def test_settings_that_do_not_fit_together_are_refused_before_anything_is_written(options, message):
+    with pytest.raises(ValueError, match=message):
+        train("run", **options)
+    assert not list(Path().iterdir())

@@ -72,3 +72,40 @@ def test_set_attr_changes_the_episodes_to_come_or_says_why_not():
         envs.set_attr("max_connections", 3, indices=[0])
     with pytest.raises(AttributeError, match="max_conections"):
         envs.set_attr("max_conections", 3)
+
+
+class Tagged(gym.Wrapper):
+    tag = 0
+
+    def shout(self, word):
+        return f"{word} {self.tag}"
+
+    def step(self, action):
+        *rest, info = self.env.step(action)
+        return *rest, info | {"nested": {"tag": self.tag}}
+
+
+@pytest.mark.parametrize("kind", [gym.vector.SyncVectorEnv, gym.vector.AsyncVectorEnv])
+@pytest.mark.filterwarnings("ignore:.*multi-threaded")
+def test_separate_environments_answer_as_in_sb3s_own(kind):
+    makers = [lambda: Tagged(MAKE())] * 2
+    ours, theirs = SB3VecEnv(kind(makers, autoreset_mode="SameStep")), DummyVecEnv(makers)
+    answers = []
+    for envs in (ours, theirs):
+        envs.reset(), envs.set_attr("tag", 7)
+        infos = envs.step(np.zeros((2, 60), np.int8))[3]
+        answers.append([envs.get_attr("tag", 1), envs.env_method("shout", "hi"), [each["nested"] for each in infos]])
+        envs.close()
+    assert answers[0] == answers[1] == [[7], ["hi 7"] * 2, [{"tag": 7}] * 2]
+
+
+def test_a_batch_splits_its_masks_keeps_shared_observations_and_takes_one_set_of_options():
+    envs = make_vec_env(num_envs=3, copy=False)
+    first = envs.reset()
+    kept, masks = first.copy(), envs.vector_env.action_masks()
+    np.testing.assert_equal(envs.env_method("action_masks", indices=[2, 0]), [masks[2], masks[0]])
+    assert envs.get_attr("action_space") == [envs.action_space] * 3
+    assert not np.array_equal(envs.step(np.ones((3, 60)))[0], kept) and np.array_equal(first, kept)
+    envs.set_options([{"horizon": 3}, {}, {}])
+    with pytest.raises(ValueError, match="the same options"):
+        envs.reset()

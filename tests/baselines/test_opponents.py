@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import voi_gym
-from support import DRONE, RADIO, SITE, UWB, all_actions, costs, expected_cost, visited
+from support import DRONE, RADIO, SITE, UWB, all_actions, costs, expected_cost, linear_scenario, visited
 from voi_baselines import exact
 
 TINY = {"num_sensors": 7, "max_connections": 3, "sensing_range": 30}
@@ -95,3 +95,13 @@ def test_the_planner_beats_myopic_where_it_can_and_does_not_lose_elsewhere(env, 
         options = {"scenario": scenario, "episodes": 8, "seed": 9000, "workers": 1, "yardsticks": False}
         found = costs(voi_gym.leaderboard(["planner", "myopic"], env, **options))
     assert np.mean(found["planner"]) <= most * np.mean(found["myopic"])
+
+
+def test_with_too_many_sensors_for_one_table_myopic_still_comes_near_the_best():
+    options = {"num_sensors": 15, "max_connections": 4, "sensing_range": 99, "outage_probability": 0.25}
+    env = gym.make("VoISched-v0", scenario=linear_scenario(1, 4, 3, **options)[0])
+    agent, actions, ratios = voi_gym.make_agent("myopic", env), all_actions(np.ones(15, bool), 4), []
+    for observation in (each for seed in range(8) for each in visited(env, seed, 3, 0.3)):
+        least = voi_gym.expected_cost(env, observation, actions).min()
+        ratios.append(voi_gym.expected_cost(env, observation, agent.predict(observation)[0]) / least)
+    assert np.median(ratios) < 1.001 and np.mean(ratios) < 1.04

@@ -45,6 +45,7 @@ def read(name):
         ("leaderboard --workers 0", "workers must be"),
         ("leaderboard --load official --env VoISched-v0 --agents voi", "have 'voi' already"),
         ("leaderboard --load official --episodes 3", "go with --agents"),
+        ("leaderboard --load official --set drag=3", "go with --agents"),
         ("leaderboard --load official --env Other-v0", "not Other-v0"),
         ("leaderboard --agents runs/none.npz", "there is no checkpoint"),
         ("leaderboard --agents .", "is no checkpoint"),

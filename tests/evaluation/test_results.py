@@ -1,10 +1,13 @@
 import json
+from dataclasses import replace
 
 import pytest
 
 import voi_gym
 from support import Raises
 from voi_gym import Results
+from voi_gym.envs.task import task_for
+from voi_gym.evaluation.protocol import Protocol
 
 
 def played(agents, **options):
@@ -47,3 +50,26 @@ def test_a_merge_names_what_differs(agents, options, message):
 def test_a_newer_or_damaged_file_is_refused(write, change, message):
     with pytest.raises(ValueError, match=message):
         Results.load(write(json.dumps(played(["voi"]).to_dict() | change)))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 1},
+        {"episodes": 999},
+        {"env": "Other-v0"},
+        {"limit": 5},
+        {"wrappers": ("W",)},
+        {"varied": {"drag": [1]}},
+    ],
+)
+def test_any_change_makes_a_protocol_unofficial(change):
+    official = Protocol.of(task_for("VoISchedLossy-v0"), 0, 1000)
+    assert official.official and "(official protocol)" in str(official)
+    assert not replace(official, **change).official and "(not the official" in str(replace(official, **change))
+    assert not Protocol.of(task_for("VoISchedLossy-v0", drag=1), 0, 1000).official
+
+
+def test_a_table_leaves_out_the_columns_that_no_row_fills():
+    plain, with_batteries = (str(played(["voi"], battery_energy=each)) for each in (None, 1))
+    assert "lifetime" in with_batteries and "lifetime" not in plain and "sd of runs" not in plain

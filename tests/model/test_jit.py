@@ -3,6 +3,8 @@ import shutil
 import subprocess
 import sys
 
+import gymnasium as gym
+
 from support import ROOT
 
 STEP = "import sys, gymnasium as gym; e = gym.make('voi_gym:VoISched-v0'); e.reset(seed=0); print(e.step([1] * 60)[1])"
@@ -20,10 +22,10 @@ def test_a_step_needs_no_writable_folder_and_imports_nothing_heavy(tmp_path):
     assert (float(reward) < 0, origin.startswith(str(tmp_path)), heavy, done.stderr) == (True, True, "set()", "")
 
 
-def test_a_second_process_loads_the_cache():
+def test_a_second_process_loads_the_environment_from_the_cache():
+    gym.make("VoISched-v0")
     code = f"{STEP}; from voi_gym.model.transition import transition as t; print(len(t.stats.cache_misses))"
-    outputs = [subprocess.check_output([sys.executable, "-c", code], text=True).split() for _ in range(2)]
-    assert outputs[1] == [outputs[0][0], "0"]
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split()[1] == "0"
 
 
 INTERRUPTED = """
@@ -64,3 +66,28 @@ def test_plain_python_plays_as_the_compiled_code_does(capsys):
     assert (
         subprocess.check_output([sys.executable, "-c", PLAYED], env=environment, text=True) == capsys.readouterr().out
     )
+
+
+OWN_KERNEL = """
+from voi_gym.compiler.jit import lean_kernel
+from .callee import factor
+
+@lean_kernel
+def scaled(value):
+    return factor() * value
+"""
+
+
+def test_the_cache_serves_a_new_process_survives_damage_and_follows_a_changed_callee(tmp_path):
+    def run(factor):
+        callee = f"from voi_gym.compiler.jit import routine\n@routine\ndef factor():\n    return {factor}"
+        (tmp_path / "own/callee.py").write_text(callee)
+        code = "from own.kernel import scaled; print(scaled(2), len(scaled.stats.cache_misses))"
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment).split()
+
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own/kernel.py").write_text(OWN_KERNEL)
+    assert (run(3), run(3)) == ([b"6", b"1"], [b"6", b"0"])
+    next(tmp_path.glob("cache/**/*.nbc")).write_bytes(b"damaged")
+    assert (run(3), run(4)) == ([b"6", b"1"], [b"8", b"1"])

@@ -212,3 +212,17 @@ def test_a_sensor_that_is_silent_early_on_takes_the_median_fit_of_the_others(sit
 def test_readings_that_cannot_be_used_are_refused_with_the_cause(site, write, header, changes, message):
     with pytest.raises(ValueError, match=message):
         site(write(table(header, np.column_stack([TIMES, measured()])), "bad.csv"), **changes)
+
+
+def test_readings_in_coarse_steps_keep_their_noise(site):
+    """Most are then exact, and the median distance from the median is 0."""
+    values = np.linalg.norm(place(TIMES)[:, None] - list(ANCHORS.values()), axis=2)
+    values[::3] += 0.1 * (-1) ** np.arange(len(values[::3]))[:, None]
+    sensors = contents(site(values=values, measurements_lag=0)).sensors
+    np.testing.assert_allclose(np.sqrt(sensors.variance), 0.1 / 3**0.5, rtol=0.05)
+
+
+def test_readings_of_several_tags_are_not_all_given_to_a_track_without_an_id(site, write):
+    rows = [(*row, tag) for row in long_rows(measured()) for tag in "uv"]
+    with pytest.raises(ValueError, match="which of the track's targets"):
+        site(write(table(["time", "id", "range", "tag"], rows), "tags.csv"))

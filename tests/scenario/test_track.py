@@ -150,10 +150,11 @@ def test_targets_that_the_track_does_not_have_are_refused(write, text, options, 
         (track_text(), {}, []),
         (track_text(keep=slice(None, None, 8)), {}, ["lie on straight lines"]),
         (track_text(keep=(TIMES < 25) | (TIMES > 27)), {}, ["is lost to gaps"]),
+        (track_text().replace(f"{POINTS[9, 0]},", ","), {}, ["line 11: 1 row(s) have no position"]),
         (track_text(), {"access_point": (1e5, 0)}, ["in the same coordinates"]),
         ("t,x,y\n" + "\n".join(f"{at / 10},{at % 2 * 5},{at / 100}" for at in range(300)), {}, ["back and forth"]),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_doubtful_track_gets_its_notice_and_a_good_one_gets_none(write, text, options, expected):
     with collected_notices() as notices:

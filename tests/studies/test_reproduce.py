@@ -34,3 +34,25 @@ def test_the_command_writes_figures_whose_data_are_the_leaderboards(command, tmp
     keys = ("sensors", "power", "violation_probability", "mrmse", "cost")
     np.testing.assert_allclose([float(row["mean"]) for row in rows], [expected[key] for key in keys])
     assert "exists already" in command("reproduce", "--out", "paper")[2]
+
+
+def test_each_claims_number_is_what_its_description_says():
+    """The made-up curves are flat, grow with M for three of the agents, and have voi use 9 more sensors at first."""
+
+    class MadeUp(Evidence):
+        def curve(self, agent, metric, num_sensors=60):
+            level = {"bcs": 0.5, "voi": 1, "cost-greedy": 2, "confidence-greedy": 3, "random": 4}[agent]
+            settling = 9 * (np.arange(100) < 6) * (agent == "voi" and metric == "sensors")
+            return (level * (num_sensors / 60 if level > 1 else 1) + settling)[None] * np.ones((1, 100))
+
+    values = [claim.measure(MadeUp(voi_gym.Scenario(), range(2), counts=(20, 60, 120))).item() for claim in CLAIMS]
+    assert values == pytest.approx([1, 7, 1.54 / 2, 1 / 3, 1 / 2, -2, 1, 0.5, -3.5, 3, 1 / 3, 6, 10 / 3])
+
+
+@pytest.mark.slow
+def test_a_users_agent_is_drawn_from_the_sweep_and_a_failing_one_is_left_out(command, tmp_path):
+    words = ("--episodes", 2, "--settings", 0, "--workers", 1, "--set", "horizon=40", "--out", ".")
+    status, _, notes = command("reproduce", "--agents", "mute=support:Constant,bad=support:Raises", *words)
+    with open(tmp_path / "against_m.csv") as file:
+        means = [float(row["mean"]) for row in csv.DictReader(file) if row["agent"] == "mute"]
+    assert status == 0 and "bad is left out where num_sensors is 20" in notes and means[0] == 0 < means[-1]

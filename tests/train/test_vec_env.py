@@ -106,6 +106,8 @@ def test_a_batch_splits_its_masks_keeps_shared_observations_and_takes_one_set_of
     np.testing.assert_equal(envs.env_method("action_masks", indices=[2, 0]), [masks[2], masks[0]])
     assert envs.get_attr("action_space") == [envs.action_space] * 3
     assert not np.array_equal(envs.step(np.ones((3, 60)))[0], kept) and np.array_equal(first, kept)
+    envs.set_options({"horizon": 3}), envs.reset(), envs.set_attr("horizon", 4), envs.reset()
+    assert envs.get_attr("horizon") == [4] * 3  # options hold for one reset
     envs.set_options([{"horizon": 3}, {}, {}])
     with pytest.raises(ValueError, match="the same options"):
         envs.reset()

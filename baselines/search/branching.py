@@ -136,9 +136,10 @@ def _improve(goal: Goal, offer: Offer, by_price: Array, fronts: Fronts, chosen: 
 @announced("the exact search")
 @kernel
 def _improve_all(
-    goals: Goals, offers: Offer, order: Array, fronts: Fronts, chosen: Array, finished: Array, left: Array
+    goals: Goals, offers: Offer, order: Array, work_limit: int, chosen: Array, finished: Array, left: Array
 ) -> None:
-    precisions = np.empty(len(offers.groups.rows))
+    groups = len(offers.groups.rows)
+    fronts, precisions = new_fronts(groups, goals.objective.slots, work_limit + groups), np.empty(groups)
     for row in range(len(chosen)):
         goal, offer = goal_of(goals, row), offer_of(offers, row)
         if not finished[row]:
@@ -150,7 +151,5 @@ def _improve_all(
 def improve(goals: Goals, offers: Offer, chosen: Array, finished: Array, work_limit: int) -> Array:
     """Improve the rows of chosen that are not yet finished, and mark those that finish. Returns the belief costs."""
     order = np.argsort(np.where(offers.reachable, offers.price, np.inf), axis=1, kind="stable")
-    groups, left = len(offers.groups.rows), np.empty(len(chosen))
-    fronts = new_fronts(groups, goals.objective.slots, work_limit + groups)
-    _improve_all(goals, offers, order, fronts, chosen, finished, left)
+    _improve_all(goals, offers, order, work_limit, chosen, finished, left := np.empty(len(chosen)))
     return left

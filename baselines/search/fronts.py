@@ -27,11 +27,12 @@ class Fronts(NamedTuple):
     start: Array  # (groups, C + 2) where each count begins in ``front``, and the last ends
 
 
+@helper
 def new_fronts(groups: int, slots: int, capacity: int) -> Fronts:
-    """Room for the fronts of one decision at a time."""
-    price, precision = np.empty((2, capacity))
-    size, sensor, parent, front, merged = np.empty((5, capacity), np.int32)
-    return Fronts(price, precision, size, sensor, parent, front, merged, np.empty((groups, slots + 2), np.int64))
+    """Room for one decision at a time. NumPy would ask for huge pages, which take longer to clear than the search."""
+    reals, wholes = np.empty((2, capacity)), np.empty((5, capacity), np.int32)
+    start = np.empty((groups, slots + 2), np.int64)
+    return Fronts(reals[0], reals[1], wholes[0], wholes[1], wholes[2], wholes[3], wholes[4], start)
 
 
 @inline

@@ -19,11 +19,12 @@ from .types import LOST, USED, Array, Channel, Groups, Sensors, Uplink
 def _refuse_overdrafts(channel: Channel, power: Array, energy: Array, granted: Array, request: Array) -> None:
     """Clear request (M) where a battery has no packet left after those that it was granted for other targets."""
     for sensor in granted:
-        left = energy[sensor]
-        for sender in granted:
-            if sender == sensor:
-                left -= packet_energy(channel, power[sensor])
-        request[sensor] &= can_send(channel, power[sensor], left)
+        if request[sensor]:
+            left = energy[sensor]
+            for sender in granted:
+                if sender == sensor:
+                    left -= packet_energy(channel, power[sensor])
+            request[sensor] = can_send(channel, power[sensor], left)
 
 
 @inline

@@ -66,15 +66,16 @@ def test_scarce_slots_get_about_the_least_price_at_which_they_suffice_and_it_is_
     np.testing.assert_allclose(rates, -solved(slot_price).ineqlin.marginals)
 
 
-def test_a_kinds_price_falls_on_the_feature_that_needs_most_of_its_sensors():
-    """One kind reads both features of a line. The first one's information decays by 50 in a QI, the second's by 9."""
+@pytest.mark.parametrize(("noise", "lost", "shares"), [(0.01, 50, [1, 0]), (0.0005, 9, [0, 1])])
+def test_a_kinds_price_falls_on_the_feature_that_needs_most_of_its_sensors(noise, lost, shares):
+    """One kind reads both features. In a QI, the first loses 50 or 4.8 of its information, and the second 9."""
     kinds = [voi_gym.SensorKind("both", np.eye(2))]
-    options = {"required_variance": (0.01, 0.1), "process_noise": (0.01, 0.9), "sensor_kinds": kinds}
+    options = {"required_variance": (0.01, 0.1), "process_noise": (noise, 0.9), "sensor_kinds": kinds}
     decoder = Decoder(voi_gym.Scenario(dynamics=lambda state: state, **options))
     growth = Growth.of(decoder)
-    np.testing.assert_allclose(growth.variance, [0.01, 0.9])
-    np.testing.assert_allclose(growth.demand, 50 * growth.unit)
-    np.testing.assert_allclose(growth.carry(decoder, np.array([[3.0]])), [[3 * growth.unit[0], 0]])
+    np.testing.assert_allclose(growth.variance, [noise, 0.9])
+    np.testing.assert_allclose(growth.demand, lost * growth.unit)
+    np.testing.assert_allclose(growth.carry(decoder, np.array([[3.0]]))[0], 3 * growth.unit * shares)
 
 
 @pytest.mark.parametrize(("weight", "growth", "allowance"), [(1.0, 0.3, 1.0), (0.5, 2.0, 0.0)])

@@ -107,3 +107,12 @@ def test_two_packets_that_are_both_lost_tell_more_of_a_blockage_than_one():
     clear_next = 0.3 * blocked + 0.9 * (1 - blocked)
     assert silent.any(axis=0).all()
     np.testing.assert_allclose(envs.unwrapped.unpack(observations).delivery, 0.6 * clear_next, rtol=1e-6)
+
+
+def test_a_battery_serves_only_as_many_targets_as_it_can_pay_and_leaves_the_slot_to_another(write):
+    sensors = write("id,x,y,kind,variance,power\nweak,0,0,pos,0.1,8\nstrong,1,0,vel,0.1,1")
+    options = {"sensors_columns": {"power (W)": "power"}, "sensing_range": 99, "max_connections": 4}
+    env = gym.make("VoISched-v0", sensors_file=sensors, num_targets=4, battery_energy=1, **options)
+    env.reset(seed=0)
+    info = env.step([1, 0, 1, 0, 1, 1, 1, 1])[4]  # a packet of the weak sensor takes 0.4 J
+    assert info["scheduled"].tolist() == [1, 0, 1, 0, 0, 1, 0, 1] and info["dropped"] == 2

@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
+import pytest
 
 from voi_gym import Scenario, SensorKind, Twin
 
@@ -30,3 +31,12 @@ def test_the_fifth_outlier_in_a_row_is_believed():
 
 def test_one_good_reading_begins_the_count_anew():
     assert rejections([9] * 4 + [0] + [9] * 5) == ([True] * 4 + [False]) * 2
+
+
+def test_a_locked_out_prior_is_widened_until_it_expects_the_reading_as_far_off_as_it_is():
+    kinds = [SensorKind("place", np.eye(4)[:2], variance=1)]
+    options = {"dynamics": "constant-velocity", "num_sensors": 1, "layout_seed": 0, "outlier_gate": 0.999}
+    scenario = Scenario(sensor_kinds=kinds, process_noise=(1e-3,) * 4, **options)
+    twin = Twin(scenario, mean=[0] * 4, covariance=[0.01] * 4)
+    belief = [twin.update({0: [6, 0]}) for _ in range(5)][-1]
+    assert (belief.mean[0], belief.covariance[0, 0]) == pytest.approx((6 * 18 / 19, 18 / 19))  # a prior of 6² / 2

@@ -1,10 +1,12 @@
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from voi_gym import Scenario
 from voi_gym.scenario.scenario import contents
-from voi_gym.tools.messages import Notice
+from voi_gym.tools.messages import Notice, collected_notices
 
 CLEAN = "id,x,y,kind,variance\nA,1.5,2,position,0.04\nSüd 2,-13.25,4.5,velocity,0.01\n7,5,-6.125,velocity,0.09\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -108,3 +110,58 @@ def test_the_limit_is_exact(write):
     assert Scenario(sensors_file=write(text)).num_sensors == 100_000
     with pytest.raises(ValueError, match="line 100002: there are more than 100,000 rows"):
         Scenario(sensors_file=write(text + "one more,0,0,pos,1\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "ids", "x", "notices"),
+    [
+        ("x,y,kind,var\n1,2,pos,1\n3,4,vel,1", "1 2", [1, 3], ["has no id column, so the rows are numbered from 1$"]),
+        ("id,x,y,var,colour\na,1,2,1,red", "a", [1], [r"position, velocity in turn \(not used: colour\)$"]),
+        ("id,x,y,kind,var\na,1,2,,1\nb,3,4,,1", "a b", [1, 3], ["has no kind column"]),
+        ("7 1 2\n9 3 4", "7 9", [1, 3], ["there is no header, so the columns were read as id, x, y", "no kind"]),
+        ("id,x,y,kind,var,power (mW)\na,1,2,pos,1,5", "a", [1], [r'is not used; .*"power \(mw\)" = "power \(mW\)"']),
+        ("id,x,y,kind,var\na,1,2,pos,1\n#b,3,4,pos,1\n#c,5,6,pos,1", "a", [1], ["line 3: skipped as a comment"]),
+        ("id,x,y,kind,var\n--,--,--,--,--\na,1,2,pos,1,# note", "a", [1], []),
+        ('id,x,y,kind,var\na,"1,250",2,pos,1', "a", [1.25], ["1,250 was read as 1.250"]),
+        ("id;x;y;kind;var\na;1,250;2;pos;1", "a", [1.25], []),
+        ("id;x;y;kind;var\na;1'250;2;pos;1", "a", [1250], []),
+        ("id|x|y|kind|var\na|1|2|pos|1", "a", [1], []),
+        ("id,x,y,kind,var,std\na,1,2,pos,0.04,0.2", "a", [1], []),
+        ("id,x (m),y,kind,var\na,0,0,pos,1\nb,5000,0,vel,1", "a b", [0, 5000], []),
+        ("id,x (m),y,kind,var\na,9.98,57,pos,1\nb,9.99,57,vel,1", "a b", [9.98, 9.99], []),
+    ],
+    ids=range(14),
+)
+def test_a_list_is_read_with_just_the_notices_that_it_calls_for(write, text, ids, x, notices):
+    with collected_notices() as given:
+        sensors = contents(Scenario(sensors_file=write(text))).sensors
+    assert (sensors.ids, sensors.position[:, 0].tolist()) == (tuple(ids.split()), x)
+    assert len(given) == len(notices) and all(map(re.search, notices, given)), given
+
+
+@pytest.mark.parametrize(
+    ("text", "named", "message"),
+    [
+        ("1 1 2\n1 3 4", {}, "the first column holds no ids"),
+        ("1 2 3 4 5\n2 3 4 5 6", {}, "5 columns and no header"),
+        ("id,x,y,var,std\na,1,2,0.04,0.3", {}, "variance is not the square of std"),
+        ("id,x,y,var\na,1,2,1e-30", {}, "between 1e-20 and 1e20"),
+        ("id,x,y,kind\na,1,2,\nb,3,4,pos", {}, "line 2: kind is empty"),
+        ("id,x,y,kind\na,1,2,po", {}, "unknown kind 'po'"),
+        ("id,x,y\na,1,2\nb,3,2e9", {}, "line 3: the position is beyond"),
+        ("id,x,y\n" + "a" * 100_000, {}, "line 2: the line has 100,000 characters"),
+        (CLEAN, {"ex": 2}, "unknown key of sensors_columns 'ex'"),
+        (CLEAN, {"x": 2, "x (m)": 3}, "names x twice"),
+        (CLEAN, {"x": "east"}, "no column is called east"),
+        (CLEAN, {"x": 6}, "no column is called 6"),
+    ],
+    ids=range(12),
+)
+def test_a_list_or_a_naming_that_cannot_be_right_is_refused(write, text, named, message):
+    with pytest.raises(ValueError, match=message):
+        Scenario(sensors_file=write(text), sensors_columns=named or None)
+
+
+def test_sensors_far_apart_are_doubted_less_if_their_range_allows_it(write):
+    with pytest.warns(Notice, match="put the sensors 2,000 m apart"):
+        Scenario(sensors_file=write("id,x,y,kind,var\na,0,0,pos,1\nb,2000,0,vel,1"), sensing_range=1500, power_weight=0)

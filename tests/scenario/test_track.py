@@ -40,6 +40,7 @@ ALIKE = {
     "milliseconds": track_text("Time (ms),X,Y", int),
     "iso": track_text(time=lambda ms: iso(ms) + "+02:00"),
     "iso with spaces": track_text("t x y", lambda ms: iso(ms, " "), delimiter=" "),
+    "time of day": track_text(time=lambda ms: f"1:02:{3 + ms // 1000:02}.{ms % 1000:03}"),
     "decimal commas": track_text("t;x;y", delimiter=";").replace(".", ","),
     "newest first": track_text(keep=slice(None, None, -1)),
     "tum": track_text("# ground truth\n# timestamp tx ty tz qx qy qz qw", delimiter=" ", tail=(1, 0, 0, 0, 1)),
@@ -104,9 +105,10 @@ def test_one_repeated_time_is_left_out_with_a_notice(write):
         (track_text(time=lambda ms: "01/02/2024 10:00"), "line 2: the time .* is ambiguous"),
         (track_text(time=lambda ms: iso(ms) + "Z" * (ms > 5000)), "with a time zone, but the first was"),
         (track_text(time=lambda ms: ms / 1000 if ms > 99 else "#N/A"), "line 2: .*#N/A"),
+        (track_text(time=lambda ms: "2024-13-01 10:00"), "line 2: the time .* is not valid ISO"),
         (track_text("t,x,y,vx", tail=[0]), "only one of vx and vy"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_is_wrong_gets_a_message(write, text, message):
     with pytest.raises(ValueError, match=f"table.csv.*{message}"):

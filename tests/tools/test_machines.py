@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import pytest
@@ -51,3 +52,33 @@ def test_threads_keep_to_the_variable_and_to_a_quota(monkeypatch):
     for asked, expected in (("2", 2), ("16", 3), ("", 3)):
         monkeypatch.setenv("OMP_NUM_THREADS", asked)
         assert machine.usable_threads() == expected
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self"), reason="it reads Linux's account of the process")
+def test_memory_is_the_least_of_the_machine_a_container_and_what_a_ulimit_leaves(monkeypatch, write):
+    import resource
+
+    whole, page = machine.usable_memory(), resource.getpagesize()
+    assert 1e8 < whole <= os.sysconf("SC_PHYS_PAGES") * page
+    used = int(Path("/proc/self/statm").read_text().split()[0]) * page
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (used + 10**8, -1))
+    assert machine.usable_memory() == pytest.approx(1e8, rel=0.3)
+    monkeypatch.setattr(machine, "_CONTAINER_LIMITS", [write("max", "a"), write("5000", "b")])
+    assert machine.usable_memory() == 5000
+
+
+FORKED = """
+import os, signal
+from voi_gym.tools.threads import run_split
+run_split(lambda first, last: None, 4, 2)
+if not os.fork():
+    signal.alarm(20)
+    run_split(lambda first, last: os.write(1, b"%d" % first), 4, 2)
+    os._exit(0)
+os.wait()
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_forked_child_gets_threads_of_its_own():
+    assert sorted(run(FORKED)) == sorted(b"02")

@@ -23,7 +23,9 @@ from collections import deque
 from voi_gym.tools.pool import run_jobs
 
 def work():
+    import sys
     from own.doubler import double
+    sys.stderr = open("/dev/null", "w")  # a notebook does not see what its workers write
     return double(2)
 
 assert [answer for _, answer in run_jobs(deque([(0, work), (1, work)]), 2)] == [4, 4]

@@ -142,3 +142,12 @@ def test_our_agents_refuse_a_plain_wrapper_that_changes_the_observations(monkeyp
 
     env_id = registered_as(monkeypatch, lambda **each: Blurs(VoISchedEnv(**each)))
     assert "a wrapper or the subclass changes them" in one_row("voi", env_id)["error"]
+
+
+def test_no_shipped_agent_is_played_by_default_on_changed_observations(monkeypatch):
+    spec = gym.envs.registration.EnvSpec(
+        "Scaled-v0", lambda: gym.wrappers.NormalizeObservation(gym.make("VoISched-v0"))
+    )
+    monkeypatch.setitem(gym.registry, spec.id, spec)
+    with pytest.raises(ValueError, match="no shipped agent can play Scaled-v0.* name your own"):
+        voi_gym.leaderboard(env="Scaled-v0", episodes=1, workers=1)

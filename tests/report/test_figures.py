@@ -9,13 +9,14 @@ from voi_gym.render import style
 from voi_gym.studies.coverage import coverage, draw_map
 
 
-@pytest.mark.parametrize(("worst", "scale"), [(1.4, "linear"), (500.0, "log")])
+@pytest.mark.parametrize(("worst", "scale"), [(1.4, "linear"), (6.0, "log"), (500.0, "log")])
 def test_a_bad_agent_stays_in_the_panel(worst, scale):
     curves = [[0.2, 0.25], [0.4, 0.45], [worst, worst]]
     with style.new_figure(3, 3) as figure:
         (axes := figure.subplots()).plot(np.transpose(curves))
         style.frame_panel(axes, curves)
         low, high = axes.get_ylim()
+    assert sum(low <= tick <= high for tick in axes.get_yticks()) >= 2
     assert low < 0.2 and worst < high and axes.get_yscale() == scale
 
 

@@ -112,7 +112,8 @@ def log_scale(axis: Any, crowded: bool = False) -> None:
     getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
     low, high = axis.get_view_interval()
     span = (high / low) ** (2 if crowded else 1)
-    steps = (1,) if span > 300 else (1, 2, 5) if span > 8 else (1, 1.5, 2, 3, 4, 5, 7)
+    sparse = (1,) if high > 100 * low else (1, 3)  # either way, at least two labels are in view
+    steps = sparse if span > 300 else (1, 2, 5) if span > 8 else (1, 1.5, 2, 3, 4, 5, 7)
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

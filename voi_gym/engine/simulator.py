@@ -92,6 +92,7 @@ class Simulator:
         """Make what pickles cannot carry: views, the parts, and the bound kernel."""
         self.model, self.parts = self.decoder.model, parts_for(self.scenario, self.size, self._recorded)
         self.observations, self.everyone = self.batch.observation, np.arange(self.size, dtype=np.uint32)
+        self._rows = np.arange(self.size * self.scenario.num_targets).reshape(self.size, -1)
         self.extra_info: dict[str, Array] = {}
         self._requests = self.batch.targets.request.reshape(-1)
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
@@ -190,8 +191,7 @@ class Simulator:
 
     def rows(self, episodes: Array | None) -> Array:
         """The rows of these episodes' targets."""
-        count = self.scenario.num_targets
-        return (self._listed(episodes)[:, None] * count + np.arange(count)).ravel()
+        return (self._rows if episodes is None else self._rows[episodes]).ravel()
 
     def run(
         self, phases: int, out: Outcome | None = None, episodes: Array | None = None, model: Model | None = None

@@ -132,9 +132,8 @@ def _hedge(goal: Goal, offer: Offer, pool_of: Array, pools: int, sizes: Array, c
     # For each pool: its table's members, the least cost of each count with that subset, and the count that is taken.
     listed, best = np.empty((pools, EXACT), np.int64), np.empty((pools, EXACT + 2))
     subsets, counts = np.empty((pools, EXACT + 2), np.int64), np.empty(pools, np.int64)
-    surplus = 0.0  # of the expected cost over that of the mean precisions
     for turn in range(1 if exact or rare else len(_SURCHARGES)):
-        surplus = 0.0
+        surplus = 0.0  # of the expected cost over that of the mean precisions
         for pool in range(1 if exact else pools):
             for sensor in range(len(own)):
                 own[sensor] = offer.reachable[sensor] and (exact or pool_of[sensor] == pool)

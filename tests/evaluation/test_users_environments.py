@@ -145,9 +145,8 @@ def test_our_agents_refuse_a_plain_wrapper_that_changes_the_observations(monkeyp
 
 
 def test_no_shipped_agent_is_played_by_default_on_changed_observations(monkeypatch):
-    spec = gym.envs.registration.EnvSpec(
-        "Scaled-v0", lambda: gym.wrappers.NormalizeObservation(gym.make("VoISched-v0"))
+    env_id = registered_as(
+        monkeypatch, lambda **each: gym.wrappers.NormalizeObservation(gym.make("VoISched-v0", **each))
     )
-    monkeypatch.setitem(gym.registry, spec.id, spec)
-    with pytest.raises(ValueError, match="no shipped agent can play Scaled-v0.* name your own"):
-        voi_gym.leaderboard(env="Scaled-v0", episodes=1, workers=1)
+    with pytest.raises(ValueError, match=f"no shipped agent can play {env_id}.* name your own"):
+        voi_gym.leaderboard(env=env_id, episodes=1, workers=1)

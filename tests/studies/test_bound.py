@@ -34,8 +34,10 @@ def test_the_bound_lies_below_the_best_of_all_schedules(changes):
     assert np.all(bounds <= best * (1 + 1e-6)) and np.all(bounds > 0.3 * best)
 
 
-def test_where_fractions_gain_nothing_the_bound_is_met():
+@pytest.mark.parametrize("blockage", [None, (0.3, 0.3)])
+def test_where_fractions_gain_nothing_the_bound_is_met(blockage):
     options = TINY | {"max_connections": 3, "objective": "trace", "watts_per_violation": 1e12, "horizon": 10}
+    options |= {"blockage": blockage}
     everything = one_row("round-robin", episodes=3, **options)["episode_costs"]
     assert voi_gym.lower_bound(episodes=3, workers=1, **options) == pytest.approx(everything, rel=1e-4)
 
@@ -46,13 +48,6 @@ def test_the_command_puts_it_between_the_floor_and_the_agents(command):
     )
     floor, bound, *agents = map(float, next(line for line in out.splitlines() if "Lossy" in line).split()[1:5])
     assert status == 0 and floor < bound < min(agents)
-
-
-def test_it_knows_the_blockages_and_so_is_met_with_them_too():
-    options = TINY | {"max_connections": 3, "objective": "trace", "watts_per_violation": 1e12, "horizon": 10}
-    options |= {"blockage": (0.3, 0.3)}
-    everything = one_row("round-robin", episodes=3, **options)["episode_costs"]
-    assert voi_gym.lower_bound(episodes=3, workers=1, **options) == pytest.approx(everything, rel=1e-4)
 
 
 def walk_on_a_line(packets):

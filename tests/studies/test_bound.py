@@ -1,13 +1,17 @@
 import copy
+import re
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from scipy.stats import sem, t
 
 import voi_gym
-from support import all_actions, one_row
-from voi_gym.evaluation.relaxation import Episode, relaxed_cost
+from support import all_actions, one_row, random_covariance
+from voi_gym.evaluation import relaxation
+from voi_gym.evaluation.certificate import Episode, Prices, follow, proven_least
+from voi_gym.evaluation.relaxation import relaxed_cost
 from voi_gym.model.types import Objective
 
 TINY = {"num_sensors": 3, "max_connections": 2, "horizon": 3, "sensing_range": 28, "outage_probability": 1e-9}
@@ -42,12 +46,27 @@ def test_where_fractions_gain_nothing_the_bound_is_met(blockage):
     assert voi_gym.lower_bound(episodes=3, workers=1, **options) == pytest.approx(everything, rel=1e-4)
 
 
-def test_the_command_puts_it_between_the_floor_and_the_agents(command):
+def test_the_command_puts_it_between_the_floor_and_the_agents_with_intervals(command):
     status, out, _ = command(
-        "bound", "--env", "VoISchedLossy-v0", "--set", "horizon=20", "--episodes", 4, "--workers", 1
+        "bound", "--env", "VoISchedLossy-v0", "--set", "horizon=5", "--episodes", 12, "--workers", 1
     )
-    floor, bound, *agents = map(float, next(line for line in out.splitlines() if "Lossy" in line).split()[1:5])
-    assert status == 0 and floor < bound < min(agents)
+    line = next(line for line in out.splitlines() if "Lossy" in line).partition("-v0")[2]
+    floor, *figures = map(float, re.findall(r"-?[\d.]+", line))
+    bound, myopic, planner, room = np.reshape(figures, (4, 3))
+    assert status == 0 and floor < bound[0] < min(myopic[0], planner[0])
+    bounds = voi_gym.lower_bound("VoISchedLossy-v0", horizon=5, episodes=12, workers=1)
+    assert bound[1:] == pytest.approx(t.interval(0.95, 11, bounds.mean(), sem(bounds)), rel=0.1)
+    assert room[1] < room[0] < room[2]
+    assert room[0] == pytest.approx(100 * (1 - bound[0] / min(myopic[0], planner[0])), abs=1)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"sensing_range": 0}, {"num_targets": 2, "battery_energy": 2, "outage_probability": 1e-12}]
+)
+def test_where_nobody_can_send_and_the_variances_explode_the_bound_is_the_cost_of_silence(changes):
+    options = {"dynamics": "constant-velocity", "horizon": 30, "num_sensors": 8, "max_connections": 3} | changes
+    cost = one_row("round-robin", episodes=1, **options)["cost"]
+    assert cost > 900 and voi_gym.lower_bound(episodes=1, workers=1, **options) == pytest.approx([cost], rel=1e-4)
 
 
 def walk_on_a_line(packets):
@@ -75,6 +94,22 @@ def test_the_relaxation_equals_scipys_minimum_over_fractions_of_packets(packets,
     assert relaxed_cost(objective, walk_on_a_line(packets)) == pytest.approx(least, rel=1e-4)
 
 
-def test_a_programme_without_a_solution_gives_no_number():
-    with pytest.raises(ValueError, match="found no bound"):
-        relaxed_cost(Objective((0.5,), 1.0, 0.6, 0.3, 2), walk_on_a_line((-1, 9)))
+def test_a_poor_answer_of_the_solver_gives_no_number(monkeypatch):
+    solve = relaxation._Programme.solve
+    monkeypatch.setattr(relaxation._Programme, "solve", lambda *given: [0.9 * each for each in solve(*given)])
+    with pytest.raises(ValueError, match=r"no bound that is exact to 0.01 %: it lies between"):
+        relaxed_cost(Objective((0.5,), 1.0, 0.6, 0.3, 2), walk_on_a_line((9, 9)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_what_is_proven_from_any_schedule_and_any_prices_lies_below_the_cost_of_every_other(seed):
+    draw = np.random.default_rng(seed)
+    rows, objective = draw.normal(size=(4, 2, 3, 1, 2)), Objective((1.0, 1.0), 1.0, 0.6, 0.1, 2)
+    priors, jacobians = np.array([3 * random_covariance(draw, 2) for _ in range(2)]), draw.normal(size=(4, 2, 2, 2))
+    links = rows.swapaxes(3, 4) @ rows, draw.random((4, 2, 3)) < 0.8, draw.random(3), np.array([1, 2, np.inf])
+    episode = Episode(priors, jacobians, draw.normal(size=(2, 2)), *links)
+    least = 4 * relaxed_cost(objective, episode)
+    for _ in range(50):
+        schedule = follow(objective, episode, draw.normal(size=(4, 2, 3)))
+        prices = Prices(draw.normal(0.5, 0.5, (4, 2, 2)), draw.normal(size=4), draw.normal(size=3) * [1, 1, 0])
+        assert proven_least(objective, episode, schedule, prices) <= least * (1 + 1e-4) and least <= schedule.cost

@@ -6,31 +6,26 @@ In information form, with the track known and with fractions x of packets:
     Z ⪯ (F Y⁻¹ Fᵀ + G Gᵀ)⁻¹           the next prior, for the Jacobian F and the process noise G Gᵀ
     P ⪰ Y⁻¹,   s ≥ diag P - allowance,   s ≥ 0
 
-Both inequalities are linear matrix inequalities by Schur's complement. The cost is weight · Σ s + Σ x · price. All is
-scaled so that each requirement is 1. The matrices are put together here, as a modelling layer would take longer than
-the solver.
+Both inequalities are linear matrix inequalities by Schur's complement. The cost is weight · Σ s + Σ x · price. The
+matrices are put together here, as a modelling layer would take longer than the solver.
+
+Variances may span many orders in an episode, which the solver cannot resolve. So each matrix is measured against what
+a guessed schedule makes it, and is near the identity if the guess is good. The solver's answer is the next guess. Its
+value is never used: the bound is what ``certificate.py`` can prove from its shares and its prices.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..model.types import Array, Objective
 from ..tools.imports import require
+from .certificate import Episode, Prices, Schedule, follow, proven_least
 
-
-class Episode(NamedTuple):
-    """What the relaxation is told, for T QIs."""
-
-    prior: Array  # (N, K, K) of the first QI
-    jacobians: Array  # (T, N, K, K) into each QI; the first is not used
-    noise_factor: Array  # (K, K)
-    information: Array  # (T, N, M, K, K) that a packet brings on average
-    reachable: Array  # (T, N, M)
-    power: Array  # (M,)
-    packets: Array  # (M,) that each battery holds
+GAP = 1e-4  # the bound is within this share of the relaxation's least cost
+_NEGLIGIBLE = 1e-7  # in a QI, of the cost of a violation of 1 and a typical packet
+_GUESSES = 4
 
 
 class _Programme:
@@ -48,8 +43,8 @@ class _Programme:
         self._variables += len(cost)
         return np.arange(self._variables - len(cost), self._variables)
 
-    def require(self, cone: str, constant: Array, *terms: tuple[Array, Array]) -> None:
-        """Each term is some variables and, for each of them, an array of the constant's shape."""
+    def require(self, cone: str, constant: Array, *terms: tuple[Array, Array]) -> Array:
+        """Each term is some variables and, for each of them, an array of the constant's shape. Returns the rows."""
         self.cones.append((cone, len(constant)))
         if cone == "PSDTriangleConeT":
             columns, rows = np.tril_indices(len(constant))
@@ -63,6 +58,7 @@ class _Programme:
             self._entries.append((self._rows + rows, variables[which], -coefficients[which, rows]))
         self._constants.append(constant)
         self._rows += len(constant)
+        return np.arange(self._rows - len(constant), self._rows)
 
     def between(self, variables: Array, low: float, high: float) -> None:
         for sign, bound in ((1.0, -low), (-1.0, high)):
@@ -71,23 +67,25 @@ class _Programme:
             self._constants.append(np.full(len(variables), bound))
             self._rows += len(variables)
 
-    def least(self) -> float:
-        """The dual's value, which no feasible point can beat."""
+    def at_most(self, variables: Array, most: float) -> int:
+        """Limit the sum of variables that are at most 1 each. Returns the row, or -1 if none is needed."""
+        if len(variables) <= most:
+            return -1
+        return self.require("NonnegativeConeT", np.array([float(most)]), (variables, -np.ones((len(variables), 1))))[0]
+
+    def solve(self, unit: float) -> tuple[Array, Array]:
+        """The variables and each row's price, as far as the solver got. ``unit`` is the size of a typical cost."""
         clarabel = require("clarabel", "bound")
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csc_matrix((values, (rows, columns)), (self._rows, self._variables))
         settings, cones = clarabel.DefaultSettings(), [getattr(clarabel, cone)(size) for cone, size in self.cones]
         settings.verbose, settings.max_threads, settings.chordal_decomposition_enable = False, 1, False
-        settings.tol_gap_rel = settings.tol_gap_abs = settings.tol_feas = 1e-7
+        settings.tol_gap_rel = settings.tol_gap_abs = settings.tol_feas = 1e-9
         no_squares = sparse.csc_matrix((self._variables, self._variables))
         solved = clarabel.DefaultSolver(
-            no_squares, np.concatenate(self.cost), matrix, np.concatenate(self._constants), cones, settings
+            no_squares, np.concatenate(self.cost) / unit, matrix, np.concatenate(self._constants), cones, settings
         ).solve()
-        if "Solved" not in str(solved.status):
-            raise ValueError(
-                f"the solver found no bound ({solved.status}); the scenario's numbers may span too many orders"
-            )
-        return float(min(solved.obj_val, solved.obj_val_dual))
+        return np.nan_to_num(solved.x), np.nan_to_num(solved.z) * unit
 
 
 def _placed(size: int, blocks: dict[tuple[int, int], Array], count: int) -> Array:
@@ -100,30 +98,30 @@ def _placed(size: int, blocks: dict[tuple[int, int], Array], count: int) -> Arra
     return whole
 
 
-def relaxed_cost(objective: Objective, episode: Episode) -> float:
-    """The least mean cost for a QI."""
-    (steps, targets, count), size, scale = episode.reachable.shape, len(objective.required), np.sqrt(objective.required)
+def _improve(objective: Objective, episode: Episode, guess: Schedule, unit: float) -> tuple[Array, Prices]:
+    """The best shares and their prices. With the guess's posterior A Aᵀ, the variables are AᵀYA and A⁻¹PA⁻ᵀ."""
+    (steps, targets, _), size = episode.reachable.shape, len(objective.required)
     upper, one, programme = np.triu_indices(size), np.eye(size), _Programme()
     basis = np.zeros((len(upper[0]), size, size))
     basis[np.arange(len(basis)), *upper] = basis[np.arange(len(basis)), *upper[::-1]] = 1
-    free, same, factor = np.zeros(len(basis)), np.eye(len(basis)), episode.noise_factor / scale[:, None]
-    packets, posteriors = np.full((steps, targets, count), -1), [np.empty(0, int)] * targets
-    for step, target in np.ndindex(steps, targets):
-        sensors = np.flatnonzero(episode.reachable[step, target])
-        shares = packets[step, target, sensors] = programme.variables(objective.price * episode.power[sensors])
+    free, same = np.zeros(len(basis)), np.eye(len(basis))
+    roots, per_prior = np.linalg.cholesky(guess.posteriors), np.linalg.inv(np.linalg.cholesky(guess.priors))
+    sizes = np.einsum("tnkk->tnk", guess.posteriors).clip(objective.allowance)  # the units of the excess
+    packets, posteriors = np.full(episode.reachable.shape, -1), [np.empty(0, int)] * targets
+    allowances = np.empty(sizes.shape, int)
+    for at in np.ndindex(steps, targets):
+        (step, target), sensors, root = at, np.flatnonzero(episode.reachable[at]), roots[at]
+        shares = packets[at][sensors] = programme.variables(objective.price * episode.power[sensors])
         posterior, covariance = programme.variables(free), programme.variables(free)
-        excess = programme.variables(np.full(size, objective.weight))
-        brought = [
-            (shares, (episode.information[step, target, sensors] * np.outer(scale, scale))[:, *upper]),
-            (posterior, -same),
-        ]
+        excess, rescale = programme.variables(objective.weight * sizes[at]), per_prior[at] @ root
+        brought = (shares, (root.T @ episode.information[at][sensors] @ root)[:, *upper]), (posterior, -same)
         if step == 0:
-            programme.require(
-                "ZeroConeT", np.linalg.inv(episode.prior[target] / np.outer(scale, scale))[upper], *brought
-            )
+            programme.require("ZeroConeT", (rescale.T @ rescale)[upper], *brought)
         else:
-            prior, jacobian = programme.variables(free), episode.jacobians[step, target] * scale / scale[:, None]
-            programme.require("ZeroConeT", free, (prior, same), *brought)
+            prior = programme.variables(free)
+            jacobian = per_prior[at] @ episode.jacobians[at] @ roots[step - 1, target]
+            factor = per_prior[at] @ episode.noise_factor
+            programme.require("ZeroConeT", free, (prior, (rescale.T @ basis @ rescale)[:, *upper]), *brought)
             of_prior = _placed(size, {(0, 0): basis, (0, 1): basis @ jacobian, (0, 2): basis @ factor}, 3)
             programme.require(
                 "PSDTriangleConeT",
@@ -133,19 +131,36 @@ def relaxed_cost(objective: Objective, episode: Episode) -> float:
             )
         inverse = (covariance, _placed(size, {(0, 0): basis}, 2)), (posterior, _placed(size, {(1, 1): basis}, 2))
         programme.require("PSDTriangleConeT", _placed(size, {(0, 1): one}, 2), *inverse)
-        programme.require(
-            "NonnegativeConeT",
-            np.full(size, objective.allowance),
-            (excess, one),
-            (covariance, -np.einsum("bkk->bk", basis)),
+        variances = np.einsum("bkk->bk", root @ basis @ root.T) / sizes[at]
+        allowances[at] = programme.require(
+            "NonnegativeConeT", objective.allowance / sizes[at], (excess, one), (covariance, -variances)
         )
         programme.require("NonnegativeConeT", np.zeros(size), (excess, one))
         programme.between(shares, 0.0, 1.0)
         posteriors[target] = posterior
-    limits = [(each, objective.slots) for each in packets] + list(
-        zip(packets.transpose(2, 0, 1), episode.packets, strict=True)
+    slots = [programme.at_most(each[each >= 0], objective.slots) for each in packets]
+    batteries = [
+        programme.at_most(each[each >= 0], most) for each, most in zip(packets.T, episode.packets, strict=True)
+    ]
+    values, prices = programme.solve(unit)
+    prices = np.append(prices, 0.0)  # for the row -1 of a limit that cannot bind
+    return values[packets], Prices(prices[allowances] / sizes, prices[slots], prices[batteries])
+
+
+def relaxed_cost(objective: Objective, episode: Episode) -> float:
+    """A mean cost for a QI that is proven to lie below that of every schedule, and close to the least."""
+    episode, steps = episode.in_units_of(np.sqrt(objective.required)), len(episode.reachable)
+    episode = episode._replace(reachable=episode.reachable & (episode.packets > 0))
+    negligible = _NEGLIGIBLE * steps * (objective.weight + objective.price * np.median(episode.power))
+    guess = follow(objective, episode, np.ones(episode.reachable.shape))
+    proven, reached = 0.0, guess.cost
+    for _ in range(_GUESSES):
+        shares, prices = _improve(objective, episode, guess, max(guess.cost, negligible) / steps)
+        guess = follow(objective, episode, shares)
+        proven, reached = max(proven, proven_least(objective, episode, guess, prices)), min(reached, guess.cost)
+        if reached - proven <= GAP * reached + negligible:
+            return proven / steps
+    raise ValueError(
+        f"the solver found no bound that is exact to {100 * GAP:g} %: it lies between {proven / steps:.4g} and "
+        f"{reached / steps:.4g}. The scenario's numbers may span too many orders; try a shorter horizon"
     )
-    for variables, most in ((each[each >= 0], most) for each, most in limits):
-        if len(variables) > most:
-            programme.require("NonnegativeConeT", np.array([float(most)]), (variables, -np.ones((len(variables), 1))))
-    return max(programme.least(), 0.0) / steps

@@ -32,6 +32,11 @@ def figure(value: float | None) -> str:
     return f"{value:#.3g}".rstrip(".")
 
 
+def with_interval(value: float | None, bounds: Sequence[float] | None, dominated: bool = False) -> str:
+    """A figure and its interval in one cell."""
+    return figure(value) + (f" ({_span(bounds)})" if bounds else "") + " ‡" * dominated
+
+
 def _span(bounds: Sequence[float] | None) -> str:
     return f"{figure(bounds[0])} to {figure(bounds[1])}" if bounds else ""
 

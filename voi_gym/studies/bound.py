@@ -11,15 +11,18 @@ from ..agents.driver import Driver
 from ..agents.episodes import manner_of
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
+from ..evaluation.board import Leaderboard
+from ..evaluation.bootstrap import interval, is_dominated, resampled_means
+from ..evaluation.certificate import Episode
 from ..evaluation.plans import LeaderboardPlan, Rows, play_leaderboards
 from ..evaluation.protocol import OFFICIAL_SEED, Protocol
-from ..evaluation.relaxation import Episode, relaxed_cost
+from ..evaluation.relaxation import relaxed_cost
 from ..evaluation.scoring import Resources
-from ..evaluation.summary import FLOOR
+from ..evaluation.summary import FLOOR, divide
 from ..model.battery import packets_in
 from ..model.sensors import clear_out_of_range
 from ..model.types import Array
-from ..report.tables import Table, figure
+from ..report.tables import DOMINATED, Table, figure, with_interval
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from ..tools.files import PathLike
@@ -98,27 +101,35 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
     return np.array([found[seed] for seed in seeds])
 
 
+def _row(bounds: Array, board: Leaderboard) -> list[str]:
+    for entry in (entry for entry in board.entries.values() if entry.error):
+        raise ValueError(f"{entry.name} failed: {entry.error}")
+    costs, floor = [bounds[None], *(entry.costs for entry in board.entries.values())], board.references.get(FLOOR)
+    resamples, best = resampled_means(costs), min(range(1, len(costs)), key=lambda at: costs[at].mean())
+    cells = [
+        with_interval(own.mean(), interval(drawn, len(bounds), 0.0), is_dominated(own))
+        for own, drawn in zip(costs, resamples, strict=True)
+    ]
+    room = f"{100 * (1 - bounds.mean() / costs[best].mean()):.0f} %" if costs[best].any() else ""
+    if room and (ratios := interval(divide(resamples[0], resamples[best]), len(bounds), 0.0)):
+        room += f" ({100 * (1 - ratios[1]):.0f} to {100 * (1 - ratios[0]):.0f})"
+    return [printable(board.protocol.env), figure(floor.costs.mean() if floor else None), *cells, room]
+
+
 def headroom(
     tasks: Sequence[Task], rows: Rows, seed: int, episodes: int, linearised_by: Any, resources: Resources
 ) -> Table:
     """The floor, the bound and the agents' costs, all on the same episodes."""
     plans = [LeaderboardPlan(rows, task, Protocol.of(task, seed, episodes)) for task in tasks]
-    bounds = [bounds_of(each.task, each.protocol.seeds, linearised_by, resources).mean() for each in plans]
-    cells = []
-    for bound, board in zip(bounds, play_leaderboards(plans, resources), strict=True):
-        for entry in (entry for entry in board.entries.values() if entry.error):
-            raise ValueError(f"{entry.name} failed: {entry.error}")
-        costs, floor = [entry.costs.mean() for entry in board.entries.values()], board.references.get(FLOOR)
-        figures = map(figure, [floor and floor.costs.mean(), bound, *costs])
-        cells.append(
-            [printable(board.protocol.env), *figures, f"{100 * (1 - bound / min(costs)):.0f} %" if min(costs) else ""]
-        )
-    note = (
-        "The room is the most that any policy could save on the best agent's cost. "
-        "The bound is a proof for linear models only."
-    )
+    bounds = [bounds_of(each.task, each.protocol.seeds, linearised_by, resources) for each in plans]
+    cells = list(map(_row, bounds, play_leaderboards(plans, resources)))
+    notes = [
+        "The room is the most that any policy could save on the best agent's cost, with a paired interval. "
+        "The bound is a proof for linear models only.",
+        *([DOMINATED] if any("‡" in cell for row in cells for cell in row[1:]) else []),
+    ]
     header = ["environment", "floor", "bound", *map(printable, rows), "room"]
-    return Table(f"Cost per QI, seeds {seed} to {seed + episodes - 1}", header, cells, [note], 1)
+    return Table(f"Cost per QI, with 95 % intervals, on seeds {seed} to {seed + episodes - 1}", header, cells, notes, 1)
 
 
 def lower_bound(
@@ -135,8 +146,9 @@ def lower_bound(
 ) -> Array:
     """For each episode, a mean cost that no policy can beat on average over the losses. Needs the ``bound`` extra.
 
-    It reveals the track and allows fractions of packets. It is a certificate for linear models only, as an extended
-    Kalman filter's Jacobians depend on the estimate.
+    It reveals the track and allows fractions of packets. Each value is proven to lie below the least cost of that
+    easier problem, and within 0.01 % of it, or else it is refused. It bounds the real problem for linear models only,
+    as an extended Kalman filter's Jacobians depend on the estimate.
 
     Args:
         env: A registered id.

@@ -21,7 +21,7 @@ from ..report.formats import json_text
 from ..report.markup import text
 from ..report.panels import FIGURE_SUFFIXES, Curve, write_panels
 from ..report.results import Results
-from ..report.tables import DOMINATED, Table, figure
+from ..report.tables import DOMINATED, Table, with_interval
 from ..scenario.scenario import Scenario, parameters
 from ..tools.checks import choice
 from ..tools.files import PathLike, check_writable, write_text
@@ -144,8 +144,7 @@ class Sweep:
 
     def __repr__(self) -> str:
         def cell(row: dict[str, Any]) -> str:
-            span = " ({} to {})".format(*map(figure, row["cost_interval"])) if row["cost_interval"] else ""
-            return "failed" if row["error"] else figure(row["cost"]) + span + " ‡" * row["dominated"]
+            return "failed" if row["error"] else with_interval(row["cost"], row["cost_interval"], row["dominated"])
 
         cells = [[printable(name), *map(cell, rows)] for name, rows in self._by_agent().items()]
         failures = (f"{row['agent']} failed at {row['value']}: {row['error']}" for row in self.rows if row["error"])

@@ -16,7 +16,7 @@ def forecast(decoder: Decoder, situation: Situation, steps: int) -> Array:
 
 def in_range_of(model: Model, situation: Situation, places: Array) -> Array:
     """(places, rows, M): the sensors within the power budget that are in range of the states (places, rows, K)."""
-    in_range = np.tile(situation.power <= model.channel.max_power, (len(places), 1, 1))
+    in_range = np.tile(situation.power <= model.radio.max_power, (len(places), 1, 1))
     for states, own in zip(places, in_range, strict=True):
         clear_out_of_range(model.site, states, situation.position, own)
     return in_range

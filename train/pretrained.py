@@ -38,9 +38,7 @@ def _traits(scenario: Scenario) -> dict[str, tuple[Any, float]]:
         "the process noise, over the requirements,": (np.mean(np.diag(model.process.noise) / required), 3),
         "the share of lost packets": (max(1 - decoder.delivery, 0.01), 2.5),
         "a battery's share of an episode": (
-            min(
-                model.channel.battery_energy / (model.scales.power * model.channel.slot_duration * scenario.horizon), 2
-            ),
+            min(model.radio.battery_energy / (model.scales.power * model.radio.slot_duration * scenario.horizon), 2),
             3,
         ),
         "the objective": (scenario.objective, 0),

@@ -43,11 +43,11 @@ class LookAhead(Optimum):
         information = situation.precision * self._growth.unit[situation.kind]
         supply, slots = situation.reachable.astype(float), model.objective.slots / targets
         market = Market(situation.kind, price, information, supply, demand, self._growth.ceiling, slots)
-        if np.isinf(model.channel.battery_energy):
+        if np.isinf(model.radio.battery_energy):
             return price, clearing_prices(market)[0]
         steps_left = np.maximum(model.scales.horizon - situation.step + 1, 1)
         chances = self._time_in_range(situation, steps_left)
-        packets = packets_in(model.channel, situation.power, situation.energy) / steps_left[:, None] / targets
+        packets = packets_in(model.radio, situation.power, situation.energy) / steps_left[:, None] / targets
         rates, slot_price = clearing_prices(market._replace(supply=np.minimum(packets, chances)))
         saving = np.take_along_axis(rates, situation.kind, axis=1) * information - slot_price[:, None] - price
         runs_out = np.clip(1 - packets / np.maximum(chances, 1e-9), 0, 1)

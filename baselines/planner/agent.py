@@ -44,7 +44,7 @@ class Planner(Myopic):
 
     def _places(self, situation: Situation, steps_left: Array, packets: Array) -> Array:
         """(places, rows, M): the sensors in range now, and at points that are scattered about the forecast track."""
-        if np.isinf(self.model.channel.battery_energy):
+        if np.isinf(self.model.radio.battery_energy):
             return situation.reachable[None]
         reach = np.minimum(steps_left, _FURTHEST)
         places = np.arange(_PLACES)
@@ -71,7 +71,7 @@ class Planner(Myopic):
         steps_left = np.where(situation.step > horizon, horizon, horizon - situation.step + 1)  # a twin runs on and on
         of_now, later = super().goals(situation), steps_left[:, None] - 1
         information = situation.precision * np.maximum(situation.delivery, 1e-6) * self._growth.unit[situation.kind]
-        packets = packets_in(model.channel, situation.power, situation.energy)
+        packets = packets_in(model.radio, situation.power, situation.energy)
         budget = packets / (model.site.targets * steps_left[:, None])
         places = self._places(situation, steps_left, packets)
         scarcity, rates = future_prices(

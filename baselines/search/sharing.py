@@ -87,7 +87,7 @@ def _share_batteries(solve: Solver, model: Model, goals: Goals, situation: Situa
 def share_out(solve: Solver, model: Model, goals: Goals, situation: Situation) -> Solution:
     """The best links for each episode. It is exact if ``solve`` is."""
     targets, solution = model.site.targets, _share_slots(solve, model, goals, situation)
-    if targets > 1 and np.isfinite(model.channel.battery_energy):
+    if targets > 1 and np.isfinite(model.radio.battery_energy):
         uses = solution.chosen.reshape(-1, targets, solution.chosen.shape[1]).sum(axis=1)
         for episode in np.flatnonzero((uses > packets_left(model, situation)).any(axis=1)):
             rows = np.arange(episode * targets, (episode + 1) * targets)

@@ -13,7 +13,7 @@ from voi_gym.model.filter import absorb, copy_matrix
 from voi_gym.model.information import information_unit, missing_information, rank_per_watt
 from voi_gym.model.objective import excess, uncertainty
 from voi_gym.model.observation import clamp
-from voi_gym.model.types import Channel, Groups, Objective, Situation
+from voi_gym.model.types import Groups, Objective, Radio, Situation
 from voi_gym.tools.arrays import Array
 
 EFFICIENT, PRECISE = 9, 3  # a list's candidates: the best per watt, then the most precise of the rest
@@ -28,7 +28,7 @@ class Rules(NamedTuple):
 
     objective: Objective
     kinds: Groups
-    channel: Channel
+    radio: Radio
     centre: tuple[float, float]
     sensing_range: float
     horizon: int
@@ -64,7 +64,7 @@ def _write(row: Array, features: tuple[float, ...]) -> None:
 
 @inline
 def _packets_left(rules: Rules, situation: Situation, row: int, sensor: int) -> float:
-    return packets_in(rules.channel, situation.power[row, sensor], situation.energy[row, sensor])
+    return packets_in(rules.radio, situation.power[row, sensor], situation.energy[row, sensor])
 
 
 @inline
@@ -99,7 +99,7 @@ def shortlist(rules: Rules, situation: Situation, row: int, own: int, progress: 
                 candidates[place] = sensor if place == at else candidates[place - 1]
     progress.missing[own] = 0.0 if found else -math.inf
     progress.picked[own] = progress.strongest[own] = progress.reserve[own] = 0.0
-    if rules.channel.battery_energy < math.inf:
+    if rules.radio.battery_energy < math.inf:
         steps, unit = (
             _steps_left(rules, situation, row),
             information_unit(rules.objective.required, rules.kinds, kind),
@@ -136,7 +136,7 @@ def _violation_removed(rules: Rules, kind: int, precision: float, covariance: Ar
 
 @inline
 def _describe_battery(rules: Rules, situation: Situation, row: int, sensor: int, reserve: float) -> tuple[float, ...]:
-    if rules.channel.battery_energy == math.inf:
+    if rules.radio.battery_energy == math.inf:
         return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     packets, steps = _packets_left(rules, situation, row, sensor), _steps_left(rules, situation, row)
     (x, y), mean = situation.position[row, sensor], situation.mean[row]

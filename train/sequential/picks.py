@@ -131,7 +131,7 @@ class Decisions:
     """
 
     def __init__(self, policy: str, model: Model, situation: Situation, batteries: bool = True) -> None:
-        site, channel = model.site, model.channel if batteries else model.channel._replace(battery_energy=np.inf)
+        site, radio = model.site, model.radio if batteries else model.radio._replace(battery_energy=np.inf)
         if policy == "links":  # it counts on a link's mean precision
             situation = situation._replace(precision=situation.precision * np.maximum(situation.delivery, 1e-6))
         self._spare, self.chosen = packets_left(model, situation), np.zeros_like(situation.reachable)
@@ -145,7 +145,7 @@ class Decisions:
         rules = Rules(
             model.objective,
             model.kinds,
-            channel,
+            radio,
             site.centre,
             site.sensing_range,
             model.scales.horizon,

@@ -37,7 +37,7 @@ def _rank(model: Model, situation: Situation, order: Array, view: Array, needs: 
                 shown[INFORMATION] = clamp(information, _LIMIT)
                 shown[MISSING] = clamp(math.asinh(_MISSING_SCALE * missing), _LIMIT)
                 if len(shown) > CHARGE:
-                    shown[CHARGE] = situation.energy[row, sensor] / model.channel.battery_energy
+                    shown[CHARGE] = situation.energy[row, sensor] / model.radio.battery_energy
                 missing -= information
 
 

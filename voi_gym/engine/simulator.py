@@ -155,7 +155,7 @@ class Simulator:
 
     def able_with(self, energy: Array) -> Array:
         """(B, M): which sensors could send if they had this energy."""
-        return can_send(self.model.channel, self.batch.sensors.power, energy)
+        return can_send(self.model.radio, self.batch.sensors.power, energy)
 
     def set_energy(self, energy: Array, usable: Array) -> None:
         offsets, sensors = self.model.offsets, self.batch.sensors

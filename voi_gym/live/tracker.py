@@ -128,9 +128,7 @@ class Tracker:
         ]
         here, there = np.array(pairs, int).reshape(-1, 2).T
         energy = self.batch.sensors.energy.copy()
-        known = other.settled | {
-            "energy": np.minimum(other.batch.sensors.energy, simulator.model.channel.battery_energy)
-        }
+        known = other.settled | {"energy": np.minimum(other.batch.sensors.energy, simulator.model.radio.battery_energy)}
         for name, array in (self.arrays() | ({"energy": energy} if simulator.scenario.battery_energy else {})).items():
             if name in _OF_EACH_SENSOR and name in known:
                 array[:, here] = known[name][:, there]

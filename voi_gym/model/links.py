@@ -117,4 +117,4 @@ def packets_left(model: Model, situation: Situation) -> Array:
     """(B, M): how many links each sensor can serve in this QI. A reachable one can always serve one."""
     first = slice(None, None, model.site.targets)
     energy = situation.energy[first] * (1 - 1e-5)  # the margin is for the observation's rounding
-    return packets_in(model.channel, situation.power[first], energy).clip(1, PLENTY).astype(np.int64)
+    return packets_in(model.radio, situation.power[first], energy).clip(1, PLENTY).astype(np.int64)

@@ -13,7 +13,7 @@ import numpy as np
 from ..compiler.jit import inline, kernel, routine, universal
 from ..compiler.notice import announced
 from ..compiler.scratch import scratch_vector
-from .types import Array, Channel, Features, Model, Offsets, Scales, Sensors, Site, Situation
+from .types import Array, Features, Model, Offsets, Radio, Scales, Sensors, Site, Situation
 
 LINEAR_LIMIT = 100.0
 LOG_LIMIT = 30.0
@@ -106,10 +106,10 @@ def encode_reachable(at: Offsets, target: int, reachable: Array, observation: Ar
 
 
 @inline
-def encode_charge(channel: Channel, at: Offsets, energy: Array, observation: Array) -> None:
+def encode_charge(radio: Radio, at: Offsets, energy: Array, observation: Array) -> None:
     block = observation[at.charge : at.delivery]  # empty without batteries
     for sensor in range(len(block)):
-        block[sensor] = energy[sensor] / channel.battery_energy
+        block[sensor] = energy[sensor] / radio.battery_energy
 
 
 @inline
@@ -138,7 +138,7 @@ def _decode_sensors(model: Model, delivery: float, values: Array, out: Situation
         out.kind[row, sensor] = kind
         out.position[row, sensor, 0] = site.centre[0] + site.radius * np.float64(values[at.x + sensor])
         out.position[row, sensor, 1] = site.centre[1] + site.radius * np.float64(values[at.y + sensor])
-        out.energy[row, sensor] = model.channel.battery_energy * charge
+        out.energy[row, sensor] = model.radio.battery_energy * charge
         out.delivery[row, sensor] = values[at.delivery + sensor] if at.delivery < at.size else delivery
     return intact
 

@@ -4,9 +4,9 @@ import math
 
 from ..compiler.jit import inline, lean_kernel, routine
 from .battery import can_send
-from .channel import transmit_power
+from .fading import transmit_power
 from .random import LAYOUT, Stream, branch, in_disc, normal, uniform
-from .types import Array, Channel, Features, Groups, Sensors, Site
+from .types import Array, Features, Groups, Radio, Sensors, Site
 
 
 @inline
@@ -15,7 +15,7 @@ def _square_distance(x: float, y: float, east: float, north: float) -> float:
 
 
 @routine
-def draw_layout(site: Site, channel: Channel, key: Stream, sensors: Sensors, episode: int) -> None:
+def draw_layout(site: Site, radio: Radio, key: Stream, sensors: Sensors, episode: int) -> None:
     """Draw what the site leaves open. Sensor m is the same in layouts of every size."""
     for sensor in range(len(site.kind)):
         u, v, stream = in_disc(branch(branch(key, LAYOUT), sensor))
@@ -25,13 +25,13 @@ def draw_layout(site: Site, channel: Channel, key: Stream, sensors: Sensors, epi
         share, _ = uniform(stream)
         low, high = site.variance_range[sensor, 0], site.variance_range[sensor, 1]
         distance = math.sqrt(_square_distance(x, y, site.access_point[0], site.access_point[1]))
-        power = transmit_power(channel, distance) if math.isnan(site.power[sensor]) else site.power[sensor]
-        power += channel.circuit_power
+        power = transmit_power(radio, distance) if math.isnan(site.power[sensor]) else site.power[sensor]
+        power += radio.circuit_power
         sensors.x[episode, sensor], sensors.y[episode, sensor] = x, y
         sensors.variance[episode, sensor] = low + share * (high - low)
         sensors.power[episode, sensor] = power
-        sensors.energy[episode, sensor] = channel.battery_energy
-        sensors.usable[episode, sensor] = can_send(channel, power, channel.battery_energy)
+        sensors.energy[episode, sensor] = radio.battery_energy
+        sensors.usable[episode, sensor] = can_send(radio, power, radio.battery_energy)
 
 
 @inline

@@ -26,7 +26,7 @@ ADVANCE = MOVE | DISTURB | PREDICT | SENSE
 @lean_kernel
 def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Outcome) -> None:
     """Run the phases on the listed episodes."""
-    objective, kinds, channel, site, mass, process, scales, offsets = model
+    objective, kinds, radio, site, mass, process, scales, offsets = model
     sensors, targets, uplink, required = batch.sensors, batch.targets, batch.uplink, objective.required
     jacobian = scratch_matrix(required)
     force, driven_step = (0.0, 0.0), -1  # kept from one episode to the next, as most are in the same QI
@@ -36,7 +36,7 @@ def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Ou
 
         # A new episode draws its sensors and its targets.
         if phases & RESTART:
-            draw_layout(site, channel, batch.layout_key[episode], sensors, episode)
+            draw_layout(site, radio, batch.layout_key[episode], sensors, episode)
             encode_layout(site, scales, offsets, sensors, episode, observation)
             for row in range(first, last):
                 key = targets.key[row] = target_key(batch.key[episode], row - first)
@@ -48,16 +48,16 @@ def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Ou
         # The chosen sensors get their slots, pay for their packets, and send them through the fading channel.
         if phases & GRANT:
             requests, in_reach = targets.request[first:last], targets.reachable[first:last]
-            out.dropped[episode] = grant(objective.slots, channel, sensors, requests, in_reach, uplink, episode)
+            out.dropped[episode] = grant(objective.slots, radio, sensors, requests, in_reach, uplink, episode)
         if phases & PAY:
-            out.power[episode] = pay(channel, sensors, uplink, episode, out.scheduled[episode])
+            out.power[episode] = pay(radio, sensors, uplink, episode, out.scheduled[episode])
         if phases & (RESTART | PAY):
-            encode_charge(channel, offsets, sensors.energy[episode], observation)
+            encode_charge(radio, offsets, sensors.energy[episode], observation)
         if phases & TRANSMIT:
             for row in range(first, last):
                 expect(required, kinds, targets.state[row], targets.expected[row])
             expected, keys = targets.expected[first:last], targets.key[first:last]
-            transmit(channel, kinds, site.kind, variance, expected, keys, step, uplink, episode)
+            transmit(radio, kinds, site.kind, variance, expected, keys, step, uplink, episode)
 
         # The filters take in what arrived, and the uncertainty that is left is paid for.
         if phases & UPDATE:

@@ -34,7 +34,7 @@ class Objective(NamedTuple):
     slots: int  # C, at most N · M
 
 
-class Channel(NamedTuple):
+class Radio(NamedTuple):
     power_at_one_metre: float  # W
     path_loss_exponent: float
     line_of_sight: float  # √(2G)
@@ -57,7 +57,7 @@ class Site(NamedTuple):
     kind: Array  # (M,)
     position: Array  # (M, 2), NaN where it is drawn
     variance_range: Array  # (M, 2)
-    power: Array  # (M,) measured transmit power, NaN where the channel decides
+    power: Array  # (M,) measured transmit power, NaN where power control decides
 
 
 class PlanarMass(NamedTuple):
@@ -110,7 +110,7 @@ class Model(NamedTuple):
 
     objective: Objective
     kinds: Groups  # a kind that is not linear has a matrix of zeros, and its information at a typical state
-    channel: Channel
+    radio: Radio
     site: Site
     mass: PlanarMass
     process: Process

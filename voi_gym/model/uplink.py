@@ -9,27 +9,27 @@ import numpy as np
 
 from ..compiler.jit import inline
 from .battery import can_send, packet_energy
-from .channel import is_lost
+from .fading import is_lost
 from .random import RADIO, Stream, branch
 from .sensors import read
-from .types import LOST, USED, Array, Channel, Groups, Sensors, Uplink
+from .types import LOST, USED, Array, Groups, Radio, Sensors, Uplink
 
 
 @inline
-def _refuse_overdrafts(channel: Channel, power: Array, energy: Array, granted: Array, request: Array) -> None:
+def _refuse_overdrafts(radio: Radio, power: Array, energy: Array, granted: Array, request: Array) -> None:
     """Clear request (M) where a battery has no packet left after those that it was granted for other targets."""
     for sensor in granted:
         if request[sensor]:
             left = energy[sensor]
             for sender in granted:
                 if sender == sensor:
-                    left -= packet_energy(channel, power[sensor])
-            request[sensor] = can_send(channel, power[sensor], left)
+                    left -= packet_energy(radio, power[sensor])
+            request[sensor] = can_send(radio, power[sensor], left)
 
 
 @inline
 def grant(
-    slots: int, channel: Channel, sensors: Sensors, requests: Array, reachable: Array, uplink: Uplink, episode: int
+    slots: int, radio: Radio, sensors: Sensors, requests: Array, reachable: Array, uplink: Uplink, episode: int
 ) -> int:
     """List the first C links of requests (N, M) that are reachable in the uplink. Returns how many are dropped."""
     senders, requested, granted = uplink.sensor[episode], 0, 0
@@ -39,8 +39,8 @@ def grant(
             requested += request[sensor]
         if granted == slots:
             continue
-        if channel.battery_energy < math.inf:
-            _refuse_overdrafts(channel, sensors.power[episode], sensors.energy[episode], senders[:granted], request)
+        if radio.battery_energy < math.inf:
+            _refuse_overdrafts(radio, sensors.power[episode], sensors.energy[episode], senders[:granted], request)
         for sensor in range(len(request)):
             senders[np.uint32(granted)] = sensor  # kept only if counted below; a branch would be mispredicted
             granted += request[sensor] & in_reach[sensor]
@@ -53,7 +53,7 @@ def grant(
 
 
 @inline
-def pay(channel: Channel, sensors: Sensors, uplink: Uplink, episode: int, scheduled: Array) -> float:
+def pay(radio: Radio, sensors: Sensors, uplink: Uplink, episode: int, scheduled: Array) -> float:
     """Mark the granted links in scheduled (N · M), and drain their sensors' batteries. Returns the total watts."""
     power, energy, total = sensors.power[episode], sensors.energy[episode], 0.0
     for link in range(len(scheduled)):
@@ -62,15 +62,15 @@ def pay(channel: Channel, sensors: Sensors, uplink: Uplink, episode: int, schedu
         target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
         scheduled[target * len(power) + sensor] = True
         total += power[sensor]
-        if channel.battery_energy < math.inf:
-            energy[sensor] -= packet_energy(channel, power[sensor])
-            sensors.usable[episode, sensor] = can_send(channel, power[sensor], energy[sensor])
+        if radio.battery_energy < math.inf:
+            energy[sensor] -= packet_energy(radio, power[sensor])
+            sensors.usable[episode, sensor] = can_send(radio, power[sensor], energy[sensor])
     return total
 
 
 @inline
 def transmit(
-    channel: Channel,
+    radio: Radio,
     kinds: Groups,
     kind: Array,
     variance: Array,
@@ -81,12 +81,12 @@ def transmit(
     episode: int,
 ) -> None:
     """Draw each packet's fade, which decides its fate, and its reading. ``expected`` and ``keys`` are the targets'."""
-    keyed, radio = -1, Stream(0)
+    keyed, fades = -1, Stream(0)
     for packet in range(uplink.packets[episode]):
         target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
         if target != keyed:
-            keyed, radio = target, branch(branch(keys[target], RADIO), step)
-        lost, stream = is_lost(channel, branch(radio, sensor))
+            keyed, fades = target, branch(branch(keys[target], RADIO), step)
+        lost, stream = is_lost(radio, branch(fades, sensor))
         uplink.fate[episode, packet], own = LOST if lost else USED, kind[sensor]
         read(expected[target, own], kinds.rows[own], variance[sensor], stream, uplink.reading[episode, packet])
 

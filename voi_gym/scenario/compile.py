@@ -11,7 +11,7 @@ from ..model.motion import ConstantVelocity, DrivenMass, Motion, OwnMotion
 from ..model.observation import offsets_for
 from ..model.types import Array, Groups, Model, PlanarMass, Process, Scales, Site
 from .defaults import at_rest
-from .radio import channel_for, objective_for, typical_power
+from .radio import objective_for, radio_for, typical_power
 from .scenario import Scenario, contents, memo
 from .site import instruments_for
 
@@ -67,14 +67,14 @@ def _site(scenario: Scenario, kind: Array, variances: Array) -> Site:
 
 def _model(scenario: Scenario, instruments: Instruments) -> Model:
     features, dimensions = len(scenario.required_variance), scenario.position_dimensions
-    radius, link = scenario.region_radius, channel_for(vars(scenario))
+    radius, radio = scenario.region_radius, radio_for(vars(scenario))
     noise, initial = np.array(scenario.process_noise), np.array(scenario.initial_covariance)
     pairs = zip(scenario.sensor_kinds, instruments.measurements, strict=True)
     variances = np.array([kind.variance or (each.usual_variance,) * 2 for kind, each in pairs])
     return Model(
         objective=objective_for(vars(scenario)),
         kinds=_kinds(scenario, instruments),
-        channel=link,
+        radio=radio,
         site=_site(scenario, instruments.kind, variances),
         mass=PlanarMass(
             interval=scenario.interval,
@@ -92,7 +92,7 @@ def _model(scenario: Scenario, instruments: Instruments) -> Model:
         scales=Scales(
             origin=at_rest(scenario.region_centre, dimensions, features),
             state=(radius,) * dimensions + (5.0,) * (features - dimensions),
-            power=typical_power(vars(scenario), link, contents(scenario).sensors),
+            power=typical_power(vars(scenario), radio, contents(scenario).sensors),
             horizon=scenario.horizon,
             variance=np.array([math.sqrt(low * high) for low, high in variances]),
         ),

@@ -1,12 +1,12 @@
-"""From the radio's parameters to the channel and the objective, and the checks on both."""
+"""From the parameters to the radio and the objective, and the checks on both."""
 
 import math
 
 import numpy as np
 
-from ..model import channel
+from ..model import fading
 from ..model.objective import ALLOWANCES
-from ..model.types import Channel, Objective
+from ..model.types import Objective, Radio
 from ..tools.messages import notify
 from .defaults import Settings
 from .sensor_list import SensorList
@@ -15,10 +15,10 @@ _PAPERS_WEIGHT = 0.005
 _BALANCED = (1e-4, 1e3)  # what a typical packet may cost, in violations of 1
 
 
-def channel_for(settings: Settings) -> Channel:
+def radio_for(settings: Settings) -> Radio:
     decibels, outage, model = settings["rician_factor_db"], settings["outage_probability"], settings["power_model"]
-    factor, efficiency = channel.from_decibels(decibels), settings["rate"] / settings["bandwidth"]
-    threshold = channel.fade_threshold(factor, outage, model)
+    factor, efficiency = fading.from_decibels(decibels), settings["rate"] / settings["bandwidth"]
+    threshold = fading.fade_threshold(factor, outage, model)
     if not threshold > 1e-200:
         fix = "use power_model='exact'" if model == "closed_form" else "raise outage_probability"
         raise ValueError(
@@ -29,15 +29,15 @@ def channel_for(settings: Settings) -> Channel:
         raise ValueError("rate must be at most 100 bit/s for each Hz of bandwidth; are both in bit/s and Hz?")
     if settings["min_power"] > (settings["max_power"] or math.inf):
         raise ValueError("min_power is above max_power, so no sensor could send")
-    noise_power, line_of_sight = channel.from_decibels(settings["noise_power_dbm"]) / 1000, math.sqrt(2 * factor)
-    return Channel(
-        power_at_one_metre=channel.power_at_one_metre(
+    noise_power, line_of_sight = fading.from_decibels(settings["noise_power_dbm"]) / 1000, math.sqrt(2 * factor)
+    return Radio(
+        power_at_one_metre=fading.power_at_one_metre(
             noise_power, factor, efficiency, settings["carrier_frequency"], threshold
         ),
         path_loss_exponent=settings["path_loss_exponent"],
         line_of_sight=line_of_sight,
         fade_threshold=threshold,
-        risky_share=channel.risky_share(line_of_sight, threshold),
+        risky_share=fading.risky_share(line_of_sight, threshold),
         min_power=settings["min_power"],
         max_power=(settings["max_power"] or math.inf) + settings["circuit_power"],
         circuit_power=settings["circuit_power"],
@@ -55,16 +55,16 @@ def objective_for(settings: Settings) -> Objective:
     return Objective(settings["required_variance"], ALLOWANCES[settings["objective"]], weight, price, slots)
 
 
-def typical_power(settings: Settings, link: Channel, sensors: SensorList | None) -> float:
+def typical_power(settings: Settings, radio: Radio, sensors: SensorList | None) -> float:
     """Watts for a packet from half the region's radius, or the median of those that are listed."""
     listed = sensors.power if sensors else None
-    sending = channel.transmit_power(link, settings["region_radius"] / 2) if listed is None else np.median(listed)
-    return float(sending + link.circuit_power)
+    sending = fading.transmit_power(radio, settings["region_radius"] / 2) if listed is None else np.median(listed)
+    return float(sending + radio.circuit_power)
 
 
 def check_balance(settings: Settings, sensors: SensorList | None) -> None:
     """Say when one term of the cost is negligible. A power weight of exactly 0 or 1 is taken to be meant."""
-    objective, watts = objective_for(settings), typical_power(settings, channel_for(settings), sensors)
+    objective, watts = objective_for(settings), typical_power(settings, radio_for(settings), sensors)
     if objective.weight and objective.price:
         packet = objective.price * watts / objective.weight
         if not _BALANCED[0] <= packet <= _BALANCED[1]:

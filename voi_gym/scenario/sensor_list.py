@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.channel import from_decibels
+from ..model.fading import from_decibels
 from ..model.types import Array
 from ..tools.messages import brief, notify, unknown
 from ..tools.tables.columns import DEVIATIONS, POWERS, VARIANCES, Column, X, Y, Z, id_aliases, match

@@ -72,8 +72,8 @@ def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
         observation, *_, info = env.step(driver.act(observation) if driver else np.zeros(decoder.links, np.int8))
         before = info["estimate" if driver else "state"].reshape(len(prior), -1)
     jacobians, informations, reachable = map(np.array, zip(*each, strict=True))
-    channel = simulator.model.channel
-    packets = packets_in(channel, power, channel.battery_energy * (1 + 1e-9))  # a bound must not round a packet away
+    radio = simulator.model.radio
+    packets = packets_in(radio, power, radio.battery_energy * (1 + 1e-9))  # a bound must not round a packet away
     return Episode(prior, jacobians, simulator.model.process.noise_factor, informations, reachable, power, packets)
 
 

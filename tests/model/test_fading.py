@@ -4,21 +4,21 @@ import pytest
 from scipy import stats
 
 from voi_gym import Scenario
-from voi_gym.model.channel import fade_threshold, transmit_power
+from voi_gym.model.fading import fade_threshold, transmit_power
 from voi_gym.scenario.compile import compiled
 
 
 def test_threshold_and_power_have_their_reference_values():
     assert fade_threshold(10**1.5, 1e-4, "exact") == pytest.approx(stats.ncx2.ppf(1e-4, 2, 2 * 10**1.5))
     assert fade_threshold(10**1.5, 1e-4, "closed_form") ** 0.5 == pytest.approx(4.31845, abs=1e-5)
-    channel = compiled(Scenario()).model.channel
-    assert transmit_power(channel, 10.0) == pytest.approx(8.841, abs=1e-3)
-    assert transmit_power(channel, 0.2) == transmit_power(channel, 1.0)
+    radio = compiled(Scenario()).model.radio
+    assert transmit_power(radio, 10.0) == pytest.approx(8.841, abs=1e-3)
+    assert transmit_power(radio, 0.2) == transmit_power(radio, 1.0)
 
 
 @pytest.mark.parametrize(("decibels", "outage"), [(15, 0.01), (3, 0.1), (-300, 0.2)])
 def test_power_gives_the_outage_under_monte_carlo_fading(decibels, outage):
-    power = transmit_power(compiled(Scenario(rician_factor_db=decibels, outage_probability=outage)).model.channel, 10.0)
+    power = transmit_power(compiled(Scenario(rician_factor_db=decibels, outage_probability=outage)).model.radio, 10.0)
     factor, normals = 10 ** (decibels / 10), np.random.default_rng(0).normal(size=(2, 10**6))
     fade = np.sqrt(factor / (factor + 1)) + (normals[0] + 1j * normals[1]) / np.sqrt(2 * (factor + 1))
     snr = power * (299_792_458 / (4 * np.pi * 2.4e9 * 10)) ** 2 * np.abs(fade) ** 2 / 10 ** (-4.15)

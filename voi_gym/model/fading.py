@@ -10,7 +10,7 @@ from scipy.special import chndtrix, ndtri
 
 from ..compiler.jit import inline, universal
 from .random import Stream, uniform
-from .types import Channel
+from .types import Radio
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -46,18 +46,18 @@ def risky_share(line_of_sight: float, threshold: float) -> float:
 
 
 @universal
-def transmit_power(channel: Channel, distance: float) -> float:
+def transmit_power(radio: Radio, distance: float) -> float:
     """Watts needed at a distance from the AP, which is floored at 1 m."""
-    return max(channel.power_at_one_metre * max(distance, 1.0) ** channel.path_loss_exponent, channel.min_power)
+    return max(radio.power_at_one_metre * max(distance, 1.0) ** radio.path_loss_exponent, radio.min_power)
 
 
 @inline
-def is_lost(channel: Channel, stream: Stream) -> tuple[bool, Stream]:
+def is_lost(radio: Radio, stream: Stream) -> tuple[bool, Stream]:
     """Draw a fade in polar form, and say whether it puts capacity below the rate."""
     tail, stream = uniform(stream)
     phase, stream = uniform(stream)
-    if tail > channel.risky_share:
+    if tail > radio.risky_share:
         return False, stream
-    scatter, direct = math.sqrt(-2 * math.log(tail)), channel.line_of_sight
+    scatter, direct = math.sqrt(-2 * math.log(tail)), radio.line_of_sight
     gain = direct * direct + scatter * scatter + 2 * direct * scatter * math.cos(2 * math.pi * phase)
-    return gain < channel.fade_threshold, stream
+    return gain < radio.fade_threshold, stream

@@ -28,7 +28,7 @@ class LookAhead(Optimum):
     """
 
     def prepare(self) -> None:
-        self._growth, self._loss = Growth.of(self.decoder), self.scenario.outage_probability
+        self._growth, self._loss = Growth.of(self.decoder), self.model.radio.outage
 
     def _time_in_range(self, situation: Situation, steps_left: Array) -> Array:
         """(rows, M): the share of the QIs to come in which each sensor is in range of the forecast track."""

@@ -32,3 +32,17 @@ def test_packets_are_lost_at_the_outage_probability(decibels, outage):
     infos = (envs.step(np.ones((2000, 60), bool))[4] for _ in range(100))
     sent, arrived = np.sum([(info["scheduled"].sum(), info["delivered"].sum()) for info in infos], axis=0)
     assert stats.binomtest(sent - arrived, sent, outage).pvalue > 0.001
+
+
+@pytest.mark.filterwarnings("ignore:.*negligible")
+@pytest.mark.parametrize(
+    "changes",
+    [{"power_model": "closed_form"}, {"power_model": "closed_form", "blockage": (0.1, 0.4)}, {"min_power": 99}],
+)
+def test_agents_are_told_the_share_of_packets_that_arrives(changes):
+    options = {"rician_factor_db": 0, "outage_probability": 0.1, "num_sensors": 10, "sensing_range": 999} | changes
+    envs = gym.make_vec("VoISched-v0", 4000, **options)
+    told = envs.unwrapped.unpack(envs.reset(seed=0)[0]).delivery
+    arrived = envs.step(np.ones((4000, 10)))[4]["delivered"]
+    assert stats.binomtest(arrived.sum(), arrived.size, told.mean()).pvalue > 0.001
+    assert (told.mean() == pytest.approx(0.9)) == ("min_power" in changes)

@@ -6,7 +6,7 @@ with p = 2 W N0 (G + 1) (2^(R/W) - 1) / (y² μ), so W log2(1 + SNR) < R exactly
 
 import math
 
-from scipy.special import chndtrix, ndtri
+from scipy.special import chndtr, chndtrix, ndtri
 
 from ..compiler.jit import inline, universal
 from .random import Stream, uniform
@@ -29,6 +29,11 @@ def fade_threshold(rician_factor: float, outage: float, power_model: str) -> flo
     if quantile == 0:
         return (direct + 1 / (2 * direct)) ** 2
     return (direct + math.log(direct / (direct - quantile)) / (2 * quantile) - quantile) ** 2
+
+
+def outage_at(rician_factor: float, threshold: float) -> float:
+    """The share of the fades that lose a packet."""
+    return float(chndtr(threshold, 2, 2 * rician_factor))
 
 
 def power_at_one_metre(

@@ -39,6 +39,7 @@ class Radio(NamedTuple):
     path_loss_exponent: float
     line_of_sight: float  # √(2G)
     fade_threshold: float  # y²
+    outage: float  # share of the fades that lie below it; ε, unless y² is approximated
     risky_share: float  # share of the fades that scatter enough to reach the threshold
     min_power: float  # W
     max_power: float  # W, with the circuit's

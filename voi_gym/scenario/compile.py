@@ -113,11 +113,9 @@ def _motion(scenario: Scenario, model: Model) -> Motion:
 def compiled(scenario: Scenario) -> Compiled:
     """Worked out once for each scenario. Its arrays are shared, and nothing writes to them."""
     if "compiled" not in memo(scenario):
-        instruments, outage = instruments_for(vars(scenario), contents(scenario).sensors), scenario.outage_probability
-        model, chain = (
-            _model(scenario, instruments),
-            Chain(*_pair(scenario.blockage), outage) if scenario.blockage else None,
-        )
-        delivery = (1 - outage) * (1 - chain.blocked_share if chain else 1)
+        instruments = instruments_for(vars(scenario), contents(scenario).sensors)
+        model = _model(scenario, instruments)
+        chain = Chain(*_pair(scenario.blockage), model.radio.outage) if scenario.blockage else None
+        delivery = (1 - model.radio.outage) * (1 - chain.blocked_share if chain else 1)
         memo(scenario)["compiled"] = Compiled(model, _motion(scenario, model), instruments, chain, delivery)
     return memo(scenario)["compiled"]

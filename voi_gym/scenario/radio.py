@@ -37,6 +37,7 @@ def radio_for(settings: Settings) -> Radio:
         path_loss_exponent=settings["path_loss_exponent"],
         line_of_sight=line_of_sight,
         fade_threshold=threshold,
+        outage=outage if model == "exact" else fading.outage_at(factor, threshold),
         risky_share=fading.risky_share(line_of_sight, threshold),
         min_power=settings["min_power"],
         max_power=(settings["max_power"] or math.inf) + settings["circuit_power"],

@@ -54,7 +54,7 @@ def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
     points = decoder.instruments.points(
         sensors, simulator.batch.sensors.x[0, sensors], simulator.batch.sensors.y[0, sensors]
     )
-    weights = (1 - scenario.outage_probability) / simulator.batch.sensors.variance[0, sensors]
+    weights = (1 - simulator.model.radio.outage) / simulator.batch.sensors.variance[0, sensors]
     before, each = targets.state.copy(), []
     for step in range(1, task.steps + 1):
         rows = decoder.instruments.rows(

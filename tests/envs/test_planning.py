@@ -80,3 +80,20 @@ def test_the_imagined_future_follows_the_filters_model_and_not_the_recording(nam
 def test_a_question_that_does_not_fit_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(*midway("losses")[:2])
+
+
+@pytest.mark.filterwarnings("ignore:.*negligible")
+@pytest.mark.parametrize(("watts", "packets"), [(2, 50), (0.3, 7), (1.7, 12), (7, 9), (0.011, 24)])
+@pytest.mark.parametrize("targets", [1, 2])
+def test_a_battery_of_whole_packets_sends_them_all_and_every_planner_knows_it(watts, packets, targets):
+    radio = {"min_power": watts, "max_power": watts, "noise_power_dbm": -90, "outage_probability": 1e-9}
+    options = {"num_targets": targets, "num_sensors": 1, "max_connections": 4, "sensing_range": 1e3}
+    env = gym.make("VoISched-v0", battery_energy=packets * watts * 0.05, **options, **radio)
+    (observation, _), action, agent = env.reset(seed=0), np.ones(targets), voi_gym.make_agent("round-robin", env)
+    for sent in range(0, packets + 2, targets):
+        imagined = voi_gym.imagine(env, observation, seed=0)
+        assert sum(imagined.step([action])[4]["scheduled"].sum() for _ in range(packets)) == max(packets - sent, 0)
+        expected, asked = voi_gym.expected_cost(env, observation, action), agent.predict(observation)[0]
+        observation, reward, _, _, info = env.step(action)
+        assert info["scheduled"].sum() == asked.sum() == np.clip(packets - sent, 0, targets)
+        assert expected == pytest.approx(-reward, rel=1e-4) and env.observation_space.contains(observation)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..compiler.jit import bind
 from ..model import transition as phase
-from ..model.battery import can_send
+from ..model.battery import can_send, packet_energy, packets_shown
 from ..model.links import rows_of
 from ..model.start import draw_truth
 from ..model.types import LOST, Array, Batch, Model, Outcome, Sensors, Targets, Uplink
@@ -244,7 +244,9 @@ class Simulator:
         sensors.x[:], sensors.y[:] = situation.position[first].transpose(2, 0, 1)
         sensors.variance[:], sensors.power[:] = 1 / situation.precision[first], situation.power[first]
         reachable_now = situation.reachable.reshape(self.size, -1, count).any(axis=1)
-        sensors.energy[:] = situation.energy[first]
+        radio, energy = self.model.radio, situation.energy[first]
+        whole = packets_shown(radio, sensors.power, energy) * packet_energy(radio, sensors.power)
+        sensors.energy[:] = np.maximum(energy, whole)
         sensors.usable[:] = self.able_with(sensors.energy) | reachable_now
         self.set_reachable(situation.reachable)
         batch.targets.mean[:], batch.targets.prior[:] = situation.mean, situation.covariance

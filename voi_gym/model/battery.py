@@ -7,6 +7,9 @@ import numpy as np
 from ..compiler.jit import universal
 from .types import Radio
 
+_SUMMING_ERROR = 1e-11  # of a battery's energy: what rounding may have taken from it, packet by packet
+SHOWN_ERROR = 2e-6  # of a power or a charge that has been through the float32 observation
+
 
 @universal
 def packet_energy(radio: Radio, power: Any) -> Any:
@@ -17,10 +20,15 @@ def packet_energy(radio: Radio, power: Any) -> Any:
 @universal
 def can_send(radio: Radio, power: Any, energy: Any) -> Any:
     """Whether a sensor is within the power budget, and has the energy for a packet."""
-    return (power <= radio.max_power) & (packet_energy(radio, power) <= energy)
+    return (power <= radio.max_power) & (packet_energy(radio, power) <= energy + _SUMMING_ERROR * radio.battery_energy)
 
 
 @universal
 def packets_in(radio: Radio, power: Any, energy: Any) -> Any:
     """The whole packets that this energy pays for. Infinite without batteries."""
     return np.floor(energy / packet_energy(radio, power))
+
+
+def packets_shown(radio: Radio, power: Any, energy: Any) -> Any:
+    """The same from an observation, whose rounding must not take the last packet from a battery that just holds it."""
+    return packets_in(radio, power, energy * (1 + SHOWN_ERROR))

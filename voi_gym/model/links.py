@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiler.jit import helper, kernel, routine
 from ..compiler.notice import announced
-from .battery import packets_in
+from .battery import packets_shown
 from .filter import absorb, copy_matrix
 from .objective import cost, uncertainty
 from .types import Array, Groups, Model, Objective, Situation
@@ -116,5 +116,4 @@ def expected_costs(objective: Objective, situation: Situation, chosen: Array, ro
 def packets_left(model: Model, situation: Situation) -> Array:
     """(B, M): how many links each sensor can serve in this QI. A reachable one can always serve one."""
     first = slice(None, None, model.site.targets)
-    energy = situation.energy[first] * (1 - 1e-5)  # the margin is for the observation's rounding
-    return packets_in(model.radio, situation.power[first], energy).clip(1, PLENTY).astype(np.int64)
+    return packets_shown(model.radio, situation.power[first], situation.energy[first]).clip(1, PLENTY).astype(np.int64)

@@ -13,6 +13,7 @@ import numpy as np
 from ..compiler.jit import inline, kernel, routine, universal
 from ..compiler.notice import announced
 from ..compiler.scratch import scratch_vector
+from .battery import SHOWN_ERROR
 from .types import Array, Features, Model, Offsets, Radio, Scales, Sensors, Site, Situation
 
 LINEAR_LIMIT = 100.0
@@ -109,7 +110,7 @@ def encode_reachable(at: Offsets, target: int, reachable: Array, observation: Ar
 def encode_charge(radio: Radio, at: Offsets, energy: Array, observation: Array) -> None:
     block = observation[at.charge : at.delivery]  # empty without batteries
     for sensor in range(len(block)):
-        block[sensor] = energy[sensor] / radio.battery_energy
+        block[sensor] = min(energy[sensor] / radio.battery_energy, 1.0)
 
 
 @inline
@@ -133,7 +134,8 @@ def _decode_sensors(model: Model, delivery: float, values: Array, out: Situation
         kind = min(max(int(shown + 0.5), 0), last_kind)
         intact &= bool(abs(shown - kind) < 0.01)
         charge = np.float64(values[at.charge + sensor]) if at.charge < at.delivery else 1.0
-        out.power[row, sensor] = scales.power * _exp(values[at.power + sensor])
+        power, most = scales.power * _exp(values[at.power + sensor]), model.radio.max_power
+        out.power[row, sensor] = most if most < power < most * (1 + SHOWN_ERROR) else power  # keeps it within budget
         out.precision[row, sensor] = _exp(-values[at.variance + sensor]) / scales.variance[kind]
         out.kind[row, sensor] = kind
         out.position[row, sensor, 0] = site.centre[0] + site.radius * np.float64(values[at.x + sensor])

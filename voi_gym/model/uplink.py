@@ -63,7 +63,7 @@ def pay(radio: Radio, sensors: Sensors, uplink: Uplink, episode: int, scheduled:
         scheduled[target * len(power) + sensor] = True
         total += power[sensor]
         if radio.battery_energy < math.inf:
-            energy[sensor] -= packet_energy(radio, power[sensor])
+            energy[sensor] = max(energy[sensor] - packet_energy(radio, power[sensor]), 0.0)
             sensors.usable[episode, sensor] = can_send(radio, power[sensor], energy[sensor])
     return total
 

@@ -14,6 +14,7 @@ nav:
   - Environment: environment.md
   - Model: model.md
   - Scenarios: scenario.md
+  - Your own channel: channels.md
   - Your files: files.md
   - Agents: agents.md
   - Training: training.md

@@ -11,6 +11,7 @@ from voi_gym.agents.base import Agent, Bound, Scheduler
 from voi_gym.agents.ranked_agent import RankedAgent
 from voi_gym.envs.layers import changer_in, spaces_of
 from voi_gym.model.types import Situation
+from voi_gym.scenario.radio import has_channel
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.imports import require
@@ -34,7 +35,7 @@ def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
         shape |= {"sensor kinds": len(scenario["sensor_kinds"]), "batteries": scenario["battery_energy"] is not None}
         shape |= {"num_targets": scenario.get("num_targets", 1)}
     if policy == "mlp":
-        shape |= {"num_sensors": scenario["num_sensors"], "bursts": scenario.get("blockage") is not None}
+        shape |= {"num_sensors": scenario["num_sensors"], "a channel or bursts": has_channel(scenario)}
     return shape
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.engine.decoder import Decoder
+from voi_gym.engine.parts import World
+from voi_gym.engine.simulator import Simulator
 from voi_gym.envs.task import task_for
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import notify
@@ -24,8 +25,11 @@ def _trained(env_id: str) -> tuple[Checkpoint, Scenario]:
 
 def _traits(scenario: Scenario) -> dict[str, tuple[Any, float]]:
     """What a policy's choices depend on, each with the factor by which it may differ from training."""
-    decoder = Decoder(scenario)
-    model, required = decoder.model, np.array(scenario.required_variance)
+    simulator = Simulator(scenario, 1, world=World.MODELLED)
+    simulator.restart_alike(0)
+    simulator.advance()
+    delivery = simulator.decoder.situation(simulator.observations).delivery.mean()
+    model, required = simulator.model, np.array(scenario.required_variance)
     information = (model.kinds.information * required).max(axis=1)[model.site.kind] / model.site.variance_range.mean(
         axis=1
     )
@@ -36,7 +40,7 @@ def _traits(scenario: Scenario) -> dict[str, tuple[Any, float]]:
         "a typical packet's price": (model.objective.price * model.scales.power / max(model.objective.weight, 1e-9), 4),
         "a typical sensor's information": (np.median(information), 3),
         "the process noise, over the requirements,": (np.mean(np.diag(model.process.noise) / required), 3),
-        "the share of lost packets": (max(1 - decoder.delivery, 0.01), 2.5),
+        "the share of lost packets": (max(1 - delivery, 0.01), 2.5),
         "a battery's share of an episode": (
             min(model.radio.battery_energy / (model.scales.power * model.radio.slot_duration * scenario.horizon), 2),
             3,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from voi_gym.envs.registry import DEFAULT_ID
+from voi_gym.scenario.radio import has_channel
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.scenario.toml import importable
 from voi_gym.tools import checks as c
@@ -83,7 +84,7 @@ def closest_id(scenario: Scenario) -> str:
         return "VoISchedFleet-v0"
     if any(kind.measure for kind in scenario.sensor_kinds):
         return "VoISchedRange-v0"
-    if scenario.blockage:
+    if has_channel(vars(scenario)):
         return "VoISchedBursty-v0"
     if scenario.battery_energy is not None:
         return "VoISchedBattery-v0"

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .envs.planning import expected_cost, imagine
     from .envs.ranked import RankedView, VectorRankedView
     from .live.twin import Twin
+    from .model.channel import Channel
     from .report.results import Results
     from .scenario.kinds import SensorKind
     from .scenario.scenario import Scenario
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "BoxActions",
+    "Channel",
     "DiscreteActions",
     "MultiDiscreteActions",
     "RankedAgent",
@@ -54,6 +56,7 @@ __all__ = [
 ]
 
 _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "envs.discrete") | {
+    "Channel": "model.channel",
     "RankedAgent": "agents.ranked_agent",
     "RankedView": "envs.ranked",
     "Results": "report.results",

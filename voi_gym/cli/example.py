@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.name is None:
         for name, folder in found.items():
             print(
-                f"{name:<8}{(folder / f'{name}.toml').read_text(encoding='utf-8').partition(chr(10))[0].lstrip('# ')}"
+                f"{name:<12}{(folder / f'{name}.toml').read_text(encoding='utf-8').partition(chr(10))[0].lstrip('# ')}"
             )
         return
     if arguments.name not in found:

@@ -61,7 +61,7 @@ class Decoder:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.model, self.motion, self.instruments, _, self.delivery = compiled(self.scenario)
+        self.model, self.motion, self.instruments, _ = compiled(self.scenario)
         self.size, self.links = self.model.offsets.size, self.scenario.num_targets * self.scenario.num_sensors
         self._loners = np.flatnonzero(self.instruments.own_rows)  # the sensors that are groups of their own
 
@@ -97,7 +97,7 @@ class Decoder:
             *(np.empty((rows, count), bool), power, precision, kind, np.empty((rows, count, 2)), energy, delivery),
             *(kind, kinds.rows, kinds.matrix[None], kinds.information[None]),
         )
-        if not decode(self.model, self.delivery, values, situation):
+        if not decode(self.model, values, situation):
             raise ValueError(f"the observation holds values that the environment never shows; {_AS_GIVEN}")
         return self._linearised(situation) if len(self._loners) else situation
 

@@ -11,6 +11,7 @@ from ..compiler.notice import announced
 from ..model.information import information_unit, missing_information, rank_per_watt
 from ..model.observation import clamp
 from ..model.types import Array, Model, Situation
+from ..scenario.radio import has_channel
 from ..scenario.scenario import Scenario
 from ..tools.checks import whole
 from .actions import action_masks, read_action
@@ -90,7 +91,7 @@ class Ranking:
     def view(self, observations: Array) -> tuple[Array, Array]:
         """The ranked observations, and the link at each place (B, lists, top), -1 for none."""
         situation, targets = self._decoder.situation(observations), self.scenario.num_targets
-        if self.scenario.blockage:
+        if has_channel(vars(self.scenario)):
             situation = situation._replace(precision=situation.precision * situation.delivery)
         order = np.empty((len(situation.step), self.lists // targets, self.top), np.int64)
         view, needs = np.zeros((*order.shape, self._width), np.float32), np.empty(order.shape[:2])

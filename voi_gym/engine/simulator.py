@@ -1,6 +1,7 @@
 """A batch of episodes on the compiled model. The single and vector environments and the twin all hold one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,10 @@ from ..tools.machine import check_memory
 from ..tools.threads import run_split, thread_count
 from .actions import read_action
 from .decoder import Decoder
-from .parts import parts_for
+from .parts import World, parts_for
+from .parts.losses import ShownLosses
 from .parts.part import Packets
+from .rollback import Rollback
 
 _LINKS_PER_THREAD = 25_000  # below this, waking a thread takes longer than the work
 _WHOLE_STEP = phase.SEND | phase.UPDATE | phase.ADVANCE
@@ -79,24 +82,25 @@ class Simulator:
         scenario: What to play.
         size: The number of episodes.
         packets: Room for so many in a QI, if that is more than C.
-        recorded: Whether the scenario's track and readings are played, or simulated from its model.
+        world: Where the truth comes from.
     """
 
-    def __init__(self, scenario: Scenario, size: int, packets: int = 0, recorded: bool = True) -> None:
-        self.scenario, self.size, self._recorded = scenario, size, recorded
+    def __init__(self, scenario: Scenario, size: int, packets: int = 0, world: World = World.PLAYED) -> None:
+        self.scenario, self.size, self._world = scenario, size, world
         self.decoder = Decoder(scenario)
         self.batch = _new_batch(self.decoder.model, size, max(packets, self.decoder.model.objective.slots))
         self._connect()
 
     def _connect(self) -> None:
         """Make what pickles cannot carry: views, the parts, and the bound kernel."""
-        self.model, self.parts = self.decoder.model, parts_for(self.scenario, self.size, self._recorded)
+        self.model, self.parts = self.decoder.model, parts_for(self.scenario, self.size, self._world)
         self.observations, self.everyone = self.batch.observation, np.arange(self.size, dtype=np.uint32)
         self._rows = np.arange(self.size * self.scenario.num_targets).reshape(self.size, -1)
         self.extra_info: dict[str, Array] = {}
         self._requests = self.batch.targets.request.reshape(-1)
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
         self._plain = self.decoder.motion.compiled and not self.parts
+        self._rollback = Rollback(self.batch, self.parts) if self.scenario.channel is not None else None
         self._unused = self.new_outcome(0)
         if (size := len(self.model.objective.required)) not in _bound:
             _bound[size] = bind(phase.transition, self.model, self.batch, self.everyone, 0, self._unused)
@@ -106,15 +110,19 @@ class Simulator:
         return {name: array for part in self.parts for name, array in part.arrays().items()}
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("scenario", "size", "_recorded", "decoder", "batch")
-        return {name: vars(self)[name] for name in kept} | {"parts": self.part_arrays()}
+        kept = ("scenario", "size", "_world", "decoder", "batch")
+        return {name: vars(self)[name] for name in kept} | {"parts": [part.arrays() for part in self.parts]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.batch = own(self.batch)  # Ray and protocol-5 pickles hand over read-only memory that other copies share
         self._connect()
-        for name, array in self.part_arrays().items():
-            array[:] = state["parts"][name]
+        for part, arrays in zip(self.parts, state["parts"], strict=True):
+            part.load(arrays)
+
+    def all_or_nothing(self, generators: Iterable[np.random.Generator] = ()) -> AbstractContextManager[None]:
+        """If a user's part fails in the block, the episodes and these generators stay as they were."""
+        return self._rollback.guard(generators) if self._rollback else nullcontext()
 
     def new_outcome(self, size: int | None = None, new: Callable[..., Array] = np.empty) -> Outcome:
         """Arrays for one step's results, by default uninitialised."""
@@ -152,6 +160,11 @@ class Simulator:
     def usable(self) -> Array:
         """(B, M) booleans: within the power budget, and charged."""
         return self.batch.sensors.usable.copy()
+
+    def chances(self) -> Array:
+        """(B, M): each packet's real chance of getting through in this QI, which agents may not know."""
+        losses = (part.chances(self.batch, self.everyone) for part in self.parts if isinstance(part, ShownLosses))
+        return next(losses, np.full(self.batch.sensors.power.shape, 1 - self.model.radio.outage))
 
     def able_with(self, energy: Array) -> Array:
         """(B, M): which sensors could send if they had this energy."""
@@ -284,22 +297,29 @@ class Simulator:
         self.move_beliefs(episodes)
         self.run(phases, None, episodes)
 
+    def exchange(self, out: Outcome, episodes: Array | None = None) -> None:
+        """From the requests to the posterior and the cost."""
+        if not self.parts:
+            self.run(phase.SEND | phase.UPDATE, out, episodes)
+            return
+        self.run(phase.SEND, out, episodes)
+        packets = Packets.sent(self.batch, self._listed(episodes))
+        for part in self.parts:
+            part.transmit(self.batch, packets)
+        self.receive(out, packets, episodes)
+
     def step(self, out: Outcome, episodes: Array | None = None) -> None:
         """Play the requested actions, and advance."""
         if self._plain and episodes is None and self._threads == 1:  # a single environment notices every call
             self._transition(self.model, self.batch, self.everyone, _WHOLE_STEP, out)
         elif self._plain:
             self.run(_WHOLE_STEP, out, episodes)
-        elif self.parts:
-            self.run(phase.SEND, out, episodes)
-            packets = Packets.sent(self.batch, self._listed(episodes))
-            for part in self.parts:
-                part.transmit(self.batch, packets)
-            self.receive(out, packets, episodes)
-            self.advance(episodes)
+        elif episodes is None or len(episodes):
+            with self.all_or_nothing():
+                self.exchange(out, episodes)
+                self.advance(episodes)
         else:
-            self.run(phase.SEND | phase.UPDATE, out, episodes)
-            self.advance(episodes)
+            self._note(Packets.sent(self.batch, episodes))
 
     def link_id(self, target: int, sensor: int) -> Any:
         """What users call a link: its sensor's id, with the target before it if there are several."""

@@ -44,7 +44,7 @@ class ScenarioEnv:
         if shapes[0] != shapes[1]:
             raise ValueError(
                 "the new scenario has other spaces, which Gymnasium fixes; keep the numbers of sensors, targets and "
-                "features, and whether there are batteries and bursts, or make a new environment"
+                "features, and whether there are batteries and a channel or bursts, or make a new environment"
             )
         self.schedule.coming = scenario
 

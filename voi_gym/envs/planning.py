@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..engine.parts import World
 from ..engine.simulator import Simulator
 from ..model.links import MOST_PATTERNS, expected_costs
 from ..model.transition import GRANT, PAY
@@ -18,7 +19,7 @@ _IMAGINED = 0x6A09E667F3BCC908  # keeps these keys apart from the small numbers 
 
 
 class _Imagined(VoISchedVectorEnv):
-    recorded = False  # a recording is the future
+    world = World.MODELLED  # a recording is the future
 
     def assume(self, observation: ArrayLike, seed: int | Sequence[int] | None) -> None:
         values = self.simulator.decoder.checked(observation)
@@ -69,7 +70,7 @@ def expected_cost(env: Any, observation: ArrayLike, actions: ArrayLike) -> Array
     refuse_changed(env, "expected_cost")
     scenario, shape = scenario_of(env), np.shape(actions)
     count, targets = int(np.prod(shape[:-1])), scenario.num_targets
-    simulator = Simulator(scenario, max(count, 1), recorded=False)
+    simulator = Simulator(scenario, max(count, 1), world=World.SHOWN)
     values = simulator.decoder.checked(observation)
     if len(values) not in (1, count):
         raise ValueError(f"give one observation, or one for each of the {count} actions, not {len(values)}")

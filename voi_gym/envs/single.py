@@ -59,10 +59,9 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         self._take_up_scenario()
         self.observation_space = self.simulator.decoder.observation_space()
         self.action_space = self.simulator.decoder.action_space()
-        self._played = -1
 
     def _take_up_scenario(self) -> None:
-        self.simulator = Simulator(self.scenario, 1)
+        self.simulator, self._played = Simulator(self.scenario, 1), -1
         self.schedule.playing, self.outcome = self.scenario, self.simulator.new_outcome()
         self._connect()
         if self.render_mode:
@@ -87,11 +86,13 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.schedule.coming is not self.schedule.playing:
             self._take_up_scenario()
-        self.simulator.restart([episode_key(self.np_random)])
-        info = {
-            key: value[0] if value.ndim > 1 else value.item() for key, value in self.simulator.starting_info().items()
-        }
-        self.simulator.advance()
+        with self.simulator.all_or_nothing([self.np_random]):
+            self.simulator.restart([episode_key(self.np_random)])
+            info = {
+                key: value[0] if value.ndim > 1 else value.item()
+                for key, value in self.simulator.starting_info().items()
+            }
+            self.simulator.advance()
         self._played = 0
         if self.recorder:
             self.recorder.begin(self.simulator.batch, 0)

@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
+from ..engine.parts import World
 from ..engine.simulator import Simulator, episode_key
 from ..model.types import Array
 from ..render import FRAMES_PER_SECOND
@@ -64,7 +65,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
     """
 
     recorders: list["Recorder"]
-    recorded = True  # whether a scenario's track and readings are played
+    world = World.PLAYED
 
     def __init__(
         self,
@@ -88,14 +89,13 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         self._limit = None if max_episode_steps in (None, -1) else whole(1)("max_episode_steps", max_episode_steps)
         self._take_up_scenario()
         self._generators: dict[int, np.random.Generator] = {}
-        self._started = False
         self._ended = np.zeros(self.num_envs, bool)
 
     def _take_up_scenario(self) -> None:
         doubt_time_limit(self._limit, self.scenario)
-        self.simulator = Simulator(self.scenario, self.num_envs, recorded=self.recorded)
+        self.simulator = Simulator(self.scenario, self.num_envs, world=self.world)
         self.schedule.playing, self._length = self.scenario, min(self.scenario.horizon, self._limit or np.inf)
-        self.recorders = []
+        self.recorders, self._started = [], False
         if self.render_mode:
             from ..render.recorder import Recorder
 
@@ -144,9 +144,12 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             else:
                 notify("the new scenario waits until all environments begin an episode together; call reset()")
         episodes = np.flatnonzero(starting)
-        self.simulator.restart([episode_key(self._generator(index)) for index in episodes.tolist()], episodes)
-        info = _masked(self.simulator.starting_info(), starting) if describe else {}
-        self.simulator.advance(episodes)
+        generators = [self._generator(index) for index in episodes.tolist()]
+        with self.simulator.all_or_nothing(generators):
+            self.simulator.restart(list(map(episode_key, generators)), episodes)
+            info = _masked(self.simulator.starting_info(), starting) if describe else {}
+            self.simulator.advance(episodes)
+        self._started = True
         for index in episodes.tolist() if self.recorders else ():
             self.recorders[index].begin(self.simulator.batch, index)
         return info
@@ -163,11 +166,15 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             if seeds[index] is not None:
                 self._generators[index] = seeding.np_random(seeds[index])[0]
         info = self._begin(starting, describe=True)
-        self._started, self._ended = True, self._ended & ~starting
+        self._ended = self._ended & ~starting
         return self._observations(), info
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one QI in each environment."""
+        with self.simulator.all_or_nothing():
+            return self._step(actions)
+
+    def _step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulator, ended = self.simulator, self._ended
         restarting = ended.any()
         if not self._started:

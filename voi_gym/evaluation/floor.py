@@ -7,6 +7,7 @@ import numpy as np
 
 from ..agents.episodes import Played, Trace
 from ..agents.finding import make_agent
+from ..engine.parts import World
 from ..engine.simulator import Simulator
 from ..envs.task import Task
 from ..model.transition import PREDICT
@@ -20,7 +21,7 @@ def has_floor(task: Task) -> bool:
 
 def _least_priors(task: Task) -> tuple[Array, Array]:
     """Where an observation shows the covariances, and what it shows there if they are the process noise alone."""
-    certain = Simulator(task.scenario, 1, recorded=False)
+    certain = Simulator(task.scenario, 1, world=World.MODELLED)
     certain.run(PREDICT)
     beliefs = np.arange(certain.model.offsets.progress).reshape(task.scenario.num_targets, -1)
     columns = beliefs[:, len(task.scenario.required_variance) :].ravel()

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..engine.parts import World
 from ..engine.parts.part import Innovations, Packets
 from ..engine.simulator import Simulator
 from ..model.transition import GRANT, PAY, PREDICT, SENSE
 from ..model.types import LOST, REJECTED, USED, Array, Batch
+from ..scenario.record import record
 from ..scenario.scenario import Scenario
-
-_OF_EACH_SENSOR = ("energy", "blocked", "chance_blocked")
 
 
 class Innovation(NamedTuple):
@@ -27,7 +27,7 @@ class Tracker:
     """``settled`` is what the last update left. The prior is predicted from that, and again if more time passes."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        self.simulator = Simulator(scenario, 1, packets=scenario.num_targets * scenario.num_sensors)
+        self.simulator = Simulator(scenario, 1, packets=scenario.num_targets * scenario.num_sensors, world=World.LIVE)
         self.simulator.restart_alike(seed)
         self._out = self.simulator.new_outcome()
         self.settled: dict[str, Array] = {}
@@ -129,8 +129,10 @@ class Tracker:
         here, there = np.array(pairs, int).reshape(-1, 2).T
         energy = self.batch.sensors.energy.copy()
         known = other.settled | {"energy": np.minimum(other.batch.sensors.energy, simulator.model.radio.battery_energy)}
+        same_channel = record(simulator.scenario)["channel"] == record(other.simulator.scenario)["channel"]
+        of_each_sensor = {"energy"}.union(*(part.of_each_sensor() for part in simulator.parts if same_channel))
         for name, array in (self.arrays() | ({"energy": energy} if simulator.scenario.battery_energy else {})).items():
-            if name in _OF_EACH_SENSOR and name in known:
+            if name in of_each_sensor and name in known:
                 array[:, here] = known[name][:, there]
             elif name in ("step", "mean", "posterior"):
                 array[:] = known[name]

@@ -1,36 +1,47 @@
 """Bursts of losses: a hidden two-state Markov chain for each sensor, and what past packets reveal of it."""
 
-from typing import NamedTuple
+import numpy as np
 
-from ..compiler.jit import lean_kernel
-from .random import BLOCKAGE, branch, uniform
+from .channel import Channel, Links
+from .draws import Random
 from .types import Array
 
-
-class Chain(NamedTuple):
-    to_blocked: float  # the chance in a QI that a clear sensor becomes blocked
-    to_clear: float
-    outage: float  # ε, the chance that a clear sensor's packet is lost
-
-    @property
-    def blocked_share(self) -> float:
-        return self.to_blocked / (self.to_blocked + self.to_clear)
+State = dict[str, Array]  # whether each sensor is "blocked", and the receiver's belief in that, "chance_blocked"
 
 
-def chance_next(chain: Chain, blocked: Array) -> Array:
-    """The chance of being blocked in the next QI, from that in this one."""
-    return blocked * (1 - chain.to_clear) + (1 - blocked) * chain.to_blocked
+class Bursts(Channel):
+    """A blocked sensor loses all its packets. The two numbers are the chances of a change in one QI."""
 
+    def __init__(self, to_blocked: float, to_clear: float) -> None:
+        self.to_blocked, self.to_clear = to_blocked, to_clear
 
-def chance_after(chain: Chain, blocked: Array, sent: Array, arrived: Array) -> Array:
-    """Bayes' rule for sensors that sent so many packets, of which some or none arrived."""
-    return ~arrived * blocked / (blocked + (1 - blocked) * chain.outage**sent + 1e-300)
+    def _chance_next(self, blocked: Array) -> Array:
+        """The chance of being blocked in the next QI, from that in this one."""
+        return blocked * (1 - self.to_clear) + (1 - blocked) * self.to_blocked
 
+    def begin(self, links: Links, random: Random) -> State:
+        """Nothing is drawn yet, so both are the share of the time that is blocked in the long run."""
+        share = np.full(links.shape, self.to_blocked / (self.to_blocked + self.to_clear))
+        return {"blocked": share, "chance_blocked": share}
 
-@lean_kernel
-def draw_blocked(keys: Array, steps: Array, chances: Array, blocked: Array) -> None:
-    """Write blocked (B, M) with chances (B, M). Every sensor draws in every QI, whether it is asked or not."""
-    for episode in range(len(keys)):
-        stream = branch(branch(keys[episode], BLOCKAGE), steps[episode])
-        for sensor in range(blocked.shape[1]):
-            blocked[episode, sensor] = uniform(branch(stream, sensor))[0] < chances[episode, sensor]
+    def advance(self, state: State, links: Links, random: Random) -> State:
+        blocked = random.uniform(links.shape) < self._chance_next(state["blocked"])
+        return {"blocked": blocked, "chance_blocked": self._chance_next(state["chance_blocked"])}
+
+    def chance(self, state: State, links: Links) -> Array:
+        return (1 - state["blocked"]) * (1 - links.outage)
+
+    def delivery(self, state: State, links: Links) -> Array:
+        return (1 - state["chance_blocked"]) * (1 - links.outage)
+
+    def learn(self, state: State, links: Links, sent: Array, arrived: Array) -> State:
+        """Bayes' rule. One packet that arrives proves that its sensor is clear."""
+        belief = np.where(arrived > 0, 0.0, state["chance_blocked"])
+        silent = np.flatnonzero((sent > 0) & (arrived == 0))
+        before, by_fading = belief.flat[silent], links.outage ** sent.flat[silent]
+        belief.flat[silent] = before / (before + (1 - before) * by_fading + 1e-300)
+        return state | {"chance_blocked": belief}
+
+    def infer(self, delivery: Array, links: Links, random: Random) -> State:
+        belief = (1 - delivery / (1 - links.outage)).clip(0, 1)
+        return {"blocked": 1.0 * (random.uniform(links.shape) < belief), "chance_blocked": belief}

@@ -2,7 +2,7 @@
 
 Each target's belief (mean, variances, correlations) is followed by the episode's progress, and by M values for each
 target that say which sensors are reachable. Then come blocks of M values: five that are fixed for an episode, the
-charge if there are batteries, and the chance of delivery if there are bursts.
+charge if there are batteries, and the chance of delivery if there is a channel.
 """
 
 import itertools
@@ -26,14 +26,14 @@ def belief_size(features: int) -> int:
     return 2 * features + features * (features - 1) // 2
 
 
-def offsets_for(features: int, targets: int, sensors: int, batteries: bool, bursts: bool) -> Offsets:
+def offsets_for(features: int, targets: int, sensors: int, batteries: bool, channel: bool) -> Offsets:
     sizes = [
         targets * belief_size(features),
         1,
         targets * sensors,
         *[sensors] * 5,
         sensors * batteries,
-        sensors * bursts,
+        sensors * channel,
     ]
     return Offsets(*itertools.accumulate(sizes))
 
@@ -126,7 +126,7 @@ def _decode_belief(required: Features, scales: Scales, values: Array, mean: Arra
 
 
 @inline
-def _decode_sensors(model: Model, delivery: float, values: Array, out: Situation, row: int) -> bool:
+def _decode_sensors(model: Model, values: Array, out: Situation, row: int) -> bool:
     site, scales, at = model.site, model.scales, model.offsets
     last_kind, intact = len(scales.variance) - 1, True
     for sensor in range(len(site.kind)):
@@ -141,7 +141,7 @@ def _decode_sensors(model: Model, delivery: float, values: Array, out: Situation
         out.position[row, sensor, 0] = site.centre[0] + site.radius * np.float64(values[at.x + sensor])
         out.position[row, sensor, 1] = site.centre[1] + site.radius * np.float64(values[at.y + sensor])
         out.energy[row, sensor] = model.radio.battery_energy * charge
-        out.delivery[row, sensor] = values[at.delivery + sensor] if at.delivery < at.size else delivery
+        out.delivery[row, sensor] = values[at.delivery + sensor] if at.delivery < at.size else 1 - model.radio.outage
     return intact
 
 
@@ -157,13 +157,13 @@ def _copy_sensors(out: Situation, source: int, row: int) -> None:
 
 @announced("the decoding of observations")
 @kernel
-def decode(model: Model, delivery: float, observations: Array, out: Situation) -> bool:
+def decode(model: Model, observations: Array, out: Situation) -> bool:
     """Fill the situation from observations (B, size). False if they hold what no environment of ours would show."""
     required, at, targets, count = model.objective.required, model.offsets, model.site.targets, len(model.site.kind)
     intact = True
     for episode in range(len(observations)):
         values, first = observations[episode], episode * targets
-        intact &= _decode_sensors(model, delivery, values, out, first) & (0 <= values[at.progress] <= 1)
+        intact &= _decode_sensors(model, values, out, first) & (0 <= values[at.progress] <= 1)
         for target in range(targets):
             row, belief = first + target, values[target * (at.progress // targets) :]
             _decode_belief(required, model.scales, belief, out.mean[row], out.covariance[row])

@@ -14,7 +14,8 @@ from .types import Array, Features, Integer
 
 Stream = np.uint64
 
-LAYOUT, START, MOTION, RADIO, TARGET, BLOCKAGE = np.arange(6)  # as NumPy integers, they share one compilation
+# The purposes. As NumPy integers, they share one compilation.
+LAYOUT, START, MOTION, RADIO, TARGET, CHANNEL, LOSS = np.arange(7)
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 256

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.blockage import Chain
+from ..model.blockage import Bursts
+from ..model.channel import Channel, Stateless
 from ..model.instruments import Instruments
 from ..model.motion import ConstantVelocity, DrivenMass, Motion, OwnMotion
 from ..model.observation import offsets_for
 from ..model.types import Array, Groups, Model, PlanarMass, Process, Scales, Site
+from ..tools.imports import instance_of
+from ..tools.messages import called
 from .defaults import at_rest
-from .radio import objective_for, radio_for, typical_power
+from .radio import has_channel, objective_for, radio_for, typical_power
 from .scenario import Scenario, contents, memo
 from .site import instruments_for
 
@@ -20,8 +23,7 @@ class Compiled(NamedTuple):
     model: Model
     motion: Motion
     instruments: Instruments
-    chain: Chain | None
-    delivery: float  # the chance that a packet arrives, in the long run
+    channel: Channel | None  # if the fading alone does not decide the losses
 
 
 def _factor(covariance: Array) -> Array:
@@ -97,7 +99,11 @@ def _model(scenario: Scenario, instruments: Instruments) -> Model:
             variance=np.array([math.sqrt(low * high) for low, high in variances]),
         ),
         offsets=offsets_for(
-            features, scenario.num_targets, scenario.num_sensors, bool(scenario.battery_energy), bool(scenario.blockage)
+            features,
+            scenario.num_targets,
+            scenario.num_sensors,
+            bool(scenario.battery_energy),
+            has_channel(vars(scenario)),
         ),
     )
 
@@ -110,12 +116,19 @@ def _motion(scenario: Scenario, model: Model) -> Motion:
     return OwnMotion(scenario.dynamics, scenario.jacobian, scenario.batched_dynamics, model.scales.origin)
 
 
+def _channel(scenario: Scenario) -> Channel | None:
+    if scenario.channel is None:
+        return Bursts(*scenario.blockage) if scenario.blockage else None
+    found = instance_of(Channel, scenario.channel)
+    if isinstance(found, type) or not (isinstance(found, Channel) or callable(found)):
+        raise ValueError(f"channel must be a function or a subclass of voi_gym.Channel, and {called(found)} is neither")
+    return found if isinstance(found, Channel) else Stateless(found)
+
+
 def compiled(scenario: Scenario) -> Compiled:
     """Worked out once for each scenario. Its arrays are shared, and nothing writes to them."""
     if "compiled" not in memo(scenario):
         instruments = instruments_for(vars(scenario), contents(scenario).sensors)
         model = _model(scenario, instruments)
-        chain = Chain(*_pair(scenario.blockage), model.radio.outage) if scenario.blockage else None
-        delivery = (1 - model.radio.outage) * (1 - chain.blocked_share if chain else 1)
-        memo(scenario)["compiled"] = Compiled(model, _motion(scenario, model), instruments, chain, delivery)
+        memo(scenario)["compiled"] = Compiled(model, _motion(scenario, model), instruments, _channel(scenario))
     return memo(scenario)["compiled"]

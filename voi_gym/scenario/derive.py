@@ -25,6 +25,8 @@ def derive(settings: Settings, shelf: Shelf) -> Contents:
     for name, needed in _GOES_WITH.items():
         if settings[name] is not None and settings[needed] is None:
             raise ValueError(f"{name} goes with {needed}; give that too, or leave {name} out")
+    if settings["blockage"] and settings["channel"] is not None:
+        raise ValueError("blockage is a channel too, and a scenario has one; set blockage or channel to None")
     _derive_state(settings)
     sensors, track, recording = derive_sensors(settings, shelf), None, None
     if settings["num_sensors"] * settings["num_targets"] > MAX_LINKS:

@@ -47,6 +47,11 @@ def radio_for(settings: Settings) -> Radio:
     )
 
 
+def has_channel(settings: Settings) -> bool:
+    """Whether the chances of delivery change, so that the observation shows them. It takes a stored record too."""
+    return settings.get("blockage") is not None or settings.get("channel") is not None
+
+
 def objective_for(settings: Settings) -> Objective:
     alpha, watts = settings["power_weight"], settings["watts_per_violation"]
     if watts and alpha != _PAPERS_WEIGHT:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tools.messages import brief
+from ..tools.messages import brief, called
 from .scenario import Scenario, contents, parameters
 from .toml import function_name, map_code, plain
 
@@ -20,8 +20,8 @@ def _digest(*arrays: Any) -> str:
 
 
 def _code(_: str, function: Any) -> str:
-    if callable(function):
-        return function_name(function)
+    if not isinstance(function, str):
+        return function_name(function) if callable(function) else f"{function.__module__}:{called(function)}"
     source, _, name = function.rpartition(":")
     if not source.endswith(".py"):
         return function

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
+from ..model.channel import Channel
 from ..model.objective import ALLOWANCES
 from ..tools import checks as c
 from ..tools.files import PathLike
@@ -20,10 +21,12 @@ Columns = tuple[tuple[str, str | int], ...] | None
 MAX_TARGETS = 10_000
 
 
-def _parameter(default: Any, unit: str, check: Any, meaning: str, *, paper: bool = False, auto: str = "") -> Any:
-    """``auto`` describes a default that follows from other parameters."""
+def _parameter(
+    default: Any, unit: str, check: Any, meaning: str, *, paper: bool = False, auto: str = "", hashed: bool = True
+) -> Any:
+    """``auto`` describes a default that follows from other parameters. A user's object may have no hash."""
     about = {"unit": unit, "check": check, "meaning": meaning, "paper": paper, "auto": auto}
-    return field(default=default, metadata=about)
+    return field(default=default, metadata=about, hash=hashed)
 
 
 @dataclass(frozen=True, init=False)
@@ -85,6 +88,9 @@ class Scenario:
     circuit_power: float = _parameter(0.0, "W", c.NOT_NEGATIVE, "what a radio draws on top, for each packet")
     blockage: Vector | None = _parameter(
         None, "per QI", c.CHAIN, "chances that a sensor becomes blocked, and clear again")
+    channel: Any = _parameter(
+        None, "", c.own_part(Channel, "a function"), "your own chances of delivery, in place of the fading's",
+        hashed=False)
 
     dynamics: Any = _parameter(
         None, "", c.function("planar-mass", "constant-velocity"), "the state update f(state, n)",

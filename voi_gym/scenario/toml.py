@@ -12,7 +12,7 @@ from ..tools.tables.text import parse_text
 
 FORMAT = 1
 _FILES = ("sensors_file", "trajectory_file", "measurements_file")
-_CODE = ("dynamics", "jacobian", "measure")
+_CODE = ("dynamics", "jacobian", "measure", "channel")
 _MOST_BYTES, _LONGEST_KEY = 10**7, re.compile(r"^\s*\[*(?:[^.=\n#,\[]*\.){50}", re.MULTILINE)
 
 
@@ -79,7 +79,7 @@ def plain(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def importable(name: str, function: Any) -> str:
-    if not callable(function):
+    if isinstance(function, str):
         return function
     if "<" in getattr(function, "__qualname__", "<") or function.__module__ == "__main__":
         raise ValueError(f"{name} cannot be saved, as it cannot be imported; give it as 'file.py:function'")

@@ -147,6 +147,7 @@ def variants(turns: int) -> Iterator[Measurement]:
         ("bursts", None, "VoISchedBursty-v0", {}),
         ("range sensors", None, "VoISchedRange-v0", {}),
         ("recorded readings", None, DEFAULT_ID, {"scenario": examples()["uwb"] / "uwb.toml"}),
+        ("own channel", 0.03, DEFAULT_ID, {"scenario": examples()["shadowing"] / "shadowing.toml"}),
         ("own dynamics, batched", 0.03, DEFAULT_ID, {"scenario": examples()["drone"] / "drone.toml"}),
         ("own measure, batched", 0.03, "VoISchedRange-v0", {"sensor_kinds": [own]}),
     ):

@@ -20,15 +20,16 @@ from ..evaluation.relaxation import relaxed_cost
 from ..evaluation.scoring import Resources
 from ..evaluation.summary import FLOOR, divide
 from ..model.battery import packets_in
+from ..model.channel import Channel
 from ..model.sensors import clear_out_of_range
 from ..model.types import Array
 from ..report.tables import DOMINATED, Table, figure, with_interval
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from ..tools.files import PathLike
-from ..tools.imports import require
+from ..tools.imports import overrides, require
 from ..tools.machine import check_memory
-from ..tools.messages import printable
+from ..tools.messages import called, printable
 from ..tools.pool import Job, Lost, run_jobs
 from ..tools.progress import progress_bar
 
@@ -36,7 +37,7 @@ _MOST_BELIEFS = 20_000  # QIs times targets
 
 
 def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
-    """What a scheduler could know at best: the track, and which sensors are blocked.
+    """What a scheduler could know at best: the track, and each packet's real chance of arriving.
 
     The model is linearised about the truth, or about the estimates of an agent that plays the episode.
     """
@@ -54,14 +55,15 @@ def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
     points = decoder.instruments.points(
         sensors, simulator.batch.sensors.x[0, sensors], simulator.batch.sensors.y[0, sensors]
     )
-    weights = (1 - simulator.model.radio.outage) / simulator.batch.sensors.variance[0, sensors]
     before, each = targets.state.copy(), []
     for step in range(1, task.steps + 1):
         rows = decoder.instruments.rows(
             sensors, np.repeat(targets.mean if driver else targets.state, scenario.num_sensors, axis=0), points
         )
+        chances = simulator.chances()[0]
+        weights = (chances / simulator.batch.sensors.variance[0])[sensors]
         information = (weights[:, None, None] * rows.swapaxes(1, 2) @ rows).reshape(len(prior), -1, *prior.shape[1:])
-        in_range = np.tile(usable & (simulator.part_arrays().get("blocked", np.zeros((1, 1)))[0] == 0), (len(prior), 1))
+        in_range = np.tile(usable & (chances > 0), (len(prior), 1))
         clear_out_of_range(
             simulator.model.site,
             targets.state,
@@ -89,6 +91,11 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
     scenario, size = task.scenario, len(task.scenario.required_variance)
     if task.wrappers:
         raise ValueError(f"the bound rests on our model, which {task.wrappers[0]} may change; use an id without it")
+    if scenario.channel is not None and overrides(channel := compiled(scenario).channel, Channel.learn):
+        raise ValueError(
+            f"the bound needs chances that no schedule can change, and the channel {called(channel)} learns from the "
+            "packets; bound the same channel without learn"
+        )
     if (beliefs := task.steps * scenario.num_targets) > _MOST_BELIEFS:
         raise ValueError(f"the bound takes at most {_MOST_BELIEFS:,} QIs times targets, not {beliefs:,}; lower horizon")
     check_memory("the bound", beliefs * (2000.0 * size**4 + 100 * size**2 * scenario.num_sensors), "lower horizon")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..agents.finding import make_agent
+from ..engine.parts import World
 from ..engine.parts.part import Packets
 from ..engine.simulator import Simulator
 from ..model.transition import GRANT, PAY, PREDICT, SENSE
@@ -94,8 +95,10 @@ def coverage(scenario: Scenario, seed: int) -> tuple[Coverage, Layout]:
     track = contents(scenario).track
     alone = {"num_targets": 1, "process_noise": scenario.process_noise, "trajectory_ids": track and track.ids[:1]}
     with collected_notices():  # they were given when the scenario was made
-        plain = scenario.replace(outlier_gate=None, blockage=None, **alone if scenario.num_targets > 1 else {})
-    simulator = Simulator(plain, int(inside.sum()), recorded=False)
+        plain = scenario.replace(
+            outlier_gate=None, blockage=None, channel=None, **alone if scenario.num_targets > 1 else {}
+        )
+    simulator = Simulator(plain, int(inside.sum()), world=World.MODELLED)
     simulator.restart_alike(seed)
     worst, power, in_range = np.full((3, *inside.shape), np.nan)
     worst[inside], power[inside], in_range[inside] = _stand_at(

@@ -16,6 +16,7 @@ from ..evaluation.players import rows_for
 from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
 from ..evaluation.scoring import Resources
 from ..evaluation.storage import read_results
+from ..model.channel import Channel
 from ..report.csv import csv_text
 from ..report.formats import json_text
 from ..report.markup import text
@@ -25,7 +26,7 @@ from ..report.tables import DOMINATED, Table, with_interval
 from ..scenario.scenario import Scenario, parameters
 from ..tools.checks import choice
 from ..tools.files import PathLike, check_writable, write_text
-from ..tools.messages import printable, unknown
+from ..tools.messages import called, printable, unknown
 
 METRICS = {
     "cost": "cost per QI",
@@ -157,7 +158,9 @@ class Sweep:
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else getattr(value, "__name__", str(value))
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return called(value) if isinstance(value, Channel) else getattr(value, "__name__", str(value))
 
 
 def axis_label(parameter: str) -> str:

@@ -170,6 +170,13 @@ def function(*built_in: str) -> Check:
     return Check(", ".join([*map(repr, built_in), "a function, 'module:function' or 'file.py:function'"]), convert)
 
 
+def own_part(base: type, also: str, *built_in: str) -> Check:
+    """``also`` says what else is allowed. What text names is checked when it is loaded."""
+    code = function(*built_in)
+    allowed = f"{also} or a subclass of voi_gym.{base.__name__}, an object of one, or 'file.py:name'"
+    return Check(allowed, lambda value: value if isinstance(value, base) else code.convert(value))
+
+
 def _rician_factor(value: Any) -> float:
     return number(-300, 60).convert(-300 if value == -math.inf else value)
 

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import os
 import sys
 from functools import reduce
@@ -51,6 +52,23 @@ def load_object(reference: str) -> Any:
         return reduce(getattr, name.split("."), module)
     except Exception as error:
         raise ValueError(f"cannot load {reference!r}: {one_line(error)}") from error
+
+
+def instance_of(base: type, source: Any) -> Any:
+    """What the source is or names. Of a subclass of the base, that is a new object."""
+    found = load_object(source) if isinstance(source, str) else source
+    if not (isinstance(found, type) and issubclass(found, base)):
+        return found
+    try:
+        inspect.signature(found).bind()
+    except TypeError as error:
+        raise ValueError(f"cannot make {found.__name__} without arguments ({error}); give an object of it") from None
+    return found()
+
+
+def overrides(instance: object, method: Any) -> bool:
+    """Whether the instance's class has replaced this method of its base class."""
+    return getattr(type(instance), method.__name__) is not method
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -63,6 +63,15 @@ def brief(value: object) -> str:
     return " ".join(reprlib.repr(value).split())
 
 
+def called(code: object) -> str:
+    """The name of a user's function or class. That of an object has its plain attributes, which tell it from others."""
+    if name := getattr(code, "__name__", None):
+        return str(name)
+    own = getattr(code, "__dict__", {}).items()
+    plain = [f"{key}={value!r}" for key, value in own if key[0] != "_" and isinstance(value, int | float | str)]
+    return type(code).__name__ + (f"({', '.join(plain)})" if plain else "")
+
+
 def one_line(error: BaseException) -> str:
     """An exception as a line of text; the type is named unless it is one that we raise for bad input."""
     text = " ".join(str(error).split())

@@ -1,11 +1,13 @@
 """The interface of a part, and the packets that parts work on."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from ...model.draws import draw_for_packets
 from ...model.instruments import Instruments
-from ...model.types import Array, Batch, Situation
+from ...model.types import Array, Batch, Integer, Situation
 
 
 class Packets(NamedTuple):
@@ -15,20 +17,30 @@ class Packets(NamedTuple):
     place: Array  # in the episode's uplink
     row: Array  # of the target
     sensor: Array
+    among: Array  # where each one's episode stands in ``episodes``
+    episodes: Array  # all that are playing this QI, whether they sent or not
 
     @classmethod
     def sent(cls, batch: Batch, episodes: Array) -> "Packets":
         uplink, targets = batch.uplink, len(batch.targets.key) // len(batch.step)
         which, place = np.nonzero(np.arange(uplink.sensor.shape[1]) < uplink.packets[episodes, None])
         episode = episodes[which].astype(np.int64)
-        return cls(episode, place, episode * targets + uplink.target[episode, place], uplink.sensor[episode, place])
+        row = episode * targets + uplink.target[episode, place]
+        return cls(episode, place, row, uplink.sensor[episode, place], which, episodes)
 
     @property
     def at(self) -> tuple[Array, Array]:
         return self.episode, self.place
 
     def where(self, kept: Array) -> "Packets":
-        return self if kept.all() else Packets(*(each[kept] for each in self))
+        *of_packets, episodes = self
+        return self if kept.all() else Packets(*[*(each[kept] for each in of_packets), episodes])
+
+    def draws(self, batch: Batch, purpose: Integer) -> Array:
+        """(P,): uniform numbers, which are the same for a link in a QI whatever else is sent."""
+        values = np.empty(len(self.row))
+        draw_for_packets(batch.targets.key[self.row], purpose, batch.step[self.episode], self.sensor, values)
+        return values
 
     def points(self, batch: Batch, instruments: Instruments) -> Array:
         """(P, 3): where the senders are."""
@@ -72,6 +84,15 @@ class Part:
     def arrays(self) -> dict[str, Array]:
         """All that changes in the part, by names that no other part uses. Copies and saved twins carry it."""
         return {}
+
+    def load(self, arrays: Mapping[str, Array]) -> None:
+        """Take the values of another's ``arrays``."""
+        for name, array in self.arrays().items():
+            array[:] = arrays[name]
+
+    def of_each_sensor(self) -> set[str]:
+        """The names of those arrays that have the shape (B, M, …)."""
+        return set()
 
     def begin(self, batch: Batch, episodes: Array) -> None:
         """These episodes have their layout and their first belief."""

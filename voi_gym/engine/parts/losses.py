@@ -1,0 +1,137 @@
+"""Packets that are lost by a channel, in place of the fading alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...model.channel import Channel, Links, Stateless
+from ...model.draws import Random
+from ...model.random import CHANNEL, LOSS
+from ...model.types import LOST, USED, Array, Batch, Model, Situation
+from ...tools.imports import overrides
+from ...tools.messages import called, notify
+from .part import Packets, Part
+from .returned import Memory, numbers
+
+_STATES_AVERAGED = 500
+
+
+class ShownLosses(Part):
+    """Packets arrive with the chances that the observation shows."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def chances(self, batch: Batch, episodes: Array) -> Array:
+        """(episodes, M): the real chances in this QI."""
+        return batch.observation[episodes, self._model.offsets.delivery :]
+
+    def transmit(self, batch: Batch, packets: Packets) -> None:
+        """A packet's luck is uniform, and worst in a deep fade. So the chance 1 - ε loses what the fading loses."""
+        if not len(packets.episode):
+            return
+        chances = self.chances(batch, packets.episodes)[packets.among, packets.sensor]
+        outage, draws = self._model.radio.outage, packets.draws(batch, LOSS)
+        luck = np.where(batch.uplink.fate[packets.at] == LOST, 1 - outage * draws, (1 - outage) * draws)
+        batch.uplink.fate[packets.at] = np.where((luck < chances) | (chances == 1), USED, LOST)
+
+
+class ChannelLosses(ShownLosses):
+    """Runs a ``Channel``, keeps its state, and checks what it returns.
+
+    Args:
+        prefix: Keeps the names of its arrays apart from all others.
+    """
+
+    def __init__(self, model: Model, episodes: int, channel: Channel, prefix: str) -> None:
+        super().__init__(model)
+        self._channel, self._name = (
+            channel,
+            f"the channel {called(channel.function if isinstance(channel, Stateless) else channel)}",
+        )
+        self._state = Memory(prefix, (episodes, len(model.site.kind)))
+        self._shows_all = not overrides(channel, Channel.delivery)
+
+    def arrays(self) -> dict[str, Array]:
+        return self._state.arrays()
+
+    def load(self, arrays: Mapping[str, Array]) -> None:
+        self._state.load(arrays)
+
+    def of_each_sensor(self) -> set[str]:
+        return set(self.arrays())
+
+    def _links(self, batch: Batch, episodes: Array, steps: Array | None = None) -> Links:
+        return Links(self._model, batch.sensors, episodes, batch.step[episodes] if steps is None else steps)
+
+    def _first_state(self, batch: Batch, episodes: Array, keys: Array) -> Any:
+        before = np.zeros(len(episodes), np.int64)
+        return self._channel.begin(self._links(batch, episodes, before), Random(keys, CHANNEL, before))
+
+    def _checked(self, value: Any, links: Links) -> Array:
+        chances = numbers(what := f"the chances of {self._name}", value, links.shape, broadcast=True)
+        if chances.min() < 0 or chances.max() > 1:
+            raise ValueError(f"{what} must lie from 0 to 1, but one is {chances[(chances < 0) | (chances > 1)][0]:g}")
+        return chances
+
+    def begin(self, batch: Batch, episodes: Array) -> None:
+        state = self._first_state(batch, episodes, batch.key[episodes])
+        self._state.put(f"the first state of {self._name}", state, episodes, first=True)
+
+    def assume(self, batch: Batch, situation: Situation) -> None:
+        everyone = np.arange(len(batch.step))
+        shown, random = super().chances(batch, everyone).astype(float), Random(batch.key, CHANNEL, batch.step)
+        state = self._channel.infer(shown, self._links(batch, everyone), random)
+        self._state.put(f"the state that {self._name} infers", state, everyone, first=True)
+
+    def advance(self, batch: Batch, episodes: Array) -> None:
+        links, random = self._links(batch, episodes), Random(batch.key[episodes], CHANNEL, batch.step[episodes])
+        state = self._channel.advance(self._state.get(episodes), links, random)
+        self._state.put(f"the state of {self._name}", state, episodes)
+        self._show(batch, episodes, links)
+
+    def show(self, batch: Batch, episodes: Array) -> None:
+        self._show(batch, episodes, self._links(batch, episodes))
+
+    def _show(self, batch: Batch, episodes: Array, links: Links) -> None:
+        told = self._channel.delivery(self._state.get(episodes), links)
+        batch.observation[episodes, self._model.offsets.delivery :] = self._checked(told, links)
+
+    def chances(self, batch: Batch, episodes: Array) -> Array:
+        if self._shows_all:
+            return super().chances(batch, episodes)
+        links = self._links(batch, episodes)
+        return self._checked(self._channel.chance(self._state.get(episodes), links), links)
+
+    def receive(self, batch: Batch, packets: Packets) -> None:
+        if overrides(self._channel, Channel.learn):
+            links = self._links(batch, packets.episodes)
+            senders, size = np.ravel_multi_index((packets.among, packets.sensor), links.shape), np.prod(links.shape)
+            sent, arrived = (
+                np.bincount(each, minlength=size).reshape(links.shape)
+                for each in (senders, senders[batch.uplink.fate[packets.at] != LOST])
+            )
+            state = self._channel.learn(self._state.get(packets.episodes), links, sent, arrived)
+            self._state.put(f"the state that {self._name} learns", state, packets.episodes)
+
+
+class LiveLosses(ChannelLosses):
+    """On a real site, a simulated hidden state is a fiction. If agents would be shown it, they get its average."""
+
+    def _show(self, batch: Batch, episodes: Array, links: Links) -> None:
+        if not (self._shows_all and self.arrays()):
+            super()._show(batch, episodes, links)
+            return
+        notify(
+            f"a twin cannot see the hidden state of {self._name}, so agents are told its average chances; "
+            "define delivery and learn, to tell them what past packets reveal"
+        )
+        copies, keys = np.zeros(_STATES_AVERAGED, np.int64), np.arange(_STATES_AVERAGED, dtype=np.uint64)
+        states, links = Memory("", (len(keys), links.shape[1])), self._links(batch, copies)
+        states.put(what := f"the state of {self._name}", self._first_state(batch, copies, keys), keys, first=True)
+        states.put(
+            what, self._channel.advance(states.get(keys), links, Random(keys, CHANNEL, batch.step[copies])), keys
+        )
+        chances = self._checked(self._channel.chance(states.get(keys), links), links)
+        batch.observation[0, self._model.offsets.delivery :] = chances.mean(axis=0)

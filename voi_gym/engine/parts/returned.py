@@ -1,0 +1,90 @@
+"""Checking what a user's channel or estimator returns, and keeping it between calls."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...model.types import Array
+from ...tools.messages import brief
+
+
+def numbers(what: str, value: Any, shape: tuple[int, ...] | None = None, *, broadcast: bool = False) -> Array:
+    """The value as a finite array of this shape. ``what`` begins the message, and names the user's code."""
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError, RuntimeError):  # ragged lists, or a tensor that has a gradient
+        array = np.empty(0, object)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{what} must be a NumPy array of real numbers, not {brief(value)}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{what} must be finite, but holds {array[~np.isfinite(array)][0]}")
+    if shape in (None, array.shape):
+        return array
+    try:
+        if broadcast:
+            return np.broadcast_to(array, shape)  # type: ignore[arg-type]
+    except ValueError:
+        pass
+    raise ValueError(f"{what} must {'broadcast to' if broadcast else 'have'} the shape {shape}, not {array.shape}")
+
+
+class Memory:
+    """Nothing, an array, or a dict of arrays, for a batch. The first value that is put in fixes the form.
+
+    Args:
+        prefix: Begins the names under which the arrays are saved.
+        shape: What each array's shape begins with. The first is the number of rows.
+    """
+
+    def __init__(self, prefix: str, shape: tuple[int, ...]) -> None:
+        self._prefix, self._shape = prefix, shape
+        self._kept: dict[str, Array] = {}  # a lone array has the name ""
+
+    def arrays(self) -> dict[str, Array]:
+        return {self._prefix + name: array for name, array in self._kept.items()}
+
+    def load(self, arrays: Mapping[str, Array]) -> None:
+        self._kept = {name.removeprefix(self._prefix): np.array(array) for name, array in arrays.items()}
+
+    def get(self, rows: Array) -> Any:
+        """A copy, which the user may change."""
+        copies = {name: array[rows] for name, array in self._kept.items()}
+        return copies.get("", copies or None)
+
+    def checked(self, what: str, value: Any, count: int) -> dict[str, Array]:
+        """The arrays of a value for so many rows."""
+        named = {} if value is None else value if isinstance(value, Mapping) else {"": value}
+        if named is value and not all(name and isinstance(name, str) for name in named):
+            raise ValueError(f"{what} must have names as its keys, not {brief(list(named))}")
+        arrays, leading = {}, (count, *self._shape[1:])
+        for name, each in named.items():
+            array = numbers(about := f"{name!r} in {what}" if name else what, each)
+            further = array.shape[len(leading) :]
+            fits = array.shape == leading + further
+            arrays[name] = array if fits else numbers(about, array, leading + further, broadcast=not further)
+        return arrays
+
+    def put(self, what: str, value: Any, rows: Array, *, first: bool = False) -> None:
+        arrays = self.checked(what, value, len(rows))
+        if first and not self._kept:
+            self._kept = {
+                name: np.zeros((self._shape[0], *array.shape[1:]), array.dtype) for name, array in arrays.items()
+            }
+        given, wanted = ({name: each.shape[1:] for name, each in group.items()} for group in (arrays, self._kept))
+        if given != wanted:
+            raise ValueError(
+                f"{what} must keep the form that begin gave it, which is {_form(wanted)}, not {_form(given)}"
+            )
+        for name, array in arrays.items():
+            if not np.can_cast(array.dtype, self._kept[name].dtype, "same_kind"):
+                raise ValueError(
+                    f"{what} holds {array.dtype} values, where begin gave {self._kept[name].dtype}; "
+                    "give floats there too"
+                )
+            self._kept[name][rows] = array
+
+
+def _form(shapes: Mapping[str, tuple[int, ...]]) -> str:
+    each = [f"{name or 'an array'} of shape {('B', *shape)}".replace("'B'", "B") for name, shape in shapes.items()]
+    return ", ".join(each) or "None"

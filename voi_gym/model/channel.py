@@ -1,0 +1,94 @@
+"""What a channel is to the user who writes one."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..tools.messages import called
+from .draws import Random
+from .types import Array, Model, Sensors
+
+
+class Links:
+    """The radio links of B episodes, from each of their M sensors to the access point.
+
+    Attributes:
+        shape: (B, M). Every array here broadcasts to it.
+        step: (B, 1) The QI, from 1. It is 0 in ``begin``, and the last observation is for the QI ``horizon + 1``.
+        sensor: (1, M) The index of each sensor.
+        outage: The chance of a loss without a channel of your own.
+    """
+
+    def __init__(self, model: Model, sensors: Sensors, episodes: Array, steps: Array) -> None:
+        self._model, self._sensors, self._episodes = model, sensors, episodes
+        self.shape, self.step = (len(episodes), len(model.site.kind)), steps[:, None].copy()
+        self.sensor, self.outage = np.arange(self.shape[1])[None], model.radio.outage
+
+    @cached_property
+    def x(self) -> Array:
+        """(B, M) Where the sensor stands, in metres."""
+        return self._sensors.x[self._episodes]
+
+    @cached_property
+    def y(self) -> Array:
+        """(B, M) Likewise."""
+        return self._sensors.y[self._episodes]
+
+    @cached_property
+    def distance(self) -> Array:
+        """(B, M) Metres to the access point, on the plane."""
+        east, north = self._model.site.access_point
+        return np.sqrt(np.square(self.x - east) + np.square(self.y - north))
+
+    @cached_property
+    def power(self) -> Array:
+        """(B, M) The watts that a packet is sent with, without ``circuit_power``."""
+        return self._sensors.power[self._episodes] - self._model.radio.circuit_power
+
+
+class Channel:
+    """The base class of a channel with hidden state. Override ``begin``, ``advance`` and ``chance``.
+
+    A state is an array or a dict of arrays, each of shape (B, M) or with further axes. The environment keeps it, and
+    hands it to each method, so keep nothing that changes in ``self``.
+    """
+
+    def begin(self, links: Links, random: Random) -> Any:
+        """The state before the first QI."""
+        return None
+
+    def advance(self, state: Any, links: Links, random: Random) -> Any:
+        """The state in the QI ``links.step``, from that in the QI before."""
+        return state
+
+    def chance(self, state: Any, links: Links) -> Any:
+        """Each packet's chance of arriving, in an array that broadcasts to (B, M)."""
+        raise ValueError(f"the channel {called(self)} must define chance(state, links)")
+
+    def delivery(self, state: Any, links: Links) -> Any:
+        """The chance that agents are told. Override it if the receiver knows less than the whole state."""
+        return self.chance(state, links)
+
+    def learn(self, state: Any, links: Links, sent: Array, arrived: Array) -> Any:
+        """The state after a QI in which each sensor sent so many packets (B, M), of which so many arrived."""
+        return state
+
+    def infer(self, delivery: Array, links: Links, random: Random) -> Any:
+        """A state, drawn from those in which agents are told these chances (B, M). Only ``imagine`` needs it."""
+        if self.begin(links, random) is not None:
+            raise ValueError(
+                f"imagine cannot tell the hidden state of the channel {called(self)} from an observation; "
+                "define infer(delivery, links, random), or use expected_cost"
+            )
+
+
+class Stateless(Channel):
+    """A channel that is a function of the links."""
+
+    def __init__(self, function: Callable[[Links], Any]) -> None:
+        self.function = function
+
+    def chance(self, state: None, links: Links) -> Any:
+        return self.function(links)

@@ -1,0 +1,56 @@
+"""The random streams as whole arrays, for the parts that are written in NumPy."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..compiler.jit import lean_kernel
+from .random import branch, normal, uniform
+from .types import Array, Integer
+
+_CALLS = 2**40  # the labels of later calls lie beyond those of any array's elements
+
+
+@lean_kernel
+def _fill(keys: Array, purpose: Integer, steps: Array, call: int, gaussian: bool, values: Array) -> None:
+    for row in range(len(keys)):
+        stream = branch(branch(keys[row], purpose), steps[row])
+        if call:
+            stream = branch(stream, _CALLS + call)
+        for at in range(values.shape[1]):
+            values[row, at] = normal(branch(stream, at))[0] if gaussian else uniform(branch(stream, at))[0]
+
+
+@lean_kernel
+def draw_for_packets(keys: Array, purpose: Integer, steps: Array, sensors: Array, values: Array) -> None:
+    """A uniform value for each packet, from its target's key, its QI and its sensor."""
+    for at in range(len(keys)):
+        values[at] = uniform(branch(branch(branch(keys[at], purpose), steps[at]), sensors[at]))[0]
+
+
+class Random:
+    """Random numbers with a row for each member of a batch. Each call gives new ones.
+
+    A row depends on its episode's seed and QI alone, and not on the rest of the batch.
+    """
+
+    def __init__(self, keys: Array, purpose: Integer, steps: Array) -> None:
+        self._keys, self._purpose, self._steps, self._calls = keys, purpose, steps.copy(), 0
+
+    def _draw(self, shape: Sequence[int] | int, gaussian: bool) -> Array:
+        rows, *rest = shape = np.atleast_1d(shape).tolist()
+        if rows != len(self._keys):
+            raise ValueError(f"random numbers need a row for each of the batch's {len(self._keys)}, not shape {shape}")
+        values = np.empty((rows, math.prod(rest)))
+        _fill(self._keys, self._purpose, self._steps, self._calls, gaussian, values)
+        self._calls += 1
+        return values.reshape(shape)
+
+    def uniform(self, shape: Sequence[int] | int) -> Array:
+        """Numbers between 0 and 1. The shape begins with the size of the batch."""
+        return self._draw(shape, False)
+
+    def normal(self, shape: Sequence[int] | int) -> Array:
+        """Standard normal numbers. The shape begins with the size of the batch."""
+        return self._draw(shape, True)

@@ -15,7 +15,7 @@ from voi_gym import Scenario, SensorKind
 ROOT = Path(__file__).parent.parent
 SITE, DRONE = ROOT / "examples/site/site.toml", ROOT / "examples/drone/drone.toml"
 UWB, RADIO = ROOT / "examples/uwb/uwb.toml", ROOT / "examples/radio/radio.toml"
-SHADOWING = ROOT / "examples/shadowing/shadowing.toml"
+SHADOWING, PARTICLES = ROOT / "examples/shadowing/shadowing.toml", ROOT / "examples/particles/particles.toml"
 
 
 def random_covariance(generator, size):

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .envs.ranked import RankedView, VectorRankedView
     from .live.twin import Twin
     from .model.channel import Channel
+    from .model.estimator import Estimator
     from .report.results import Results
     from .scenario.kinds import SensorKind
     from .scenario.scenario import Scenario
@@ -35,6 +36,7 @@ __all__ = [
     "BoxActions",
     "Channel",
     "DiscreteActions",
+    "Estimator",
     "MultiDiscreteActions",
     "RankedAgent",
     "RankedView",
@@ -57,6 +59,7 @@ __all__ = [
 
 _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "envs.discrete") | {
     "Channel": "model.channel",
+    "Estimator": "model.estimator",
     "RankedAgent": "agents.ranked_agent",
     "RankedView": "envs.ranked",
     "Results": "report.results",

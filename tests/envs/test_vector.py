@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as vector_wrappers
 
 import voi_gym
-from support import DRONE, SHADOWING, SITE, UWB
+from support import DRONE, PARTICLES, SHADOWING, SITE, UWB
 from voi_gym.tools import threads
 
 
@@ -33,6 +33,7 @@ VARIANTS = [
     {"scenario": SITE},
     {"scenario": DRONE},
     {"scenario": UWB},
+    {"scenario": PARTICLES, "num_targets": 2},
     {"scenario": SHADOWING, "num_targets": 2},
     {"num_targets": 3, "blockage": (0.2, 0.3), "battery_energy": 1},
 ]

@@ -137,6 +137,15 @@ def _recorded(scenario: "Scenario") -> Iterator[str]:
         )
 
 
+def _try_out(scenario: "Scenario") -> None:
+    """Play one QI, as the map leaves a user's channel and estimator out."""
+    from ..envs.single import VoISchedEnv
+    from ..scenario.scenario import forgiving
+
+    env = VoISchedEnv(forgiving(scenario))
+    env.step(env.unpack(env.reset(seed=0)[0]).reachable.ravel())
+
+
 def run(arguments: argparse.Namespace) -> None:
     from ..report.markup import markdown, text
     from ..studies.coverage import coverage, draw_map, text_map
@@ -154,6 +163,7 @@ def run(arguments: argparse.Namespace) -> None:
     arguments.scenario = arguments.scenario or arguments.file
     scenario = chosen_task(arguments).scenario
     print(text(_parameters(scenario)), flush=True)
+    _try_out(scenario)
     found, layout = coverage(scenario, whole(0)("--seed", arguments.seed))
     sensors = _sensors(scenario, layout, arguments.seed)
     print(

@@ -20,6 +20,7 @@ from ..tools.threads import run_split, thread_count
 from .actions import read_action
 from .decoder import Decoder
 from .parts import World, parts_for
+from .parts.estimation import OwnEstimator
 from .parts.losses import ShownLosses
 from .parts.part import Packets
 from .rollback import Rollback
@@ -100,7 +101,9 @@ class Simulator:
         self._requests = self.batch.targets.request.reshape(-1)
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
         self._plain = self.decoder.motion.compiled and not self.parts
-        self._rollback = Rollback(self.batch, self.parts) if self.scenario.channel is not None else None
+        self.estimator = next((part for part in self.parts if isinstance(part, OwnEstimator)), None)
+        fallible = self.estimator or self.scenario.channel is not None
+        self._rollback = Rollback(self.batch, self.parts) if fallible else None
         self._unused = self.new_outcome(0)
         if (size := len(self.model.objective.required)) not in _bound:
             _bound[size] = bind(phase.transition, self.model, self.batch, self.everyone, 0, self._unused)
@@ -183,9 +186,8 @@ class Simulator:
 
     def show_priors(self, mean: Array, covariance: Array) -> None:
         """Set the priors (B · N, …), and their part of the observations."""
-        targets, process = self.batch.targets, self.model.process
-        targets.mean[:], targets.posterior[:], targets.jacobian[:] = mean, covariance, np.eye(len(process.noise))
-        self.run(phase.PREDICT, model=self.model._replace(process=process._replace(noise=0 * process.noise)))
+        self.batch.targets.mean[:], self.batch.targets.prior[:] = mean, covariance
+        self.run(phase.SHOW)
 
     def request(self, action: Any, shape: tuple[int, ...], ignored: Array | None = None) -> None:
         """Check and hold the next action. No episode changes."""
@@ -277,25 +279,33 @@ class Simulator:
         self.run(phase.UPDATE, out, episodes)
         self._note(packets)
 
-    def move_beliefs(self, episodes: Array | None = None) -> None:
-        """Move the means, and leave the Jacobians for ``PREDICT``."""
-        targets, rows = self.batch.targets, self.rows(episodes)
+    def predict(self, episodes: Array | None = None, share: float = 1.0, also: int = 0) -> None:
+        """From the posteriors to the priors, so much of a QI later. The phases ``also`` run in the same call."""
+        targets, rows, model = self.batch.targets, self.rows(episodes), self.model
+        if self.estimator:
+            self.estimator.predict(self.batch, rows, share)
+            self.run(phase.SHOW | also, None, episodes)
+            return
         steps = self.batch.step[rows // self.scenario.num_targets]
-        targets.mean[rows], targets.jacobian[rows] = self.decoder.motion.linearise(targets.mean[rows], steps)
+        targets.mean[rows], targets.jacobian[rows] = self.decoder.motion.linearise_part(
+            targets.mean[rows], steps, share
+        )
+        if share < 1:
+            model = model._replace(process=model.process._replace(noise=share * model.process.noise))
+        self.run(phase.PREDICT | also, None, episodes, model)
 
     def advance(self, episodes: Array | None = None) -> None:
         """From the posterior to the next QI's truth, prior and observation."""
         for part in self.parts:
             part.advance(self.batch, self._listed(episodes))
-        if self.decoder.motion.compiled:
+        if self.decoder.motion.compiled and not self.estimator:
             self.run(phase.ADVANCE, None, episodes)
             return
-        phases, state, rows = phase.PREDICT | phase.SENSE, self.batch.targets.state, self.rows(episodes)
+        phases, state, rows = phase.SENSE, self.batch.targets.state, self.rows(episodes)
         if not any(part.moves_targets for part in self.parts):
             state[rows] = self.decoder.motion.advance(state[rows], self.batch.step[rows // self.scenario.num_targets])
             phases |= phase.DISTURB
-        self.move_beliefs(episodes)
-        self.run(phases, None, episodes)
+        self.predict(episodes, also=phases)
 
     def exchange(self, out: Outcome, episodes: Array | None = None) -> None:
         """From the requests to the posterior and the cost."""

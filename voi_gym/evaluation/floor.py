@@ -15,8 +15,9 @@ from ..model.types import Array
 
 
 def has_floor(task: Task) -> bool:
-    """It rests on the model, and on rows that do not depend on the estimate."""
-    return not task.wrappers and not any(kind.measure for kind in task.scenario.sensor_kinds)
+    """It rests on the model, and on rows that do not depend on the estimate. A real error can be below any floor."""
+    linear = not any(kind.measure for kind in task.scenario.sensor_kinds)
+    return linear and not task.wrappers and task.scenario.objective != "error"
 
 
 def _least_priors(task: Task) -> tuple[Array, Array]:

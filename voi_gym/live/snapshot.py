@@ -41,6 +41,7 @@ def restore(tracker: Tracker, data: dict[str, Any]) -> None:
         array[:] = _like(array, data[name])
     for part in simulator.parts:
         part.show(batch, simulator.everyone)
+    batch.targets.posterior[:] = batch.targets.prior
     tracker.settle(age=1.0)  # a file of version 0.1 has the prior alone
     if "settled" in data:
         tracker.settled = {name: _like(array, data["settled"][name]) for name, array in tracker.settled.items()}

@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.parts import World
 from ..engine.parts.part import Innovations, Packets
 from ..engine.simulator import Simulator
-from ..model.transition import GRANT, PAY, PREDICT, SENSE
+from ..model.transition import GRANT, PAY, SENSE
 from ..model.types import LOST, REJECTED, USED, Array, Batch
 from ..scenario.record import record
 from ..scenario.scenario import Scenario
@@ -49,26 +49,26 @@ class Tracker:
         """Take the belief as it stands as the posterior of so many QIs after the last update."""
         self.settled = {name: array.copy() for name, array in self.arrays().items()} | {"age": np.array(age)}
 
+    def start_from_belief(self, age: float = 0.0) -> None:
+        """Settle on a belief that was set from outside. An estimator's memory begins anew from it."""
+        if self.simulator.estimator:
+            self.simulator.estimator.begin(self.batch, self.simulator.everyone)
+        self.settle(age)
+
     def predict(self, intervals: float) -> None:
         """The prior so many QIs after the last update. A part of a QI gets that share of the motion and the noise."""
-        simulator, targets, model = self.simulator, self.batch.targets, self.simulator.model
+        simulator, targets = self.simulator, self.batch.targets
         for name, array in self.arrays().items():
             array[:] = self.settled[name]
         ahead = max(intervals - float(self.settled["age"]), 0.0)
         for done in range(max(math.ceil(ahead - 1e-9), 1)):
-            share, before = min(ahead - done, 1.0), targets.mean.copy()
+            share = min(ahead - done, 1.0)
             if done:
                 targets.posterior[:], self.batch.step[0] = targets.prior, self.batch.step[0] + (share >= 0.5)
             for part in simulator.parts if share >= 0.5 or not done else ():
                 if not part.moves_targets:
                     part.advance(self.batch, simulator.everyone)
-            simulator.move_beliefs()
-            if share < 1:
-                targets.mean[:] = before + share * (targets.mean - before)
-                targets.jacobian[:] = share * targets.jacobian + (1 - share) * np.eye(before.shape[1])
-            simulator.run(
-                PREDICT, model=model._replace(process=model.process._replace(noise=share * model.process.noise))
-            )
+            simulator.predict(share=share)
         if not (np.isfinite(targets.mean).all() and np.isfinite(targets.prior).all()):
             raise ValueError("this would make the belief overflow; nothing was updated")
 
@@ -137,4 +137,4 @@ class Tracker:
             elif name in ("step", "mean", "posterior"):
                 array[:] = known[name]
         simulator.set_energy(energy, simulator.able_with(energy))
-        self.settle(float(known["age"]))
+        self.start_from_belief(float(known["age"]))

@@ -98,7 +98,7 @@ class Twin:
             targets.mean[:] = self._inputs.means(mean)
         if covariance is not None:
             targets.posterior[:] = self._inputs.covariances(covariance)
-        self._tracker.settle()
+        self._tracker.start_from_belief()
         self._tracker.predict(1.0)
 
     def _begin_unseeded(self, widen: bool) -> None:

@@ -91,6 +91,28 @@ class Instruments:
             whitened[own, : each.size] = _times(self._whiteners[index], unbiased)
         return whitened
 
+    def unwhiten(self, sensors: Array, whitened: Array) -> Array:
+        """From whitened values (P, D, …) to the sensors' own units, still without their biases."""
+        plain = np.zeros_like(whitened)
+        for index, each, own in self._by_kind(sensors):
+            plain[own, : each.size] = _times(self._roots[index], whitened[own, : each.size])
+        return plain
+
+    def covariances(self, sensors: Array, variances: Array) -> Array:
+        """(P, D, D): the noise of sensors with these variances, in their own units. The padding has the variance 1."""
+        matrices = np.tile(np.eye(self.sizes.max()), (len(sensors), 1, 1))
+        for index, each, own in self._by_kind(sensors):
+            root = self._roots[index]
+            matrices[own, : each.size, : each.size] = variances[own, None, None] * (root @ root.T)
+        return matrices
+
+    def errors(self, sensors: Array, values: Array, states: Array, points: Array) -> Array:
+        """(P, D): values in the sensors' own units, less what they would read without noise or bias."""
+        errors = np.zeros(values.shape)
+        for _, each, own in self._by_kind(sensors):
+            errors[own, : each.size] = each.wrap(values[own, : each.size] - each.predict(states[own], points[own]))
+        return errors
+
     def in_units(self, sensor: int, whitened: Array, *, biased: bool) -> Array:
         """One whitened reading, or one difference, in the sensor's own units."""
         root = self._roots[self.kind[sensor]]

@@ -20,6 +20,16 @@ class Motion:
         """The moved states alone."""
         return self.linearise(states, steps)[0]
 
+    @staticmethod
+    def part_of(before: Array, after: Array, share: float) -> Array:
+        """A part of a QI gets that share of the change."""
+        return after if share == 1 else before + share * (after - before)
+
+    def linearise_part(self, states: Array, steps: Array, share: float) -> tuple[Array, Array]:
+        """``linearise`` for a share of a QI."""
+        moved, jacobians = self.linearise(states, steps)
+        return self.part_of(states, moved, share), self.part_of(np.eye(states.shape[1]), jacobians, share)
+
 
 class DrivenMass(Motion):
     compiled = True

@@ -4,7 +4,7 @@ from ..compiler.jit import inline
 from .types import Array, Objective
 
 # What each objective forgives of Ψ_kk / ξ_k². With 0, the sum is the weighted mean square error.
-ALLOWANCES = {"violation": 1.0, "trace": 0.0}
+ALLOWANCES = {"violation": 1.0, "trace": 0.0, "error": 0.0}
 
 
 @inline
@@ -18,6 +18,15 @@ def uncertainty(objective: Objective, covariance: Array) -> float:
     total = 0.0
     for k in range(len(objective.required)):
         total += excess(objective, k, covariance[k, k])
+    return total
+
+
+@inline
+def squared_error(objective: Objective, state: Array, estimate: Array) -> float:
+    """Σ_k (state_k - estimate_k)² / ξ_k², which takes the uncertainty's place where the real error is paid for."""
+    total = 0.0
+    for k in range(len(objective.required)):
+        total += (state[k] - estimate[k]) ** 2 / objective.required[k]
     return total
 
 

@@ -8,7 +8,7 @@ from ..compiler.jit import lean_kernel
 from ..compiler.notice import announced
 from ..compiler.scratch import scratch_matrix
 from .filter import copy_matrix, predict, update
-from .objective import cost, is_violated, uncertainty
+from .objective import cost, is_violated, squared_error, uncertainty
 from .observation import encode_belief, encode_charge, encode_layout, encode_progress, encode_reachable
 from .planar_mass import driving_force, linearise, move
 from .random import MOTION, add_noise, branch, target_key
@@ -17,8 +17,9 @@ from .start import start_target
 from .types import Array, Batch, Model, Outcome
 from .uplink import fuse, grant, pay, transmit
 
-RESTART, GRANT, PAY, TRANSMIT, UPDATE, MOVE, DISTURB, PREDICT, SENSE = (1 << bit for bit in range(9))
+RESTART, GRANT, PAY, TRANSMIT, UPDATE, MOVE, DISTURB, PROPAGATE, SHOW, SENSE = (1 << bit for bit in range(10))
 SEND = GRANT | PAY | TRANSMIT
+PREDICT = PROPAGATE | SHOW
 ADVANCE = MOVE | DISTURB | PREDICT | SENSE
 
 
@@ -67,7 +68,10 @@ def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Ou
             for row in range(first, last):
                 mean, prior, posterior = targets.mean[row], targets.prior[row], targets.posterior[row]
                 update(required, kinds, targets.precision[row], targets.weighted[row], mean, prior, posterior)
-                excess += uncertainty(objective, posterior)
+                if objective.by_error:
+                    excess += squared_error(objective, targets.state[row], mean)
+                else:
+                    excess += uncertainty(objective, posterior)
                 out.violated[episode] |= is_violated(objective, posterior)
                 for k in range(len(required)):
                     out.state[row, k], out.estimate[row, k] = targets.state[row, k], mean[k]
@@ -89,8 +93,9 @@ def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Ou
                 copy_matrix(required, targets.jacobian[row], jacobian)
             if phases & DISTURB:
                 add_noise(required, state, process.noise_factor, branch(branch(targets.key[row], MOTION), step))
-            if phases & PREDICT:
+            if phases & PROPAGATE:
                 predict(required, targets.posterior[row], jacobian, process.noise, prior)
+            if phases & SHOW:
                 encode_belief(required, scales, row - first, mean, prior, observation)
             if phases & SENSE:
                 reachable = targets.reachable[row]

@@ -32,6 +32,7 @@ class Objective(NamedTuple):
     weight: float  # of the uncertainty
     price: float  # of a watt
     slots: int  # C, at most N · M
+    by_error: bool = False  # whether the real error is paid for. Agents still plan with the uncertainty
 
 
 class Radio(NamedTuple):
@@ -142,7 +143,7 @@ class Targets(NamedTuple):
     weighted: Array  # (B · N, kinds, D) those readings, each times its precision, summed
 
 
-LOST, REJECTED, USED = range(3)
+LOST, REJECTED, USED, ABSORBED = range(4)  # the last is for a reading that a part has taken in already
 
 
 class Uplink(NamedTuple):
@@ -151,7 +152,7 @@ class Uplink(NamedTuple):
     packets: Array  # (B,) how many
     target: Array  # (B, C)
     sensor: Array  # (B, C)
-    fate: Array  # (B, C) LOST, REJECTED or USED
+    fate: Array  # (B, C) LOST, REJECTED, USED or ABSORBED
     reading: Array  # (B, C, D) whitened, without the sensor's bias, and padded with zeros
 
 

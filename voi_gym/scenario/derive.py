@@ -7,6 +7,7 @@ from .defaults import Settings, at_rest, default, need_size
 from .radio import check_balance
 from .site import derive_sensors, derive_track
 
+EKF = "ekf"  # the estimator that is ours, and compiled
 MAX_FEATURES = 32
 MAX_LINKS = 10_000_000
 _GOES_WITH = {
@@ -27,6 +28,11 @@ def derive(settings: Settings, shelf: Shelf) -> Contents:
             raise ValueError(f"{name} goes with {needed}; give that too, or leave {name} out")
     if settings["blockage"] and settings["channel"] is not None:
         raise ValueError("blockage is a channel too, and a scenario has one; set blockage or channel to None")
+    if settings["estimator"] != EKF and settings["objective"] != "error":
+        raise ValueError(
+            f"an estimator of your own could claim any covariance, so it is scored by its real error, and not by "
+            f"objective={settings['objective']!r}; set objective='error', or leave it out"
+        )
     _derive_state(settings)
     sensors, track, recording = derive_sensors(settings, shelf), None, None
     if settings["num_sensors"] * settings["num_targets"] > MAX_LINKS:

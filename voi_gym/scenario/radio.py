@@ -58,7 +58,8 @@ def objective_for(settings: Settings) -> Objective:
         raise ValueError("power_weight and watts_per_violation both state the trade-off; give one of them")
     weight, price = (1.0, 1 / watts) if watts else (1 - alpha, alpha)
     slots = min(settings["max_connections"], settings["num_sensors"] * settings["num_targets"])
-    return Objective(settings["required_variance"], ALLOWANCES[settings["objective"]], weight, price, slots)
+    name = settings["objective"]
+    return Objective(settings["required_variance"], ALLOWANCES[name], weight, price, slots, name == "error")
 
 
 def typical_power(settings: Settings, radio: Radio, sensors: SensorList | None) -> float:

@@ -19,10 +19,19 @@ _MOST_FITTED, _FEWEST_FITTED = 20_000, 10  # readings in the search for the lag;
 _OUTLIER = 5.0  # robust standard deviations
 
 
+class Early(NamedTuple):
+    """The P readings of the early part, with the truth, for an estimator to learn from."""
+
+    sensor: Array  # (P,)
+    values: Array  # (P,)
+    states: Array  # (P, K)
+
+
 class Recording(NamedTuple):
     values: Array  # (samples, N, M), NaN for no reading
     fitted: tuple[str, ...]  # what was not given
     fitted_seconds: float
+    early: Early | None = None
 
 
 class Comparison:
@@ -39,15 +48,26 @@ class Comparison:
         few = Readings(*(each[rows] for each in self.readings))
         return Comparison(few, self._paths, self._max_gap, self._sensors, self._instruments)
 
-    def expected(self, lag: float) -> Array:
-        """Each reading without its errors, in its own unit; NaN where the track has a gap."""
-        times, sensor = self.readings.times + lag, self.readings.sensor
+    def _truth(self, lag: float) -> tuple[Array, Array]:
+        """The state at each reading, and whether the track has no gap there."""
+        times = self.readings.times + lag
         states, covered = np.zeros((len(times), 4)), np.zeros(len(times), bool)
         for index, path in enumerate(self._paths):
             own = self.readings.target == index
             later, earlier = (path.at(times[own] + shift)[:, :2] for shift in (0.05, -0.05))
             states[own] = np.hstack([path.at(times[own]), (later - earlier) / 0.1])[:, :4]
             covered[own] = path.covers(times[own], self._max_gap)
+        return states, covered
+
+    def before(self, end: float, lag: float) -> Early | None:
+        """The readings up to this time on the track's clock, if there are any."""
+        states, covered = self._truth(lag)
+        kept = covered & (self.readings.times + lag < end)
+        return Early(self.readings.sensor[kept], self.readings.values[kept], states[kept]) if kept.any() else None
+
+    def expected(self, lag: float) -> Array:
+        """Each reading without its errors, in its own unit; NaN where the track has a gap."""
+        (states, covered), sensor = self._truth(lag), self.readings.sensor
         points = self._instruments.points(sensor, *self._sensors.position[sensor].T)
         return np.where(covered, self._instruments.predict(sensor, states, points)[:, 0] * self._scale, np.nan)
 

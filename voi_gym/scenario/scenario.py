@@ -5,12 +5,13 @@ from dataclasses import Field, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
 from ..model.channel import Channel
+from ..model.estimator import Estimator
 from ..model.objective import ALLOWANCES
 from ..tools import checks as c
 from ..tools.files import PathLike
 from ..tools.messages import UnknownKeyword, unknown
 from .contents import Contents, Shelf
-from .derive import derive
+from .derive import EKF, derive
 from .kinds import KindsCheck, SensorKind
 from .sensor_list import MAX_SENSORS
 from .toml import read_toml, write_toml
@@ -45,7 +46,8 @@ class Scenario:
         (0.015, 0.015, 0.005, 0.005), "state²", c.values(c.POSITIVE), "requirement ξ² of each feature; sets K",
         paper=True)
     objective: str = _parameter(
-        "violation", "", c.choice(*ALLOWANCES), "what uncertainty costs: violation or trace", paper=True)
+        "violation", "", c.choice(*ALLOWANCES), "what is paid for: violation, trace or error", paper=True,
+        auto="violation, or error with your own estimator")
     power_weight: float = _parameter(0.005, "", c.number(0, 1), "weight α of watts against uncertainty")
     watts_per_violation: float | None = _parameter(
         None, "W", c.POSITIVE, "in place of α: the power that costs as much as a violation of 1")
@@ -68,6 +70,8 @@ class Scenario:
         None, "", KindsCheck(), "kinds of sensor, dealt out in turn", paper=True, auto="position, velocity")
     sensor_height: float = _parameter(0.0, "m", c.FINITE, "for range sensors and your own, unless the list has z")
     target_height: float = _parameter(0.0, "m", c.FINITE, "of a target on the plane, likewise")
+    estimator: Any = _parameter(
+        EKF, "", c.own_part(Estimator, repr(EKF), EKF), "the filter: ours, or your own subclass of it", hashed=False)
     outlier_gate: float | None = _parameter(
         None, "", c.number(0, 1, strict=True), "share of good readings that pass the innovation test")
     battery_energy: float | None = _parameter(
@@ -146,9 +150,11 @@ class Scenario:
         for name, value in given.items():
             if name not in declared:
                 raise UnknownKeyword(f"{unknown('parameter', name, declared)} (unexpected keyword argument {name!r})")
-            if value is not None or declared[name].default is not None:
+            if value is not None or declared[name].default not in (None, EKF):
                 checked[name] = declared[name].metadata["check"](name, value)
         settings = {name: checked.get(name, parameter.default) for name, parameter in declared.items()}
+        if settings["estimator"] != EKF and "objective" not in checked:
+            settings["objective"] = "error"
         found = derive(settings, shelf)
         vars(self).update(settings, _given=checked, _contents=found, _memo={})
 

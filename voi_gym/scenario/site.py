@@ -16,7 +16,7 @@ from .contents import Shelf
 from .defaults import Settings, at_rest, default, need_size
 from .kinds import SensorKind, measurement_of
 from .readings import Readings, gather_readings, kind_of_values, read_readings_table, sensors_in, unit_advice
-from .recording import Recording
+from .recording import Early, Recording
 from .sensor_list import SensorList, kinds_in, read_sensor_table, sensor_list
 from .track import Path, Track, doubt_about_unit, fitted_noise, paths_in, read_track_table, resample, usual_step
 
@@ -131,8 +131,8 @@ def _check_reach(settings: Settings, sensors: SensorList | None, track: Track, d
 
 def _calibrate(
     settings: Settings, shelf: Shelf, sensors: SensorList, table: Table, paths: list[Path]
-) -> tuple[SensorList, Readings, tuple[float, float, float], tuple[str, ...]]:
-    """Returns the completed list, the readings, when fitting and playing begin and end, and what was fitted."""
+) -> tuple[SensorList, Readings, tuple[float, float, float], tuple[str, ...], Early | None]:
+    """The completed list, the readings, when fitting and playing begin and end, what was fitted, and on what."""
     tables = _reading_tables(settings, shelf, sensors.ids if settings["sensors_file"] else None)
     instruments, kinds = instruments_for(settings, sensors), settings["sensor_kinds"]
     if instruments.sizes.max() > 1:
@@ -168,7 +168,7 @@ def _calibrate(
         bias, variance = fit.fit_sensors(comparison, lag, sensors)
         own_share = rounded(variance / instruments.deviations[sensors.kind] ** 2)
         sensors = sensors._replace(bias=bias, variance=sensors.variance if noise_known else own_share)
-    return sensors, readings, (begin, cut, end), fitted
+    return sensors, readings, (begin, cut, end), fitted, comparison.before(cut, lag) if cut > begin else None
 
 
 def derive_track(settings: Settings, shelf: Shelf, sensors: SensorList | None) -> tuple[Any, Track, Recording | None]:
@@ -188,10 +188,10 @@ def derive_track(settings: Settings, shelf: Shelf, sensors: SensorList | None) -
         return resample(table, paths, interval, settings["max_gap"], horizon, (begin, end))
 
     if sensors and settings["measurements_file"]:
-        sensors, readings, (begin, cut, end), fitted = _calibrate(settings, shelf, sensors, table, paths)
+        sensors, readings, (begin, cut, end), fitted, early = _calibrate(settings, shelf, sensors, table, paths)
         track = stretches(settings["horizon"], cut, end)
         values = fit.by_interval(readings, settings["measurements_lag"], track, interval, len(sensors.ids))
-        recording, known = Recording(values, fitted, cut - begin), stretches(1, begin, cut) if fitted else track
+        recording, known = Recording(values, fitted, cut - begin, early), stretches(1, begin, cut) if fitted else track
         default(settings, "initial_covariance", np.diag(settings["required_variance"]))
     else:
         track = known = stretches(settings["horizon"], -math.inf, math.inf)

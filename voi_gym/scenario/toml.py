@@ -12,7 +12,7 @@ from ..tools.tables.text import parse_text
 
 FORMAT = 1
 _FILES = ("sensors_file", "trajectory_file", "measurements_file")
-_CODE = ("dynamics", "jacobian", "measure", "channel")
+_CODE = ("dynamics", "jacobian", "measure", "channel", "estimator")
 _MOST_BYTES, _LONGEST_KEY = 10**7, re.compile(r"^\s*\[*(?:[^.=\n#,\[]*\.){50}", re.MULTILINE)
 
 

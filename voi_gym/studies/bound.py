@@ -91,6 +91,11 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
     scenario, size = task.scenario, len(task.scenario.required_variance)
     if task.wrappers:
         raise ValueError(f"the bound rests on our model, which {task.wrappers[0]} may change; use an id without it")
+    if scenario.objective == "error":
+        raise ValueError(
+            "the bound is on the covariance of our filter, and says nothing of an estimator's real error; "
+            "use objective='trace' with estimator='ekf'"
+        )
     if scenario.channel is not None and overrides(channel := compiled(scenario).channel, Channel.learn):
         raise ValueError(
             f"the bound needs chances that no schedule can change, and the channel {called(channel)} learns from the "

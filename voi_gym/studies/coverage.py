@@ -96,7 +96,7 @@ def coverage(scenario: Scenario, seed: int) -> tuple[Coverage, Layout]:
     alone = {"num_targets": 1, "process_noise": scenario.process_noise, "trajectory_ids": track and track.ids[:1]}
     with collected_notices():  # they were given when the scenario was made
         plain = scenario.replace(
-            outlier_gate=None, blockage=None, channel=None, **alone if scenario.num_targets > 1 else {}
+            outlier_gate=None, blockage=None, channel=None, estimator=None, **alone if scenario.num_targets > 1 else {}
         )
     simulator = Simulator(plain, int(inside.sum()), world=World.MODELLED)
     simulator.restart_alike(seed)

@@ -17,6 +17,7 @@ from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
 from ..evaluation.scoring import Resources
 from ..evaluation.storage import read_results
 from ..model.channel import Channel
+from ..model.estimator import Estimator
 from ..report.csv import csv_text
 from ..report.formats import json_text
 from ..report.markup import text
@@ -26,7 +27,7 @@ from ..report.tables import DOMINATED, Table, with_interval
 from ..scenario.scenario import Scenario, parameters
 from ..tools.checks import choice
 from ..tools.files import PathLike, check_writable, write_text
-from ..tools.messages import called, printable, unknown
+from ..tools.messages import called, notify, printable, unknown
 
 METRICS = {
     "cost": "cost per QI",
@@ -160,7 +161,7 @@ class Sweep:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    return called(value) if isinstance(value, Channel) else getattr(value, "__name__", str(value))
+    return called(value) if isinstance(value, Channel | Estimator) else getattr(value, "__name__", str(value))
 
 
 def axis_label(parameter: str) -> str:
@@ -177,6 +178,10 @@ def plans_over(
         raise ValueError(unknown("parameter", parameter, parameters()))
     if not values:
         raise ValueError(f"give at least one value of {parameter}")
+    if parameter == "estimator":
+        if (objective := task.scenario.objective) != "error":
+            notify(f"estimators are compared by their real error, so the objective is 'error', and not {objective!r}")
+        task = task.changed(objective="error")
     tasks = [task.changed(**{parameter: value}) for value in values]
     return [
         LeaderboardPlan(rows, each, Protocol.of(each, seeds.start, len(seeds)), swept=parameter, **options)

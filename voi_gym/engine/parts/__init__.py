@@ -3,7 +3,9 @@
 from enum import Enum, auto
 
 from ...scenario.compile import compiled
+from ...scenario.own_estimator import estimator_of
 from ...scenario.scenario import Scenario, contents
+from .estimation import OwnEstimator
 from .gate import Gate
 from .losses import ChannelLosses, LiveLosses, ShownLosses
 from .nonlinear import NonlinearSensors
@@ -39,6 +41,7 @@ def parts_for(scenario: Scenario, episodes: int, world: World) -> list[Part]:
         recorded and track and RecordedTrack(track),
         _losses(scenario, episodes, world),
         scenario.outlier_gate and Gate(scenario.outlier_gate, model, instruments, episodes),
+        (estimator := estimator_of(scenario)) and OwnEstimator(scenario, estimator, episodes),
         instruments.own_rows.any() and NonlinearSensors(model, instruments),
         recorded and track and recording and RecordedReadings(track, recording, instruments),
     ]

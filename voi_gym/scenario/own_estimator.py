@@ -1,0 +1,47 @@
+"""A scenario's estimator, ready to play."""
+
+import copy
+
+import numpy as np
+
+from ..model.draws import Random
+from ..model.estimator import Arrivals, Estimator
+from ..model.random import ESTIMATOR
+from ..tools.imports import instance_of, overrides
+from ..tools.messages import called
+from .compile import compiled
+from .derive import EKF
+from .recording import Early
+from .scenario import Scenario, contents, memo
+
+
+def _calibrated(estimator: Estimator, scenario: Scenario, early: Early) -> Estimator:
+    """A copy, as the user's object may serve other scenarios too."""
+    site, instruments = compiled(scenario).model.site, compiled(scenario).instruments
+    sensors, each = early.sensor.copy(), np.arange(len(early.sensor))
+    readings = Arrivals(
+        each,
+        sensors,
+        instruments.points(sensors, *site.position[sensors].T),
+        instruments.unwhiten(sensors, instruments.whiten(sensors, early.values[:, None])),
+        instruments.covariances(sensors, site.variance_range[sensors].mean(axis=1)),
+        Random(each.astype(np.uint64), ESTIMATOR, 0 * each),
+        instruments,
+    )
+    estimator = copy.deepcopy(estimator)
+    estimator.calibrate(readings, early.states.copy())
+    return estimator
+
+
+def estimator_of(scenario: Scenario) -> Estimator | None:
+    """Made once for each scenario. None stands for the compiled filter."""
+    if scenario.estimator == EKF:
+        return None
+    if "estimator" not in memo(scenario):
+        found, recording = instance_of(Estimator, scenario.estimator), contents(scenario).recording
+        if not isinstance(found, Estimator):
+            raise ValueError(f"estimator must be a subclass of voi_gym.Estimator, and {called(found)} is not")
+        if recording and recording.early and overrides(found, Estimator.calibrate):
+            found = _calibrated(found, scenario, recording.early)
+        memo(scenario)["estimator"] = found
+    return memo(scenario)["estimator"]

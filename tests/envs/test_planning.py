@@ -97,3 +97,15 @@ def test_a_battery_of_whole_packets_sends_them_all_and_every_planner_knows_it(wa
         observation, reward, _, _, info = env.step(action)
         assert info["scheduled"].sum() == asked.sum() == np.clip(packets - sent, 0, targets)
         assert expected == pytest.approx(-reward, rel=1e-4) and env.observation_space.contains(observation)
+
+
+def test_agents_and_imagination_are_told_how_often_a_recorded_sensor_has_no_reading(write):
+    header, *rows = (UWB.parent / "ranges.csv").read_text().splitlines()
+    rows = [row.rpartition(",")[0] + "," if at % 3 else row for at, row in enumerate(rows)]
+    options = {"scenario": UWB, "measurements_file": write("\n".join([header, *rows])), "max_connections": 6}
+    envs = gym.make_vec("VoISched-v0", 3000, outlier_gate=None, outage_probability=0.1, **options)
+    observation = envs.reset(seed=0)[0][0]
+    told = envs.unwrapped.unpack(observation).delivery
+    assert told[5] < 0.35 and told[0] > 0.8
+    for each in (envs, voi_gym.imagine(envs, observation, 3000, seed=0)):
+        np.testing.assert_allclose(each.step(np.ones((3000, 6)))[4]["delivered"].mean(axis=0), told, atol=0.03)

@@ -24,6 +24,7 @@ class Compiled(NamedTuple):
     motion: Motion
     instruments: Instruments
     channel: Channel | None  # if the fading alone does not decide the losses
+    answering: Array | None  # (M,) with recorded readings: the share of the QIs in which a sensor has one
 
 
 def _factor(covariance: Array) -> Array:
@@ -130,5 +131,8 @@ def compiled(scenario: Scenario) -> Compiled:
     if "compiled" not in memo(scenario):
         instruments = instruments_for(vars(scenario), contents(scenario).sensors)
         model = _model(scenario, instruments)
-        memo(scenario)["compiled"] = Compiled(model, _motion(scenario, model), instruments, _channel(scenario))
+        answering = recording.answering() if (recording := contents(scenario).recording) else None
+        memo(scenario)["compiled"] = Compiled(
+            model, _motion(scenario, model), instruments, _channel(scenario), answering
+        )
     return memo(scenario)["compiled"]

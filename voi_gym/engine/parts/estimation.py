@@ -37,7 +37,7 @@ class OwnEstimator(Part):
 
     def __init__(self, scenario: Scenario, estimator: Estimator, episodes: int) -> None:
         self._scenario, self._estimator, self._name = scenario, estimator, f"the estimator {called(estimator)}"
-        self._model, self._motion, self._instruments, _ = compiled(scenario)
+        self._model, self._motion, self._instruments, *_ = compiled(scenario)
         self._memory = Memory("estimator:", (episodes * scenario.num_targets,))
 
     def arrays(self) -> dict[str, Array]:

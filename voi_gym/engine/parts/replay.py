@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...model.instruments import Instruments
+from ...model.random import GAP
 from ...model.types import LOST, Array, Batch
 from ...scenario.recording import Recording
 from ...scenario.track import Track
@@ -43,3 +44,13 @@ class RecordedReadings(Part):
         values = self._values[samples, batch.uplink.target[packets.at], packets.sensor]
         batch.uplink.reading[packets.at] = self._instruments.whiten(packets.sensor, np.nan_to_num(values)[:, None])
         batch.uplink.fate[packets.where(np.isnan(values)).at] = LOST
+
+
+class Gaps(Part):
+    """Where the model stands in for recorded readings, a sensor lacks one as often as it does in the recording."""
+
+    def __init__(self, answering: Array) -> None:
+        self._answering = answering
+
+    def transmit(self, batch: Batch, packets: Packets) -> None:
+        batch.uplink.fate[packets.where(packets.draws(batch, GAP) >= self._answering[packets.sensor]).at] = LOST

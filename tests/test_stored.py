@@ -102,3 +102,11 @@ def test_a_fleets_twin_with_bursts_and_a_gate_is_saved_again_as_it_was(tmp_path)
     )
     for key in stored.keys() - {"scenario"}:  # a later release may know more parameters
         assert again[key] == stored[key], key
+
+
+def test_a_twin_with_a_users_channel_and_estimator_goes_on_as_it_did():
+    twin = Twin.load(FIRST / "own_parts/twin.json")
+    twin.update({})
+    assert twin.prior.mean == pytest.approx([1.08844275289, 2.15787185831, 0.295555777112, 0.570086843532], rel=1e-9)
+    stored = json.loads((FIRST / "own_parts/twin.json").read_text())["twin"]
+    assert {"channel:mood", "channel:guess", "estimator:"} <= set(stored) & set(stored["settled"])

@@ -1,9 +1,17 @@
+import warnings
+from dataclasses import replace
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import VecNormalize
 
 import voi_gym
-from support import DRONE, SITE, UWB, expected_cost, visited
+from support import DRONE, PARTICLES, SITE, UWB, expected_cost, one_row, visited
+from voi_gym.envs.single import VoISchedEnv
 
 VARIANTS = {
     "losses": {"outage_probability": 0.3},
@@ -109,3 +117,105 @@ def test_agents_and_imagination_are_told_how_often_a_recorded_sensor_has_no_read
     assert told[5] < 0.35 and told[0] > 0.8
     for each in (envs, voi_gym.imagine(envs, observation, 3000, seed=0)):
         np.testing.assert_allclose(each.step(np.ones((3000, 6)))[4]["delivered"].mean(axis=0), told, atol=0.03)
+
+
+def steps_imagined(env, observation):
+    worlds = voi_gym.imagine(env, observation, seed=0)
+    return next(step for step in range(1, 999) if worlds.step(np.zeros((1, 60)))[3][0])
+
+
+def test_imagined_episodes_end_at_the_time_limit_wherever_that_is_set(monkeypatch):
+    limited, seen = partial(gym.make, "VoISched-v0", max_episode_steps=7), []
+    observation, _ = limited().reset(seed=0)
+    native, nested = gym.make_vec("VoISched-v0", 2, max_episode_steps=7), gym.wrappers.TimeLimit(limited(), 50)
+    for env in (limited(), nested, native, gym.vector.SyncVectorEnv([limited]), make_vec_env(limited)):
+        assert steps_imagined(env, observation) == 7
+
+    def factory(env):
+        seen.append(steps_imagined(env, observation))
+        return voi_gym.make_agent("voi", env)
+
+    monkeypatch.setitem(gym.registry, "Short-v0", replace(gym.spec("VoISched-v0"), id="Short-v0", max_episode_steps=7))
+    assert not one_row(factory, "Short-v0")["error"] and set(seen) == {7}
+    assert steps_imagined(gym.wrappers.TimeLimit(gym.make("VoISched-v0", horizon=5), 50), observation) == 5
+
+
+class Fee(gym.Wrapper):
+    def step(self, action):
+        observation, reward, *rest = self.env.step(action)
+        return observation, reward - 1, *rest
+
+
+class Stricter(VoISchedEnv):
+    def step(self, action):
+        return super().step(0 * action)
+
+
+@pytest.mark.parametrize("ask", [voi_gym.imagine, partial(voi_gym.expected_cost, actions=np.ones(60))])
+def test_a_changed_reward_is_refused_a_strange_step_is_named_and_plain_wrappers_pass(ask, monkeypatch):
+    plain = partial(gym.make, "VoISched-v0")
+    observation, _ = plain().reset(seed=0)
+    normalised = VecNormalize(make_vec_env(plain), norm_obs=False)
+    for env in (gym.wrappers.ClipReward(plain(), -1), gym.wrappers.NormalizeReward(plain()), normalised):
+        with pytest.raises(ValueError, match=f"{type(env).__name__} changes the reward; .*env.unwrapped.scenario"):
+            ask(env, observation)
+    for name, env in (("Fee", gym.wrappers.RecordEpisodeStatistics(Fee(plain()))), ("Stricter", Stricter())):
+        with pytest.warns(UserWarning, match=f"leaves out whatever {name} does"):
+            ask(env, observation)
+    monkeypatch.setitem(gym.registry, "Own-v0", EnvSpec("Own-v0", lambda: gym.wrappers.ClipReward(plain(), -1)))
+    assert "ClipReward changes the reward" in one_row(lambda env: ask(env, observation), "Own-v0")["error"]
+    with warnings.catch_warnings(action="error"):
+        ask(gym.wrappers.RecordEpisodeStatistics(voi_gym.MultiDiscreteActions(plain())), observation)
+        ask(VecNormalize(make_vec_env(plain), norm_obs=False, norm_reward=False), observation)
+
+
+def test_the_expected_cost_counts_what_the_gate_rejects():
+    """One sensor reads one feature, so a good reading is rejected with just the gate's chance."""
+    options = {"required_variance": [1e-3], "dynamics": lambda state: state, "process_noise": [1.0], "num_sensors": 1}
+    options |= {"sensor_kinds": [voi_gym.SensorKind("x", [[1]], variance=1e-4)], "sensing_range": 99}
+    env = gym.make("VoISched-v0", outlier_gate=0.999, outage_probability=1e-9, power_weight=0, **options)
+    observations = [env.reset(seed=seed)[0] for seed in range(30)]
+    with pytest.warns(UserWarning, match="standard error above 5 %"):
+        costs = voi_gym.expected_cost(env, observations, np.ones((30, 1)))
+        assert voi_gym.expected_cost(env, observations[3], [1]) == costs[3]
+    assert costs.mean() == pytest.approx(0.001 * (2 / 1e-3 - 1), rel=0.3)
+
+
+def test_a_narrow_gate_is_refused_by_expected_cost_and_doubted_by_imagine():
+    env = gym.make("VoISched-v0", outlier_gate=0.99)
+    observation, _ = env.reset(seed=0)
+    with pytest.raises(ValueError, match="too low, as outlier_gate=0.99 .* use 0.999 or more"):
+        voi_gym.expected_cost(env, observation, np.ones(60))
+    with pytest.warns(UserWarning, match="real play costs more"):
+        voi_gym.imagine(env, observation)
+
+
+class Scaled(voi_gym.Estimator):
+    """Our filter, which shows its covariance times a factor after one of its two methods."""
+
+    def __init__(self, of_prior=1.0, of_posterior=1.0):
+        self.of_prior, self.of_posterior = of_prior, of_posterior
+
+    def predict(self, belief, dynamics):
+        belief = super().predict(belief._replace(covariance=belief.covariance / self.of_posterior), dynamics)
+        return belief._replace(covariance=belief.covariance * self.of_prior)
+
+    def update(self, belief, readings):
+        belief = super().update(belief._replace(covariance=belief.covariance / self.of_prior), readings)
+        return belief._replace(covariance=belief.covariance * self.of_posterior)
+
+
+@pytest.mark.parametrize(
+    ("options", "ratio"),
+    [
+        ({"estimator": Scaled(of_prior=0.5)}, r"(1\.9|2\.[01])\d*"),
+        ({"estimator": Scaled(of_posterior=2)}, r"0\.[45]\d*"),
+        ({"scenario": PARTICLES, "estimator": "ekf", "objective": "error", "horizon": 30}, r"[\d.]+"),
+    ],
+)
+def test_no_plan_is_made_on_a_belief_whose_real_error_is_not_what_it_claims(options, ratio):
+    env = gym.make("VoISched-v0", **{"horizon": 20} | options)
+    observation, _ = env.reset(seed=0)
+    for ask in (voi_gym.imagine, partial(voi_gym.expected_cost, actions=env.action_space.sample())):
+        with pytest.raises(ValueError, match=f"real squared error is {ratio} times the variance"):
+            ask(env, observation)

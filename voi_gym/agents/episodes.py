@@ -143,7 +143,7 @@ def play_in_order(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) 
 def play_batch(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
     """All episodes at once, for a task without wrappers."""
     trace = Trace.blank(len(seeds), task.steps)
-    with scoring(VoISchedVectorEnv(len(seeds), task.scenario, copy=False)) as envs:
+    with scoring(VoISchedVectorEnv(len(seeds), task.scenario, max_episode_steps=task.limit, copy=False)) as envs:
         driver = Driver(agent, envs, manner)
         observations, _ = envs.reset(seed=seeds)
         driver.begin(seeds)

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from ..engine.decoder import Decoder, Unpacked
-from ..envs.layers import changer_in, has_own_masks, masks_of, spaces_of
+from ..envs.layers import additions_of, changer_in, has_own_masks, masks_of, spaces_of
 from ..model.types import Array
 from ..scenario.scenario import Scenario, parameters
 
@@ -26,6 +26,7 @@ class StandIn:
 
     def __init__(self, env: Any, rows: int) -> None:
         self.schedule, self.observations_changed_by = env.unwrapped.schedule, changer_in(env)
+        self.additions = additions_of(env)
         self._decoder, self._rows = Decoder(self.scenario), rows
         self._masks, self.own_masks = partial(_masks_of, env), has_own_masks(env)
         self.observation_space, self.action_space = spaces = copy.deepcopy(spaces_of(env))

@@ -1,7 +1,7 @@
 """Looking through wrappers, to the environment of ours beneath them."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -9,6 +9,16 @@ import numpy as np
 from ..scenario.scenario import Scenario
 
 _CHANGERS = (gym.ObservationWrapper, gym.vector.VectorObservationWrapper, gym.wrappers.MaxAndSkipObservation)
+_REWARDERS = (
+    *(gym.RewardWrapper, gym.vector.VectorRewardWrapper),
+    *(gym.wrappers.NormalizeReward, gym.wrappers.vector.NormalizeReward),
+)
+# Gymnasium's and Stable-Baselines3's classes whose steps pass the actions, the rewards and the ends on as they are.
+_FAITHFUL = {
+    *("Env", "Wrapper", "VectorWrapper", "PassiveEnvChecker", "OrderEnforcing", "TimeLimit", "Autoreset"),
+    *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering", "DictInfoToList"),
+    *("SyncVectorEnv", "VecEnv", "DummyVecEnv", "Monitor", "VecMonitor", "VecCheckNan", "VecNormalize"),
+}
 
 
 def layers_of(env: Any) -> Iterator[Any]:
@@ -71,6 +81,41 @@ def changed_error(reader: str, changer: str) -> ValueError:
     return ValueError(
         f"{reader} decodes the environment's own observations, but {changer} changes them; "
         f"use {reader} on the environment without that wrapper"
+    )
+
+
+class Additions(NamedTuple):
+    """What an environment's layers add to the scenario."""
+
+    limit: int | None  # the shortest time limit
+    rewarder: str | None  # a wrapper that is known to change the reward
+    stranger: str | None  # a layer with a step of its own, which may change anything
+
+
+def _is_faithful(step: Any) -> bool:
+    package, owner = getattr(step, "__module__", "").partition(".")[0], getattr(step, "__qualname__", "")
+    known = package in ("gymnasium", "stable_baselines3") and owner.partition(".")[0] in _FAITHFUL
+    return known or package in ("voi_gym", "voi_train")
+
+
+def additions_of(env: Any) -> Additions:
+    layers = list(layers_of(env))
+    if handed := vars(layers[-1]).get("additions"):  # a stand-in knows those of what it stands for
+        return handed
+    limits = (
+        vars(each).get("_saved_kwargs", vars(each)).get("max_episode_steps")  # Gymnasium records a wrapper's arguments
+        for each in layers
+        if isinstance(each, gym.wrappers.TimeLimit) or "simulator" in vars(each)
+    )
+    rewarders = (each for each in layers if isinstance(each, _REWARDERS) or vars(each).get("norm_reward"))
+    strangers = (
+        each
+        for each in layers
+        if not all(_is_faithful(getattr(each, name)) for name in ("step", "step_wait") if hasattr(type(each), name))
+    )
+    return Additions(
+        min(filter(None, limits), default=None),
+        *(next((type(each).__name__ for each in found), None) for found in (rewarders, strangers)),
     )
 
 

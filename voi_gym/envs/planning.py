@@ -1,21 +1,31 @@
 """What a planner may ask of the model. Both functions work from the observation and the scenario alone."""
 
+import math
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..engine.actions import read_action
+from ..engine.decoder import Decoder
 from ..engine.parts import World
 from ..engine.simulator import Simulator
 from ..model.links import MOST_PATTERNS, expected_costs
 from ..model.transition import GRANT, PAY
 from ..model.types import Array
+from ..scenario.derive import EKF
+from ..scenario.scenario import Scenario
+from ..tools.messages import notify
 from .copies import scenario_of
-from .layers import refuse_changed
+from .honesty import doubt_about_gate, refuse_dishonest
+from .layers import additions_of, refuse_changed
 from .vector import VoISchedVectorEnv, each_seed
 
 _IMAGINED = 0x6A09E667F3BCC908  # keeps these keys apart from the small numbers that users give as seeds
+_SAMPLES, _LINKS_AT_ONCE = 4096, 500_000
+_ROUGH = 0.05  # a larger standard error, as a share of the cost, gets a notice
 
 
 class _Imagined(VoISchedVectorEnv):
@@ -36,13 +46,27 @@ class _Imagined(VoISchedVectorEnv):
         return np.random.default_rng(self._keys[index])
 
 
+def _scenario_for(asker: str, env: Any) -> Scenario:
+    """Refuses an environment whose costs would not be those that are worked out here."""
+    refuse_changed(env, asker)
+    scenario, (_, rewarder, stranger) = scenario_of(env), additions_of(env)
+    fix = "to plan for the scenario's own cost, pass env.unwrapped.scenario"
+    if rewarder:
+        raise ValueError(f"{asker} knows the scenario alone, and {rewarder} changes the reward; {fix}")
+    if stranger:
+        notify(f"{asker} knows the scenario alone, and leaves out whatever {stranger} does in a step; {fix}")
+    refuse_dishonest(scenario, asker)
+    return scenario
+
+
 def imagine(
     env: Any, observation: ArrayLike, copies: int = 1, seed: int | Sequence[int] | None = None
 ) -> VoISchedVectorEnv:
     """A native vector environment whose episodes all continue from one observation. It is ready to step.
 
     Each copy draws its own truth from the belief, and has fresh randomness. A recorded track and recorded readings
-    are replaced by the filter's model of them. The episodes end at the horizon, as the real one does.
+    are replaced by the filter's model of them. The episodes end at the horizon or the time limit, as the real one
+    does. A wrapper that changes the reward is refused.
 
     Args:
         env: An environment, what a factory is handed, or a ``Scenario``.
@@ -51,38 +75,77 @@ def imagine(
         seed: Copy i gets ``seed + i``. With a list, copies that share a seed share their luck, which makes a
             comparison of two actions far more precise.
     """
-    refuse_changed(env, "imagine")
-    imagined = _Imagined(copies, scenario_of(env))
+    scenario, limit = _scenario_for("imagine", env), additions_of(env).limit
+    if doubt := doubt_about_gate(scenario):
+        notify(doubt)
+    imagined = _Imagined(copies, scenario, max_episode_steps=limit and min(limit, scenario.horizon))
     imagined.assume(observation, seed)
     return imagined
+
+
+def _follows_from_losses(scenario: Scenario) -> bool:
+    """Whether the expected cost depends on which packets arrive, and not on what they hold."""
+    curved = scenario.objective == "error" and any(kind.measure for kind in scenario.sensor_kinds)
+    return scenario.estimator == EKF and not (scenario.outlier_gate or curved)
+
+
+def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Array:
+    simulator, targets = Simulator(scenario, len(actions), world=World.SHOWN), scenario.num_targets
+    simulator.assume(observations, np.zeros(len(actions), np.uint64))
+    simulator.request(actions, actions.shape)
+    simulator.run(GRANT | PAY, out := simulator.new_outcome())
+    situation = simulator.decoder.situation(observations)
+    rows = np.arange(len(actions) * targets) % len(situation.step)
+    costs = expected_costs(simulator.model.objective, situation, out.scheduled.reshape(len(rows), -1), rows)
+    if np.isnan(costs).any():
+        raise ValueError(
+            f"an action has over {MOST_PATTERNS:,} patterns of losses, the limit; average over imagine instead"
+        )
+    return costs.reshape(-1, targets).sum(axis=1)
+
+
+def _over_samples(scenario: Scenario, observations: Array, actions: Array) -> Array:
+    """The luck follows from the observation, so all actions meet the same, and a second call gives the same."""
+    size = min(_SAMPLES, 2 ** max(_LINKS_AT_ONCE // actions.shape[1], 1).bit_length())
+    simulator, costs = Simulator(scenario, size, world=World.SHOWN), np.empty((len(actions), _SAMPLES // size, size))
+    for at, action in enumerate(actions):
+        observation, out = observations[at % len(observations)], simulator.new_outcome()
+        generator = np.random.default_rng(zlib.crc32(observation.tobytes()))
+        for own in costs[at]:
+            simulator.assume(observation[None], generator.integers(2**64, size=size, dtype=np.uint64))
+            simulator.request(np.tile(action, (size, 1)), (size, len(action)))
+            simulator.exchange(out)
+            own[:] = -out.reward
+    means = costs.mean(axis=(1, 2))
+    if (costs.std(axis=(1, 2)) > _ROUGH * _SAMPLES**0.5 * means).any():
+        notify(
+            f"expected_cost averages {_SAMPLES:,} imagined steps here, and some of its values have a standard error "
+            f"above {100 * _ROUGH:g} %; for more precision, average over more copies of imagine"
+        )
+    return means
 
 
 def expected_cost(env: Any, observation: ArrayLike, actions: ArrayLike) -> Array:
     """This QI's cost for each action, averaged exactly over the packets that may be lost.
 
     Requests are dropped as the environment drops them. The result has the shape of ``actions`` less its last axis.
+    Where the cost depends on the readings' values, as with a gate or your own estimator, it is the mean of 4,096
+    imagined steps instead. A gate below 0.999 and a wrapper that changes the reward are refused.
 
     Args:
         env: An environment, what a factory is handed, or a ``Scenario``.
         observation: One observation, or one for each action.
         actions: One action, or rows of them.
     """
-    refuse_changed(env, "expected_cost")
-    scenario, shape = scenario_of(env), np.shape(actions)
-    count, targets = int(np.prod(shape[:-1])), scenario.num_targets
-    simulator = Simulator(scenario, max(count, 1), world=World.SHOWN)
-    values = simulator.decoder.checked(observation)
+    scenario, shape = _scenario_for("expected_cost", env), np.shape(actions)[:-1]
+    if doubt := doubt_about_gate(scenario):
+        raise ValueError(f"expected_cost would be too low, as {doubt}")
+    decoder, count = Decoder(scenario), math.prod(shape)
+    values, requests = decoder.checked(observation), np.empty((count, decoder.links), np.uint8)
     if len(values) not in (1, count):
         raise ValueError(f"give one observation, or one for each of the {count} actions, not {len(values)}")
     if not count:
-        return np.empty(shape[:-1])
-    simulator.assume(values, np.zeros(count, np.uint64))
-    simulator.request(actions, (*shape[:-1], simulator.decoder.links))
-    simulator.run(GRANT | PAY, out := simulator.new_outcome())
-    situation, rows = simulator.decoder.situation(values), np.arange(count * targets) % (len(values) * targets)
-    costs = expected_costs(simulator.model.objective, situation, out.scheduled.reshape(len(rows), -1), rows)
-    if np.isnan(costs).any():
-        raise ValueError(
-            f"an action has over {MOST_PATTERNS:,} patterns of losses, the limit; average over imagine instead"
-        )
-    return costs.reshape(*shape[:-1], targets).sum(axis=-1)
+        return np.empty(shape)
+    read_action(actions, (*shape, decoder.links), requests.reshape(-1))
+    average = _over_losses if _follows_from_losses(scenario) else _over_samples
+    return average(scenario, values, requests.view(bool)).reshape(shape)[()]

@@ -15,7 +15,7 @@ from ..tools.imports import look_in_current_folder
 from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
 from .common import doubt_time_limit
-from .layers import changer_in, layers_of, shows_its_own
+from .layers import additions_of, changer_in, layers_of, shows_its_own
 from .registry import DEFAULT_ID, ENTRY_POINT, IDS
 from .single import VoISchedEnv
 from .vector import VoISchedVectorEnv
@@ -124,9 +124,8 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     if not isinstance(base, VoISchedEnv):
         raise ValueError(f"unknown environment {env_id!r}: it is registered, but not built on voi-gym's")
     layers = list(layers_of(env))[::-1]
-    limits = [layer.spec.max_episode_steps for layer in layers if type(layer) is gym.wrappers.TimeLimit and layer.spec]
     own = tuple(_describe(layer) for layer in layers if type(layer) not in (*_HARMLESS, VoISchedEnv))
-    task = Task(env_id, base.scenario, _binding(min(filter(None, limits), default=None), base.scenario))
+    task = Task(env_id, base.scenario, _binding(additions_of(env).limit, base.scenario))
     task = replace(task, spec=spec, keywords=keywords, spaces=(env.observation_space, env.action_space))
     if own or base.scenario != again.get_wrapper_attr("scenario"):
         wrappers = own or ("a scenario that its factory draws",)

@@ -86,15 +86,20 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             "render_modes": ["rgb_array"],
             "render_fps": FRAMES_PER_SECOND,
         }
-        self._limit = None if max_episode_steps in (None, -1) else whole(1)("max_episode_steps", max_episode_steps)
+        self.max_episode_steps = (
+            None if max_episode_steps in (None, -1) else whole(1)("max_episode_steps", max_episode_steps)
+        )
         self._take_up_scenario()
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, bool)
 
     def _take_up_scenario(self) -> None:
-        doubt_time_limit(self._limit, self.scenario)
+        doubt_time_limit(self.max_episode_steps, self.scenario)
         self.simulator = Simulator(self.scenario, self.num_envs, world=self.world)
-        self.schedule.playing, self._length = self.scenario, min(self.scenario.horizon, self._limit or np.inf)
+        self.schedule.playing, self._length = (
+            self.scenario,
+            min(self.scenario.horizon, self.max_episode_steps or np.inf),
+        )
         self.recorders, self._started = [], False
         if self.render_mode:
             from ..render.recorder import Recorder

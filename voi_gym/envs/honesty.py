@@ -1,0 +1,63 @@
+"""Whether a belief can be taken at its word. A planner has only the observation, and so must take it."""
+
+import math
+
+import numpy as np
+
+from ..engine.simulator import Simulator, episode_key
+from ..model.types import Array
+from ..scenario.scenario import Scenario, forgiving, memo
+
+_BELIEFS, _STEPS, _FIRST_SEED = 512, 50, 2**61  # the seeds are neither scored nor trained on
+_TOLERANCE = 0.1
+_SAFE_GATE = 0.999  # from here on, the rejected good readings are too few to show in the cost
+
+
+def _ratios(scenario: Scenario) -> Array:
+    """(beliefs, 2 K): the mean squared error over the claimed variance, of priors and posteriors, in random play."""
+    simulator = Simulator(forgiving(scenario), math.ceil(_BELIEFS / scenario.num_targets))
+    generator, out, targets = np.random.default_rng(_FIRST_SEED), simulator.new_outcome(), simulator.batch.targets
+    simulator.restart([episode_key(generator) for _ in range(simulator.size)])
+    tiny, ratios = 1e-9 * np.tile(scenario.required_variance, 2), []
+    for _ in range(min(scenario.horizon, _STEPS)):
+        simulator.advance()
+        error, variance = targets.state - targets.mean, targets.prior.diagonal(0, 1, 2).copy()
+        reachable = simulator.reachable
+        share = 0.5 * np.minimum(scenario.max_connections / reachable.sum(axis=1, keepdims=True).clip(1), 1)
+        simulator.request(generator.random(reachable.shape) < share, reachable.shape)
+        simulator.exchange(out)
+        squares = np.square(np.hstack([error, out.state - out.estimate]))
+        ratios.append((squares + tiny) / (np.hstack([variance, out.variance]) + tiny))
+    return np.mean(ratios, axis=0)
+
+
+def _worst_claim(scenario: Scenario) -> float | None:
+    """The ratio that is furthest from 1, if that is beyond the tolerance and four standard errors."""
+    ratios = _ratios(scenario)
+    means, spread = ratios.mean(axis=0), np.minimum(ratios.std(axis=0), math.sqrt(2))  # at most that of one χ²
+    beyond = np.abs(means - 1) - 4 * spread / math.sqrt(len(ratios))
+    return float(means[beyond.argmax()]) if beyond.max() > _TOLERANCE else None
+
+
+def refuse_dishonest(scenario: Scenario, asker: str) -> None:
+    """Where the real error is paid for, it must be what the belief claims. That is tried once for each scenario."""
+    if scenario.objective != "error":
+        return
+    if "worst claim" not in memo(scenario):
+        memo(scenario)["worst claim"] = _worst_claim(scenario)
+    if (ratio := memo(scenario)["worst claim"]) is not None:
+        raise ValueError(
+            f"{asker} draws the truth from the belief, but in this scenario the real squared error is {ratio:.3g} "
+            "times the variance that the estimator claims; make its covariance honest, or plan for objective='trace' "
+            "with estimator='ekf'"
+        )
+
+
+def doubt_about_gate(scenario: Scenario) -> str | None:
+    """A good reading is rejected just when the belief is far off, and the filter does not allow for that."""
+    if scenario.outlier_gate and scenario.outlier_gate < _SAFE_GATE:
+        return (
+            f"outlier_gate={scenario.outlier_gate:g} rejects so many good readings that the belief is often further "
+            f"off than an observation shows, and real play costs more than imagined play; use {_SAFE_GATE} or more"
+        )
+    return None

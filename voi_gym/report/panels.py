@@ -8,7 +8,6 @@ import numpy as np
 
 from ..render import style
 from ..tools.files import PathLike
-from ..tools.messages import printable
 
 COLUMN, PAGE = 3.45, 7.1  # inches
 FIGURE_SUFFIXES = (".pdf", ".svg", ".png")
@@ -20,17 +19,29 @@ class Curve(NamedTuple):
     intervals: Sequence[Sequence[float] | None]
 
 
+def _are_numbers(points: Sequence[Any]) -> bool:
+    return all(isinstance(point, int | float) and not isinstance(point, bool) for point in points)
+
+
+def _names(points: Sequence[Any]) -> list[str]:
+    """Users' code goes by its name without its file, if that tells the points apart."""
+    whole = ["none" if point is None else str(point) for point in points]
+    bare = [each.rpartition(".py:")[2] for each in whole]
+    return list(map(style.short, bare if len(set(bare)) == len(bare) else whole))
+
+
 def _x_values(axes: Any, points: Sequence[Any]) -> Any:
     """Numbers go on a linear or a logarithmic axis, and anything else on evenly spaced ticks."""
-    if all(isinstance(point, int | float) and not isinstance(point, bool) for point in points):
+    if _are_numbers(points):
         if len(points) <= 20 and max(points) >= 30 * min(points) > 0:
             axes.set_xlim(min(points) / 1.3, max(points) * 1.3)
             style.log_scale(axes.xaxis, crowded=True)
         elif len(points) <= 8 and min(np.diff(sorted(points)), default=1) > np.ptp(points) / 10:
             axes.set_xticks(points, [f"{point:g}" for point in points])
         return np.array(points, float)
-    labels = [printable("none" if point is None else str(point))[-18:] for point in points]
+    labels = _names(points)
     axes.set_xticks(range(len(points)), labels, rotation=20 * (sum(map(len, labels)) > 40))
+    axes.set_xlim(-0.5, len(points) - 0.5)
     return np.arange(len(points))
 
 
@@ -40,11 +51,15 @@ def _draw(axes: Any, points: Sequence[Any], curves: Mapping[str, Curve]) -> dict
     for index, (name, curve) in enumerate(curves.items()):
         means = np.array(curve.means, float)[order]
         bounds = np.array([each or (np.nan, np.nan) for each in curve.intervals])[order]
-        every = (3 * index % 15, 15) if len(points) > 20 else 1  # tells apart the lines that coincide
-        (lines[name],) = axes.plot(
-            x[order], means, linewidth=1.1, markersize=4.5, fillstyle="none", markevery=every, **looks[name]
-        )
-        axes.fill_between(x[order], *bounds.T, color=looks[name]["color"], alpha=0.18, linewidth=0)
+        look = looks[name] | {"markersize": 4.5, "fillstyle": "none"}
+        if _are_numbers(points):
+            every = (3 * index % 15, 15) if len(points) > 20 else 1  # tells apart the lines that coincide
+            (lines[name],) = axes.plot(x[order], means, linewidth=1.1, markevery=every, **look)
+            axes.fill_between(x[order], *bounds.T, color=look["color"], alpha=0.18, linewidth=0)
+        else:  # nothing lies between two names, so no line joins them
+            beside = x + 0.5 * ((index + 0.5) / len(curves) - 0.5)
+            (lines[name],) = axes.plot(beside, means, linestyle="none", **look)
+            axes.vlines(beside, *bounds.T, color=look["color"], linewidth=1.1)
         shown.append(means[np.isfinite(means)])
     style.frame_panel(axes, shown)
     axes.grid()

@@ -15,6 +15,7 @@ nav:
   - Model: model.md
   - Scenarios: scenario.md
   - Your own channel: channels.md
+  - Your own estimator: estimators.md
   - Your files: files.md
   - Agents: agents.md
   - Training: training.md

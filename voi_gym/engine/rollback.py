@@ -1,12 +1,12 @@
 """Putting a batch back as it was, when a user's part fails in the middle of a step."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 
-from ..model.types import Array, Batch
+from ..model.types import Array, Batch, Model
 from .parts.part import Part
 
 
@@ -15,17 +15,18 @@ def _arrays(value: Any) -> list[Array]:
 
 
 class Rollback:
-    def __init__(self, batch: Batch, parts: Sequence[Part]) -> None:
-        self._pairs, self._parts = [(array, np.empty_like(array)) for array in _arrays(batch)], parts
-        self._open = False
+    def __init__(self, model: Model, batch: Batch, parts: Sequence[Part]) -> None:
+        observation, at = batch.observation, model.offsets
+        changing = batch.step, observation[:, : at.power], observation[:, at.charge :], batch.targets, batch.uplink
+        batteries = (batch.sensors.energy, batch.sensors.usable) if at.charge < at.delivery else ()
+        self._stepping, self._starting = (
+            [(array, np.empty_like(array)) for array in _arrays(each)] for each in ((changing, batteries), batch)
+        )
+        self._parts, self._in_step = parts, False
 
     @contextmanager
-    def guard(self, generators: Iterable[np.random.Generator]) -> Iterator[None]:
-        """The outermost of several guards puts the batch back. Each puts back its own generators."""
-        outermost, self._open = not self._open, True
-        drawn = [(each.bit_generator, each.bit_generator.state) for each in generators]
-        pairs, parts = (self._pairs, self._parts) if outermost else ((), ())
-        kept = [{name: array.copy() for name, array in part.arrays().items()} for part in parts]
+    def _keeping(self, pairs: Sequence[tuple[Array, Array]]) -> Iterator[None]:
+        kept = [{name: array.copy() for name, array in part.arrays().items()} for part in self._parts]
         for array, spare in pairs:
             spare[:] = array
         try:
@@ -33,10 +34,28 @@ class Rollback:
         except BaseException:
             for array, spare in pairs:
                 array[:] = spare
-            for part, arrays in zip(parts, kept, strict=True):
+            for part, arrays in zip(self._parts, kept, strict=True):
                 part.load(arrays)
-            for generator, state in drawn:
-                generator.state = state
             raise
+
+    @contextmanager
+    def of_step(self) -> Iterator[None]:
+        """Keeps what a step changes. Within another such block, it leaves that to the outer one."""
+        inner, self._in_step = self._in_step, True
+        try:
+            with nullcontext() if inner else self._keeping(self._stepping):
+                yield
         finally:
-            self._open = not outermost
+            self._in_step = inner
+
+    @contextmanager
+    def of_start(self, generators: Sequence[np.random.Generator]) -> Iterator[None]:
+        """Keeps the layouts too, and the generators."""
+        states = [each.bit_generator.state for each in generators]
+        try:
+            with self._keeping(self._starting):
+                yield
+        except BaseException:
+            for generator, state in zip(generators, states, strict=True):
+                generator.bit_generator.state = state
+            raise

@@ -1,6 +1,6 @@
 """A batch of episodes on the compiled model. The single and vector environments and the twin all hold one."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -10,6 +10,7 @@ from ..compiler.jit import bind
 from ..model import transition as phase
 from ..model.battery import can_send, packet_energy, packets_shown
 from ..model.links import rows_of
+from ..model.sensors import distance_to_access_point
 from ..model.start import draw_truth
 from ..model.types import LOST, Array, Batch, Model, Outcome, Sensors, Targets, Uplink
 from ..scenario.compile import symmetric_root
@@ -38,7 +39,7 @@ def episode_key(generator: np.random.Generator) -> int:
 def _new_batch(model: Model, episodes: int, packets: int) -> Batch:
     size, count, targets = len(model.objective.required), len(model.site.kind), model.site.targets
     (kinds, values, _), rows = model.kinds.matrix.shape, episodes * targets
-    each = 24 * model.offsets.size + 48 * count + targets * (8 * count + 40 * size**2) + 16 * values * packets + 2000
+    each = 24 * model.offsets.size + 56 * count + targets * (8 * count + 40 * size**2) + 16 * values * packets + 2000
     check_memory(f"{episodes:,} environments of this scenario", episodes * float(each), "use fewer at once")
     return Batch(
         key=np.zeros(episodes, np.uint64),
@@ -48,6 +49,7 @@ def _new_batch(model: Model, episodes: int, packets: int) -> Batch:
         sensors=Sensors(
             x=np.zeros((episodes, count)),
             y=np.zeros((episodes, count)),
+            distance=np.zeros((episodes, count)),
             variance=np.zeros((episodes, count)),
             power=np.zeros((episodes, count)),
             energy=np.zeros((episodes, count)),
@@ -103,7 +105,7 @@ class Simulator:
         self._plain = self.decoder.motion.compiled and not self.parts
         self.estimator = next((part for part in self.parts if isinstance(part, OwnEstimator)), None)
         fallible = self.estimator or self.scenario.channel is not None
-        self._rollback = Rollback(self.batch, self.parts) if fallible else None
+        self._rollback = Rollback(self.model, self.batch, self.parts) if fallible else None
         self._unused = self.new_outcome(0)
         if (size := len(self.model.objective.required)) not in _bound:
             _bound[size] = bind(phase.transition, self.model, self.batch, self.everyone, 0, self._unused)
@@ -123,9 +125,13 @@ class Simulator:
         for part, arrays in zip(self.parts, state["parts"], strict=True):
             part.load(arrays)
 
-    def all_or_nothing(self, generators: Iterable[np.random.Generator] = ()) -> AbstractContextManager[None]:
-        """If a user's part fails in the block, the episodes and these generators stay as they were."""
-        return self._rollback.guard(generators) if self._rollback else nullcontext()
+    def whole_step(self) -> AbstractContextManager[None]:
+        """If a user's part fails in the block, the episodes stay as they were."""
+        return self._rollback.of_step() if self._rollback else nullcontext()
+
+    def whole_start(self, generators: Sequence[np.random.Generator]) -> AbstractContextManager[None]:
+        """The same for a block that begins episodes, with keys from these generators."""
+        return self._rollback.of_start(generators) if self._rollback else nullcontext()
 
     def new_outcome(self, size: int | None = None, new: Callable[..., Array] = np.empty) -> Outcome:
         """Arrays for one step's results, by default uninitialised."""
@@ -257,6 +263,7 @@ class Simulator:
         first = slice(None, None, self.scenario.num_targets)
         self.observations[:], batch.key[:], batch.step[:] = observations, keys, situation.step[first]
         sensors.x[:], sensors.y[:] = situation.position[first].transpose(2, 0, 1)
+        sensors.distance[:] = distance_to_access_point(self.model.site, sensors.x, sensors.y)
         sensors.variance[:], sensors.power[:] = 1 / situation.precision[first], situation.power[first]
         reachable_now = situation.reachable.reshape(self.size, -1, count).any(axis=1)
         radio, energy = self.model.radio, situation.energy[first]
@@ -325,7 +332,7 @@ class Simulator:
         elif self._plain:
             self.run(_WHOLE_STEP, out, episodes)
         elif episodes is None or len(episodes):
-            with self.all_or_nothing():
+            with self.whole_step():
                 self.exchange(out, episodes)
                 self.advance(episodes)
         else:

@@ -86,7 +86,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.schedule.coming is not self.schedule.playing:
             self._take_up_scenario()
-        with self.simulator.all_or_nothing([self.np_random]):
+        with self.simulator.whole_start([self.np_random]):
             self.simulator.restart([episode_key(self.np_random)])
             info = {
                 key: value[0] if value.ndim > 1 else value.item()

@@ -150,7 +150,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
                 notify("the new scenario waits until all environments begin an episode together; call reset()")
         episodes = np.flatnonzero(starting)
         generators = [self._generator(index) for index in episodes.tolist()]
-        with self.simulator.all_or_nothing(generators):
+        with self.simulator.whole_start(generators):
             self.simulator.restart(list(map(episode_key, generators)), episodes)
             info = _masked(self.simulator.starting_info(), starting) if describe else {}
             self.simulator.advance(episodes)
@@ -176,7 +176,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one QI in each environment."""
-        with self.simulator.all_or_nothing():
+        with self.simulator.whole_step():
             return self._step(actions)
 
     def _step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:

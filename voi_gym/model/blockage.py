@@ -17,7 +17,7 @@ class Bursts(Channel):
 
     def _chance_next(self, blocked: Array) -> Array:
         """The chance of being blocked in the next QI, from that in this one."""
-        return blocked * (1 - self.to_clear) + (1 - blocked) * self.to_blocked
+        return self.to_blocked + (1 - self.to_clear - self.to_blocked) * blocked
 
     def begin(self, links: Links, random: Random) -> State:
         """Nothing is drawn yet, so both are the share of the time that is blocked in the long run."""
@@ -36,11 +36,10 @@ class Bursts(Channel):
 
     def learn(self, state: State, links: Links, sent: Array, arrived: Array) -> State:
         """Bayes' rule. One packet that arrives proves that its sensor is clear."""
-        belief = np.where(arrived > 0, 0.0, state["chance_blocked"])
-        silent = np.flatnonzero((sent > 0) & (arrived == 0))
-        before, by_fading = belief.flat[silent], links.outage ** sent.flat[silent]
-        belief.flat[silent] = before / (before + (1 - before) * by_fading + 1e-300)
-        return state | {"chance_blocked": belief}
+        belief, senders = state["chance_blocked"], np.flatnonzero(sent > 0)
+        before, by_fading = belief.take(senders), links.outage ** sent.take(senders)
+        belief.put(senders, (arrived.take(senders) == 0) * before / (before + (1 - before) * by_fading + 1e-300))
+        return state
 
     def infer(self, delivery: Array, links: Links, random: Random) -> State:
         belief = (1 - delivery / (1 - links.outage)).clip(0, 1)

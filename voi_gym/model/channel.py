@@ -1,18 +1,18 @@
 """What a channel is to the user who writes one."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..tools.arrays import read_only, rows_in
 from ..tools.messages import called
 from .draws import Random
 from .types import Array, Model, Sensors
 
 
 class Links:
-    """The radio links of B episodes, from each of their M sensors to the access point.
+    """The radio links of B episodes, from each of their M sensors to the access point. They are read-only.
 
     Attributes:
         shape: (B, M). Every array here broadcasts to it.
@@ -26,26 +26,26 @@ class Links:
         self.shape, self.step = (len(episodes), len(model.site.kind)), steps[:, None].copy()
         self.sensor, self.outage = np.arange(self.shape[1])[None], model.radio.outage
 
-    @cached_property
+    @property
     def x(self) -> Array:
         """(B, M) Where the sensor stands, in metres."""
-        return self._sensors.x[self._episodes]
+        return rows_in(self._sensors.x, self._episodes)
 
-    @cached_property
+    @property
     def y(self) -> Array:
         """(B, M) Likewise."""
-        return self._sensors.y[self._episodes]
+        return rows_in(self._sensors.y, self._episodes)
 
-    @cached_property
+    @property
     def distance(self) -> Array:
         """(B, M) Metres to the access point, on the plane."""
-        east, north = self._model.site.access_point
-        return np.sqrt(np.square(self.x - east) + np.square(self.y - north))
+        return rows_in(self._sensors.distance, self._episodes)
 
-    @cached_property
+    @property
     def power(self) -> Array:
         """(B, M) The watts that a packet is sent with, without ``circuit_power``."""
-        return self._sensors.power[self._episodes] - self._model.radio.circuit_power
+        drawn, circuit = rows_in(self._sensors.power, self._episodes), self._model.radio.circuit_power
+        return read_only(drawn - circuit) if circuit else drawn
 
 
 class Channel:

@@ -1,17 +1,25 @@
 """Where the sensors are, which of them are reachable, and what the linear ones read."""
 
 import math
+from typing import Any
 
-from ..compiler.jit import inline, lean_kernel, routine
+import numpy as np
+
+from ..compiler.jit import inline, lean_kernel, routine, universal
 from .battery import can_send
 from .fading import transmit_power
 from .random import LAYOUT, Stream, branch, in_disc, normal, uniform
 from .types import Array, Features, Groups, Radio, Sensors, Site
 
 
-@inline
+@universal
 def _square_distance(x: float, y: float, east: float, north: float) -> float:
     return (x - east) * (x - east) + (y - north) * (y - north)
+
+
+@universal
+def distance_to_access_point(site: Site, x: Any, y: Any) -> Any:
+    return np.sqrt(_square_distance(x, y, site.access_point[0], site.access_point[1]))
 
 
 @routine
@@ -24,7 +32,7 @@ def draw_layout(site: Site, radio: Radio, key: Stream, sensors: Sensors, episode
             x, y = site.centre[0] + site.radius * u, site.centre[1] + site.radius * v
         share, _ = uniform(stream)
         low, high = site.variance_range[sensor, 0], site.variance_range[sensor, 1]
-        distance = math.sqrt(_square_distance(x, y, site.access_point[0], site.access_point[1]))
+        distance = sensors.distance[episode, sensor] = distance_to_access_point(site, x, y)
         power = transmit_power(radio, distance) if math.isnan(site.power[sensor]) else site.power[sensor]
         power += radio.circuit_power
         sensors.x[episode, sensor], sensors.y[episode, sensor] = x, y

@@ -123,6 +123,7 @@ class Model(NamedTuple):
 class Sensors(NamedTuple):
     x: Array  # (B, M)
     y: Array  # (B, M)
+    distance: Array  # (B, M) to the access point
     variance: Array  # (B, M)
     power: Array  # (B, M) W
     energy: Array  # (B, M) J

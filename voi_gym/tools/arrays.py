@@ -22,6 +22,11 @@ def read_only(array: Array) -> Array:
     return view
 
 
+def rows_in(array: Array, rows: Array) -> Array:
+    """Some rows, to be read only. Rows that are as many as the array has must be all in order, and are not copied."""
+    return read_only(array if len(rows) == len(array) else array[rows])
+
+
 def rounded(values: Array) -> Array:
     """To seven digits, which keeps a file short, and makes a fit the same on every machine."""
     return np.reshape([float(f"{value:.7g}") for value in np.ravel(values)], np.shape(values))

@@ -1,5 +1,6 @@
 """Packets that are lost by a channel, in place of the fading alone."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from ...model.channel import Channel, Links, Stateless
 from ...model.draws import Random
 from ...model.random import CHANNEL, LOSS
 from ...model.types import LOST, USED, Array, Batch, Model, Situation
+from ...tools.arrays import rows_in
 from ...tools.imports import overrides
 from ...tools.messages import called, notify
 from .part import Packets, Part
@@ -25,7 +27,7 @@ class ShownLosses(Part):
 
     def chances(self, batch: Batch, episodes: Array) -> Array:
         """(episodes, M): the real chances in this QI."""
-        return batch.observation[episodes, self._model.offsets.delivery :]
+        return rows_in(batch.observation[:, self._model.offsets.delivery :], episodes)
 
     def transmit(self, batch: Batch, packets: Packets) -> None:
         """A packet's luck is uniform, and worst in a deep fade. So the chance 1 - ε loses what the fading loses."""
@@ -33,7 +35,8 @@ class ShownLosses(Part):
             return
         chances = self.chances(batch, packets.episodes)[packets.among, packets.sensor]
         outage, draws = self._model.radio.outage, packets.draws(batch, LOSS)
-        luck = np.where(batch.uplink.fate[packets.at] == LOST, 1 - outage * draws, (1 - outage) * draws)
+        faded = batch.uplink.fate[packets.at] == LOST
+        luck = np.where(faded, 1 - outage * draws, (1 - outage) * draws)
         batch.uplink.fate[packets.at] = np.where((luck < chances) | (chances == 1), USED, LOST)
 
 
@@ -95,19 +98,19 @@ class ChannelLosses(ShownLosses):
         self._show(batch, episodes, self._links(batch, episodes))
 
     def _show(self, batch: Batch, episodes: Array, links: Links) -> None:
-        told = self._channel.delivery(self._state.get(episodes), links)
+        told = self._channel.delivery(self._state.view(episodes), links)
         batch.observation[episodes, self._model.offsets.delivery :] = self._checked(told, links)
 
     def chances(self, batch: Batch, episodes: Array) -> Array:
         if self._shows_all:
             return super().chances(batch, episodes)
         links = self._links(batch, episodes)
-        return self._checked(self._channel.chance(self._state.get(episodes), links), links)
+        return self._checked(self._channel.chance(self._state.view(episodes), links), links)
 
     def receive(self, batch: Batch, packets: Packets) -> None:
         if overrides(self._channel, Channel.learn):
             links = self._links(batch, packets.episodes)
-            senders, size = np.ravel_multi_index((packets.among, packets.sensor), links.shape), np.prod(links.shape)
+            senders, size = packets.among * links.shape[1] + packets.sensor, math.prod(links.shape)
             sent, arrived = (
                 np.bincount(each, minlength=size).reshape(links.shape)
                 for each in (senders, senders[batch.uplink.fate[packets.at] != LOST])
@@ -133,5 +136,5 @@ class LiveLosses(ChannelLosses):
         states.put(
             what, self._channel.advance(states.get(keys), links, Random(keys, CHANNEL, batch.step[copies])), keys
         )
-        chances = self._checked(self._channel.chance(states.get(keys), links), links)
+        chances = self._checked(self._channel.chance(states.view(keys), links), links)
         batch.observation[0, self._model.offsets.delivery :] = chances.mean(axis=0)

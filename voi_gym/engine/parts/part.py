@@ -25,8 +25,10 @@ class Packets(NamedTuple):
         uplink, targets = batch.uplink, len(batch.targets.key) // len(batch.step)
         which, place = np.nonzero(np.arange(uplink.sensor.shape[1]) < uplink.packets[episodes, None])
         episode = episodes[which].astype(np.int64)
-        row = episode * targets + uplink.target[episode, place]
-        return cls(episode, place, row, uplink.sensor[episode, place], which, episodes)
+        flat = episode * uplink.sensor.shape[1] + place
+        return cls(
+            episode, place, episode * targets + uplink.target.take(flat), uplink.sensor.take(flat), which, episodes
+        )
 
     @property
     def at(self) -> tuple[Array, Array]:

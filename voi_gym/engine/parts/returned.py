@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...model.types import Array
+from ...tools.arrays import rows_in
 from ...tools.messages import brief
 
 
@@ -49,8 +50,11 @@ class Memory:
 
     def get(self, rows: Array) -> Any:
         """A copy, which the user may change."""
-        copies = {name: array[rows] for name, array in self._kept.items()}
-        return copies.get("", copies or None)
+        return _as_given({name: array.take(rows, axis=0) for name, array in self._kept.items()})
+
+    def view(self, rows: Array) -> Any:
+        """The same, to be read only."""
+        return _as_given({name: rows_in(array, rows) for name, array in self._kept.items()})
 
     def checked(self, what: str, value: Any, count: int) -> dict[str, Array]:
         """The arrays of a value for so many rows."""
@@ -82,7 +86,11 @@ class Memory:
                     f"{what} holds {array.dtype} values, where begin gave {self._kept[name].dtype}; "
                     "give floats there too"
                 )
-            self._kept[name][rows] = array
+            self._kept[name][slice(None) if len(rows) == self._shape[0] else rows] = array
+
+
+def _as_given(arrays: dict[str, Array]) -> Any:
+    return arrays.get("", arrays or None)
 
 
 def _form(shapes: Mapping[str, tuple[int, ...]]) -> str:

@@ -3,6 +3,7 @@
 import copy
 import pickle
 import shutil
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -25,7 +26,7 @@ def assert_go_on_alike(first, second, steps=8):
         assert data_equivalence(first.step(action), second.step(action), exact=True)
 
 
-@pytest.mark.parametrize("make", [gym.make, lambda *given, **options: gym.make_vec(*given, 3, **options)])
+@pytest.mark.parametrize("make", [gym.make, partial(gym.make_vec, num_envs=3)])
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env, 5))])
 def test_a_copy_goes_on_alike(make, clone):
     env = make("VoISched-v0", scenario=BOTH)
@@ -177,7 +178,7 @@ def test_a_part_that_fails_is_named_and_the_episode_stays_as_it_was(method, faul
     assert np.array_equal(env.reset()[0], before.reset()[0])
 
 
-@pytest.mark.parametrize("make", [gym.make, lambda *given: gym.make_vec(*given, 2)])
+@pytest.mark.parametrize("make", [gym.make, partial(gym.make_vec, num_envs=2)])
 def test_after_a_new_scenario_fails_to_begin_nothing_is_played(make):
     env = make("VoISchedBursty-v0")
     env.reset(seed=0)
@@ -193,3 +194,16 @@ def test_a_twin_stays_as_it_was_when_its_estimator_fails(monkeypatch):
         patch.setitem(FAULT, "predict", lambda belief: None)
         twin.update({0: [1, 2]})
     np.testing.assert_equal(twin.update({2: [1, 2]}), other.update({2: [1, 2]}))
+
+
+@pytest.mark.parametrize("make", [gym.make, partial(gym.make_vec, num_envs=2)])
+def test_after_own_dynamics_fail_no_half_played_step_is_continued(make, monkeypatch):
+    env, fresh = (make("VoISched-v0", dynamics=partial(spoilt, "dynamics")) for _ in range(2))
+    env.reset(seed=0)
+    with monkeypatch.context() as patch, pytest.raises(ValueError, match="dynamics must return finite"):
+        patch.setitem(FAULT, "dynamics", lambda state: state * np.nan)
+        env.step(np.ones(env.action_space.shape))
+    with pytest.raises(gym.error.ResetNeeded, match="half played"):
+        env.step(np.ones(env.action_space.shape))
+    env.reset(seed=1), fresh.reset(seed=1)
+    assert_go_on_alike(env, fresh)

@@ -1,10 +1,11 @@
 """A batch of episodes on the compiled model. The single and vector environments and the twin all hold one."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 
 from ..compiler.jit import bind
 from ..model import transition as phase
@@ -89,7 +90,7 @@ class Simulator:
     """
 
     def __init__(self, scenario: Scenario, size: int, packets: int = 0, world: World = World.PLAYED) -> None:
-        self.scenario, self.size, self._world = scenario, size, world
+        self.scenario, self.size, self._world, self._broken = scenario, size, world, False
         self.decoder = Decoder(scenario)
         self.batch = _new_batch(self.decoder.model, size, max(packets, self.decoder.model.objective.slots))
         self._connect()
@@ -115,7 +116,7 @@ class Simulator:
         return {name: array for part in self.parts for name, array in part.arrays().items()}
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("scenario", "size", "_world", "decoder", "batch")
+        kept = ("scenario", "size", "_world", "_broken", "decoder", "batch")
         return {name: vars(self)[name] for name in kept} | {"parts": [part.arrays() for part in self.parts]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -127,11 +128,20 @@ class Simulator:
 
     def whole_step(self) -> AbstractContextManager[None]:
         """If a user's part fails in the block, the episodes stay as they were."""
-        return self._rollback.of_step() if self._rollback else nullcontext()
+        return self._rollback.of_step() if self._rollback else self._breakable()
 
     def whole_start(self, generators: Sequence[np.random.Generator]) -> AbstractContextManager[None]:
         """The same for a block that begins episodes, with keys from these generators."""
-        return self._rollback.of_start(generators) if self._rollback else nullcontext()
+        return self._rollback.of_start(generators) if self._rollback else self._breakable()
+
+    @contextmanager
+    def _breakable(self) -> Iterator[None]:
+        """A user's dynamics or measure is not worth a copy in each step. If one fails, the episodes must begin anew."""
+        try:
+            yield
+        except Exception:
+            self._broken = True
+            raise
 
     def new_outcome(self, size: int | None = None, new: Callable[..., Array] = np.empty) -> Outcome:
         """Arrays for one step's results, by default uninitialised."""
@@ -197,6 +207,8 @@ class Simulator:
 
     def request(self, action: Any, shape: tuple[int, ...], ignored: Array | None = None) -> None:
         """Check and hold the next action. No episode changes."""
+        if self._broken:
+            raise ResetNeeded("an error left a step half played; call reset() for all environments")
         read_action(action, shape, self._requests)
         if self.scenario.overflow == "error":
             counts = (self._requests.reshape(self.size, -1) & self.reachable).sum(axis=1)
@@ -233,6 +245,7 @@ class Simulator:
         self.batch.key[listed] = self.batch.layout_key[listed] = np.array(keys, np.uint64)
         if layout_seed is not None:
             self.batch.layout_key[listed] = episode_key(np.random.default_rng(layout_seed))
+        self._broken &= len(listed) < self.size
         self.run(phase.RESTART, None, listed)
         for part in self.parts:
             part.begin(self.batch, listed)

@@ -176,17 +176,18 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one QI in each environment."""
-        with self.simulator.whole_step():
-            return self._step(actions)
-
-    def _step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulator, ended = self.simulator, self._ended
-        restarting = ended.any()
         if not self._started:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
-        if restarting and self.autoreset_mode is AutoresetMode.DISABLED:
+        if self.autoreset_mode is AutoresetMode.DISABLED and ended.any():
             raise gym.error.ResetNeeded("some episodes have ended; call reset(options={'reset_mask': truncated})")
         simulator.request(actions, (self.num_envs, simulator.decoder.links), ended)
+        with simulator.whole_step():
+            return self._play(ended)
+
+    def _play(self, ended: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Play the requests, and begin anew where episodes have ended."""
+        simulator, restarting = self.simulator, ended.any()
         out = simulator.new_outcome(new=np.zeros if restarting else np.empty)
         simulator.step(out, np.flatnonzero(~ended) if restarting else None)
         for index, recorder in enumerate(self.recorders):

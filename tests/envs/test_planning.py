@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import voi_gym
 from support import DRONE, PARTICLES, SITE, UWB, expected_cost, one_row, visited
+from voi_gym import Scenario
 from voi_gym.envs.single import VoISchedEnv
 
 VARIANTS = {
@@ -219,3 +220,21 @@ def test_no_plan_is_made_on_a_belief_whose_real_error_is_not_what_it_claims(opti
     for ask in (voi_gym.imagine, partial(voi_gym.expected_cost, actions=env.action_space.sample())):
         with pytest.raises(ValueError, match=f"real squared error is {ratio} times the variance"):
             ask(env, observation)
+
+
+@pytest.mark.parametrize("watts", [0.7, 1.3, 2.9, 6.1, 11.3])
+def test_a_sensor_that_needs_just_the_power_budget_still_sends_in_imagination(watts, write):
+    sensors = write(f"id,x,y,kind,variance,power\na,0,0,pos,0.1,0.5\nb,1,0,vel,0.1,{watts}")
+    options = {"sensors_columns": {"power (W)": "power"}, "sensing_range": 99, "battery_energy": 9}
+    env = gym.make("VoISched-v0", sensors_file=sensors, max_power=watts, **options)
+    imagined = voi_gym.imagine(env, env.reset(seed=0)[0], seed=0)
+    assert all(imagined.step([[1, 1]])[4]["scheduled"].all() for _ in range(3))
+
+
+def test_the_expected_error_allows_for_a_sensor_that_is_far_from_linear_across_this_belief():
+    over = Scenario.load(PARTICLES, estimator="ekf", objective="error", initial_mean=[-0.5, 0, 1, 0])
+    beside = over.replace(initial_mean=[-4, 3, 1, 0], horizon=10)  # in general, its filter is honest
+    observation, _ = gym.make("VoISched-v0", scenario=over).reset(seed=0)
+    imagined = -voi_gym.imagine(beside, observation, 8000, seed=0).step(np.ones((8000, 2)))[1].mean()
+    assert voi_gym.expected_cost(beside, observation, [1, 1]) == pytest.approx(imagined, rel=0.15)
+    assert imagined > 1.5 * voi_gym.expected_cost(beside.replace(objective="trace"), observation, [1, 1])

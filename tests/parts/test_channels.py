@@ -12,6 +12,7 @@ from support import SHADOWING, one_row, visited
 from voi_gym import Channel, Scenario, Twin
 from voi_gym.model.draws import Random
 from voi_gym.model.random import CHANNEL
+from voi_train.settings import settings_for
 
 ALL_IN_RANGE = {"num_sensors": 10, "sensing_range": 1e4}
 
@@ -231,3 +232,17 @@ def test_a_twin_keeps_what_it_learnt_of_each_sensor_through_a_file_and_a_change(
     twin.change_scenario(scenario.replace(channel=Wary(0.1)))
     twin.plan()
     assert Listener.told.ravel().tolist() == [0.5] * 3
+
+
+def test_imagination_hands_a_function_the_same_links():
+    env = gym.make("VoISched-v0", channel=lambda links: 1 / (links.step + links.distance), access_point=(5, 5))
+    imagined = voi_gym.imagine(env, env.reset(seed=0)[0], seed=0).step(np.zeros((1, 60)))[0][0]
+    told = [env.unwrapped.unpack(each).delivery for each in (imagined, env.step(np.zeros(60))[0])]
+    np.testing.assert_allclose(*told, rtol=1e-5)
+
+
+def test_the_ranked_view_and_training_allow_for_the_chances():
+    halved, whole = (voi_gym.RankedView(gym.make("VoISched-v0", channel=lambda _, c=c: c)) for c in (0.5, 1))
+    information = [env.reset(seed=0)[0].reshape(16, -1)[:, 2] for env in (halved, whole)]
+    np.testing.assert_allclose(2 * information[0], information[1], rtol=1e-6)
+    assert settings_for(halved.unwrapped.scenario).policy == "links"  # which sees them

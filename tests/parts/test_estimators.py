@@ -123,6 +123,17 @@ def test_each_target_has_its_own_memory_until_its_episode_ends():
     assert np.array_equal(envs.unwrapped.simulator.part_arrays()["estimator:heard"].reshape(3, 120), heard)
 
 
+def test_in_imagination_the_memory_begins_from_the_prior_that_is_shown():
+    class Keeper(Estimator):
+        def begin(self, belief, scenario, random):
+            return belief.covariance
+
+    env = gym.make("VoISched-v0", estimator=Keeper, horizon=3)
+    observation, _ = env.reset(seed=0)
+    memory = voi_gym.imagine(env, observation).simulator.part_arrays()["estimator:"]
+    assert np.array_equal(memory[0], env.unwrapped.unpack(observation).covariance)
+
+
 def test_a_twins_estimator_begins_from_the_given_belief_and_predicts_through_part_of_a_qi():
     scenario = Scenario(layout_seed=0, dynamics="constant-velocity")
     start = {"mean": [3, 4, 5, -2], "covariance": [0.1, 0.2, 0.01, 0.02]}

@@ -174,6 +174,8 @@ def test_a_part_that_fails_is_named_and_the_episode_stays_as_it_was(method, faul
     with monkeypatch.context() as patch, pytest.raises((ValueError, ZeroDivisionError), match=message):
         patch.setitem(FAULT, method, fault)
         env.reset() if beginning and not mode else env.step(action)
+    now, then = (each.unwrapped.simulator for each in (env, before))
+    np.testing.assert_equal((now.observations, now.measurements(0)), (then.observations, then.measurements(0)))
     assert_go_on_alike(env, before)
     assert np.array_equal(env.reset()[0], before.reset()[0])
 

@@ -113,3 +113,13 @@ def test_what_is_proven_from_any_schedule_and_any_prices_lies_below_the_cost_of_
         schedule = follow(objective, episode, draw.normal(size=(4, 2, 3)))
         prices = Prices(draw.normal(0.5, 0.5, (4, 2, 2)), draw.normal(size=4), draw.normal(size=3) * [1, 1, 0])
         assert proven_least(objective, episode, schedule, prices) <= least * (1 + 1e-4) and least <= schedule.cost
+        assert np.all(schedule.shares.sum(axis=(0, 1)) <= episode.packets + 1e-9)
+        assert schedule.shares.sum(axis=(1, 2)).max() <= 2 + 1e-9
+
+
+@pytest.mark.parametrize(("variance", "slot"), [(0.6, 0), (5, 0), (0.6, -0.1)])
+def test_prices_beyond_their_range_prove_no_more_than_the_cost_of_silence(variance, slot):
+    episode, objective = walk_on_a_line((9, 9)), Objective((1.0,), 1.0, 0.6, 1e9, 2)  # no packet is worth its price
+    silence = follow(objective, episode, np.zeros((4, 1, 2)))
+    prices = Prices(np.full((4, 1, 1), variance), np.full(4, slot), np.zeros(2))
+    assert proven_least(objective, episode, silence, prices) == pytest.approx(silence.cost)

@@ -238,3 +238,16 @@ def test_the_expected_error_allows_for_a_sensor_that_is_far_from_linear_across_t
     imagined = -voi_gym.imagine(beside, observation, 8000, seed=0).step(np.ones((8000, 2)))[1].mean()
     assert voi_gym.expected_cost(beside, observation, [1, 1]) == pytest.approx(imagined, rel=0.15)
     assert imagined > 1.5 * voi_gym.expected_cost(beside.replace(objective="trace"), observation, [1, 1])
+
+
+def test_a_gap_in_a_recording_is_not_taken_for_a_blockage(write):
+    header, *rows = (UWB.parent / "ranges.csv").read_text().splitlines()
+    kept = np.random.default_rng(0).random(len(rows)) < 0.4
+    rows = [row if keep else row.rpartition(",")[0] + "," for keep, row in zip(kept, rows, strict=True)]
+    options = {"scenario": UWB, "measurements_file": write("\n".join([header, *rows])), "max_connections": 6}
+    envs = gym.make_vec("VoISched-v0", 3000, blockage=(0.02, 0.1), **options)
+    envs.reset(seed=0)
+    observations, *_, info = envs.step(np.ones((3000, 6)))
+    silent, told = ~info["delivered"][:, 5], envs.unwrapped.unpack(observations).delivery[:, 5]
+    arrived = envs.step(np.ones((3000, 6)))[4]["delivered"][:, 5]
+    assert told[silent].mean() == pytest.approx(arrived[silent].mean(), abs=0.05)

@@ -61,7 +61,7 @@ class Decoder:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.model, self.motion, self.instruments, _, self._answering = compiled(self.scenario)
+        self.model, self.motion, self.instruments, _ = compiled(self.scenario)
         self.size, self.links = self.model.offsets.size, self.scenario.num_targets * self.scenario.num_sensors
         self._loners = np.flatnonzero(self.instruments.own_rows)  # the sensors that are groups of their own
 
@@ -99,8 +99,6 @@ class Decoder:
         )
         if not decode(self.model, values, situation):
             raise ValueError(f"the observation holds values that the environment never shows; {_AS_GIVEN}")
-        if self._answering is not None:
-            delivery *= self._answering
         return self._linearised(situation) if len(self._loners) else situation
 
     def _linearised(self, situation: Situation) -> Situation:

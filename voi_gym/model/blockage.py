@@ -37,8 +37,9 @@ class Bursts(Channel):
     def learn(self, state: State, links: Links, sent: Array, arrived: Array) -> State:
         """Bayes' rule. One packet that arrives proves that its sensor is clear."""
         belief, senders = state["chance_blocked"], np.flatnonzero(sent > 0)
-        before, by_fading = belief.take(senders), links.outage ** sent.take(senders)
-        belief.put(senders, (arrived.take(senders) == 0) * before / (before + (1 - before) * by_fading + 1e-300))
+        lost_if_clear = links.outage + (1 - links.outage) * (1 - links.answering[0])
+        before, by_chance = belief.take(senders), lost_if_clear[senders % links.shape[1]] ** sent.take(senders)
+        belief.put(senders, (arrived.take(senders) == 0) * before / (before + (1 - before) * by_chance + 1e-300))
         return state
 
     def infer(self, delivery: Array, links: Links, random: Random) -> State:

@@ -141,7 +141,8 @@ def _decode_sensors(model: Model, values: Array, out: Situation, row: int) -> bo
         out.position[row, sensor, 0] = site.centre[0] + site.radius * np.float64(values[at.x + sensor])
         out.position[row, sensor, 1] = site.centre[1] + site.radius * np.float64(values[at.y + sensor])
         out.energy[row, sensor] = model.radio.battery_energy * charge
-        out.delivery[row, sensor] = values[at.delivery + sensor] if at.delivery < at.size else 1 - model.radio.outage
+        through = values[at.delivery + sensor] if at.delivery < at.size else 1 - model.radio.outage
+        out.delivery[row, sensor] = through * site.answering[sensor]
     return intact
 
 

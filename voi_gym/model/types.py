@@ -60,6 +60,7 @@ class Site(NamedTuple):
     position: Array  # (M, 2), NaN where it is drawn
     variance_range: Array  # (M, 2)
     power: Array  # (M,) measured transmit power, NaN where power control decides
+    answering: Array  # (M,) the share of the QIs in which a sensor has a reading; below 1 only in a recording
 
 
 class PlanarMass(NamedTuple):

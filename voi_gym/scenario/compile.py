@@ -24,7 +24,6 @@ class Compiled(NamedTuple):
     motion: Motion
     instruments: Instruments
     channel: Channel | None  # if the fading alone does not decide the losses
-    answering: Array | None  # (M,) with recorded readings: the share of the QIs in which a sensor has one
 
 
 def _factor(covariance: Array) -> Array:
@@ -51,7 +50,7 @@ def _kinds(scenario: Scenario, instruments: Instruments) -> Groups:
 
 
 def _site(scenario: Scenario, kind: Array, variances: Array) -> Site:
-    count, listed, variance_range = scenario.num_sensors, contents(scenario).sensors, variances[kind]
+    count, (listed, _, recording, _), variance_range = scenario.num_sensors, contents(scenario), variances[kind]
     if listed and listed.variance is not None:
         variance_range[:] = listed.variance[:, None]
     return Site(
@@ -65,6 +64,7 @@ def _site(scenario: Scenario, kind: Array, variances: Array) -> Site:
         position=listed.position.copy() if listed else np.full((count, 2), np.nan),
         variance_range=variance_range,
         power=listed.power.copy() if listed and listed.power is not None else np.full(count, np.nan),
+        answering=np.isfinite(recording.values).mean(axis=(0, 1)) if recording else np.ones(count),
     )
 
 
@@ -131,8 +131,5 @@ def compiled(scenario: Scenario) -> Compiled:
     if "compiled" not in memo(scenario):
         instruments = instruments_for(vars(scenario), contents(scenario).sensors)
         model = _model(scenario, instruments)
-        answering = recording.answering() if (recording := contents(scenario).recording) else None
-        memo(scenario)["compiled"] = Compiled(
-            model, _motion(scenario, model), instruments, _channel(scenario), answering
-        )
+        memo(scenario)["compiled"] = Compiled(model, _motion(scenario, model), instruments, _channel(scenario))
     return memo(scenario)["compiled"]

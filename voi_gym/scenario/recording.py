@@ -33,10 +33,6 @@ class Recording(NamedTuple):
     fitted_seconds: float
     early: Early | None = None
 
-    def answering(self) -> Array:
-        """(M,): the share of the QIs in which each sensor has a reading."""
-        return np.isfinite(self.values).mean(axis=(0, 1))
-
 
 class Comparison:
     """The readings of the early part, against what the track says that they should be."""

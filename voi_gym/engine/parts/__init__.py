@@ -34,7 +34,7 @@ def _losses(scenario: Scenario, episodes: int, world: World) -> Part | None:
 
 def parts_for(scenario: Scenario, episodes: int, world: World) -> list[Part]:
     """In the order in which they act."""
-    model, _, instruments, _, answering = compiled(scenario)
+    model, _, instruments, _ = compiled(scenario)
     _, track, recording, _ = contents(scenario)
     recorded = world in (World.PLAYED, World.LIVE)
     parts = [
@@ -44,6 +44,6 @@ def parts_for(scenario: Scenario, episodes: int, world: World) -> list[Part]:
         (estimator := estimator_of(scenario)) and OwnEstimator(scenario, estimator, episodes),
         instruments.own_rows.any() and NonlinearSensors(model, instruments),
         recorded and track and recording and RecordedReadings(track, recording, instruments),
-        not recorded and answering is not None and Gaps(answering),
+        not recorded and recording and Gaps(model.site.answering),
     ]
     return [part for part in parts if isinstance(part, Part)]

@@ -37,7 +37,7 @@ class OwnEstimator(Part):
 
     def __init__(self, scenario: Scenario, estimator: Estimator, episodes: int) -> None:
         self._scenario, self._estimator, self._name = scenario, estimator, f"the estimator {called(estimator)}"
-        self._model, self._motion, self._instruments, *_ = compiled(scenario)
+        self._model, self._motion, self._instruments, _ = compiled(scenario)
         self._memory = Memory("estimator:", (episodes * scenario.num_targets,))
 
     def arrays(self) -> dict[str, Array]:
@@ -47,9 +47,8 @@ class OwnEstimator(Part):
         self._memory.load(arrays)
 
     def _rows(self, episodes: Array) -> Array:
-        return (
-            episodes[:, None] * np.int64(self._scenario.num_targets) + np.arange(self._scenario.num_targets)
-        ).ravel()
+        targets = self._scenario.num_targets
+        return (episodes[:, None].astype(np.int64) * targets + np.arange(targets)).ravel()
 
     def _random(self, batch: Batch, rows: Array, purpose: Integer) -> Random:
         return Random(batch.targets.key[rows], purpose, batch.step[rows // self._scenario.num_targets])

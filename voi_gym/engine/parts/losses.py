@@ -49,10 +49,8 @@ class ChannelLosses(ShownLosses):
 
     def __init__(self, model: Model, episodes: int, channel: Channel, prefix: str) -> None:
         super().__init__(model)
-        self._channel, self._name = (
-            channel,
-            f"the channel {called(channel.function if isinstance(channel, Stateless) else channel)}",
-        )
+        source = channel.function if isinstance(channel, Stateless) else channel
+        self._channel, self._name = channel, f"the channel {called(source)}"
         self._state = Memory(prefix, (episodes, len(model.site.kind)))
         self._shows_all = not overrides(channel, Channel.delivery)
 

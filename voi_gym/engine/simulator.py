@@ -13,13 +13,13 @@ from ..model.battery import can_send, packet_energy, packets_shown
 from ..model.links import rows_of
 from ..model.sensors import distance_to_access_point
 from ..model.start import draw_truth
-from ..model.types import LOST, Array, Batch, Model, Outcome, Sensors, Targets, Uplink
+from ..model.types import LOST, Array, Model, Outcome
 from ..scenario.compile import symmetric_root
 from ..scenario.scenario import Scenario
 from ..tools.arrays import own
-from ..tools.machine import check_memory
 from ..tools.threads import run_split, thread_count
 from .actions import read_action
+from .allocation import new_batch
 from .decoder import Decoder
 from .parts import World, parts_for
 from .parts.estimation import OwnEstimator
@@ -37,48 +37,6 @@ def episode_key(generator: np.random.Generator) -> int:
     return generator.bit_generator.random_raw()
 
 
-def _new_batch(model: Model, episodes: int, packets: int) -> Batch:
-    size, count, targets = len(model.objective.required), len(model.site.kind), model.site.targets
-    (kinds, values, _), rows = model.kinds.matrix.shape, episodes * targets
-    each = 24 * model.offsets.size + 56 * count + targets * (8 * count + 40 * size**2) + 16 * values * packets + 2000
-    check_memory(f"{episodes:,} environments of this scenario", episodes * float(each), "use fewer at once")
-    return Batch(
-        key=np.zeros(episodes, np.uint64),
-        layout_key=np.zeros(episodes, np.uint64),
-        step=np.zeros(episodes, np.int64),
-        observation=np.zeros((episodes, model.offsets.size), np.float32),
-        sensors=Sensors(
-            x=np.zeros((episodes, count)),
-            y=np.zeros((episodes, count)),
-            distance=np.zeros((episodes, count)),
-            variance=np.zeros((episodes, count)),
-            power=np.zeros((episodes, count)),
-            energy=np.zeros((episodes, count)),
-            usable=np.zeros((episodes, count), bool),
-        ),
-        targets=Targets(
-            key=np.zeros(rows, np.uint64),
-            state=np.zeros((rows, size)),
-            mean=np.zeros((rows, size)),
-            prior=np.zeros((rows, size, size)),
-            posterior=np.zeros((rows, size, size)),
-            jacobian=np.zeros((rows, size, size)),
-            reachable=np.zeros((rows, count), np.uint8),
-            request=np.zeros((rows, count), np.uint8),
-            expected=np.zeros((rows, kinds, values)),
-            precision=np.zeros((rows, kinds)),
-            weighted=np.zeros((rows, kinds, values)),
-        ),
-        uplink=Uplink(
-            packets=np.zeros(episodes, np.int64),
-            target=np.zeros((episodes, packets), np.uint32),
-            sensor=np.zeros((episodes, packets), np.uint32),
-            fate=np.zeros((episodes, packets), np.uint8),
-            reading=np.zeros((episodes, packets, values)),
-        ),
-    )
-
-
 class Simulator:
     """Methods that take ``episodes`` work on those indices, or on all for None.
 
@@ -92,7 +50,7 @@ class Simulator:
     def __init__(self, scenario: Scenario, size: int, packets: int = 0, world: World = World.PLAYED) -> None:
         self.scenario, self.size, self._world, self._broken = scenario, size, world, False
         self.decoder = Decoder(scenario)
-        self.batch = _new_batch(self.decoder.model, size, max(packets, self.decoder.model.objective.slots))
+        self.batch = new_batch(self.decoder.model, size, max(packets, self.decoder.model.objective.slots))
         self._connect()
 
     def _connect(self) -> None:

@@ -209,3 +209,9 @@ def test_after_own_dynamics_fail_no_half_played_step_is_continued(make, monkeypa
         env.step(np.ones(env.action_space.shape))
     env.reset(seed=1), fresh.reset(seed=1)
     assert_go_on_alike(env, fresh)
+
+
+def test_a_reset_of_no_environment_changes_nothing():
+    envs = gym.make_vec("VoISched-v0", 2, scenario=BOTH)
+    first, _ = envs.reset(seed=0)
+    assert np.array_equal(envs.reset(options={"reset_mask": np.zeros(2, bool)})[0], first)

@@ -205,7 +205,7 @@ class Simulator:
             self.batch.layout_key[listed] = episode_key(np.random.default_rng(layout_seed))
         self._broken &= len(listed) < self.size
         self.run(phase.RESTART, None, listed)
-        for part in self.parts:
+        for part in self.parts if len(listed) else ():  # users' parts are never handed an empty batch
             part.begin(self.batch, listed)
 
     def restart_alike(self, seed: int) -> None:
@@ -274,6 +274,8 @@ class Simulator:
 
     def advance(self, episodes: Array | None = None) -> None:
         """From the posterior to the next QI's truth, prior and observation."""
+        if episodes is not None and not len(episodes):
+            return
         for part in self.parts:
             part.advance(self.batch, self._listed(episodes))
         if self.decoder.motion.compiled and not self.estimator:

@@ -8,7 +8,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 
 import voi_gym
-from voi_gym.engine import simulator
+from voi_gym.engine import allocation
 
 
 def single(**options):
@@ -78,7 +78,7 @@ def test_a_new_scenario_waits_for_the_whole_batch_and_says_so():
 @pytest.mark.parametrize("options", [{}, {"num_sensors": 600}, {"num_targets": 30, "num_sensors": 5}])
 def test_the_memory_that_is_asked_for_is_about_what_is_used(monkeypatch, options):
     asked = []
-    monkeypatch.setattr(simulator, "check_memory", lambda _, size, __: asked.append(size))
+    monkeypatch.setattr(allocation, "check_memory", lambda _, size, __: asked.append(size))
     single(**options).reset(seed=0)
     tracemalloc.start()
     envs = gym.make_vec("VoISched-v0", 200, **options)

@@ -1,8 +1,8 @@
 """A learned correction, in torch: our filter, on ranges from which a network has taken the error that it expects.
 
-The network sees how far away the anchor is, and on which side of the moving tag it lies. The tag's antenna, and
-whatever carries it, delay the signal more in some directions than in others. The network learns from the early part
-of the recording, where the truth is known. Episodes come from the rest, so it is scored on what it never saw.
+The network sees how far away the anchor is, and on which side of the moving tag it lies. The tag's antenna, or
+whatever carries it, may delay the signal more in some directions than in others. The network learns from the early
+part of the recording, where the truth is known. Episodes come from the rest, which it never saw.
 """
 
 from typing import Any

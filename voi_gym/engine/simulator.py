@@ -245,7 +245,7 @@ class Simulator:
         batch.targets.mean[:], batch.targets.prior[:] = situation.mean, situation.covariance
         draw_truth(self.model.objective.required, batch.key, roots, batch.targets)
         for part in self.parts:
-            part.assume(batch, situation)
+            part.assume(batch)
 
     def _note(self, packets: Packets) -> None:
         self.extra_info = {key: value for part in self.parts for key, value in part.info(self.batch, packets).items()}

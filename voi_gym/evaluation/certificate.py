@@ -53,7 +53,7 @@ def follow(objective: Objective, episode: Episode, shares: Array) -> Schedule:
     """Run the filter on these shares, after cutting them down to what is allowed."""
     shares = shares.clip(0, 1) * episode.reachable
     shares *= (objective.slots / np.maximum(shares.sum(axis=(1, 2)), objective.slots))[:, None, None]
-    shares *= np.minimum(episode.packets / np.maximum(shares.sum(axis=(0, 1)), 1e-300), 1).clip(0)
+    shares *= np.minimum(episode.packets / np.maximum(shares.sum(axis=(0, 1)), 1e-300), 1)
     brought, one = np.einsum("tnm,tnmij->tnij", shares, episode.information), np.eye(len(objective.required))
     priors, posteriors = np.empty((2, *brought.shape))
     for step, jacobians in enumerate(episode.jacobians):

@@ -32,7 +32,7 @@ def figure(value: float | None) -> str:
     return f"{value:#.3g}".rstrip(".")
 
 
-def with_interval(value: float | None, bounds: Sequence[float] | None, dominated: bool = False) -> str:
+def with_interval(value: float | None, bounds: Sequence[float] | None, dominated: bool) -> str:
     """A figure and its interval in one cell."""
     return figure(value) + (f" ({_span(bounds)})" if bounds else "") + " ‡" * dominated
 

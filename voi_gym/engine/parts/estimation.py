@@ -8,7 +8,7 @@ import numpy as np
 from ...model.draws import Random
 from ...model.estimator import Arrivals, Belief, Dynamics, Estimator
 from ...model.random import ESTIMATOR, FIRST_MEMORY, PREDICTION, SHORT_PREDICTION
-from ...model.types import ABSORBED, USED, Array, Batch, Integer, Situation
+from ...model.types import ABSORBED, USED, Array, Batch, Integer
 from ...scenario.compile import compiled
 from ...scenario.scenario import Scenario
 from ...tools.messages import brief, called
@@ -70,7 +70,7 @@ class OwnEstimator(Part):
     def begin(self, batch: Batch, episodes: Array) -> None:
         self._begin(batch, self._rows(episodes), batch.targets.posterior)
 
-    def assume(self, batch: Batch, situation: Situation) -> None:
+    def assume(self, batch: Batch) -> None:
         self._begin(batch, np.arange(len(batch.targets.prior)), batch.targets.prior)
 
     def predict(self, batch: Batch, rows: Array, share: float) -> None:

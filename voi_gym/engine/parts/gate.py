@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ...model.instruments import Instruments
-from ...model.types import REJECTED, USED, Array, Batch, Model, Situation
+from ...model.types import REJECTED, USED, Array, Batch, Model
 from .part import Innovations, Packets, Part
 
 PATIENCE = 5  # QIs in a row in which most of a kind's readings may be rejected
@@ -28,7 +28,7 @@ class Gate(Part):
     def begin(self, batch: Batch, episodes: Array) -> None:
         self._streak.reshape(len(batch.step), -1)[episodes] = 0
 
-    def assume(self, batch: Batch, situation: Situation) -> None:
+    def assume(self, batch: Batch) -> None:
         self._streak[:] = 0
 
     def receive(self, batch: Batch, packets: Packets) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ...model.channel import Channel, Links, Stateless
 from ...model.draws import Random
 from ...model.random import CHANNEL, LOSS
-from ...model.types import LOST, USED, Array, Batch, Model, Situation
+from ...model.types import LOST, USED, Array, Batch, Model
 from ...tools.arrays import rows_in
 from ...tools.imports import overrides
 from ...tools.messages import called, notify
@@ -80,7 +80,7 @@ class ChannelLosses(ShownLosses):
         state = self._first_state(batch, episodes, batch.key[episodes])
         self._state.put(f"the first state of {self._name}", state, episodes, first=True)
 
-    def assume(self, batch: Batch, situation: Situation) -> None:
+    def assume(self, batch: Batch) -> None:
         everyone = np.arange(len(batch.step))
         shown, random = super().chances(batch, everyone).astype(float), Random(batch.key, CHANNEL, batch.step)
         state = self._channel.infer(shown, self._links(batch, everyone), random)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.draws import draw_for_packets
 from ...model.instruments import Instruments
-from ...model.types import Array, Batch, Integer, Situation
+from ...model.types import Array, Batch, Integer
 
 
 class Packets(NamedTuple):
@@ -99,8 +99,8 @@ class Part:
     def begin(self, batch: Batch, episodes: Array) -> None:
         """These episodes have their layout and their first belief."""
 
-    def assume(self, batch: Batch, situation: Situation) -> None:
-        """All episodes start in the middle, from observations. The situation has a row for each target."""
+    def assume(self, batch: Batch) -> None:
+        """All episodes start in the middle, from the observations and the priors that the batch now holds."""
 
     def advance(self, batch: Batch, episodes: Array) -> None:
         """These episodes move into the QI ``batch.step``."""

@@ -56,7 +56,7 @@ class Memory:
         """The same, to be read only."""
         return _as_given({name: rows_in(array, rows) for name, array in self._kept.items()})
 
-    def checked(self, what: str, value: Any, count: int) -> dict[str, Array]:
+    def _checked(self, what: str, value: Any, count: int) -> dict[str, Array]:
         """The arrays of a value for so many rows."""
         named = {} if value is None else value if isinstance(value, Mapping) else {"": value}
         if named is value and not all(name and isinstance(name, str) for name in named):
@@ -70,7 +70,7 @@ class Memory:
         return arrays
 
     def put(self, what: str, value: Any, rows: Array, *, first: bool = False) -> None:
-        arrays = self.checked(what, value, len(rows))
+        arrays = self._checked(what, value, len(rows))
         if first and not self._kept:
             self._kept = {
                 name: np.zeros((self._shape[0], *array.shape[1:]), array.dtype) for name, array in arrays.items()

@@ -32,7 +32,7 @@ class Episode(NamedTuple):
         )
 
 
-class Schedule(NamedTuple):
+class Fractions(NamedTuple):
     """Fractions of packets that the slots and the batteries allow, and what they lead to."""
 
     shares: Array  # (T, N, M)
@@ -49,7 +49,7 @@ class Prices(NamedTuple):
     packet: Array  # (M,) of a battery
 
 
-def follow(objective: Objective, episode: Episode, shares: Array) -> Schedule:
+def follow(objective: Objective, episode: Episode, shares: Array) -> Fractions:
     """Run the filter on these shares, after cutting them down to what is allowed."""
     shares = shares.clip(0, 1) * episode.reachable
     shares *= (objective.slots / np.maximum(shares.sum(axis=(1, 2)), objective.slots))[:, None, None]
@@ -66,10 +66,10 @@ def follow(objective: Objective, episode: Episode, shares: Array) -> Schedule:
         posteriors[step] = (posterior + posterior.swapaxes(1, 2)) / 2
     excess = (np.einsum("tnkk->tnk", posteriors) - objective.allowance).clip(0).sum()
     cost = objective.weight * excess + objective.price * (shares * episode.power).sum()
-    return Schedule(shares, priors, posteriors, float(cost))
+    return Fractions(shares, priors, posteriors, float(cost))
 
 
-def _savings(episode: Episode, schedule: Schedule, weights: Array) -> Array:
+def _savings(episode: Episode, schedule: Fractions, weights: Array) -> Array:
     """(T, N, M): how fast each share lowers Σ weights · variances, by the chain rule from the last QI backwards."""
     savings, one = np.empty_like(schedule.shares), np.eye(weights.shape[2])
     by_posterior = np.zeros_like(episode.prior)
@@ -81,7 +81,7 @@ def _savings(episode: Episode, schedule: Schedule, weights: Array) -> Array:
     return savings
 
 
-def proven_least(objective: Objective, episode: Episode, schedule: Schedule, prices: Prices) -> float:
+def proven_least(objective: Objective, episode: Episode, schedule: Fractions, prices: Prices) -> float:
     """A total cost that no allowed shares go below. Each limit is replaced by a payment for using it."""
     weights, slot, packet = prices.variance.clip(0, objective.weight), prices.slot.clip(0), prices.packet.clip(0)
     savings = _savings(episode, schedule, weights)

@@ -21,7 +21,7 @@ from scipy import sparse
 
 from ..model.types import Array, Objective
 from ..tools.imports import require
-from .certificate import Episode, Prices, Schedule, follow, proven_least
+from .certificate import Episode, Fractions, Prices, follow, proven_least
 
 GAP = 1e-4  # the bound is within this share of the relaxation's least cost
 _NEGLIGIBLE = 1e-7  # in a QI, of the cost of a violation of 1 and a typical packet
@@ -98,7 +98,7 @@ def _placed(size: int, blocks: dict[tuple[int, int], Array], count: int) -> Arra
     return whole
 
 
-def _improve(objective: Objective, episode: Episode, guess: Schedule, unit: float) -> tuple[Array, Prices]:
+def _improve(objective: Objective, episode: Episode, guess: Fractions, unit: float) -> tuple[Array, Prices]:
     """The best shares and their prices. With the guess's posterior A Aᵀ, the variables are AᵀYA and A⁻¹PA⁻ᵀ."""
     (steps, targets, _), size = episode.reachable.shape, len(objective.required)
     upper, one, programme = np.triu_indices(size), np.eye(size), _Programme()

@@ -19,7 +19,8 @@ def _digest(*arrays: Any) -> str:
     return f"sha256:{digest.hexdigest()[:16]}"
 
 
-def _code(_: str, function: Any) -> str:
+def code_record(function: Any) -> str:
+    """A user's function, class or object as a record has it."""
     if not isinstance(function, str):
         return function_name(function) if callable(function) else f"{function.__module__}:{called(function)}"
     source, _, name = function.rpartition(":")
@@ -31,7 +32,9 @@ def _code(_: str, function: Any) -> str:
 
 def record(scenario: Scenario) -> dict[str, Any]:
     """Every parameter in JSON's types. A file stands for its content, so records agree across machines."""
-    values = map_code(plain({name: getattr(scenario, name) for name in parameters()}), _code)
+    values = map_code(
+        plain({name: getattr(scenario, name) for name in parameters()}), lambda _, code: code_record(code)
+    )
     sensors, track, recording, _ = contents(scenario)
     if sensors:
         logarithms = [np.log(each) for each in (sensors.variance, sensors.power) if each is not None]

@@ -17,13 +17,15 @@ from .agents import PickingAgent
 from .checkpoint import Checkpoint
 from .settings import closest_id
 
+Traits = dict[str, tuple[Any, float]]
+
 
 @cache
-def _trained(env_id: str) -> tuple[Checkpoint, Scenario]:
-    return Checkpoint.load(Path(__file__).parent / "weights" / f"{env_id}.npz"), task_for(env_id).scenario
+def _trained(env_id: str) -> tuple[Checkpoint, Traits]:
+    return Checkpoint.load(Path(__file__).parent / "weights" / f"{env_id}.npz"), _traits(task_for(env_id).scenario)
 
 
-def _traits(scenario: Scenario) -> dict[str, tuple[Any, float]]:
+def _traits(scenario: Scenario) -> Traits:
     """What a policy's choices depend on, each with the factor by which it may differ from training."""
     simulator = Simulator(scenario, 1, world=World.MODELLED)
     simulator.restart_alike(0)
@@ -53,8 +55,8 @@ def _traits(scenario: Scenario) -> dict[str, tuple[Any, float]]:
     }
 
 
-def _far_from(trained: Scenario, played: Scenario) -> Iterator[str]:
-    for (name, (before, factor)), (now, _) in zip(_traits(trained).items(), _traits(played).values(), strict=True):
+def _far_from(trained: Traits, played: Scenario) -> Iterator[str]:
+    for (name, (before, factor)), (now, _) in zip(trained.items(), _traits(played).values(), strict=True):
         if not factor and now != before:
             yield f"{name} is {now}, not {before}"
         elif factor and not before / factor <= now <= before * factor:

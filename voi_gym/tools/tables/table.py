@@ -16,7 +16,7 @@ from .cells import CellError, Clock, Numbers, Times
 from .columns import DEGREES, Column, unit_key
 from .header import PROJECT, SPACES, Form, Header, find_header, is_comment, split
 from .text import open_text
-from .workbook import is_workbook, open_sheet
+from .workbook import UNCALCULATED, is_workbook, open_sheet
 
 _HEAD_LINES, _LONGEST_LINE, _CHUNK_CELLS = 1000, 100_000, 100_000
 _MOST_VALUES = 100_000_000
@@ -147,6 +147,14 @@ def _take_units(form: Form, header: Header, columns: Sequence[Column], first: Ro
     return units, has_row
 
 
+def _uncalculated(line: int, what: str) -> CellError:
+    return CellError(
+        line,
+        f"{what} is a formula whose value the workbook does not store; open the file in a spreadsheet program and "
+        "save it, or write the values themselves",
+    )
+
+
 def _read_rows(
     path: PathLike, form: Form, header: Header, rows: Iterator[Row], columns: Sequence[Column], numbers: Numbers
 ) -> Table:
@@ -168,6 +176,8 @@ def _read_rows(
         for column in columns:
             name, index = column.name, header.found[column.name][0]
             cells = [row[index] for _, row in chunk]
+            if UNCALCULATED in cells:
+                raise _uncalculated(lines[cells.index(UNCALCULATED)], name)
             if not column.gaps and not column.required and not parts[name] and not any(cells):
                 blank.setdefault(name, lines[0])
             elif not column.gaps and (name in blank or not all(cells)):
@@ -222,6 +232,8 @@ def read_table(path: PathLike, form: Form, more: Callable[[Header], Sequence[Col
     with open_sheet(path, form.limit) if is_workbook(path) else open_text(path, form.what, form.limit) as file:
         try:
             header, skip = find_header(path, _head(file), form)
+            if UNCALCULATED in header.cells:
+                raise _uncalculated(header.line, "a header")
             columns = [
                 *(column for column in form.columns if column.name in header.found),
                 *(more(header) if more else ()),

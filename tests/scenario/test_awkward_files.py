@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -9,6 +10,7 @@ import pytest
 
 from voi_gym import Scenario, Twin
 from voi_gym.scenario.scenario import contents
+from voi_gym.tools.messages import collected_notices
 
 TIMES = np.arange(20) / 5
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -33,6 +35,7 @@ READABLE = {
     ),
     "one-digit hour": lines("time,x,y", lambda t: f"2025-03-01 7:05:{t:06.3f},{3 + t / 4},1"),
     "dropout": lines("time,x,y", lambda t: f"{t},," if t == 1 else f"{t},{3 + t / 4},1"),
+    "jitter": lines("time,x,y", lambda t: f"{t},{3 + t / 4},1" + "\n0.9999997,9,9" * int(t == 1)),
     "one tag": lines("time,tag,x,y", lambda t: f"{t},cart,{3 + t / 4},1"),
 }
 ADVISED = {
@@ -64,6 +67,47 @@ def test_a_workbook_is_read_like_text(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "track.xlsx")
     assert_walks(trajectory_file=tmp_path / "track.xlsx")
+
+
+def with_formula(folder, place, stored, calculate):
+    """A track whose cell at this place is a formula, with that XML in place of its type and value."""
+    book = openpyxl.Workbook()
+    for row in [["time", "x", "y", "note"], *([time, 3 + time / 4, 1] for time in TIMES)]:
+        book.active.append(row)
+    book.active[place], book.calculation.fullCalcOnLoad = "=1*1", calculate
+    book.save(folder / "made.xlsx")
+    with zipfile.ZipFile(folder / "made.xlsx") as made, zipfile.ZipFile(folder / "track.xlsx", "w") as changed:
+        for name in made.namelist():
+            changed.writestr(name, re.sub(r"><f>1\*1</f><v ?(/>|></v>)", stored, made.read(name).decode()))
+    return folder / "track.xlsx"
+
+
+@pytest.mark.parametrize(
+    ("place", "stored", "calculate"),
+    [
+        ("C7", "><f>1*1</f><v>1</v>", None),
+        ("C7", "><f>1*1</f><v>1</v>", True),
+        ("A2", "><f>1*1</f><v>0</v>", None),
+        ("D7", "><f>1*1</f><v/>", True),
+        ("C7", ' t="str"><f>1*1</f><v></v>', None),
+    ],
+    ids=["stored", "stored, to be calculated again", "really 0", "in an unused column", "really empty"],
+)
+def test_a_formula_gives_its_stored_value(place, stored, calculate, tmp_path):
+    assert_walks(trajectory_file=with_formula(tmp_path, place, stored, calculate))
+
+
+@pytest.mark.parametrize(
+    ("place", "stored", "message"),
+    [
+        ("C7", "><f>1*1</f><v/>", "line 7: y is a formula"),
+        ("C7", "><f>1*1</f><v>0</v>", "line 7: y is a formula"),
+        ("D1", "><f>1*1</f><v/>", "line 1: a header is a formula"),
+    ],
+)
+def test_a_formula_that_was_never_calculated_is_refused(place, stored, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        Scenario(trajectory_file=with_formula(tmp_path, place, stored, True), horizon=3)
 
 
 def test_a_track_with_ids_gives_a_fleet_in_the_order_asked_for(write):
@@ -105,3 +149,15 @@ def test_a_scenario_reads_its_files_once_and_saves_only_what_was_given(write, tm
     assert set(tomllib.loads((tmp_path / "saved.toml").read_text())) == {"format", "trajectory_file", "horizon"}
     path.unlink()
     assert contents(scenario.replace(horizon=4)).track.states[0, 0, 0] == 3
+
+
+def test_a_time_that_goes_back_by_more_than_rounding_is_refused(write):
+    with pytest.raises(ValueError, match="line 8: time goes back by 0.01 s"):
+        Scenario(trajectory_file=write(READABLE["jitter"].replace("0.9999997", "0.99")), horizon=3)
+
+
+def test_an_empty_scenario_file_gets_a_notice_and_a_saved_default_none(write, tmp_path):
+    Scenario().save(tmp_path / "saved.toml")
+    with collected_notices() as notices:
+        assert Scenario.load(write("# nothing yet", "empty.toml")) == Scenario.load(tmp_path / "saved.toml")
+    assert notices == [f"{tmp_path / 'empty.toml'} sets no parameter, so every default holds"]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..tools.files import PathLike, check_format, check_writable, write_text
+from ..tools.messages import notify
 from ..tools.tables.text import parse_text
 
 FORMAT = 1
@@ -45,6 +46,8 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     given = parse_text(path, "scenario file", parse_toml, _MOST_BYTES)
+    if not given:
+        notify(f"{path} sets no parameter, so every default holds")
     check_format(path, given.pop("format", 1), FORMAT)
     return from_portable(given, path)
 

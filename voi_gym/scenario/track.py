@@ -17,6 +17,7 @@ from ..tools.tables.table import Table, read_table
 MAX_ROWS = 10_000_000
 _MAX_SAMPLES, _ALWAYS_ALLOWED, _SAMPLES_PER_ROW = 50_000_000, 1_000_000, 100
 _LEAST_NOISE = 1e-9  # keeps the filter listening on a perfectly straight track
+_JITTER = 0.01  # of the usual step: a time that goes back by less was rounded, and repeats the one before
 _FASTEST = 100.0  # m/s; a track without a unit that is faster is suspect
 
 
@@ -78,15 +79,16 @@ def read_track_table(path: str, named: Any) -> Table:
 def _advancing(table: Table, rows: Array) -> Array:
     """The rows in order of time, without repeated times. Newest first is fine; any other disorder is not."""
     times = table.values["time"]
-    rows = rows[:: -1 if np.all(np.diff(times[rows]) <= 0) and times[rows[-1]] < times[rows[0]] else 1]
-    steps = np.diff(times[rows])
+    jitter = _JITTER * np.median(np.abs(np.diff(times[rows])))
+    rows = rows[:: -1 if np.all(np.diff(times[rows]) <= jitter) and times[rows[-1]] < times[rows[0]] else 1]
+    steps = times[rows[1:]] - np.maximum.accumulate(times[rows[:-1]])
     several = f"If a column tells targets apart, name it: {table.form.line({'id': 'COLUMN'})}"
-    if len(back := np.flatnonzero(steps < 0)):
+    if len(back := np.flatnonzero(steps < -jitter)):
         raise table.error(
             rows[back[0] + 1],
             f"time goes back by {-steps[back[0]]:g} s; sort the rows, or split the recordings. {several}",
         )
-    if len(repeats := rows[1:][steps == 0]):
+    if len(repeats := rows[1:][steps <= 0]):
         if len(repeats) > max(0.1 * len(rows), 1):
             raise table.error(
                 repeats[0],

@@ -226,3 +226,17 @@ def test_readings_of_several_tags_are_not_all_given_to_a_track_without_an_id(sit
     rows = [(*row, tag) for row in long_rows(measured()) for tag in "uv"]
     with pytest.raises(ValueError, match="which of the track's targets"):
         site(write(table(["time", "id", "range", "tag"], rows), "tags.csv"))
+
+
+def test_of_a_range_and_a_bearing_the_one_that_the_sensors_measure_is_taken(site, write):
+    rows = [(time, name, 0.1, value) for time, name, value in long_rows(measured())]
+    both = write(table(["time", "id", "bearing [rad]", "range [m]"], rows), "both.csv")
+    np.testing.assert_array_equal(contents(site(both)).recording.values, contents(site()).recording.values)
+
+
+def test_a_log_whose_ids_have_an_unknown_header_is_refused_with_a_line_that_works(site, write):
+    log = write(table(["time", "Address", "range"], long_rows(measured())), "log.csv")
+    with pytest.raises(ValueError, match=r'measurements_columns = \{ "id" = "Address" \}'):
+        site(log)
+    found = contents(site(log, measurements_columns={"id": "Address"})).recording.values
+    np.testing.assert_array_equal(found, contents(site()).recording.values)

@@ -50,6 +50,10 @@ class Measurement:
         """A reading, or the difference of two, brought into its principal range."""
         return values
 
+    def failed(self, values: Array) -> Array:
+        """Which of a real sensor's values are its way of saying that it has no reading."""
+        return np.zeros(values.shape, bool)
+
 
 class Linear(Measurement):
     def __init__(self, space: Space, matrix: Any) -> None:
@@ -75,6 +79,9 @@ class Range(Measurement):
     def jacobian(self, states: Array, positions: Array) -> Array:
         distances = np.maximum(self.predict(states, positions), 1e-9)
         return self.space.by_state(self.space.offsets(states, positions) / distances)
+
+    def failed(self, values: Array) -> Array:
+        return values <= 0
 
 
 class Bearing(Measurement):

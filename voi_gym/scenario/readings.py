@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.measurement import Measurement
 from ..model.types import Array
 from ..tools.messages import notify, unknown
 from ..tools.tables.cells import Clock
@@ -18,11 +20,10 @@ from .track import MAX_ROWS, TARGET_IDS, rows_by_label
 
 _UNITS = {**LENGTHS, **ANGLES, **SPEEDS}
 _RANGES = ("range", "distance", "dist", "distancefromtag", "ranges")
-_VALUE = Column("value", ("value", "reading", "measurement", *_RANGES, "bearing", "angle"), _UNITS, False, gaps=True)
-_COLUMNS = (
-    TIME,
-    Column("id", tuple(name for name in SENSOR_IDS if name not in TARGET_IDS), required=False),
-    _VALUE,
+_HEADERS = {"range": _RANGES, "bearing": ("bearing", "angle")}  # of the built-in measures
+_VALUE = Column("value", ("value", "reading", "measurement"), _UNITS, False, gaps=True)
+_ID = Column("id", tuple(name for name in SENSOR_IDS if name not in TARGET_IDS), required=False)
+_OTHERS = (
     Column("target", TARGET_IDS, required=False, lenient=True),
     *(axis._replace(required=False, gaps=True, lenient=True, deferred=True) for axis in (X, Y, Z)),
 )
@@ -44,13 +45,15 @@ def _name_and_unit(text: str) -> tuple[str, str]:
     return (found[1], unit_key(found[2] or "")) if found else (text, "")
 
 
-def read_readings_table(path: str, named: Any, ids: tuple[str, ...] | None) -> Table:
-    """``ids`` are those of the sensor list, if there is one."""
+def read_readings_table(path: str, named: Any, ids: tuple[str, ...] | None, measure: str | None) -> Table:
+    """``ids`` are those of the sensor list, if there is one. ``measure`` is a built-in one that all sensors have."""
+    headers = _HEADERS[measure] if measure else chain(*_HEADERS.values())
+    columns = (TIME, _ID, _VALUE._replace(aliases=(*_VALUE.aliases, *headers)), *_OTHERS)
     by_plain = {plain(name): name for name in ids or ()}
     of_sensors = [(key, at) for key, at in named or () if plain(_name_and_unit(key)[0]) in by_plain]
     others = tuple(pair for pair in named or () if pair not in of_sensors)
     form = Form(
-        "table of readings", "measurements_columns", _COLUMNS, {3: ("time", "id", "value")}, MAX_ROWS, others, True
+        "table of readings", "measurements_columns", columns, {3: ("time", "id", "value")}, MAX_ROWS, others, True
     )
 
     def sensor_columns(header: Header) -> list[Column]:
@@ -94,7 +97,7 @@ def _series(table: Table) -> dict[str, tuple[Array, str]]:
 def kind_of_values(tables: Sequence[Table]) -> str | None:
     """The built-in kind that the headers speak of, if they agree."""
     headers = [each.header.cells[each.header.found["value"][0]] for each in tables if "value" in each.values]
-    for kind, aliases in (("range", _RANGES), ("bearing", ("bearing", "angle"))):
+    for kind, aliases in _HEADERS.items():
         if headers and all(match(header, _VALUE._replace(aliases=aliases)) for header in headers):
             return kind
     return None
@@ -137,10 +140,18 @@ def _target_indices(table: Table, targets: Sequence[str]) -> Array:
     return indices
 
 
+def _without_ids(table: Table) -> ValueError:
+    fix = table.form.line({"id": table.ignored[0] if len(table.ignored) == 1 else "COLUMN"})
+    return ValueError(
+        f"{table.path}, line {table.header.line or 1}: no column is called id, and the file is not named after a "
+        f"sensor; {table.header.listing()}. Name the one that tells the sensors apart: {fix}"
+    )
+
+
 def gather_readings(
-    tables: Sequence[Table], ids: Sequence[str], units: Sequence[str], targets: Sequence[str], clock: Clock
+    tables: Sequence[Table], ids: Sequence[str], measures: Sequence[Measurement], targets: Sequence[str], clock: Clock
 ) -> Readings:
-    """``units`` has each sensor's: "m", "rad", or "" for any."""
+    """``measures`` has each sensor's."""
     index, parts = {name: at for at, name in enumerate(ids)}, []
     for table in tables:
         if table.clock.style != clock.style:
@@ -151,15 +162,17 @@ def gather_readings(
             _series(table),
         )
         if strangers := [name for name in series if name not in index]:
+            if "value" in table.values and "id" not in table.values:
+                raise _without_ids(table)
             if len(strangers) == len(series):
                 raise table.error(series[strangers[0]][0][0], unknown("sensor", strangers[0], ids))
             notify(f"{table.path}: the sensor list lacks {', '.join(strangers[:10])}, whose readings are not used")
         for name in (name for name in series if name in index):
-            (rows, column), unit = series[name], units[index[name]]
+            (rows, column), unit = series[name], measures[index[name]].unit
             if unit and table.units[column] and table.units[column] not in {"m": LENGTHS, "rad": ANGLES}[unit]:
                 raise table.error(rows[0], f"sensor {name!r} measures in {unit}, not in {table.units[column]}")
             values = table.values[column][rows]
-            if unit == "m" and (failed := values <= 0).any():
+            if (failed := measures[index[name]].failed(values)).any():
                 notify(
                     f"{table.path}: a range of 0 or less, as in line "
                     f"{table.lines[rows[failed][0]]}, counts as no reading"

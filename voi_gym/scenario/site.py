@@ -42,9 +42,10 @@ def instruments_for(settings: Settings, sensors: SensorList | None) -> Instrumen
 def _reading_tables(settings: Settings, shelf: Shelf, ids: tuple[str, ...] | None) -> list[Table]:
     paths = settings["measurements_file"]
     paths = [paths] if isinstance(paths, str) else paths
-    return [
-        shelf.table(read_readings_table, path, settings["measurements_columns"], ids) for path in dict.fromkeys(paths)
-    ]
+    measures = [kind.measure for kind in settings["sensor_kinds"] or ()]
+    shared = next((name for name in BUILT_IN if measures and measures.count(name) == len(measures)), None)
+    named = settings["measurements_columns"]
+    return [shelf.table(read_readings_table, path, named, ids, shared) for path in dict.fromkeys(paths)]
 
 
 def _default_kinds(settings: Settings, listed: Table | None, shelf: Shelf) -> tuple[SensorKind, ...]:
@@ -139,8 +140,9 @@ def _calibrate(
         raise ValueError(
             f"a recorded reading is one number, but kind {kinds[instruments.sizes.argmax()].name!r} gives more"
         )
-    units = [instruments.measurements[kind].unit for kind in sensors.kind]
-    readings = gather_readings(tables, sensors.ids, units, [path.id for path in paths], table.clock)
+    measures = [instruments.measurements[kind] for kind in sensors.kind]
+    units = [each.unit for each in measures]
+    readings = gather_readings(tables, sensors.ids, measures, [path.id for path in paths], table.clock)
     lag, first = settings["measurements_lag"] or 0.0, max(path.times[0] for path in paths)
     begin, end = (
         max(readings.times.min() + lag, first),

@@ -34,6 +34,7 @@ class Instruments:
         self._whiteners = [np.linalg.inv(root) for root in self._roots]
         self.deviations = np.array([root[0, 0] for root in self._roots])  # L, for kinds that read one value
         self.sizes = np.array([each.size for each in measurements], np.int64)
+        self.usual_deviations = np.sqrt([each.usual_variance for each in measurements])[kind]  # (M,), whitened
         self.own_rows = ~np.array([isinstance(each, Linear) for each in measurements])[kind]  # (M,)
 
     def kinds(self, typical_states: Array, typical_points: Array) -> Groups:

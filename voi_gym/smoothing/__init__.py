@@ -1,0 +1,1 @@
+"""Where a target was, from its readings alone."""

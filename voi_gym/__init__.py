@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .scenario.scenario import Scenario
     from .studies.bound import lower_bound
     from .studies.leaderboard import leaderboard
+    from .studies.smoothed import SmoothedTrack, track
     from .studies.sweep import Sweep, sweep
 
 __version__ = "0.2.0"
@@ -43,6 +44,7 @@ __all__ = [
     "Results",
     "Scenario",
     "SensorKind",
+    "SmoothedTrack",
     "Sweep",
     "Twin",
     "VectorBoxActions",
@@ -55,6 +57,7 @@ __all__ = [
     "lower_bound",
     "make_agent",
     "sweep",
+    "track",
 ]
 
 _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "envs.discrete") | {
@@ -65,6 +68,7 @@ _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "
     "Results": "report.results",
     "Scenario": "scenario.scenario",
     "SensorKind": "scenario.kinds",
+    "SmoothedTrack": "studies.smoothed",
     "Sweep": "studies.sweep",
     "Twin": "live.twin",
     "VectorRankedView": "envs.ranked",
@@ -74,6 +78,7 @@ _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "
     "lower_bound": "studies.bound",
     "make_agent": "agents.finding",
     "sweep": "studies.sweep",
+    "track": "studies.smoothed",
 }
 
 

@@ -129,12 +129,15 @@ def _recorded(scenario: "Scenario") -> Iterator[str]:
             f"speed up to {np.hypot(*states[:, 2:].T).max():.3g} m/s.\n"
         )
     if recording:
-        early = f"Fitted on the first {recording.fitted_seconds:.1f} s, which are not played"
-        yield (
-            f"Readings: a sensor has one in {100 * np.isfinite(recording.values).mean():.1f} % of the QIs. "
-            f"The lag, by which the track's clock is ahead of theirs, is {scenario.measurements_lag:g} s.\n"
-            + (f"{early}: {', '.join(recording.fitted)}.\n" if recording.fitted else "")
-        )
+        answered = f"Readings: a sensor has one in {100 * np.isfinite(recording.values).mean():.1f} % of the QIs."
+        if recording.smoothed:
+            yield f"{answered} There is no true track, so the one above is smoothed from them."
+            basis = "the whole log"
+        else:
+            lag = scenario.measurements_lag
+            yield f"{answered} The lag, by which the track's clock is ahead of theirs, is {lag:g} s."
+            basis = f"the first {recording.fitted_seconds:.1f} s, which are not played"
+        yield f"Fitted on {basis}: {', '.join(recording.fitted)}.\n" if recording.fitted else ""
 
 
 def _try_out(scenario: "Scenario") -> None:

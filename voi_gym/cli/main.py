@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..tools.shell import Parser, run_command
-from . import bench, bound, check, example, leaderboard, play, reproduce, sweep
+from . import bench, bound, check, example, leaderboard, play, reproduce, sweep, track
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -12,7 +12,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"voi-gym {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True, parser_class=Parser)
     # Each module imports what it needs only when it runs, which keeps --help quick.
-    for module in (leaderboard, sweep, play, bound, reproduce, example, check, bench):
+    for module in (leaderboard, sweep, play, bound, reproduce, example, track, check, bench):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__
         )

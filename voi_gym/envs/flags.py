@@ -29,12 +29,16 @@ def _as_assignment(words: list[str]) -> str | None:
 
 
 def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(advise=_as_assignment)
     group = parser.add_argument_group("scenario")
     group.add_argument(
         "--env", metavar="ID", help=f"a registered environment, or MODULE:ID for your own (default: {DEFAULT_ID})"
     )
     group.add_argument("--scenario", metavar="FILE", help="a TOML scenario file")
+    add_set_flag(group)
+
+
+def add_set_flag(group: Any) -> None:
+    group.set_defaults(advise=_as_assignment)
     group.add_argument(
         "--set",
         metavar="NAME=VALUE",

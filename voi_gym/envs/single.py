@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..engine.simulator import Simulator, episode_key
 from ..model.types import Array
 from ..render import FRAMES_PER_SECOND
-from ..scenario.scenario import Scenario, as_scenario
+from ..scenario.scenario import Scenario, as_scenario, contents
 from ..tools.arrays import own
 from ..tools.checks import choice
 from ..tools.files import PathLike
@@ -102,7 +102,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         """Play one QI."""
         simulator, out = self.simulator, self.outcome
         horizon = simulator.scenario.horizon
-        if self._played < 0 or (self._played >= horizon and simulator.scenario.trajectory_file):
+        if self._played < 0 or (self._played >= horizon and contents(simulator.scenario).track):
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
         simulator.request(action, self._shape)
         simulator.step(out)

@@ -8,8 +8,8 @@ from typing import Any
 from ..agents.episodes import VALIDATION_SEEDS, check_length
 from ..envs.registry import IDS
 from ..envs.task import Task
-from ..scenario.record import differences, record
-from ..scenario.scenario import Scenario
+from ..scenario.record import SMOOTHED, differences, record
+from ..scenario.scenario import Scenario, check_playable
 from ..tools.checks import whole
 
 OFFICIAL_SEED, OFFICIAL_EPISODES = 0, 1000
@@ -28,6 +28,7 @@ class Protocol:
     @classmethod
     def of(cls, task: Task, seed: int, episodes: int) -> "Protocol":
         check_length(task.steps)
+        check_playable(task.scenario)
         episodes = whole(1, 10**7)("episodes", episodes)
         seed = whole(0, VALIDATION_SEEDS - episodes)("seed", seed)  # those above are kept for training
         return cls(task.id.rpartition(":")[2], seed, episodes, record(task.scenario), task.wrappers, task.limit)
@@ -52,6 +53,15 @@ class Protocol:
         return (self.seed, self.episodes) == (OFFICIAL_SEED, OFFICIAL_EPISODES) and not (
             self.changed or self.wrappers or self.limit or self.varied
         )
+
+    @property
+    def caveats(self) -> list[str]:
+        """What a reader of the scores must know of the truth behind them."""
+        smoothed = (
+            "There is no true track, so the one smoothed from all readings stands in. It shares their errors, so the "
+            "real errors are larger than those shown."
+        )
+        return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED)
 
     def differences(self, other: "Protocol") -> list[str]:
         own = [

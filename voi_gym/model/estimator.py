@@ -71,6 +71,25 @@ class Arrivals(NamedTuple):
     random: Random
     instruments: Instruments
 
+    @classmethod
+    def recorded(
+        cls,
+        instruments: Instruments,
+        target: Array,
+        sensor: Array,
+        value: Array,
+        places: Array,
+        variances: Array,
+        random: Random,
+    ) -> "Arrivals":
+        """From values (P) as a log has them. ``places`` (M, 2) and ``variances`` (M) are those of all sensors."""
+        unbiased = instruments.unwhiten(sensor, instruments.whiten(sensor, value[:, None]))
+        points, noise = (
+            instruments.points(sensor, *places[sensor].T),
+            instruments.covariances(sensor, variances[sensor]),
+        )
+        return cls(target, sensor, points, unbiased, noise, random, instruments)
+
     def where(self, kept: Array) -> "Arrivals":
         """Only the readings for which kept (P) is true."""
         return self._replace(**{name: getattr(self, name)[kept] for name in self._fields[:-2]})

@@ -32,7 +32,11 @@ def _json(boards: Leaderboards) -> str:
 
 def _csv(boards: Leaderboards) -> str:
     rows = [
-        row | {"env": board.protocol.env, "notices": "; ".join(board.entries[row["name"]].notices)}
+        row
+        | {
+            "env": board.protocol.env,
+            "notices": "; ".join([*board.entries[row["name"]].notices, *board.protocol.caveats]),
+        }
         for board in boards
         for row in board.summary.rows
     ]

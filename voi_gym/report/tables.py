@@ -128,6 +128,7 @@ def _notes(board: Leaderboard) -> list[str]:
         notes.append(
             "Episodes are overlapping windows of one recording, so the intervals hold for that recording alone."
         )
+    notes += board.protocol.caveats
     if any(row["rank"] != row["worst_rank"] for row in rows):
         notes.append("A range of ranks is a tie: the paired intervals do not separate those agents.")
     features = len(board.protocol.scenario.get("required_variance", ()))

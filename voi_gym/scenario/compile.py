@@ -8,12 +8,12 @@ import numpy as np
 from ..model.blockage import Bursts
 from ..model.channel import Channel, Stateless
 from ..model.instruments import Instruments
-from ..model.motion import ConstantVelocity, DrivenMass, Motion, OwnMotion
+from ..model.motion import DrivenMass, Motion
 from ..model.observation import offsets_for
 from ..model.types import Array, Groups, Model, PlanarMass, Process, Scales, Site
 from ..tools.imports import instance_of
 from ..tools.messages import called
-from .defaults import at_rest
+from .defaults import at_rest, motion_for
 from .radio import has_channel, objective_for, radio_for, typical_power
 from .scenario import Scenario, contents, memo
 from .site import instruments_for
@@ -110,11 +110,7 @@ def _model(scenario: Scenario, instruments: Instruments) -> Model:
 
 
 def _motion(scenario: Scenario, model: Model) -> Motion:
-    if scenario.dynamics == "planar-mass":
-        return DrivenMass(model.mass)
-    if scenario.dynamics == "constant-velocity":
-        return ConstantVelocity(scenario.position_dimensions, scenario.interval)
-    return OwnMotion(scenario.dynamics, scenario.jacobian, scenario.batched_dynamics, model.scales.origin)
+    return DrivenMass(model.mass) if scenario.dynamics == "planar-mass" else motion_for(vars(scenario))
 
 
 def _channel(scenario: Scenario) -> Channel | None:

@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from ..model.motion import ConstantVelocity, Motion, OwnMotion
+
 Settings = dict[str, Any]
 
 
-def _frozen(array: Any) -> Any:
-    return tuple(map(_frozen, array)) if np.ndim(array) else float(array)
+def frozen(array: Any) -> Any:
+    return tuple(map(frozen, array)) if np.ndim(array) else float(array)
 
 
 def default(settings: Settings, name: str, value: Any) -> None:
     if settings[name] is None:
-        settings[name] = _frozen(value) if isinstance(value, np.ndarray) else value
+        settings[name] = frozen(value) if isinstance(value, np.ndarray) else value
 
 
 def need_size(settings: Settings, what: str, size: int) -> None:
@@ -26,3 +28,12 @@ def at_rest(centre: tuple[float, ...], dimensions: int, features: int) -> tuple[
     """The state that is at the centre, and zero otherwise."""
     position = centre[:dimensions]
     return position + (0.0,) * (features - len(position))
+
+
+def motion_for(settings: Settings) -> Motion:
+    """Any but the paper's, which is compiled."""
+    dimensions, features = settings["position_dimensions"], len(settings["required_variance"])
+    if settings["dynamics"] == "constant-velocity":
+        return ConstantVelocity(dimensions, settings["interval"])
+    origin = at_rest(settings["region_centre"], dimensions, features)
+    return OwnMotion(settings["dynamics"], settings["jacobian"], settings["batched_dynamics"], origin)

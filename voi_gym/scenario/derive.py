@@ -1,30 +1,35 @@
 """The defaults that follow from other parameters or from files, and the checks across parameters."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from .contents import Contents, Shelf
 from .defaults import Settings, at_rest, default, need_size
+from .logged import Logged, logged
 from .radio import check_balance
-from .site import derive_sensors, derive_track
+from .sensor_list import SensorList
+from .site import derive_sensors
+from .truth import derive_truth
 
 EKF = "ekf"  # the estimator that is ours, and compiled
 MAX_FEATURES = 32
 MAX_LINKS = 10_000_000
-_GOES_WITH = {
-    "sensors_columns": "sensors_file",
-    "trajectory_columns": "trajectory_file",
-    "trajectory_ids": "trajectory_file",
-    "measurements_file": "trajectory_file",
-    "measurements_columns": "measurements_file",
-    "measurements_lag": "measurements_file",
-    "calibration_share": "measurements_file",
-}
+_GOES_WITH = [
+    ("sensors_columns", "sensors_file"),
+    ("trajectory_columns", "trajectory_file"),
+    ("trajectory_ids", "trajectory_file or measurements_file"),
+    ("measurements_columns", "measurements_file"),
+    ("measurements_lag", "measurements_file"),
+    ("measurements_lag", "trajectory_file"),
+    ("calibration_share", "measurements_file"),
+]
 
 
-def derive(settings: Settings, shelf: Shelf) -> Contents:
-    """Fill in the automatic defaults in place, and return what the scenario's files hold."""
-    for name, needed in _GOES_WITH.items():
-        if settings[name] is not None and settings[needed] is None:
+def derive(settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents:
+    """Fill in the automatic defaults in place, and return what the files hold. ``given`` names what the user set."""
+    for name, needed in _GOES_WITH:
+        if settings[name] is not None and all(settings[each] is None for each in needed.split(" or ")):
             raise ValueError(f"{name} goes with {needed}; give that too, or leave {name} out")
     if settings["blockage"] and settings["channel"] is not None:
         raise ValueError("blockage is a channel too, and a scenario has one; set blockage or channel to None")
@@ -43,19 +48,33 @@ def derive(settings: Settings, shelf: Shelf) -> Contents:
         raise ValueError(
             "sensor_height and target_height would change nothing, as all sensors are linear; leave them out"
         )
-    if settings["trajectory_file"]:
-        sensors, track, recording = derive_track(settings, shelf, sensors)
+    if _is_recorded(settings):
+        sensors, track, recording = derive_truth(settings, shelf, sensors, given)
     _derive_process(settings)
     check_balance(settings, sensors)
     shelf.close()
     return Contents(sensors, track, recording, shelf)
 
 
+def derive_logged(settings: Settings, shelf: Shelf, given: Collection[str]) -> tuple[SensorList, Logged]:
+    """The track from the readings alone. It asks nothing of episodes, so a log may be too short or too odd to play."""
+    if not settings["measurements_file"]:
+        raise ValueError("a track is made from recorded readings; name their file as measurements_file")
+    _derive_state(settings)
+    sensors = derive_sensors(settings, shelf)
+    assert sensors
+    return sensors, logged(settings, shelf, sensors, given)
+
+
+def _is_recorded(settings: Settings) -> bool:
+    return bool(settings["trajectory_file"] or settings["measurements_file"])
+
+
 def _derive_state(settings: Settings) -> None:
     features = len(settings["required_variance"])
     if features > MAX_FEATURES:
         raise ValueError(f"required_variance has {features} values; the limit is K = {MAX_FEATURES}")
-    default(settings, "dynamics", "constant-velocity" if settings["trajectory_file"] else "planar-mass")
+    default(settings, "dynamics", "constant-velocity" if _is_recorded(settings) else "planar-mass")
     if settings["dynamics"] == "planar-mass":
         need_size(settings, "dynamics='planar-mass' (x, y, vx, vy)", 4)
         if settings["drag"] * settings["interval"] >= 2 * settings["mass"]:

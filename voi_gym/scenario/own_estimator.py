@@ -8,7 +8,7 @@ from ..model.draws import Random
 from ..model.estimator import Arrivals, Estimator
 from ..model.random import ESTIMATOR
 from ..tools.imports import instance_of, overrides
-from ..tools.messages import called
+from ..tools.messages import called, notify
 from .compile import compiled
 from .derive import EKF
 from .recording import Early
@@ -18,16 +18,9 @@ from .scenario import Scenario, contents, memo
 def _calibrated(estimator: Estimator, scenario: Scenario, early: Early) -> Estimator:
     """A copy, as the user's object may serve other scenarios too."""
     site, instruments = compiled(scenario).model.site, compiled(scenario).instruments
-    sensors, each = early.sensor.copy(), np.arange(len(early.sensor))
-    readings = Arrivals(
-        each,
-        sensors,
-        instruments.points(sensors, *site.position[sensors].T),
-        instruments.unwhiten(sensors, instruments.whiten(sensors, early.values[:, None])),
-        instruments.covariances(sensors, site.variance_range[sensors].mean(axis=1)),
-        Random(each.astype(np.uint64), ESTIMATOR, 0 * each),
-        instruments,
-    )
+    each, variances = np.arange(len(early.sensor)), site.variance_range.mean(axis=1)
+    random = Random(each.astype(np.uint64), ESTIMATOR, 0 * each)
+    readings = Arrivals.recorded(instruments, each, early.sensor.copy(), early.values, site.position, variances, random)
     estimator = copy.deepcopy(estimator)
     estimator.calibrate(readings, early.states.copy())
     return estimator
@@ -41,7 +34,10 @@ def estimator_of(scenario: Scenario) -> Estimator | None:
         found, recording = instance_of(Estimator, scenario.estimator), contents(scenario).recording
         if not isinstance(found, Estimator):
             raise ValueError(f"estimator must be a subclass of voi_gym.Estimator, and {called(found)} is not")
-        if recording and recording.early and overrides(found, Estimator.calibrate):
-            found = _calibrated(found, scenario, recording.early)
+        if recording and overrides(found, Estimator.calibrate):
+            if recording.early:
+                found = _calibrated(found, scenario, recording.early)
+            else:
+                notify(f"{called(found)} is not calibrated, as no readings are kept for that; raise calibration_share")
         memo(scenario)["estimator"] = found
     return memo(scenario)["estimator"]

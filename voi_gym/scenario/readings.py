@@ -16,7 +16,7 @@ from ..tools.tables.columns import ANGLES, LENGTHS, SPEEDS, TIME, Column, X, Y, 
 from ..tools.tables.header import Form, Header, index_of
 from ..tools.tables.table import Table, read_table
 from .sensor_list import SENSOR_IDS, SensorList
-from .track import MAX_ROWS, TARGET_IDS, rows_by_label
+from .track import MAX_ROWS, TARGET_IDS, chosen_ids, rows_by_label
 
 _UNITS = {**LENGTHS, **ANGLES, **SPEEDS}
 _RANGES = ("range", "distance", "dist", "distancefromtag", "ranges")
@@ -191,3 +191,18 @@ def unit_advice(tables: Sequence[Table], unit: str) -> str:
     table = tables[0]
     columns = [name for name in table.values if name == "value" or name.startswith(_SENSOR)]
     return table.form.line({f"{name.removeprefix(_SENSOR)} ({unit})": table.header.source(name) for name in columns})
+
+
+def doubts_about(units: Sequence[str]) -> str:
+    """What to check if readings in these units do not fit."""
+    angles = "that bearings go anticlockwise from the x axis, so that one of b from a compass is written as 90° - b; "
+    return f"Check {angles * ('rad' in units)}that each sensor's id and position are right, with x and y not swapped"
+
+
+def targets_in(tables: Sequence[Table], count: int, ids: Sequence[str] | None) -> list[str]:
+    """The ids of the targets to follow, where no track names them."""
+    found = [name for table in tables if "target" in table.values for name in rows_by_label(table.values["target"])]
+    if not found and (count > 1 or ids):
+        fix = tables[0].form.line({"target": "COLUMN"})
+        raise ValueError(f"{tables[0].path} has no column of targets, so it holds one; if it has, name it: {fix}")
+    return chosen_ids(list(dict.fromkeys(found)) or [""], count, ids, tables[0], "target")

@@ -11,6 +11,8 @@ from ..tools.messages import brief, called
 from .scenario import Scenario, contents, parameters
 from .toml import function_name, map_code, plain
 
+SMOOTHED = "smoothed from the readings"  # in place of a track's digest
+
 
 def _digest(*arrays: Any) -> str:
     digest = hashlib.sha256()
@@ -41,7 +43,9 @@ def record(scenario: Scenario) -> dict[str, Any]:
         others = [each for each in (sensors.height, sensors.bias) if each is not None]
         values["sensors_file"] = _digest(sensors.position, sensors.kind, *logarithms, *others)
     if track:
-        values["trajectory_file"] = _digest(track.states, track.starts)
+        values["trajectory_file"] = (
+            SMOOTHED if recording and recording.smoothed else _digest(track.states, track.starts)
+        )
     if recording:
         values["measurements_file"] = _digest(np.nan_to_num(recording.values), np.isnan(recording.values))
     return json.loads(json.dumps(values))

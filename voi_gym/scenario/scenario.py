@@ -1,6 +1,7 @@
 """Every parameter, declared once with its default, unit, meaning and check."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import Field, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
@@ -69,7 +70,8 @@ class Scenario:
     sensor_kinds: tuple[SensorKind, ...] = _parameter(
         None, "", KindsCheck(), "kinds of sensor, dealt out in turn", paper=True, auto="position, velocity")
     sensor_height: float = _parameter(0.0, "m", c.FINITE, "for range sensors and your own, unless the list has z")
-    target_height: float = _parameter(0.0, "m", c.FINITE, "of a target on the plane, likewise")
+    target_height: float = _parameter(
+        0.0, "m", c.FINITE, "of a target on the plane, likewise", auto="0, or fitted to readings without a track")
     estimator: Any = _parameter(
         EKF, "", c.own_part(Estimator, repr(EKF), EKF), "the filter: ours, or your own subclass of it", hashed=False)
     outlier_gate: float | None = _parameter(
@@ -98,7 +100,7 @@ class Scenario:
 
     dynamics: Any = _parameter(
         None, "", c.function("planar-mass", "constant-velocity"), "the state update f(state, n)",
-        auto="planar-mass, or constant-velocity with a track")
+        auto="planar-mass, or constant-velocity with a recording")
     jacobian: Any = _parameter(None, "", c.function(), "Jacobian of your own dynamics; else finite differences")
     batched_dynamics: bool = _parameter(False, "", c.FLAG, "whether those two take many states at once")
     process_noise: Matrix = _parameter(
@@ -121,10 +123,10 @@ class Scenario:
 
     trajectory_file: str | None = _parameter(None, "", c.PATH, "recorded track, in place of the simulated truth")
     trajectory_columns: Columns = _parameter(None, "", c.COLUMNS, "where the track's columns are")
-    trajectory_ids: tuple[str, ...] | None = _parameter(None, "", c.IDS, "which of the track's targets to follow")
+    trajectory_ids: tuple[str, ...] | None = _parameter(None, "", c.IDS, "which of the recording's targets to follow")
     trajectory_offset: Vector = _parameter((0.0, 0.0), "m", c.POINT, "added to the track's x and y")
     max_gap: float = _parameter(
-        None, "s", c.POSITIVE, "episodes avoid longer gaps in the track", auto="0.5, or 2.5 rows of a slower track")
+        None, "s", c.POSITIVE, "episodes avoid longer gaps in a recording", auto="0.5, or 2.5 rows of a slower track")
 
     measurements_file: str | tuple[str, ...] | None = _parameter(
         None, "", c.PATHS, "recorded readings, in place of simulated ones")
@@ -133,7 +135,7 @@ class Scenario:
         None, "s", c.FINITE, "how far the track's clock is ahead of theirs", auto="fitted")
     calibration_share: float | None = _parameter(
         None, "", c.number(0, 0.9), "early part of the recording that is fitted on, and not played",
-        auto="0.25, or 0 with nothing to fit")
+        auto="0.25, or 0 with nothing to fit or no track")
     # fmt: on
 
     if TYPE_CHECKING:  # set by __init__, and no parameters
@@ -145,17 +147,8 @@ class Scenario:
         self._build(given, Shelf())
 
     def _build(self, given: dict[str, Any], shelf: Shelf) -> None:
-        declared = parameters()
-        checked = {}
-        for name, value in given.items():
-            if name not in declared:
-                raise UnknownKeyword(f"{unknown('parameter', name, declared)} (unexpected keyword argument {name!r})")
-            if value is not None or declared[name].default not in (None, EKF):
-                checked[name] = declared[name].metadata["check"](name, value)
-        settings = {name: checked.get(name, parameter.default) for name, parameter in declared.items()}
-        if settings["estimator"] != EKF and "objective" not in checked:
-            settings["objective"] = "error"
-        found = derive(settings, shelf)
+        checked, settings = checked_settings(given)
+        found = derive(settings, shelf, checked)
         vars(self).update(settings, _given=checked, _contents=found, _memo={})
 
     @property
@@ -178,10 +171,8 @@ class Scenario:
     def load(cls, path: PathLike, **changes: Any) -> Self:
         """Read a TOML file, with optional changes. Paths inside it are relative to the file."""
         given = read_toml(path)
-        try:
+        with naming_the_file(path):
             return cls(**{**given, **changes})
-        except ValueError as error:
-            raise (UnknownKeyword if isinstance(error, UnknownKeyword) else ValueError)(f"{path}: {error}") from None
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a TOML file that loads as an equal scenario. It holds the parameters that were given."""
@@ -207,6 +198,29 @@ def parameters() -> dict[str, Field[Any]]:
     return {parameter.name: parameter for parameter in fields(Scenario)}
 
 
+@contextmanager
+def naming_the_file(path: PathLike) -> Iterator[None]:
+    """A refusal in the block says which scenario file it is about."""
+    try:
+        yield
+    except ValueError as error:
+        raise (UnknownKeyword if isinstance(error, UnknownKeyword) else ValueError)(f"{path}: {error}") from None
+
+
+def checked_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The given parameters in their stored form, and all of them before any default is derived."""
+    declared, checked = parameters(), {}
+    for name, value in given.items():
+        if name not in declared:
+            raise UnknownKeyword(f"{unknown('parameter', name, declared)} (unexpected keyword argument {name!r})")
+        if value is not None or declared[name].default not in (None, EKF):
+            checked[name] = declared[name].metadata["check"](name, value)
+    settings = {name: checked.get(name, parameter.default) for name, parameter in declared.items()}
+    if settings["estimator"] != EKF and "objective" not in checked:
+        settings["objective"] = "error"
+    return checked, settings
+
+
 def given(scenario: Scenario) -> dict[str, Any]:
     """The parameters that the user set."""
     return dict(scenario._given)
@@ -220,6 +234,12 @@ def contents(scenario: Scenario) -> Contents:
 def memo(scenario: Scenario) -> dict[str, Any]:
     """Room for what is worked out from a scenario once. It is not pickled."""
     return scenario._memo
+
+
+def check_playable(scenario: Scenario) -> None:
+    """A recording may serve a twin, and still give episodes that mislead."""
+    if (recording := contents(scenario).recording) and recording.refusal:
+        raise ValueError(recording.refusal)
 
 
 def forgiving(scenario: Scenario) -> Scenario:

@@ -12,7 +12,7 @@ from ..tools.messages import notify
 from ..tools.tables.text import parse_text
 
 FORMAT = 1
-_FILES = ("sensors_file", "trajectory_file", "measurements_file")
+FILES = ("sensors_file", "trajectory_file", "measurements_file")
 _CODE = ("dynamics", "jacobian", "measure", "channel", "estimator")
 _MOST_BYTES, _LONGEST_KEY = 10**7, re.compile(r"^\s*\[*(?:[^.=\n#,\[]*\.){50}", re.MULTILINE)
 
@@ -35,7 +35,7 @@ def _map_paths(given: dict[str, Any], convert: Callable[[str], str]) -> dict[str
             return list(map(of_files, value))
         return convert(value) if isinstance(value, str) and value else value
 
-    return map_code(given, of_code) | {name: of_files(given[name]) for name in _FILES if name in given}
+    return map_code(given, of_code) | {name: of_files(given[name]) for name in FILES if name in given}
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Users' recorded tracks: read, split by target, and resampled to the QI."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from ..model.types import Array
 from ..tools.arrays import rounded
 from ..tools.machine import check_memory
 from ..tools.messages import notify, unknown
-from ..tools.tables.columns import LENGTHS, SPEEDS, TIME, Column, X, Y, id_aliases
+from ..tools.tables.cells import Numbers
+from ..tools.tables.columns import LENGTHS, SPEEDS, TIME, Column, X, Y, Z, id_aliases
 from ..tools.tables.header import Form
 from ..tools.tables.table import Table, read_table
 
@@ -30,7 +32,8 @@ TARGET_IDS = id_aliases("target", "tag", "track", "object", "agent", "pedestrian
 _ID = Column(
     "id", (*TARGET_IDS, "id", *id_aliases("device", "subject"), "mac"), required=False, gaps=True, lenient=True
 )
-_COLUMNS = (TIME, X._replace(gaps=True), Y._replace(gaps=True), _velocity("x"), _velocity("y"), _ID)
+_HEIGHT = Z._replace(gaps=True, lenient=True, deferred=True)  # only to say that it is not used
+_COLUMNS = (TIME, X._replace(gaps=True), Y._replace(gaps=True), _velocity("x"), _velocity("y"), _ID, _HEIGHT)
 _ROTATION = ("qx", "qy", "qz", "qw")
 _LAYOUTS = {3: ("time", "x", "y"), 8: ("time", "x", "y", "z", *_ROTATION)}
 
@@ -113,6 +116,22 @@ def rows_by_label(labels: Array) -> dict[str, Array]:
     return dict(zip(codes, np.split(np.argsort(coded, kind="stable"), np.cumsum(np.bincount(coded))[:-1]), strict=True))
 
 
+def chosen_ids(found: list[str], count: int, ids: Sequence[str] | None, table: Table, column: str) -> list[str]:
+    """Those of the targets in a table's column that the scenario follows."""
+    for name in (name for name in ids or () if name not in found):
+        raise ValueError(f"{table.path}: {unknown('target', name, found)}")
+    if ids and len(ids) != count:
+        raise ValueError(f"trajectory_ids has {len(ids)} ids, but num_targets is {count}; make them agree")
+    if ids or len(found) == count:
+        return list(ids or found)
+    names = ", ".join(found[:12]) + (", …" if len(found) > 12 else "")
+    raise ValueError(
+        f"{table.path}: the column {table.header.source(column) if column in table.values else column!r} names "
+        f"{len(found):,} targets ({names}), but num_targets is {count}; set num_targets = {len(found)} for all of "
+        f'them, or choose with trajectory_ids = ["{found[0]}"]'
+    )
+
+
 def _targets(table: Table, count: int, ids: Sequence[str] | None) -> dict[str, Array]:
     everything = {"": np.arange(len(table.lines))}
     if "id" not in table.values:
@@ -120,22 +139,10 @@ def _targets(table: Table, count: int, ids: Sequence[str] | None) -> dict[str, A
             fix = table.form.line({"id": "COLUMN"})
             raise ValueError(f"{table.path} has no column of ids, so it holds one target; if it has, name it: {fix}")
         return everything
-    found, column = rows_by_label(table.values["id"]), table.header.source("id")
-    if ids:
-        for name in (name for name in ids if name not in found):
-            raise ValueError(f"{table.path}: {unknown('target', name, found)}")
-        if len(ids) != count:
-            raise ValueError(f"trajectory_ids has {len(ids)} ids, but num_targets is {count}; make them agree")
-        return {name: found[name] for name in ids}
-    if len(found) == count:
-        return found
-    if count == 1 and len(found) > len(table.lines) / 2:  # it numbers the rows
+    found = rows_by_label(table.values["id"])
+    if not ids and count == 1 and len(found) > max(len(table.lines) / 2, 1):  # it numbers the rows
         return everything
-    names = ", ".join(list(found)[:12]) + (", …" if len(found) > 12 else "")
-    raise ValueError(
-        f"{table.path}: the column {column!r} names {len(found):,} targets ({names}), but num_targets is {count}; "
-        f'set num_targets = {len(found)} for all of them, or choose with trajectory_ids = ["{next(iter(found))}"]'
-    )
+    return {name: found[name] for name in chosen_ids(list(found), count, ids, table, "id")}
 
 
 def _doubt_zigzag(table: Table, path: Path) -> None:
@@ -182,16 +189,33 @@ def doubt_about_unit(table: Table, paths: Sequence[Path]) -> str:
     )
 
 
-def _spans(paths: Sequence[Path], max_gap: float, begin: float, end: float) -> Array:
-    """(spans, 2): the times between begin and end in which no target has a gap."""
-    starts, stops = [], []
+def heights_in(table: Table) -> tuple[float, float, float] | None:
+    """The low, middle and high values of the track's z, if it has one that can be read."""
+    if "z" not in table.values:
+        return None
+    with suppress(ValueError):
+        heights = Numbers().read_with_gaps(table.values["z"], table.lines.tolist(), "z")
+        if not np.isnan(heights).all():
+            low, middle, high = np.nanquantile(heights, [0.02, 0.5, 0.98]) * LENGTHS.get(
+                table.units["z"] or table.units["x"], 1
+            )
+            return low, middle, high
+    return None
+
+
+def _spans(paths: Sequence[Path], max_gap: float, holes: Sequence[Array], begin: float, end: float) -> Array:
+    """(spans, 2): the times between begin and end in which no target has a gap, and that lie in no hole."""
+    starts, stops = (
+        [np.append(-np.inf, each[:, 1]) for each in holes],
+        [np.append(each[:, 0], np.inf) for each in holes],
+    )
     for path in paths:
         breaks = np.flatnonzero(np.diff(path.times) > max_gap * (1 + 1e-9))
         starts.append(path.times[np.append(0, breaks + 1)])
         stops.append(path.times[np.append(breaks, -1)])
     moments = np.concatenate([*starts, *stops])
     order = np.argsort(moments, kind="stable")
-    full = np.flatnonzero(np.cumsum(np.where(order < len(moments) // 2, 1, -1)) == len(paths))
+    full = np.flatnonzero(np.cumsum(np.where(order < len(moments) // 2, 1, -1)) == len(starts))
     return np.column_stack([moments[order[full]], moments[order[full + 1]]]).clip(begin, end)
 
 
@@ -215,10 +239,19 @@ def _too_short(table: Table, usual: float, max_gap: float, episode: float, longe
 
 
 def resample(
-    table: Table, paths: Sequence[Path], interval: float, max_gap: float, horizon: int, within: tuple[float, float]
+    table: Table,
+    paths: Sequence[Path],
+    interval: float,
+    max_gap: float,
+    horizon: int,
+    within: tuple[float, float],
+    holes: Sequence[Array] = (),
 ) -> Track:
-    """The stretches within these times that hold an episode."""
-    spans, needed = _spans(paths, max_gap, *within), horizon + 2  # the start, and the observation after the last step
+    """The stretches within these times that hold an episode. ``holes`` has arrays (holes, 2) of times to leave out."""
+    spans, needed = (
+        _spans(paths, max_gap, holes, *within),
+        horizon + 2,
+    )  # the start, and the observation after the last step
     lengths = spans[:, 1] - spans[:, 0]
     samples = np.floor(lengths / interval + 1e-6) + 1
     if samples.max(initial=0) < needed:

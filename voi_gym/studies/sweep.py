@@ -74,14 +74,9 @@ class Sweep:
             for value, board in zip(self.values, boards, strict=True)
             for name, figures in _figures(board).items()
         ]
-        self._notes = list(
-            dict.fromkeys(
-                f"{entry.name}: {each}"
-                for board in boards
-                for entry in board.entries.values()
-                for each in entry.notices
-            )
-        )
+        entries = [entry for board in boards for entry in board.entries.values()]
+        notices = [f"{entry.name}: {each}" for entry in entries for each in entry.notices]
+        self._notes = list(dict.fromkeys([*notices, *(each for board in boards for each in board.protocol.caveats)]))
 
     def _by_agent(self) -> dict[str, list[dict[str, Any]]]:
         return {

@@ -27,6 +27,6 @@ def rows_in(array: Array, rows: Array) -> Array:
     return read_only(array if len(rows) == len(array) else array[rows])
 
 
-def rounded(values: Array) -> Array:
-    """To seven digits, which keeps a file short, and makes a fit the same on every machine."""
-    return np.reshape([float(f"{value:.7g}") for value in np.ravel(values)], np.shape(values))
+def rounded(values: Array, digits: int = 7) -> Array:
+    """To so many digits, which keeps a file short, and makes a fit the same on every machine."""
+    return np.reshape([float(f"{value:.{digits}g}") for value in np.ravel(values)], np.shape(values))

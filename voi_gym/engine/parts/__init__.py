@@ -4,7 +4,7 @@ from enum import Enum, auto
 
 from ...scenario.compile import compiled
 from ...scenario.own_estimator import estimator_of
-from ...scenario.scenario import Scenario, contents
+from ...scenario.scenario import Scenario, check_playable, contents
 from .estimation import OwnEstimator
 from .gate import Gate
 from .losses import ChannelLosses, LiveLosses, ShownLosses
@@ -36,6 +36,8 @@ def parts_for(scenario: Scenario, episodes: int, world: World) -> list[Part]:
     """In the order in which they act."""
     model, _, instruments, _ = compiled(scenario)
     _, track, recording, _ = contents(scenario)
+    if world is World.PLAYED:
+        check_playable(scenario)
     recorded = world in (World.PLAYED, World.LIVE)
     parts = [
         recorded and track and RecordedTrack(track),

@@ -9,7 +9,7 @@ from ..model.types import Array
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from ..tools import checks
-from ..tools.messages import brief, unknown
+from ..tools.messages import brief, notify, unknown
 
 _LARGEST = 1e12
 
@@ -56,7 +56,7 @@ class Inputs:
         return mask
 
     def readings(self, measurements: Any) -> dict[int, Array]:
-        """Whitened readings by link, in ascending order."""
+        """Whitened readings by link, in ascending order, without those that say that they failed."""
         if not isinstance(measurements, Mapping):
             raise ValueError(f"measurements must be a dict from sensor ids to readings, not {brief(measurements)}")
         if len(links := self._numbered(measurements)) > len(measurements):
@@ -74,6 +74,9 @@ class Inputs:
                     f"the reading of sensor {str(name)!r} must be {size} finite numbers below {_LARGEST:g}, "
                     f"not {brief(reading)}; nothing was updated"
                 )
+            if self._instruments.measurements[self._instruments.kind[sensor[0]]].failed(values).any():
+                notify("a range of 0 or less counts as no reading")
+                continue
             whitened[link] = self._instruments.whiten(sensor, values.astype(float)[None])[0]
         return dict(sorted(whitened.items()))
 

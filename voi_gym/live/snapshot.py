@@ -21,7 +21,8 @@ def state_of(tracker: Tracker) -> dict[str, Any]:
     arrays = {"step": batch.step, "mean": batch.targets.mean, "prior": batch.targets.prior, "usable": simulator.usable}
     arrays |= simulator.part_arrays() | ({"energy": batch.sensors.energy} if simulator.scenario.battery_energy else {})
     settled = {name: array.tolist() for name, array in tracker.settled.items()}
-    return {name: array.tolist() for name, array in arrays.items()} | {"settled": settled}
+    recovery = {name: array.tolist() for name, array in tracker.recovery.arrays().items()}
+    return {name: array.tolist() for name, array in arrays.items()} | {"settled": settled, "recovery": recovery}
 
 
 def _like(array: Array, values: Any) -> Array:
@@ -45,6 +46,8 @@ def restore(tracker: Tracker, data: dict[str, Any]) -> None:
     tracker.settle(age=1.0)  # a file of version 0.1 has the prior alone
     if "settled" in data:
         tracker.settled = {name: _like(array, data["settled"][name]) for name, array in tracker.settled.items()}
+    for name, array in tracker.recovery.arrays().items() if "recovery" in data else ():
+        array[:] = _like(array, data["recovery"][name])
 
 
 def pack(state: Any) -> Any:

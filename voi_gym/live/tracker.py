@@ -13,6 +13,7 @@ from ..model.transition import GRANT, PAY, SENSE
 from ..model.types import LOST, REJECTED, USED, Array, Batch
 from ..scenario.record import code_record
 from ..scenario.scenario import Scenario
+from .recovery import Recovery
 
 
 class Innovation(NamedTuple):
@@ -31,6 +32,7 @@ class Tracker:
         self.simulator.restart_alike(seed)
         self._out = self.simulator.new_outcome()
         self.settled: dict[str, Array] = {}
+        self.recovery = Recovery(self.simulator)
 
     @property
     def batch(self) -> Batch:
@@ -60,6 +62,7 @@ class Tracker:
         simulator, targets = self.simulator, self.batch.targets
         for name, array in self.arrays().items():
             array[:] = self.settled[name]
+        self.recovery.passed[:] = intervals
         ahead = max(intervals - float(self.settled["age"]), 0.0)
         for done in range(max(math.ceil(ahead - 1e-9), 1)):
             share = min(ahead - done, 1.0)
@@ -78,8 +81,8 @@ class Tracker:
         if reachable is None:
             self.batch.targets.state[:] = self.batch.targets.mean
             simulator.run(SENSE)
-        else:
-            simulator.set_reachable(reachable & simulator.usable)
+        near = self.batch.targets.reachable.astype(bool) if reachable is None else reachable & simulator.usable
+        simulator.set_reachable(self.recovery.offered(simulator, near, listed=reachable is not None))
         observation = simulator.observations.copy()
         if simulator.scenario.num_targets > 1:  # rules that serve the targets in turn need a clock that keeps going
             observation[0, simulator.model.offsets.progress] = (self.batch.step[0] - 1) % horizon / horizon
@@ -108,14 +111,19 @@ class Tracker:
         packets = Packets.sent(self.batch, simulator.everyone)
         arrived = packets.where(uplink.fate[packets.at] == USED)
         innovations = Innovations.of(self.batch, instruments, arrived)
-        squared = innovations.squared(self.batch.targets.prior[arrived.row]).tolist()
+        squared = innovations.squared(self.batch.targets.prior[arrived.row])
+        asked, heard = np.array(planned, int), np.array(list(readings), int)
+        self.recovery.note(simulator, asked, heard, uplink.reading[arrived.at], squared)
         simulator.receive(self._out, packets)
+        if len(moved := self.recovery.recover(simulator)):
+            for part in simulator.parts:
+                part.relocated(self.batch, moved)
         self.settle()
         values = (
             instruments.in_units(*each, biased=False) for each in zip(arrived.sensor, innovations.values, strict=True)
         )
         rejected = (uplink.fate[arrived.at] == REJECTED).tolist()
-        return dict(zip(readings, map(Innovation, values, squared, rejected), strict=True))
+        return dict(zip(readings, map(Innovation, values, squared.tolist(), rejected), strict=True))
 
     def take_over(self, other: "Tracker") -> None:
         """The other's belief, and what it knew of each sensor that has the same id here."""
@@ -138,4 +146,5 @@ class Tracker:
             elif name in ("step", "mean", "posterior"):
                 array[:] = known[name]
         simulator.set_energy(energy, simulator.able_with(energy))
+        self.recovery.unplaced[:] = other.recovery.unplaced
         self.start_from_belief(float(known["age"]))

@@ -20,7 +20,7 @@ from ..envs.copies import scenario_of
 from ..envs.task import Task
 from ..model.types import Array
 from ..scenario.record import differences, record
-from ..scenario.scenario import Scenario, as_scenario, given
+from ..scenario.scenario import Scenario, as_scenario, contents, given
 from ..scenario.toml import from_portable, to_portable
 from ..tools import checks
 from ..tools.files import PathLike
@@ -30,6 +30,7 @@ from .inputs import Inputs
 from .tracker import Innovation, Tracker
 
 _LONGEST_STALL = 100_000  # QIs
+_UNPLAYED = {"trajectory_file": None, "measurements_file": None}  # a twin takes only what was fitted to them
 
 
 class Belief(NamedTuple):
@@ -51,6 +52,32 @@ class _Site(gym.Env[Array, Array]):
         return action_masks(self.reachable)
 
 
+def _scenario(source: Any) -> Scenario:
+    return scenario_of(source) if hasattr(source, "unwrapped") else as_scenario(source)
+
+
+def _as_fitted(scenario: Scenario, saved: dict[str, Any]) -> Scenario:
+    """A saved twin goes on with the process noise that was fitted for it, even if the fit would now be another."""
+    refitted = contents(scenario).recording and "process_noise" not in given(scenario)
+    if refitted and record(scenario)["process_noise"] != saved["process_noise"]:
+        notify("the twin keeps the process_noise that it was saved with; for the present fit, call change_scenario")
+        return scenario.replace(process_noise=saved["process_noise"])
+    return scenario
+
+
+def _doubt_dynamics(scenario: Scenario) -> None:
+    if (
+        scenario.sensors_file
+        and scenario.dynamics == "planar-mass"
+        and not {"dynamics", "driving_force"} & set(given(scenario))
+    ):
+        notify(
+            "the twin assumes the paper's driving force, which pushes the belief about even if the target rests. On "
+            'a site of your own, write dynamics = "constant-velocity" and a process_noise, or name a log to fit that '
+            'on as measurements_file. To keep the force, write dynamics = "planar-mass"'
+        )
+
+
 class Twin:
     """The filter and an agent, for a real site. In each QI, call ``plan`` and then ``update``.
 
@@ -60,7 +87,7 @@ class Twin:
         scenario: A ``Scenario``, the path of a TOML file, or an environment.
         agent: Anything that ``make_agent`` takes, or an object with ``predict``.
         seed: Take the layout and the first belief from the environment's episode with this seed.
-        mean: The belief one QI before the first. The default is the scenario's.
+        mean: The belief one QI before the first. Without it, the twin finds the target from its first readings.
         covariance: Its covariance: K variances, or a matrix.
 
     Attributes:
@@ -77,7 +104,7 @@ class Twin:
         mean: ArrayLike | None = None,
         covariance: ArrayLike | None = None,
     ) -> None:
-        self.scenario: Scenario = scenario_of(scenario) if hasattr(scenario, "unwrapped") else as_scenario(scenario)
+        self.scenario: Scenario = _scenario(scenario)
         self._seed = 0 if seed is None else checks.whole(0)("seed", seed)
         self._tracker, self._inputs = Tracker(self.scenario, self._seed), Inputs(self.scenario)
         self._agent, self._name = agent, os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
@@ -100,14 +127,19 @@ class Twin:
             targets.posterior[:] = self._inputs.covariances(covariance)
         self._tracker.start_from_belief()
         self._tracker.predict(1.0)
+        _doubt_dynamics(self.scenario)
 
     def _begin_unseeded(self, widen: bool) -> None:
         scenario, targets, site = self.scenario, self._tracker.batch.targets, self._tracker.simulator.model.site
         targets.mean[:] = scenario.initial_mean
         if widen:  # by the variance of a uniform point of the disc, where a simulated episode would start
-            spread = scenario.region_radius if scenario.trajectory_file else scenario.initial_spread
+            spread = scenario.region_radius if contents(scenario).track else scenario.initial_spread
             for axis in range(min(scenario.position_dimensions, 2)):
                 targets.posterior[:, axis, axis] += spread**2 / 4
+            known = "initial_mean" in given(scenario)
+            self._tracker.recovery.unplaced[:] = (
+                not known and self._tracker.simulator.decoder.instruments.own_rows.any()
+            )
         if scenario.layout_seed is None and (
             np.isnan(site.position).any() or np.ptp(site.variance_range, axis=1).any()
         ):
@@ -141,11 +173,17 @@ class Twin:
         """The links whose readings the outlier gate kept from the last update."""
         return [name for name, innovation in self.innovations.items() if innovation.rejected]
 
+    @property
+    def lost(self) -> list[int]:
+        """The targets that the twin is searching for, and whose beliefs are not to be trusted. One alone is 0."""
+        return np.flatnonzero(self._tracker.recovery.lost).tolist()
+
     def plan(self, reachable: Iterable[Any] | None = None, *, elapsed: float | None = None) -> dict[Any, float]:
         """The links to query in this QI, each with its transmit power in watts.
 
         Args:
-            reachable: Links, or a boolean for each sensor. The default is those in range of the prediction.
+            reachable: Links, or a boolean for each sensor. The default is those in range of the prediction, or all
+                while the target is lost.
             elapsed: Seconds since the last update, if that is not one interval.
         """
         mask = None if reachable is None else self._inputs.mask(reachable)
@@ -160,7 +198,7 @@ class Twin:
         """End the QI with whatever arrived, and return the posterior. If anything is refused, the twin stays as it was.
 
         Args:
-            measurements: The readings by link, as the sensors gave them.
+            measurements: The readings by link, as the sensors gave them. A range of 0 or less is no reading.
             elapsed: Seconds from the last update to these readings. The default is what ``plan`` was told.
         """
         readings = self._inputs.readings(measurements)
@@ -207,9 +245,11 @@ class Twin:
             if passed is None and data.get(key) is None:
                 raise ValueError(f"{path} was saved with an object as its {what}; pass that as {what}")
         try:
-            chosen = Scenario(**from_portable(data["parameters"], path)) if scenario is None else scenario
-            twin = cls(chosen, data["agent"] if agent is None else agent, seed=data["seed"])
-            changes = differences(record(twin.scenario), data["scenario"])
+            chosen = _scenario(from_portable(data["parameters"], path) if scenario is None else scenario)
+            twin = cls(
+                _as_fitted(chosen, data["scenario"]), data["agent"] if agent is None else agent, seed=data["seed"]
+            )
+            changes = differences(*(each | _UNPLAYED for each in (record(twin.scenario), data["scenario"])))
             if changes or list(twin.scenario.sensor_ids) != data["ids"]:
                 raise ValueError(
                     f"the scenario is not the saved one: {'; '.join(changes) or 'the ids differ'}. "

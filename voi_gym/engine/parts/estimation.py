@@ -68,7 +68,10 @@ class OwnEstimator(Part):
         self._memory.put(f"the memory {source}", getattr(belief, "memory", None), rows)
 
     def begin(self, batch: Batch, episodes: Array) -> None:
-        self._begin(batch, self._rows(episodes), batch.targets.posterior)
+        self.relocated(batch, self._rows(episodes))
+
+    def relocated(self, batch: Batch, rows: Array) -> None:
+        self._begin(batch, rows, batch.targets.posterior)
 
     def assume(self, batch: Batch) -> None:
         self._begin(batch, np.arange(len(batch.targets.prior)), batch.targets.prior)

@@ -31,6 +31,9 @@ class Gate(Part):
     def assume(self, batch: Batch) -> None:
         self._streak[:] = 0
 
+    def relocated(self, batch: Batch, rows: Array) -> None:
+        self._streak[rows] = 0
+
     def receive(self, batch: Batch, packets: Packets) -> None:
         packets = packets.where(batch.uplink.fate[packets.at] == USED)
         innovations, priors = Innovations.of(batch, self._instruments, packets), batch.targets.prior[packets.row]

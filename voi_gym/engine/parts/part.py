@@ -102,6 +102,9 @@ class Part:
     def assume(self, batch: Batch) -> None:
         """All episodes start in the middle, from the observations and the priors that the batch now holds."""
 
+    def relocated(self, batch: Batch, rows: Array) -> None:
+        """The posteriors of these targets were set from outside, so what was known of them no longer holds."""
+
     def advance(self, batch: Batch, episodes: Array) -> None:
         """These episodes move into the QI ``batch.step``."""
 

@@ -1,0 +1,92 @@
+"""When a twin counts a target as lost, and whom it then asks."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..engine.parts.gate import PATIENCE
+from ..engine.simulator import Simulator
+from ..model.types import Array
+from ..scenario.scenario import Scenario
+from .relocation import relocate
+
+_RARE = 1e-5  # so small a share of good readings surprises an honest filter
+
+
+def _recent(scenario: Scenario) -> float:
+    """The QIs for which a reading is remembered: enough for each sensor to have two turns."""
+    return 2 * max(PATIENCE, scenario.num_sensors / scenario.max_connections)
+
+
+class Recovery:
+    """A target is lost after ``PATIENCE`` QIs with surprising readings, or in which too few near the belief answered.
+
+    In the search that follows, the sensors are offered to the agent in turn. It ends once the readings agree on a
+    place, or all sensors have had their turn.
+
+    It holds no simulator, and is handed the twin's. Arrays have a row for each target, and a column for each sensor.
+    """
+
+    def __init__(self, simulator: Simulator) -> None:
+        links = simulator.scenario.num_targets, simulator.scenario.num_sensors
+        self.unplaced = np.zeros(links[0], bool)  # whether the belief says nothing of the position yet
+        self.passed = np.ones(1)  # QIs since the last update
+        self._doubts = np.zeros(links[0], np.int64)  # QIs of doubt or of search, since all was well
+        self._by_belief = np.zeros(1, bool)  # whether this QI's plan took from the belief who is in range
+        self._able = np.ones(links, bool)  # who may be asked in a search
+        self._tried = np.zeros(links, bool)  # who has been
+        self._age = np.full(links, -1.0)  # of the latest reading in QIs, or -1 without a recent one
+        self._odd = np.zeros(links, bool)  # whether it was a surprise
+        self._reading = np.zeros((*links, simulator.decoder.instruments.sizes.max()))
+
+    def arrays(self) -> dict[str, Array]:
+        """All that changes, by name."""
+        return {name.lstrip("_"): array for name, array in vars(self).items()}
+
+    @property
+    def lost(self) -> Array:
+        return self.unplaced | (self._doubts >= PATIENCE)
+
+    def offered(self, simulator: Simulator, near: Array, listed: bool) -> Array:
+        """Who is reachable: those ``near`` the belief or ``listed`` by the user, or else those next in a search."""
+        self._by_belief[:], self._able[:] = not listed, near if listed else simulator.usable
+        self._tried[~(self._able & ~self._tried).any(axis=1)] = False
+        return np.where(self.lost[:, None], self._able & ~self._tried, near)
+
+    def _mask(self, links: Array) -> Array:
+        return np.bincount(links, minlength=self._age.size).reshape(self._age.shape) > 0
+
+    def note(self, simulator: Simulator, planned: Array, arrived: Array, readings: Array, squares: Array) -> None:
+        """Take in a QI: the numbers of its links, and the whitened readings with their squared innovations."""
+        scenario, instruments, searching = simulator.scenario, simulator.decoder.instruments, self.lost
+        asked, heard = self._mask(planned), self._mask(arrived)
+        self._age[self._age >= 0] += self.passed
+        self._age[self._age > _recent(scenario)] = -1
+        self._age[heard], self._reading[heard] = 0, readings
+        self._odd[heard] = squares > chdtri(instruments.sizes, _RARE)[instruments.kind[arrived % scenario.num_sensors]]
+        self._odd &= self._age >= 0
+
+        # A filter on linear sensors cannot settle on a wrong place, so one answer is enough, and a surprise passes.
+        curved = instruments.own_rows.any()
+        enough = (self._age >= 0).sum(axis=1) > scenario.position_dimensions if curved else heard.any(axis=1)
+        missed = (asked & ~heard).any(axis=1) | ~simulator.batch.targets.reachable.any(axis=1)
+        self._doubts += searching | (self._by_belief & missed & ~enough) | (curved & (self._odd & heard).any(axis=1))
+        self._doubts[enough & ~searching & ~(curved & self._odd.any(axis=1))] = 0
+        self._by_belief[:] = False
+
+        self._age[(self.lost & ~searching)[:, None] & ~heard] = -1  # a search rests on new readings alone
+        self._tried[:] = self.lost[:, None] & (self._tried | asked | heard)
+
+    def recover(self, simulator: Simulator) -> Array:
+        """Look for each lost target. Returns those whose posteriors were moved."""
+        moved = np.zeros(len(self._doubts), bool)
+        for target in np.flatnonzero(self.lost & (self._age >= 0).any(axis=1)).tolist():
+            sensors, sure = np.flatnonzero(self._age[target] >= 0), False
+            if (ages := self._age[target, sensors]).min() == 0:
+                readings = self._reading[target, sensors]
+                moved[target], sure = relocate(simulator, target, sensors, readings, ages, self.unplaced[target])
+            if moved[target]:
+                self.unplaced[target], self._doubts[target] = False, max(self._doubts[target], PATIENCE)
+            too_long = self._doubts[target] > PATIENCE + _recent(simulator.scenario)
+            if not self.unplaced[target] and (sure or too_long or not (self._able & ~self._tried)[target].any()):
+                self._doubts[target], self._odd[target], self._tried[target] = 0, False, False
+        return np.flatnonzero(moved)

@@ -24,6 +24,8 @@ nav:
   - All results: results/extended.md
   - The paper, reproduced: paper.md
   - Your own site: own-site.md
+  - Tracks from a log: track.md
+  - Real recordings: recordings.md
   - The live twin: twin.md
   - Performance: performance.md
   - Architecture: architecture.md

@@ -110,3 +110,9 @@ def test_a_twin_with_a_users_channel_and_estimator_goes_on_as_it_did():
     assert twin.prior.mean == pytest.approx([1.08844275289, 2.15787185831, 0.295555777112, 0.570086843532], rel=1e-9)
     stored = json.loads((FIRST / "own_parts/twin.json").read_text())["twin"]
     assert {"channel:mood", "channel:guess", "estimator:"} <= set(stored) & set(stored["settled"])
+
+
+def test_a_twin_in_the_middle_of_a_search_remembers_its_reading():
+    twin = Twin.load(FIRST / "searching/twin.json")  # it has heard the range 5 from the anchor at 0, 0
+    assert twin.lost == [0] and "A" not in twin.plan()
+    assert twin.update({"B": np.hypot(16, 3), "D": np.hypot(4, 12)}).mean[:2] == pytest.approx([4, 3]) and not twin.lost

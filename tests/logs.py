@@ -26,7 +26,7 @@ class Rows(NamedTuple):
 
 def measure(path=ellipse, anchors=ROOM, *, seconds=80, rate=5, std=0.1, bias=0.0, kind="range", rise=0.0, seed=0):
     """Every anchor reads at every time. ``rise`` is each one's height above the target."""
-    time, sensor = (each.ravel() for each in np.meshgrid(np.arange(seconds * rate) / rate, range(len(anchors))))
+    time, sensor = (each.ravel() for each in np.meshgrid(np.arange(round(seconds * rate)) / rate, range(len(anchors))))
     east, north = (path(time) - anchors[sensor]).T
     std, bias, rise = (np.broadcast_to(each, len(anchors))[sensor] for each in (std, bias, rise))
     exact = np.sqrt(east**2 + north**2 + rise**2) if kind == "range" else np.arctan2(north, east)

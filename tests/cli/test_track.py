@@ -116,8 +116,8 @@ def test_a_log_is_smoothed_again_only_if_that_could_change_its_track(site, monke
     monkeypatch.setattr(logged, "smooth", lambda *arguments: calls.append(1) or smooth(*arguments))
     voi_gym.track(pickle.loads(pickle.dumps(site)).replace(interval=0.4, max_connections=1))
     assert not calls
-    site.replace(target_height=1)
-    assert calls == [1]
+    site.replace(target_height=1), site.replace(initial_mean=(1, 1, 0, 0))
+    assert calls == [1, 1]
 
 
 def test_a_fitted_height_is_played_and_a_silent_sensor_gets_the_others_fit(tmp_path):

@@ -7,6 +7,7 @@ import pytest
 
 import voi_gym
 from logs import ROOM, csv, ellipse, files, measure
+from support import Constant
 from voi_gym import Scenario, Twin
 from voi_gym.tools.messages import collected_notices
 
@@ -94,6 +95,65 @@ def test_sensors_that_the_user_lists_start_no_search_by_their_silence(site):
         assert not unlisted.lost and set(unlisted.plan()) == set(listed.plan(["0", "1", "4", "5"])), step
         listed.update({}), unlisted.update({})
     assert (listed.lost, unlisted.lost) == ([], [0]) and len(unlisted.plan()) == 10
+
+
+def test_a_belief_that_is_near_no_sensor_starts_a_search(site):
+    scenario, play = site()
+    assert play(placed(scenario, "voi", (500, 500)), (6, 4), 6)[-1] < 0.2
+
+
+def test_a_search_does_not_wait_for_an_agent_that_asks_nobody(site):
+    scenario, play = site(max_connections=3)
+    twin = Twin(scenario, Constant)
+    assert len(twin.plan()) == 3 and play(twin, (6, 4), 1)[0] < 0.2 and not twin.plan()
+
+
+def test_a_given_initial_mean_is_a_known_start(site):
+    assert not Twin(site(initial_mean=(6, 4, 0, 0))[0]).lost
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_of_two_mirror_images_the_one_nearer_to_the_belief_is_taken(site, side):
+    scenario, play = site(np.array([[0, 0], [7, 0.01], [14, 0], [20, 0.0]]))
+    assert play(placed(scenario, "round-robin", (3, 2 * side)), (15, 6 * side), 5)[-1] < 0.3
+
+
+@pytest.mark.parametrize("slots", [1, 4])
+def test_a_fast_target_is_caught_and_kept(site, slots):
+    scenario, _ = site(2 * ROOM - 8, max_connections=slots, sensing_range=60)
+    twin, errors, rejected = Twin(scenario, "round-robin"), [], 0
+    for step in range(30):
+        place = np.array([2 + 0.25 * step, 5])
+        errors.append(
+            twin.update({name: np.hypot(*place - 2 * ROOM[int(name)] + 8) for name in twin.plan()}).mean[:2] - place
+        )
+        rejected += len(twin.rejected)
+    assert np.hypot(*np.transpose(errors))[6:].max() < 0.2 and not rejected
+
+
+def test_a_lying_anchor_does_not_wipe_out_the_velocity(site):
+    twin = Twin(site()[0], "round-robin", mean=[3, 4, 1, 0], covariance=[0.01] * 4)
+    for step in range(1, 21):
+        ranges = np.hypot(*(ROOM - (3 + 0.1 * step, 4)).T) + np.array([0, 3, 0, 0])
+        assert twin.update(dict(zip("0123", ranges, strict=True))).mean[2] == pytest.approx(1)
+
+
+def test_a_search_rests_on_readings_from_after_the_target_was_lost(site):
+    scenario, play = site(GRID, max_connections=4)
+    twin = placed(scenario, "round-robin", (10, 10))
+    play(twin, (10, 10), 3)
+    play(twin, (90, 50), 12)
+    twin.plan(elapsed=0)
+    assert twin.prior.mean[:2] == pytest.approx([90, 50], abs=0.3) and not twin.lost
+
+
+def test_after_a_move_the_gate_has_all_its_patience_again(site):
+    scenario, play = site(max_connections=1)
+    twin = Twin(scenario, "round-robin", covariance=[1e-4] * 4)
+    play(twin, (3, 3), 3, asked=["0"])
+    play(twin, (3, 3), 1, asked="0123")
+    play(twin, (3, 3), 1, {"0": 9}, asked=["0"])
+    assert twin.rejected == ["0"]
 
 
 def test_a_search_ends_where_two_anchors_are_all_that_can_be_heard(site):

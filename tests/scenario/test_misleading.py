@@ -71,11 +71,22 @@ def test_a_log_that_is_sparse_without_favouring_an_order_gets_a_notice(site):
 @pytest.mark.parametrize("truth", [ellipse, None])
 def test_episodes_avoid_a_gap_in_the_readings(site, truth):
     rows = measure()
-    rows = rows._replace(time=rows.time - 0.4 * bool(truth)).where(np.abs(rows.time - 52.5) > 7.5)
-    scenario, notices = site(rows, truth, **{"measurements_lag": 0.4} if truth else {})
+    rows = rows._replace(time=rows.time + 0.4 * bool(truth)).where(np.abs(rows.time - 52.5) > 7.5)
+    scenario, notices = site(rows, truth, **{"measurements_lag": -0.4} if truth else {})
     assert np.isfinite(contents(scenario).recording.values).all() and "gap" in notices and error_of(scenario) < 0.1
     if truth:
-        assert "the longest of 15.4 s" in notices and error_of(site(rows, max_gap=20, measurements_lag=0.4)[0]) > 1
+        assert "the longest of 15.4 s" in notices and error_of(site(rows, max_gap=20, measurements_lag=-0.4)[0]) > 1
+
+
+def test_sensors_that_are_out_of_reach_for_long_are_not_taken_for_polled(site):
+    rows = measure(seconds=160)
+    assert "unanswered" not in site(rows.where((rows.time // 12 + rows.sensor) % 4 < 1.5), max_connections=1)[1]
+
+
+def test_a_shift_that_the_readings_agree_on_shows_in_the_error_and_leaves_the_process_noise_alone(site):
+    shifted, notices = site(measure(lambda t: ellipse(t) + np.outer(np.clip(t / 20 - 1, 0, 1), [0.8, 0])))
+    assert "0 % of them surprise it" in notices and "process" not in notices
+    assert shifted.process_noise == site(measure())[0].process_noise
 
 
 def test_a_brief_silence_is_played_through(site):
@@ -146,8 +157,13 @@ def test_a_resting_target_is_not_taken_for_a_misfit(site):
         return 5 + 0.01 * np.column_stack([np.sin(times), np.cos(times)])
 
     assert "fit the track" not in site(measure(resting, std=0.5), resting)[1]
+    swaying = measure(lambda t: 10 - resting(t), std=0.001)  # the other way, by less than a range usually errs
+    assert "fit the track" not in site(swaying, resting, measurements_lag=0)[1]
 
 
 def test_a_bearing_taken_from_the_other_end_is_fitted_as_a_bias(site):
-    scenario, _ = site(measure(kind="bearing", std=0.02, bias=[np.pi, 0, 0, 0]), kind="bearing")
+    rows = measure(kind="bearing", std=0.02, bias=[np.pi, 0, 0, 0])
+    scenario, _ = site(
+        rows._replace(value=np.where(np.arange(1600) % 3, rows.value, rows.value - 2 * np.pi)), kind="bearing"
+    )
     assert np.sqrt(contents(scenario).sensors.variance) == pytest.approx(0.02, rel=0.3) and error_of(scenario) < 0.25

@@ -13,6 +13,8 @@ from voi_gym.smoothing.fixes import find_fixes
 from voi_gym.smoothing.groups import medians, numbered, sums
 from voi_gym.smoothing.guess import _cheapest_path
 from voi_gym.smoothing.heard import Heard
+from voi_gym.smoothing.knots import Knots
+from voi_gym.smoothing.log import Log
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -71,3 +73,19 @@ def test_a_fix_is_the_least_squares_place_of_the_readings_that_are_no_outliers(m
         fixes = find_fixes(Heard(sensors, points, values, instruments), variances, 0 * sensors, np.zeros(4), 2)
         agreeing += np.allclose(fixes.states[0, fixes.misfit.argmin(), :2], expected, atol=0.05)
     assert agreeing >= 39
+
+
+def test_the_knots_slopes_and_prior_are_those_of_finite_differences():
+    generator = np.random.default_rng(0)
+    times, target = np.tile(np.sort(generator.uniform(0, 2, 5)), 2), np.repeat([0, 1], 5)
+    knots = Knots(Log(times, target, None, 0.1, True, False))
+    states, change = generator.normal(size=(2, len(knots.times), 4))
+    rows, densities = generator.normal(size=(10, 4)), generator.uniform(1, 2, len(states) - 1)
+    moved = (rows * (knots.at_readings(states + change) - knots.at_readings(states))).sum(axis=1)
+    np.testing.assert_allclose((knots.by_knot(rows) * change[knots.of_reading]).sum(axis=1), moved)
+    diagonal, below, pull = knots.prior(states, densities)
+    less, same, more = (knots.roughness(states + each * change) @ (0.5 / densities) for each in (-1, 0, 1))
+    curved = np.einsum("ni,nij,nj", change, diagonal, change) + 2 * np.einsum(
+        "ni,nij,nj", change[1:], below, change[:-1]
+    )
+    assert (-np.vdot(pull, change), curved) == pytest.approx(((more - less) / 2, more - 2 * same + less))

@@ -112,6 +112,13 @@ def test_biases_are_found(track, kind, std, bias, error):
     assert rmse(found, ellipse) < error and not notices and not found.mirrored.any()
 
 
+def test_large_biases_are_found_although_errors_persist(track):
+    generator = np.random.default_rng(1)
+    rows = measure(seed=1, bias=generator.normal(0, 0.7, 4), std=0.03)
+    slow = lfilter([0.02], [1, -0.9], generator.normal(size=(400, 4)), 0)
+    assert rmse(track(rows._replace(value=rows.value + slow.ravel()))[0], ellipse) < 0.06
+
+
 def test_a_given_bias_is_kept(track):
     found, _ = track(measure(bias=0.2), columns={"bias": [0.2, 0.2, 0.2, 0.25]})
     assert figures(found, "bias").tolist() == [0.2, 0.2, 0.2, 0.25] and not figures(found, "bias_std").any()
@@ -125,21 +132,21 @@ def test_outliers_are_rejected_and_counted(track):
     assert rmse(found, ellipse) < 0.045 and figures(found, "std") == pytest.approx(0.1, rel=0.12)
 
 
-@pytest.mark.parametrize("sensor", range(4))
-def test_a_blocked_anchor_does_not_carry_a_distant_track_away(track, sensor):
+@pytest.mark.parametrize(("sensor", "longer"), [(0, 1.2), (1, 2), (2, 0.6), (3, 0.6)])
+def test_a_blocked_anchor_does_not_carry_a_distant_track_away(track, sensor, longer):
     def far(times):
         return np.column_stack([30 + 8 * np.cos(times / 9), 8 * np.sin(times / 9)])
 
-    rows = measure(far, CLUSTER, std=0.03, rate=10)
+    rows = measure(far, CLUSTER, std=0.03, rate=10, seed=sensor)
     blocked = (rows.sensor == sensor) & (np.abs(rows.time - 40) < 3.5)
-    found, _ = track(rows._replace(value=rows.value + 1.2 * blocked), CLUSTER)
-    assert np.hypot(*errors(found, far).T).max() < 1
+    found, _ = track(rows._replace(value=rows.value + longer * blocked), CLUSTER)
+    assert np.hypot(*errors(found, far).T).max() < 0.45
 
 
 @pytest.mark.parametrize(
     ("path", "options", "error"),
     [
-        (along(lambda t: 3 + 14 * np.clip(1 - abs(t - 100) / 3, 0, 1)), {"seconds": 200}, 0.1),
+        (along(lambda t: 3 + 14 * np.clip(1 - abs(t - 100) / 2, 0, 1)), {"seconds": 200}, 0.1),
         (along(lambda t: 3 + 0 * t), {"std": 0}, 0.001),
         (lambda t: ellipse(12 * t), {"rate": 20, "seconds": 20}, 0.07),
         (lambda t: ellipse(t / 15), {"rate": 0.25, "seconds": 800}, 0.08),
@@ -161,9 +168,20 @@ def test_readings_count_at_their_own_times(track):
     assert rmse(found, path) < 0.001
 
 
-def test_a_log_that_polls_one_anchor_at_a_time_gives_a_track(track):
-    rows = measure()
-    assert rmse(track(rows.where(np.round(5 * rows.time) % 4 == rows.sensor))[0], ellipse) < 0.08
+@pytest.mark.parametrize("rate", [5, 0.5])
+def test_a_log_that_polls_one_anchor_at_a_time_gives_a_track(track, rate):
+    def path(times):
+        return ellipse(times * rate / 5)
+
+    rows = measure(path, rate=rate, seconds=400 / rate)
+    found, _ = track(rows.where(np.round(rate * rows.time) % 4 == rows.sensor))
+    assert rmse(found, path) < 0.08 and not found.mirrored.any()
+
+
+def test_a_log_that_lost_most_of_its_readings_gives_a_track(track):
+    generator = np.random.default_rng(0)
+    kept = generator.random((12, 1600)) < 0.08
+    assert np.mean([rmse(track(measure().where(each))[0], ellipse) for each in kept]) < 0.15
 
 
 def test_a_tag_is_followed_through_a_large_site_from_anchor_to_anchor(track):
@@ -213,6 +231,17 @@ def test_the_way_there_settles_the_side_unless_it_is_lost_in_a_gap_or_touches_th
     assert not two_from(40).mirrored.any()
     for found in (two_from(50), two_from(40, lambda t: ellipse(t) - [0, 2.5])):
         assert np.array_equal(found.mirrored, found.time >= 39.99)
+
+
+def test_a_moment_with_anchors_on_a_line_is_settled_by_those_around_it(track):
+    rows = measure(lambda t: ellipse(t) - [0, 2.5])  # at 28.3 s, it touches the line of the first two
+    assert not track(rows.where((rows.sensor < 2) | (np.abs(rows.time - 28.4) > 0.5)))[0].mirrored.any()
+
+
+def test_a_fit_that_is_cut_short_says_so(track, monkeypatch):
+    monkeypatch.setattr("voi_gym.smoothing.smoother._MOST_ROUNDS", 1)
+    monkeypatch.setattr("voi_gym.smoothing.smoother._SETTLED", 1e-9)
+    assert "did not come to rest" in track(measure(bias=0.9))[1]
 
 
 def test_a_gap_has_no_points_and_one_sensor_alone_makes_one(track):

@@ -20,8 +20,8 @@ def _recent(scenario: Scenario) -> float:
 class Recovery:
     """A target is lost after ``PATIENCE`` QIs with surprising readings, or in which too few near the belief answered.
 
-    In the search that follows, the sensors are offered to the agent in turn. It ends once the readings agree on a
-    place, or all sensors have had their turn.
+    In the search that follows, the sensors are offered to the agent in turn, and fill the slots that it leaves free.
+    It ends once the readings agree on a place, or all sensors have had their turn.
 
     It holds no simulator, and is handed the twin's. Arrays have a row for each target, and a column for each sensor.
     """
@@ -52,6 +52,12 @@ class Recovery:
         self._tried[~(self._able & ~self._tried).any(axis=1)] = False
         return np.where(self.lost[:, None], self._able & ~self._tried, near)
 
+    def fill_slots(self, simulator: Simulator) -> None:
+        """An agent that trusts the belief may see no need to ask. A search then takes the slots that are left."""
+        request, offered = simulator.batch.targets.request, simulator.batch.targets.reachable.astype(bool)
+        free = simulator.scenario.max_connections - np.count_nonzero(offered & (request > 0))
+        request.flat[np.flatnonzero(offered & (request == 0) & self.lost[:, None])[: max(free, 0)]] = 1
+
     def _mask(self, links: Array) -> Array:
         return np.bincount(links, minlength=self._age.size).reshape(self._age.shape) > 0
 
@@ -61,6 +67,7 @@ class Recovery:
         asked, heard = self._mask(planned), self._mask(arrived)
         self._age[self._age >= 0] += self.passed
         self._age[self._age > _recent(scenario)] = -1
+        self._age[asked & ~searching[:, None]] = -1  # one that falls silent no longer vouches for the belief
         self._age[heard], self._reading[heard] = 0, readings
         self._odd[heard] = squares > chdtri(instruments.sizes, _RARE)[instruments.kind[arrived % scenario.num_sensors]]
         self._odd &= self._age >= 0

@@ -92,6 +92,7 @@ class Tracker:
         """The links of an action that get a slot. ``absorb`` pays for them, so a plan can be made again."""
         uplink, scenario = self.batch.uplink, self.simulator.scenario
         self.simulator.request(np.reshape(action, -1), (self.simulator.decoder.links,))
+        self.recovery.fill_slots(self.simulator)
         self.simulator.run(GRANT, self._out)
         return (uplink.target[0] * scenario.num_sensors + uplink.sensor[0])[: uplink.packets[0]].tolist()
 

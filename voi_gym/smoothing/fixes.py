@@ -9,7 +9,7 @@ from .groups import sums
 from .heard import Heard, misfit, trust
 
 _STARTS, _STEPS = 8, 14
-_DAMPING = 1e-3  # of a step's normal equations, which one reading or sensors on a line leave singular
+_DAMPING = 1e-5  # of a step's normal equations, which one reading or sensors on a line leave singular
 
 
 class Fixes(NamedTuple):
@@ -41,7 +41,7 @@ def information_at(heard: Heard, weights: Array, states: Array, dimensions: int)
 
 
 def find_fixes(heard: Heard, variances: Array, group: Array, rest: Array, dimensions: int) -> Fixes:
-    """Gauss-Newton searches from several sides. Each trusts all readings at first, and ever fewer outliers.
+    """Gauss-Newton searches from several sides. Each trusts a reading the less, the further off it is.
 
     Args:
         heard: The readings.
@@ -56,14 +56,12 @@ def find_fixes(heard: Heard, variances: Array, group: Array, rest: Array, dimens
     each = np.repeat(np.arange(len(group)), _STARTS)
     search = (group[:, None] * _STARTS + np.arange(_STARTS)).ravel()
     heard, variances = heard.take(each), variances[each]
-    logarithms = np.log1p(squares_at(heard, variances, states[search]))
-    usual_square = np.exp(np.bincount(search, logarithms) / np.bincount(search))[search]
-    for leniency in np.linspace(1, -0.4, _STEPS).clip(0):
+    for _ in range(_STEPS):
         errors, rows = heard.errors(states[search]), heard.rows(states[search])[..., :dimensions]
-        weights = trust(np.square(errors).sum(axis=1) / variances / usual_square**leniency) / variances
+        weights = trust(np.square(errors).sum(axis=1) / variances) / variances
         normal = sums(search, np.einsum("p,pdi,pdj->pij", weights, rows, rows), len(states))
         pull = sums(search, np.einsum("p,pdi,pd->pi", weights, rows, errors), len(states))
-        damping = _DAMPING ** (2 - leniency) * np.trace(normal, axis1=1, axis2=2) + 1e-300
+        damping = _DAMPING * np.trace(normal, axis1=1, axis2=2) + 1e-300
         normal += damping[:, None, None] * np.eye(dimensions)
         states[:, :dimensions] += np.linalg.solve(normal, pull[..., None])[..., 0]
     misfits = np.bincount(search, misfit(squares_at(heard, variances, states[search])))

@@ -42,15 +42,15 @@ def _cheapest_path(points: Array, costs: Array, times: Array, start: Array | Non
 
 
 def _steady(points: Array) -> Array:
-    """Which points (B, 2) are on no detour that is reached by a jump, as a sensor that is blocked for a while makes."""
+    """Which points (B, 2) are on no detour, such as a sensor makes that is blocked for a while.
+
+    The smoother finds a real one again, as all sensors then disagree with the track.
+    """
     from scipy.ndimage import median_filter  # slow to import, and rarely needed
 
     apart = np.linalg.norm(points - median_filter(points, (_WINDOW, 1), mode="nearest"), axis=1)
-    steps = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1], append=points[-1:]), axis=1)
-    aside = apart > _DETOUR * median_filter(steps[1:], 2 * _WINDOW + 1) + _SPEED * SHORTEST_BLOCK
-    begins = np.flatnonzero(np.diff(aside, prepend=~aside[0]))
-    jump, reach = (np.maximum.reduceat(each, begins) for each in (np.maximum(steps[1:], steps[:-1]), apart))
-    return ~(aside & np.repeat(jump > reach / 2, np.diff(begins, append=len(points))))
+    steps = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1)
+    return apart <= _DETOUR * median_filter(steps, 2 * _WINDOW + 1) + _SPEED * SHORTEST_BLOCK
 
 
 def rough_track(log: Log, times: Array, target: Array, start: Array | None, report: Callable[[float], None]) -> Array:
@@ -62,7 +62,7 @@ def rough_track(log: Log, times: Array, target: Array, start: Array | None, repo
     moments, owner = np.bincount(block, log.times[chosen]) / sensors, np.bincount(block, log.target[chosen]) / sensors
     states = np.zeros((len(times), 4))
     for each in np.unique(target):
-        own = (owner == each) & (sensors >= min(2, sensors[owner == each].max()))
+        own = (owner == each) & (sensors >= min(2, sensors[owner == each].max()))  # one alone fixes no place
         points = _cheapest_path(fixes.states[own, :, :2], fixes.misfit[own], moments[own], start)
         kept = _steady(points)
         for axis in range(2):

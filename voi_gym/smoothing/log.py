@@ -21,8 +21,8 @@ class Log(NamedTuple):
 
     @property
     def block_seconds(self) -> float:
-        """Long enough to hear each sensor once."""
-        return max(SHORTEST_BLOCK, 1.1 * self.period)
+        """Long enough to hear most sensors, even if their readings come by chance."""
+        return max(SHORTEST_BLOCK, 2 * self.period)
 
     def blocks(self, length: float = 1.0) -> Array:
         """(P,): the readings in ascending groups, each of one target and of so many times ``block_seconds``."""

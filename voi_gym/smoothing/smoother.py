@@ -133,11 +133,11 @@ def smooth(log: Log, start: Array | None, report: Callable[[float], None]) -> Sm
     for done in range(_MOST_ROUNDS):
         report(0.9 - 0.57 * 0.2 ** (done / _USUAL_ROUNDS))
         before, earlier = at, noise
-        at, equations = smoother.improve(at, noise._replace(lasting=noise.brief if done else len(log.times)))
+        at, equations = smoother.improve(at, noise._replace(lasting=noise.brief))
         covariances = equations.chain.covariances()
         noise = smoother.residuals.refitted(at.states, smoother.errors(at), equations.leverage(covariances), noise)
         ratios = np.append(noise.deviation / earlier.deviation, np.sqrt(noise.density / earlier.density))
-        if done and max(_shift(at, before, covariances), np.abs(np.log(ratios)).max()) < _SETTLED:
+        if max(_shift(at, before, covariances), np.abs(np.log(ratios)).max()) < _SETTLED:
             break
 
     # Then the biases are trusted only as far as errors that persist allow.

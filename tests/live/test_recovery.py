@@ -114,16 +114,19 @@ def test_a_given_initial_mean_is_a_known_start(site):
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_of_two_mirror_images_the_one_nearer_to_the_belief_is_taken(site, side):
-    scenario, play = site(np.array([[0, 0], [7, 0.01], [14, 0], [20, 0.0]]))
-    assert play(placed(scenario, "round-robin", (3, 2 * side)), (15, 6 * side), 5)[-1] < 0.3
+    anchors = np.array([[0, 0], [7, 0.02], [14, 0], [20, 0.0]])
+    twin = placed(site(anchors)[0], "round-robin", (3, 2 * side))
+    for _ in range(5):
+        belief = twin.update(dict(zip("0123", np.hypot(*(anchors - (15, 6)).T), strict=True)))
+    assert belief.mean[:2] == pytest.approx([15, 6 * side], abs=0.05)
 
 
-@pytest.mark.parametrize("slots", [1, 4])
-def test_a_fast_target_is_caught_and_kept(site, slots):
+@pytest.mark.parametrize(("slots", "speed"), [(1, 2.5), (4, 7)])
+def test_a_fast_target_is_caught_and_kept(site, slots, speed):
     scenario, _ = site(2 * ROOM - 8, max_connections=slots, sensing_range=60)
     twin, errors, rejected = Twin(scenario, "round-robin"), [], 0
     for step in range(30):
-        place = np.array([2 + 0.25 * step, 5])
+        place = np.array([2 + 0.1 * speed * step, 5])
         errors.append(
             twin.update({name: np.hypot(*place - 2 * ROOM[int(name)] + 8) for name in twin.plan()}).mean[:2] - place
         )
@@ -139,12 +142,17 @@ def test_a_lying_anchor_does_not_wipe_out_the_velocity(site):
 
 
 def test_a_search_rests_on_readings_from_after_the_target_was_lost(site):
+    scenario, play = site(np.vstack([ROOM, ROOM / 2 + 4, ROOM / 4 + 1]), max_connections=1)
+    twin = placed(scenario, "round-robin", (3, 12))
+    play(twin, (3, 12), 12)
+    assert play(twin, (17, 4), 12)[7:].max() < 0.5
+
+
+def test_sensors_that_fall_silent_start_a_search_at_once(site):
     scenario, play = site(GRID, max_connections=4)
     twin = placed(scenario, "round-robin", (10, 10))
     play(twin, (10, 10), 3)
-    play(twin, (90, 50), 12)
-    twin.plan(elapsed=0)
-    assert twin.prior.mean[:2] == pytest.approx([90, 50], abs=0.3) and not twin.lost
+    assert play(twin, (90, 50), 12)[-1] < 0.3 and not twin.lost
 
 
 def test_after_a_move_the_gate_has_all_its_patience_again(site):

@@ -80,7 +80,7 @@ def test_episodes_avoid_a_gap_in_the_readings(site, truth):
 
 def test_sensors_that_are_out_of_reach_for_long_are_not_taken_for_polled(site):
     rows = measure(seconds=160)
-    assert "unanswered" not in site(rows.where((rows.time // 12 + rows.sensor) % 4 < 1.5), max_connections=1)[1]
+    assert "unanswered" not in site(rows.where((rows.time // 8 + rows.sensor) % 6 < 2), max_connections=1)[1]
 
 
 def test_a_shift_that_the_readings_agree_on_shows_in_the_error_and_leaves_the_process_noise_alone(site):

@@ -136,10 +136,8 @@ class Twin:
             spread = scenario.region_radius if contents(scenario).track else scenario.initial_spread
             for axis in range(min(scenario.position_dimensions, 2)):
                 targets.posterior[:, axis, axis] += spread**2 / 4
-            known = "initial_mean" in given(scenario)
-            self._tracker.recovery.unplaced[:] = (
-                not known and self._tracker.simulator.decoder.instruments.own_rows.any()
-            )
+            curved = self._tracker.simulator.decoder.instruments.own_rows.any()  # else a wide belief is enough
+            self._tracker.recovery.unplaced[:] = curved and "initial_mean" not in given(scenario)
         if scenario.layout_seed is None and (
             np.isnan(site.position).any() or np.ptp(site.variance_range, axis=1).any()
         ):

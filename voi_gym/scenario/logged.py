@@ -57,12 +57,8 @@ def _fits_height(settings: Settings, sensors: SensorList, given: Collection[str]
     """Only ranges tell of it, and only where the sensors have heights to measure it from."""
     measures = [kind.measure for kind in settings["sensor_kinds"]]
     surveyed = sensors.height is not None or bool(settings["sensor_height"])
-    return (
-        "target_height" not in given
-        and surveyed
-        and "range" in measures
-        and all(each in [*BUILT_IN] for each in measures)
-    )
+    built_in = all(each in [*BUILT_IN] for each in measures)  # a user's own measure is not told the height
+    return "target_height" not in given and surveyed and "range" in measures and built_in
 
 
 def _without_lone_runs(table: Table, readings: Readings) -> Readings:
@@ -107,11 +103,8 @@ def _check_fit(found: Logged, log: Log, sensors: SensorList, tables: Sequence[Ta
         )
     large = np.where(units == "", np.inf, _LARGE * instruments.usual_deviations * instruments.deviations[sensors.kind])
     biased = log.fits_bias & (np.abs(found.bias) > 2 * large)
-    odd = (
-        ((found.deviation > large) & (found.smoothed.noise.lasting > _SYSTEMATIC))
-        | biased
-        | (found.rejected > _MOST_REJECTED_OF_ONE)
-    )
+    noisy = (found.deviation > large) & (found.smoothed.noise.lasting > _SYSTEMATIC)
+    odd = noisy | biased | (found.rejected > _MOST_REJECTED_OF_ONE)
     if names := [sensors.ids[at] for at in np.flatnonzero(odd)]:
         notify(
             f"sensor(s) {', '.join(names[:10])} have a large noise or bias, or many outliers, so the track may be "

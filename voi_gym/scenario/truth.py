@@ -229,8 +229,5 @@ def derive_truth(
     if not smoothed:
         _doubt_height(settings, truth.table, "target_height" in given)
     _try_fit(settings, truth, Trial(settings, truth.sensors, track, values))
-    return (
-        truth.sensors,
-        track,
-        Recording(values, truth.fitted, cut - begin, truth.early, smoothed, _refusal(settings, values)),
-    )
+    recording = Recording(values, truth.fitted, cut - begin, truth.early, smoothed, _refusal(settings, values))
+    return truth.sensors, track, recording

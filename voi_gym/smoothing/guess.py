@@ -62,7 +62,7 @@ def rough_track(log: Log, times: Array, target: Array, start: Array | None, repo
     moments, owner = np.bincount(block, log.times[chosen]) / sensors, np.bincount(block, log.target[chosen]) / sensors
     states = np.zeros((len(times), 4))
     for each in np.unique(target):
-        own = (owner == each) & (sensors >= min(2, sensors[owner == each].max()))  # one alone fixes no place
+        own = owner == each
         points = _cheapest_path(fixes.states[own, :, :2], fixes.misfit[own], moments[own], start)
         kept = _steady(points)
         for axis in range(2):

@@ -46,21 +46,21 @@ class _Equations:
         from scipy import sparse  # slow to import, and rarely needed
 
         self._knots, self._free, self._at, self._weights = knots, constants.free, at, weights
-        self._expected = constants.precision(at.constants)
+        self._prior = constants.precision(at.constants)
         states = knots.at_readings(at.states)
         self._rows = rows = knots.by_knot(constants.corrected(at.constants).rows(states)[:, 0])
         diagonal, below, self._pull = knots.prior(at.states, noise.density * noise.manoeuvre)
         information = np.stack([knots.total((weights * column)[:, None] * rows) for column in rows.T], axis=1)
         self.chain = Chain(diagonal + information, below)
-        self._slopes, self._worth = constants.slopes(at.constants, states), noise.brief / noise.lasting
-        weighted = sparse.diags_array(weights) @ self._slopes
+        self._slopes, self._worth = constants.slopes(at.constants, states), noise.brief / noise.lasting  # of a reading
+        weighted = self._slopes.multiply(weights[:, None])
         places = (4 * knots.of_reading[:, None] + np.arange(4)).ravel(), 4 * np.arange(len(rows) + 1)
         by_state = sparse.csc_array((rows.ravel(), *places), (at.states.size, len(rows)))
         self._coupling = (by_state @ weighted).tocsc()  # (4 N, free)
         told = (self._slopes.T @ weighted).toarray()
         for place, unit in enumerate(np.eye(len(told))):
             told[place] -= self._coupling.T @ self._shift(unit).ravel()
-        self.constants_covariance = np.linalg.inv(self._worth * (told + told.T) / 2 + self._expected)
+        self.constants_covariance = np.linalg.inv(self._worth * (told + told.T) / 2 + self._prior)
 
     def _shift(self, change: Array) -> Array:
         """(N, 4): how far the track moves back if the constants change so."""
@@ -71,7 +71,7 @@ class _Equations:
         alone = self.chain.solve(self._pull + self._knots.total(weighted[:, None] * self._rows))
         pull = self._worth * (self._slopes.T @ weighted - self._coupling.T @ alone.ravel())
         change = np.zeros_like(self._at.constants)
-        change[free] = self.constants_covariance @ (pull - self._expected @ self._at.constants[free])
+        change[free] = self.constants_covariance @ (pull - self._prior @ self._at.constants[free])
         return _Estimate(alone - self._shift(change[free]), change)
 
     def leverage(self, covariances: Array) -> Array:
@@ -115,7 +115,7 @@ class _Smoother:
         return next((each for each in tries if cost(each) <= before), at), equations
 
 
-def _shift(at: _Estimate, before: _Estimate, covariances: Array) -> float:
+def _moved(at: _Estimate, before: _Estimate, covariances: Array) -> float:
     """How far a round has moved the track, in its deviations."""
     moved = np.square(at.states - before.states)[:, :2].sum(axis=1)
     return float(np.sqrt(np.mean(moved / (covariances[:, 0, 0] + covariances[:, 1, 1]))))
@@ -137,13 +137,13 @@ def smooth(log: Log, start: Array | None, report: Callable[[float], None]) -> Sm
         covariances = equations.chain.covariances()
         noise = smoother.residuals.refitted(at.states, smoother.errors(at), equations.leverage(covariances), noise)
         ratios = np.append(noise.deviation / earlier.deviation, np.sqrt(noise.density / earlier.density))
-        if max(_shift(at, before, covariances), np.abs(np.log(ratios)).max()) < _SETTLED:
+        if max(_moved(at, before, covariances), np.abs(np.log(ratios)).max()) < _SETTLED:
             break
 
     # Then the biases are trusted only as far as errors that persist allow.
     for _ in range(_MOST_ROUNDS):
         before, (at, equations) = at, smoother.improve(at, noise)
-        if (change := _shift(at, before, covariances)) < _SETTLED:
+        if (change := _moved(at, before, covariances)) < _SETTLED:
             break
     covariances = equations.chain.covariances()
     bias, bias_deviation = np.full((2, len(noise.deviation)), np.nan)

@@ -134,6 +134,14 @@ def test_a_fast_target_is_caught_and_kept(site, slots, speed):
     assert np.hypot(*np.transpose(errors))[6:].max() < 0.2 and not rejected
 
 
+@pytest.mark.parametrize(("agent", "slots"), [("round-robin", 1), ("min-power", 4)])
+def test_a_lying_anchor_and_two_others_do_not_outvote_the_rest(site, agent, slots):
+    scenario, play = site(max_connections=slots, required_variance=[0.01, 0.01, 1, 1], objective="violation")
+    for place in np.random.default_rng(0).uniform(2, 13, (10, 2)):
+        twin = placed(scenario, agent, place)
+        assert max(play(twin, place, 8).max(), play(twin, place, 30, {"1": 3}).max()) < 1
+
+
 def test_a_lying_anchor_does_not_wipe_out_the_velocity(site):
     twin = Twin(site()[0], "round-robin", mean=[3, 4, 1, 0], covariance=[0.01] * 4)
     for step in range(1, 21):

@@ -88,12 +88,13 @@ class Recovery:
         moved = np.zeros(len(self._doubts), bool)
         for target in np.flatnonzero(self.lost & (self._age >= 0).any(axis=1)).tolist():
             sensors, sure = np.flatnonzero(self._age[target] >= 0), False
-            if (ages := self._age[target, sensors]).min() == 0:
-                readings = self._reading[target, sensors]
-                moved[target], sure = relocate(simulator, target, sensors, readings, ages, self.unplaced[target])
+            readings, ages = self._reading[target, sensors], self._age[target, sensors]
+            too_long = self._doubts[target] > PATIENCE + _recent(simulator.scenario)
+            final = too_long or not (self._able & ~self._tried)[target].any()
+            if final or ages.min() == 0:
+                moved[target], sure = relocate(simulator, target, sensors, readings, ages, self.unplaced[target], final)
             if moved[target]:
                 self.unplaced[target], self._doubts[target] = False, max(self._doubts[target], PATIENCE)
-            too_long = self._doubts[target] > PATIENCE + _recent(simulator.scenario)
-            if not self.unplaced[target] and (sure or too_long or not (self._able & ~self._tried)[target].any()):
+            if (sure or final) and not self.unplaced[target]:
                 self._doubts[target], self._odd[target], self._tried[target] = 0, False, False
         return np.flatnonzero(moved)

@@ -14,11 +14,12 @@ _WIDER = 16.0  # at a new place, the features that are no position get this time
 
 
 def relocate(
-    simulator: Simulator, target: int, sensors: Array, readings: Array, ages: Array, unplaced: bool
+    simulator: Simulator, target: int, sensors: Array, readings: Array, ages: Array, unplaced: bool, final: bool
 ) -> tuple[bool, bool]:
     """Move the posterior if a place explains more of the readings. One sensor that keeps lying finds no such place.
 
-    Returns whether it was moved, and whether more values agree with it than it takes to fix a place.
+    ``final`` says that all sensors have had their turn. Returns whether it was moved, and whether more values agree
+    with it than it takes to fix a place.
     """
     scenario, batch, instruments = simulator.scenario, simulator.batch, simulator.decoder.instruments
     dimensions, mean = scenario.position_dimensions, batch.targets.mean[target]
@@ -36,7 +37,9 @@ def relocate(
     found = np.tile(state, (len(sensors), 1))
     agreeing = squares_at(heard, variances, found) < _AGREEING**2
     here, there = values @ (squares_at(heard, variances, believed) < OUTLIER**2), values @ agreeing
-    if not (unplaced or there > (max(here, dimensions) if here else dimensions - 1)):
+    # The more speaks for the belief, the more values a new place needs beyond those that any place could fit.
+    spare = (here > 0) + int(here >= dimensions and not final)
+    if not (unplaced or there >= max(here + 1, dimensions + spare)):
         return False, bool(here > dimensions)
 
     covariance = _WIDER * np.array(scenario.initial_covariance)

@@ -76,7 +76,7 @@ def _without_lone_runs(table: Table, readings: Readings) -> Readings:
 def _check_enough(table: Table, readings: Readings, ids: Sequence[str]) -> None:
     for target, name in enumerate(ids):
         own = readings.target == target
-        sensors, moments = (len(np.unique(each[own])) for each in (readings.sensor, readings.times))
+        sensors, moments = (len(np.unique(each[own])) for each in (readings.sensor, np.round(readings.times / STEP)))
         if own.sum() < _FEWEST or min(sensors, moments) < 2:
             raise ValueError(
                 f"{table.path}: a track needs {_FEWEST} readings, from two sensors and two times at least, but "

@@ -31,15 +31,11 @@ def _json(boards: Leaderboards) -> str:
 
 
 def _csv(boards: Leaderboards) -> str:
-    rows = [
-        row
-        | {
-            "env": board.protocol.env,
-            "notices": "; ".join([*board.entries[row["name"]].notices, *board.protocol.caveats]),
-        }
-        for board in boards
-        for row in board.summary.rows
-    ]
+    rows = []
+    for board in boards:
+        for row in board.summary.rows:
+            notices = [*board.entries[row["name"]].notices, *board.protocol.caveats]
+            rows.append(row | {"env": board.protocol.env, "notices": "; ".join(notices)})
     for row in boards.scores if len(boards) > 1 else []:
         score = {"ratio_to_voi": row["score"], "ratio_to_voi_interval": row["score_interval"], "env": "suite"}
         rows.append({key: row[key] for key in ("name", "rank", "worst_rank", "dominated")} | score)

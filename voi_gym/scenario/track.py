@@ -196,9 +196,8 @@ def heights_in(table: Table) -> tuple[float, float, float] | None:
     with suppress(ValueError):
         heights = Numbers().read_with_gaps(table.values["z"], table.lines.tolist(), "z")
         if not np.isnan(heights).all():
-            low, middle, high = np.nanquantile(heights, [0.02, 0.5, 0.98]) * LENGTHS.get(
-                table.units["z"] or table.units["x"], 1
-            )
+            metres = LENGTHS.get(table.units["z"] or table.units["x"], 1)
+            low, middle, high = metres * np.nanquantile(heights, [0.02, 0.5, 0.98])
             return low, middle, high
     return None
 

@@ -54,6 +54,11 @@ def test_what_cannot_be_done_is_refused_and_nothing_is_lost(site, command, tmp_p
     assert status and message in errors and {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+def test_the_file_is_written_even_if_the_report_cannot_be(site, command, tmp_path, monkeypatch):
+    monkeypatch.setattr(voi_gym.SmoothedTrack, "__repr__", lambda _: 1 / 0)
+    assert command("track", "site.toml", "--out", "out.csv")[0] == 1 and (tmp_path / "out.csv").exists()
+
+
 def test_times_are_seconds_on_the_logs_own_clock(tmp_path):
     rows = measure(seconds=5)  # too short for an episode
     nanoseconds = 1_734_501_485_250_000_000 + np.round(1e9 * rows.time).astype(np.int64)

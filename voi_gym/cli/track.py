@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> None:
         if path:
             check_writable(path, arguments.overwrite)
     found = track(arguments.file, **dict(arguments.set))
-    print(found)
-    for path in filter(None, (arguments.out, arguments.map)):
+    paths = list(filter(None, (arguments.out, arguments.map)))
+    for path in paths:  # before the report, whose reader may close the pipe
         found.save(path, overwrite=True)
-        print(f"Wrote {path}")
+    print(found, *(f"Wrote {path}" for path in paths), sep="\n")

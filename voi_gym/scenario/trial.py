@@ -58,7 +58,7 @@ class Trial:
         belief = Belief(first, np.tile(self._settings["initial_covariance"], (len(first), 1, 1)))
         random = Random(np.zeros(len(first), np.uint64), ESTIMATOR, np.zeros(len(first), np.int64))  # never drawn from
         limit, errors, promised = chdtri(1, 1 - gate) if gate else np.inf, [], []
-        heard, far, astray = np.zeros((3, count))
+        far, (heard, astray) = 0, np.zeros((2, count))
         for step in range(1, self._steps + 1):
             belief = ekf.predict(belief, Dynamics(motion, process_noise, np.full(len(first), step), 1.0, random))
             truth, readings = self._track.states[self._starts + step].reshape(-1, 4), self._arrivals(step, random)
@@ -67,22 +67,22 @@ class Trial:
                 spread = np.einsum("pi,pij,pj->p", rows, belief.covariance[readings.target], rows)
                 squares = readings.errors(belief.mean)[:, 0] ** 2 / (spread + noise)
                 heard += np.bincount(readings.sensor, minlength=count)
-                far += np.bincount(readings.sensor, squares > _FAR**2, count)
+                far += np.sum(squares > _FAR**2)
                 astray += np.bincount(readings.sensor, readings.errors(truth)[:, 0] ** 2 > _FAR**2 * noise, count)
                 if (squares <= limit).any():
                     belief = ekf.update(belief, readings.where(squares <= limit))
             errors.append(np.square(belief.mean - truth)[:, :2].sum(axis=1).mean())
             promised.append((belief.covariance[:, 0, 0] + belief.covariance[:, 1, 1]).mean())
         names = tuple(self._sensors.ids[at] for at in np.flatnonzero(astray > _MOST_FAR * heard))
-        return Outcome(np.sqrt(np.mean(errors)), np.sqrt(np.mean(promised)), far.sum() / max(heard.sum(), 1), names)
+        return Outcome(np.sqrt(np.mean(errors)), np.sqrt(np.mean(promised)), far / max(heard.sum(), 1), names)
 
-    def complaint(self, outcome: Outcome, fitting_noise: Array | None) -> str:
-        """What went wrong. A cause is named if the error halves without it. ``fitting_noise`` is the whole track's."""
-        noise, gate, causes = np.array(self._settings["process_noise"]), self._settings["outlier_gate"], []
-        if not gate and self.run(noise, _GATE).error < outcome.error / 2:
+    def complaint(self, outcome: Outcome, better_noise: Array | None) -> str:
+        """What went wrong. A cause is named if the error halves without it. ``better_noise`` is known to halve it."""
+        noise, causes = np.array(self._settings["process_noise"]), []
+        if not self._settings["outlier_gate"] and self.run(noise, _GATE).error < outcome.error / 2:
             causes.append(f"outliers, which outlier_gate = {_GATE} keeps out")
-        if fitting_noise is not None and self.run(fitting_noise, gate).error < outcome.error / 2:
-            variances = ", ".join(f"{each:.2g}" for each in fitting_noise.diagonal())
+        if better_noise is not None:
+            variances = ", ".join(f"{each:.2g}" for each in better_noise.diagonal())
             causes.append(f"the process noise, as the track moves with about process_noise = [{variances}]")
         if outcome.astray:
             causes.append(

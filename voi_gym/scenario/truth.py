@@ -190,16 +190,18 @@ def _try_fit(settings: Settings, truth: _Truth, trial: Trial) -> None:
     """Say if the fit does not hold. A process noise that the early part gave too low is fitted anew on all of it."""
     if (outcome := trial.run(np.array(settings["process_noise"]), settings["outlier_gate"])).kept:
         return
-    overall = None
+    better_noise = None
     if settings["dynamics"] == "constant-velocity":
         overall = fitted_noise(truth.stretches(settings, 1, *truth.times[::2]), settings["interval"], _PERSISTENCE)
-    if overall is not None and "process noise" in truth.fitted:
         again = trial.run(overall, settings["outlier_gate"])
-        if again.error < outcome.error / 2:
+        helps = again.error < outcome.error / 2
+        if helps and "process noise" in truth.fitted:
             notify("the early part does not show how the target moves later, so process_noise is fitted on all of it")
-            settings["process_noise"], outcome, overall = frozen(overall), again, None
+            settings["process_noise"], outcome = frozen(overall), again
+        elif helps:
+            better_noise = overall
     if not outcome.kept:
-        notify(trial.complaint(outcome, overall))
+        notify(trial.complaint(outcome, better_noise))
 
 
 def derive_truth(

@@ -100,19 +100,20 @@ class _Smoother:
         """A step of reweighted least squares, shortened until it lowers the cost."""
         errors = self.errors(at)
         variances = self.residuals.variances(errors, noise.deviation)
+        prior = self.constants.precision(at.constants)
 
-        def cost(of: _Estimate) -> float:
+        def cost(of: _Estimate, its_errors: Array) -> float:
             free = of.constants[self.constants.free]
-            of_readings = misfit(np.minimum(self.errors(of) ** 2 / variances, OUTLIER**2)).sum()
+            of_readings = misfit(np.minimum(its_errors**2 / variances, OUTLIER**2)).sum()
             of_motion = noise.brief * (self.knots.roughness(of.states) / noise.manoeuvre).sum() / noise.density
-            return float(of_readings + of_motion + noise.lasting * free @ self.constants.precision(at.constants) @ free)
+            return float(of_readings + of_motion + noise.lasting * free @ prior @ free)
 
         squares = errors**2 / variances
         weights = (squares < OUTLIER**2) * trust(squares) / variances / noise.brief
         equations = _Equations(self.knots, self.constants, at, noise, weights)
-        step, before = equations.step(errors), cost(at)
+        step, before = equations.step(errors), cost(at, errors)
         tries = (_Estimate(at.states + 0.5**n * step.states, at.constants + 0.5**n * step.constants) for n in range(10))
-        return next((each for each in tries if cost(each) <= before), at), equations
+        return next((each for each in tries if cost(each, self.errors(each)) <= before), at), equations
 
 
 def _moved(at: _Estimate, before: _Estimate, covariances: Array) -> float:

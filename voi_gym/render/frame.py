@@ -13,10 +13,9 @@ from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.messages import printable
 from .badges import Badges
-from .style import colour, log_scale, marker, new_figure, style
+from .style import ELLIPSE_RADIUS, colour, log_scale, marker, new_figure, style
 
 _TRUTH, _ESTIMATE, _LINK, _LOST, _IDLE = "#000000", "#cc79a7", "#009e73", "#e41a1c", "#b5b5b5"
-_ELLIPSE_RADIUS = math.sqrt(-2 * math.log(0.05))  # holds 95 % of a Gaussian in the plane
 _MOST_LABELS, _TRAIL = 20, 25  # a fleet shows so many QIs of each track
 _MET, _VIOLATED = "#ffffff", "#ff9d9d"
 
@@ -196,7 +195,7 @@ class Frame:
     def _draw_inset(self, name: str, covariance: Array, truth: Array, estimate: Array) -> None:
         planar = self._scenario.position_dimensions > 1
         values, vectors = np.linalg.eigh(covariance[:2, :2] if planar else np.diag([covariance[0, 0], 0]))
-        minor, major = _ELLIPSE_RADIUS * np.sqrt(values.clip(0))
+        minor, major = ELLIPSE_RADIUS * np.sqrt(values.clip(0))
         angle = math.degrees(math.atan2(vectors[1, 1], vectors[0, 1]))
         self._ellipse.set(center=estimate, width=2 * major, height=2 * minor, angle=angle)
         for end, point in zip(self._ends, (truth, estimate), strict=True):

@@ -1,5 +1,6 @@
 """What all pictures share. They are drawn without pyplot, so no window opens and no global state changes."""
 
+import math
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from ..tools.messages import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+ELLIPSE_RADIUS = math.sqrt(-2 * math.log(0.05))  # deviations; holds 95 % of a Gaussian in the plane
 _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
     *("#000000", "#7f3c8d", "#8c8c00", "#8c564b", "#999999", "#e7298a"),

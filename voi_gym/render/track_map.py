@@ -12,7 +12,6 @@ from ..tools.messages import printable
 from . import style
 
 _MOST_POINTS, _ELLIPSES, _MOST_NAMES = 20_000, 40, 150
-_REACH = 2.448  # deviations; an ellipse of this size holds 95 %
 
 
 def _broken(values: Array, times: Array, silence: float) -> Array:
@@ -26,7 +25,7 @@ def _draw_ellipses(axes: Any, points: Array, covariances: Array) -> None:
     angles = np.linspace(0, 2 * np.pi, 33)
     for at in np.linspace(0, len(points) - 1, _ELLIPSES).astype(int):
         values, vectors = np.linalg.eigh(covariances[at])
-        outline = vectors * (_REACH * np.sqrt(values.clip(0))) @ [np.cos(angles), np.sin(angles)]
+        outline = vectors * (style.ELLIPSE_RADIUS * np.sqrt(values.clip(0))) @ [np.cos(angles), np.sin(angles)]
         axes.fill(*(points[at, :, None] + outline), color="#999999", alpha=0.35, linewidth=0, label="95 % region")
 
 

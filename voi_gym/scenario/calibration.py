@@ -66,6 +66,8 @@ class Comparison:
 
     def _together(self, values: Array) -> Array:
         """Angles, moved by whole turns to lie about their sensor's mean direction. Other values stay as they are."""
+        if "rad" not in self.units:
+            return values
         sensor, turned = self.readings.sensor, np.nan_to_num(values)
         east, north = (np.bincount(sensor, part(turned) * ~np.isnan(values))[sensor] for part in (np.cos, np.sin))
         turns = np.round((values - np.arctan2(north, east)) / (2 * np.pi))

@@ -30,8 +30,7 @@ class Comparison:
         self.units = [instruments.measurements[kind].unit for kind in sensors.kind]
 
     def only(self, rows: Array) -> "Comparison":
-        few = Readings(*(each[rows] for each in self.readings))
-        return Comparison(few, self._paths, self._max_gap, self._sensors, self._instruments)
+        return Comparison(self.readings.take(rows), self._paths, self._max_gap, self._sensors, self._instruments)
 
     def thinned(self) -> "Comparison":
         return self.only(np.random.default_rng(0).permutation(len(self.readings.times))[:_MOST_FITTED])

@@ -70,7 +70,7 @@ def _without_lone_runs(table: Table, readings: Readings) -> Readings:
     if not lone.any() or lone.all():
         return readings
     notify(f"{table.path}: for {seconds[lone].sum():.3g} s, one sensor alone has readings, which makes a gap")
-    return Readings(*(each[~np.repeat(lone, counts)] for each in readings))
+    return readings.take(~np.repeat(lone, counts))
 
 
 def _check_enough(table: Table, readings: Readings, ids: Sequence[str]) -> None:
@@ -123,7 +123,7 @@ def _smoothed(settings: Settings, tables: Sequence[Table], sensors: SensorList, 
     ids = targets_in(tables, settings["num_targets"], settings["trajectory_ids"])
     readings = readings_in(tables, settings, sensors, ids, tables[0].clock)
     order = np.lexsort((readings.sensor, readings.times, readings.target))
-    readings = _without_lone_runs(tables[0], Readings(*(each[order] for each in readings)))
+    readings = _without_lone_runs(tables[0], readings.take(order))
     _check_enough(tables[0], readings, ids)
     knots = min(len(order), len(ids) * len(np.unique(readings.times // STEP)))
     size = _BYTES_PER_READING * len(order) + _BYTES_PER_KNOT * knots + 32 * len(np.unique(readings.sensor)) ** 2

@@ -39,6 +39,9 @@ class Readings(NamedTuple):
     sensor: Array
     values: Array
 
+    def take(self, rows: Array) -> "Readings":
+        return Readings(*(each[rows] for each in self))
+
 
 def _name_and_unit(text: str) -> tuple[str, str]:
     found = _STATED_UNIT.fullmatch(text.strip())

@@ -28,6 +28,24 @@ def arrivals(count, steps, actions=None, **options):
     return np.array(arrived), np.array(told)
 
 
+@pytest.mark.parametrize("chances", [0, 0.3, 1, np.linspace(0, 1, 10)])
+def test_fixed_chances_are_numbers_that_a_file_keeps(chances, tmp_path):
+    Scenario(**ALL_IN_RANGE, channel=chances).save(tmp_path / "fixed.toml")
+    arrived, told = arrivals(100, 40, scenario=tmp_path / "fixed.toml")
+    np.testing.assert_allclose(told, np.broadcast_to(chances, told.shape), rtol=1e-6)
+    np.testing.assert_allclose(arrived.mean(axis=(0, 1)), chances, atol=0.03)
+    Twin(Scenario(**ALL_IN_RANGE, channel=0.5)).change_scenario(tmp_path / "fixed.toml")
+
+
+@pytest.mark.parametrize(
+    ("chances", "cause"),
+    [([0.5] * 3, "lists 3 chances, but there are 10"), (70, "a chance from 0 to 1"), ([2] * 10, "a chance from 0")],
+)
+def test_wrong_fixed_chances_are_refused(chances, cause):
+    with pytest.raises(ValueError, match=cause):
+        Scenario(**ALL_IN_RANGE, channel=chances)
+
+
 def test_a_function_sees_the_links_as_the_observation_has_them():
     seen = []
     options = {"access_point": (3, -4), "circuit_power": 0.5, "outage_probability": 0.2}
@@ -169,7 +187,7 @@ class NeedsDepth(Tiring):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"channel": 0.9}, "channel must be a function or a subclass of voi_gym.Channel"),
+        ({"channel": "0.9"}, "channel must be a chance.* a function or a subclass of voi_gym.Channel"),
         ({"channel": "math:pi"}, "float is neither"),
         ({"channel": dict}, "dict is neither"),
         ({"channel": Channel}, "must define chance"),

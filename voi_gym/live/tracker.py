@@ -11,7 +11,7 @@ from ..engine.parts.part import Innovations, Packets
 from ..engine.simulator import Simulator
 from ..model.transition import GRANT, PAY, SENSE
 from ..model.types import LOST, REJECTED, USED, Array, Batch
-from ..scenario.record import code_record
+from ..scenario.record import record
 from ..scenario.scenario import Scenario
 from .recovery import Recovery
 
@@ -138,8 +138,7 @@ class Tracker:
         here, there = np.array(pairs, int).reshape(-1, 2).T
         energy = self.batch.sensors.energy.copy()
         known = other.settled | {"energy": np.minimum(other.batch.sensors.energy, simulator.model.radio.battery_energy)}
-        channels = (each.scenario.channel for each in (simulator, other.simulator))
-        same_channel = len({channel and code_record(channel) for channel in channels}) == 1
+        same_channel = record(simulator.scenario)["channel"] == record(other.simulator.scenario)["channel"]
         of_each_sensor = {"energy"}.union(*(part.of_each_sensor() for part in simulator.parts if same_channel))
         for name, array in (self.arrays() | ({"energy": energy} if simulator.scenario.battery_energy else {})).items():
             if name in of_each_sensor and name in known:

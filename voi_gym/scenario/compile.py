@@ -116,6 +116,8 @@ def _motion(scenario: Scenario, model: Model) -> Motion:
 def _channel(scenario: Scenario) -> Channel | None:
     if scenario.channel is None:
         return Bursts(*scenario.blockage) if scenario.blockage else None
+    if isinstance(chances := scenario.channel, float | tuple):
+        return Stateless(lambda _: chances)
     found = instance_of(Channel, scenario.channel)
     if isinstance(found, type) or not (isinstance(found, Channel) or callable(found)):
         raise ValueError(f"channel must be a function or a subclass of voi_gym.Channel, and {called(found)} is neither")

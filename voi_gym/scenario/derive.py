@@ -42,6 +42,11 @@ def derive(settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents
     sensors, track, recording = derive_sensors(settings, shelf), None, None
     if settings["num_sensors"] * settings["num_targets"] > MAX_LINKS:
         raise ValueError(f"num_sensors × num_targets is above {MAX_LINKS:,}, the limit; lower one of them")
+    if isinstance(chances := settings["channel"], tuple) and len(chances) != settings["num_sensors"]:
+        raise ValueError(
+            f"channel lists {len(chances)} chances, but there are {settings['num_sensors']} sensors; "
+            "give one for each, or a single number for all"
+        )
     if (settings["sensor_height"] or settings["target_height"]) and all(
         kind.matrix for kind in settings["sensor_kinds"]
     ):

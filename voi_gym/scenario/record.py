@@ -21,7 +21,7 @@ def _digest(*arrays: Any) -> str:
     return f"sha256:{digest.hexdigest()[:16]}"
 
 
-def code_record(function: Any) -> str:
+def _code_record(function: Any) -> str:
     """A user's function, class or object as a record has it."""
     if not isinstance(function, str):
         return function_name(function) if callable(function) else f"{function.__module__}:{called(function)}"
@@ -35,7 +35,7 @@ def code_record(function: Any) -> str:
 def record(scenario: Scenario) -> dict[str, Any]:
     """Every parameter in JSON's types. A file stands for its content, so records agree across machines."""
     values = map_code(
-        plain({name: getattr(scenario, name) for name in parameters()}), lambda _, code: code_record(code)
+        plain({name: getattr(scenario, name) for name in parameters()}), lambda _, code: _code_record(code)
     )
     sensors, track, recording, _ = contents(scenario)
     if sensors:

@@ -95,8 +95,8 @@ class Scenario:
     blockage: Vector | None = _parameter(
         None, "per QI", c.CHAIN, "chances that a sensor becomes blocked, and clear again")
     channel: Any = _parameter(
-        None, "", c.own_part(Channel, "a function"), "your own chances of delivery, in place of the fading's",
-        hashed=False)
+        None, "", c.or_chances(c.own_part(Channel, "a function")),
+        "your own chances of delivery, in place of the fading's", hashed=False)
 
     dynamics: Any = _parameter(
         None, "", c.function("planar-mass", "constant-velocity"), "the state update f(state, n)",

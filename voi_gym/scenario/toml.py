@@ -19,7 +19,8 @@ _MOST_BYTES, _LONGEST_KEY = 10**7, re.compile(r"^\s*\[*(?:[^.=\n#,\[]*\.){50}", 
 
 def map_code(given: dict[str, Any], convert: Callable[[str, Any], Any]) -> dict[str, Any]:
     """Parameters in plain types, with ``convert(name, value)`` in place of each of the user's functions."""
-    mapped = {name: convert(name, value) if name in _CODE and value else value for name, value in given.items()}
+    code = {name for name in _CODE if given.get(name) and not isinstance(given[name], int | float | list | tuple)}
+    mapped = {name: convert(name, value) if name in code else value for name, value in given.items()}
     if isinstance(kinds := given.get("sensor_kinds"), list | tuple):
         mapped["sensor_kinds"] = [map_code(kind, convert) if isinstance(kind, dict) else kind for kind in kinds]
     return mapped

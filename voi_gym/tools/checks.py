@@ -177,6 +177,18 @@ def own_part(base: type, also: str, *built_in: str) -> Check:
     return Check(allowed, lambda value: value if isinstance(value, base) else code.convert(value))
 
 
+def or_chances(other: Check) -> Check:
+    """Also allows a chance, or a list of them."""
+    chance = number(0, 1)
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, list | tuple | np.ndarray):
+            return values(chance).convert(value)
+        return (chance if isinstance(value, numbers.Real) else other).convert(value)
+
+    return Check(f"a chance from 0 to 1, a list of them, {other.allowed}", convert)
+
+
 def _rician_factor(value: Any) -> float:
     return number(-300, 60).convert(-300 if value == -math.inf else value)
 

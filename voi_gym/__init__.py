@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .model.estimator import Estimator
     from .report.results import Results
     from .scenario.kinds import SensorKind
+    from .scenario.plants import Plant
     from .scenario.scenario import Scenario
     from .studies.bound import lower_bound
     from .studies.leaderboard import leaderboard
@@ -39,6 +40,7 @@ __all__ = [
     "DiscreteActions",
     "Estimator",
     "MultiDiscreteActions",
+    "Plant",
     "RankedAgent",
     "RankedView",
     "Results",
@@ -63,6 +65,7 @@ __all__ = [
 _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "envs.discrete") | {
     "Channel": "model.channel",
     "Estimator": "model.estimator",
+    "Plant": "scenario.plants",
     "RankedAgent": "agents.ranked_agent",
     "RankedView": "envs.ranked",
     "Results": "report.results",

@@ -9,6 +9,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as check_sb3
 
 import voi_gym
+from plants import LOOPS
 from support import DRONE, SITE, visited
 from voi_gym.envs.registry import IDS
 
@@ -24,7 +25,9 @@ def test_both_checkers_pass_without_a_warning(env_id):
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-@pytest.mark.parametrize("options", [{"battery_energy": 2}, {"scenario": SITE}, {"scenario": DRONE}])
+@pytest.mark.parametrize(
+    "options", [{"battery_energy": 2}, {"scenario": SITE}, {"scenario": DRONE}, {"scenario": LOOPS}]
+)
 def test_a_copy_continues_identically_into_the_next_episode(clone, options):
     env = gym.make("VoISched-v0", **options)
     list(visited(env, 0, 10))

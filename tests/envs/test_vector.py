@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as vector_wrappers
 
 import voi_gym
+from plants import LOOPS
 from support import DRONE, PARTICLES, SHADOWING, SITE, UWB
 from voi_gym.tools import threads
 
@@ -36,6 +37,7 @@ VARIANTS = [
     {"scenario": PARTICLES, "num_targets": 2},
     {"scenario": SHADOWING, "num_targets": 2},
     {"num_targets": 3, "blockage": (0.2, 0.3), "battery_energy": 1},
+    {"scenario": LOOPS, "battery_energy": 0.5},
 ]
 
 

@@ -10,7 +10,13 @@ def new_batch(model: Model, episodes: int, packets: int) -> Batch:
     """With room for so many packets in a QI. It is refused if it would not fit into memory."""
     size, count, targets = len(model.objective.required), len(model.site.kind), model.site.targets
     (kinds, values, _), rows = model.kinds.matrix.shape, episodes * targets
-    each = 24 * model.offsets.size + 56 * count + targets * (8 * count + 40 * size**2) + 16 * values * packets + 2000
+    each = (
+        24 * model.offsets.size
+        + 56 * count
+        + targets * (8 * model.site.links + 40 * size**2)
+        + 16 * values * packets
+        + 2000
+    )
     check_memory(f"{episodes:,} environments of this scenario", episodes * float(each), "use fewer at once")
     return Batch(
         key=np.zeros(episodes, np.uint64),
@@ -33,8 +39,8 @@ def new_batch(model: Model, episodes: int, packets: int) -> Batch:
             prior=np.zeros((rows, size, size)),
             posterior=np.zeros((rows, size, size)),
             jacobian=np.zeros((rows, size, size)),
-            reachable=np.zeros((rows, count), np.uint8),
-            request=np.zeros((rows, count), np.uint8),
+            reachable=np.zeros((rows, model.site.links), np.uint8),
+            request=np.zeros((rows, model.site.links), np.uint8),
             expected=np.zeros((rows, kinds, values)),
             precision=np.zeros((rows, kinds)),
             weighted=np.zeros((rows, kinds, values)),

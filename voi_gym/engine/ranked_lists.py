@@ -80,6 +80,11 @@ class Ranking:
     """A ranked observation has a list of ``top`` places for each kind of each target. Always in batches."""
 
     def __init__(self, scenario: Scenario, top: int) -> None:
+        if scenario.plants:
+            raise ValueError(
+                "the ranked view sorts the sensors of a target, and a plant has only one, which keeps its place in the "
+                "observation; train on the environment as it is, or with voi-train"
+            )
         self.scenario, self.top, self._decoder = scenario, whole(1, 10_000)("top", top), Decoder(scenario)
         self.lists, self.links = scenario.num_targets * len(scenario.sensor_kinds), self._decoder.links
         self.size, self._width = self.lists * self.top, CHARGE + (scenario.battery_energy is not None)

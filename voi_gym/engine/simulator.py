@@ -63,6 +63,7 @@ class Simulator:
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
         self._plain = self.decoder.motion.compiled and not self.parts
         self.estimator = next((part for part in self.parts if isinstance(part, OwnEstimator)), None)
+        self._predictor = next((part for part in self.parts if part.predicts), None)
         fallible = self.estimator or self.scenario.channel is not None
         self._rollback = Rollback(self.model, self.batch, self.parts) if fallible else None
         self._unused = self.new_outcome(0)
@@ -130,7 +131,7 @@ class Simulator:
 
     @property
     def reachable(self) -> Array:
-        """(B, N · M) booleans."""
+        """(B, N · L) booleans."""
         return self.batch.targets.reachable.reshape(self.size, -1).astype(bool)
 
     @property
@@ -154,9 +155,9 @@ class Simulator:
             self.observations[:, offsets.charge : offsets.delivery] = sensors.energy / self.scenario.battery_energy
 
     def set_reachable(self, reachable: Array) -> None:
-        """From (B · N, M) booleans."""
+        """From (B · N, L) booleans."""
         self.batch.targets.reachable[:] = reachable
-        self.observations[:, self.model.offsets.reachable : self.model.offsets.power] = reachable.reshape(self.size, -1)
+        self.observations[:, self.model.offsets.reachable : self.model.offsets.age] = reachable.reshape(self.size, -1)
 
     def show_priors(self, mean: Array, covariance: Array) -> None:
         """Set the priors (B · N, …), and their part of the observations."""
@@ -228,16 +229,16 @@ class Simulator:
     def assume(self, observations: Array, keys: Array) -> None:
         """Put the episodes where observations (1 or B, size) are, with the truth drawn from their beliefs."""
         batch, sensors, count = self.batch, self.batch.sensors, self.scenario.num_sensors
-        situation, repeats = self.decoder.situation(observations), self.size // len(observations)
+        situation, repeats = self.decoder.decoded(observations), self.size // len(observations)
         roots = np.tile(symmetric_root(situation.covariance), (repeats, 1, 1))
         situation = rows_of(situation, np.tile(np.arange(len(situation.step)), repeats))
-        first = slice(None, None, self.scenario.num_targets)
+        first, of_sensors = slice(None, None, self.scenario.num_targets), self.decoder.of_sensors
         self.observations[:], batch.key[:], batch.step[:] = observations, keys, situation.step[first]
-        sensors.x[:], sensors.y[:] = situation.position[first].transpose(2, 0, 1)
+        sensors.x[:], sensors.y[:] = of_sensors(situation.position).transpose(2, 0, 1)
         sensors.distance[:] = distance_to_access_point(self.model.site, sensors.x, sensors.y)
-        sensors.variance[:], sensors.power[:] = 1 / situation.precision[first], situation.power[first]
+        sensors.variance[:], sensors.power[:] = 1 / of_sensors(situation.precision), of_sensors(situation.power)
         reachable_now = situation.reachable.reshape(self.size, -1, count).any(axis=1)
-        radio, energy = self.model.radio, situation.energy[first]
+        radio, energy = self.model.radio, of_sensors(situation.energy)
         whole = packets_shown(radio, sensors.power, energy) * packet_energy(radio, sensors.power)
         sensors.energy[:] = np.maximum(energy, whole)
         sensors.usable[:] = self.able_with(sensors.energy) | reachable_now
@@ -255,13 +256,15 @@ class Simulator:
         for part in self.parts:
             part.receive(self.batch, packets)
         self.run(phase.UPDATE, out, episodes)
+        for part in self.parts:
+            part.charge(self.batch, packets.episodes, out)
         self._note(packets)
 
     def predict(self, episodes: Array | None = None, share: float = 1.0, also: int = 0) -> None:
         """From the posteriors to the priors, so much of a QI later. The phases ``also`` run in the same call."""
         targets, rows, model = self.batch.targets, self.rows(episodes), self.model
-        if self.estimator:
-            self.estimator.predict(self.batch, rows, share)
+        if self._predictor:
+            self._predictor.predict(self.batch, rows, share)
             self.run(phase.SHOW | also, None, episodes)
             return
         steps = self.batch.step[rows // self.scenario.num_targets]
@@ -278,7 +281,7 @@ class Simulator:
             return
         for part in self.parts:
             part.advance(self.batch, self._listed(episodes))
-        if self.decoder.motion.compiled and not self.estimator:
+        if self.decoder.motion.compiled and not self._predictor:
             self.run(phase.ADVANCE, None, episodes)
             return
         phases, state, rows = phase.SENSE, self.batch.targets.state, self.rows(episodes)

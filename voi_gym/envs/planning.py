@@ -101,7 +101,8 @@ def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Arr
         raise ValueError(
             f"an action has over {MOST_PATTERNS:,} patterns of losses, the limit; average over imagine instead"
         )
-    return costs.reshape(-1, targets).sum(axis=1)
+    loops = simulator.decoder.loops
+    return costs.reshape(-1, targets).sum(axis=1) + (loops.unavoidable_cost() if loops else 0.0)
 
 
 def _over_samples(scenario: Scenario, observations: Array, actions: Array) -> Array:

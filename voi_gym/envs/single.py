@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..engine.losing import doubt_losses
 from ..engine.simulator import Simulator, episode_key
 from ..model.types import Array
 from ..render import FRAMES_PER_SECOND
@@ -61,6 +62,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         self.action_space = self.simulator.decoder.action_space()
 
     def _take_up_scenario(self) -> None:
+        doubt_losses(self.scenario)
         self.simulator, self._played = Simulator(self.scenario, 1), -1
         self.schedule.playing, self.outcome = self.scenario, self.simulator.new_outcome()
         self._connect()

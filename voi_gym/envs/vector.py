@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
+from ..engine.losing import doubt_losses
 from ..engine.parts import World
 from ..engine.simulator import Simulator, episode_key
 from ..model.types import Array
@@ -95,6 +96,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def _take_up_scenario(self) -> None:
         doubt_time_limit(self.max_episode_steps, self.scenario)
+        doubt_losses(self.scenario)
         self.simulator = Simulator(self.scenario, self.num_envs, world=self.world)
         self.schedule.playing, self._length = (
             self.scenario,

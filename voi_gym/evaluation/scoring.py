@@ -12,6 +12,7 @@ from ..agents.calling import with_place
 from ..agents.episodes import Played, check_length, play_batch, play_in_order
 from ..agents.sample import LASTING, Sample, lasting_state, take_sample
 from ..envs.task import Task
+from ..scenario.defaults import link_count
 from ..tools.checks import whole
 from ..tools.files import PathLike
 from ..tools.messages import collected_notices
@@ -59,7 +60,7 @@ def _guarded(work: Callable[[], Any]) -> tuple[Any, list[str]]:
 
 
 def batches(seeds: range, task: Task, size: int | None = None) -> list[range]:
-    fitting = max(1, min(125, 500_000 // max(task.scenario.num_sensors * task.scenario.num_targets, task.steps)))
+    fitting = max(1, min(125, 500_000 // max(link_count(vars(task.scenario)), task.steps)))
     size = fitting if size is None else whole(1)("batch_size", size)
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 

@@ -19,6 +19,11 @@ class Bursts(Channel):
         """The chance of being blocked in the next QI, from that in this one."""
         return self.to_blocked + (1 - self.to_clear - self.to_blocked) * blocked
 
+    def lasting_loss(self, outage: float) -> float:
+        """The chance that a long run of losses goes on for another QI."""
+        blocked_next = self._chance_next(np.array([0.0, 1.0]))
+        return float(np.abs(np.linalg.eigvals([outage * (1 - blocked_next), blocked_next])).max())
+
     def begin(self, links: Links, random: Random) -> State:
         """Nothing is drawn yet, so both are the share of the time that is blocked in the long run."""
         share = np.full(links.shape, self.to_blocked / (self.to_blocked + self.to_clear))

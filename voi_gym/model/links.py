@@ -114,6 +114,8 @@ def expected_costs(objective: Objective, situation: Situation, chosen: Array, ro
 
 
 def packets_left(model: Model, situation: Situation) -> Array:
-    """(B, M): how many links each sensor can serve in this QI. A reachable one can always serve one."""
+    """(B, L): how many targets can use each column of links in this QI. A reachable link can always be used."""
     first = slice(None, None, model.site.targets)
+    if model.site.sharers < model.site.targets:  # each has its own battery
+        return np.full(situation.power[first].shape, PLENTY)
     return packets_shown(model.radio, situation.power[first], situation.energy[first]).clip(1, PLENTY).astype(np.int64)

@@ -1,10 +1,12 @@
 """The cost of one QI: weight · Σ_k max(Ψ_kk / ξ_k² - allowance, 0) + price · watts."""
 
-from ..compiler.jit import inline
+from typing import Any
+
+from ..compiler.jit import inline, universal
 from .types import Array, Objective
 
 # What each objective forgives of Ψ_kk / ξ_k². With 0, the sum is the weighted mean square error.
-ALLOWANCES = {"violation": 1.0, "trace": 0.0, "error": 0.0}
+ALLOWANCES = {"violation": 1.0, "trace": 0.0, "error": 0.0, "control": 0.0}
 
 
 @inline
@@ -39,6 +41,6 @@ def is_violated(objective: Objective, covariance: Array) -> bool:
     return violated
 
 
-@inline
-def cost(objective: Objective, total_excess: float, power: float) -> float:
+@universal
+def cost(objective: Objective, total_excess: Any, power: Any) -> Any:
     return objective.weight * total_excess + objective.price * power

@@ -1,8 +1,8 @@
 """The flat observation: its layout, its bounds, and the way there and back.
 
-Each target's belief (mean, variances, correlations) is followed by the episode's progress, and by M values for each
-target that say which sensors are reachable. Then come blocks of M values: five that are fixed for an episode, the
-charge if there are batteries, and the chance of delivery if there is a channel.
+Each target's belief (mean, variances, correlations) is followed by the episode's progress, by L values for each
+target that say which links are reachable, and by each plant's age. Then come blocks of M values: five that are fixed
+for an episode, the charge if there are batteries, and the chance of delivery if there is a channel.
 """
 
 import itertools
@@ -14,6 +14,7 @@ from ..compiler.jit import inline, kernel, routine, universal
 from ..compiler.notice import announced
 from ..compiler.scratch import scratch_vector
 from .battery import SHOWN_ERROR
+from .sensors import first_sensor
 from .types import Array, Features, Model, Offsets, Radio, Scales, Sensors, Site, Situation
 
 LINEAR_LIMIT = 100.0
@@ -26,11 +27,13 @@ def belief_size(features: int) -> int:
     return 2 * features + features * (features - 1) // 2
 
 
-def offsets_for(features: int, targets: int, sensors: int, batteries: bool, channel: bool) -> Offsets:
+def offsets_for(features: int, site: Site, ages: bool, batteries: bool, channel: bool) -> Offsets:
+    targets, sensors = site.targets, len(site.kind)
     sizes = [
         targets * belief_size(features),
         1,
-        targets * sensors,
+        targets * site.links,
+        targets * ages,
         *[sensors] * 5,
         sensors * batteries,
         sensors * channel,
@@ -48,6 +51,7 @@ def bounds(model: Model) -> tuple[Array, Array]:
         (at.x, at.charge, LINEAR_LIMIT),
     ):
         low[start:stop], high[start:stop] = np.negative(limit), limit
+    high[at.age : at.power] = LOG_LIMIT
     return low, high
 
 
@@ -113,6 +117,14 @@ def encode_charge(radio: Radio, at: Offsets, energy: Array, observation: Array) 
         block[sensor] = min(energy[sensor] / radio.battery_energy, 1.0)
 
 
+def encode_ages(at: Offsets, ages: Array, observations: Array, episodes: Array) -> None:
+    observations[episodes, at.age : at.power] = np.log10(1 + ages)
+
+
+def decode_ages(at: Offsets, observations: Array) -> Array:
+    return np.rint(10.0 ** observations[:, at.age : at.power].astype(float).clip(0, 18)).astype(np.int64) - 1
+
+
 @inline
 def _decode_belief(required: Features, scales: Scales, values: Array, mean: Array, covariance: Array) -> None:
     size = len(required)
@@ -126,23 +138,25 @@ def _decode_belief(required: Features, scales: Scales, values: Array, mean: Arra
 
 
 @inline
-def _decode_sensors(model: Model, values: Array, out: Situation, row: int) -> bool:
+def _decode_links(model: Model, values: Array, first: int, out: Situation, row: int) -> bool:
+    """Those to the L sensors from the first."""
     site, scales, at = model.site, model.scales, model.offsets
     last_kind, intact = len(scales.variance) - 1, True
-    for sensor in range(len(site.kind)):
+    for link in range(site.links):
+        sensor = first + link
         shown = np.float64(values[at.kind + sensor]) * max(last_kind, 1)
         kind = min(max(int(shown + 0.5), 0), last_kind)
         intact &= bool(abs(shown - kind) < 0.01)
         charge = np.float64(values[at.charge + sensor]) if at.charge < at.delivery else 1.0
         power, most = scales.power * _exp(values[at.power + sensor]), model.radio.max_power
-        out.power[row, sensor] = most if most < power < most * (1 + SHOWN_ERROR) else power  # keeps it within budget
-        out.precision[row, sensor] = _exp(-values[at.variance + sensor]) / scales.variance[kind]
-        out.kind[row, sensor] = kind
-        out.position[row, sensor, 0] = site.centre[0] + site.radius * np.float64(values[at.x + sensor])
-        out.position[row, sensor, 1] = site.centre[1] + site.radius * np.float64(values[at.y + sensor])
-        out.energy[row, sensor] = model.radio.battery_energy * charge
+        out.power[row, link] = most if most < power < most * (1 + SHOWN_ERROR) else power  # keeps it within budget
+        out.precision[row, link] = _exp(-values[at.variance + sensor]) / scales.variance[kind]
+        out.kind[row, link] = kind
+        out.position[row, link, 0] = site.centre[0] + site.radius * np.float64(values[at.x + sensor])
+        out.position[row, link, 1] = site.centre[1] + site.radius * np.float64(values[at.y + sensor])
+        out.energy[row, link] = model.radio.battery_energy * charge
         through = values[at.delivery + sensor] if at.delivery < at.size else 1 - model.radio.outage
-        out.delivery[row, sensor] = through * site.answering[sensor]
+        out.delivery[row, link] = through * site.answering[sensor]
     return intact
 
 
@@ -160,19 +174,22 @@ def _copy_sensors(out: Situation, source: int, row: int) -> None:
 @kernel
 def decode(model: Model, observations: Array, out: Situation) -> bool:
     """Fill the situation from observations (B, size). False if they hold what no environment of ours would show."""
-    required, at, targets, count = model.objective.required, model.offsets, model.site.targets, len(model.site.kind)
+    required, at, targets, count = model.objective.required, model.offsets, model.site.targets, model.site.links
     intact = True
     for episode in range(len(observations)):
         values, first = observations[episode], episode * targets
-        intact &= _decode_sensors(model, values, out, first) & (0 <= values[at.progress] <= 1)
+        intact &= 0 <= values[at.progress] <= 1
         for target in range(targets):
             row, belief = first + target, values[target * (at.progress // targets) :]
             _decode_belief(required, model.scales, belief, out.mean[row], out.covariance[row])
             out.step[row] = int(np.float64(values[at.progress]) * model.scales.horizon + 0.5) + 1
-            for sensor in range(count):
-                shown = values[at.reachable + target * count + sensor]
-                out.reachable[row, sensor] = shown == 1
+            for link in range(count):
+                shown = values[at.reachable + target * count + link]
+                out.reachable[row, link] = shown == 1
                 intact &= (shown == 0) | (shown == 1)
-            if target:
+            own = first_sensor(model.site, target)
+            if target and not own:  # it shares the first target's sensors
                 _copy_sensors(out, first, row)
+            else:
+                intact &= _decode_links(model, values, own, out, row)
     return intact

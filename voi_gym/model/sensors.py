@@ -18,6 +18,12 @@ def _square_distance(x: float, y: float, east: float, north: float) -> float:
 
 
 @universal
+def first_sensor(site: Site, target: int) -> int:
+    """The sensor of a target's first link. Those of its other links follow."""
+    return 0 if site.links == len(site.kind) else int(target)
+
+
+@universal
 def distance_to_access_point(site: Site, x: Any, y: Any) -> Any:
     return np.sqrt(_square_distance(x, y, site.access_point[0], site.access_point[1]))
 
@@ -44,7 +50,7 @@ def draw_layout(site: Site, radio: Radio, key: Stream, sensors: Sensors, episode
 
 @inline
 def mark_in_range(site: Site, state: Array, x: Array, y: Array, usable: Array, reachable: Array) -> None:
-    """reachable (M) = usable, and within range of the state's position. For this, sensors stand at height 0."""
+    """reachable (L) = usable, and within range of the state's position. For this, sensors stand at height 0."""
     east = state[0]
     north = state[1] if site.position_dimensions > 1 else site.centre[1]
     height = state[2] if site.position_dimensions > 2 else 0.0

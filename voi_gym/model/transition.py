@@ -12,7 +12,7 @@ from .objective import cost, is_violated, squared_error, uncertainty
 from .observation import encode_belief, encode_charge, encode_layout, encode_progress, encode_reachable
 from .planar_mass import driving_force, linearise, move
 from .random import MOTION, add_noise, branch, target_key
-from .sensors import draw_layout, expect, mark_in_range
+from .sensors import draw_layout, expect, first_sensor, mark_in_range
 from .start import start_target
 from .types import Array, Batch, Model, Outcome
 from .uplink import fuse, grant, pay, transmit
@@ -49,9 +49,9 @@ def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Ou
         # The chosen sensors get their slots, pay for their packets, and send them through the fading channel.
         if phases & GRANT:
             requests, in_reach = targets.request[first:last], targets.reachable[first:last]
-            out.dropped[episode] = grant(objective.slots, radio, sensors, requests, in_reach, uplink, episode)
+            out.dropped[episode] = grant(objective.slots, site, radio, sensors, requests, in_reach, uplink, episode)
         if phases & PAY:
-            out.power[episode] = pay(radio, sensors, uplink, episode, out.scheduled[episode])
+            out.power[episode] = pay(site, radio, sensors, uplink, episode, out.scheduled[episode])
         if phases & (RESTART | PAY):
             encode_charge(radio, offsets, sensors.energy[episode], observation)
         if phases & TRANSMIT:
@@ -63,7 +63,7 @@ def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Ou
         # The filters take in what arrived, and the uncertainty that is left is paid for.
         if phases & UPDATE:
             precision, weighted = targets.precision[first:last], targets.weighted[first:last]
-            fuse(site.kind, variance, uplink, episode, precision, weighted, out.delivered[episode])
+            fuse(site, variance, uplink, episode, precision, weighted, out.delivered[episode])
             excess, out.violated[episode] = 0.0, False
             for row in range(first, last):
                 mean, prior, posterior = targets.mean[row], targets.prior[row], targets.posterior[row]
@@ -98,6 +98,7 @@ def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Ou
             if phases & SHOW:
                 encode_belief(required, scales, row - first, mean, prior, observation)
             if phases & SENSE:
-                reachable = targets.reachable[row]
-                mark_in_range(site, state, sensors.x[episode], sensors.y[episode], sensors.usable[episode], reachable)
+                own, reachable = first_sensor(site, row - first), targets.reachable[row]
+                x, y, usable = sensors.x[episode, own:], sensors.y[episode, own:], sensors.usable[episode, own:]
+                mark_in_range(site, state, x, y, usable, reachable)
                 encode_reachable(offsets, row - first, reachable, observation)

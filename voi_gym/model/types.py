@@ -2,6 +2,8 @@
 
 A batch has B episodes. Each has N targets and M sensors, and grants at most C packets in a QI. A state has K features,
 and a reading at most D values. Arrays about targets have B · N rows, with an episode's targets next to each other.
+
+Each target has L links. They go to all M sensors, or else L is 1, and target n has sensor n to itself.
 """
 
 from typing import NamedTuple
@@ -31,7 +33,7 @@ class Objective(NamedTuple):
     allowance: float  # the share of each requirement that costs nothing
     weight: float  # of the uncertainty
     price: float  # of a watt
-    slots: int  # C, at most N · M
+    slots: int  # C, at most N · L
     by_error: bool = False  # whether the real error is paid for. Agents still plan with the uncertainty
 
 
@@ -56,11 +58,17 @@ class Site(NamedTuple):
     sensing_range: float
     position_dimensions: int
     targets: int  # N
+    links: int  # L
     kind: Array  # (M,)
     position: Array  # (M, 2), NaN where it is drawn
     variance_range: Array  # (M, 2)
     power: Array  # (M,) measured transmit power, NaN where power control decides
     answering: Array  # (M,) the share of the QIs in which a sensor has a reading; below 1 only in a recording
+
+    @property
+    def sharers(self) -> int:
+        """How many targets have a link to each sensor."""
+        return self.targets * self.links // len(self.kind)
 
 
 class PlanarMass(NamedTuple):
@@ -98,6 +106,7 @@ class Offsets(NamedTuple):
 
     progress: int
     reachable: int
+    age: int
     power: int
     variance: int
     kind: int
@@ -138,8 +147,8 @@ class Targets(NamedTuple):
     prior: Array  # (B · N, K, K)
     posterior: Array  # (B · N, K, K)
     jacobian: Array  # (B · N, K, K) of a motion that is not compiled
-    reachable: Array  # (B · N, M) 1 for the sensors that are usable and in range, else 0
-    request: Array  # (B · N, M) the action, as 0 and 1
+    reachable: Array  # (B · N, L) 1 for the sensors that are usable and in range, else 0
+    request: Array  # (B · N, L) the action, as 0 and 1
     expected: Array  # (B · N, kinds, D) the readings of this QI, without their noise
     precision: Array  # (B · N, kinds) summed over the readings that await the update
     weighted: Array  # (B · N, kinds, D) those readings, each times its precision, summed
@@ -174,8 +183,8 @@ class Outcome(NamedTuple):
     """What a step reports. The fields after ``reward`` are the keys of ``info``."""
 
     reward: Array  # (B,)
-    scheduled: Array  # (B, N · M)
-    delivered: Array  # (B, N · M)
+    scheduled: Array  # (B, N · L)
+    delivered: Array  # (B, N · L)
     dropped: Array  # (B,)
     power: Array  # (B,)
     variance: Array  # (B · N, K)
@@ -185,19 +194,20 @@ class Outcome(NamedTuple):
 
 
 class Situation(NamedTuple):
-    """Observations in physical units, as links: a row for each target of each episode, and a column for each sensor."""
+    """Observations in physical units, as links: a row for each target of each episode, and a column for each link."""
 
     step: Array  # (rows,)
+    age: Array  # (rows,) the QIs since a plant's last packet; 0 for other targets
     mean: Array  # (rows, K)
     covariance: Array  # (rows, K, K)
-    reachable: Array  # (rows, M)
-    power: Array  # (rows, M)
-    precision: Array  # (rows, M) one over the variance
-    kind: Array  # (rows, M)
-    position: Array  # (rows, M, 2)
-    energy: Array  # (rows, M)
-    delivery: Array  # (rows, M) the chance that a packet arrives
-    group: Array  # (rows, M)
+    reachable: Array  # (rows, L)
+    power: Array  # (rows, L)
+    precision: Array  # (rows, L) one over the variance
+    kind: Array  # (rows, L)
+    position: Array  # (rows, L, 2)
+    energy: Array  # (rows, L)
+    delivery: Array  # (rows, L) the chance that a packet arrives
+    group: Array  # (rows, L)
     group_rows: Array  # (groups,)
     group_matrix: Array  # (rows, groups, D, K), or (1, …) where all rows share it
     group_information: Array  # (rows, groups, K), likewise

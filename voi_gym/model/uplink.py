@@ -11,8 +11,14 @@ from ..compiler.jit import inline
 from .battery import can_send, packet_energy
 from .fading import is_lost
 from .random import RADIO, Stream, branch
-from .sensors import read
-from .types import LOST, USED, Array, Groups, Radio, Sensors, Uplink
+from .sensors import first_sensor, read
+from .types import LOST, USED, Array, Groups, Radio, Sensors, Site, Uplink
+
+
+@inline
+def _link(site: Site, target: int, sensor: int) -> int:
+    """Its index among the N · L."""
+    return target * site.links + sensor - first_sensor(site, target)
 
 
 @inline
@@ -29,21 +35,28 @@ def _refuse_overdrafts(radio: Radio, power: Array, energy: Array, granted: Array
 
 @inline
 def grant(
-    slots: int, radio: Radio, sensors: Sensors, requests: Array, reachable: Array, uplink: Uplink, episode: int
+    slots: int,
+    site: Site,
+    radio: Radio,
+    sensors: Sensors,
+    requests: Array,
+    reachable: Array,
+    uplink: Uplink,
+    episode: int,
 ) -> int:
-    """List the first C links of requests (N, M) that are reachable in the uplink. Returns how many are dropped."""
+    """List the first C links of requests (N, L) that are reachable in the uplink. Returns how many are dropped."""
     senders, requested, granted = uplink.sensor[episode], 0, 0
     for target in range(len(requests)):
-        request, in_reach, before = requests[target], reachable[target], granted
-        for sensor in range(len(request)):
-            requested += request[sensor]
+        request, in_reach, before, first = requests[target], reachable[target], granted, first_sensor(site, target)
+        for link in range(len(request)):
+            requested += request[link]
         if granted == slots:
             continue
-        if radio.battery_energy < math.inf:
+        if radio.battery_energy < math.inf and first == 0:  # only a shared sensor can be asked twice
             _refuse_overdrafts(radio, sensors.power[episode], sensors.energy[episode], senders[:granted], request)
-        for sensor in range(len(request)):
-            senders[np.uint32(granted)] = sensor  # kept only if counted below; a branch would be mispredicted
-            granted += request[sensor] & in_reach[sensor]
+        for link in range(len(request)):
+            senders[np.uint32(granted)] = first + link  # kept only if counted below; a branch would be mispredicted
+            granted += request[link] & in_reach[link]
             if granted == slots:
                 break
         for packet in range(before, granted):
@@ -53,14 +66,14 @@ def grant(
 
 
 @inline
-def pay(radio: Radio, sensors: Sensors, uplink: Uplink, episode: int, scheduled: Array) -> float:
-    """Mark the granted links in scheduled (N · M), and drain their sensors' batteries. Returns the total watts."""
+def pay(site: Site, radio: Radio, sensors: Sensors, uplink: Uplink, episode: int, scheduled: Array) -> float:
+    """Mark the granted links in scheduled (N · L), and drain their sensors' batteries. Returns the total watts."""
     power, energy, total = sensors.power[episode], sensors.energy[episode], 0.0
     for link in range(len(scheduled)):
         scheduled[link] = False
     for packet in range(uplink.packets[episode]):
         target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
-        scheduled[target * len(power) + sensor] = True
+        scheduled[_link(site, target, sensor)] = True
         total += power[sensor]
         if radio.battery_energy < math.inf:
             energy[sensor] = max(energy[sensor] - packet_energy(radio, power[sensor]), 0.0)
@@ -93,16 +106,16 @@ def transmit(
 
 @inline
 def fuse(
-    kind: Array, variance: Array, uplink: Uplink, episode: int, precision: Array, weighted: Array, delivered: Array
+    site: Site, variance: Array, uplink: Uplink, episode: int, precision: Array, weighted: Array, delivered: Array
 ) -> None:
-    """Mark the links that arrived in delivered (N · M), and add the used readings to their targets' sums."""
+    """Mark the links that arrived in delivered (N · L), and add the used readings to their targets' sums."""
     for link in range(len(delivered)):
         delivered[link] = False
     for packet in range(uplink.packets[episode]):
         target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
-        delivered[target * len(kind) + sensor] = uplink.fate[episode, packet] != LOST
+        delivered[_link(site, target, sensor)] = uplink.fate[episode, packet] != LOST
         if uplink.fate[episode, packet] == USED:
-            weight, own = 1 / variance[sensor], kind[sensor]
+            weight, own = 1 / variance[sensor], site.kind[sensor]
             precision[target, own] += weight
             for row in range(weighted.shape[2]):
                 weighted[target, own, row] += weight * uplink.reading[episode, packet, row]

@@ -24,6 +24,15 @@ def need_size(settings: Settings, what: str, size: int) -> None:
         raise ValueError(f"{what} is for K = {size} features, but required_variance has {features} values")
 
 
+def links_per_target(settings: Settings) -> int:
+    """L. A plant has one sensor of its own, and any other target has them all."""
+    return 1 if settings["plants"] else settings["num_sensors"]
+
+
+def link_count(settings: Settings) -> int:
+    return settings["num_targets"] * links_per_target(settings)
+
+
 def at_rest(centre: tuple[float, ...], dimensions: int, features: int) -> tuple[float, ...]:
     """The state that is at the centre, and zero otherwise."""
     position = centre[:dimensions]

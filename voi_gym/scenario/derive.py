@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from .contents import Contents, Shelf
-from .defaults import Settings, at_rest, default, need_size
+from .defaults import Settings, at_rest, default, link_count, need_size
 from .logged import Logged, logged
 from .radio import check_balance
 from .sensor_list import SensorList
@@ -38,9 +38,11 @@ def derive(settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents
             f"an estimator of your own could claim any covariance, so it is scored by its real error, and not by "
             f"objective={settings['objective']!r}; set objective='error', or leave it out"
         )
+    if settings["objective"] == "control" and not settings["plants"]:
+        raise ValueError("objective='control' needs something to control; give plants, or choose another objective")
     _derive_state(settings)
     sensors, track, recording = derive_sensors(settings, shelf), None, None
-    if settings["num_sensors"] * settings["num_targets"] > MAX_LINKS:
+    if link_count(settings) > MAX_LINKS:
         raise ValueError(f"num_sensors × num_targets is above {MAX_LINKS:,}, the limit; lower one of them")
     if isinstance(chances := settings["channel"], tuple) and len(chances) != settings["num_sensors"]:
         raise ValueError(
@@ -55,7 +57,8 @@ def derive(settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents
         )
     if _is_recorded(settings):
         sensors, track, recording = derive_truth(settings, shelf, sensors, given)
-    _derive_process(settings)
+    if not settings["plants"]:
+        _derive_process(settings)
     check_balance(settings, sensors)
     shelf.close()
     return Contents(sensors, track, recording, shelf)
@@ -78,7 +81,10 @@ def _is_recorded(settings: Settings) -> bool:
 def _derive_state(settings: Settings) -> None:
     features = len(settings["required_variance"])
     if features > MAX_FEATURES:
-        raise ValueError(f"required_variance has {features} values; the limit is K = {MAX_FEATURES}")
+        what = f"a plant has {features} features" if settings["plants"] else f"required_variance has {features} values"
+        raise ValueError(f"{what}; the limit is K = {MAX_FEATURES}")
+    if settings["plants"]:
+        return
     default(settings, "dynamics", "constant-velocity" if _is_recorded(settings) else "planar-mass")
     if settings["dynamics"] == "planar-mass":
         need_size(settings, "dynamics='planar-mass' (x, y, vx, vy)", 4)

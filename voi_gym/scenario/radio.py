@@ -8,7 +8,7 @@ from ..model import fading
 from ..model.objective import ALLOWANCES
 from ..model.types import Objective, Radio
 from ..tools.messages import notify
-from .defaults import Settings
+from .defaults import Settings, link_count
 from .sensor_list import SensorList
 
 _PAPERS_WEIGHT = 0.005
@@ -57,7 +57,7 @@ def objective_for(settings: Settings) -> Objective:
     if watts and alpha != _PAPERS_WEIGHT:
         raise ValueError("power_weight and watts_per_violation both state the trade-off; give one of them")
     weight, price = (1.0, 1 / watts) if watts else (1 - alpha, alpha)
-    slots = min(settings["max_connections"], settings["num_sensors"] * settings["num_targets"])
+    slots = min(settings["max_connections"], link_count(settings))
     name = settings["objective"]
     return Objective(settings["required_variance"], ALLOWANCES[name], weight, price, slots, name == "error")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..tools.messages import brief, called
-from .scenario import Scenario, contents, parameters
+from .scenario import Scenario, contents, declared_defaults, parameters
 from .toml import function_name, map_code, plain
 
 SMOOTHED = "smoothed from the readings"  # in place of a track's digest
@@ -53,7 +53,7 @@ def record(scenario: Scenario) -> dict[str, Any]:
 
 def differences(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
     """How two records differ. A parameter newer than a record had its default there."""
-    defaults = json.loads(json.dumps({name: parameter.default for name, parameter in parameters().items()}))
+    defaults = json.loads(json.dumps(declared_defaults()))
     pairs = {
         name: (first.get(name, defaults.get(name)), second.get(name, defaults.get(name))) for name in first | second
     }

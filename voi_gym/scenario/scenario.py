@@ -14,6 +14,7 @@ from ..tools.messages import UnknownKeyword, unknown
 from .contents import Contents, Shelf
 from .derive import EKF, derive
 from .kinds import KindsCheck, SensorKind
+from .plants import Plant, PlantsCheck, settle_plants
 from .sensor_list import MAX_SENSORS
 from .toml import read_toml, write_toml
 
@@ -47,8 +48,8 @@ class Scenario:
         (0.015, 0.015, 0.005, 0.005), "state²", c.values(c.POSITIVE), "requirement ξ² of each feature; sets K",
         paper=True)
     objective: str = _parameter(
-        "violation", "", c.choice(*ALLOWANCES), "what is paid for: violation, trace or error", paper=True,
-        auto="violation, or error with your own estimator")
+        "violation", "", c.choice(*ALLOWANCES), "what is paid for: violation, trace, error or control", paper=True,
+        auto="violation, unless estimator or plants are set")
     power_weight: float = _parameter(0.005, "", c.number(0, 1), "weight α of watts against uncertainty")
     watts_per_violation: float | None = _parameter(
         None, "W", c.POSITIVE, "in place of α: the power that costs as much as a violation of 1")
@@ -121,6 +122,9 @@ class Scenario:
     centring_force: float = _parameter(100.0, "N·s", c.NOT_NEGATIVE, "strength of the pull to the centre")
     drag: float = _parameter(20.0, "N·s/m", c.NOT_NEGATIVE, "drag coefficient")
 
+    plants: tuple[Plant, ...] | None = _parameter(
+        None, "", PlantsCheck(MAX_TARGETS), "control loops, in place of targets that move by themselves")
+
     trajectory_file: str | None = _parameter(None, "", c.PATH, "recorded track, in place of the simulated truth")
     trajectory_columns: Columns = _parameter(None, "", c.COLUMNS, "where the track's columns are")
     trajectory_ids: tuple[str, ...] | None = _parameter(None, "", c.IDS, "which of the recording's targets to follow")
@@ -189,13 +193,17 @@ class Scenario:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_contents" in state:
-            vars(self).update(state)
+            vars(self).update(declared_defaults() | state)
         else:  # pickled by version 0.1
             self._build(state["_given"], Shelf())
 
 
 def parameters() -> dict[str, Field[Any]]:
     return {parameter.name: parameter for parameter in fields(Scenario)}
+
+
+def declared_defaults() -> dict[str, Any]:
+    return {name: parameter.default for name, parameter in parameters().items()}
 
 
 @contextmanager
@@ -215,8 +223,10 @@ def checked_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
             raise UnknownKeyword(f"{unknown('parameter', name, declared)} (unexpected keyword argument {name!r})")
         if value is not None or declared[name].default not in (None, EKF):
             checked[name] = declared[name].metadata["check"](name, value)
-    settings = {name: checked.get(name, parameter.default) for name, parameter in declared.items()}
-    if settings["estimator"] != EKF and "objective" not in checked:
+    settings = declared_defaults() | checked
+    if settings["plants"]:
+        settle_plants(settings, checked, declared_defaults())
+    elif settings["estimator"] != EKF and "objective" not in checked:
         settings["objective"] = "error"
     return checked, settings
 

@@ -24,7 +24,7 @@ _LARGE_LOG = 20_000_000  # bytes
 
 
 def instruments_for(settings: Settings, sensors: SensorList | None) -> Instruments:
-    kinds, count, dimensions = settings["sensor_kinds"], settings["num_sensors"], settings["position_dimensions"]
+    kinds, count, dimensions = settings["sensor_kinds"], settings["num_sensors"], settings["position_dimensions"] or 0
     origin = at_rest(settings["region_centre"], dimensions, len(settings["required_variance"]))
     space = Space(origin, dimensions, (*settings["region_centre"], settings["target_height"]))
     listed = sensors.height if sensors else None
@@ -96,6 +96,18 @@ def _default_kinds(settings: Settings, listed: Table | None, shelf: Shelf) -> tu
     )
 
 
+def _sensors_of_plants(settings: Settings, table: Table) -> SensorList:
+    """The list says where their radios stand, and what those draw."""
+    if described := sorted({"kind", "variance", "std", "bias"} & set(table.values)):
+        raise ValueError(f"{table.path} has a {described[0]} column, but plants describe their own sensors; remove it")
+    if len(table.lines) != settings["num_sensors"]:
+        raise ValueError(
+            f"{table.path} lists {len(table.lines)} sensors, but there are {settings['num_sensors']} plants; "
+            "list one for each, in their order"
+        )
+    return sensor_list(table, ["estimate"], 0.0, linear=True, fitted=True)._replace(height=None, bias=None)
+
+
 def middle(points: Array) -> Array:
     return (points.min(axis=0) + points.max(axis=0)) / 2
 
@@ -106,7 +118,9 @@ def derive_sensors(settings: Settings, shelf: Shelf) -> SensorList | None:
     kinds = settings["sensor_kinds"] = settings["sensor_kinds"] or _default_kinds(settings, table, shelf)
     for kind in (kind for kind in kinds if kind.matrix):
         need_size(settings, f"the matrix of sensor kind {kind.name!r}", len(kind.matrix[0]))
-    if table:
+    if table and settings["plants"]:
+        sensors = _sensors_of_plants(settings, table)
+    elif table:
         linear = all(kind.matrix for kind in kinds)
         sensors = sensor_list(table, [kind.name for kind in kinds], settings["sensing_range"], linear, recorded)
     elif recorded:

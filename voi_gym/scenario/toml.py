@@ -79,6 +79,8 @@ def plain(settings: dict[str, Any]) -> dict[str, Any]:
     }
     if kinds := converted.get("sensor_kinds"):
         converted["sensor_kinds"] = [{key: value for key, value in vars(kind).items() if value} for kind in kinds]
+    if plants := converted.get("plants"):
+        converted["plants"] = [dict(vars(plant)) for plant in plants]
     return converted
 
 

@@ -5,6 +5,7 @@ from enum import Enum, auto
 from ...scenario.compile import compiled
 from ...scenario.own_estimator import estimator_of
 from ...scenario.scenario import Scenario, check_playable, contents
+from .control import ControlLoops
 from .estimation import OwnEstimator
 from .gate import Gate
 from .losses import ChannelLosses, LiveLosses, ShownLosses
@@ -34,7 +35,7 @@ def _losses(scenario: Scenario, episodes: int, world: World) -> Part | None:
 
 def parts_for(scenario: Scenario, episodes: int, world: World) -> list[Part]:
     """In the order in which they act."""
-    model, _, instruments, _ = compiled(scenario)
+    model, _, instruments, _, loops = compiled(scenario)
     _, track, recording, _ = contents(scenario)
     if world is World.PLAYED:
         check_playable(scenario)
@@ -42,6 +43,7 @@ def parts_for(scenario: Scenario, episodes: int, world: World) -> list[Part]:
     parts = [
         recorded and track and RecordedTrack(track),
         _losses(scenario, episodes, world),
+        loops and ControlLoops(model, loops, episodes),
         scenario.outlier_gate and Gate(scenario.outlier_gate, model, instruments, episodes),
         (estimator := estimator_of(scenario)) and OwnEstimator(scenario, estimator, episodes),
         instruments.own_rows.any() and NonlinearSensors(model, instruments),

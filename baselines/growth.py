@@ -20,6 +20,11 @@ class Growth(NamedTuple):
 
     @classmethod
     def of(cls, decoder: Decoder) -> "Growth":
+        if decoder.loops:
+            raise ValueError(
+                "look-ahead and planner price the information of sensors that compete for one target, and a plant has "
+                "only its own; for plants, whittle looks ahead"
+            )
         model, required = decoder.model, np.array(decoder.model.objective.required)
         _, jacobians = decoder.motion.linearise(np.array([decoder.scenario.initial_mean]), np.ones(1, np.int64))
         jacobians, steady = np.ascontiguousarray(jacobians), np.empty((1, len(required), len(required)))

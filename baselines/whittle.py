@@ -1,0 +1,40 @@
+"""Whittle's index for plants."""
+
+import numpy as np
+
+from voi_gym.agents.kit import Array, Scheduler, Situation
+from voi_gym.model.loops import OLDEST
+
+from .turns import deal
+
+_TRIES = 100  # a run of losses counts as ended after so many
+
+
+def whittle_index(costs: Array, plants: Array, ages: Array, chances: Array) -> Array:
+    """For each row, the price of a slot at which its plant, if it were alone, could as well be served as not.
+
+    costs (N, ages) has each plant's cost c by age. If this QI's packet is not sent, the age becomes h. With the chance
+    p of a delivery, the index is p · (h · E[c(h + losses in a row)] - c(0) - … - c(h - 1)).
+    """
+    above, unserved = costs - costs[:, :1], ages[:, None] + 1
+    losses, chances = np.arange(_TRIES), chances[:, None]
+    likelihood = (1 - chances) ** losses * np.where(losses < _TRIES - 1, chances, 1)
+    waiting = (likelihood * above[plants[:, None], unserved + losses]).sum(axis=1)
+    return chances[:, 0] * (unserved[:, 0] * waiting - above.cumsum(axis=1)[plants, ages])
+
+
+class Whittle(Scheduler):
+    """The C plants whose index exceeds their packet's price by most. It takes the present chances to last."""
+
+    def prepare(self) -> None:
+        if not self.decoder.loops:
+            raise ValueError("whittle needs plants, whose cost follows from their age; here, try planner")
+        self._oldest = min(self.model.scales.horizon, OLDEST)
+        self._costs = self.decoder.loops.costs_by_age(self._oldest + 1 + _TRIES)
+
+    def choose(self, situation: Situation) -> Array:
+        plants, ages = np.arange(len(situation.age)) % self.model.site.targets, situation.age.clip(max=self._oldest)
+        index = whittle_index(self._costs, plants, ages, situation.delivery[:, 0])
+        worth = index[:, None] - self.model.objective.price * situation.power
+        worthwhile = situation._replace(reachable=situation.reachable & (worth > 0))
+        return deal(self.model, worthwhile, worth, self.model.objective.slots)

@@ -18,8 +18,8 @@ from voi_gym.tools.imports import require
 
 from .checkpoint import Checkpoint
 from .sequential.dense import Dense, relu
-from .sequential.features import FEATURES
-from .sequential.picks import Decisions, Scorer
+from .sequential.policies import FEATURES, decisions_of
+from .sequential.turns import Scorer
 from .settings import PICKING
 
 RANKED_TOP = 8
@@ -30,7 +30,9 @@ _MLP_LAYERS = ["mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "acti
 
 def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
     """What a policy of this sort cannot adapt to."""
-    shape: dict[str, Any] = {"the state dimension K": len(scenario["required_variance"])}
+    shape: dict[str, Any] = {"having plants": bool(scenario.get("plants"))}
+    if policy != "plants":
+        shape |= {"the state dimension K": len(scenario["required_variance"])}
     if policy not in PICKING:
         shape |= {"sensor kinds": len(scenario["sensor_kinds"]), "batteries": scenario["battery_energy"] is not None}
         shape |= {"num_targets": scenario.get("num_targets", 1)}
@@ -77,7 +79,7 @@ class PickingAgent(_Trained, Scheduler):
 
     def choose(self, situation: Situation) -> Array:
         batteries = self.checkpoint.scenario["battery_energy"] is not None
-        return Decisions(self.checkpoint.settings.policy, self.model, situation, batteries).best(self._scorer)
+        return decisions_of(self.checkpoint.settings.policy, self.decoder, situation, batteries).best(self._scorer)
 
 
 class _Mlp:

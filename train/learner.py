@@ -19,8 +19,8 @@ from voi_gym.tools.arrays import Array
 from .agents import NORMALISED_EPSILON, NORMALISED_LIMIT
 from .checkpoint import Checkpoint
 from .environments import Running, TrainingEnv
-from .sequential.features import FEATURES
 from .sequential.networks import example_scores, trained_network
+from .sequential.policies import FEATURES
 from .sequential.policy import PickingPolicy
 from .settings import PICKING
 

@@ -10,6 +10,7 @@ import numpy as np
 from voi_gym.engine.parts import World
 from voi_gym.engine.simulator import Simulator
 from voi_gym.envs.task import task_for
+from voi_gym.model.regulator import growth_of
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import notify
 
@@ -31,23 +32,26 @@ def _traits(scenario: Scenario) -> Traits:
     simulator.restart_alike(0)
     simulator.advance()
     delivery = simulator.decoder.situation(simulator.observations).delivery.mean()
-    model, required = simulator.model, np.array(scenario.required_variance)
-    information = (model.kinds.information * required).max(axis=1)[model.site.kind] / model.site.variance_range.mean(
-        axis=1
-    )
-    return {
+    model, loops = simulator.model, simulator.decoder.loops
+    traits: Traits = {
         "the number of slots": (scenario.max_connections, 1.6),
         "the number of targets": (scenario.num_targets, 1.6),
         "the number of sensors": (scenario.num_sensors, 5.1),
         "a typical packet's price": (model.objective.price * model.scales.power / max(model.objective.weight, 1e-9), 4),
-        "a typical sensor's information": (np.median(information), 3),
-        "the process noise, over the requirements,": (np.mean(np.diag(model.process.noise) / required), 3),
         "the share of lost packets": (max(1 - delivery, 0.01), 2.5),
         "a battery's share of an episode": (
             min(model.radio.battery_energy / (model.scales.power * model.radio.slot_duration * scenario.horizon), 2),
             3,
         ),
         "the objective": (scenario.objective, 0),
+    }
+    if loops:
+        return traits | {"the fastest growth of a variance in a QI": (growth_of(loops.each.transition).max(), 1.2)}
+    required, noises = np.array(scenario.required_variance), model.site.variance_range.mean(axis=1)
+    information = (model.kinds.information * required).max(axis=1)[model.site.kind] / noises
+    return traits | {
+        "a typical sensor's information": (np.median(information), 3),
+        "the process noise, over the requirements,": (np.mean(np.diag(model.process.noise) / required), 3),
         "what the sensors measure": (
             ", ".join(str(kind.measure or f"{len(kind.matrix)} linear values") for kind in scenario.sensor_kinds),
             0,
@@ -68,7 +72,7 @@ class PretrainedAgent(PickingAgent):
         super().__init__(_trained("VoISched-v0")[0], env, "ppo")
 
     def prepare(self) -> None:
-        if len(self.scenario.required_variance) != 4:
+        if len(self.scenario.required_variance) != 4 and not self.scenario.plants:
             raise ValueError(
                 f"ppo was trained with K = 4 features, and this scenario has {len(self.scenario.required_variance)}; "
                 "train a policy for it with voi-train"

@@ -18,14 +18,15 @@ import torch
 
 from voi_gym.agents.episodes import VALIDATION_SEEDS, check_length, mean_per_episode, play
 from voi_gym.envs.task import Task
+from voi_gym.scenario.defaults import link_count
 from voi_gym.tools.machine import check_memory
 
 from .agents import agent_of
 from .checkpoint import Checkpoint
 from .environments import Running
 from .learner import learn
-from .sequential.features import FEATURES
 from .sequential.networks import located, own_network
+from .sequential.policies import FEATURES, check_suits
 from .settings import PICKING, Settings
 
 _ONE_AT_A_TIME = threading.Lock()
@@ -55,10 +56,13 @@ def _forgiving(task: Task) -> Task:
 
 
 def check_trainable(task: Task, settings: Settings) -> None:
-    scenario, links = task.scenario, task.scenario.num_sensors * task.scenario.num_targets
+    scenario, links = task.scenario, link_count(vars(task.scenario))
     check_length(task.steps)
+    check_suits(settings.policy, scenario)
     turns = scenario.max_connections + scenario.num_targets * len(scenario.sensor_kinds)
     each = 2000.0 * min(turns, 2 * links) if settings.policy in PICKING else 60.0 * links
+    if settings.policy == "plants":  # each turn offers them all
+        each = 200.0 * links * min(scenario.max_connections, links)
     check_memory("a rollout", each * settings.num_envs * settings.n_steps, "lower --num-envs or --n-steps")
     if task.spaces and task.spaces[1] != gym.spaces.MultiBinary(links):
         raise ValueError(

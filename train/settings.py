@@ -12,7 +12,7 @@ from voi_gym.scenario.scenario import Scenario
 from voi_gym.scenario.toml import importable
 from voi_gym.tools import checks as c
 
-PICKING = ("sequential", "links")  # the policies that pick one link after another
+PICKING = ("sequential", "links", "plants")  # the policies that pick one link after another
 POLICIES = (*PICKING, "ranked", "mlp")
 
 
@@ -29,13 +29,13 @@ class Settings:
     policy: str = _setting(
         "sequential",
         c.choice(*POLICIES),
-        "sequential; links (the same, with more features); ranked (MlpPolicy on the ranked view); or mlp (on the raw "
-        "observation)",
+        "sequential; links (the same, with more features); plants (the same, for control loops); ranked (MlpPolicy on "
+        "the ranked view); or mlp (on the raw observation)",
     )
     network: str | None = _setting(
         None,
         c.Check("'file.py:factory' or 'module:factory'", _network),
-        "your own scorer for sequential and links, as file.py:factory. Resuming or ranking the run imports that code",
+        "your own scorer of candidates, as file.py:factory. Resuming or ranking the run imports that code",
     )
     steps: int = _setting(1_000_000, c.whole(1), "environment steps, rounded up to whole rounds")
     seed: int = _setting(0, c.whole(0, 2**32 - 1), "training seed")
@@ -66,7 +66,7 @@ class Settings:
         if self.normalize and self.policy in PICKING:
             raise ValueError("--normalize goes with --policy ranked or mlp; the others scale their own inputs")
         if self.network and self.policy not in PICKING:
-            raise ValueError("--network scores candidates, so it goes with --policy sequential or links")
+            raise ValueError("--network scores candidates, so it goes with --policy sequential, links or plants")
 
     def round_steps(self, horizon: int) -> int:
         """Whole rollouts that cover whole episodes, since each round begins new ones."""
@@ -80,6 +80,8 @@ def flag(name: str) -> str:
 
 def closest_id(scenario: Scenario) -> str:
     """The registered environment that poses the most similar problem to a learner."""
+    if scenario.plants:
+        return "VoISchedLoops-v0"
     if scenario.num_targets > 1:
         return "VoISchedFleet-v0"
     if any(kind.measure for kind in scenario.sensor_kinds):
@@ -102,6 +104,7 @@ _FOR_POLICY: dict[str, dict[str, Any]] = {
 # Where a choice matters for longer, so must the discount and the rollouts.
 _FOR_PROBLEM: dict[str, dict[str, Any]] = {
     "VoISchedFleet-v0": {"policy": "links", "gamma": 0.9, "gae_lambda": 0.8, "group_size": 8},
+    "VoISchedLoops-v0": {"policy": "plants", "gamma": 0.9, "gae_lambda": 0.8, "group_size": 8},
     "VoISchedRange-v0": {"policy": "links", "gamma": 0.8, "gae_lambda": 0.7},
     "VoISchedBursty-v0": {"policy": "links", "group_size": 8},
     "VoISchedSlow-v0": {"gamma": 0.9, "gae_lambda": 0.8},
@@ -123,7 +126,7 @@ def settings_for(scenario: Scenario, **given: Any) -> Settings:
     if given.get("network") and "width" in given:
         raise ValueError("--width shapes our own network; leave it out with --network")
     suited = _FOR_POLICY.get(given.get("policy", ""), {}) | _FOR_PROBLEM.get(closest_id(scenario), {})
-    if scenario.objective != "violation":
+    if scenario.objective != "violation" and not scenario.plants:
         suited["policy"] = "links"
     if closest_id(scenario) == DEFAULT_ID and (suited | given).get("policy", "sequential") == "sequential":
         suited |= _FOR_THE_PRESENT

@@ -17,7 +17,9 @@ from voi_gym.engine.decoder import Decoder
 from voi_train import PickingPolicy, make_vec_env
 from voi_train.checkpoint import Checkpoint
 from voi_train.learner import GroupBaselineBuffer
-from voi_train.sequential.picks import STOP, Decisions
+from voi_train.sequential.picks import SensorDecisions
+from voi_train.sequential.policies import decisions_of
+from voi_train.sequential.turns import STOP
 
 FEW = Scenario(num_sensors=4, max_connections=2, sensing_range=90)
 
@@ -35,7 +37,7 @@ def seen_in(scenario, steps):
 def every_way(policy, scenario, observation, choices=()):
     """By brute force: each way through the turns, as its action, its probability and its turns' summed entropy."""
     decoder = Decoder(scenario)
-    decisions = Decisions("sequential", decoder.model, decoder.situation(observation))
+    decisions = decisions_of("sequential", decoder, decoder.situation(observation))
     for turn, (features, offered) in enumerate(decisions.turns()):
         if turn == len(choices):
             scores = policy.scorer(torch.tensor(features))[:, 0].double()
@@ -87,7 +89,7 @@ def test_an_update_starts_from_a_ratio_of_one_and_computes_no_features(monkeypat
     model = PPO(PickingPolicy, envs, learning_rate=0.0, n_steps=2, seed=0, policy_kwargs={"scenario": FEW})
     monkeypatch.setattr(envs, "_seeds", [7] * 32)
     model.learn(64)
-    monkeypatch.setattr(Decisions, "__init__", None)
+    monkeypatch.setattr(SensorDecisions, "__init__", None)
     (batch,) = model.rollout_buffer.get()
     values, log_probabilities, _ = model.policy.evaluate_actions(batch.observations, batch.actions)
     torch.testing.assert_close((values[:, 0], log_probabilities), (batch.old_values, batch.old_log_prob))
@@ -129,7 +131,7 @@ def test_with_the_shipped_weights_it_decides_as_the_shipped_agent(env_id):
 def test_the_critic_sees_the_mean_candidate_of_each_kind():
     fleet = FEW.replace(num_targets=2)
     decoder = Decoder(fleet)
-    decisions = Decisions("links", decoder.model, decoder.situation(seen_in(fleet, 1).numpy()))
+    decisions = decisions_of("links", decoder, decoder.situation(seen_in(fleet, 1).numpy()))
     summary, lists = decisions.summary().reshape(2, -1), []
     for features, _ in decisions.turns():
         lists.append(features[:, :3].sum(axis=0))  # these do not depend on the other lists

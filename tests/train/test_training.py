@@ -121,7 +121,7 @@ def test_a_tuner_keeps_its_random_numbers_and_may_use_threads():
         ({"network": "own.py"}, "file.py:factory"),
         ({"network": lambda inputs: None}, "file.py:factory"),
         ({"network": "absent.py:scorer"}, "absent.py"),
-        ({"network": "torch.nn:Identity", "policy": "mlp"}, "goes with --policy sequential or links"),
+        ({"network": "torch.nn:Identity", "policy": "mlp"}, "goes with --policy sequential, links or plants"),
         ({"network": "torch.nn:Identity", "width": 8}, "leave it out"),
     ],
 )

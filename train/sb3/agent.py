@@ -106,6 +106,8 @@ def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Ag
         agent = _Model(model, statistics, env)
         certain = model.action_space == decoder.action_space() or top_of(model.action_space) == 0
         return agent if certain else _assumed(agent, name, "MultiDiscreteActions")
+    if decoder.loops:  # they have no ranked view
+        return None
     one_place = Ranking(decoder.scenario, 1).observation_space.shape[0]
     top = top_of(model.observation_space) or max(int(np.prod(model.observation_space.shape or 0)) // one_place, 1)
     if len(tops) > 1 or not (inner := _on_the_view(model, Ranking(decoder.scenario, top), statistics)):

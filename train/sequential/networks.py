@@ -11,7 +11,7 @@ from voi_gym.tools.arrays import Array
 from voi_gym.tools.imports import load_object
 from voi_gym.tools.messages import brief, one_line
 
-from .picks import Scorer
+from .turns import Scorer
 
 Factory = Callable[[int], nn.Module]
 

@@ -1,11 +1,11 @@
-"""One decision as a sequence of turns.
+"""The turns of the policies ``sequential`` and ``links``.
 
-The open list that misses most information offers its candidates. A network scores each, and stopping scores 0. A
-pick shrinks the belief; a stop closes the list. Only reachable sensors are offered, and at most C are picked.
+The open list that misses most information offers its candidates. A pick shrinks the belief; a stop closes the list.
+Only reachable sensors are offered, and at most C are picked.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -27,10 +27,8 @@ from .features import (
     neediest_list,
     shortlist,
 )
+from .turns import STOP, Decisions
 
-Scorer = Callable[[Array], Array]  # from candidates' features (rows, features) to their scores (rows, 1)
-STOP = 0  # a turn's choices are stopping, and then the places of the candidates
-CHOICES = 1 + CANDIDATES
 _BASIC = FEATURES["sequential"]
 _OVER = -1  # in place of a list, for a decision that is complete
 
@@ -117,20 +115,17 @@ def _take(
             lists[episode] = neediest_list(rules, progress) if picked < rules.objective.slots else _OVER
 
 
-class Decisions:
-    """The decisions of B episodes in one QI. They take their turns together.
+class SensorDecisions(Decisions):
+    """Each kind of each target has a list of candidates.
 
     Args:
         policy: ``sequential`` or ``links``.
         model: The scenario's.
         situation: The episodes' observations, decoded.
-        batteries: Whether the policy looks at the batteries. One that was trained without them cannot.
-
-    Attributes:
-        chosen: (B · N, M), the links picked so far.
+        batteries: Whether the policy looks at the batteries.
     """
 
-    def __init__(self, policy: str, model: Model, situation: Situation, batteries: bool = True) -> None:
+    def __init__(self, policy: str, model: Model, situation: Situation, batteries: bool) -> None:
         site, radio = model.site, model.radio if batteries else model.radio._replace(battery_energy=np.inf)
         if policy == "links":  # it counts on a link's mean precision
             situation = situation._replace(precision=situation.precision * np.maximum(situation.delivery, 1e-6))
@@ -161,7 +156,6 @@ class Decisions:
         return offered
 
     def summary(self) -> Array:
-        """For the critic, before any turn: (B, kinds · features), the features of each kind's candidates averaged."""
         (count, lists), width = self._progress.missing.shape, self._features.shape[2]
         sums = np.zeros((count, self._kinds, width), np.float32)
         for own in range(lists):
@@ -171,10 +165,6 @@ class Decisions:
         return sums.reshape(count, -1) / (CANDIDATES * lists // self._kinds)
 
     def turns(self) -> Iterator[tuple[Array, Array]]:
-        """Each turn's offers: a row of features for each candidate, and (B, CANDIDATES) which places those hold.
-
-        Answer each with ``take``. A decision that is complete offers nothing.
-        """
         while True:
             offered = self._offers(self._lists)
             yield self._features.reshape(offered.size, -1).compress(offered.ravel(), axis=0), offered
@@ -182,20 +172,4 @@ class Decisions:
                 return
 
     def take(self, choices: Array) -> None:
-        """(B,): for each decision ``STOP``, or one more than a candidate's place."""
         _take(*self._state, self._lists, choices, self._spare, self.chosen)
-
-    def best(self, scorer: Scorer) -> Array:
-        """Take the highest score in every turn. Returns ``chosen``."""
-        for features, offered in self.turns():
-            self.take(all_scores(scorer(features), offered).argmax(axis=1))
-        return self.chosen
-
-
-def all_scores(scores: Array, offered: Array) -> Array:
-    """(B, CHOICES), with 0 for stopping and -inf for an empty place."""
-    if not np.isfinite(scores).all():
-        raise ValueError("the network gave a score of NaN or infinity; check it, or train with a lower learning rate")
-    spread = np.full((len(offered), CHOICES), -np.inf, np.float32)
-    spread[:, STOP], spread[:, 1:][offered] = 0.0, scores[:, 0]
-    return spread

@@ -15,9 +15,9 @@ from voi_gym.scenario.scenario import Scenario, as_scenario
 from voi_gym.tools import checks
 from voi_gym.tools.arrays import Array
 
-from .features import FEATURES
 from .networks import Factory, as_scorer, own_network, two_layers
-from .picks import Decisions, all_scores
+from .policies import FEATURES, check_suits, decisions_of
+from .turns import Decisions, all_scores
 
 _CRITIC_WIDTH = 64
 _IMPOSSIBLE = -1e9  # a score; -inf would make the entropy NaN
@@ -27,7 +27,7 @@ class _Record(NamedTuple):
     """What the networks saw on the way to one action, over its turns."""
 
     features: Array  # (rows, features), a row for each candidate that was offered
-    offered: Array  # (turns, CANDIDATES)
+    offered: Array  # (turns, places)
     choices: Array  # (turns,)
     summary: Array  # the critic's input
     log_probability: float  # when the action was drawn
@@ -49,7 +49,7 @@ class PickingPolicy(ActorCriticPolicy):
 
     Args:
         scenario: The environment's ``Scenario``, with which the observations are decoded.
-        features: ``"sequential"``, or ``"links"`` for more inputs.
+        features: ``"sequential"``, ``"links"`` for more inputs, or ``"plants"`` for a scenario with plants.
         network: Takes the number of inputs, and returns a module that maps (..., inputs) to (..., 1). It may be given
             as ``"file.py:factory"``. The default has two hidden layers.
         width: The units in each hidden layer of the default.
@@ -79,6 +79,7 @@ class PickingPolicy(ActorCriticPolicy):
                 f"{decoder.action_space()}; give the environment's scenario, and leave out wrappers that change either"
             )
         self._features, self._network = checks.choice(*FEATURES)("features", features), network
+        check_suits(features, decoder.scenario)
         self._width = checks.whole(1)("width", width)
         self._copies = Copies(decoder.scenario)
         self._records: dict[bytes, _Record] = {}
@@ -107,7 +108,7 @@ class PickingPolicy(ActorCriticPolicy):
 
     def _decisions(self, observations: Array, scenario: Scenario) -> Decisions:
         decoder = Decoder(scenario)
-        return Decisions(self._features, decoder.model, decoder.situation(observations))
+        return decisions_of(self._features, decoder, decoder.situation(observations))
 
     def _tensor(self, values: Any) -> Tensor:
         return torch.as_tensor(values, device=self.device)

@@ -1,0 +1,89 @@
+"""The turns of the policy ``plants``. Each offers all plants that are not yet picked, and a stop ends the decision.
+
+Nothing here depends on the number, the size or the order of the plants, nor on the unit of the cost. Saved checkpoints
+depend on the features: a change needs a new policy name, with this one kept.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from voi_gym.engine.decoder import Decoder
+from voi_gym.model.battery import packets_in
+from voi_gym.model.loops import OLDEST
+from voi_gym.model.types import Situation
+from voi_gym.tools.arrays import Array
+
+from .turns import STOP, Decisions
+
+FEATURES = 16
+_LATER = (1, 3, 9)  # the QIs of further silence for which the network is shown the cost
+_LIMIT, _TINY = 4.0, 1e-12
+
+
+def _log(values: Array | float) -> Array:
+    return np.log(np.maximum(values, _TINY)).clip(-2 * _LIMIT, 2 * _LIMIT) / 2
+
+
+def _described(decoder: Decoder, situation: Situation, batteries: bool) -> tuple[Array, Array]:
+    """The features (B, N, …) that no turn changes, and what each plant's packet would save now on average (B, N)."""
+    model, count = decoder.model, decoder.model.site.targets
+    step, age, power, energy, chance = (
+        each.reshape(-1, count)
+        for each in (situation.step, situation.age, situation.power, situation.energy, situation.delivery)
+    )
+    assert decoder.loops
+    plants, share = np.arange(count), max(count // model.objective.slots, 1)
+    oldest = min(max(model.scales.horizon, share), OLDEST)
+    age, costs = age.clip(max=oldest), decoder.loops.costs_by_age(oldest + max(_LATER) + 2)
+    above = costs - costs[:, :1]
+    unit = above[:, share].mean() or 1.0  # what a plant gains by its turn, if all have the same share
+    now, *later = (above[plants, age + 1 + steps] / unit + _TINY for steps in (0, *_LATER))
+    steps_left = np.maximum(model.scales.horizon - step + 1, 1)
+    features = (
+        2 * _log(now),
+        *(2 * _log(each / now) for each in later),
+        _log(above[plants, 1] / unit),
+        2 * _log((age + 1) / share),
+        5 * (chance - 0.8),
+        _log(1e-3 + model.objective.price * power / unit / now),
+        2 * _log(np.minimum(packets_in(model.radio, power, energy) / steps_left, 1)) * batteries,
+        np.minimum(steps_left / share, 2.0) - 1,
+        2 * step / model.scales.horizon - 1,
+        2 * _log(now.mean(axis=1, keepdims=True)),
+        _log(share / 4),
+    )
+    return np.stack(np.broadcast_arrays(*features), axis=2), chance * now
+
+
+class PlantDecisions(Decisions):
+    def __init__(self, decoder: Decoder, situation: Situation, batteries: bool) -> None:
+        self._fixed, self._saving = _described(decoder, situation, batteries)
+        self._slots, self._picks = decoder.model.objective.slots, 0
+        self._open = situation.reachable.reshape(self._saving.shape).copy()
+        self.chosen = np.zeros_like(situation.reachable)
+
+    def _features(self) -> Array:
+        """(B, N, FEATURES). The last ones compare a plant with those that are still on offer."""
+        rivals = np.where(self._open, self._saving, 0) + _TINY
+        of_turn = (
+            2 * _log(rivals / rivals.max(axis=1, keepdims=True)),
+            2 * _log(rivals / rivals.mean(axis=1, keepdims=True)),
+            np.full(rivals.shape, _log(self._slots - self._picks)),
+        )
+        return np.dstack([self._fixed, *of_turn]).clip(-_LIMIT, _LIMIT).astype(np.float32)
+
+    def summary(self) -> Array:
+        return self._features().mean(axis=1)
+
+    def turns(self) -> Iterator[tuple[Array, Array]]:
+        while True:
+            yield self._features()[self._open], self._open.copy()
+            if self._picks == self._slots or not self._open.any():
+                return
+
+    def take(self, choices: Array) -> None:
+        (going_on,), chosen = np.nonzero(choices != STOP), self.chosen.reshape(self._open.shape)
+        chosen[going_on, choices[going_on] - 1] = True
+        self._open &= ~chosen & (choices != STOP)[:, None]
+        self._picks += 1

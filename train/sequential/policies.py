@@ -1,0 +1,28 @@
+"""The policies that pick one link after another, by name."""
+
+from voi_gym.engine.decoder import Decoder
+from voi_gym.model.types import Situation
+from voi_gym.scenario.scenario import Scenario
+
+from . import features, plants
+from .picks import SensorDecisions
+from .turns import Decisions
+
+FEATURES = features.FEATURES | {"plants": plants.FEATURES}  # how many the network sees of a candidate
+
+
+def check_suits(policy: str, scenario: Scenario) -> None:
+    if scenario.plants and policy not in ("plants", "mlp"):
+        raise ValueError(
+            f"the policy {policy} weighs the sensors of one target against each other, and a plant has only one; "
+            "use the policy plants"
+        )
+    if policy == "plants" and not scenario.plants:
+        raise ValueError("the policy plants needs a scenario with plants; use the policy sequential or links")
+
+
+def decisions_of(policy: str, decoder: Decoder, situation: Situation, batteries: bool = True) -> Decisions:
+    """``batteries`` says whether the policy looks at them. One that was trained without them cannot."""
+    if policy == "plants":
+        return plants.PlantDecisions(decoder, situation, batteries)
+    return SensorDecisions(policy, decoder.model, situation, batteries)

@@ -1,0 +1,50 @@
+"""One decision as a sequence of turns. In each, a network scores some candidates, and stopping scores 0."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from voi_gym.tools.arrays import Array
+
+Scorer = Callable[[Array], Array]  # from candidates' features (rows, features) to their scores (rows, 1)
+STOP = 0  # a turn's choices are stopping, and then the places of the candidates
+
+
+class Decisions:
+    """The decisions of B episodes in one QI. They take their turns together.
+
+    Attributes:
+        chosen: (B · N, L), the links picked so far.
+    """
+
+    chosen: Array
+
+    def summary(self) -> Array:
+        """For the critic, before any turn: (B, kinds · features), the features of each kind's candidates averaged."""
+        raise NotImplementedError
+
+    def turns(self) -> Iterator[tuple[Array, Array]]:
+        """Each turn's offers: a row of features for each candidate, and (B, places) which places those hold.
+
+        Answer each with ``take``. A decision that is complete offers nothing.
+        """
+        raise NotImplementedError
+
+    def take(self, choices: Array) -> None:
+        """(B,): for each decision ``STOP``, or one more than a candidate's place."""
+        raise NotImplementedError
+
+    def best(self, scorer: Scorer) -> Array:
+        """Take the highest score in every turn. Returns ``chosen``."""
+        for features, offered in self.turns():
+            self.take(all_scores(scorer(features), offered).argmax(axis=1))
+        return self.chosen
+
+
+def all_scores(scores: Array, offered: Array) -> Array:
+    """(B, 1 + places), with 0 for stopping and -inf for an empty place."""
+    if not np.isfinite(scores).all():
+        raise ValueError("the network gave a score of NaN or infinity; check it, or train with a lower learning rate")
+    spread = np.full((len(offered), 1 + offered.shape[1]), -np.inf, np.float32)
+    spread[:, STOP], spread[:, 1:][offered] = 0.0, scores[:, 0]
+    return spread

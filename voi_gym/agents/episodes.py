@@ -38,11 +38,15 @@ class Trace(NamedTuple):
     nees: Array
     drained: Array  # share of the sensors whose battery cannot pay any more
     squared_position_error: Array
+    # These are 0 without plants.
+    age: Array  # the plants' mean
+    control_cost: Array  # the real one
+    diverged: Array  # share of the plants
 
     @classmethod
     def blank(cls, episodes: int, steps: int) -> "Trace":
         check_length(steps)
-        check_memory(f"the record of {episodes:,} episodes", 200.0 * episodes * steps, "play fewer at once")
+        check_memory(f"the record of {episodes:,} episodes", 280.0 * episodes * steps, "play fewer at once")
         return cls(*np.full((len(cls._fields), episodes, steps), np.nan))
 
 
@@ -80,13 +84,19 @@ def _measures(simulator: Simulator, info: dict[str, Array]) -> Array:
     of_targets = (
         squares.sum(axis=1),
         _nees(error, simulator.batch.targets.posterior),
-        squares[:, : scenario.position_dimensions].sum(axis=1),
+        squares[:, : simulator.model.site.position_dimensions].sum(axis=1),
     )
     squared, nees, position = (each.reshape(size, -1).mean(axis=1) for each in of_targets)
     if scenario.battery_energy:
         at_first = simulator.able_with(np.full_like(simulator.batch.sensors.energy, scenario.battery_energy))
         drained = (at_first & ~simulator.usable).mean(axis=1)
-    return np.array([info["scheduled"].sum(axis=1), info["power"], info["violated"], squared, nees, drained, position])
+    of_plants = (
+        (info["age"].mean(axis=1), info["control_cost"], info["diverged"].mean(axis=1))
+        if scenario.plants
+        else np.zeros((3, size))
+    )
+    sent = info["scheduled"].sum(axis=1)
+    return np.array([sent, info["power"], info["violated"], squared, nees, drained, position, *of_plants])
 
 
 def _note(trace: Trace, where: Any, rewards: Any, simulator: Simulator, info: dict[str, Array]) -> None:

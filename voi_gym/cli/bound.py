@@ -12,9 +12,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--agents",
         type=agent_list,
-        default=["myopic", "planner"],
         metavar="A,B,…",
-        help="to show beside it (default: myopic, planner)",
+        help="to show beside it (default: myopic, and planner or whittle)",
     )
     parser.add_argument("--episodes", type=int, default=20, metavar="N", help="how many (default: 20)")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="the first episode's seed (default: 0)")
@@ -29,7 +28,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..evaluation.players import rows_for
+    from ..evaluation.players import rows_for, suited
     from ..evaluation.scoring import Resources
     from ..report.markup import markdown, text
     from ..studies.bound import headroom
@@ -40,9 +39,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("--suite plays the registered scenarios; leave --env, --scenario and --set out")
     tasks = [chosen_task(arguments, env) for env in SUITES.get(arguments.suite, [None])]
     resources = Resources(arguments.workers, arguments.ray, progress=True)
-    table = headroom(
-        tasks, rows_for(arguments.agents), arguments.seed, arguments.episodes, arguments.linearised_by, resources
-    )
+    rows = rows_for(suited(["myopic", "planner"], tasks[0]) if arguments.agents is None else arguments.agents)
+    table = headroom(tasks, rows, arguments.seed, arguments.episodes, arguments.linearised_by, resources)
     print(text(table), end="")
     if arguments.markdown:
         write_text(arguments.markdown, markdown(table))

@@ -60,14 +60,15 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add_resume_flags(group, "--json")
 
 
-def _loaded(paths: list[str]) -> dict[str, "Leaderboard"]:
+def _loaded(paths: list[str], wanted: str | None) -> dict[str, "Leaderboard"]:
     """The saved leaderboards by environment. Only the files of a suite may hold several."""
     from ..evaluation.board import Leaderboard
     from ..evaluation.storage import read_boards
     from ..tools.package_data import official_results
 
     files = [
-        read_boards(official_results() if path == "official" and not Path(path).exists() else path) for path in paths
+        read_boards(official_results(wanted) if path == "official" and not Path(path).exists() else path)
+        for path in paths
     ]
     if files and all(len(boards) == 1 for boards in files):
         files = [[reduce(Leaderboard.merge, (boards[0] for boards in files))]]
@@ -87,6 +88,7 @@ def _plan(arguments: argparse.Namespace, env: str, saved: "Leaderboard | None") 
     seed, episodes = (saved.protocol.seed, saved.protocol.episodes) if saved else (OFFICIAL_SEED, OFFICIAL_EPISODES)
     seed = seed if arguments.seed is None else arguments.seed
     protocol = Protocol.of(task, seed, episodes if arguments.episodes is None else arguments.episodes)
+    protocol.checked_ranking(arguments.rank_by or "cost")
     rows = rows_for(default_agents(task) if arguments.agents is None else arguments.agents)
     # A user's wrappers may change the parameters as they go, so those are compared once they were played.
     expected = replace(protocol, scenario=saved.protocol.scenario) if saved and task.wrappers else protocol
@@ -134,7 +136,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..evaluation.suite import Leaderboards
     from ..report.formats import save_report, to_text
 
-    saved = _loaded(arguments.load)
+    saved = _loaded(arguments.load, arguments.env and arguments.env.rpartition(":")[2])
     environments, playing = _environments(arguments, saved), arguments.agents is not None or not saved
     with journal_in(arguments.json and Path(f"{arguments.json}.partial"), arguments) as journal:
         found = _play(arguments, environments, saved, journal) if playing else [saved[env] for env in environments]

@@ -32,13 +32,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         type=agent_list,
         action="extend",
         metavar="A,B,…",
-        help="as for leaderboard (default: voi, greedy, myopic, planner)",
+        help="as for leaderboard (default: voi, greedy, myopic, and planner or whittle)",
     )
     parser.add_argument("--episodes", type=int, default=1000, metavar="N", help="for each value (default: 1000)")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="the first episode's seed (default: 0)")
     parser.add_argument(
         "--metrics", type=agent_list, default=["cost"], metavar="A,B,…",
-        help="the panels: cost (the default), ratio_to_voi, sensors, power, violation_probability, position_rmse",
+        help="the panels: cost (the default), ratio_to_voi, sensors, power, violation_probability, position_rmse, "
+        "age",
     )  # fmt: skip
     parser.add_argument("--batch-size", type=int, metavar="N", help="episodes that an agent plays at once")
     parser.add_argument("--out", type=Path, default=Path("sweep"), metavar="FOLDER", help="default: sweep")

@@ -5,10 +5,10 @@ from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
-from ..tools.checks import choice, whole
+from ..tools.checks import whole
 from .entries import Entry, versions
 from .protocol import Protocol
-from .summary import RANKINGS, Summary, summarise
+from .summary import Summary, summarise
 
 FORMAT = 1
 
@@ -18,14 +18,13 @@ class Leaderboard:
         self, protocol: Protocol, entries: Sequence[Entry], references: Mapping[str, Entry], rank_by: str = "cost"
     ) -> None:
         self.protocol, self.references = protocol, dict(references)
-        self.entries, self.rank_by = {entry.name: entry for entry in entries}, choice(*RANKINGS)("rank_by", rank_by)
+        self.entries, self.rank_by = {entry.name: entry for entry in entries}, protocol.checked_ranking(rank_by)
         if rank_by == "error" and (old := [each.name for each in entries if each.runs and each.errors is None]):
             raise ValueError(f"{old[0]!r} was saved without its position errors; play it again to rank by error")
 
     @cached_property
     def summary(self) -> Summary:
-        batteries = self.protocol.scenario.get("battery_energy") is not None
-        return summarise(list(self.entries.values()), self.references, batteries, self.rank_by)
+        return summarise(list(self.entries.values()), self.references, self.protocol.scenario, self.rank_by)
 
     def ranked_by(self, rank_by: str) -> "Leaderboard":
         return Leaderboard(self.protocol, list(self.entries.values()), self.references, rank_by)

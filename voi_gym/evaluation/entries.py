@@ -1,7 +1,7 @@
 """What is kept of an agent's episodes. All else on a leaderboard is worked out from this."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -10,8 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..agents.episodes import Played, Trace, mean_per_episode
+from ..model.loops import MOST_GROWTH
 from ..model.types import Array
 from ..tools.arrays import rounded
+
+_ADDED_LATER = {"squared_position_error", "age", "control_cost", "diverged"}  # curves that older files lack
+DIVERGED = (
+    f"a plant's variance grew {MOST_GROWTH:g}-fold without packets, and was held there, so the real cost and errors "
+    "are higher than those shown"
+)
 
 
 @cache
@@ -126,7 +133,8 @@ class Entry:
 
     @property
     def notices(self) -> list[str]:
-        return list(dict.fromkeys(notice for run in self.runs for notice in run.notices))
+        diverged = any((run.curves.diverged > 0).any() for run in self.runs)
+        return list(dict.fromkeys(notice for run in self.runs for notice in run.notices)) + [DIVERGED] * diverged
 
     def agrees_with(self, other: "Entry", share: float = 1.0) -> bool:
         """Whether at least this share of the episodes cost the same."""
@@ -149,7 +157,7 @@ class Entry:
             return result
 
         def curves(saved: dict[str, Any]) -> Trace:
-            length, lacking = len(array(saved["cost"], steps)), {"squared_position_error"} - set(saved)
+            length, lacking = len(array(saved["cost"], steps)), _ADDED_LATER - set(saved)
             return Trace(
                 *(
                     np.full(length, np.nan) if name in lacking else array(saved[name], [length])
@@ -171,3 +179,12 @@ class Entry:
             for run in data["runs"]
         )
         return cls(str(data["name"]), runs, None if runs else str(data["error"]), dict(data["versions"]))
+
+
+def notices_of(entries: Iterable[Entry]) -> list[str]:
+    """Each notice once, after the names of those that gave it."""
+    names: dict[str, dict[str, None]] = {}
+    for entry in entries:
+        for notice in entry.notices:
+            names.setdefault(notice, {})[entry.name] = None
+    return [f"{', '.join(own)}: {notice}" for notice, own in names.items()]

@@ -12,6 +12,7 @@ from ..engine.simulator import Simulator
 from ..envs.task import Task
 from ..model.transition import PREDICT
 from ..model.types import Array
+from ..scenario.compile import compiled
 
 
 def has_floor(task: Task) -> bool:
@@ -32,12 +33,17 @@ def _least_priors(task: Task) -> tuple[Array, Array]:
 def play_floor(env: Any, seeds: Sequence[int]) -> Played:
     """Each step's optimum with the process noise as prior.
 
-    No prior is smaller, a lost packet never helps, and staying silent keeps every battery full.
+    No prior is smaller, a lost packet never helps, and staying silent keeps every battery full. For plants, it is the
+    cost of a perfect network, which delivers every packet for nothing.
     """
     task = Task.of(env)
+    trace = Trace(*np.zeros_like(Trace.blank(len(seeds), task.steps)))
+    if loops := compiled(task.scenario).loops:
+        trace.cost[:] = loops.costs(loops.each.fresh).sum()
+        return Played(trace, 0.0, 0)
     envs: Any = task.make_vec(len(seeds))
     optimum: Any = make_agent("optimum", envs)
-    (columns, least), trace = _least_priors(task), Trace(*np.zeros_like(Trace.blank(len(seeds), task.steps)))
+    columns, least = _least_priors(task)
     observations, _ = envs.reset(seed=seeds)
     for step in range(task.steps):
         observations[:, columns] = least

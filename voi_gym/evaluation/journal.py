@@ -14,7 +14,7 @@ from ..scenario.record import record
 from ..tools.files import PathLike, atomic
 from .entries import versions
 
-FORMAT = 3
+FORMAT = 4
 
 
 class Journal:

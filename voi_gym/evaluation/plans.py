@@ -8,7 +8,7 @@ from ..envs.task import Task
 from ..tools.messages import notify
 from ..tools.pool import Lost
 from .board import Leaderboard
-from .entries import Entry, Run
+from .entries import Entry, Run, notices_of
 from .floor import has_floor
 from .players import OBJECT, Player, rows_for
 from .protocol import Protocol
@@ -54,9 +54,8 @@ def _board(plan: LeaderboardPlan, wanted: Rows, outcomes: Mapping[str, Run | Los
         if reference.error:
             notify(f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}")
     entries = [_entry(name, each, outcomes) for name, each in plan.rows.items()]
-    for entry in entries:
-        for notice in entry.notices:
-            notify(f"{entry.name}: {notice}")
+    for notice in notices_of(entries):
+        notify(notice)
     played = [scenario for each in (*entries, *references.values()) for run in each.runs for scenario in run.scenarios]
     played = played or [plan.protocol.scenario]
     for name, difference in plan.task.unheeded(played).items():

@@ -22,6 +22,8 @@ SHIPPED = (
     *("voi-per-watt", "optimum", "min-power", "look-ahead"),
     *("round-robin", "max-age", "greedy", "myopic", "planner", "ppo"),
 )
+# These weigh the sensors of one target against each other. Plants refuse the last, and the others tell little there.
+_FOR_SHARED_SENSORS = ("cost-greedy", "confidence-greedy", "bcs", "voi-per-watt", "min-power", "look-ahead")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,15 @@ def default_agents(task: Task) -> list[str]:
             f"no shipped agent can play {task.id}, as {task.observations_changed_by} changes its "
             "observations; name your own"
         )
-    return [name for name in SHIPPED if name != "ppo" or len(task.scenario.required_variance) == 4]
+    trained = task.scenario.plants or len(task.scenario.required_variance) == 4
+    return suited([name for name in SHIPPED if name != "ppo" or trained], task)
+
+
+def suited(names: Sequence[str], task: Task) -> list[str]:
+    """A default choice of agents. For plants, ``whittle`` takes the place of ``planner``."""
+    if not task.scenario.plants:
+        return list(names)
+    return ["whittle" if name == "planner" else name for name in names if name not in _FOR_SHARED_SENSORS]
 
 
 def _sources(text: str) -> list[str]:

@@ -10,9 +10,10 @@ from ..envs.registry import IDS
 from ..envs.task import Task
 from ..scenario.record import SMOOTHED, differences, record
 from ..scenario.scenario import Scenario, check_playable
-from ..tools.checks import whole
+from ..tools.checks import choice, whole
 
 OFFICIAL_SEED, OFFICIAL_EPISODES = 0, 1000
+RANKINGS = ("cost", "error")
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,13 @@ class Protocol:
             "real errors are larger than those shown."
         )
         return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED)
+
+    def checked_ranking(self, rank_by: str) -> str:
+        if choice(*RANKINGS)("rank_by", rank_by) == "error" and self.scenario.get("plants"):
+            raise ValueError(
+                "plants have no position to rank by; rank by cost, with objective='error' for the real error"
+            )
+        return rank_by
 
     def differences(self, other: "Protocol") -> list[str]:
         own = [

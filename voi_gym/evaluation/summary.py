@@ -12,7 +12,6 @@ from .entries import Entry
 
 Row = dict[str, Any]
 YARDSTICKS = ("voi", "optimum")
-RANKINGS = ("cost", "error")
 FLOOR = "floor"
 FIELDS = (
     *("name", "rank", "worst_rank", "cost", "cost_interval"),
@@ -25,6 +24,7 @@ FIELDS = (
     *("won", "median_cost", "worst_5_percent_cost", "sensors", "power", "violation_probability", "rmse", "mrmse"),
     *("nees", "lifetime", "drained", "decision_seconds", "inexact_decisions", "run_count", "run_spread", "error"),
     *("dominated", "position_rmse", "position_rmse_interval"),
+    *("above_floor", "above_floor_interval", "age", "control_cost", "diverged"),
 )
 
 
@@ -72,9 +72,9 @@ def _against(name: str, costs: Array, resamples: Array, other: Array, other_resa
     return row | {"won": float(np.mean(costs < other))} if name == "voi" else row
 
 
-def _behaviour(entry: Entry, batteries: bool) -> Row:
-    curves = entry.curves
-    return {
+def _behaviour(entry: Entry, scenario: Mapping[str, Any]) -> Row:
+    curves, batteries = entry.curves, scenario.get("battery_energy") is not None
+    row = {
         "sensors": float(curves.sensors.mean()),
         "power": float(curves.power.mean()),
         "violation_probability": float(curves.violated.mean()),
@@ -85,15 +85,19 @@ def _behaviour(entry: Entry, batteries: bool) -> Row:
         "drained": float(curves.drained[-1]) if batteries else None,
         "decision_seconds": float(np.mean([run.decision_seconds for run in entry.runs])),
     }
+    if scenario.get("plants"):
+        row |= {name: float(getattr(curves, name).mean()) for name in ("age", "control_cost", "diverged")}
+        row |= {} if scenario["objective"] == "violation" else {"violation_probability": None}
+    return row
 
 
 def summarise(
-    entries: Sequence[Entry], references: Mapping[str, Entry], batteries: bool, rank_by: str = "cost"
+    entries: Sequence[Entry], references: Mapping[str, Entry], scenario: Mapping[str, Any], rank_by: str = "cost"
 ) -> Summary:
     scored = [*(entry for entry in entries if entry.runs), *references.values()]
-    errors = {
-        entry: each for entry in scored if (each := entry.errors) is not None and entry is not references.get(FLOOR)
-    }
+    plants = scenario.get("plants")  # which have no position
+    placed = [entry for entry in scored if entry is not references.get(FLOOR) and not plants]
+    errors = {entry: each for entry in placed if (each := entry.errors) is not None}
     drawn = resampled_means([*(entry.costs for entry in scored), *errors.values()])
     resamples, of_errors = dict(zip(scored, drawn, strict=False)), dict(zip(errors, drawn[len(scored) :], strict=True))
     played = sorted(
@@ -111,7 +115,11 @@ def summarise(
                     name, entry.costs, resamples[entry], references[name].costs, resamples[references[name]]
                 )
             if entry is not references.get(FLOOR):
-                row |= _behaviour(entry, batteries)
+                row |= _behaviour(entry, scenario)
+                if plants and FLOOR in references:
+                    floor = references[FLOOR].costs.mean()
+                    above = interval(resamples[entry] - floor, entry.costs.shape[1], 0.0)
+                    row |= {"above_floor": float(row["cost"] - floor), "above_floor_interval": above}
         if entry in errors:
             row["position_rmse"] = math.sqrt(errors[entry].mean())
             row["position_rmse_interval"] = root_interval(of_errors[entry], errors[entry].shape[1])

@@ -28,6 +28,11 @@ class Tracker:
     """``settled`` is what the last update left. The prior is predicted from that, and again if more time passes."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
+        if scenario.plants:
+            raise ValueError(
+                "the live twin filters readings and gives no control inputs, so it cannot serve plants; schedule them "
+                "with make_agent, in a loop of your own"
+            )
         self.simulator = Simulator(scenario, 1, packets=scenario.num_targets * scenario.num_sensors, world=World.LIVE)
         self.simulator.restart_alike(seed)
         self._out = self.simulator.new_outcome()

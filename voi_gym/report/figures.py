@@ -32,19 +32,19 @@ def trade_off(board: Leaderboard, narrow: bool) -> bytes:
     rows, looks = _played(board)
     with style.new_figure(*((3.8, 3.2 + 0.1 * len(rows)) if narrow else (9, 4.4))) as figure:
         axes = figure.subplots()
-        points = [
-            axes.scatter(
-                row["power"],
-                100 * row["violation_probability"],
-                60,
-                alpha=0.85,
-                clip_on=False,
-                zorder=3,
-                **looks[row["name"]],
-            )
-            for row in rows
+        plants = board.protocol.scenario.get("plants")
+        places = [
+            (row["age"], row["cost"]) if plants else (row["power"], 100 * row["violation_probability"]) for row in rows
         ]
-        axes.set(xlabel="power per QI (W)", ylabel="QIs that violate a requirement (%)", ylim=(-3, 103))
+        points = [
+            axes.scatter(*place, 60, alpha=0.85, clip_on=False, zorder=3, **looks[row["name"]])
+            for row, place in zip(rows, places, strict=True)
+        ]
+        if plants:
+            axes.set(xlabel="mean age (QIs)", ylabel="cost per QI")
+            style.frame_panel(axes, [[cost for _, cost in places]])
+        else:
+            axes.set(xlabel="power per QI (W)", ylabel="QIs that violate a requirement (%)", ylim=(-3, 103))
         axes.set_xlim(left=0)
         axes.grid()
         _legend(figure, points, rows, narrow)
@@ -58,7 +58,11 @@ def curves(board: Leaderboard, narrow: bool) -> bytes:
         "cost": lambda each: each.cost,
         "sensors": lambda each: each.sensors,
         "power (W)": lambda each: each.power,
-        "violated (%)": lambda each: 100 * each.violated,
+        **(
+            {"violated (%)": lambda each: 100 * each.violated}
+            if rows[0]["age"] is None
+            else {"mean age (QIs)": lambda each: each.age}
+        ),
         "RMSE": lambda each: np.sqrt(each.squared_error),
     }
     panels |= (

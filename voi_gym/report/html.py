@@ -61,7 +61,8 @@ def fragment(boards: Leaderboards, figures: bool) -> str:
         if figures and any(entry.runs for entry in board.entries.values()):
             from . import figures as draw  # Matplotlib is slow to import
 
-            parts.append(_figure(draw.trade_off, board, "Power against violation", "Lower and further left is better."))
+            title = "Age against cost" if board.protocol.scenario.get("plants") else "Power against violation"
+            parts.append(_figure(draw.trade_off, board, title, "Lower and further left is better."))
             parts.append(_figure(draw.curves, board, "Curves per QI", "Each is the mean over the episodes."))
         if figures:
             parts.append(_details(board))

@@ -40,7 +40,7 @@ class Results:
     @classmethod
     def official(cls, env: str = DEFAULT_ID) -> "Results":
         """The shipped agents' results on the official protocol, to compare or merge with your own."""
-        return cls.load(official_results(), env)
+        return cls.load(official_results(env), env)
 
     def merge(self, other: "Results") -> "Results":
         """The agents of both. Results of different protocols are refused."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..evaluation.board import Leaderboard
+from ..evaluation.entries import notices_of
 from ..evaluation.suite import Leaderboards
 from ..evaluation.summary import FLOOR, Row
 from ..tools.messages import printable
@@ -66,6 +67,7 @@ _RANKING: Columns = (
     ("agent", _name),
     ("cost", _number("cost")),
     ("95 % interval", lambda row: _span(row["cost_interval"])),
+    ("above floor", lambda row: with_interval(row["above_floor"], row["above_floor_interval"], False)),
     ("sd of runs", _number("run_spread")),
     ("× voi", _number("ratio_to_voi")),
     ("paired interval", lambda row: _span(row["ratio_to_voi_interval"])),
@@ -87,6 +89,9 @@ _BEHAVIOUR: Columns = (
     ("sensors", _number("sensors")),
     ("watts", _number("power")),
     ("violated", lambda row: _share(row["violation_probability"])),
+    ("mean age", _number("age")),
+    ("real control cost", _number("control_cost")),
+    ("diverged", lambda row: _share(row["diverged"] or None)),
     ("RMSE", _number("rmse")),
     ("MRMSE", _number("mrmse")),
     ("position RMSE", _number("position_rmse")),
@@ -114,10 +119,14 @@ def _notes(board: Leaderboard) -> list[str]:
             notes.append(
                 f"† {printable(row['name'])} {doubt}: the work limit cut {row['inexact_decisions']:,} searches short."
             )
-    for entry in board.entries.values():
-        notes += [printable(f"{entry.name}: {notice}.") for notice in entry.notices]
+    notes += [printable(f"{notice}.") for notice in notices_of(board.entries.values())]
     if FLOOR in references and board.rank_by == "cost":
-        notes.append("The floor is no agent, but a cost that none can go below.")
+        perfect = (
+            board.protocol.scenario.get("plants") and "the cost if every plant were heard in every QI, for nothing"
+        )
+        notes.append(f"The floor is no agent, but {perfect or 'a cost that none can go below'}.")
+    if board.protocol.scenario.get("objective") == "control":
+        notes.append("The real control cost lags the expected one, as it leaves out what falls due after the last QI.")
     if any(row["dominated"] for row in rows):
         notes.append(DOMINATED)
     if board.protocol.wrappers:

@@ -1,7 +1,7 @@
 """A lower bound on the cost of whole episodes."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,20 +9,24 @@ import numpy as np
 
 from ..agents.driver import Driver
 from ..agents.episodes import manner_of
+from ..engine.losing import silent_episodes
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
 from ..evaluation.board import Leaderboard
 from ..evaluation.bootstrap import interval, is_dominated, resampled_means
 from ..evaluation.certificate import Episode
+from ..evaluation.entries import notices_of
 from ..evaluation.plans import LeaderboardPlan, Rows, play_leaderboards
 from ..evaluation.protocol import OFFICIAL_SEED, Protocol
 from ..evaluation.relaxation import relaxed_cost
 from ..evaluation.scoring import Resources
+from ..evaluation.slot_prices import Plants, least_cost
 from ..evaluation.summary import FLOOR, divide
 from ..model.battery import packets_in
 from ..model.channel import Channel
+from ..model.loops import Loops
 from ..model.sensors import clear_out_of_range
-from ..model.types import Array
+from ..model.types import Array, Radio
 from ..report.tables import DOMINATED, Table, figure, with_interval
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
@@ -30,10 +34,16 @@ from ..tools.files import PathLike
 from ..tools.imports import overrides, require
 from ..tools.machine import check_memory
 from ..tools.messages import called, printable
-from ..tools.pool import Job, Lost, run_jobs
+from ..tools.pool import Lost, run_jobs
 from ..tools.progress import progress_bar
 
 _MOST_BELIEFS = 20_000  # QIs times targets
+_ABOVE_FLOOR = "The bound and the agents' costs are counted above the floor, which is the cost with a perfect network."
+Problems = tuple[list[Callable[[], float]], Array]  # each gives a bound; and which of them is each seed's
+
+
+def _packets(radio: Radio, power: Array) -> Array:
+    return packets_in(radio, power, radio.battery_energy * (1 + 1e-9))  # a bound must not round a packet away
 
 
 def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
@@ -74,8 +84,7 @@ def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
         observation, *_, info = env.step(driver.act(observation) if driver else np.zeros(decoder.links, np.int8))
         before = info["estimate" if driver else "state"].reshape(len(prior), -1)
     jacobians, informations, reachable = map(np.array, zip(*each, strict=True))
-    radio = simulator.model.radio
-    packets = packets_in(radio, power, radio.battery_energy * (1 + 1e-9))  # a bound must not round a packet away
+    packets = _packets(simulator.model.radio, power)
     return Episode(prior, jacobians, simulator.model.process.noise_factor, informations, reachable, power, packets)
 
 
@@ -86,9 +95,32 @@ def _bound_of(task: Task, seed: int, agent: Any) -> float:
         raise ValueError("the bound needs a first prior that is not singular; raise initial_covariance") from None
 
 
-def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Array:
+def _relaxations(task: Task, seeds: range, agent: Any) -> Problems:
     require("clarabel", "bound")
     scenario, size = task.scenario, len(task.scenario.required_variance)
+    each = 2000.0 * size**4 + 100 * size**2 * scenario.num_sensors
+    check_memory("the bound", task.steps * scenario.num_targets * each, "lower horizon")
+    return [partial(_bound_of, task, seed, agent) for seed in seeds], np.arange(len(seeds))
+
+
+def _pricings(task: Task, seeds: range, loops: Loops) -> Problems:
+    """Each packet's real chance is revealed. Episodes that differ only in their luck have the same bound."""
+    model, steps = compiled(task.scenario).model, task.steps
+    check_memory("the bound", 16.0 * task.scenario.num_targets * steps * (steps + 4 * len(seeds)), "lower horizon")
+    chances, power = silent_episodes(task.scenario, seeds, steps)
+    prices, packets = model.objective.price * power, _packets(model.radio, power).clip(max=steps)
+    told = np.hstack([chances.reshape(len(seeds), -1), prices, packets])
+    _, different, which = np.unique(told, axis=0, return_index=True, return_inverse=True)
+    costs, slots = loops.costs_by_age(steps + 1), model.objective.slots
+    return [
+        partial(least_cost, Plants(costs, chances[at], prices[at], packets[at], slots)) for at in different
+    ], which.ravel()
+
+
+def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Array:
+    scenario, loops = task.scenario, compiled(task.scenario).loops
+    if loops and agent is not None:
+        raise ValueError("plants are linear, so there is nothing to linearise; leave linearised_by out")
     if task.wrappers:
         raise ValueError(f"the bound rests on our model, which {task.wrappers[0]} may change; use an id without it")
     if scenario.objective == "error":
@@ -103,26 +135,27 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
         )
     if (beliefs := task.steps * scenario.num_targets) > _MOST_BELIEFS:
         raise ValueError(f"the bound takes at most {_MOST_BELIEFS:,} QIs times targets, not {beliefs:,}; lower horizon")
-    check_memory("the bound", beliefs * (2000.0 * size**4 + 100 * size**2 * scenario.num_sensors), "lower horizon")
-    jobs: deque[Job] = deque((seed, partial(_bound_of, task, seed, agent)) for seed in seeds)
+    problems, of_seeds = _pricings(task, seeds, loops) if loops else _relaxations(task, seeds, agent)
     with progress_bar(resources.progress) as bar:
-        answers = run_jobs(jobs, resources.workers, resources.ray)
-        found = dict(bar.track(answers, len(seeds), description=f"bounding {task.id}"))
+        answers = run_jobs(deque(enumerate(problems)), resources.workers, resources.ray)
+        found = dict(bar.track(answers, len(problems), description=f"bounding {task.id}"))
     for lost in (each for each in found.values() if isinstance(each, Lost)):
         raise ValueError(f"the bound could not be solved: {lost.reason}")
-    return np.array([found[seed] for seed in seeds])
+    return np.array([found[at] for at in of_seeds.tolist()])
 
 
 def _row(bounds: Array, board: Leaderboard) -> list[str]:
     for entry in (entry for entry in board.entries.values() if entry.error):
         raise ValueError(f"{entry.name} failed: {entry.error}")
     costs, floor = [bounds[None], *(entry.costs for entry in board.entries.values())], board.references.get(FLOOR)
+    if floor and board.protocol.scenario.get("plants"):
+        costs = [(each - floor.costs.mean()).clip(0) for each in costs]
     resamples, best = resampled_means(costs), min(range(1, len(costs)), key=lambda at: costs[at].mean())
     cells = [
         with_interval(own.mean(), interval(drawn, len(bounds), 0.0), is_dominated(own))
         for own, drawn in zip(costs, resamples, strict=True)
     ]
-    room = f"{100 * (1 - bounds.mean() / costs[best].mean()):.0f} %" if costs[best].any() else ""
+    room = f"{100 * (1 - costs[0].mean() / costs[best].mean()):.0f} %" if costs[best].any() else ""
     if room and (ratios := interval(divide(resamples[0], resamples[best]), len(bounds), 0.0)):
         room += f" ({100 * (1 - ratios[1]):.0f} to {100 * (1 - ratios[0]):.0f})"
     return [printable(board.protocol.env), figure(floor.costs.mean() if floor else None), *cells, room]
@@ -134,10 +167,11 @@ def headroom(
     """The floor, the bound and the agents' costs, all on the same episodes."""
     plans = [LeaderboardPlan(rows, task, Protocol.of(task, seed, episodes)) for task in tasks]
     bounds = [bounds_of(each.task, each.protocol.seeds, linearised_by, resources) for each in plans]
-    cells = list(map(_row, bounds, play_leaderboards(plans, resources)))
+    cells = list(map(_row, bounds, boards := play_leaderboards(plans, resources)))
     notes = [
         "The room is the most that any policy could save on the best agent's cost, with a paired interval. "
-        "The bound is a proof for linear models only.",
+        + (_ABOVE_FLOOR if tasks[0].scenario.plants else "The bound is a proof for linear models only."),
+        *(printable(f"{notice}.") for board in boards for notice in notices_of(board.entries.values())),
         *([DOMINATED] if any("‡" in cell for row in cells for cell in row[1:]) else []),
     ]
     header = ["environment", "floor", "bound", *map(printable, rows), "room"]
@@ -156,11 +190,13 @@ def lower_bound(
     progress: bool = True,
     **parameters: Any,
 ) -> Array:
-    """For each episode, a mean cost that no policy can beat on average over the losses. Needs the ``bound`` extra.
+    """For each episode, a mean cost that no policy can beat on average over the losses.
 
     It reveals the track and allows fractions of packets. Each value is proven to lie below the least cost of that
     easier problem, and within 0.01 % of it, or else it is refused. It bounds the real problem for linear models only,
-    as an extended Kalman filter's Jacobians depend on the estimate.
+    as an extended Kalman filter's Jacobians depend on the estimate. This needs the ``bound`` extra.
+
+    For plants, it puts a price on the slots instead, and solves each plant exactly. That needs no extra.
 
     Args:
         env: A registered id.

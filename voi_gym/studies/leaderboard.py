@@ -9,10 +9,8 @@ from ..evaluation.plans import LeaderboardPlan, play_leaderboards
 from ..evaluation.players import default_agents, rows_for
 from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
 from ..evaluation.scoring import Resources
-from ..evaluation.summary import RANKINGS
 from ..report.results import Results
 from ..scenario.scenario import Scenario
-from ..tools.checks import choice
 from ..tools.files import PathLike
 
 
@@ -51,12 +49,13 @@ def leaderboard(
         progress: Show a progress bar, if the output goes to a terminal or a notebook.
         **parameters: Any parameter of ``Scenario``.
     """
-    task, rank_by = task_for(env, scenario, **parameters), choice(*RANKINGS)("rank_by", rank_by)
+    task = task_for(env, scenario, **parameters)
     plan = LeaderboardPlan(
         rows_for(default_agents(task) if agents is None else agents),
         task,
         Protocol.of(task, seed, episodes),
         yardsticks,
     )
+    plan.protocol.checked_ranking(rank_by)
     (board,) = play_leaderboards([plan], Resources(workers, ray, batch_size, journal, progress), task.id)
     return Results(board.ranked_by(rank_by))

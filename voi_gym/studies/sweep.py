@@ -11,8 +11,9 @@ from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
 from ..evaluation.board import FORMAT, Leaderboard
 from ..evaluation.bootstrap import interval, resampled_means
+from ..evaluation.entries import notices_of
 from ..evaluation.plans import LeaderboardPlan, Rows, play_leaderboards
-from ..evaluation.players import rows_for
+from ..evaluation.players import rows_for, suited
 from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
 from ..evaluation.scoring import Resources
 from ..evaluation.storage import read_results
@@ -36,8 +37,10 @@ METRICS = {
     "power": "power (W)",
     "violation_probability": "violation probability",
     "position_rmse": "position RMSE (m)",
+    "age": "mean age (QIs)",
 }
-_AVERAGED = {"sensors": "sensors", "power": "power", "violation_probability": "violated"}  # with their field in a trace
+# These come with their field in a trace.
+_AVERAGED = {"sensors": "sensors", "power": "power", "violation_probability": "violated", "age": "age"}
 USUAL_AGENTS = ("voi", "greedy", "myopic", "planner")
 
 
@@ -46,6 +49,8 @@ def _figures(board: Leaderboard) -> dict[str, dict[str, Any]]:
     rows = {row["name"]: dict(row) for row in board.summary.rows}
     played = [entry for entry in board.entries.values() if entry.runs]
     for metric, field in _AVERAGED.items():
+        if all(row[metric] is None for row in rows.values()):
+            continue
         values = [np.array([getattr(run.by_episode, field) for run in entry.runs]) for entry in played]
         for entry, own, resamples in zip(played, values, resampled_means(values), strict=True):
             rows[entry.name] |= {
@@ -75,8 +80,10 @@ class Sweep:
             for name, figures in _figures(board).items()
         ]
         entries = [entry for board in boards for entry in board.entries.values()]
-        notices = [f"{entry.name}: {each}" for entry in entries for each in entry.notices]
-        self._notes = list(dict.fromkeys([*notices, *(each for board in boards for each in board.protocol.caveats)]))
+        self._notes = [
+            *notices_of(entries),
+            *dict.fromkeys(each for board in boards for each in board.protocol.caveats),
+        ]
 
     def _by_agent(self) -> dict[str, list[dict[str, Any]]]:
         return {
@@ -109,14 +116,21 @@ class Sweep:
                 ),
             )
         else:
-            panels = {
-                METRICS[choice(*METRICS)("a metric", metric)]: {
-                    name: Curve([row[metric] for row in rows], [row[f"{metric}_interval"] for row in rows])
-                    for name, rows in self._by_agent().items()
-                }
-                for metric in ([metrics] if isinstance(metrics, str) else metrics)
-            }
+            names = [
+                choice(*METRICS)("a metric", each) for each in ([metrics] if isinstance(metrics, str) else metrics)
+            ]
+            panels = {METRICS[metric]: self._curves(metric) for metric in names}
             write_panels([path], axis_label(self.parameter), self.values, panels)
+
+    def _curves(self, metric: str) -> dict[str, Curve]:
+        played = [row for row in self.rows if not row["error"]]
+        if played and all(row.get(metric) is None for row in played):
+            have = ", ".join(name for name in METRICS if played[0].get(name) is not None)
+            raise ValueError(f"this sweep's scenario has no {metric}; choose from {have}")
+        return {
+            name: Curve([row.get(metric) for row in rows], [row.get(f"{metric}_interval") for row in rows])
+            for name, rows in self._by_agent().items()
+        }
 
     @classmethod
     def load(cls, path: PathLike) -> "Sweep":
@@ -131,7 +145,8 @@ class Sweep:
             ):
                 raise KeyError
             for row in data["rows"]:
-                figures = [each for name in METRICS for each in (row[name], *(row[f"{name}_interval"] or ()))]
+                names = [name for name in METRICS if name != "age" or name in row]  # older sweeps lack it
+                figures = [each for name in names for each in (row[name], *(row[f"{name}_interval"] or ()))]
                 if not all(isinstance(each, int | float | None) for each in (*figures, row["dominated"])):
                     raise TypeError
                 row["error"] = row["error"] and str(row["error"])
@@ -187,7 +202,10 @@ def plans_over(
 def run_sweep(
     task: Task, parameter: str, values: Sequence[Any], agents: Any, seed: int, episodes: int, resources: Resources
 ) -> Sweep:
-    rows, seeds = rows_for(USUAL_AGENTS if agents is None else agents), Protocol.of(task, seed, episodes).seeds
+    rows, seeds = (
+        rows_for(suited(USUAL_AGENTS, task) if agents is None else agents),
+        Protocol.of(task, seed, episodes).seeds,
+    )
     return Sweep(
         parameter,
         values,
@@ -216,7 +234,8 @@ def sweep(
     Args:
         parameter: Any parameter of ``Scenario``.
         values: Its values.
-        agents: As for ``leaderboard``. The default is ``voi``, ``greedy``, ``myopic`` and ``planner``.
+        agents: As for ``leaderboard``. The default is ``voi``, ``greedy``, ``myopic`` and ``planner``, or
+            ``whittle`` for plants.
 
     The other arguments are those of ``leaderboard``.
     """

@@ -12,7 +12,7 @@ import voi_train
 from support import ROOT
 
 
-@pytest.mark.parametrize("name", ["drone", "particles", "radio", "shadowing", "site", "uwb"])
+@pytest.mark.parametrize("name", ["drone", "loops", "particles", "radio", "shadowing", "site", "uwb"])
 def test_an_example_is_copied_out_and_plays(name, command):
     assert name in command("example")[1] and command("example", name)[0] == 0
     words = ("--scenario", f"{name}/{name}.toml", "--agents", "voi", "--episodes", 2, "--workers", 1, "--no-yardsticks")
@@ -21,7 +21,7 @@ def test_an_example_is_copied_out_and_plays(name, command):
 
 def test_the_official_results_and_the_policies_come_along(command):
     assert "official protocol" in command("leaderboard", "--load", "official", "--env", "VoISchedFleet-v0")[1]
-    assert len(list((Path(voi_train.__file__).parent / "weights").glob("*.npz"))) == 8
+    assert len(list((Path(voi_train.__file__).parent / "weights").glob("*.npz"))) == 9
 
 
 def test_the_version_is_the_same_everywhere():

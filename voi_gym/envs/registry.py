@@ -4,6 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
+from .pendulums import PENDULUMS
+
 DEFAULT_ID = "VoISched-v0"
 ENTRY_POINT = "voi_gym.envs.single:VoISchedEnv"
 
@@ -31,6 +33,7 @@ IDS: dict[str, dict[str, Any]] = {
         "process_noise": (0.004, 0.004, 0.01, 0.01),
         "initial_covariance": (0.015, 0.015, 0.08, 0.08),
     },
+    "VoISchedLoops-v0": PENDULUMS,
 }
 # Papers cite a suite's score, so a suite never changes either.
 SUITES = {"classic": tuple(IDS)[:6], "extended": tuple(IDS)[:9]}

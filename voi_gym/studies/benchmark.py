@@ -152,6 +152,8 @@ def variants(turns: int) -> Iterator[Measurement]:
         ("own measure, batched", 0.03, "VoISchedRange-v0", {"sensor_kinds": [own]}),
     ):
         yield _race(name, _on_one_core(env_id, **options), _cart_poles(), 100, turns)._replace(target=target)
+    loops = _on_one_core("VoISchedLoops-v0")
+    yield _race("control loops, by plant", loops, _cart_poles(), 100, turns, loops.num_targets)._replace(target=0.03)
 
 
 def start_up() -> Iterator[Measurement]:

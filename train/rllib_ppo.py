@@ -59,6 +59,7 @@ def _train(arguments: argparse.Namespace) -> None:
     if arguments.out and arguments.out.exists():
         raise ValueError(f"{arguments.out} exists already; choose another --out")
     task = chosen_task(arguments)
+    _make_env({"task": task}).close()  # a refusal should not come from a worker
     require("ray.rllib", "rllib")
     with connected_to_ray(arguments.ray):
         algorithm = _build(task, arguments.seed, arguments.runners)

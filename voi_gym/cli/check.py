@@ -45,6 +45,7 @@ def shown(value: Any) -> str:
 
 def _parameters(scenario: "Scenario") -> "Table":
     from ..report.tables import Table
+    from ..scenario.plants import LEFT_OUT
     from ..scenario.scenario import given, parameters
 
     rows = [
@@ -54,7 +55,12 @@ def _parameters(scenario: "Scenario") -> "Table":
             printable(f"{shown(value)} {each.metadata['unit'] if value is not None else ''}"),
         ]
         for name, each in parameters().items()
-        for value in [getattr(scenario, name)]
+        if not (scenario.plants and name in LEFT_OUT)
+        for value in [
+            f"{len(scenario.plants):,} listed below"
+            if name == "plants" and scenario.plants
+            else getattr(scenario, name)
+        ]
     ]
     return Table("Parameters", ["parameter", "from", "value"], sorted(rows, key=lambda row: row[1] != "given"), (), 3)
 
@@ -106,6 +112,30 @@ def _sensors(scenario: "Scenario", layout: "Layout", seed: int) -> "Table":
             f"{len(unusable):,} cannot send within max_power or battery_energy: {', '.join(unusable[:_LISTED])}"
         )
     return Table(f"Sensors: {counts}", ["id", "kind", *numbers], rows, notes)
+
+
+def _plants(scenario: "Scenario", seed: int) -> "Table":
+    from ..engine.losing import silent_episodes
+    from ..model.regulator import growth_of
+    from ..report.tables import Table, figure
+    from ..scenario.compile import compiled
+
+    loops = compiled(scenario).loops
+    assert scenario.plants and loops
+    (chances,), (power,) = silent_episodes(scenario, [seed], min(scenario.horizon, 1000))
+    costs = loops.costs_by_age(11)
+    columns = {"growth": growth_of(loops.each.transition), "delivery": chances.mean(axis=0), "watts": power}
+    columns |= {f"cost at age {age}": costs[:, age] for age in (0, 1, 10)}
+    rows = [
+        [str(at), str(len(plant.transition)), *(figure(values[at]) for values in columns.values())]
+        for at, plant in enumerate(scenario.plants[:_LISTED])
+    ]
+    notes = [
+        "Growth is the factor by which a variance grows in each QI of a long silence. The age counts the QIs without a "
+        f"packet. Delivery and watts are those of seed {seed}.",
+        *([f"… and {len(scenario.plants) - len(rows):,} more."] * (len(rows) < len(scenario.plants))),
+    ]
+    return Table("Plants", ["plant", "features", *columns], rows, notes, 1)
 
 
 def _recorded(scenario: "Scenario") -> Iterator[str]:
@@ -165,8 +195,13 @@ def run(arguments: argparse.Namespace) -> None:
         check_writable(arguments.map, arguments.overwrite)
     arguments.scenario = arguments.scenario or arguments.file
     scenario = chosen_task(arguments).scenario
+    if scenario.plants and arguments.map:
+        raise ValueError("plants stand on no map; leave --map out, and see them with voi-gym play")
     print(text(_parameters(scenario)), flush=True)
     _try_out(scenario)
+    if scenario.plants:
+        print(text(_plants(scenario, whole(0)("--seed", arguments.seed))), end="")
+        return
     found, layout = coverage(scenario, whole(0)("--seed", arguments.seed))
     sensors = _sensors(scenario, layout, arguments.seed)
     print(

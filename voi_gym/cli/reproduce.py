@@ -54,6 +54,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError(
             "the paper's claims are about its own model, so reproduce takes no wrapped id; use voi-gym sweep"
         )
+    if task.scenario.plants:
+        raise ValueError("the paper's claims are about tracking a moving target, and not plants; use voi-gym sweep")
     if task.steps < 40:
         raise ValueError(
             f"the paper's claims are about QI 40 and later, so horizon must be at least 40, not {task.steps}"

@@ -13,11 +13,23 @@ from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.messages import printable
 from .badges import Badges
-from .style import ELLIPSE_RADIUS, colour, log_scale, marker, new_figure, style
+from .style import ELLIPSE_RADIUS, colour, log_scale, marker, new_figure, pixels, style
 
-_TRUTH, _ESTIMATE, _LINK, _LOST, _IDLE = "#000000", "#cc79a7", "#009e73", "#e41a1c", "#b5b5b5"
+TRUTH, ESTIMATE, LINK, LOST, _IDLE = "#000000", "#cc79a7", "#009e73", "#e41a1c", "#b5b5b5"
 _MOST_LABELS, _TRAIL = 20, 25  # a fleet shows so many QIs of each track
 _MET, _VIOLATED = "#ffffff", "#ff9d9d"
+
+
+class Past(NamedTuple):
+    """A QI that was played."""
+
+    state: Array  # (N, K)
+    estimate: Array
+    variance: Array
+    scheduled: Array  # (N, L)
+    delivered: Array
+    cost: float
+    watts: float
 
 
 class Moment(NamedTuple):
@@ -25,12 +37,20 @@ class Moment(NamedTuple):
     kind: Array
     usable: Array
     reachable: Array
-    scheduled: Array  # (N, M)
+    scheduled: Array  # (N, L)
     delivered: Array
     state: Array  # (N, K)
     estimate: Array
     covariance: Array
-    history: list[tuple[Array, Array, Array, float, float]]  # state, estimate, variance, cost and watts of each QI
+    history: list[Past]
+
+
+def heading(moment: Moment, title: str) -> str:
+    status = "before the first QI"
+    if past := moment.history:
+        cost = np.mean([each.cost for each in past])
+        status = f"QI {len(past)}: {moment.scheduled.sum()} scheduled, {past[-1].watts:.3g} W; mean cost {cost:.3g}"
+    return f"{printable(title)[-22:]}    {status}".strip()
 
 
 def on_plane(scenario: Scenario, states: Array) -> Array:
@@ -92,12 +112,12 @@ class Frame:
         self._labels = [axes.text(0, 0, "", fontsize=7, zorder=7, clip_on=True) for _ in range(_MOST_LABELS)]
         self._tracks = [
             (
-                each.plot([], [], "-", color=_TRUTH, linewidth=1, zorder=4)[0],
-                each.plot([], [], "--", color=_ESTIMATE, linewidth=1, zorder=5)[0],
+                each.plot([], [], "-", color=TRUTH, linewidth=1, zorder=4)[0],
+                each.plot([], [], "--", color=ESTIMATE, linewidth=1, zorder=5)[0],
             )
             for each in (axes, self._inset)
         ]
-        self._targets = axes.scatter([], [], 22 if self._fleet else 70, edgecolors=_TRUTH, linewidths=1.1, zorder=8)
+        self._targets = axes.scatter([], [], 22 if self._fleet else 70, edgecolors=TRUTH, linewidths=1.1, zorder=8)
         self._badges = Badges(axes, scenario.num_targets if 1 < scenario.num_targets <= _MOST_LABELS else 0)
         key = {
             printable(kind.name)[:20] + " ": Line2D([], [], color=colour(index), marker=marker(index), linestyle="")
@@ -107,12 +127,12 @@ class Frame:
         key |= {"cannot pay": self._dead} if scenario.battery_energy or scenario.max_power else {}
         key |= {
             "access point": access_point,
-            "delivered": Line2D([], [], color=_LINK),
-            "lost": Line2D([], [], color=_LOST),
+            "delivered": Line2D([], [], color=LINK),
+            "lost": Line2D([], [], color=LOST),
         }
         for name, face in (("target", _MET), ("violated", _VIOLATED)):
-            key[name] = Line2D([], [], color=_TRUTH, marker="o", markersize=9, markerfacecolor=face)
-        key |= {"estimate": Line2D([], [], color=_ESTIMATE, linestyle="--")}
+            key[name] = Line2D([], [], color=TRUTH, marker="o", markersize=9, markerfacecolor=face)
+        key |= {"estimate": Line2D([], [], color=ESTIMATE, linestyle="--")}
         labels = [f" {name}" for name in key]
         self._figure.legend(
             key.values(),
@@ -125,11 +145,10 @@ class Frame:
         )
 
     def _make_inset(self) -> None:
-        self._ellipse = Ellipse((0, 0), 1, 1, color=_ESTIMATE, alpha=0.25)
+        self._ellipse = Ellipse((0, 0), 1, 1, color=ESTIMATE, alpha=0.25)
         self._inset.add_patch(self._ellipse)
         self._ends = [
-            self._inset.plot([], [], shape, color=tint, zorder=6)[0]
-            for shape, tint in (("o", _TRUTH), ("+", _ESTIMATE))
+            self._inset.plot([], [], shape, color=tint, zorder=6)[0] for shape, tint in (("o", TRUTH), ("+", ESTIMATE))
         ]
         self._inset.set(xticks=[], yticks=[])
         self._inset.spines[:].set(visible=True, color="#888888")
@@ -138,7 +157,7 @@ class Frame:
         axes, names = self._strip, feature_names(self._scenario)
         if self._fleet:  # a line for each target's worst feature
             names = list(map(str, range(min(self._scenario.num_targets, _MOST_LABELS))))
-        axes.axhline(1, color=_LOST, linewidth=0.9, linestyle=":")
+        axes.axhline(1, color=LOST, linewidth=0.9, linestyle=":")
         self._variances = [
             axes.plot([], [], ("-", "--")[k % 2 and not self._fleet], color=colour(k), linewidth=1.2)[0]
             for k in range(len(names))
@@ -171,7 +190,7 @@ class Frame:
         served, senders = np.nonzero(moment.scheduled)
         ends = tracks[0, -1, served] if self._fleet else [scenario.access_point] * len(senders)
         self._links.set_segments(list(zip(moment.position[senders], ends, strict=True)))
-        self._links.set_color([_LINK if arrived else _LOST for arrived in moment.delivered[served, senders]])
+        self._links.set_color([LINK if arrived else LOST for arrived in moment.delivered[served, senders]])
         for at, label in enumerate(self._labels):
             label.set_visible(bool(scenario.sensors_file) and at < len(senders))
             if label.get_visible():
@@ -217,17 +236,12 @@ class Frame:
 
     def draw(self, moment: Moment, title: str) -> Array:
         """(height, width, 3) bytes."""
-        past = [np.array(each) for each in zip(*moment.history, strict=True)]
+        past = [np.array(each) for each in zip(*(each[:3] for each in moment.history), strict=True)]
         tracks = on_plane(self._scenario, np.array(past[:2]) if past else np.array([[moment.state], [moment.estimate]]))
-        status = "before the first QI"
-        if past:
-            steps, watts, cost = len(past[3]), past[4][-1], past[3].mean()
-            status = f"QI {steps}: {moment.scheduled.sum()} scheduled, {watts:.3g} W; mean cost {cost:.3g}"
         with style():
             worst = (np.einsum("nkk->nk", moment.covariance) / self._scenario.required_variance).max(axis=1)
             self._draw_map(moment, tracks, worst)
             self._draw_inset("0: " * self._fleet, moment.covariance[0], *tracks[:, -1, 0])
             self._draw_strip(past[2] if past else np.empty((0, *moment.state.shape)))
-            self._title.set_text(f"{printable(title)[-22:]}    {status}".strip())
-            self._figure.canvas.draw()
-        return np.array(self._figure.canvas.buffer_rgba())[..., :3].copy()
+            self._title.set_text(heading(moment, title))
+            return pixels(self._figure)

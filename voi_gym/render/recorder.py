@@ -10,7 +10,8 @@ from ..model.types import Array, Batch, Outcome
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from . import FRAMES_PER_SECOND
-from .frame import Frame, Moment
+from .frame import Frame, Moment, Past
+from .loop_frame import LoopFrame
 
 
 class Recorder:
@@ -20,7 +21,7 @@ class Recorder:
         self._scenario, self._has_window, self._title = scenario, window, title
         self._kind = compiled(scenario).model.site.kind
         self._moment: Moment | None = None
-        self._frame: Frame | None = None
+        self._frame: Frame | LoopFrame | None = None
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -34,7 +35,7 @@ class Recorder:
         return batch.sensors.usable[episode].copy(), batch.targets.reachable[self._rows(episode)].max(axis=0) > 0
 
     def begin(self, batch: Batch, episode: int) -> None:
-        rows, nobody = self._rows(episode), np.zeros((self._scenario.num_targets, len(self._kind)), bool)
+        rows, nobody = self._rows(episode), np.zeros((self._scenario.num_targets, batch.targets.request.shape[1]), bool)
         position = np.stack([batch.sensors.x[episode], batch.sensors.y[episode]], axis=1)
         beliefs = (each[rows].copy() for each in (batch.targets.state, batch.targets.mean, batch.targets.prior))
         self._next = self._sensed(batch, episode)
@@ -45,14 +46,14 @@ class Recorder:
         assert self._moment is not None
         rows, shape = self._rows(episode), self._moment.scheduled.shape
         state, estimate = out.state[rows].copy(), out.estimate[rows].copy()
-        self._moment.history.append(
-            (state, estimate, out.variance[rows].copy(), -out.reward[episode], out.power[episode])
-        )
+        scheduled, delivered = (each[episode].reshape(shape).copy() for each in (out.scheduled, out.delivered))
+        cost, watts = -out.reward[episode], out.power[episode]
+        self._moment.history.append(Past(state, estimate, out.variance[rows].copy(), scheduled, delivered, cost, watts))
         self._moment = self._moment._replace(
             usable=self._next[0],
             reachable=self._next[1],
-            scheduled=out.scheduled[episode].reshape(shape).copy(),
-            delivered=out.delivered[episode].reshape(shape).copy(),
+            scheduled=scheduled,
+            delivered=delivered,
             state=state,
             estimate=estimate,
             covariance=batch.targets.posterior[rows].copy(),
@@ -63,7 +64,7 @@ class Recorder:
     def frame(self) -> Array:
         if self._moment is None:
             raise gym.error.ResetNeeded("there is nothing to draw yet; call reset() before render()")
-        self._frame = self._frame or Frame(self._scenario)
+        self._frame = self._frame or (LoopFrame if self._scenario.plants else Frame)(self._scenario)
         return self._frame.draw(self._moment, self._title)
 
     def _show(self) -> None:

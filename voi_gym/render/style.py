@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ..tools.arrays import Array
 from ..tools.files import PathLike, atomic
 from ..tools.messages import printable
 
@@ -34,6 +37,7 @@ _SHIPPED = {
     "greedy": ("#88bb44", "X"),
     "round-robin": ("#332288", "d"),
     "max-age": ("#b8a080", "+"),
+    "whittle": ("#882255", "H"),
 }
 _FOR_OTHERS = ("#e7298a", "#e41a1c", "#00a8b0", "#5b5bff", "#a50f4d", "#2c7a00", "#ff7f50", "#6b4f00")
 _WIDE = 10  # values that span this factor get a logarithmic axis
@@ -105,6 +109,12 @@ def new_figure(
         figure = Figure((width, height), **{"layout": "constrained", **options})
         FigureCanvasAgg(figure)
         yield figure
+
+
+def pixels(figure: Any) -> Array:
+    """The figure drawn, as (height, width, 3) bytes."""
+    figure.canvas.draw()
+    return np.array(figure.canvas.buffer_rgba())[..., :3].copy()
 
 
 def log_scale(axis: Any, crowded: bool = False) -> None:

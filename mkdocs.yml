@@ -22,6 +22,7 @@ nav:
   - Leaderboards and sweeps: leaderboard.md
   - Suites: suite.md
   - All results: results/extended.md
+  - Control loops: loops.md
   - The paper, reproduced: paper.md
   - Your own site: own-site.md
   - Tracks from a log: track.md

@@ -86,7 +86,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypat
                 run_line(line, command)
         else:
             assert language == "text"
-    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", text)):
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https:)([^)]+)\)", text)):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor.startswith("voi_gym."):

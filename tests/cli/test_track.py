@@ -100,6 +100,7 @@ def test_without_a_track_the_smoothed_one_is_played_with_its_fit(site):
         [env.step([1] * 4) for _ in range(4)]
 
 
+@pytest.mark.slow
 def test_the_ranking_without_a_track_is_that_with_it_and_says_what_stands_in(site, tmp_path, command):
     def ranked(scenario):
         options = {"episodes": 20, "rank_by": "error", "workers": 1, "yardsticks": False, "max_connections": 2}

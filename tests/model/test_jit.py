@@ -4,12 +4,14 @@ import subprocess
 import sys
 
 import gymnasium as gym
+import pytest
 
 from support import ROOT
 
 STEP = "import sys, gymnasium as gym; e = gym.make('voi_gym:VoISched-v0'); e.reset(seed=0); print(e.step([1] * 60)[1])"
 
 
+@pytest.mark.slow
 def test_a_step_needs_no_writable_folder_and_imports_nothing_heavy(tmp_path):
     shutil.copytree(ROOT / "voi_gym", tmp_path / "voi_gym", ignore=shutil.ignore_patterns("__pycache__"))
     for package in (tmp_path / "voi_gym").glob("**/__init__.py"):

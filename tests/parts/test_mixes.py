@@ -103,6 +103,7 @@ def check_mix(seed):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_expected_cost_imagination_and_real_play_agree_or_the_call_is_refused():
     answered = [check_mix(seed) for seed in range(44)]
     assert answered.count((True, True)) >= 15 and len(set(answered)) == 4

@@ -72,6 +72,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights(train, stop):
     np.testing.assert_equal(weights("cut"), weights("whole"))
 
 
+@pytest.mark.slow
 def test_seeds_on_workers_equal_single_runs_and_form_one_row(train):
     assert train("--steps", 320, "--seeds", "1,2", "--workers", 2, "--out", "many")[0] == 0
     assert train("--steps", 320, "--seed", 2, "--out", "one")[0] == 0

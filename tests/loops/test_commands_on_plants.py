@@ -78,7 +78,7 @@ def test_a_sweep_has_the_age_and_no_position(command):
     rows = voi_gym.Sweep.load("sweep/sweep.json").rows
     assert [row["age"] > 0.5 for row in rows] == [True] * 4 + [False] * 4 and rows[3]["agent"] == "whittle"
     again = command("sweep", "--load", "sweep/sweep.json", "--metrics", "position_rmse", "--overwrite")
-    assert "has no position_rmse" in again[2]
+    assert again[0] == 0 and "has no position_rmse, so its panel is empty" in again[2]
 
 
 def test_check_lists_the_plants_and_the_other_commands_say_why_not(command):

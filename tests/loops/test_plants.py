@@ -75,6 +75,14 @@ def test_the_unit_of_the_state_changes_neither_the_cost_nor_the_schedule(unit):
             assert rows[0][key] == pytest.approx(rows[1][key], rel=1e-6)
 
 
+def test_a_packets_information_holds_for_features_of_any_size():
+    plants = [PAIR | {"output": np.eye(2), "process_noise": [1e-18, 1], "sensor_noise": [1e-18, 1]}]
+    plants.append(scalar(1.2, process_noise=1e-18, sensor_noise=1e-18))
+    env = gym.make("VoISched-v0", plants=plants)
+    information = env.unwrapped.unpack(env.reset(seed=0)[0]).information  # at age 0, it is one reading's
+    np.testing.assert_allclose(information.diagonal(0, 1, 2), [[1e18, 1], [1e18, 0]], rtol=1e-4)
+
+
 def test_a_mode_that_decays_need_be_neither_moved_nor_seen():
     plants = [PAIR | {"input": [1, 0], "output": [1, 0]}, scalar(0.5, input=0, output=0), PAIR | STILL]
     env = gym.make("VoISched-v0", plants=plants, channel=1, power_weight=0)

@@ -94,5 +94,9 @@ class Loops:
         return known[:, :count]
 
     def information(self, prior: Array) -> Array:
-        """What a packet adds to the inverse of the covariance."""
-        return np.linalg.pinv(self.each.fresh, hermitian=True) - np.linalg.pinv(prior, hermitian=True)
+        """What a packet adds to the inverse of the covariance. A feature that is always known gets nothing."""
+        variances = np.einsum("nkk->nk", self.each.fresh)
+        scale = np.where(variances > 0, variances, np.inf) ** -0.5  # so that no feature's unit makes it look singular
+        scales = scale[:, :, None] * scale[:, None]
+        after, before = (np.linalg.pinv(scales * each, hermitian=True) for each in (self.each.fresh, prior))
+        return scales * (after - before)

@@ -126,7 +126,7 @@ class Sweep:
         played = [row for row in self.rows if not row["error"]]
         if played and all(row.get(metric) is None for row in played):
             have = ", ".join(name for name in METRICS if played[0].get(name) is not None)
-            raise ValueError(f"this sweep's scenario has no {metric}; choose from {have}")
+            notify(f"this sweep has no {metric}, so its panel is empty; it has {have}")
         return {
             name: Curve([row.get(metric) for row in rows], [row.get(f"{metric}_interval") for row in rows])
             for name, rows in self._by_agent().items()

@@ -11,9 +11,11 @@ from PIL import Image
 
 import voi_gym
 import voi_train
-from plants import LOOPS, THREE, cost_at, scalar, solved
-from support import Constant
+from plants import LOOPS, THREE, cost_at, covariance_at, scalar, solved
+from support import Constant, one_row
+from voi_gym.evaluation.storage import read_boards
 from voi_gym.render.frame import LINK, LOST
+from voi_gym.report import figures
 from voi_train import rllib_ppo
 from voi_train.checkpoint import Checkpoint
 
@@ -44,6 +46,10 @@ def test_a_leaderboard_has_the_perfect_network_the_mean_age_and_the_real_cost(co
     row = rows["round-robin"]
     assert (row["age"], row["control_cost"]) == pytest.approx(((2 + 8 * 3) / 27, np.mean(real)))
     assert row["above_floor"] == pytest.approx(row["cost"] - perfect) and row["diverged"] == 0
+    assert row["above_floor_interval"] == pytest.approx(np.subtract(row["cost_interval"], perfect))
+    assert b"mean age" in figures.curves(read_boards("a.json")[0], narrow=False)
+    violating = one_row("voi", scenario=THREE, objective="violation", horizon=2)
+    assert violating["violation_probability"] == 1
     assert voi_gym.Results.load("a.json").to_dict()["agents"] == data["agents"]
 
 
@@ -57,6 +63,12 @@ def test_a_table_stays_finite_and_says_whose_plants_diverged(tmp_path):
     assert table.count("silent, silent too: a plant's variance grew 1e+12-fold") == 1 and "whittle:" not in table
     rows = list(csv.DictReader((tmp_path / "a.csv").open()))
     assert [float(row["diverged"]) > 0.5 for row in rows] == [False, True, True]
+    loops = map(solved, THREE.plants)
+    held = [
+        [np.trace(covariance_at(loop, age)) > 1e12 * np.trace(covariance_at(loop, 1)) for age in range(1, 301)]
+        for loop in loops
+    ]
+    assert float(rows[1]["diverged"]) == pytest.approx(np.mean(held))
     assert 1e12 < float(rows[1]["cost"]) < 1e17 and 1 < float(rows[1]["nees"]) < 4
 
 
@@ -108,6 +120,9 @@ def test_the_picture_marks_who_was_served_in_each_strip(command):
     for action in ([1, 0, 0], [0, 0, 1]) * 3:
         env.step(action)
     assert (marks(env.render(), LINK), marks(env.render(), LOST), marks(first, LINK)) == ([0], [2], [])
+    for _ in range(100):  # the first six QIs leave the picture
+        env.step([0, 1, 0])
+    assert (marks(env.render(), LINK), marks(env.render(), LOST)) == ([1], [])
     env.reset(seed=0)
     assert np.array_equal(env.render(), first)
     assert command("play", "--env", "VoISchedLoops-v0", "--agents", "whittle,ppo", "--steps", 3)[0] == 0
@@ -134,3 +149,12 @@ def test_training_survives_plants_that_explode_and_learns_to_hold_them(tmp_path)
 def test_a_policy_for_the_other_problem_is_refused(options, cause, tmp_path):
     with pytest.raises(ValueError, match=cause):
         voi_train.train(tmp_path, **options)
+
+
+def test_the_picture_shows_a_greater_state_higher():
+    env = gym.make("VoISched-v0", scenario=LOOPS, channel=1, max_connections=3, render_mode="rgb_array")
+    env.reset(seed=0)
+    levels = [env.step([1, 1, 1])[4]["state"][0, 0] for _ in range(100)]
+    columns = np.rint(47.6 + 442.4 * np.arange(2, 100) / 100.5).astype(int)
+    darkest = env.render()[33:150, columns].sum(axis=2).argmin(axis=0)
+    assert np.corrcoef(levels[1:-1], darkest)[0, 1] < -0.9

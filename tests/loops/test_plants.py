@@ -10,7 +10,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 import voi_gym
-from plants import LOOPS, THREE, scalar
+from plants import LOOPS, THREE, scalar, solved
 from support import UWB, one_row
 from voi_gym import Plant, Scenario
 
@@ -73,6 +73,13 @@ def test_the_unit_of_the_state_changes_neither_the_cost_nor_the_schedule(unit):
         ]
         for key in ("cost", "control_cost", "age"):
             assert rows[0][key] == pytest.approx(rows[1][key], rel=1e-6)
+    env = gym.make("VoISched-v0", scenario=THREE, plants=list(map(in_unit, THREE.plants)))
+    observation, info = env.reset(seed=0)
+    expected = [
+        (loop.A - loop.B @ loop.L) @ mean
+        for loop, mean in zip(map(solved, THREE.plants), info["estimate"], strict=True)
+    ]
+    np.testing.assert_allclose(env.unwrapped.unpack(observation).mean, expected, rtol=1e-5)
 
 
 def test_a_packets_information_holds_for_features_of_any_size():
@@ -145,3 +152,11 @@ def test_a_sensor_list_places_the_radios_and_no_more(write):
 def test_what_makes_no_sense_for_plants_is_refused_with_the_reason(use, cause):
     with pytest.raises(ValueError, match=cause):
         use(gym.make("VoISched-v0", scenario=THREE))
+
+
+def test_plants_without_noise_never_diverge():
+    """Their variances are 0, which rounding leaves on either side."""
+    matrices = np.random.default_rng(0).uniform(-0.45, 0.45, (30, 2, 2))
+    env = gym.make("VoISched-v0", plants=[PAIR | STILL | {"transition": each} for each in matrices])
+    env.reset(seed=0)
+    assert not any(env.step(np.zeros(30))[4]["diverged"].any() for _ in range(5))

@@ -81,3 +81,10 @@ def test_it_knows_of_batteries_that_run_out():
     best = np.mean([cost_at(scenario, loop, age) for age in (1, 2, 0, 1, 2, 0, 1, 2)])
     bounds = voi_gym.lower_bound(scenario=scenario, battery_energy=energy, episodes=3, workers=1)
     np.testing.assert_allclose(bounds, best, rtol=1e-5)
+
+
+def test_each_episode_has_the_bound_of_its_own_bursts_and_batteries():
+    for changes in ({"channel": None, "blockage": (0.2, 0.8)}, {"battery_energy": 12}):
+        options = {"scenario": THREE, "horizon": 6, "workers": 1, **changes}
+        alone = [voi_gym.lower_bound(seed=seed, episodes=1, **options)[0] for seed in range(3)]
+        assert voi_gym.lower_bound(episodes=3, **options).tolist() == alone and len(set(alone)) > 1

@@ -111,3 +111,14 @@ def test_whittle_finds_the_best_periodic_schedule_of_the_three_loops():
         observation, reward, *_ = env.step(agent.predict(observation)[0])
         rewards.append(reward)
     assert -np.mean(rewards[14:]) == pytest.approx(min(PUBLISHED.values()), abs=6e-5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["whittle", "ppo", "max-age"])
+def test_no_slot_goes_to_an_empty_battery_and_no_age_is_too_great(name):
+    drained = list(decisions(name, SIX.replace(battery_energy=3), share=0.4))
+    assert not any((action > view.reachable).any() for view, action in drained) and not drained[-1][0].reachable.all()
+    env = gym.make("VoISched-v0", scenario=SIX, horizon=2)
+    env.reset(seed=0)
+    *_, observation = (env.step(np.zeros(6))[0] for _ in range(120))
+    assert voi_gym.make_agent(name, env).predict(observation)[0].sum() <= 2

@@ -9,7 +9,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from support import ROOT, Stages, one_row
-from voi_gym import Results, Scenario, Sweep, Twin
+from voi_gym import Results, Scenario, Sweep, Twin, leaderboard
 from voi_gym.agents.episodes import VALIDATION_SEEDS, play
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
@@ -48,9 +48,9 @@ def test_a_gymnasium_spec():
     assert [type(env).__name__, type(env.env).__name__] == ["MultiDiscreteActions", "RankedView"]
 
 
-@pytest.mark.parametrize("name", ["run", "fleet_run", "seeds_run"])
+@pytest.mark.parametrize("name", ["run", "fleet_run", "seeds_run", "loops_run"])
 def test_a_run_folder_plays_as_it_did_and_resumes_where_it_was(name, command, tmp_path):
-    shutil.copytree(FIRST / name, tmp_path / name)
+    shutil.copytree((FIRST if (FIRST / name).exists() else SECOND) / name, tmp_path / name)
     stored = {path: Checkpoint.load(path) for path in (tmp_path / name).rglob("last.npz")}
     for path, before in stored.items():
         played = play(path, Scenario.load(path.parent / "scenario.toml"), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 2))
@@ -116,3 +116,16 @@ def test_a_twin_in_the_middle_of_a_search_remembers_its_reading():
     twin = Twin.load(FIRST / "searching/twin.json")  # it has heard the range 5 from the anchor at 0, 0
     assert twin.lost == [0] and "A" not in twin.plan()
     assert twin.update({"B": np.hypot(16, 3), "D": np.hypot(4, 12)}).mean[:2] == pytest.approx([4, 3]) and not twin.lost
+
+
+def test_the_files_of_a_scenario_with_plants():
+    scenario, stored = (
+        Scenario.load(FIRST / "loops/scenario.toml"),
+        json.loads((FIRST / "loops/results.json").read_text()),
+    )
+    assert gym.make(EnvSpec.from_json((FIRST / "loops/spec.json").read_text())).unwrapped.scenario == scenario
+    results = Results.load(FIRST / "loops/results.json")
+    for key in ("cost", "above_floor", "age", "control_cost", "diverged", "runs"):
+        assert [row[key] for row in results.to_dict()["agents"]] == [row[key] for row in stored["agents"]]
+    assert results.merge(leaderboard(["whittle"], scenario=scenario, episodes=2, workers=1)).to_dict()["agents"]
+    assert Sweep.load(FIRST / "loops/sweep.json").rows == json.loads((FIRST / "loops/sweep.json").read_text())["rows"]

@@ -10,6 +10,7 @@ import json
 import re
 import sys
 from functools import cache, partial
+from itertools import product
 
 import gymnasium as gym
 import numpy as np
@@ -23,21 +24,28 @@ from voi_gym.envs.registry import SUITES
 
 PINS = [ROOT / "tests/stored/1/episodes.npz", *sorted(ROOT.glob("tests/stored/*/released-*.npz"))]
 IDS = [f"VoISched{name}-v0" for name in ("", "Small", "Slow", "Lossy", "Battery", "Large", "Fleet", "Bursty", "Range")]
+LOOPS = "VoISchedLoops-v0"
 AGENTS = [
     *("voi", "cost-greedy", "confidence-greedy", "random", "bcs", "voi-per-watt", "optimum", "min-power"),
     *("look-ahead", "ppo", "round-robin", "max-age", "greedy", "myopic", "planner"),
 ]
 WRAPPERS = ["RankedView", "DiscreteActions", "BoxActions", "MultiDiscreteActions"]
-COMMANDS = ["leaderboard", "sweep", "play", "bound", "reproduce", "example", "check", "bench"]
+COMMANDS = ["leaderboard", "sweep", "play", "bound", "reproduce", "example", "check", "bench", "track"]
 # Constructors and hooks that only the package itself calls.
 INTERNAL = ["Results", "Sweep", *(f"RankedAgent.{name}" for name in ("act", "check", "for_env", "in_turn", "prepare"))]
+
+
+def share_asked(env_id, links):
+    return 0.2 if env_id == LOOPS else 14 / links
 
 
 def random_play(env_id):
     """Into a second episode, with a batch that is no multiple of any vector width."""
     envs = gym.make_vec(env_id, 5)
     first, _ = envs.reset(seed=11)
-    actions = np.random.default_rng(0).random((110, *envs.action_space.shape)) < 14 / envs.action_space.shape[1]
+    actions = np.random.default_rng(0).random((110, *envs.action_space.shape)) < share_asked(
+        env_id, envs.action_space.shape[1]
+    )
     steps = [envs.step(action) for action in actions]
     return {
         "first": first[0],
@@ -52,7 +60,7 @@ def single_play(env_id):
     """The spaces, every ``info`` key, and what a planner is told."""
     env = gym.make(env_id)
     observation, at_reset = env.reset(seed=12)
-    actions = np.random.default_rng(1).random((8, env.action_space.n)) < 14 / env.action_space.n
+    actions = np.random.default_rng(1).random((8, env.action_space.n)) < share_asked(env_id, env.action_space.n)
     for action in actions:
         observation, _, _, _, info = env.step(action)
     return {
@@ -117,10 +125,15 @@ PROBES = {
         ranked_agent,
     ],
 }
+OF_PLANTS = PROBES | {
+    "agents": [partial(decisions, name=name) for name in (*AGENTS, "whittle") if name not in ("look-ahead", "planner")],
+    "wrappers": [],
+}
 
 
 def probed(env_id, subject):
-    return {f"{env_id} {key}": value for probe in PROBES[subject] for key, value in probe(env_id).items()}
+    probes = (OF_PLANTS if env_id == LOOPS else PROBES)[subject]
+    return {f"{env_id} {key}": value for probe in probes for key, value in probe(env_id).items()}
 
 
 def flags_of(main, *words):
@@ -157,8 +170,7 @@ def pins():
     return [dict(np.load(path)) for path in PINS]
 
 
-@pytest.mark.parametrize("subject", PROBES)
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize(("env_id", "subject"), [*product(IDS, PROBES), (LOOPS, "episodes"), (LOOPS, "agents")])
 def test_all_is_as_it_was_when_released(env_id, subject):
     for key, value in probed(env_id, subject).items():
         for pinned in [pins()[-1][key], *(release[key] for release in pins()[:-1] if key in release)]:
@@ -167,7 +179,7 @@ def test_all_is_as_it_was_when_released(env_id, subject):
             np.testing.assert_allclose(value, pinned, rtol=rounding, err_msg=key, strict=True)
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", [*IDS, LOOPS])
 def test_no_info_key_is_gone(env_id):
     now = {f"{env_id} {key}" for key in single_play(env_id)}
     assert {key for release in pins() for key in release if re.match(f"{env_id} (info|reset) ", key)} <= now
@@ -182,6 +194,6 @@ def test_no_name_argument_or_flag_is_gone():
 
 
 if __name__ == "__main__":
-    arrays = {key: value for each in IDS for subject in PROBES for key, value in probed(each, subject).items()}
+    arrays = {key: value for pair in product([*IDS, LOOPS], PROBES) for key, value in probed(*pair).items()}
     with open(sys.argv[1], "xb") as file:
         np.savez_compressed(file, surface=json.dumps(surface()), **arrays)

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from .studies.smoothed import SmoothedTrack, track
     from .studies.sweep import Sweep, sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BoxActions",
     "Channel",

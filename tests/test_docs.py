@@ -80,7 +80,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypat
         if file := re.match(r"# (\w+\.py)\n", code):
             Path(file[1]).write_text(code)
         elif language == "python":
-            exec(compile(code.replace("range(1000)", "range(2)"), page.name, "exec"), names)
+            exec(compile(code.replace("range(1000)", "range(2)").replace(", 1000)", ", 2)"), page.name, "exec"), names)
         elif language == "sh":
             for line in code.splitlines():
                 run_line(line, command)

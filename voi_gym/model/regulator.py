@@ -28,6 +28,7 @@ class Loop(NamedTuple):
     error_cost: Array  # (K, K) Γ: an estimate with the covariance Ψ costs a further tr(ΓΨ)
     filter_gain: Array  # (K, D)
     fresh: Array  # (K, K) the covariance of the sensor's posterior, once its filter has settled
+    prior: Array  # (K, K) the same before its reading, which is the twin's a QI after a packet
     spread: Array  # (K, K) the covariance of that posterior's mean in the long run, if every packet arrives
 
 
@@ -104,5 +105,6 @@ def closed(
         error_cost=control_gain.T @ (input.T @ cost_to_go @ input + control_cost) @ control_gain,
         filter_gain=filter_gain,
         fresh=(fresh + fresh.T) / 2,
+        prior=prior,
         spread=solve_discrete_lyapunov(transition - input @ control_gain, prior - fresh),
     )

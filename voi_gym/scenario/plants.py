@@ -142,11 +142,8 @@ def settle_plants(settings: Settings, given: Mapping[str, Any], defaults: Settin
     if len(required) != features:
         raise ValueError(f"required_variance has {len(required)} values, but the largest plant has K = {features}")
     for at, loop in enumerate(map(loop_of, settings["plants"])):
-        prior = loop.transition @ loop.fresh @ loop.transition.T + loop.process_noise
-        if (
-            loop.process_noise.any()
-            and not _SHOWN[0] < (ratio := max(prior.diagonal() / required[: len(prior)])) < _SHOWN[1]
-        ):
+        ratio = max(loop.prior.diagonal() / required[: len(loop.prior)])
+        if loop.process_noise.any() and not _SHOWN[0] < ratio < _SHOWN[1]:
             raise ValueError(
                 f"plants[{at}] has a variance of {ratio:.3g} times required_variance, which the observation cannot "
                 "hold; give its state in other units, or set required_variance"

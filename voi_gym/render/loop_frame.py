@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.lines import Line2D
 
 from ..model.types import Array
 from ..scenario.scenario import Scenario
@@ -12,7 +11,7 @@ from .style import new_figure, pixels, style
 
 _MOST_STRIPS, _SHOWN_STEPS = 16, 100
 _LOOKS: dict[str, dict[str, Any]] = {
-    "state": {"color": TRUTH, "linewidth": 1},
+    "first feature": {"color": TRUTH, "linewidth": 1},
     "twin's estimate": {"color": ESTIMATE, "linewidth": 1, "linestyle": "--"},
     "delivered": {"color": LINK, "linestyle": "", "marker": "o", "markersize": 2.6},
     "lost": {"color": LOST, "linestyle": "", "marker": "x", "markersize": 3.5},
@@ -41,8 +40,7 @@ class LoopFrame:
                 self._axes.text(1.01, plant + 0.45, "", fontsize=7.5, va="center", transform=beside)
                 for plant in range(count)
             ]
-            keys = [Line2D([], [], **look) for look in _LOOKS.values()]
-            figure.legend(keys, ["first feature", *list(_LOOKS)[1:]], loc="lower center", ncols=4, fontsize=8)
+            figure.legend(self._lines, list(_LOOKS), loc="lower center", ncols=4, fontsize=8)
 
     def _draw_strips(self, moment: Moment) -> None:
         count, past = len(self._reaches), moment.history[-_SHOWN_STEPS:]

@@ -60,6 +60,7 @@ def notices(row):
 
 
 @pytest.mark.parametrize("seed", range(14))
+@pytest.mark.slow
 def test_every_combination_equals_the_plain_loop_or_is_refused_with_its_cause(seed, register, tmp_path):
     generator = np.random.default_rng(seed)
     wrapper = WRAPPERS[seed % len(WRAPPERS)]

@@ -46,6 +46,7 @@ def test_files_and_specs_carry_them(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_every_shipped_agent_scores_in_a_batch_as_in_a_loop_of_ones_own():
     results = voi_gym.leaderboard(scenario=BOTH, episodes=3, workers=1)
     assert set(costs(results)) == set(SHIPPED) and "one observation at a time" not in str(results)

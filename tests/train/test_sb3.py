@@ -166,6 +166,7 @@ OWN_IDS = {
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", OWN_IDS)
+@pytest.mark.slow
 def test_a_model_plays_the_id_that_it_was_trained_on_as_it_is(name, tmp_path, monkeypatch):
     algorithm, wrap = OWN_IDS[name]
     monkeypatch.setitem(gym.registry, "Own-v0", EnvSpec("Own-v0", lambda: wrap(gym.make("VoISched-v0", **SHORT))))

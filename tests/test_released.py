@@ -1,6 +1,6 @@
 """What a release did must never change. Each file in PINS holds what one release gave for the probes below.
 
-To pin a new release, run this file on it: ``python tests/test_released.py tests/stored/FORMAT/released-VERSION.npz``.
+To pin a new release, run this file on it: ``python tests/test_released.py tests/stored/FORMAT/released-COMMIT.npz``.
 """
 
 import contextlib
@@ -19,7 +19,8 @@ import pytest
 import voi_gym
 import voi_gym.cli.main
 import voi_train.cli
-from support import ROOT
+from plants import THREE, scalar
+from support import ROOT, SHADOWING, SITE, UWB
 from voi_gym.envs.registry import SUITES
 
 PINS = [ROOT / "tests/stored/1/episodes.npz", *sorted(ROOT.glob("tests/stored/*/released-*.npz"))]
@@ -31,8 +32,28 @@ AGENTS = [
 ]
 WRAPPERS = ["RankedView", "DiscreteActions", "BoxActions", "MultiDiscreteActions"]
 COMMANDS = ["leaderboard", "sweep", "play", "bound", "reproduce", "example", "check", "bench", "track"]
+FIGURES = [
+    *("cost", "sensors", "power", "violation_probability", "rmse", "mrmse", "position_rmse", "nees", "lifetime"),
+    *("drained", "age", "control_cost", "diverged"),
+]
 # Constructors and hooks that only the package itself calls.
 INTERNAL = ["Results", "Sweep", *(f"RankedAgent.{name}" for name in ("act", "check", "for_env", "in_turn", "prepare"))]
+
+
+def fading_in_and_out(links):
+    return np.where((links.step + links.sensor) % 3, 0.9, 0.3)
+
+
+# Scenarios that no id has. The last plant diverges whenever it goes unheard for a few QIs.
+VARIANTS = {
+    "plants in bursts": {"scenario": THREE, "channel": None, "blockage": (0.05, 0.6), "objective": "error"},
+    "plants on batteries": {"scenario": THREE, "channel": None, "battery_energy": 100, "objective": "violation"},
+    "plants on a channel": {"scenario": THREE, "channel": fading_in_and_out, "outage_probability": 0.2},
+    "plants that diverge": {"plants": [*THREE.plants, scalar(40)], "max_connections": 2, "objective": "trace"},
+    "a track": {"scenario": SITE},
+    "a recording": {"scenario": UWB},
+    "a channel": {"scenario": SHADOWING},
+}
 
 
 def share_asked(env_id, links):
@@ -117,6 +138,22 @@ def ranked_agent(env_id):
     return {"RankedAgent": np.array(results.to_dict()["agents"][0]["episode_costs"])}
 
 
+def variant_play(name):
+    """Into a second episode, with every ``info`` key, a planner's view, and the figures of a leaderboard."""
+    options = VARIANTS[name] | {"horizon": 12}
+    envs = gym.make_vec(IDS[0], 3, **options)
+    envs.reset(seed=14)
+    actions = np.random.default_rng(3).random((16, *envs.action_space.shape)) < 0.4
+    observations, rewards, _, _, infos = zip(*map(envs.step, actions), strict=True)
+    found = {key: np.array([info[key] for info in infos]) for key in infos[0]}
+    found |= {"last": observations[-1], "reward": np.array(rewards)}
+    found["imagined"] = voi_gym.imagine(envs, observations[-1][0], 3, seed=3).step(actions[0])[1]
+    (row,) = voi_gym.leaderboard(["voi"], episodes=2, workers=1, yardsticks=False, **options).to_dict()["agents"]
+    for key in FIGURES:
+        found[f"row {key}"] = np.array(row[key], float)
+    return {f"{name} {key}": value for key, value in found.items()}
+
+
 PROBES = {
     "episodes": [random_play, single_play],
     "agents": [partial(decisions, name=name) for name in AGENTS],
@@ -170,13 +207,25 @@ def pins():
     return [dict(np.load(path)) for path in PINS]
 
 
+def assert_as_pinned(found):
+    for key, value in found.items():
+        released = [release[key] for release in pins() if key in release]
+        assert released, f"no release is pinned for {key}"
+        # Another C library may round a logarithm the other way.
+        rounding = 1e-6 if value.dtype == np.float32 else 1e-9
+        for pinned in released:
+            np.testing.assert_allclose(value, pinned, rtol=rounding, err_msg=key, strict=True)
+
+
 @pytest.mark.parametrize(("env_id", "subject"), [*product(IDS, PROBES), (LOOPS, "episodes"), (LOOPS, "agents")])
 def test_all_is_as_it_was_when_released(env_id, subject):
-    for key, value in probed(env_id, subject).items():
-        for pinned in [pins()[-1][key], *(release[key] for release in pins()[:-1] if key in release)]:
-            # Another C library may round a logarithm the other way.
-            rounding = 1e-6 if value.dtype == np.float32 else 1e-9
-            np.testing.assert_allclose(value, pinned, rtol=rounding, err_msg=key, strict=True)
+    assert_as_pinned(probed(env_id, subject))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", VARIANTS)
+def test_a_scenario_beyond_the_ids_is_as_it_was_when_released(name):
+    assert_as_pinned(variant_play(name))
 
 
 @pytest.mark.parametrize("env_id", [*IDS, LOOPS])
@@ -195,5 +244,6 @@ def test_no_name_argument_or_flag_is_gone():
 
 if __name__ == "__main__":
     arrays = {key: value for pair in product([*IDS, LOOPS], PROBES) for key, value in probed(*pair).items()}
+    arrays |= {key: value for name in VARIANTS for key, value in variant_play(name).items()}
     with open(sys.argv[1], "xb") as file:
         np.savez_compressed(file, surface=json.dumps(surface()), **arrays)

@@ -7,8 +7,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
+from stable_baselines3 import PPO
 
-from support import ROOT, Stages, one_row
+from plants import LOOPS
+from support import ROOT, UWB, Stages, one_row
 from voi_gym import Results, Scenario, Sweep, Twin, leaderboard
 from voi_gym.agents.episodes import VALIDATION_SEEDS, play
 from voi_train.checkpoint import Checkpoint
@@ -88,6 +90,19 @@ def test_a_run_with_a_users_network_and_curriculum(command, tmp_path, monkeypatc
 def test_a_zip_of_the_picking_policy():
     row = one_row(SECOND / "picking.zip", episodes=3, num_sensors=6, horizon=4, sensing_range=60)
     assert row["episode_costs"] == pytest.approx(json.loads((SECOND / "picking.json").read_text()))
+
+
+@pytest.mark.parametrize(("name", "file"), [("plants.zip", LOOPS), ("recording.zip", UWB)])
+def test_a_zip_whose_pickled_scenario_has_plants_or_a_recording(name, file):
+    scenario, costs = Scenario.load(file, horizon=8), json.loads((SECOND / "zips/costs.json").read_text())
+    assert one_row(SECOND / "zips" / name, scenario=scenario, episodes=3)["episode_costs"] == pytest.approx(costs[name])
+
+
+@pytest.mark.parametrize(("name", "costs"), json.loads((SECOND / "zips/costs.json").read_text()).items())
+def test_the_scenario_in_a_zip_opens_whole_and_needs_none_of_its_files(name, costs):
+    model = PPO.load(SECOND / "zips" / name)
+    scenario = model.policy_kwargs["scenario"]
+    assert one_row(model, scenario=scenario, episodes=3)["episode_costs"] == pytest.approx(costs)
 
 
 def test_a_sweep():

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Bound, Situation
+from voi_gym.agents.kit import Array, ScenarioAgent, Situation
 
 from .turns import deal
 
 
-class _Remembering(Bound):
+class _Remembering(ScenarioAgent):
     """The memory has a value for each link. It is the ``state``, and is kept here too for a loop that drops that."""
 
     _latest: Array | None = None

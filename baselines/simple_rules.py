@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Bound, Scheduler, Situation
+from voi_gym.agents.kit import Array, ScenarioAgent, Scheduler, Situation
 
 from .turns import deal
 
@@ -40,7 +40,7 @@ class BestCandidate(ConfidenceGreedy):
         return 1
 
 
-class Random(Bound):
+class Random(ScenarioAgent):
     """C sensors, uniformly."""
 
     _generators: Sequence[np.random.Generator] = ()

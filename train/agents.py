@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 
-from voi_gym.agents.base import Agent, Bound, Scheduler
+from voi_gym.agents.base import Agent, ScenarioAgent, Scheduler
 from voi_gym.agents.ranked_agent import RankedAgent
-from voi_gym.envs.layers import changer_in, spaces_of
+from voi_gym.envs.unwrapping import changer_in, spaces_of
 from voi_gym.model.types import Situation
 from voi_gym.scenario.radio import has_channel
 from voi_gym.scenario.scenario import Scenario
@@ -53,7 +53,7 @@ def check_fit(checkpoint: Checkpoint, scenario: Scenario, name: str) -> None:
         )
 
 
-class _Trained(Bound):
+class _Trained(ScenarioAgent):
     def __init__(self, checkpoint: Checkpoint, env: Any, name: str) -> None:
         self.checkpoint, self.name = checkpoint, name
         super().__init__(env)

@@ -12,7 +12,7 @@ from typing import Any
 
 from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.envs.task import Task, task_for
-from voi_gym.scenario.record import differences, record
+from voi_gym.scenario.provenance import differences, record
 from voi_gym.scenario.scenario import Scenario
 
 from .checkpoint import Checkpoint

@@ -9,10 +9,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from voi_gym.envs.layers import layers_of
 from voi_gym.envs.ranked import VectorRankedView
 from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.envs.task import task_for
+from voi_gym.envs.unwrapping import layers_of
 from voi_gym.tools.arrays import Array
 
 _OF_MAKE_VEC = ("max_episode_steps", "render_mode", "copy", "vectorization_mode", "vector_kwargs", "wrappers")

@@ -9,7 +9,7 @@ import voi_gym
 from support import DRONE, SITE, UWB, Constant, linear_scenario
 from voi_gym import Scenario, Twin
 from voi_gym.engine.decoder import Decoder
-from voi_gym.envs.copies import scenario_of
+from voi_gym.envs.played_scenarios import scenario_of
 
 
 @pytest.mark.parametrize(

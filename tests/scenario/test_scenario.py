@@ -7,7 +7,7 @@ import pytest
 
 from support import DRONE, ROOT, SITE
 from voi_gym import Scenario, SensorKind
-from voi_gym.scenario.record import differences, record
+from voi_gym.scenario.provenance import differences, record
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,11 @@ import numpy as np
 from voi_gym.agents.base import Agent
 from voi_gym.agents.ranked_agent import RankedAgent
 from voi_gym.engine.actions import action_masks
-from voi_gym.engine.coding import BoxCoding, DiscreteCoding
 from voi_gym.engine.decoder import Decoder
+from voi_gym.engine.ranked_actions import BoxCoding, DiscreteCoding
 from voi_gym.engine.ranked_lists import Ranking, top_of
-from voi_gym.envs.copies import scenario_of
-from voi_gym.envs.layers import changer_in, has_own_masks, layers_of, masks_of, spaces_of
+from voi_gym.envs.played_scenarios import scenario_of
+from voi_gym.envs.unwrapping import changer_in, has_own_masks, layers_of, masks_of, spaces_of
 from voi_gym.tools.messages import notify
 
 from .statistics import last_observations, statistics_of

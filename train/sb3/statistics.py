@@ -8,7 +8,7 @@ import numpy as np
 
 from voi_gym.agents.finding import normaliser_paths
 from voi_gym.engine.ranked_lists import top_of
-from voi_gym.envs.layers import changer_in
+from voi_gym.envs.unwrapping import changer_in
 from voi_gym.tools.messages import notify
 
 

@@ -10,7 +10,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from voi_gym.engine.decoder import Decoder
-from voi_gym.envs.copies import Copies
+from voi_gym.envs.played_scenarios import PlayedScenarios
 from voi_gym.scenario.scenario import Scenario, as_scenario
 from voi_gym.tools import checks
 from voi_gym.tools.arrays import Array
@@ -81,7 +81,7 @@ class PickingPolicy(ActorCriticPolicy):
         self._features, self._network = checks.choice(*FEATURES)("features", features), network
         check_suits(features, decoder.scenario)
         self._width = checks.whole(1)("width", width)
-        self._copies = Copies(decoder.scenario)
+        self._played = PlayedScenarios(decoder.scenario)
         self._records: dict[bytes, _Record] = {}
         self._updated = False
         super().__init__(observation_space, action_space, lr_schedule, **options)
@@ -100,7 +100,7 @@ class PickingPolicy(ActorCriticPolicy):
 
     def follow(self, env: Any) -> None:
         """For a curriculum: in rollouts, use the scenario that each copy of the training environment is playing."""
-        self._copies = Copies(env)
+        self._played = PlayedScenarios(env)
 
     def set_training_mode(self, mode: bool) -> None:
         super().set_training_mode(mode)
@@ -143,7 +143,7 @@ class PickingPolicy(ActorCriticPolicy):
             self._records, self._updated = {}, False
         observations, records = obs.cpu().numpy(), dict[int, _Record]()
         actions = np.empty((len(observations), self._decoder.links), np.int8)
-        for scenario, rows, own in self._copies.groups(observations):
+        for scenario, rows, own in self._played.groups(observations):
             decisions = self._decisions(own, scenario)
             records.update(zip(rows, self._play(decisions, deterministic), strict=True))
             actions[rows] = decisions.chosen.reshape(len(rows), -1)
@@ -168,8 +168,8 @@ class PickingPolicy(ActorCriticPolicy):
         observations = obs.cpu().numpy()
         summaries = np.empty((len(observations), self._critic_inputs), np.float32)
         # PPO also asks for the value of one episode's last observation, without saying whose it is.
-        copies = self._copies if len(observations) > 1 else Copies(self._copies.scenarios()[0])
-        for scenario, rows, own in copies.groups(observations):
+        played = self._played if len(observations) > 1 else PlayedScenarios(self._played.scenarios()[0])
+        for scenario, rows, own in played.groups(observations):
             summaries[rows] = self._decisions(own, scenario).summary()
         return self.critic(self._tensor(summaries))
 

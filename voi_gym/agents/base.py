@@ -8,8 +8,8 @@ import numpy as np
 
 from ..engine.decoder import Decoder
 from ..envs.common import SCORING
-from ..envs.copies import Copies
-from ..envs.layers import refuse_changed
+from ..envs.played_scenarios import PlayedScenarios
+from ..envs.unwrapping import refuse_changed
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from ..tools.messages import Notice, notify
@@ -32,7 +32,7 @@ def is_agent(value: Any) -> bool:
     return hasattr(value, "predict") and not isinstance(value, type)
 
 
-class Bound:
+class ScenarioAgent:
     """An agent that depends on the scenario. It follows each copy of the environment that it was made for."""
 
     vetted = True  # it is all ours: it takes any batch, and neither keeps nor changes an observation
@@ -41,9 +41,9 @@ class Bound:
         self._bind(env)
 
     def _bind(self, env: Any) -> None:
-        self.copies = Copies(env)
+        self.played = PlayedScenarios(env)
         self.check(env)
-        self._adopt(self.copies.scenarios()[0])
+        self._adopt(self.played.scenarios()[0])
 
     def _adopt(self, scenario: Scenario) -> None:
         self.scenario, self.decoder = scenario, Decoder(scenario)
@@ -52,7 +52,7 @@ class Bound:
 
     def in_turn(self, observations: Array) -> Iterator[tuple[Array, Array]]:
         """The rows that share a scenario, and their observations. Meanwhile ``scenario`` and ``model`` are theirs."""
-        for scenario, rows, own in self.copies.groups(observations):
+        for scenario, rows, own in self.played.groups(observations):
             if scenario is not self.scenario:
                 self._adopt(scenario)
             if (scored := SCORING.get()) and scored.playing is not scenario and scored.playing != scenario:
@@ -72,7 +72,7 @@ class Bound:
     def for_env(self, env: Any) -> Self:
         """The same agent, made for another environment."""
         other = copy.copy(self)
-        Bound._bind(other, env)
+        ScenarioAgent._bind(other, env)
         return other
 
     def checked(self, observation: Any) -> Array:
@@ -90,7 +90,7 @@ class Bound:
         return actions.astype(np.int8).reshape(*np.shape(observation)[:-1], self.decoder.links), state
 
 
-class Scheduler(Bound):
+class Scheduler(ScenarioAgent):
     """An agent that decides on links alone, whatever parts made them."""
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
@@ -105,4 +105,4 @@ class Scheduler(Bound):
 
 
 def is_vetted(agent: Any) -> bool:
-    return isinstance(agent, Bound) and agent.vetted
+    return isinstance(agent, ScenarioAgent) and agent.vetted

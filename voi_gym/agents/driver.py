@@ -11,9 +11,9 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from ..envs.layers import masks_of
+from ..envs.unwrapping import masks_of
 from ..model.types import Array
-from .base import Bound, is_agent, is_vetted
+from .base import ScenarioAgent, is_agent, is_vetted
 from .calling import Caller
 from .finding import adapter_for, make_agent
 from .loop import own_seed
@@ -51,7 +51,7 @@ class Driver:
         self.made = agent if is_agent(agent) else make_agent(agent, handed)
         own = _spare(self.made) if manner.copied else self.made
         self.fresh = not manner.copied or own is not self.made  # false for an object that cannot be copied
-        if is_agent(agent) and isinstance(own, Bound):
+        if is_agent(agent) and isinstance(own, ScenarioAgent):
             own = own.for_env(handed)
         self.agent = adapter(own, handed, None) if (adapter := adapter_for(own)) else own
         if isinstance(self.agent, RankedAgent):

@@ -12,7 +12,7 @@ from ..envs.common import SCORING
 from ..envs.task import Task
 from ..envs.vector import VoISchedVectorEnv
 from ..model.types import Array
-from ..scenario.record import record
+from ..scenario.provenance import record
 from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
 from ..tools.messages import collected_notices
@@ -118,7 +118,7 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
 
     def reset(self, **options: Any) -> tuple[Any, dict[str, Any]]:
         result = self.env.reset(**options)
-        self._episode, self._step, self.scenarios[self._base.schedule.playing] = self._episode + 1, 0, None
+        self._episode, self._step, self.scenarios[self._base.scenario_queue.playing] = self._episode + 1, 0, None
         return result
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
@@ -133,7 +133,7 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
 @contextlib.contextmanager
 def scoring(env: Any) -> Iterator[Any]:
     """The environment as the one that is being scored, until it is closed."""
-    token = SCORING.set(env.unwrapped.schedule)
+    token = SCORING.set(env.unwrapped.scenario_queue)
     try:
         yield env
     finally:

@@ -8,15 +8,15 @@ from ..engine.decoder import Decoder
 from ..model.links import Offer, offer_of, offers_in, packets_left, rows_of
 from ..model.types import Array, Model, Situation
 from ..tools.messages import notify
-from .base import Bound, Inexact, Scheduler
+from .base import Inexact, ScenarioAgent, Scheduler
 
 __all__ = [
     "Array",
-    "Bound",
     "Decoder",
     "Inexact",
     "Model",
     "Offer",
+    "ScenarioAgent",
     "Scheduler",
     "Situation",
     "notify",

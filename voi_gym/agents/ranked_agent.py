@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..envs.layers import layers_of, refuse_changed
 from ..envs.ranked import Ranked, Viewer
+from ..envs.unwrapping import layers_of, refuse_changed
 from ..model.types import Array
-from .base import Agent, Bound
+from .base import Agent, ScenarioAgent
 from .calling import Caller
 from .finding import adapter_for
 
 
-class RankedAgent(Bound):
+class RankedAgent(ScenarioAgent):
     """Lets an agent of the ranked view play on the environment itself, and so on the leaderboard.
 
     Args:
@@ -32,7 +32,7 @@ class RankedAgent(Bound):
         refuse_changed(beneath[0] if beneath else env, "RankedAgent")
 
     def prepare(self) -> None:
-        self._viewer, adapter = Viewer(self.copies, self._top), adapter_for(self.agent)
+        self._viewer, adapter = Viewer(self.played, self._top), adapter_for(self.agent)
         inner = adapter(self.agent, self.scenario, self._viewer.ranking) if adapter else self.agent
         self._inner, self._call = inner, Caller(inner)
         self.training_seeds = getattr(inner, "training_seeds", range(0))

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from ..engine.decoder import Decoder, Unpacked
-from ..envs.layers import additions_of, changer_in, has_own_masks, masks_of, spaces_of
+from ..envs.unwrapping import additions_of, changer_in, has_own_masks, masks_of, spaces_of
 from ..model.types import Array
 from ..scenario.scenario import Scenario, parameters
 
@@ -25,7 +25,7 @@ class StandIn:
     """It has the spaces, ``scenario`` and its parameters, ``unpack`` and ``action_masks``, all as they are now."""
 
     def __init__(self, env: Any, rows: int) -> None:
-        self.schedule, self.observations_changed_by = env.unwrapped.schedule, changer_in(env)
+        self.scenario_queue, self.observations_changed_by = env.unwrapped.scenario_queue, changer_in(env)
         self.additions = additions_of(env)
         self._decoder, self._rows = Decoder(self.scenario), rows
         self._masks, self.own_masks = partial(_masks_of, env), has_own_masks(env)
@@ -37,7 +37,7 @@ class StandIn:
 
     @property
     def scenario(self) -> Scenario:
-        return self.schedule.playing
+        return self.scenario_queue.playing
 
     def __getattr__(self, name: str) -> Any:
         if name not in parameters():

@@ -16,42 +16,44 @@ from ..scenario.scenario import Scenario, as_scenario, parameters
 from ..tools.messages import notify, unknown
 
 
-class Schedule:
+class ScenarioQueue:
     """The scenario that is being played, and that of the episodes to come. Agents hold this, and so follow a change."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.playing = self.coming = scenario
 
 
-SCORING: ContextVar[Schedule | None] = ContextVar("scoring", default=None)  # of the environment that is being scored
+SCORING: ContextVar[ScenarioQueue | None] = ContextVar(
+    "scoring", default=None
+)  # of the environment that is being scored
 
 
 class ScenarioEnv:
     """Each parameter of the scenario is an attribute. Setting one, or ``scenario``, changes the episodes to come."""
 
-    schedule: Schedule
+    scenario_queue: ScenarioQueue
     simulator: Simulator
-    _reset_in: Schedule | None = None
+    _reset_in: ScenarioQueue | None = None
 
     @property
     def scenario(self) -> Scenario:
-        return self.schedule.coming
+        return self.scenario_queue.coming
 
     @scenario.setter
     def scenario(self, value: Any) -> None:
         scenario = as_scenario(value)
-        shapes = [(compiled(each).model.offsets, each.num_targets) for each in (self.schedule.playing, scenario)]
+        shapes = [(compiled(each).model.offsets, each.num_targets) for each in (self.scenario_queue.playing, scenario)]
         if shapes[0] != shapes[1]:
             raise ValueError(
                 "the new scenario has other spaces, which Gymnasium fixes; keep the numbers of sensors, targets and "
                 "features, and whether there are batteries and a channel or bursts, or make a new environment"
             )
-        self.schedule.coming = scenario
+        self.scenario_queue.coming = scenario
 
     @property
     def hash_of_playing(self) -> int:
         """Tells another process cheaply whether the scenario has changed."""
-        return hash(self.schedule.playing)
+        return hash(self.scenario_queue.playing)
 
     def _take_options(self, options: Mapping[str, Any] | None, own: Collection[str] = ()) -> None:
         self._reset_in = SCORING.get()
@@ -77,7 +79,7 @@ class ScenarioEnv:
 
 def _attribute(name: str) -> property:
     def change(env: ScenarioEnv, value: Any) -> None:
-        if "schedule" not in vars(env):
+        if "scenario_queue" not in vars(env):
             raise AttributeError(f"{name} is a parameter of the scenario; pass it to the constructor")
         env.scenario = env.scenario.replace(**{name: value})
 

@@ -7,12 +7,12 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..engine.coding import BoxCoding, Coding, DiscreteCoding
+from ..engine.ranked_actions import BoxCoding, Coding, DiscreteCoding
 from ..engine.ranked_lists import marked, top_of
 from ..model.types import Array
 from .common import VectorLayer
-from .layers import layers_of
 from .ranked import Ranked
+from .unwrapping import layers_of
 
 
 def _as_multi_discrete(space: gym.Space[Any]) -> gym.spaces.MultiDiscrete:

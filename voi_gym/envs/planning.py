@@ -18,9 +18,9 @@ from ..model.types import Array
 from ..scenario.derive import EKF
 from ..scenario.scenario import Scenario
 from ..tools.messages import notify
-from .copies import scenario_of
-from .honesty import doubt_about_gate, refuse_dishonest
-from .layers import additions_of, refuse_changed
+from .belief_checks import doubt_about_gate, refuse_dishonest
+from .played_scenarios import scenario_of
+from .unwrapping import additions_of, refuse_changed
 from .vector import VoISchedVectorEnv, each_seed
 
 _IMAGINED = 0x6A09E667F3BCC908  # keeps these keys apart from the small numbers that users give as seeds

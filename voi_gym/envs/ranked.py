@@ -11,8 +11,8 @@ from ..engine.ranked_lists import Places, Ranking
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from .common import VectorLayer
-from .copies import Copies
-from .layers import changed_error, refuse_changed, shows_its_own
+from .played_scenarios import PlayedScenarios
+from .unwrapping import changed_error, refuse_changed, shows_its_own
 
 
 def compress_reward(reward: Any, knee: float = 1.0) -> Any:
@@ -23,8 +23,8 @@ def compress_reward(reward: Any, knee: float = 1.0) -> Any:
 class Viewer:
     """The ranked view of an environment's observations, each by the scenario that its copy is playing."""
 
-    def __init__(self, copies: Copies, top: int) -> None:
-        self._copies, self.ranking = copies, Ranking(copies.scenarios()[0], top)
+    def __init__(self, played: PlayedScenarios, top: int) -> None:
+        self._played, self.ranking = played, Ranking(played.scenarios()[0], top)
 
     def _ranking_of(self, scenario: Scenario) -> Ranking:
         if scenario is not self.ranking.scenario:
@@ -40,7 +40,7 @@ class Viewer:
         count, ranking = len(observations), self.ranking
         views = np.empty((count, *ranking.observation_space.shape), np.float32)
         links, slots = np.empty((count, ranking.lists, ranking.top), np.int64), np.empty((count, 1), np.int64)
-        for scenario, rows, own in self._copies.groups(observations):
+        for scenario, rows, own in self._played.groups(observations):
             views[rows], links[rows] = self._ranking_of(scenario).view(own)
             slots[rows] = scenario.max_connections
         return views, Places(links, slots, self.ranking.links)
@@ -53,7 +53,7 @@ class Ranked:
     latest: Array | None = None  # the views last shown
 
     def _prepare(self, top: int, log_reward: bool) -> None:
-        self._viewer, self._log_reward = Viewer(Copies(self.env), top), log_reward
+        self._viewer, self._log_reward = Viewer(PlayedScenarios(self.env), top), log_reward
         refuse_changed(self.env, type(self).__name__)
         self.ranking = ranking = self._viewer.ranking
         self._places = Places(np.full((getattr(self, "num_envs", 1), ranking.lists, top), -1), 0, ranking.links)

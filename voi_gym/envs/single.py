@@ -15,10 +15,10 @@ from ..scenario.scenario import Scenario, as_scenario, contents
 from ..tools.arrays import own
 from ..tools.checks import choice
 from ..tools.files import PathLike
-from .common import ScenarioEnv, Schedule, doubt_time_limit
+from .common import ScenarioEnv, ScenarioQueue, doubt_time_limit
 
 if TYPE_CHECKING:
-    from ..render.recorder import Recorder
+    from ..render.renderer import Renderer
 
 
 def _time_limit_in_make() -> Any:
@@ -53,10 +53,10 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     def __init__(
         self, scenario: Scenario | PathLike | None = None, render_mode: str | None = None, **parameters: Any
     ) -> None:
-        self.schedule = Schedule(as_scenario(scenario, **parameters))
+        self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
         self.render_mode = render_mode and choice(*self.metadata["render_modes"])("render_mode", render_mode)
         doubt_time_limit(_time_limit_in_make(), self.scenario)
-        self.recorder: Recorder | None = None
+        self.renderer: Renderer | None = None
         self._take_up_scenario()
         self.observation_space = self.simulator.decoder.observation_space()
         self.action_space = self.simulator.decoder.action_space()
@@ -64,13 +64,13 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     def _take_up_scenario(self) -> None:
         doubt_losses(self.scenario)
         self.simulator, self._played = Simulator(self.scenario, 1), -1
-        self.schedule.playing, self.outcome = self.scenario, self.simulator.new_outcome()
+        self.scenario_queue.playing, self.outcome = self.scenario, self.simulator.new_outcome()
         self._connect()
         if self.render_mode:
-            from ..render.recorder import Recorder
+            from ..render.renderer import Renderer
 
             self.close()
-            self.recorder = Recorder(self.scenario, window=self.render_mode == "human")
+            self.renderer = Renderer(self.scenario, window=self.render_mode == "human")
 
     def _connect(self) -> None:
         out = self.outcome = own(self.outcome)
@@ -86,7 +86,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         """Begin an episode. ``options`` may hold ``scenario`` or any of its parameters, which then stay changed."""
         self._take_options(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        if self.schedule.coming is not self.schedule.playing:
+        if self.scenario_queue.coming is not self.scenario_queue.playing:
             self._take_up_scenario()
         with self.simulator.whole_start([self.np_random]):
             self.simulator.restart([episode_key(self.np_random)])
@@ -96,8 +96,8 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
             }
             self.simulator.advance()
         self._played = 0
-        if self.recorder:
-            self.recorder.begin(self.simulator.batch, 0)
+        if self.renderer:
+            self.renderer.begin(self.simulator.batch, 0)
         return self._rows[0].copy(), info
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -109,8 +109,8 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         simulator.request(action, self._shape)
         simulator.step(out)
         self._played += 1
-        if self.recorder:
-            self.recorder.record(simulator.batch, out, 0)
+        if self.renderer:
+            self.renderer.add(simulator.batch, out, 0)
         observation, scheduled, delivered, variance, state, estimate = self._rows
         info = {
             "scheduled": scheduled.copy(),
@@ -135,11 +135,11 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         return self.simulator.measurements(0)
 
     def render(self) -> Any:
-        if self.recorder is None:
+        if self.renderer is None:
             gym.logger.warn("render() draws nothing without a mode; pass render_mode='rgb_array' to gym.make")
             return None
-        return self.recorder.frame() if self.render_mode == "rgb_array" else None
+        return self.renderer.frame() if self.render_mode == "rgb_array" else None
 
     def close(self) -> None:
-        if self.recorder:
-            self.recorder.close()
+        if self.renderer:
+            self.renderer.close()

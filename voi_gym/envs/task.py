@@ -9,15 +9,15 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
-from ..scenario.record import record
+from ..scenario.provenance import record
 from ..scenario.scenario import Scenario, as_scenario, given, parameters
 from ..tools.imports import look_in_current_folder
 from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
 from .common import doubt_time_limit
-from .layers import additions_of, changer_in, layers_of, shows_its_own
 from .registry import DEFAULT_ID, ENTRY_POINT, IDS
 from .single import VoISchedEnv
+from .unwrapping import additions_of, changer_in, layers_of, shows_its_own
 from .vector import VoISchedVectorEnv
 
 _HARMLESS = (gym.wrappers.PassiveEnvChecker, gym.wrappers.OrderEnforcing, gym.wrappers.TimeLimit)

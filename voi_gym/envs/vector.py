@@ -21,10 +21,10 @@ from ..tools.arrays import read_only
 from ..tools.checks import FLAG, choice, whole
 from ..tools.files import PathLike
 from ..tools.messages import notify
-from .common import ScenarioEnv, Schedule, doubt_time_limit
+from .common import ScenarioEnv, ScenarioQueue, doubt_time_limit
 
 if TYPE_CHECKING:
-    from ..render.recorder import Recorder
+    from ..render.renderer import Renderer
 
 Seeds = int | Sequence[int | None] | None
 
@@ -65,7 +65,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         **parameters: Any parameter of ``Scenario``; these override ``scenario``.
     """
 
-    recorders: list["Recorder"]
+    renderers: list["Renderer"]
     world = World.PLAYED
 
     def __init__(
@@ -79,7 +79,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         **parameters: Any,
     ) -> None:
         self.num_envs, self.copy = whole(1)("num_envs", num_envs), FLAG("copy", copy)
-        self.schedule = Schedule(as_scenario(scenario, **parameters))
+        self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
         self.render_mode = render_mode and choice("rgb_array")("render_mode", render_mode)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {
@@ -98,15 +98,15 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         doubt_time_limit(self.max_episode_steps, self.scenario)
         doubt_losses(self.scenario)
         self.simulator = Simulator(self.scenario, self.num_envs, world=self.world)
-        self.schedule.playing, self._length = (
+        self.scenario_queue.playing, self._length = (
             self.scenario,
             min(self.scenario.horizon, self.max_episode_steps or np.inf),
         )
-        self.recorders, self._started = [], False
+        self.renderers, self._started = [], False
         if self.render_mode:
-            from ..render.recorder import Recorder
+            from ..render.renderer import Renderer
 
-            self.recorders = [Recorder(self.scenario) for _ in range(self.num_envs)]
+            self.renderers = [Renderer(self.scenario) for _ in range(self.num_envs)]
 
     # The spaces of a large batch take longer to make than many steps, and a planner's copies never need them.
     @cached_property
@@ -145,7 +145,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def _begin(self, starting: Array, describe: bool = False) -> dict[str, Any]:
         """Begin episodes in the environments of a mask. Returns their ``info`` if asked to describe them."""
-        if self.schedule.coming is not self.schedule.playing:
+        if self.scenario_queue.coming is not self.scenario_queue.playing:
             if starting.all():
                 self._take_up_scenario()
             else:
@@ -157,8 +157,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             info = _masked(self.simulator.starting_info(), starting) if describe else {}
             self.simulator.advance(episodes)
         self._started = True
-        for index in episodes.tolist() if self.recorders else ():
-            self.recorders[index].begin(self.simulator.batch, index)
+        for index in episodes.tolist() if self.renderers else ():
+            self.renderers[index].begin(self.simulator.batch, index)
         return info
 
     def _observations(self) -> Array:
@@ -192,9 +192,9 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         simulator, restarting = self.simulator, ended.any()
         out = simulator.new_outcome(new=np.zeros if restarting else np.empty)
         simulator.step(out, np.flatnonzero(~ended) if restarting else None)
-        for index, recorder in enumerate(self.recorders):
+        for index, renderer in enumerate(self.renderers):
             if not ended[index]:
-                recorder.record(simulator.batch, out, index)
+                renderer.add(simulator.batch, out, index)
         truncated, info = simulator.batch.step > self._length, _masked(simulator.info(out), ~ended)
         if restarting:
             truncated &= ~ended
@@ -235,4 +235,4 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         setattr(self, name, values)
 
     def render(self) -> tuple[Any, ...] | None:
-        return tuple(recorder.frame() for recorder in self.recorders) or None
+        return tuple(renderer.frame() for renderer in self.renderers) or None

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..agents.episodes import Played, Trace
 from ..envs.task import Task
-from ..scenario.record import record
+from ..scenario.provenance import record
 from ..tools.files import PathLike, atomic
 from .entries import versions
 

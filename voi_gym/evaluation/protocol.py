@@ -8,7 +8,7 @@ from typing import Any
 from ..agents.episodes import VALIDATION_SEEDS, check_length
 from ..envs.registry import IDS
 from ..envs.task import Task
-from ..scenario.record import SMOOTHED, differences, record
+from ..scenario.provenance import SMOOTHED, differences, record
 from ..scenario.scenario import Scenario, check_playable
 from ..tools.checks import choice, whole
 

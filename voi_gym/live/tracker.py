@@ -11,7 +11,7 @@ from ..engine.parts.part import Innovations, Packets
 from ..engine.simulator import Simulator
 from ..model.transition import GRANT, PAY, SENSE
 from ..model.types import LOST, REJECTED, USED, Array, Batch
-from ..scenario.record import record
+from ..scenario.provenance import record
 from ..scenario.scenario import Scenario
 from .recovery import Recovery
 

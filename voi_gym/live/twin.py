@@ -15,11 +15,11 @@ from ..agents.episodes import manner_of
 from ..agents.finding import agent_names, checkpoint_path
 from ..engine.actions import action_masks
 from ..engine.decoder import Decoder
-from ..envs.common import Schedule
-from ..envs.copies import scenario_of
+from ..envs.common import ScenarioQueue
+from ..envs.played_scenarios import scenario_of
 from ..envs.task import Task
 from ..model.types import Array
-from ..scenario.record import differences, record
+from ..scenario.provenance import differences, record
 from ..scenario.scenario import Scenario, as_scenario, contents, given
 from ..scenario.toml import from_portable, to_portable
 from ..tools import checks
@@ -44,7 +44,7 @@ class _Site(gym.Env[Array, Array]):
     """The real site, as far as an agent needs an environment."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.schedule, decoder = Schedule(scenario), Decoder(scenario)
+        self.scenario_queue, decoder = ScenarioQueue(scenario), Decoder(scenario)
         self.observation_space, self.action_space = decoder.observation_space(), decoder.action_space()
         self.reachable = np.zeros(decoder.links, bool)
 

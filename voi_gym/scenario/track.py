@@ -118,8 +118,9 @@ def rows_by_label(labels: Array) -> dict[str, Array]:
 
 def chosen_ids(found: list[str], count: int, ids: Sequence[str] | None, table: Table, column: str) -> list[str]:
     """Those of the targets in a table's column that the scenario follows."""
-    for name in (name for name in ids or () if name not in found):
-        raise ValueError(f"{table.path}: {unknown('target', name, found)}")
+    missing = [name for name in ids or () if name not in found]
+    if missing:
+        raise ValueError(f"{table.path}: {unknown('target', missing[0], found)}")
     if ids and len(ids) != count:
         raise ValueError(f"trajectory_ids has {len(ids)} ids, but num_targets is {count}; make them agree")
     if ids or len(found) == count:

@@ -20,7 +20,7 @@ _MOST_FAR = 0.1  # the share of the innovations that may be far off
 _GATE = 0.9999
 
 
-class Outcome(NamedTuple):
+class TrialResult(NamedTuple):
     error: float  # m, the root mean square of the position's
     promised: float  # m, the same by the filter's covariance
     far: float  # the share of the innovations that are far larger than promised
@@ -52,7 +52,7 @@ class Trial:
             instruments, row, sensor, values[row, sensor], self._sensors.position, self._variances, random
         )
 
-    def run(self, process_noise: Array, gate: float | None) -> Outcome:
+    def run(self, process_noise: Array, gate: float | None) -> TrialResult:
         ekf, motion, count = Estimator(), motion_for(self._settings), len(self._sensors.ids)
         first = self._track.states[self._starts].reshape(-1, 4)
         belief = Belief(first, np.tile(self._settings["initial_covariance"], (len(first), 1, 1)))
@@ -74,24 +74,24 @@ class Trial:
             errors.append(np.square(belief.mean - truth)[:, :2].sum(axis=1).mean())
             promised.append((belief.covariance[:, 0, 0] + belief.covariance[:, 1, 1]).mean())
         names = tuple(self._sensors.ids[at] for at in np.flatnonzero(astray > _MOST_FAR * heard))
-        return Outcome(np.sqrt(np.mean(errors)), np.sqrt(np.mean(promised)), far / max(heard.sum(), 1), names)
+        return TrialResult(np.sqrt(np.mean(errors)), np.sqrt(np.mean(promised)), far / max(heard.sum(), 1), names)
 
-    def complaint(self, outcome: Outcome, better_noise: Array | None) -> str:
+    def complaint(self, result: TrialResult, better_noise: Array | None) -> str:
         """What went wrong. A cause is named if the error halves without it. ``better_noise`` is known to halve it."""
         noise, causes = np.array(self._settings["process_noise"]), []
-        if not self._settings["outlier_gate"] and self.run(noise, _GATE).error < outcome.error / 2:
+        if not self._settings["outlier_gate"] and self.run(noise, _GATE).error < result.error / 2:
             causes.append(f"outliers, which outlier_gate = {_GATE} keeps out")
         if better_noise is not None:
             variances = ", ".join(f"{each:.2g}" for each in better_noise.diagonal())
             causes.append(f"the process noise, as the track moves with about process_noise = [{variances}]")
-        if outcome.astray:
+        if result.astray:
             causes.append(
-                f"the readings of {', '.join(outcome.astray[:10])}, which are often further from the track than their "
+                f"the readings of {', '.join(result.astray[:10])}, which are often further from the track than their "
                 "noise allows: a sensor was moved or blocked, a clock drifted, or the noise is given too low"
             )
         other = "a wrong height or position of a sensor, errors that last, or too few sensors around the target"
         return (
             f"the fit does not hold for the part that is played, so a ranking may mislead. With all readings, the "
-            f"filter is {outcome.error:.2g} m off where it promises {outcome.promised:.2g} m, and "
-            f"{100 * outcome.far:.0f} % of them surprise it. Likely causes: {'; '.join(causes) or other}"
+            f"filter is {result.error:.2g} m off where it promises {result.promised:.2g} m, and "
+            f"{100 * result.far:.0f} % of them surprise it. Likely causes: {'; '.join(causes) or other}"
         )

@@ -188,20 +188,20 @@ def _refusal(settings: Settings, values: Array) -> str:
 
 def _try_fit(settings: Settings, truth: _Truth, trial: Trial) -> None:
     """Say if the fit does not hold. A process noise that the early part gave too low is fitted anew on all of it."""
-    if (outcome := trial.run(np.array(settings["process_noise"]), settings["outlier_gate"])).kept:
+    if (result := trial.run(np.array(settings["process_noise"]), settings["outlier_gate"])).kept:
         return
     better_noise = None
     if settings["dynamics"] == "constant-velocity":
         overall = fitted_noise(truth.stretches(settings, 1, *truth.times[::2]), settings["interval"], _PERSISTENCE)
         again = trial.run(overall, settings["outlier_gate"])
-        helps = again.error < outcome.error / 2
+        helps = again.error < result.error / 2
         if helps and "process noise" in truth.fitted:
             notify("the early part does not show how the target moves later, so process_noise is fitted on all of it")
-            settings["process_noise"], outcome = frozen(overall), again
+            settings["process_noise"], result = frozen(overall), again
         elif helps:
             better_noise = overall
-    if not outcome.kept:
-        notify(trial.complaint(outcome, better_noise))
+    if not result.kept:
+        notify(trial.complaint(result, better_noise))
 
 
 def derive_truth(

@@ -12,7 +12,7 @@ from ..agents.episodes import manner_of
 from ..envs.task import Task
 from ..model.types import Array
 from ..render import FRAMES_PER_SECOND
-from ..render.recorder import Recorder
+from ..render.renderer import Renderer
 from ..tools.files import PathLike, atomic
 from ..tools.machine import check_memory
 from ..tools.progress import progress_bar
@@ -28,15 +28,15 @@ def _frames(name: str, agent: Any, task: Task, seed: int, steps: int, costs: lis
         driver = Driver(agent, env, manner_of(agent, task, seed)[0])
         observation, _ = env.reset(seed=seed)
         driver.begin([seed])
-        recorder = Recorder(base.simulator.scenario, title=name)
-        recorder.begin(base.simulator.batch, 0)
+        renderer = Renderer(base.simulator.scenario, title=name)
+        renderer.begin(base.simulator.batch, 0)
         for _ in range(steps):
             if not over:
                 observation, reward, terminated, truncated, _ = env.step(driver.act(observation))
                 costs.append(-reward)
-                recorder.record(base.simulator.batch, base.outcome._replace(reward=np.array([reward], float)), 0)
+                renderer.add(base.simulator.batch, base.outcome._replace(reward=np.array([reward], float)), 0)
                 over = terminated or truncated
-            yield recorder.frame()
+            yield renderer.frame()
     except Exception as error:
         raise ValueError(f"{name} failed: {with_place(error)}") from error
 

@@ -21,7 +21,7 @@ _SCREENING_SEEDS, _CHECKING_SEED = range(1_000_000, 1_000_040), 2_000_000
 _CHECKED = 3  # settings for each claim: of those that keep 4 sensors, and again of the rest
 
 
-class Outcome(NamedTuple):
+class SearchResult(NamedTuple):
     """The search for one claim."""
 
     tried: int
@@ -121,7 +121,7 @@ def _gather(jobs: Sequence[Job], resources: Resources) -> dict[Any, Any]:
     return results
 
 
-def search(claims: Sequence[int], settings: int, episodes: int, resources: Resources) -> dict[int, Outcome]:
+def search(claims: Sequence[int], settings: int, episodes: int, resources: Resources) -> dict[int, SearchResult]:
     """Screen random settings on a few episodes, then check the most promising on fresh seeds."""
     found = _gather([(index, partial(_screen, index, claims)) for index in range(settings)], resources)
     screened = [found[index] for index in range(settings)]
@@ -135,4 +135,4 @@ def search(claims: Sequence[int], settings: int, episodes: int, resources: Resou
         jobs.append(
             (at, partial(_check, at, with_four[:_CHECKED] + without[:_CHECKED] or [screened[order[0]][0]], episodes))
         )
-    return {at: Outcome(*counts[at], *example) for at, example in _gather(jobs, resources).items()}
+    return {at: SearchResult(*counts[at], *example) for at, example in _gather(jobs, resources).items()}

@@ -18,7 +18,7 @@ from ...tools.messages import collected_notices, notify
 from ..sweep import plans_over
 from .claims import CLAIMS, CONFIRMED, FOUR_SENSORS, REFUTED, Claim, Finding, judge
 from .evidence import PAPER_AGENTS, Evidence
-from .omitted import Outcome, search
+from .omitted import SearchResult, search
 from .paper_figures import ALPHA_AGENTS, ALPHAS, NAMES, SUFFIXES, plots, write_plot
 
 FILES = (*(name + suffix for name in NAMES for suffix in SUFFIXES), "claims.md")
@@ -46,15 +46,15 @@ def _claims_table(findings: list[Finding]) -> Table:
     )
 
 
-def _answer(outcome: Outcome) -> str:
-    if outcome.finding.verdict != CONFIRMED:
-        return "none found" if outcome.finding.verdict == REFUTED else "perhaps"
-    return "yes" if FOUR_SENSORS.shortfall(outcome.sensors) <= 0 else "only without claim 1"
+def _answer(result: SearchResult) -> str:
+    if result.finding.verdict != CONFIRMED:
+        return "none found" if result.finding.verdict == REFUTED else "perhaps"
+    return "yes" if FOUR_SENSORS.shortfall(result.sensors) <= 0 else "only without claim 1"
 
 
-def _search_table(outcomes: dict[int, Outcome]) -> Table:
+def _search_table(results: dict[int, SearchResult]) -> Table:
     rows, notes = [], []
-    for at, each in sorted(outcomes.items()):
+    for at, each in sorted(results.items()):
         counts = f"{each.passed} of {each.tried}", f"{each.passed_with_four} of {each.tried_with_four}"
         rows.append([str(at + 1), *counts, _measured(each.finding), f"{each.sensors:.1f}", _answer(each)])
         values = (f"{name}={json.dumps(value, separators=(',', ':'))}" for name, value in each.example.items())

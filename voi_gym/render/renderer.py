@@ -14,7 +14,7 @@ from .frame import Frame, Moment, Past
 from .loop_frame import LoopFrame
 
 
-class Recorder:
+class Renderer:
     """After a reset it shows the first prior; after a step, the QI just played."""
 
     def __init__(self, scenario: Scenario, window: bool = False, title: str = "") -> None:
@@ -42,7 +42,7 @@ class Recorder:
         self._moment = Moment(position, self._kind, *self._next, nobody, nobody, *beliefs, [])  # type: ignore[call-arg, arg-type]
         self._show()
 
-    def record(self, batch: Batch, out: Outcome, episode: int) -> None:
+    def add(self, batch: Batch, out: Outcome, episode: int) -> None:
         assert self._moment is not None
         rows, shape = self._rows(episode), self._moment.scheduled.shape
         state, estimate = out.state[rows].copy(), out.estimate[rows].copy()

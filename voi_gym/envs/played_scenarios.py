@@ -9,11 +9,11 @@ import numpy as np
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.messages import brief
-from .common import Schedule
-from .layers import layers_of
+from .common import ScenarioQueue
+from .unwrapping import layers_of
 
 
-class Copies:
+class PlayedScenarios:
     """Follows a Gymnasium or SB3 environment, single or vector, wrapped or not. A scenario stands for itself."""
 
     def __init__(self, env: Any) -> None:
@@ -21,13 +21,13 @@ class Copies:
         inner = [[None, *layers_of(each)][-1] for each in separate]
         self._remote: Any = None  # a vector environment whose copies are in other processes
         self._hashes: Any = None
-        self._schedules: list[Schedule] = [each.schedule for each in inner if hasattr(each, "schedule")]
-        if isinstance(scenario := getattr(env, "scenario", env), Scenario) and not self._schedules:
-            self._schedules = [Schedule(scenario)]
-        elif not self._schedules and hasattr(inner[0], "get_attr"):
+        self._queues: list[ScenarioQueue] = [each.scenario_queue for each in inner if hasattr(each, "scenario_queue")]
+        if isinstance(scenario := getattr(env, "scenario", env), Scenario) and not self._queues:
+            self._queues = [ScenarioQueue(scenario)]
+        elif not self._queues and hasattr(inner[0], "get_attr"):
             self._remote = inner[0]
             self._ask()
-        if not self._schedules:
+        if not self._queues:
             raise ValueError(f"expected a voi-gym environment or a Scenario, not {brief(env)}")
 
     def _ask(self) -> None:
@@ -36,7 +36,7 @@ class Copies:
             return
         with contextlib.suppress(gym.error.AlreadyPendingCallError):
             if (hashes := self._remote.get_attr("hash_of_playing")) != self._hashes:
-                self._schedules, self._hashes = list(self._remote.get_attr("schedule")), hashes
+                self._queues, self._hashes = list(self._remote.get_attr("scenario_queue")), hashes
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_remote": None}
@@ -44,7 +44,7 @@ class Copies:
     def scenarios(self) -> list[Scenario]:
         """One for each copy, or one that all share."""
         self._ask()
-        return [schedule.playing for schedule in self._schedules]
+        return [queue.playing for queue in self._queues]
 
     def groups(self, observations: Array) -> list[tuple[Scenario, Array, Array]]:
         """Each scenario, with its rows of a batch and their observations. A batch of one scenario is not copied."""
@@ -65,7 +65,7 @@ class Copies:
 
 def scenario_of(env: Any) -> Scenario:
     """The one scenario that an environment is playing."""
-    first, *others = Copies(env).scenarios()
+    first, *others = PlayedScenarios(env).scenarios()
     if any(each != first for each in others):
         raise ValueError("the copies of this environment play different scenarios; pass the Scenario that you mean")
     return first

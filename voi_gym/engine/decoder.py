@@ -115,13 +115,24 @@ class Decoder:
         """One observation or a batch, as a row for each target."""
         values, kinds = self.checked(observation), self.model.kinds
         rows, size, count = len(values) * self.scenario.num_targets, kinds.matrix.shape[2], self.model.site.links
-        power, precision, energy, delivery = np.empty((4, rows, count))
         kind = np.empty((rows, count), np.int64)
         ages = decode_ages(self.model.offsets, values).ravel() if self.loops else np.zeros(rows, np.int64)
         situation = Situation(
-            *(np.empty(rows, np.int64), ages, np.empty((rows, size)), np.empty((rows, size, size))),
-            *(np.empty((rows, count), bool), power, precision, kind, np.empty((rows, count, 2)), energy, delivery),
-            *(kind, kinds.rows, kinds.matrix[None], kinds.information[None]),
+            step=np.empty(rows, np.int64),
+            age=ages,
+            mean=np.empty((rows, size)),
+            covariance=np.empty((rows, size, size)),
+            reachable=np.empty((rows, count), bool),
+            power=np.empty((rows, count)),
+            precision=np.empty((rows, count)),
+            kind=kind,
+            position=np.empty((rows, count, 2)),
+            energy=np.empty((rows, count)),
+            delivery=np.empty((rows, count)),
+            group=kind,
+            group_rows=kinds.rows,
+            group_matrix=kinds.matrix[None],
+            group_information=kinds.information[None],
         )
         if not decode(self.model, values, situation):
             raise ValueError(f"the observation holds values that the environment never shows; {_AS_GIVEN}")

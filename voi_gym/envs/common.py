@@ -90,14 +90,6 @@ for _name in parameters():
     setattr(ScenarioEnv, _name, _attribute(_name))
 
 
-def doubt_time_limit(limit: Any, scenario: Scenario) -> None:
-    if isinstance(limit, int) and limit > scenario.horizon:
-        notify(
-            f"max_episode_steps={limit} has no effect, as episodes end after {scenario.horizon} "
-            f"steps; pass horizon={limit}"
-        )
-
-
 class VectorLayer(VectorWrapper):
     """The base of our vector wrappers. It passes on what libraries expect of ``SyncVectorEnv``."""
 

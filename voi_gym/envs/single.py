@@ -1,6 +1,5 @@
 """The single environment."""
 
-import inspect
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -15,19 +14,11 @@ from ..scenario.scenario import Scenario, as_scenario, contents
 from ..tools.arrays import own
 from ..tools.checks import choice
 from ..tools.files import PathLike
-from .common import ScenarioEnv, ScenarioQueue, doubt_time_limit
+from .common import ScenarioEnv, ScenarioQueue
+from .time_limit import doubt_time_limit, limit_given_to_make
 
 if TYPE_CHECKING:
     from ..render.renderer import Renderer
-
-
-def _time_limit_in_make() -> Any:
-    """``gym.make`` adds its time limit from outside, and never shows it to the constructor."""
-    frame = inspect.currentframe()
-    while frame and frame.f_code is not gym.make.__code__:
-        frame = frame.f_back
-    names = frame.f_locals if frame else {}
-    return names.get("max_episode_steps") or getattr(names.get("env_spec"), "max_episode_steps", None)
 
 
 class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
@@ -55,7 +46,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     ) -> None:
         self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
         self.render_mode = render_mode and choice(*self.metadata["render_modes"])("render_mode", render_mode)
-        doubt_time_limit(_time_limit_in_make(), self.scenario)
+        doubt_time_limit(limit_given_to_make(), self.scenario)
         self.renderer: Renderer | None = None
         self._take_up_scenario()
         self.observation_space = self.simulator.decoder.observation_space()

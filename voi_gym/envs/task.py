@@ -14,9 +14,9 @@ from ..scenario.scenario import Scenario, as_scenario, given, parameters
 from ..tools.imports import look_in_current_folder
 from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
-from .common import doubt_time_limit
 from .registry import DEFAULT_ID, ENTRY_POINT, IDS
 from .single import VoISchedEnv
+from .time_limit import doubt_time_limit
 from .unwrapping import additions_of, changer_in, layers_of, shows_its_own
 from .vector import VoISchedVectorEnv
 

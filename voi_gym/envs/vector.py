@@ -21,7 +21,8 @@ from ..tools.arrays import read_only
 from ..tools.checks import FLAG, choice, whole
 from ..tools.files import PathLike
 from ..tools.messages import notify
-from .common import ScenarioEnv, ScenarioQueue, doubt_time_limit
+from .common import ScenarioEnv, ScenarioQueue
+from .time_limit import doubt_time_limit
 
 if TYPE_CHECKING:
     from ..render.renderer import Renderer

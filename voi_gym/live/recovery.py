@@ -17,6 +17,11 @@ def _recent(scenario: Scenario) -> float:
     return 2 * max(PATIENCE, scenario.num_sensors / scenario.max_connections)
 
 
+def _can_be_misled(simulator: Simulator) -> bool:
+    """A filter on linear sensors cannot settle on a wrong place, so one answer is enough, and a surprise passes."""
+    return bool(simulator.decoder.instruments.own_rows.any())
+
+
 class Recovery:
     """A target is lost after ``PATIENCE`` QIs with surprising readings, or in which too few near the belief answered.
 
@@ -63,25 +68,55 @@ class Recovery:
 
     def note(self, simulator: Simulator, planned: Array, arrived: Array, readings: Array, squares: Array) -> None:
         """Take in a QI: the numbers of its links, and the whitened readings with their squared innovations."""
-        scenario, instruments, searching = simulator.scenario, simulator.decoder.instruments, self.lost
         asked, heard = self._mask(planned), self._mask(arrived)
-        self._age[self._age >= 0] += self.passed
-        self._age[self._age > _recent(scenario)] = -1
-        self._age[asked & ~searching[:, None]] = -1  # one that falls silent no longer vouches for the belief
-        self._age[heard], self._reading[heard] = 0, readings
-        self._odd[heard] = squares > chdtri(instruments.sizes, _RARE)[instruments.kind[arrived % scenario.num_sensors]]
-        self._odd &= self._age >= 0
-
-        # A filter on linear sensors cannot settle on a wrong place, so one answer is enough, and a surprise passes.
-        curved = instruments.own_rows.any()
-        enough = (self._age >= 0).sum(axis=1) > scenario.position_dimensions if curved else heard.any(axis=1)
-        missed = (asked & ~heard).any(axis=1) | ~simulator.batch.targets.reachable.any(axis=1)
-        self._doubts += searching | (self._by_belief & missed & ~enough) | (curved & (self._odd & heard).any(axis=1))
-        self._doubts[enough & ~searching & ~(curved & self._odd.any(axis=1))] = 0
+        self._forget_old_readings(simulator.scenario, asked)
+        self._keep_readings(simulator, arrived, readings, squares)
+        for target, searching in enumerate(self.lost):
+            if searching:
+                self._doubts[target] += 1
+            elif self._is_confirmed(simulator, target, heard[target]):
+                self._doubts[target] = 0
+            elif self._is_doubtful(simulator, target, asked[target], heard[target]):
+                self._doubts[target] += 1
+                if self._doubts[target] >= PATIENCE:  # a search begins, and rests on new readings alone
+                    self._age[target, ~heard[target]] = -1
+        self._tried |= asked | heard
+        self._tried[~self.lost] = False
         self._by_belief[:] = False
 
-        self._age[(self.lost & ~searching)[:, None] & ~heard] = -1  # a search rests on new readings alone
-        self._tried[:] = self.lost[:, None] & (self._tried | asked | heard)
+    def _forget_old_readings(self, scenario: Scenario, asked: Array) -> None:
+        self._age[self._age >= 0] += self.passed
+        self._age[self._age > _recent(scenario)] = -1
+        self._age[asked & ~self.lost[:, None]] = -1  # one that falls silent no longer vouches for the belief
+        self._odd[self._age < 0] = False
+
+    def _keep_readings(self, simulator: Simulator, arrived: Array, readings: Array, squares: Array) -> None:
+        instruments = simulator.decoder.instruments
+        target, sensor = np.divmod(arrived, simulator.scenario.num_sensors)
+        self._age[target, sensor] = 0
+        self._reading[target, sensor] = readings
+        self._odd[target, sensor] = squares > chdtri(instruments.sizes, _RARE)[instruments.kind[sensor]]
+
+    def _has_enough_answers(self, simulator: Simulator, target: int, heard: Array) -> bool:
+        if not _can_be_misled(simulator):
+            return bool(heard.any())
+        return bool((self._age[target] >= 0).sum() > simulator.scenario.position_dimensions)
+
+    def _is_confirmed(self, simulator: Simulator, target: int, heard: Array) -> bool:
+        """Whether enough sensors have answered lately, and none of them contradicts the belief."""
+        if _can_be_misled(simulator) and self._odd[target].any():
+            return False
+        return self._has_enough_answers(simulator, target, heard)
+
+    def _is_doubtful(self, simulator: Simulator, target: int, asked: Array, heard: Array) -> bool:
+        """Whether this QI brought a surprise, or silence from where the belief expects the target."""
+        if _can_be_misled(simulator) and self._odd[target, heard].any():
+            return True
+        if not self._by_belief[0] or self._has_enough_answers(simulator, target, heard):
+            return False
+        unanswered = (asked & ~heard).any()
+        nobody_near = not simulator.batch.targets.reachable[target].any()
+        return bool(unanswered or nobody_near)
 
     def recover(self, simulator: Simulator) -> Array:
         """Look for each lost target. Returns those whose posteriors were moved."""

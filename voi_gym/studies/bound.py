@@ -139,14 +139,16 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
     with progress_bar(resources.progress) as bar:
         answers = run_jobs(deque(enumerate(problems)), resources.workers, resources.ray)
         found = dict(bar.track(answers, len(problems), description=f"bounding {task.id}"))
-    for lost in (each for each in found.values() if isinstance(each, Lost)):
-        raise ValueError(f"the bound could not be solved: {lost.reason}")
+    lost = [each for each in found.values() if isinstance(each, Lost)]
+    if lost:
+        raise ValueError(f"the bound could not be solved: {lost[0].reason}")
     return np.array([found[at] for at in of_seeds.tolist()])
 
 
 def _row(bounds: Array, board: Leaderboard) -> list[str]:
-    for entry in (entry for entry in board.entries.values() if entry.error):
-        raise ValueError(f"{entry.name} failed: {entry.error}")
+    failed = [entry for entry in board.entries.values() if entry.error]
+    if failed:
+        raise ValueError(f"{failed[0].name} failed: {failed[0].error}")
     costs, floor = [bounds[None], *(entry.costs for entry in board.entries.values())], board.references.get(FLOOR)
     if floor and board.protocol.scenario.get("plants"):
         costs = [(each - floor.costs.mean()).clip(0) for each in costs]

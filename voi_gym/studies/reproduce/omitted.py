@@ -116,8 +116,9 @@ def _gather(jobs: Sequence[Job], resources: Resources) -> dict[Any, Any]:
     finished = run_jobs(deque((key, partial(_quietly, work)) for key, work in jobs), resources.workers, resources.ray)
     with progress_bar(resources.progress) as bar:
         results = dict(bar.track(finished, len(jobs), description="omitted parameters"))
-    for lost in (each for each in results.values() if isinstance(each, Lost)):
-        raise ValueError(f"a simulation could not finish: {lost.reason}")
+    lost = [each for each in results.values() if isinstance(each, Lost)]
+    if lost:
+        raise ValueError(f"a simulation could not finish: {lost[0].reason}")
     return results
 
 

@@ -101,8 +101,9 @@ def _gather_evidence(task: Task, seeds: range, own: Rows, resources: Resources) 
 def reproduce(out: Path, task: Task, seeds: range, agents: Sequence[str], settings: int, resources: Resources) -> str:
     """Write ``FILES`` into the folder, and return the text to print."""
     own = apart(rows_for(agents)) if agents else {}
-    for name in (name for name in own if name in ALPHA_AGENTS and own[name][0].key != name):
-        raise ValueError(f"{name} is one of the paper's agents; give yours another name")
+    taken = [name for name in own if name in ALPHA_AGENTS and own[name][0].key != name]
+    if taken:
+        raise ValueError(f"{taken[0]} is one of the paper's agents; give yours another name")
     evidence, for_alpha = _gather_evidence(task, seeds, own, resources)
     for name, plot in zip(NAMES, plots(evidence, for_alpha, list(own)), strict=True):
         write_plot(plot, out / name)

@@ -234,7 +234,9 @@ def _refuse_twins(path: PathLike, header: Header, form: Form) -> None:
         each = _candidates(free, column) if column.name in header.found.keys() - named and not column.lenient else []
         if len(each) > 1 and (each[0][0] == each[1][0] or (column.units and column.name != "time")):
             doubts[column.name] = sorted(index for _, index, _ in each)
-    for name, (first, second, *_) in doubts.items():
+    if doubts:
+        name = next(iter(doubts))
+        first, second = doubts[name][:2]
         raise ValueError(
             f"{path}, line {header.line}: both {header.cells[first]!r} and {header.cells[second]!r} "
             f"could be {name}, in "

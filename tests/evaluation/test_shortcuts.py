@@ -2,6 +2,7 @@
 
 import itertools
 import threading
+from contextlib import nullcontext
 from functools import partial
 
 import gymnasium as gym
@@ -228,13 +229,13 @@ def test_a_ranked_agent_for_one_view_plays_as_it_does_on_the_view():
 def test_a_late_answer_of_a_shortcut_that_is_off_is_ignored(monkeypatch):
     """As from workers: all waiting jobs have begun before the first is answered."""
 
-    def together(jobs, *_):
+    def together(jobs):
         while jobs:
             begun = [jobs.popleft() for _ in range(len(jobs))]
             yield from [(key, work()) for key, work in begun]
 
     expected = one_row(h.MixesLargeBatches, **SHORT)["cost"]
-    monkeypatch.setattr(scoring, "run_jobs", together)
+    monkeypatch.setattr(scoring, "worker_pool", lambda *_: nullcontext(together))
     assert one_row(h.MixesLargeBatches, batch_size=20, **SHORT)["cost"] == expected
 
 

@@ -1,12 +1,10 @@
 """Scoring every player: by the quickest way that agrees with the plain loop, wherever there are workers."""
 
-import contextlib
-import itertools
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from ..agents.calling import with_place
 from ..agents.episodes import Played, check_length, play_batch, play_in_order
@@ -16,16 +14,15 @@ from ..scenario.defaults import link_count
 from ..tools.checks import whole
 from ..tools.files import PathLike
 from ..tools.messages import collected_notices
-from ..tools.pool import Job, Lost, run_jobs
+from ..tools.pool import Job, Lost, Runner, run_here, worker_pool
 from ..tools.progress import progress_bar
 from .entries import Run, Tally
 from .floor import play_floor
 from .journal import Journal
 from .players import Player
 
-T = TypeVar("T")
-Waiting = Generator[None, tuple[Any, Any, list[str]], T]  # is sent each job's seeds, result and notices; returns T
 FLOOR_PLAYER = Player("floor", "the floor", None)
+_SLOWER = "it is played one observation at a time, which is slower"
 _ENDED_EARLY = "some episodes ended early, and an episode's cost is its mean over the steps that were played"
 
 
@@ -50,13 +47,24 @@ class RunPlan(NamedTuple):
     keeps_trace: bool = False
 
 
-def _guarded(work: Callable[[], Any]) -> tuple[Any, list[str]]:
+class _Answer(NamedTuple):
+    result: Any  # Lost, if the work failed
+    notices: list[str]
+
+
+def _guarded(work: Callable[..., Any], *arguments: Any) -> _Answer:
     with collected_notices() as notices:
         try:
-            result = work()
+            result = work(*arguments)
         except (Exception, SystemExit) as error:
             result = Lost(with_place(error))
-    return result, notices
+    return _Answer(result, notices)
+
+
+def _answers(run: Runner, jobs: deque[Job]) -> Iterator[tuple[Any, _Answer]]:
+    """A job that killed its workers counts as one that failed."""
+    for key, answer in run(jobs):
+        yield key, _Answer(answer, []) if isinstance(answer, Lost) else answer
 
 
 def batches(seeds: range, task: Task, size: int | None = None) -> list[range]:
@@ -65,119 +73,191 @@ def batches(seeds: range, task: Task, size: int | None = None) -> list[range]:
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
-class _Failure(Exception):
-    """A job failed, or its episodes are not those of the sample."""
-
-
 class _Scoring:
-    """A plan under way. ``steps`` hands out jobs, and waits at each ``yield`` for the answer to one."""
+    """A plan under way. It is over once it has an outcome."""
 
-    def __init__(self, plan: RunPlan, jobs: deque[Job], resources: Resources) -> None:
+    sample: Sample
+
+    def __init__(self, plan: RunPlan, resources: Resources) -> None:
         check_length(plan.task.steps)
-        self._plan, self._jobs, self._agent, self._task = plan, jobs, plan.player.agent, plan.task
-        self.parts, self.finished = batches(plan.seeds, plan.task, resources.batch_size), 0
-        self._journals = {
+        self.plan = plan
+        self.parts = batches(plan.seeds, plan.task, resources.batch_size)
+        self.finished = 0  # of the parts
+        self.journals = {
             way: Journal(resources.journal, plan.task, self.parts, plan.name, way.__name__)
             for way in (play_batch, play_in_order)
         }
-        self.stage = 0  # answers to the jobs of an earlier one are void
         self.notices: list[str] = []
-        self.outcome: Run | Lost = Lost()
-        self.steps = self._score()
-        next(self.steps)
+        self.outcome: Run | Lost | None = None
 
-    def _score(self) -> Waiting[None]:
-        try:
-            if self._agent is None:  # the floor has no plain loop that could vouch for a stored batch
-                tally = yield from self._in_parts(partial(play_floor, self._task), Journal(None, self._task, ()))
-            else:
-                tally = yield from self._quickest_way()
-            self.notices += [_ENDED_EARLY] * tally.ended_early
-            self.outcome = replace(tally.run(self._plan.player.source), notices=tuple(dict.fromkeys(self.notices)))
-        except _Failure as failure:
-            self.outcome = Lost(str(failure))
+    def stored_seeds(self) -> list[int]:
+        """The first of each batch in the journal."""
+        return [part.start for journal in self.journals.values() for part, _ in journal.stored()]
+
+    def new_tally(self) -> Tally:
+        return Tally(self.plan.seeds, self.plan.keeps_trace)
+
+    def succeed(self, tally: Tally) -> None:
+        if tally.ended_early:
+            self.notices.append(_ENDED_EARLY)
+        self.outcome = replace(tally.run(self.plan.player.source), notices=tuple(dict.fromkeys(self.notices)))
         self.finished = len(self.parts)
 
-    def _quickest_way(self) -> Waiting[Tally]:
-        """Batches; or else parts of the seeds, an episode at a time; or else the plain loop itself."""
-        seeds, slower = self._plan.seeds, []
-        stored = [part.start for journal in self._journals.values() for part, _ in journal.stored()]
-        sample = yield from self._one(take_sample, seeds, stored)
-        if not self._task.wrappers:
-            try:
-                return (yield from self._shortcut(play_batch, sample))
-            except _Failure as failure:
-                slower = [f"it is played one observation at a time, which is slower. In a batch: {failure}"]
-        if not (lasting := (yield from self._one(lasting_state, sample))):
-            try:
-                tally = yield from self._shortcut(play_in_order, sample)
-                self.notices += slower
-                return tally
-            except _Failure as failure:
-                lasting = f"played in parts, {failure}. Perhaps {LASTING}"
-        self.notices.append(lasting)
-        complete, tally = len(sample.seeds) == len(seeds), Tally(seeds, self._plan.keeps_trace)
-        tally.add(seeds, sample.played if complete else (yield from self._one(play_in_order, seeds, sample.manner)))
-        return tally
+    def fail(self, reason: str) -> None:
+        self.outcome = Lost(reason)
+        self.finished = len(self.parts)
 
-    def _shortcut(self, way: Callable[..., Played], sample: Sample) -> Waiting[Tally]:
-        journal = self._journals[way]
-        if difference := next(filter(None, itertools.starmap(sample.difference, journal.stored())), None):
-            self.notices.append(f"its batches in the journal were played again, as there {difference}")
-            journal.clear()
-        return (yield from self._in_parts(partial(way, self._agent, self._task, manner=sample.manner), journal, sample))
 
-    def _in_parts(
-        self, play: Callable[[range], Played], journal: Journal, sample: Sample | None = None
-    ) -> Waiting[Tally]:
-        tally, missing, notices = (
-            Tally(self._plan.seeds, self._plan.keeps_trace),
-            dict.fromkeys(self.parts),
-            list[str](),
-        )
+class _Attempt:
+    """One way to play a plan's seeds in parts. It has a fault once a part fails, or differs from the sample."""
+
+    def __init__(
+        self, scoring: _Scoring, play: Callable[[range], Played], journal: Journal, sample: Sample | None
+    ) -> None:
+        self.scoring, self._play, self._journal, self._sample = scoring, play, journal, sample
+        self.fault: str | None = None
+        self.tally = scoring.new_tally()
+        self.notices: list[str] = []
+        stored = set()
         for part, played in journal.stored():
-            tally.add(part, played)
-            del missing[part]
-        self._jobs += [((self, self.stage, part), partial(_guarded, partial(play, part))) for part in missing]
-        for left in range(len(missing), 0, -1):
-            self.finished = len(self.parts) - left
-            part, played, more = yield
-            if fault := played.reason if isinstance(played, Lost) else sample and sample.difference(part, played):
-                self.stage += 1
-                for job in [job for job in self._jobs if job[0][0] is self]:
-                    self._jobs.remove(job)
-                journal.clear()
-                raise _Failure(fault)
-            journal.put(part, played)
-            tally.add(part, played)
-            notices += more
-        self.notices += notices
-        return tally
+            self.tally.add(part, played)
+            stored.add(part)
+        self._missing = [part for part in scoring.parts if part not in stored]
+        scoring.finished = len(stored)
 
-    def _one(self, work: Callable[..., T], *arguments: Any) -> Waiting[T]:
-        self._jobs.append(
-            ((self, self.stage, None), partial(_guarded, partial(work, self._agent, self._task, *arguments)))
-        )
-        _, result, notices = yield
-        if isinstance(result, Lost):
-            raise _Failure(result.reason)
-        self.notices += notices
-        return result
+    def jobs(self) -> list[Job]:
+        return [((self, part), partial(_guarded, self._play, part)) for part in self._missing]
+
+    def take(self, part: range, answer: _Answer) -> None:
+        if isinstance(answer.result, Lost):
+            self.fault = answer.result.reason
+        elif self._sample:
+            self.fault = self._sample.difference(part, answer.result)
+        if self.fault:
+            self._journal.clear()
+            return
+        self._journal.put(part, answer.result)
+        self.tally.add(part, answer.result)
+        self.notices += answer.notices
+        self.scoring.finished += 1
+
+
+def _shortcut(scoring: _Scoring, way: Callable[..., Played]) -> _Attempt:
+    """Stored batches are used only if they too agree with the sample."""
+    journal, sample = scoring.journals[way], scoring.sample
+    for part, played in journal.stored():
+        if difference := sample.difference(part, played):
+            scoring.notices.append(f"its batches in the journal were played again, as there {difference}")
+            journal.clear()
+            break
+    play = partial(way, scoring.plan.player.agent, scoring.plan.task, manner=sample.manner)
+    return _Attempt(scoring, play, journal, sample)
+
+
+def _floor(scoring: _Scoring) -> _Attempt:
+    """The floor has no plain loop that could vouch for a stored batch, so it keeps none."""
+    task = scoring.plan.task
+    return _Attempt(scoring, partial(play_floor, task), Journal(None, task, ()), None)
+
+
+class _Scorer:
+    """Takes plans through the stages together, so that each stage has work for all workers."""
+
+    def __init__(self, run: Runner, show_progress: Callable[[], None]) -> None:
+        self._run, self._show_progress = run, show_progress
+
+    def score(self, scorings: Sequence[_Scoring]) -> None:
+        """Each by batches; or else by parts of the seeds, an episode at a time; or else by the plain loop itself."""
+        floors = [each for each in scorings if each.plan.player is FLOOR_PLAYER]
+        agents = [each for each in scorings if each.plan.player is not FLOOR_PLAYER]
+
+        samples = self._call(take_sample, {each: (each.plan.seeds, each.stored_seeds()) for each in agents})
+        for each, sample in samples.items():
+            each.sample = sample
+
+        batched = [_shortcut(each, play_batch) for each in samples if not each.plan.task.wrappers]
+        batch_faults = self._try([*batched, *map(_floor, floors)])
+        for each in floors:
+            if each in batch_faults:
+                each.fail(batch_faults[each])
+
+        lasting = self._call(lasting_state, {each: (each.sample,) for each in agents if each.outcome is None})
+        in_parts = [_shortcut(each, play_in_order) for each, notice in lasting.items() if not notice]
+        slower = {each: f"{_SLOWER}. In a batch: {fault}" for each, fault in batch_faults.items()}
+        for each, fault in self._try(in_parts, slower).items():
+            lasting[each] = f"played in parts, {fault}. Perhaps {LASTING}"
+
+        self._play_whole({each: notice for each, notice in lasting.items() if notice})
+
+    def _call(self, work: Callable[..., Any], arguments: Mapping[_Scoring, tuple[Any, ...]]) -> dict[_Scoring, Any]:
+        """``work(agent, task, *arguments)`` for each plan. One for which it fails is over, and is left out."""
+        jobs: deque[Job] = deque()
+        for each, own in arguments.items():
+            jobs.append((each, partial(_guarded, work, each.plan.player.agent, each.plan.task, *own)))
+        results = {}
+        for each, answer in _answers(self._run, jobs):
+            if isinstance(answer.result, Lost):
+                each.fail(answer.result.reason)
+            else:
+                each.notices += answer.notices
+                results[each] = answer.result
+            self._show_progress()
+        return {each: results[each] for each in arguments if each in results}
+
+    def _try(self, attempts: Sequence[_Attempt], remarks: Mapping[_Scoring, str] | None = None) -> dict[_Scoring, str]:
+        """A plan whose attempt holds is over, and gets its remark as a notice. Returns the faults of the others."""
+        jobs = deque(job for attempt in attempts for job in attempt.jobs())
+        for (attempt, part), answer in _answers(self._run, jobs):
+            if attempt.fault:  # the job was under way when another showed the fault
+                continue
+            attempt.take(part, answer)
+            if attempt.fault:
+                for job in [job for job in jobs if job[0][0] is attempt]:
+                    jobs.remove(job)
+            self._show_progress()
+        faults = {}
+        for attempt in attempts:
+            scoring = attempt.scoring
+            if attempt.fault:
+                faults[scoring] = attempt.fault
+                continue
+            scoring.notices += attempt.notices
+            if remarks and scoring in remarks:
+                scoring.notices.append(remarks[scoring])
+            scoring.succeed(attempt.tally)
+        return faults
+
+    def _play_whole(self, reasons: Mapping[_Scoring, str]) -> None:
+        """The plain loop over all seeds. A sample that has them all is that already."""
+        played, unplayed = {}, {}
+        for each, reason in reasons.items():
+            each.notices.append(reason)
+            if len(each.sample.seeds) == len(each.plan.seeds):
+                played[each] = each.sample.played
+            else:
+                unplayed[each] = (each.plan.seeds, each.sample.manner)
+        played |= self._call(play_in_order, unplayed)
+        for each, episodes in played.items():
+            tally = each.new_tally()
+            tally.add(each.plan.seeds, episodes)
+            each.succeed(tally)
+        self._show_progress()
 
 
 def play_all(runs: Sequence[RunPlan], resources: Resources, title: str) -> Iterator[Run | Lost]:
     """Each plan's run, or the reason for its failure."""
-    here: deque[Job] = deque()
-    away: deque[Job] = deque()
-    under_way = [
-        _Scoring(each, away if each.player.portable and each.task.portable else here, resources) for each in runs
-    ]
+    scorings = [_Scoring(each, resources) for each in runs]
+    away, here = list[_Scoring](), list[_Scoring]()
+    for each in scorings:
+        can_travel = each.plan.player.portable and each.plan.task.portable
+        (away if can_travel else here).append(each)
     with progress_bar(resources.progress) as bar:
-        line = bar.add_task(title, total=sum(len(each.parts) for each in under_way))
-        answers = itertools.chain(run_jobs(away, resources.workers, resources.ray), run_jobs(here, 1))
-        for (scoring, stage, seeds), answer in answers:
-            if stage == scoring.stage:
-                with contextlib.suppress(StopIteration):
-                    scoring.steps.send((seeds, answer, []) if isinstance(answer, Lost) else (seeds, *answer))
-                bar.update(line, completed=sum(each.finished for each in under_way))
-    return (each.outcome for each in under_way)
+        line = bar.add_task(title, total=sum(len(each.parts) for each in scorings))
+
+        def show_progress() -> None:
+            bar.update(line, completed=sum(each.finished for each in scorings))
+
+        with worker_pool(resources.workers, resources.ray) as run:
+            _Scorer(run, show_progress).score(away)
+        _Scorer(run_here, show_progress).score(here)
+    return (each.outcome or Lost() for each in scorings)

@@ -9,7 +9,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,8 @@ from .messages import one_line
 from .progress import announce, relay_announcements
 
 Job = tuple[Any, Callable[[], Any]]  # a hashable key, and the work
+Answers = Iterator[tuple[Any, Any]]  # each job's key and result
+Runner = Callable[[deque[Job]], Answers]
 _TRIES = 3  # for a job that has a worker to itself
 _LISTENING = 0.2  # seconds between two looks at what the workers have announced
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -34,23 +36,39 @@ class Lost:
     reason: str = "its worker process died each time (a crash, or out of memory)"
 
 
-def run_jobs(jobs: deque[Job], workers: int | None = None, ray: str | None = None) -> Iterator[tuple[Any, Any]]:
-    """Yield (key, result) as jobs finish. The caller may add jobs and remove waiting ones in between.
+@contextmanager
+def worker_pool(workers: int | None = None, ray: str | None = None) -> Iterator[Runner]:
+    """A function that runs jobs as ``run_here`` does, on workers that last for the block.
 
     Args:
-        jobs: (key, function) pairs. A function that raises ends the run.
         workers: Local processes; 1 runs in this process. The default is one for each core.
         ray: The address of a Ray cluster to use instead.
     """
     count = usable_cores() if workers is None else whole(1)("workers", workers)
     if ray is not None:
-        yield from _on_ray(jobs, ray)
+        with connected_to_ray(ray) as connected, closing(_RayWorkers(connected)) as cluster:
+            yield cluster.run
     elif count > 1:
-        yield from _on_cores(jobs, count)
+        with closing(_LocalWorkers(count)) as local:
+            yield local.run
     else:
-        while jobs:
-            key, function = jobs.popleft()
-            yield key, function()
+        yield run_here
+
+
+def run_here(jobs: deque[Job]) -> Answers:
+    """Yield (key, result) as jobs finish. A job that raises ends the run.
+
+    The caller may add jobs and remove waiting ones in between.
+    """
+    while jobs:
+        key, function = jobs.popleft()
+        yield key, function()
+
+
+def run_jobs(jobs: deque[Job], workers: int | None = None, ray: str | None = None) -> Answers:
+    """One lot of jobs, on workers of its own."""
+    with worker_pool(workers, ray) as run:
+        yield from run(jobs)
 
 
 def can_be_pickled(value: Any) -> bool:
@@ -80,7 +98,7 @@ def _follow(parent: int, announcements: Any) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _try_again(job: Job, jobs: deque[Job], deaths: Counter[Hashable]) -> Iterator[tuple[Any, Any]]:
+def _try_again(job: Job, jobs: deque[Job], deaths: Counter[Hashable]) -> Answers:
     deaths[job[0]] += 1
     if deaths[job[0]] < _TRIES:
         jobs.appendleft(job)
@@ -88,42 +106,47 @@ def _try_again(job: Job, jobs: deque[Job], deaths: Counter[Hashable]) -> Iterato
         yield job[0], Lost()
 
 
-def _on_cores(jobs: deque[Job], count: int) -> Iterator[tuple[Any, Any]]:
-    from loky import ProcessPoolExecutor
+class _LocalWorkers:
+    """One executor a worker: a death then breaks one job only, and it is known which."""
 
-    heard, announced = multiprocessing.Pipe(duplex=False)
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._heard, self._announced = multiprocessing.Pipe(duplex=False)
+        self._idle: list[Any] = []
+        self._running: dict[Future[Any], tuple[Job, Any]] = {}
 
-    # One executor a worker: a death then breaks one job only, and it is known which.
-    def new_worker() -> Any:
-        return ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(), announced), env=_ONE_THREAD)
+    def _new_worker(self) -> Any:
+        from loky import ProcessPoolExecutor
 
-    idle: list[Any] = []
-    running: dict[Future[Any], tuple[Job, Any]] = {}
-    deaths: Counter[Hashable] = Counter()
-    try:
-        while jobs or running:
-            while jobs and len(running) < count:
-                job, worker = jobs.popleft(), idle.pop() if idle else new_worker()
+        return ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(), self._announced), env=_ONE_THREAD)
+
+    def run(self, jobs: deque[Job]) -> Answers:
+        deaths: Counter[Hashable] = Counter()
+        while jobs or self._running:
+            while jobs and len(self._running) < self._count:
+                job = jobs.popleft()
+                worker = self._idle.pop() if self._idle else self._new_worker()
                 try:
-                    running[worker.submit(_call, cloudpickle.dumps(job[1]))] = job, worker
+                    self._running[worker.submit(_call, cloudpickle.dumps(job[1]))] = job, worker
                 except BrokenExecutor:  # it died while idle
                     jobs.appendleft(job)
-            done = wait(running, _LISTENING, FIRST_COMPLETED).done
-            while heard.poll():
-                announce(heard.recv())
+            done = wait(self._running, _LISTENING, FIRST_COMPLETED).done
+            while self._heard.poll():
+                announce(self._heard.recv())
             for future in done:
-                job, worker = running.pop(future)
+                job, worker = self._running.pop(future)
                 if isinstance(future.exception(), BrokenExecutor):
                     worker.shutdown(wait=False)
                     yield from _try_again(job, jobs, deaths)
                 else:
-                    idle.append(worker)
+                    self._idle.append(worker)
                     yield job[0], future.result()
-    finally:
-        for worker in [*idle, *(worker for _, worker in running.values())]:
+
+    def close(self) -> None:
+        for worker in [*self._idle, *(worker for _, worker in self._running.values())]:
             worker.shutdown(wait=True, kill_workers=True)
-        heard.close()
-        announced.close()
+        self._heard.close()
+        self._announced.close()
 
 
 @contextmanager
@@ -153,27 +176,31 @@ def _probe(address: str) -> None:
         socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
 
 
-def _on_ray(jobs: deque[Job], address: str) -> Iterator[tuple[Any, Any]]:
-    with connected_to_ray(address) as ray:
+class _RayWorkers:
+    def __init__(self, ray: Any) -> None:
+        self._ray = ray
         # With any other max_retries, Ray repeats a task that runs out of memory for ever. So tries are counted here.
-        remote = ray.remote(num_cpus=1, max_retries=0)(_call)
-        running: dict[Any, Job] = {}
+        self._remote = ray.remote(num_cpus=1, max_retries=0)(_call)
+        self._running: dict[Any, Job] = {}
+
+    def run(self, jobs: deque[Job]) -> Answers:
+        ray = self._ray
         deaths: Counter[Hashable] = Counter()
-        try:
-            while jobs or running:
-                while jobs and len(running) < 2 * max(ray.cluster_resources().get("CPU", 1), 1):
-                    job = jobs.popleft()
-                    running[remote.remote(cloudpickle.dumps(job[1]))] = job
-                (done,), _ = ray.wait(list(running))
-                job = running.pop(done)
-                try:
-                    result = ray.get(done)
-                except ray.exceptions.RayTaskError as error:
-                    raise error.cause from None
-                except ray.exceptions.RayError:
-                    yield from _try_again(job, jobs, deaths)
-                else:
-                    yield job[0], result
-        finally:
-            for reference in running:
-                ray.cancel(reference, force=True)
+        while jobs or self._running:
+            while jobs and len(self._running) < 2 * max(ray.cluster_resources().get("CPU", 1), 1):
+                job = jobs.popleft()
+                self._running[self._remote.remote(cloudpickle.dumps(job[1]))] = job
+            (done,), _ = ray.wait(list(self._running))
+            job = self._running.pop(done)
+            try:
+                result = ray.get(done)
+            except ray.exceptions.RayTaskError as error:
+                raise error.cause from None
+            except ray.exceptions.RayError:
+                yield from _try_again(job, jobs, deaths)
+            else:
+                yield job[0], result
+
+    def close(self) -> None:
+        for reference in self._running:
+            self._ray.cancel(reference, force=True)

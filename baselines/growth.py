@@ -20,7 +20,7 @@ class Growth(NamedTuple):
 
     @classmethod
     def of(cls, decoder: Decoder) -> "Growth":
-        if decoder.loops:
+        if decoder.scenario.plants:
             raise ValueError(
                 "look-ahead and planner price the information of sensors that compete for one target, and a plant has "
                 "only its own; for plants, whittle looks ahead"

@@ -56,7 +56,7 @@ class MaxAge(_Remembering):
     """The C reachable sensors that have gone unasked longest, which the memory counts. Plants go by their age."""
 
     def scores(self, memory: Array, situation: Situation) -> Array:
-        return situation.age if self.decoder.loops else memory
+        return situation.age if self.scenario.plants else memory
 
     def remember(self, memory: Array, chosen: Array) -> Array:
         return np.where(chosen, 0, memory + 1)

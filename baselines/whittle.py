@@ -3,7 +3,8 @@
 import numpy as np
 
 from voi_gym.agents.kit import Array, Scheduler, Situation
-from voi_gym.model.loops import OLDEST
+from voi_gym.loops.ages import OLDEST
+from voi_gym.loops.model import loops_of
 
 from .turns import deal
 
@@ -27,10 +28,10 @@ class Whittle(Scheduler):
     """The C plants whose index exceeds their packet's price by most. It takes the present chances to last."""
 
     def prepare(self) -> None:
-        if not self.decoder.loops:
+        if not self.scenario.plants:
             raise ValueError("whittle needs plants, whose cost follows from their age; here, try planner")
         self._oldest = min(self.model.scales.horizon, OLDEST)
-        self._costs = self.decoder.loops.costs_by_age(self._oldest + 1 + _TRIES)
+        self._costs = loops_of(self.scenario).costs_by_age(self._oldest + 1 + _TRIES)
 
     def choose(self, situation: Situation) -> Array:
         plants, ages = np.arange(len(situation.age)) % self.model.site.targets, situation.age.clip(max=self._oldest)

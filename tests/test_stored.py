@@ -40,7 +40,7 @@ def test_twin():
 def test_a_checkpoint_plays_as_it_did_and_resumes(policy, command, tmp_path):
     path = shutil.copy(FIRST / f"{policy}.npz", tmp_path / "last.npz")
     played = play(path, SCENARIO, range(VALIDATION_SEEDS, VALIDATION_SEEDS + 2))
-    assert played.trace.cost.mean() == pytest.approx(Checkpoint.load(path).history[-1]["cost"])
+    assert played.trace["cost"].mean() == pytest.approx(Checkpoint.load(path).history[-1]["cost"])
     assert command("--resume", "--out", ".", "--steps", 320, "--scenario", FIRST / "scenario.toml", entry=main)[0] == 0
 
 
@@ -56,7 +56,7 @@ def test_a_run_folder_plays_as_it_did_and_resumes_where_it_was(name, command, tm
     stored = {path: Checkpoint.load(path) for path in (tmp_path / name).rglob("last.npz")}
     for path, before in stored.items():
         played = play(path, Scenario.load(path.parent / "scenario.toml"), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 2))
-        assert played.trace.cost.mean() == pytest.approx(before.history[-1]["cost"])
+        assert played.trace["cost"].mean() == pytest.approx(before.history[-1]["cost"])
     assert stored and command("--resume", "--out", name, "--steps", 128, "--workers", 1, entry=main)[0] == 0
     for path, before in stored.items():
         after = Checkpoint.load(path)
@@ -82,7 +82,7 @@ def test_a_run_with_a_users_network_and_curriculum(command, tmp_path, monkeypatc
     monkeypatch.setitem(gym.registry, spec.id, spec)
     before = Checkpoint.load("last.npz")
     played = play("last.npz", Scenario.load("scenario.toml"), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 2))
-    assert played.trace.cost.mean() == pytest.approx(before.history[-1]["cost"])
+    assert played.trace["cost"].mean() == pytest.approx(before.history[-1]["cost"])
     status, _, notices = command("--resume", "--out", ".", "--steps", 2 * before.steps, entry=main)
     assert status == 0 and "made anew" in notices and Checkpoint.load("last.npz").steps == 2 * before.steps
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.engine.parts import World
-from voi_gym.engine.simulator import Simulator
+from voi_gym.engine.simulator import simulator_for
+from voi_gym.engine.world import World
 from voi_gym.envs.task import task_for
-from voi_gym.model.regulator import growth_of
+from voi_gym.loops.model import loops_of
+from voi_gym.loops.regulator import growth_of
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import notify
 
@@ -28,11 +29,11 @@ def _trained(env_id: str) -> tuple[Checkpoint, Traits]:
 
 def _traits(scenario: Scenario) -> Traits:
     """What a policy's choices depend on, each with the factor by which it may differ from training."""
-    simulator = Simulator(scenario, 1, world=World.MODELLED)
+    simulator = simulator_for(scenario, 1, world=World.MODELLED)
     simulator.restart_alike(0)
     simulator.advance()
     delivery = simulator.decoder.situation(simulator.observations).delivery.mean()
-    model, loops = simulator.model, simulator.decoder.loops
+    model = simulator.model
     traits: Traits = {
         "the number of slots": (scenario.max_connections, 1.6),
         "the number of targets": (scenario.num_targets, 1.6),
@@ -45,8 +46,9 @@ def _traits(scenario: Scenario) -> Traits:
         ),
         "the objective": (scenario.objective, 0),
     }
-    if loops:
-        return traits | {"the fastest growth of a variance in a QI": (growth_of(loops.each.transition).max(), 1.2)}
+    if scenario.plants:
+        growths = growth_of(loops_of(scenario).each.transition)
+        return traits | {"the fastest growth of a variance in a QI": (growths.max(), 1.2)}
     required, noises = np.array(scenario.required_variance), model.site.variance_range.mean(axis=1)
     information = (model.kinds.information * required).max(axis=1)[model.site.kind] / noises
     return traits | {

@@ -79,7 +79,7 @@ def check_trainable(task: Task, settings: Settings) -> None:
 
 def validation_cost(agent: Any, task: Task, settings: Settings) -> float:
     seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + settings.eval_episodes)
-    return float(mean_per_episode(play(agent, _forgiving(task), seeds).trace.cost).mean())
+    return float(mean_per_episode(play(agent, _forgiving(task), seeds).trace["cost"]).mean())
 
 
 def references_for(task: Task, settings: Settings) -> dict[str, float]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from voi_gym.envs.registry import DEFAULT_ID
+from voi_gym.problems.choice import objective_of
 from voi_gym.scenario.radio import has_channel
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.scenario.toml import importable
@@ -126,7 +127,7 @@ def settings_for(scenario: Scenario, **given: Any) -> Settings:
     if given.get("network") and "width" in given:
         raise ValueError("--width shapes our own network; leave it out with --network")
     suited = _FOR_POLICY.get(given.get("policy", ""), {}) | _FOR_PROBLEM.get(closest_id(scenario), {})
-    if scenario.objective != "violation" and not scenario.plants:
+    if not objective_of(scenario).has_requirements and not scenario.plants:
         suited["policy"] = "links"
     if closest_id(scenario) == DEFAULT_ID and (suited | given).get("policy", "sequential") == "sequential":
         suited |= _FOR_THE_PRESENT

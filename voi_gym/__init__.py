@@ -7,6 +7,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 from .envs.registry import register as _register
+from .moved import keep_old_names as _keep_old_names
 
 if TYPE_CHECKING:
     from .agents.finding import make_agent
@@ -22,16 +23,17 @@ if TYPE_CHECKING:
     from .envs.planning import expected_cost, imagine
     from .envs.ranked import RankedView, VectorRankedView
     from .live.twin import Twin
+    from .loops.plant import Plant
     from .model.channel import Channel
     from .model.estimator import Estimator
+    from .recordings.smoothed_track import SmoothedTrack
     from .report.results import Results
     from .scenario.kinds import SensorKind
-    from .scenario.plants import Plant
     from .scenario.scenario import Scenario
     from .studies.bound import lower_bound
     from .studies.leaderboard import leaderboard
-    from .studies.smoothed import SmoothedTrack, track
     from .studies.sweep import Sweep, sweep
+    from .studies.track import track
 
 __version__ = "0.3.0"
 __all__ = [
@@ -65,13 +67,13 @@ __all__ = [
 _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "envs.discrete") | {
     "Channel": "model.channel",
     "Estimator": "model.estimator",
-    "Plant": "scenario.plants",
+    "Plant": "loops.plant",
     "RankedAgent": "agents.ranked_agent",
     "RankedView": "envs.ranked",
     "Results": "report.results",
     "Scenario": "scenario.scenario",
     "SensorKind": "scenario.kinds",
-    "SmoothedTrack": "studies.smoothed",
+    "SmoothedTrack": "recordings.smoothed_track",
     "Sweep": "studies.sweep",
     "Twin": "live.twin",
     "VectorRankedView": "envs.ranked",
@@ -81,7 +83,7 @@ _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "
     "lower_bound": "studies.bound",
     "make_agent": "agents.finding",
     "sweep": "studies.sweep",
-    "track": "studies.smoothed",
+    "track": "studies.track",
 }
 
 
@@ -96,4 +98,5 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
+_keep_old_names()
 _register()

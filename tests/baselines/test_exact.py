@@ -69,10 +69,10 @@ def test_min_power_does_not_trust_a_set_that_only_rounding_lets_pass(write):
 @pytest.mark.parametrize("parameters", [{}, {"outage_probability": 0.1}, {"battery_energy": 3}])
 def test_no_agent_beats_the_floor_in_any_step(parameters):
     scenario = Scenario(**parameters)
-    floor = play_floor(scenario, range(10)).trace.cost
+    floor = play_floor(scenario, range(10)).trace["cost"]
     assert floor.min() > 0
     for name in ("optimum", "look-ahead", "ppo", "voi"):
-        assert np.all(floor <= play(name, scenario, range(10)).trace.cost * (1 + 1e-5))
+        assert np.all(floor <= play(name, scenario, range(10)).trace["cost"] * (1 + 1e-5))
 
 
 def test_a_work_limit_is_reported(monkeypatch):

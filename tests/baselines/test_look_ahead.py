@@ -11,7 +11,7 @@ from support import posterior, violation, visited
 from voi_baselines.growth import Growth
 from voi_baselines.look_ahead.market import Market, clearing_prices
 from voi_baselines.planner.prices import RATES, Future, future_prices, rate_grid, steady_demand
-from voi_gym.engine.decoder import Decoder
+from voi_gym.engine.decoder import decoder_for
 
 
 @pytest.mark.parametrize("env_id", ["VoISchedBattery-v0", "VoISchedLossy-v0"])
@@ -71,7 +71,7 @@ def test_a_kinds_price_falls_on_the_feature_that_needs_most_of_its_sensors(noise
     """One kind reads both features. In a QI, the first loses 50 or 4.8 of its information, and the second 9."""
     kinds = [voi_gym.SensorKind("both", np.eye(2))]
     options = {"required_variance": (0.01, 0.1), "process_noise": (noise, 0.9), "sensor_kinds": kinds}
-    decoder = Decoder(voi_gym.Scenario(dynamics=lambda state: state, **options))
+    decoder = decoder_for(voi_gym.Scenario(dynamics=lambda state: state, **options))
     growth = Growth.of(decoder)
     np.testing.assert_allclose(growth.variance, [noise, 0.9])
     np.testing.assert_allclose(growth.demand, lost * growth.unit)

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import voi_gym
 import voi_train
-from voi_gym.evaluation.players import SHIPPED
+from voi_gym.tracking.problem import SHIPPED
 
 
 def episode(env, agent, seed, **options):

@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from support import DRONE, SITE
-from voi_gym.render.badges import beside
+from voi_gym.tracking.badges import beside
 
 LINE = {"dynamics": "constant-velocity", "required_variance": (0.1, 0.1), "process_noise": (0.1, 0.1)}
 

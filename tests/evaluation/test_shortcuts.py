@@ -14,7 +14,7 @@ import habits as h
 import voi_gym
 from support import one_row, plain_loop
 from voi_gym.agents.driver import Manner
-from voi_gym.agents.episodes import Played, Trace
+from voi_gym.agents.episodes import Played, blank_trace
 from voi_gym.agents.sample import Sample
 from voi_gym.evaluation import scoring
 
@@ -200,8 +200,8 @@ def test_a_failure_names_both_causes_where_a_batch_of_one_has_another():
 
 
 def test_a_difference_in_the_sixth_digit_is_one():
-    (trace := Trace.blank(1, 2)).cost[:] = 1.0
-    sample, other = Sample(Manner(), [5], Played(trace, 0, 0)), trace._replace(cost=trace.cost + 1e-6)
+    (trace := blank_trace(1, 2))["cost"][:] = 1.0
+    sample, other = Sample(Manner(), [5], Played(trace, 0, 0)), trace | {"cost": trace["cost"] + 1e-6}
     assert sample.difference([5], sample.played) is None and "seed 5" in sample.difference([5], Played(other, 0, 0))
 
 

@@ -8,7 +8,7 @@ from filterpy.kalman import predict
 import voi_gym
 from support import DRONE, SITE, UWB, Constant, linear_scenario
 from voi_gym import Scenario, Twin
-from voi_gym.engine.decoder import Decoder
+from voi_gym.engine.decoder import decoder_for
 from voi_gym.envs.played_scenarios import scenario_of
 
 
@@ -195,7 +195,7 @@ def test_charges_and_blockages_follow_their_sensors_into_a_changed_list(write):
 
     class AskingA(Constant):
         def __init__(self, env):
-            self.decoder, self.ids = Decoder(scenario := scenario_of(env)), scenario.sensor_ids
+            self.decoder, self.ids = decoder_for(scenario := scenario_of(env)), scenario.sensor_ids
 
         def predict(self, observation, state=None, episode_start=None, deterministic=False):
             seen.append(self.decoder.unpack(np.ravel(observation)))

@@ -14,7 +14,7 @@ import voi_train
 from plants import LOOPS, THREE, cost_at, covariance_at, scalar, solved
 from support import Constant, one_row
 from voi_gym.evaluation.storage import read_boards
-from voi_gym.render.frame import LINK, LOST
+from voi_gym.render.moment import LINK, LOST
 from voi_gym.report import figures
 from voi_train import rllib_ppo
 from voi_train.checkpoint import Checkpoint

@@ -9,7 +9,7 @@ from scipy.signal import cont2discrete
 import voi_gym
 from plants import THREE
 from support import costs
-from voi_gym.envs.pendulums import LENGTHS
+from voi_gym.loops.pendulums import LENGTHS
 
 
 @pytest.mark.filterwarnings("error")

@@ -11,7 +11,7 @@ import voi_gym
 import voi_train
 from plants import THREE, scalar
 from support import one_row
-from voi_gym.engine.decoder import Decoder
+from voi_gym.engine.decoder import decoder_for
 from voi_train import PickingPolicy
 from voi_train.sequential.policies import decisions_of
 from voi_train.sequential.turns import STOP
@@ -20,7 +20,7 @@ RUN = Path(voi_train.__file__).parent / "weights/VoISchedLoops-v0.npz"
 
 
 def first_decisions(scenario, batteries=True):
-    decoder, (observations, _) = Decoder(scenario), gym.make_vec("VoISched-v0", 2, scenario=scenario).reset(seed=0)
+    decoder, (observations, _) = decoder_for(scenario), gym.make_vec("VoISched-v0", 2, scenario=scenario).reset(seed=0)
     return decisions_of("plants", decoder, decoder.situation(observations), batteries)
 
 

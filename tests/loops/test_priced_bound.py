@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import voi_gym
 from plants import THREE, cost_at, solved
-from voi_gym.evaluation.slot_prices import Plants, least_cost
+from voi_gym.loops.slot_prices import Revealed, least_cost
 
 
 def by_linear_programme(plants):
@@ -40,7 +40,7 @@ def test_it_is_the_least_cost_if_the_limits_need_hold_only_on_average(seed):
     costs = 10.0 ** generator.integers(-5, 5) * generator.uniform(0.1, 3, (count, 1)) * growths.cumsum(axis=1)
     chances = generator.uniform(0.3, 1, (steps, count)) if seed % 3 else 1.0 * (generator.random((steps, count)) < 0.8)
     packets = generator.integers(0, 5, count) if seed % 2 else np.full(count, steps)
-    plants = Plants(costs, chances, costs[:, 0] * generator.uniform(0, 2, count), packets, 1 + seed // 3)
+    plants = Revealed(costs, chances, costs[:, 0] * generator.uniform(0, 2, count), packets, 1 + seed // 3)
     unit = costs[:, 0].sum()
     exact = unit * by_linear_programme(plants._replace(costs=costs / unit, prices=plants.prices / unit))
     assert exact * (1 - 1e-4) <= least_cost(plants) <= exact * (1 + 1e-7)

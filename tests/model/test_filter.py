@@ -51,7 +51,7 @@ def test_extended_filter_equals_filterpy():
 
 @pytest.mark.parametrize(("scenario", "size"), [(Scenario(), 4), (linear_scenario(1)[0], 6)])
 def test_mean_nees_is_the_dimension(scenario, size):
-    assert play("voi", scenario, range(60)).trace.nees.mean() == pytest.approx(size, rel=0.04)
+    assert play("voi", scenario, range(60)).trace["nees"].mean() == pytest.approx(size, rel=0.04)
 
 
 def test_reward_is_the_objective_on_what_arrived():

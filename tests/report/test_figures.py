@@ -7,7 +7,7 @@ from support import UWB
 from voi_gym import Scenario
 from voi_gym.render import style
 from voi_gym.report.panels import Curve, write_panels
-from voi_gym.studies.coverage import coverage, draw_map
+from voi_gym.tracking.coverage import coverage, draw_map
 
 
 @pytest.mark.parametrize(("worst", "scale"), [(1.4, "linear"), (6.0, "log"), (500.0, "log")])

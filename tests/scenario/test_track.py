@@ -77,8 +77,8 @@ def test_the_fit_finds_the_noise_and_nees_shows_a_wrong_one(write):
     rows = (",".join(map(str, [round(0.2 * step, 1), *state])) for step, state in enumerate(states))
     scenario = Scenario(trajectory_file=write("\n".join(["t,x,y,vx,vy", *rows])), sensing_range=1e4)
     np.testing.assert_allclose(np.diag(scenario.process_noise), np.diag(noise), rtol=0.08)
-    assert play("voi", scenario, range(100)).trace.nees.mean() == pytest.approx(4, rel=0.1)
-    assert play("voi", scenario.replace(process_noise=noise / 30), range(20)).trace.nees.mean() > 20
+    assert play("voi", scenario, range(100)).trace["nees"].mean() == pytest.approx(4, rel=0.1)
+    assert play("voi", scenario.replace(process_noise=noise / 30), range(20)).trace["nees"].mean() > 20
 
 
 def test_a_track_out_of_range_gets_an_offset_that_works(write):

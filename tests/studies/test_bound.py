@@ -9,10 +9,10 @@ from scipy.stats import sem, t
 
 import voi_gym
 from support import all_actions, one_row, random_covariance
-from voi_gym.evaluation import relaxation
-from voi_gym.evaluation.certificate import Episode, Prices, follow, proven_least
-from voi_gym.evaluation.relaxation import relaxed_cost
 from voi_gym.model.types import Objective
+from voi_gym.tracking import relaxation
+from voi_gym.tracking.certificate import Episode, Prices, follow, proven_least
+from voi_gym.tracking.relaxation import relaxed_cost
 
 TINY = {"num_sensors": 3, "max_connections": 2, "horizon": 3, "sensing_range": 28, "outage_probability": 1e-9}
 TINY |= {"dynamics": "constant-velocity", "watts_per_violation": 1e3, "process_noise": (0.01, 0.01, 0.003, 0.003)}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from voi_gym import Scenario
-from voi_gym.studies.coverage import coverage
+from voi_gym.tracking.coverage import coverage
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

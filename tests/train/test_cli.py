@@ -45,7 +45,7 @@ def test_a_short_run_beats_voi_and_leaves_its_logs(train):
 def test_a_checkpoint_carries_its_wrappers_and_names_a_mismatch(train, words):
     assert train("--steps", 640, "--out", "run", *words)[0] == 0
     played = play("run/last.npz", voi_gym.Scenario(horizon=20), range(VALIDATION_SEEDS, VALIDATION_SEEDS + 4))
-    assert played.trace.cost.mean() == pytest.approx(Checkpoint.load("run/last.npz").history[-1]["cost"], rel=1e-12)
+    assert played.trace["cost"].mean() == pytest.approx(Checkpoint.load("run/last.npz").history[-1]["cost"], rel=1e-12)
     with pytest.raises(ValueError, match="does not fit this environment: batteries is True, not False"):
         voi_gym.make_agent("run", gym.make("VoISchedBattery-v0"))
 

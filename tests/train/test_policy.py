@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 import voi_gym
 from support import ROOT, one_row, plain_loop, visited
 from voi_gym import Scenario
-from voi_gym.engine.decoder import Decoder
+from voi_gym.engine.decoder import decoder_for
 from voi_train import PickingPolicy, make_vec_env
 from voi_train.checkpoint import Checkpoint
 from voi_train.learner import GroupBaselineBuffer
@@ -26,7 +26,7 @@ FEW = Scenario(num_sensors=4, max_connections=2, sensing_range=90)
 
 def policy_for(scenario, seed=0, **options):
     torch.manual_seed(seed)
-    decoder = Decoder(scenario)
+    decoder = decoder_for(scenario)
     return PickingPolicy(decoder.observation_space(), decoder.action_space(), lambda _: 0.0, scenario, **options)
 
 
@@ -36,7 +36,7 @@ def seen_in(scenario, steps):
 
 def every_way(policy, scenario, observation, choices=()):
     """By brute force: each way through the turns, as its action, its probability and its turns' summed entropy."""
-    decoder = Decoder(scenario)
+    decoder = decoder_for(scenario)
     decisions = decisions_of("sequential", decoder, decoder.situation(observation))
     for turn, (features, offered) in enumerate(decisions.turns()):
         if turn == len(choices):
@@ -130,7 +130,7 @@ def test_with_the_shipped_weights_it_decides_as_the_shipped_agent(env_id):
 
 def test_the_critic_sees_the_mean_candidate_of_each_kind():
     fleet = FEW.replace(num_targets=2)
-    decoder = Decoder(fleet)
+    decoder = decoder_for(fleet)
     decisions = decisions_of("links", decoder, decoder.situation(seen_in(fleet, 1).numpy()))
     summary, lists = decisions.summary().reshape(2, -1), []
     for features, _ in decisions.turns():

@@ -9,11 +9,13 @@ import numpy as np
 from voi_gym.agents.base import Agent
 from voi_gym.agents.ranked_agent import RankedAgent
 from voi_gym.engine.actions import action_masks
-from voi_gym.engine.decoder import Decoder
+from voi_gym.engine.decoder import decoder_for
 from voi_gym.engine.ranked_actions import BoxCoding, DiscreteCoding
 from voi_gym.engine.ranked_lists import Ranking, top_of
 from voi_gym.envs.played_scenarios import scenario_of
 from voi_gym.envs.unwrapping import changer_in, has_own_masks, layers_of, masks_of, spaces_of
+from voi_gym.problems.base import Use
+from voi_gym.problems.choice import problem_of
 from voi_gym.tools.messages import notify
 
 from .statistics import last_observations, statistics_of
@@ -44,7 +46,7 @@ class _Model:
         """For a loop that passes none. Ours can be read from the observation, whichever environment gave it."""
         if changer_in(self._env) or has_own_masks(self._env):
             return masks_of(self._env)
-        reachable = Decoder(scenario_of(self._env)).situation(observation).reachable
+        reachable = decoder_for(scenario_of(self._env)).situation(observation).reachable
         return action_masks(reachable.reshape(*np.shape(observation)[:-1], -1))
 
     def predict(
@@ -82,7 +84,7 @@ def _doubt_values(model: Any, env: Any, name: str) -> None:
     """A wrapper may change the values and keep the space."""
     try:
         if (shown := _last_shown(model)) is not None and not changer_in(env):
-            Decoder(scenario_of(env)).situation(shown)
+            decoder_for(scenario_of(env)).situation(shown)
     except ValueError:
         notify(f"{name} is played as it is, but was trained on values that this environment never shows. {_FIX}")
 
@@ -99,14 +101,14 @@ def _on_the_view(model: Any, ranking: Ranking, statistics: Any) -> _Model | None
 
 def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Agent | None:
     """Our wrappers mark their spaces. Those of versions 0.1 and 0.2 did not, so for a model without marks we assume."""
-    decoder, tops = Decoder(scenario_of(env)), {top_of(space) for space in spaces_of(model)}
+    decoder, tops = decoder_for(scenario_of(env)), {top_of(space) for space in spaces_of(model)}
     if changer_in(env) or not _binary(spaces_of(env)[1], decoder.links):
         return None
     if model.observation_space == decoder.observation_space() and _binary(model.action_space, decoder.links):
         agent = _Model(model, statistics, env)
         certain = model.action_space == decoder.action_space() or top_of(model.action_space) == 0
         return agent if certain else _assumed(agent, name, "MultiDiscreteActions")
-    if decoder.loops:  # they have no ranked view
+    if not problem_of(decoder.scenario).allows(Use.RANKED_VIEW):
         return None
     one_place = Ranking(decoder.scenario, 1).observation_space.shape[0]
     top = top_of(model.observation_space) or max(int(np.prod(model.observation_space.shape or 0)) // one_place, 1)

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from voi_gym.engine.decoder import Decoder
+from voi_gym.loops.ages import OLDEST
+from voi_gym.loops.model import loops_of
 from voi_gym.model.battery import packets_in
-from voi_gym.model.loops import OLDEST
 from voi_gym.model.types import Situation
 from voi_gym.tools.arrays import Array
 
@@ -32,10 +33,9 @@ def _described(decoder: Decoder, situation: Situation, batteries: bool) -> tuple
         each.reshape(-1, count)
         for each in (situation.step, situation.age, situation.power, situation.energy, situation.delivery)
     )
-    assert decoder.loops
     plants, share = np.arange(count), max(count // model.objective.slots, 1)
     oldest = min(max(model.scales.horizon, share), OLDEST)
-    age, costs = age.clip(max=oldest), decoder.loops.costs_by_age(oldest + max(_LATER) + 2)
+    age, costs = age.clip(max=oldest), loops_of(decoder.scenario).costs_by_age(oldest + max(_LATER) + 2)
     above = costs - costs[:, :1]
     unit = above[:, share].mean() or 1.0  # what a plant gains by its turn, if all have the same share
     now, *later = (above[plants, age + 1 + steps] / unit + _TINY for steps in (0, *_LATER))

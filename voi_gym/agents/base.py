@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from ..engine.decoder import Decoder
+from ..engine.decoder import decoder_for
 from ..envs.common import SCORING
 from ..envs.played_scenarios import PlayedScenarios
 from ..envs.unwrapping import refuse_changed
@@ -46,7 +46,7 @@ class ScenarioAgent:
         self._adopt(self.played.scenarios()[0])
 
     def _adopt(self, scenario: Scenario) -> None:
-        self.scenario, self.decoder = scenario, Decoder(scenario)
+        self.scenario, self.decoder = scenario, decoder_for(scenario)
         self.model = self.decoder.model
         self.prepare()
 

@@ -12,6 +12,7 @@ from ..envs.common import SCORING
 from ..envs.task import Task
 from ..envs.vector import VoISchedVectorEnv
 from ..model.types import Array
+from ..problems.choice import all_metrics, problem_of
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
@@ -27,27 +28,20 @@ LONGEST_EPISODE = 1_000_000
 _TRIAL_STEPS = 100
 
 
-class Trace(NamedTuple):
-    """Each array is (episodes, steps), with NaN once an episode has ended. Errors are means over the targets."""
+# The cost and each metric's curve, by name. Each is (episodes, steps), with NaN once an episode has ended.
+Trace = dict[str, Array]
 
-    cost: Array
-    sensors: Array
-    power: Array
-    violated: Array
-    squared_error: Array
-    nees: Array
-    drained: Array  # share of the sensors whose battery cannot pay any more
-    squared_position_error: Array
-    # These are 0 without plants.
-    age: Array  # the plants' mean
-    control_cost: Array  # the real one
-    diverged: Array  # share of the plants
 
-    @classmethod
-    def blank(cls, episodes: int, steps: int) -> "Trace":
-        check_length(steps)
-        check_memory(f"the record of {episodes:,} episodes", 280.0 * episodes * steps, "play fewer at once")
-        return cls(*np.full((len(cls._fields), episodes, steps), np.nan))
+def curve_names() -> list[str]:
+    """Those of all problems. A problem that does not measure one leaves it at 0."""
+    return list(dict.fromkeys(["cost", *(metric.curve for metric in all_metrics())]))
+
+
+def blank_trace(episodes: int, steps: int, fill: float = np.nan) -> Trace:
+    names = curve_names()
+    check_length(steps)
+    check_memory(f"the record of {episodes:,} episodes", 25.0 * len(names) * episodes * steps, "play fewer at once")
+    return {name: np.full((episodes, steps), fill) for name in names}
 
 
 class Played(NamedTuple):
@@ -68,43 +62,15 @@ def mean_per_episode(values: Array) -> Array:
     return np.nanmean(values, axis=1) if np.isnan(values).any() else values.mean(axis=1)
 
 
-def _nees(error: Array, covariance: Array) -> Array:
-    try:
-        weighted = np.linalg.solve(covariance, error[..., None])[..., 0]
-    except np.linalg.LinAlgError:
-        weighted = (np.linalg.pinv(covariance, hermitian=True) * error[:, None, :]).sum(axis=2)
-    return (error * weighted).sum(axis=1)
-
-
-def _measures(simulator: Simulator, info: dict[str, Array]) -> Array:
-    """(fields of ``Trace`` but the cost, episodes)."""
-    scenario, size = simulator.scenario, simulator.size
-    error = (info["state"] - info["estimate"]).reshape(size * scenario.num_targets, -1)
-    squares, drained = np.square(error), np.zeros(size)
-    of_targets = (
-        squares.sum(axis=1),
-        _nees(error, simulator.batch.targets.posterior),
-        squares[:, : simulator.model.site.position_dimensions].sum(axis=1),
-    )
-    squared, nees, position = (each.reshape(size, -1).mean(axis=1) for each in of_targets)
-    if scenario.battery_energy:
-        at_first = simulator.able_with(np.full_like(simulator.batch.sensors.energy, scenario.battery_energy))
-        drained = (at_first & ~simulator.usable).mean(axis=1)
-    of_plants = (
-        (info["age"].mean(axis=1), info["control_cost"], info["diverged"].mean(axis=1))
-        if scenario.plants
-        else np.zeros((3, size))
-    )
-    sent = info["scheduled"].sum(axis=1)
-    return np.array([sent, info["power"], info["violated"], squared, nees, drained, position, *of_plants])
-
-
 def _note(trace: Trace, where: Any, rewards: Any, simulator: Simulator, info: dict[str, Array]) -> None:
-    values = np.vstack([np.negative(rewards, dtype=float), _measures(simulator, info)])
-    if not np.isfinite(values).all():
+    measured = {"cost": np.negative(np.atleast_1d(rewards), dtype=float)}
+    for metric in problem_of(simulator.scenario).metrics:
+        if metric.curve not in measured:
+            measured[metric.curve] = metric.measure(simulator, info)
+    if not np.isfinite(list(measured.values())).all():
         raise ValueError("the reward or the filter's numbers overflowed")
-    for field, value in zip(trace, values, strict=True):
-        field[where] = value
+    for name, curve in trace.items():
+        curve[where] = measured.get(name, 0.0)
 
 
 class _Watched(gym.Wrapper[Any, Any, Any, Any]):
@@ -122,10 +88,16 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
         return result
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        if self._step == self._trace.cost.shape[1]:
+        if self._step == self._trace["cost"].shape[1]:
             raise ValueError(f"the environment goes on past its horizon of {self._step} steps; raise horizon")
         result, simulator = self.env.step(action), self._base.simulator
-        _note(self._trace, ([self._episode], self._step), result[1], simulator, simulator.info(self._base.outcome))
+        _note(
+            self._trace,
+            (slice(self._episode, self._episode + 1), self._step),
+            result[1],
+            simulator,
+            simulator.info(self._base.outcome),
+        )
         self._step += 1
         return result
 
@@ -143,7 +115,7 @@ def scoring(env: Any) -> Iterator[Any]:
 
 def play_in_order(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
     """The plain loop, with a new environment and a fresh agent."""
-    trace = Trace.blank(len(seeds), task.steps)
+    trace = blank_trace(len(seeds), task.steps)
     with scoring(task.make()) as env:
         driver, watched = Driver(agent, env, manner), _Watched(env, trace)
         plain_loop(watched, driver, seeds, driver.masked)
@@ -152,7 +124,7 @@ def play_in_order(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) 
 
 def play_batch(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
     """All episodes at once, for a task without wrappers."""
-    trace = Trace.blank(len(seeds), task.steps)
+    trace = blank_trace(len(seeds), task.steps)
     with scoring(VoISchedVectorEnv(len(seeds), task.scenario, max_episode_steps=task.limit, copy=False)) as envs:
         driver = Driver(agent, envs, manner)
         observations, _ = envs.reset(seed=seeds)

@@ -1,7 +1,7 @@
 """What a scheduler is built from: a base class, and the links that it decides on.
 
-Beyond this, ``voi_baselines`` uses only the model's equations and the compiler. It imports nothing from the layers of
-scenarios, environments or evaluation.
+Beyond this, ``voi_baselines`` uses only the compiler, the model's equations, and the model of a problem that an agent
+is made for. It imports nothing from the layers of scenarios, environments or evaluation.
 """
 
 from ..engine.decoder import Decoder

@@ -8,7 +8,7 @@ import numpy as np
 from ..envs.task import Task
 from ..tools.messages import notify
 from .driver import Manner
-from .episodes import Played, Trace, manner_of, play_in_order
+from .episodes import Played, manner_of, play_in_order
 
 EPISODES, EPISODES_IF_ALL_OURS = 32, 2
 _MOST_STEPS = 500_000  # in all, so that very long episodes get a smaller sample
@@ -35,11 +35,11 @@ class Sample(NamedTuple):
         """The first episode that both have, and that went otherwise there."""
         for row, seed in enumerate(self.seeds):
             if seed in seeds:
-                ours = np.array([field[row] for field in self.played.trace])
-                theirs = np.array([field[seeds.index(seed)] for field in other.trace])
-                if not np.allclose(theirs, ours, rtol=1e-9, atol=0, equal_nan=True):
-                    costs = (f"{np.nanmean(Trace(*each).cost):.6g}" for each in (theirs, ours))
-                    return "seed {} cost {}, and {} in the plain loop".format(seed, *costs)
+                ours = {name: curve[row] for name, curve in self.played.trace.items()}
+                theirs = {name: other.trace[name][seeds.index(seed)] for name in ours}
+                if not np.allclose(list(theirs.values()), list(ours.values()), rtol=1e-9, atol=0, equal_nan=True):
+                    there, here = np.nanmean(theirs["cost"]), np.nanmean(ours["cost"])
+                    return f"seed {seed} cost {there:.6g}, and {here:.6g} in the plain loop"
         return None
 
 

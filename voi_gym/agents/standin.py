@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from ..engine.decoder import Decoder, Unpacked
+from ..engine.decoder import Unpacked, decoder_for
 from ..envs.unwrapping import additions_of, changer_in, has_own_masks, masks_of, spaces_of
 from ..model.types import Array
 from ..scenario.scenario import Scenario, parameters
@@ -27,7 +27,7 @@ class StandIn:
     def __init__(self, env: Any, rows: int) -> None:
         self.scenario_queue, self.observations_changed_by = env.unwrapped.scenario_queue, changer_in(env)
         self.additions = additions_of(env)
-        self._decoder, self._rows = Decoder(self.scenario), rows
+        self._decoder, self._rows = decoder_for(self.scenario), rows
         self._masks, self.own_masks = partial(_masks_of, env), has_own_masks(env)
         self.observation_space, self.action_space = spaces = copy.deepcopy(spaces_of(env))
         if rows:
@@ -46,7 +46,7 @@ class StandIn:
 
     def unpack(self, observation: ArrayLike) -> Unpacked:
         if self._decoder.scenario is not self.scenario:
-            self._decoder = Decoder(self.scenario)
+            self._decoder = decoder_for(self.scenario)
         return self._decoder.unpack(observation)
 
     def action_masks(self) -> Array:

@@ -43,6 +43,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ..evaluation.scoring import Resources
+    from ..problems.base import Use
+    from ..problems.choice import problem_of
     from ..scenario.scenario import given
     from ..studies.reproduce.report import FILES, reproduce
     from ..tools.checks import whole
@@ -54,8 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError(
             "the paper's claims are about its own model, so reproduce takes no wrapped id; use voi-gym sweep"
         )
-    if task.scenario.plants:
-        raise ValueError("the paper's claims are about tracking a moving target, and not plants; use voi-gym sweep")
+    problem_of(task.scenario).require(Use.PAPER)
     if task.steps < 40:
         raise ValueError(
             f"the paper's claims are about QI 40 and later, so horizon must be at least 40, not {task.steps}"

@@ -37,10 +37,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--episodes", type=int, default=1000, metavar="N", help="for each value (default: 1000)")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="the first episode's seed (default: 0)")
     parser.add_argument(
-        "--metrics", type=agent_list, default=["cost"], metavar="A,B,…",
-        help="the panels: cost (the default), ratio_to_voi, sensors, power, violation_probability, position_rmse, "
-        "age",
-    )  # fmt: skip
+        "--metrics",
+        type=agent_list,
+        default=["cost"],
+        metavar="A,B,…",
+        help="the panels, such as cost (the default), ratio_to_voi, sensors or power; a wrong name lists them all",
+    )
     parser.add_argument("--batch-size", type=int, metavar="N", help="episodes that an agent plays at once")
     parser.add_argument("--out", type=Path, default=Path("sweep"), metavar="FOLDER", help="default: sweep")
     add_resume_flags(parser, "--out")

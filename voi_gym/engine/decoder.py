@@ -1,5 +1,6 @@
 """Reading observations."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -9,13 +10,12 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.loops import Loops
-from ..model.observation import bounds, decode, decode_ages
+from ..model.observation import bounds, decode
 from ..model.types import Array, Situation
+from ..problems.choice import problem_of
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from ..tools.arrays import read_only
-from ..tools.machine import check_memory
 
 _AS_GIVEN = "pass it as the environment gave it, without wrappers that change it"
 
@@ -60,38 +60,18 @@ class Unpacked:
         return information.reshape(self.reachable.shape + information.shape[-2:])
 
 
-def _information(links: Situation) -> Array:
-    matrix = links.group_matrix
-    of_groups = (matrix.swapaxes(2, 3) @ matrix)[np.arange(len(matrix))[:, None], links.group]
-    return links.precision[..., None, None] * of_groups
+class Decoder(ABC):
+    """A scenario's spaces, and its observations decoded. Each problem has its own, which ``decoder_for`` makes."""
 
-
-def _as_paid(loops: Loops, situation: Situation) -> Situation:
-    """The plants' paid variances as independent features, each of which a packet brings down to its sensor's.
-
-    That is exact, as a plant has one link, and no objective looks at the correlations.
-    """
-    before = loops.paid_variances(situation.covariance.reshape(-1, *loops.each.fresh.shape))
-    information = (1 / loops.paid_variances(loops.each.fresh) - 1 / before).clip(0).reshape(len(situation.step), 1, -1)
-    diagonal = np.eye(before.shape[2])
-    return situation._replace(
-        covariance=before.reshape(information.shape) * diagonal,
-        group_matrix=np.sqrt(information)[..., None] * diagonal,
-        group_information=information,
-    )
-
-
-class Decoder:
-    """A scenario's spaces, and its observations decoded."""
+    unavoidable_cost = 0.0  # what a QI costs beyond the variances in a ``situation``, and the power
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.model, self.motion, self.instruments, _, self.loops = compiled(self.scenario)
+        self.model, self.motion, self.instruments, _ = compiled(self.scenario)
         self.size, self.links = self.model.offsets.size, self.model.site.targets * self.model.site.links
-        self._loners = np.flatnonzero(self.instruments.own_rows)  # the sensors that are groups of their own
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Decoder, (self.scenario,)
+        return decoder_for, (self.scenario,)
 
     def observation_space(self) -> gym.spaces.Box:
         return gym.spaces.Box(*bounds(self.model), dtype=np.float32)
@@ -116,10 +96,9 @@ class Decoder:
         values, kinds = self.checked(observation), self.model.kinds
         rows, size, count = len(values) * self.scenario.num_targets, kinds.matrix.shape[2], self.model.site.links
         kind = np.empty((rows, count), np.int64)
-        ages = decode_ages(self.model.offsets, values).ravel() if self.loops else np.zeros(rows, np.int64)
         situation = Situation(
             step=np.empty(rows, np.int64),
-            age=ages,
+            age=np.zeros(rows, np.int64),
             mean=np.empty((rows, size)),
             covariance=np.empty((rows, size, size)),
             reachable=np.empty((rows, count), bool),
@@ -136,33 +115,23 @@ class Decoder:
         )
         if not decode(self.model, values, situation):
             raise ValueError(f"the observation holds values that the environment never shows; {_AS_GIVEN}")
-        return self._linearised(situation) if len(self._loners) else situation
+        return self.completed(situation, values)
+
+    @abstractmethod
+    def completed(self, situation: Situation, observations: Array) -> Situation:
+        """The situation with what only this problem can tell from the observations."""
+
+    @abstractmethod
+    def information(self, situation: Situation) -> Array:
+        """What each link's packet adds to the inverse of its target's covariance. The last axes are (K, K)."""
 
     def situation(self, observation: ArrayLike) -> Situation:
         """The same as schedulers see it: the objective is a sum over its variances."""
-        situation = self.decoded(observation)
-        return _as_paid(self.loops, situation) if self.loops else situation
+        return self.decoded(observation)
 
     def of_sensors(self, of_links: Array) -> Array:
         """(B, M, …) from a field of a situation in which each link has its sensor's value."""
         return of_links.reshape(-1, self.model.site.sharers, self.scenario.num_sensors, *of_links.shape[2:])[:, 0]
-
-    def _linearised(self, situation: Situation) -> Situation:
-        """Add a group for each sensor that is not linear, with its rows at the prior mean."""
-        kinds, loners, rows = self.model.kinds, self._loners, len(situation.step)
-        check_memory("this batch's Jacobians", 32.0 * rows * len(loners) * kinds.matrix[0].size, "use a smaller batch")
-        sensors, states = np.tile(loners, rows), np.repeat(situation.mean, len(loners), axis=0)
-        points = self.instruments.points(sensors, *situation.position[:, loners].reshape(-1, 2).T)
-        own = self.instruments.rows(sensors, states, points).reshape(rows, len(loners), *kinds.matrix.shape[1:])
-        matrix = np.concatenate([np.broadcast_to(kinds.matrix, (rows, *kinds.matrix.shape)), own], axis=1)
-        group = situation.kind.copy()
-        group[:, loners] = len(kinds.rows) + np.arange(len(loners))
-        return situation._replace(
-            group=group,
-            group_rows=np.append(kinds.rows, kinds.rows[self.instruments.kind[loners]]),
-            group_matrix=np.ascontiguousarray(matrix),
-            group_information=np.ascontiguousarray(np.square(matrix).sum(axis=2)),
-        )
 
     def unpack(self, observation: ArrayLike) -> Unpacked:
         situation, leading, count = self.decoded(observation), np.shape(observation)[:-1], self.scenario.num_targets
@@ -177,8 +146,10 @@ class Decoder:
         fields["reachable"] = situation.reachable.reshape(
             *leading, *(sharing,) * (sharing > 1), self.scenario.num_sensors
         )
-        if self.loops:
-            priors = situation.covariance.reshape(-1, *self.loops.each.fresh.shape)
-            ages = situation.age.reshape(*leading, count)
-            return Unpacked(**fields, age=ages, _information=partial(self.loops.information, priors))
-        return Unpacked(**fields, age=None, _information=partial(_information, situation))
+        shows_age = self.model.offsets.age < self.model.offsets.power
+        age = situation.age.reshape(*leading, count) if shows_age else None
+        return Unpacked(**fields, age=age, _information=partial(self.information, situation))
+
+
+def decoder_for(scenario: Scenario) -> Decoder:
+    return problem_of(scenario).decoder(scenario)

@@ -11,11 +11,13 @@ from ..compiler.notice import announced
 from ..model.information import information_unit, missing_information, rank_per_watt
 from ..model.observation import clamp
 from ..model.types import Array, Model, Situation
+from ..problems.base import Use
+from ..problems.choice import problem_of
 from ..scenario.radio import has_channel
 from ..scenario.scenario import Scenario
 from ..tools.checks import whole
 from .actions import action_masks, read_action
-from .decoder import Decoder
+from .decoder import decoder_for
 
 S = TypeVar("S", bound=gym.Space[Any])
 PRESENT, LOG_POWER, INFORMATION, MISSING, CHARGE = range(5)
@@ -80,12 +82,8 @@ class Ranking:
     """A ranked observation has a list of ``top`` places for each kind of each target. Always in batches."""
 
     def __init__(self, scenario: Scenario, top: int) -> None:
-        if scenario.plants:
-            raise ValueError(
-                "the ranked view sorts the sensors of a target, and a plant has only one, which keeps its place in the "
-                "observation; train on the environment as it is, or with voi-train"
-            )
-        self.scenario, self.top, self._decoder = scenario, whole(1, 10_000)("top", top), Decoder(scenario)
+        problem_of(scenario).require(Use.RANKED_VIEW)
+        self.scenario, self.top, self._decoder = scenario, whole(1, 10_000)("top", top), decoder_for(scenario)
         self.lists, self.links = scenario.num_targets * len(scenario.sensor_kinds), self._decoder.links
         self.size, self._width = self.lists * self.top, CHARGE + (scenario.battery_energy is not None)
         self.observation_space = marked(

@@ -14,14 +14,17 @@ def _arrays(value: Any) -> list[Array]:
     return [value] if isinstance(value, np.ndarray) else [array for each in value for array in _arrays(each)]
 
 
+def _with_spares(value: Any) -> list[tuple[Array, Array]]:
+    return [(array, np.empty_like(array)) for array in _arrays(value)]
+
+
 class Rollback:
-    def __init__(self, model: Model, batch: Batch, parts: Sequence[Part]) -> None:
+    def __init__(self, model: Model, batch: Batch, own_state: Any, parts: Sequence[Part]) -> None:
         observation, at = batch.observation, model.offsets
         changing = batch.step, observation[:, : at.power], observation[:, at.charge :], batch.targets, batch.uplink
         batteries = (batch.sensors.energy, batch.sensors.usable) if at.charge < at.delivery else ()
-        self._stepping, self._starting = (
-            [(array, np.empty_like(array)) for array in _arrays(each)] for each in ((changing, batteries), batch)
-        )
+        self._stepping = _with_spares((changing, batteries, own_state))
+        self._starting = _with_spares((batch, own_state))
         self._parts, self._in_step = parts, False
 
     @contextmanager

@@ -1,5 +1,6 @@
 """A batch of episodes on the compiled model. The single and vector environments and the twin all hold one."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
@@ -7,29 +8,27 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ..compiler.jit import bind
-from ..model import transition as phase
+from ..model import phases as phase
 from ..model.battery import can_send, packet_energy, packets_shown
 from ..model.links import rows_of
 from ..model.sensors import distance_to_access_point
-from ..model.start import draw_truth
-from ..model.types import LOST, Array, Model, Outcome
-from ..scenario.compile import symmetric_root
+from ..model.types import LOST, Array, Outcome
+from ..problems.choice import problem_of
 from ..scenario.scenario import Scenario
 from ..tools.arrays import own
 from ..tools.threads import run_split, thread_count
 from .actions import read_action
 from .allocation import new_batch
-from .decoder import Decoder
-from .parts import World, parts_for
-from .parts.estimation import OwnEstimator
+from .decoder import decoder_for
 from .parts.losses import ShownLosses
-from .parts.part import Packets
+from .parts.part import Packets, Part
 from .rollback import Rollback
+from .world import World
 
 _LINKS_PER_THREAD = 25_000  # below this, waking a thread takes longer than the work
-_WHOLE_STEP = phase.SEND | phase.UPDATE | phase.ADVANCE
-_bound: dict[int, Callable[..., None]] = {}  # the transition kernel for each K
+
+
+Kernel = Callable[[Array, int, Outcome], None]  # runs phases on the listed episodes
 
 
 def episode_key(generator: np.random.Generator) -> int:
@@ -37,8 +36,10 @@ def episode_key(generator: np.random.Generator) -> int:
     return generator.bit_generator.random_raw()
 
 
-class Simulator:
-    """Methods that take ``episodes`` work on those indices, or on all for None.
+class Simulator(ABC):
+    """Each problem has its own, which gives the kernel and the parts. ``simulator_for`` makes the right one.
+
+    Methods that take ``episodes`` work on those indices, or on all for None.
 
     Args:
         scenario: What to play.
@@ -48,39 +49,55 @@ class Simulator:
     """
 
     def __init__(self, scenario: Scenario, size: int, packets: int = 0, world: World = World.PLAYED) -> None:
-        self.scenario, self.size, self._world, self._broken = scenario, size, world, False
-        self.decoder = Decoder(scenario)
-        self.batch = new_batch(self.decoder.model, size, max(packets, self.decoder.model.objective.slots))
+        self.scenario, self.size, self.world, self._broken = scenario, size, world, False
+        self.decoder = decoder_for(scenario)
+        self.model = self.decoder.model
+        self.batch = new_batch(self.model, size, max(packets, self.model.objective.slots))
+        self.own_state = self.new_state()
         self._connect()
+
+    def new_state(self) -> Any:
+        """What changes beyond the batch, as a named tuple of arrays. Copies and rollbacks carry it."""
+        return ()
+
+    @abstractmethod
+    def make_parts(self) -> list[Part]:
+        """In the order in which they act."""
+
+    @abstractmethod
+    def make_kernel(self) -> Kernel:
+        """The problem's step, with all arguments filled in but the episodes, the phases and the outcome."""
+
+    @property
+    def kernel_suffices(self) -> bool:
+        """Whether one call of it is a whole step."""
+        return not self.parts
 
     def _connect(self) -> None:
         """Make what pickles cannot carry: views, the parts, and the bound kernel."""
-        self.model, self.parts = self.decoder.model, parts_for(self.scenario, self.size, self._world)
         self.observations, self.everyone = self.batch.observation, np.arange(self.size, dtype=np.uint32)
-        self._rows = np.arange(self.size * self.scenario.num_targets).reshape(self.size, -1)
         self.extra_info: dict[str, Array] = {}
         self._requests = self.batch.targets.request.reshape(-1)
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
-        self._plain = self.decoder.motion.compiled and not self.parts
-        self.estimator = next((part for part in self.parts if isinstance(part, OwnEstimator)), None)
-        self._predictor = next((part for part in self.parts if part.predicts), None)
-        fallible = self.estimator or self.scenario.channel is not None
-        self._rollback = Rollback(self.model, self.batch, self.parts) if fallible else None
-        self._unused = self.new_outcome(0)
-        if (size := len(self.model.objective.required)) not in _bound:
-            _bound[size] = bind(phase.transition, self.model, self.batch, self.everyone, 0, self._unused)
-        self._transition = _bound[size]
+        self.parts = self.make_parts()
+        self._plain = self.kernel_suffices
+        fallible = any(part.fallible for part in self.parts)
+        self._rollback = Rollback(self.model, self.batch, self.own_state, self.parts) if fallible else None
+        self.no_outcome = self.new_outcome(0)  # for the phases that write to none
+        self._kernel = self.make_kernel()
 
     def part_arrays(self) -> dict[str, Array]:
         return {name: array for part in self.parts for name, array in part.arrays().items()}
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("scenario", "size", "_world", "_broken", "decoder", "batch")
+        kept = ("scenario", "size", "world", "_broken", "decoder", "batch", "own_state")
         return {name: vars(self)[name] for name in kept} | {"parts": [part.arrays() for part in self.parts]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.batch = own(self.batch)  # Ray and protocol-5 pickles hand over read-only memory that other copies share
+        self.model = self.decoder.model
+        # Ray and protocol-5 pickles hand over read-only memory that other copies share.
+        self.batch, self.own_state = own(self.batch), own(self.own_state)
         self._connect()
         for part, arrays in zip(self.parts, state["parts"], strict=True):
             part.load(arrays)
@@ -159,11 +176,6 @@ class Simulator:
         self.batch.targets.reachable[:] = reachable
         self.observations[:, self.model.offsets.reachable : self.model.offsets.age] = reachable.reshape(self.size, -1)
 
-    def show_priors(self, mean: Array, covariance: Array) -> None:
-        """Set the priors (B · N, …), and their part of the observations."""
-        self.batch.targets.mean[:], self.batch.targets.prior[:] = mean, covariance
-        self.run(phase.SHOW)
-
     def request(self, action: Any, shape: tuple[int, ...], ignored: Array | None = None) -> None:
         """Check and hold the next action. No episode changes."""
         if self._broken:
@@ -178,29 +190,25 @@ class Simulator:
                     f"{self.scenario.max_connections}; ask for fewer, or use overflow='drop'"
                 )
 
-    def _listed(self, episodes: Array | None) -> Array:
+    def listed(self, episodes: Array | None) -> Array:
         return self.everyone if episodes is None else episodes.astype(np.uint32)
 
-    def rows(self, episodes: Array | None) -> Array:
-        """The rows of these episodes' targets."""
-        return (self._rows if episodes is None else self._rows[episodes]).ravel()
-
-    def run(
-        self, phases: int, out: Outcome | None = None, episodes: Array | None = None, model: Model | None = None
-    ) -> None:
+    def run(self, phases: int, out: Outcome | None = None, episodes: Array | None = None) -> None:
         """Run phases of the kernel alone. Those from ``GRANT`` to ``UPDATE`` write to ``out``."""
         assert out is not None or not phases & (phase.SEND | phase.UPDATE)
-        model, written = model or self.model, self._unused if out is None else out
-        listed = self._listed(episodes)
+        written, listed = self.no_outcome if out is None else out, self.listed(episodes)
+        if self._threads == 1 or 2 * len(listed) < self.size:
+            self._kernel(listed, phases, written)
+            return
 
         def run_some(first: int, last: int) -> None:
-            self._transition(model, self.batch, listed[first:last], phases, written)
+            self._kernel(listed[first:last], phases, written)
 
-        run_split(run_some, len(listed), 1 if 2 * len(listed) < self.size else self._threads)
+        run_split(run_some, len(listed), self._threads)
 
     def restart(self, keys: Sequence[int], episodes: Array | None = None) -> None:
         """Draw the layouts and the first beliefs of the episodes with these keys. ``advance`` then leads into QI 1."""
-        listed, layout_seed = self._listed(episodes), self.scenario.layout_seed
+        listed, layout_seed = self.listed(episodes), self.scenario.layout_seed
         self.batch.key[listed] = self.batch.layout_key[listed] = np.array(keys, np.uint64)
         if layout_seed is not None:
             self.batch.layout_key[listed] = episode_key(np.random.default_rng(layout_seed))
@@ -230,7 +238,7 @@ class Simulator:
         """Put the episodes where observations (1 or B, size) are, with the truth drawn from their beliefs."""
         batch, sensors, count = self.batch, self.batch.sensors, self.scenario.num_sensors
         situation, repeats = self.decoder.decoded(observations), self.size // len(observations)
-        roots = np.tile(symmetric_root(situation.covariance), (repeats, 1, 1))
+        covariances = situation.covariance  # not yet repeated
         situation = rows_of(situation, np.tile(np.arange(len(situation.step)), repeats))
         first, of_sensors = slice(None, None, self.scenario.num_targets), self.decoder.of_sensors
         self.observations[:], batch.key[:], batch.step[:] = observations, keys, situation.step[first]
@@ -244,9 +252,13 @@ class Simulator:
         sensors.usable[:] = self.able_with(sensors.energy) | reachable_now
         self.set_reachable(situation.reachable)
         batch.targets.mean[:], batch.targets.prior[:] = situation.mean, situation.covariance
-        draw_truth(self.model.objective.required, batch.key, roots, batch.targets)
+        self.draw_truth(covariances, repeats)
         for part in self.parts:
             part.assume(batch)
+
+    @abstractmethod
+    def draw_truth(self, priors: Array, repeats: int) -> None:
+        """For ``assume``: key the targets, and draw their states. The batch holds these priors, so many times over."""
 
     def _note(self, packets: Packets) -> None:
         self.extra_info = {key: value for part in self.parts for key, value in part.info(self.batch, packets).items()}
@@ -256,39 +268,19 @@ class Simulator:
         for part in self.parts:
             part.receive(self.batch, packets)
         self.run(phase.UPDATE, out, episodes)
-        for part in self.parts:
-            part.charge(self.batch, packets.episodes, out)
         self._note(packets)
-
-    def predict(self, episodes: Array | None = None, share: float = 1.0, also: int = 0) -> None:
-        """From the posteriors to the priors, so much of a QI later. The phases ``also`` run in the same call."""
-        targets, rows, model = self.batch.targets, self.rows(episodes), self.model
-        if self._predictor:
-            self._predictor.predict(self.batch, rows, share)
-            self.run(phase.SHOW | also, None, episodes)
-            return
-        steps = self.batch.step[rows // self.scenario.num_targets]
-        targets.mean[rows], targets.jacobian[rows] = self.decoder.motion.linearise_part(
-            targets.mean[rows], steps, share
-        )
-        if share < 1:
-            model = model._replace(process=model.process._replace(noise=share * model.process.noise))
-        self.run(phase.PREDICT | also, None, episodes, model)
 
     def advance(self, episodes: Array | None = None) -> None:
         """From the posterior to the next QI's truth, prior and observation."""
         if episodes is not None and not len(episodes):
             return
         for part in self.parts:
-            part.advance(self.batch, self._listed(episodes))
-        if self.decoder.motion.compiled and not self._predictor:
-            self.run(phase.ADVANCE, None, episodes)
-            return
-        phases, state, rows = phase.SENSE, self.batch.targets.state, self.rows(episodes)
-        if not any(part.moves_targets for part in self.parts):
-            state[rows] = self.decoder.motion.advance(state[rows], self.batch.step[rows // self.scenario.num_targets])
-            phases |= phase.DISTURB
-        self.predict(episodes, also=phases)
+            part.advance(self.batch, self.listed(episodes))
+        self.move(episodes)
+
+    def move(self, episodes: Array | None) -> None:
+        """The share of ``advance`` that is not the parts'."""
+        self.run(phase.ADVANCE, None, episodes)
 
     def exchange(self, out: Outcome, episodes: Array | None = None) -> None:
         """From the requests to the posterior and the cost."""
@@ -296,7 +288,7 @@ class Simulator:
             self.run(phase.SEND | phase.UPDATE, out, episodes)
             return
         self.run(phase.SEND, out, episodes)
-        packets = Packets.sent(self.batch, self._listed(episodes))
+        packets = Packets.sent(self.batch, self.listed(episodes))
         for part in self.parts:
             part.transmit(self.batch, packets)
         self.receive(out, packets, episodes)
@@ -304,9 +296,9 @@ class Simulator:
     def step(self, out: Outcome, episodes: Array | None = None) -> None:
         """Play the requested actions, and advance."""
         if self._plain and episodes is None and self._threads == 1:  # a single environment notices every call
-            self._transition(self.model, self.batch, self.everyone, _WHOLE_STEP, out)
+            self._kernel(self.everyone, phase.WHOLE_STEP, out)
         elif self._plain:
-            self.run(_WHOLE_STEP, out, episodes)
+            self.run(phase.WHOLE_STEP, out, episodes)
         elif episodes is None or len(episodes):
             with self.whole_step():
                 self.exchange(out, episodes)
@@ -329,3 +321,7 @@ class Simulator:
             for at in range(count)
             if fate[at] != LOST
         }
+
+
+def simulator_for(scenario: Scenario, size: int, world: World = World.PLAYED) -> Simulator:
+    return problem_of(scenario).simulator(scenario, size, world)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..engine.simulator import Simulator, episode_key
+from ..engine.simulator import episode_key, simulator_for
 from ..model.types import Array
+from ..problems.choice import objective_of
 from ..scenario.scenario import Scenario, forgiving, memo
 
 _BELIEFS, _STEPS, _FIRST_SEED = 512, 50, 2**61  # the seeds are neither scored nor trained on
@@ -15,7 +16,7 @@ _SAFE_GATE = 0.999  # from here on, the rejected good readings are too few to sh
 
 def _ratios(scenario: Scenario) -> Array:
     """(beliefs, 2 K): the mean squared error over the claimed variance, of priors and posteriors, in random play."""
-    simulator = Simulator(forgiving(scenario), math.ceil(_BELIEFS / scenario.num_targets))
+    simulator = simulator_for(forgiving(scenario), math.ceil(_BELIEFS / scenario.num_targets))
     generator, out, targets = np.random.default_rng(_FIRST_SEED), simulator.new_outcome(), simulator.batch.targets
     simulator.restart([episode_key(generator) for _ in range(simulator.size)])
     tiny, ratios = 1e-9 * np.tile(scenario.required_variance, 2), []
@@ -41,7 +42,7 @@ def _worst_claim(scenario: Scenario) -> float | None:
 
 def refuse_dishonest(scenario: Scenario, asker: str) -> None:
     """Where the real error is paid for, it must be what the belief claims. That is tried once for each scenario."""
-    if scenario.objective != "error":
+    if objective_of(scenario).follows_covariance:
         return
     if "worst claim" not in memo(scenario):
         memo(scenario)["worst claim"] = _worst_claim(scenario)

@@ -23,9 +23,8 @@ class ScenarioQueue:
         self.playing = self.coming = scenario
 
 
-SCORING: ContextVar[ScenarioQueue | None] = ContextVar(
-    "scoring", default=None
-)  # of the environment that is being scored
+# That of the environment that is being scored.
+SCORING: ContextVar[ScenarioQueue | None] = ContextVar("scoring", default=None)
 
 
 class ScenarioEnv:

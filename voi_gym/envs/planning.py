@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..engine.actions import read_action
-from ..engine.decoder import Decoder
-from ..engine.parts import World
-from ..engine.simulator import Simulator
+from ..engine.decoder import decoder_for
+from ..engine.simulator import simulator_for
+from ..engine.world import World
 from ..model.links import MOST_PATTERNS, expected_costs
-from ..model.transition import GRANT, PAY
+from ..model.phases import SEND
 from ..model.types import Array
-from ..scenario.derive import EKF
+from ..problems.choice import objective_of
+from ..scenario.defaults import EKF
 from ..scenario.scenario import Scenario
 from ..tools.messages import notify
 from .belief_checks import doubt_about_gate, refuse_dishonest
@@ -85,15 +86,15 @@ def imagine(
 
 def _follows_from_losses(scenario: Scenario) -> bool:
     """Whether the expected cost depends on which packets arrive, and not on what they hold."""
-    curved = scenario.objective == "error" and any(kind.measure for kind in scenario.sensor_kinds)
+    curved = not objective_of(scenario).follows_covariance and any(kind.measure for kind in scenario.sensor_kinds)
     return scenario.estimator == EKF and not (scenario.outlier_gate or curved)
 
 
 def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Array:
-    simulator, targets = Simulator(scenario, len(actions), world=World.SHOWN), scenario.num_targets
+    simulator, targets = simulator_for(scenario, len(actions), world=World.SHOWN), scenario.num_targets
     simulator.assume(observations, np.zeros(len(actions), np.uint64))
     simulator.request(actions, actions.shape)
-    simulator.run(GRANT | PAY, out := simulator.new_outcome())
+    simulator.run(SEND, out := simulator.new_outcome())
     situation = simulator.decoder.situation(observations)
     rows = np.arange(len(actions) * targets) % len(situation.step)
     costs = expected_costs(simulator.model.objective, situation, out.scheduled.reshape(len(rows), -1), rows)
@@ -101,14 +102,16 @@ def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Arr
         raise ValueError(
             f"an action has over {MOST_PATTERNS:,} patterns of losses, the limit; average over imagine instead"
         )
-    loops = simulator.decoder.loops
-    return costs.reshape(-1, targets).sum(axis=1) + (loops.unavoidable_cost() if loops else 0.0)
+    return costs.reshape(-1, targets).sum(axis=1) + simulator.decoder.unavoidable_cost
 
 
 def _over_samples(scenario: Scenario, observations: Array, actions: Array) -> Array:
     """The luck follows from the observation, so all actions meet the same, and a second call gives the same."""
     size = min(_SAMPLES, 2 ** max(_LINKS_AT_ONCE // actions.shape[1], 1).bit_length())
-    simulator, costs = Simulator(scenario, size, world=World.SHOWN), np.empty((len(actions), _SAMPLES // size, size))
+    simulator, costs = (
+        simulator_for(scenario, size, world=World.SHOWN),
+        np.empty((len(actions), _SAMPLES // size, size)),
+    )
     for at, action in enumerate(actions):
         observation, out = observations[at % len(observations)], simulator.new_outcome()
         generator = np.random.default_rng(zlib.crc32(observation.tobytes()))
@@ -141,7 +144,7 @@ def expected_cost(env: Any, observation: ArrayLike, actions: ArrayLike) -> Array
     scenario, shape = _scenario_for("expected_cost", env), np.shape(actions)[:-1]
     if doubt := doubt_about_gate(scenario):
         raise ValueError(f"expected_cost would be too low, as {doubt}")
-    decoder, count = Decoder(scenario), math.prod(shape)
+    decoder, count = decoder_for(scenario), math.prod(shape)
     values, requests = decoder.checked(observation), np.empty((count, decoder.links), np.uint8)
     if len(values) not in (1, count):
         raise ValueError(f"give one observation, or one for each of the {count} actions, not {len(values)}")

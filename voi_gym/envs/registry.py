@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from .pendulums import PENDULUMS
+from ..loops.pendulums import PENDULUMS
 
 DEFAULT_ID = "VoISched-v0"
 ENTRY_POINT = "voi_gym.envs.single:VoISchedEnv"

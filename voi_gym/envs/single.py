@@ -6,9 +6,9 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engine.losing import doubt_losses
-from ..engine.simulator import Simulator, episode_key
+from ..engine.simulator import episode_key, simulator_for
 from ..model.types import Array
+from ..problems.choice import problem_of
 from ..render import FRAMES_PER_SECOND
 from ..scenario.scenario import Scenario, as_scenario, contents
 from ..tools.arrays import own
@@ -53,8 +53,8 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         self.action_space = self.simulator.decoder.action_space()
 
     def _take_up_scenario(self) -> None:
-        doubt_losses(self.scenario)
-        self.simulator, self._played = Simulator(self.scenario, 1), -1
+        problem_of(self.scenario).warn(self.scenario)
+        self.simulator, self._played = simulator_for(self.scenario, 1), -1
         self.scenario_queue.playing, self.outcome = self.scenario, self.simulator.new_outcome()
         self._connect()
         if self.render_mode:

@@ -11,10 +11,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from ..engine.losing import doubt_losses
-from ..engine.parts import World
-from ..engine.simulator import Simulator, episode_key
+from ..engine.simulator import episode_key, simulator_for
+from ..engine.world import World
 from ..model.types import Array
+from ..problems.choice import problem_of
 from ..render import FRAMES_PER_SECOND
 from ..scenario.scenario import Scenario, as_scenario, parameters
 from ..tools.arrays import read_only
@@ -97,8 +97,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def _take_up_scenario(self) -> None:
         doubt_time_limit(self.max_episode_steps, self.scenario)
-        doubt_losses(self.scenario)
-        self.simulator = Simulator(self.scenario, self.num_envs, world=self.world)
+        problem_of(self.scenario).warn(self.scenario)
+        self.simulator = simulator_for(self.scenario, self.num_envs, world=self.world)
         self.scenario_queue.playing, self._length = (
             self.scenario,
             min(self.scenario.horizon, self.max_episode_steps or np.inf),

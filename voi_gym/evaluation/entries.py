@@ -3,22 +3,17 @@
 import platform
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
-from ..agents.episodes import Played, Trace, mean_per_episode
-from ..model.loops import MOST_GROWTH
+from ..agents.episodes import Played, Trace, curve_names, mean_per_episode
 from ..model.types import Array
+from ..problems.choice import all_metrics
+from ..problems.metrics import COMMON, DRAINED, POSITION_RMSE
 from ..tools.arrays import rounded
-
-_ADDED_LATER = {"squared_position_error", "age", "control_cost", "diverged"}  # curves that older files lack
-DIVERGED = (
-    f"a plant's variance grew {MOST_GROWTH:g}-fold without packets, and was held there, so the real cost and errors "
-    "are higher than those shown"
-)
 
 
 @cache
@@ -49,7 +44,7 @@ class Run:
     trace: Trace | None = None
 
     def to_json(self) -> dict[str, Any]:
-        curves = {name: values.tolist() for name, values in self.curves._asdict().items() if np.isfinite(values).all()}
+        curves = {name: values.tolist() for name, values in self.curves.items() if np.isfinite(values).all()}
         data = {name: getattr(self, name) for name in ("source", "lifetime", "decision_seconds", "inexact_decisions")}
         data |= {"episode_costs": self.episode_costs.tolist(), "curves": curves}
         data |= {} if self.episode_errors is None else {"episode_errors": self.episode_errors.tolist()}
@@ -64,46 +59,53 @@ class Tally:
         self._waiting: dict[int, Played] = {}
         self._kept: list[Trace] = []
         self._scenarios: list[dict[str, Any]] = []
-        self._by_episode: list[Array] = []
-        self._sums: Any = 0.0
-        self._counts: Any = 0
+        self._by_episode: list[Trace] = []
+        self._sums: Any = 0.0  # (curves, steps)
+        self._counts: Any = 0  # (steps,) the episodes that lasted so long
         self._lifetime = self._seconds = self._inexact = 0.0
 
     def add(self, seeds: range, played: Played) -> None:
         self._waiting[seeds.start] = played
         while self._next in self._waiting:
-            played = self._waiting.pop(self._next)
-            values, self._next = np.array(played.trace), self._next + len(played.trace.cost)
-            for episode in np.nan_to_num(values).swapaxes(0, 1):
-                self._sums = self._sums + episode
-            self._counts = self._counts + np.isfinite(played.trace.cost).sum(axis=0)
-            self._by_episode.append(np.array([mean_per_episode(each) for each in played.trace]))
-            self._lifetime += np.sum(played.trace.drained == 0)
-            self._seconds, self._inexact = (
-                self._seconds + played.decision_seconds,
-                self._inexact + played.inexact_decisions,
-            )
-            self._kept += [played.trace] * self._keeps_trace
-            self._scenarios += played.scenarios
+            self._take(self._waiting.pop(self._next))
+
+    def _take(self, played: Played) -> None:
+        trace = played.trace
+        self._next += len(trace["cost"])
+        for episode in np.nan_to_num([trace[name] for name in curve_names()]).swapaxes(0, 1):
+            self._sums = self._sums + episode
+        self._counts = self._counts + np.isfinite(trace["cost"]).sum(axis=0)
+        self._by_episode.append({name: mean_per_episode(curve) for name, curve in trace.items()})
+        self._lifetime += np.sum(trace[DRAINED.curve] == 0)
+        self._seconds += played.decision_seconds
+        self._inexact += played.inexact_decisions
+        self._scenarios += played.scenarios
+        if self._keeps_trace:
+            self._kept.append(trace)
 
     @property
     def ended_early(self) -> bool:
         return bool(self._counts[-1] < self._counts[0])
 
     def run(self, source: str) -> Run:
-        by_episode, played = Trace(*np.concatenate(self._by_episode, axis=1)), self._counts > 0
+        by_episode, played = _joined(self._by_episode), self._counts > 0
         return Run(
-            source,
-            by_episode.cost,
-            Trace(*(self._sums[:, played] / self._counts[played])),
-            float(self._lifetime / len(by_episode.cost)),
-            float(self._seconds / self._counts.sum()),
-            int(self._inexact),
-            rounded(by_episode.squared_position_error),
+            source=source,
+            episode_costs=by_episode["cost"],
+            curves=dict(zip(curve_names(), self._sums[:, played] / self._counts[played], strict=True)),
+            lifetime=float(self._lifetime / len(by_episode["cost"])),
+            decision_seconds=float(self._seconds / self._counts.sum()),
+            inexact_decisions=int(self._inexact),
+            episode_errors=rounded(by_episode[POSITION_RMSE.curve]),
             scenarios=self._scenarios,
             by_episode=by_episode,
-            trace=Trace(*np.concatenate(self._kept, axis=1)) if self._kept else None,
+            trace=_joined(self._kept) if self._kept else None,
         )
+
+
+def _joined(traces: Sequence[Trace]) -> Trace:
+    """Their episodes, one after another."""
+    return {name: np.concatenate([each[name] for each in traces]) for name in traces[0]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,15 +128,18 @@ class Entry:
         each = [run.episode_errors for run in self.runs if run.episode_errors is not None]
         return np.array(each) if each and len(each) == len(self.runs) else None
 
-    @property
+    @cached_property
     def curves(self) -> Trace:
-        steps = min(len(run.curves.cost) for run in self.runs)
-        return Trace(*np.mean([np.array(run.curves)[:, :steps] for run in self.runs], axis=0))
+        steps = min(len(run.curves["cost"]) for run in self.runs)
+        return {name: np.mean([run.curves[name][:steps] for run in self.runs], axis=0) for name in curve_names()}
 
     @property
     def notices(self) -> list[str]:
-        diverged = any((run.curves.diverged > 0).any() for run in self.runs)
-        return list(dict.fromkeys(notice for run in self.runs for notice in run.notices)) + [DIVERGED] * diverged
+        notices = [notice for run in self.runs for notice in run.notices]
+        for metric in all_metrics():
+            if metric.notice and any((run.curves[metric.curve] > 0).any() for run in self.runs):
+                notices.append(metric.notice)
+        return list(dict.fromkeys(notices))
 
     def agrees_with(self, other: "Entry", share: float = 1.0) -> bool:
         """Whether at least this share of the episodes cost the same."""
@@ -157,13 +162,12 @@ class Entry:
             return result
 
         def curves(saved: dict[str, Any]) -> Trace:
-            length, lacking = len(array(saved["cost"], steps)), _ADDED_LATER - set(saved)
-            return Trace(
-                *(
-                    np.full(length, np.nan) if name in lacking else array(saved[name], [length])
-                    for name in Trace._fields
-                )
-            )
+            """One that is newer than the file is NaN."""
+            length, required = len(array(saved["cost"], steps)), {metric.curve for metric in COMMON}
+            return {
+                name: array(saved[name], [length]) if name in saved or name in required else np.full(length, np.nan)
+                for name in curve_names()
+            }
 
         runs = tuple(
             Run(

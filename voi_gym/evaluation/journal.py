@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..agents.episodes import Played, Trace
+from ..agents.episodes import Played, curve_names
 from ..envs.task import Task
 from ..scenario.provenance import record
 from ..tools.files import PathLike, atomic
@@ -32,7 +32,8 @@ class Journal:
         for part, path in self._paths.items():
             try:
                 with path.open("rb") as file, np.load(file) as saved:
-                    played = Played(Trace(*saved["trace"]), *json.loads(saved["rest"].tobytes()))
+                    trace = dict(zip(curve_names(), saved["trace"], strict=True))
+                    played = Played(trace, *json.loads(saved["rest"].tobytes()))
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 continue
             yield part, played
@@ -41,7 +42,7 @@ class Journal:
         if self._paths:
             rest = np.frombuffer(json.dumps(played[1:]).encode(), np.uint8)
             with atomic(self._paths[part]) as file:
-                np.savez(file, format=FORMAT, trace=played.trace, rest=rest)
+                np.savez(file, format=FORMAT, trace=[played.trace[name] for name in curve_names()], rest=rest)
 
     def clear(self) -> None:
         for path in self._paths.values():

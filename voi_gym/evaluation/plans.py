@@ -33,9 +33,10 @@ class LeaderboardPlan(NamedTuple):
         if self.task.observations_changed_by:
             notify(f"nothing is compared with voi, as {self.task.observations_changed_by} changes the observations")
             return {}
+        yardsticks = self.protocol.problem.yardsticks
         if not self.yardsticks or self.task.wrappers:
-            return rows_for(["voi"])
-        return rows_for(["voi", "optimum"]) | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
+            return rows_for(yardsticks[:1])
+        return rows_for(yardsticks) | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
 
 
 def _entry(name: str, players: Sequence[Player], outcomes: Mapping[str, Run | Lost]) -> Entry:

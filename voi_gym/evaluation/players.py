@@ -12,18 +12,12 @@ from typing import Any
 from ..agents.base import Agent, is_agent
 from ..agents.finding import agent_names, checkpoint_path, find_factory, make_agent, normaliser_paths
 from ..envs.task import Task
+from ..problems.choice import problem_of
 from ..scenario.toml import function_name
 from ..tools.messages import brief, collected_notices, notify
 from ..tools.pool import can_be_pickled
 
 OBJECT = "object "  # begins a key that holds in this process only
-SHIPPED = (
-    *("voi", "cost-greedy", "confidence-greedy", "random", "bcs"),
-    *("voi-per-watt", "optimum", "min-power", "look-ahead"),
-    *("round-robin", "max-age", "greedy", "myopic", "planner", "ppo"),
-)
-# These weigh the sensors of one target against each other. Plants refuse the last, and the others tell little there.
-_FOR_SHARED_SENSORS = ("cost-greedy", "confidence-greedy", "bcs", "voi-per-watt", "min-power", "look-ahead")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,21 +53,13 @@ class _Carried:
 
 
 def default_agents(task: Task) -> list[str]:
-    """The shipped agents. The pretrained one is left out where it cannot play."""
+    """The shipped agents that suit the task's problem."""
     if task.observations_changed_by:
         raise ValueError(
             f"no shipped agent can play {task.id}, as {task.observations_changed_by} changes its "
             "observations; name your own"
         )
-    trained = task.scenario.plants or len(task.scenario.required_variance) == 4
-    return suited([name for name in SHIPPED if name != "ppo" or trained], task)
-
-
-def suited(names: Sequence[str], task: Task) -> list[str]:
-    """A default choice of agents. For plants, ``whittle`` takes the place of ``planner``."""
-    if not task.scenario.plants:
-        return list(names)
-    return ["whittle" if name == "planner" else name for name in names if name not in _FOR_SHARED_SENSORS]
+    return list(problem_of(task.scenario).agents(task.scenario))
 
 
 def _sources(text: str) -> list[str]:

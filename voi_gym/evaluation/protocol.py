@@ -8,6 +8,8 @@ from typing import Any
 from ..agents.episodes import VALIDATION_SEEDS, check_length
 from ..envs.registry import IDS
 from ..envs.task import Task
+from ..problems.base import Problem, Use
+from ..problems.choice import problem_of
 from ..scenario.provenance import SMOOTHED, differences, record
 from ..scenario.scenario import Scenario, check_playable
 from ..tools.checks import choice, whole
@@ -41,6 +43,10 @@ class Protocol:
         return replace(self, scenario=first, varied={name: each for name, each in values.items() if len(each) > 1})
 
     @property
+    def problem(self) -> Problem:
+        return problem_of(self.scenario)
+
+    @property
     def seeds(self) -> range:
         return range(self.seed, self.seed + self.episodes)
 
@@ -65,10 +71,8 @@ class Protocol:
         return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED)
 
     def checked_ranking(self, rank_by: str) -> str:
-        if choice(*RANKINGS)("rank_by", rank_by) == "error" and self.scenario.get("plants"):
-            raise ValueError(
-                "plants have no position to rank by; rank by cost, with objective='error' for the real error"
-            )
+        if choice(*RANKINGS)("rank_by", rank_by) == "error":
+            self.problem.require(Use.RANKING_BY_ERROR)
         return rank_by
 
     def differences(self, other: "Protocol") -> list[str]:

@@ -7,25 +7,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.types import Array
+from ..problems.choice import all_metrics, problem_of
+from ..problems.metrics import COMMON, POSITION_RMSE
 from .bootstrap import interval, is_dominated, rank_ranges, resampled_means, root_interval
 from .entries import Entry
 
 Row = dict[str, Any]
 YARDSTICKS = ("voi", "optimum")
 FLOOR = "floor"
-FIELDS = (
-    *("name", "rank", "worst_rank", "cost", "cost_interval"),
-    *(
-        f"{what}_{name}{end}"
-        for name in YARDSTICKS
-        for what in ("ratio_to", "difference_to")
-        for end in ("", "_interval")
-    ),
-    *("won", "median_cost", "worst_5_percent_cost", "sensors", "power", "violation_probability", "rmse", "mrmse"),
-    *("nees", "lifetime", "drained", "decision_seconds", "inexact_decisions", "run_count", "run_spread", "error"),
-    *("dominated", "position_rmse", "position_rmse_interval"),
-    *("above_floor", "above_floor_interval", "age", "control_cost", "diverged"),
-)
+
+
+def _blank_row() -> Row:
+    """Every key that a row can have. The order is that of a CSV file's columns, so new ones come last."""
+    keys = ["name", "rank", "worst_rank", "cost", "cost_interval"]
+    for name in YARDSTICKS:
+        for comparison in (f"ratio_to_{name}", f"difference_to_{name}"):
+            keys += [comparison, f"{comparison}_interval"]
+    keys += ["won", "median_cost", "worst_5_percent_cost"]
+    keys += [metric.key for metric in COMMON]
+    keys += ["decision_seconds", "inexact_decisions", "run_count", "run_spread", "error", "dominated"]
+    keys += [POSITION_RMSE.key, f"{POSITION_RMSE.key}_interval", "above_floor", "above_floor_interval"]
+    keys += [metric.key for metric in all_metrics()]
+    return dict.fromkeys(keys)
 
 
 class Summary(NamedTuple):
@@ -73,30 +76,16 @@ def _against(name: str, costs: Array, resamples: Array, other: Array, other_resa
 
 
 def _behaviour(entry: Entry, scenario: Mapping[str, Any]) -> Row:
-    curves, batteries = entry.curves, scenario.get("battery_energy") is not None
-    row = {
-        "sensors": float(curves.sensors.mean()),
-        "power": float(curves.power.mean()),
-        "violation_probability": float(curves.violated.mean()),
-        "rmse": math.sqrt(curves.squared_error.mean()),
-        "mrmse": float(np.sqrt(curves.squared_error).mean()),
-        "nees": float(curves.nees.mean()),
-        "lifetime": float(np.mean([run.lifetime for run in entry.runs])) if batteries else None,
-        "drained": float(curves.drained[-1]) if batteries else None,
-        "decision_seconds": float(np.mean([run.decision_seconds for run in entry.runs])),
-    }
-    if scenario.get("plants"):
-        row |= {name: float(getattr(curves, name).mean()) for name in ("age", "control_cost", "diverged")}
-        row |= {} if scenario["objective"] == "violation" else {"violation_probability": None}
-    return row
+    row = {metric.key: metric.value(entry) for metric in problem_of(scenario).metrics if metric.applies(scenario)}
+    return row | {"decision_seconds": float(np.mean([run.decision_seconds for run in entry.runs]))}
 
 
 def summarise(
     entries: Sequence[Entry], references: Mapping[str, Entry], scenario: Mapping[str, Any], rank_by: str = "cost"
 ) -> Summary:
     scored = [*(entry for entry in entries if entry.runs), *references.values()]
-    plants = scenario.get("plants")  # which have no position
-    placed = [entry for entry in scored if entry is not references.get(FLOOR) and not plants]
+    problem = problem_of(scenario)
+    placed = [entry for entry in scored if entry is not references.get(FLOOR) and POSITION_RMSE in problem.metrics]
     errors = {entry: each for entry in placed if (each := entry.errors) is not None}
     drawn = resampled_means([*(entry.costs for entry in scored), *errors.values()])
     resamples, of_errors = dict(zip(scored, drawn, strict=False)), dict(zip(errors, drawn[len(scored) :], strict=True))
@@ -106,7 +95,7 @@ def summarise(
     )
 
     def row_of(entry: Entry) -> Row:
-        row = dict.fromkeys(FIELDS) | {"name": entry.name, "error": entry.error}
+        row = _blank_row() | {"name": entry.name, "error": entry.error}
         if entry.runs:
             row |= _costs(entry.costs, resamples[entry])
             row["inexact_decisions"] = sum(run.inexact_decisions for run in entry.runs)
@@ -116,13 +105,12 @@ def summarise(
                 )
             if entry is not references.get(FLOOR):
                 row |= _behaviour(entry, scenario)
-                if plants and FLOOR in references:
+                if problem.counts_above_floor and FLOOR in references:
                     floor = references[FLOOR].costs.mean()
                     above = interval(resamples[entry] - floor, entry.costs.shape[1], 0.0)
                     row |= {"above_floor": float(row["cost"] - floor), "above_floor_interval": above}
         if entry in errors:
-            row["position_rmse"] = math.sqrt(errors[entry].mean())
-            row["position_rmse_interval"] = root_interval(of_errors[entry], errors[entry].shape[1])
+            row[f"{POSITION_RMSE.key}_interval"] = root_interval(of_errors[entry], errors[entry].shape[1])
             row["dominated"] = is_dominated(errors[entry]) if rank_by == "error" else row["dominated"]
         return row
 

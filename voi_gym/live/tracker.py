@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.parts import World
 from ..engine.parts.part import Innovations, Packets
-from ..engine.simulator import Simulator
-from ..model.transition import GRANT, PAY, SENSE
+from ..engine.world import World
+from ..model.phases import GRANT, PAY, SENSE
 from ..model.types import LOST, REJECTED, USED, Array, Batch
+from ..problems.base import Use
+from ..problems.choice import problem_of
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario
+from ..tracking.simulator import TrackingSimulator
 from .recovery import Recovery
 
 
@@ -28,12 +30,10 @@ class Tracker:
     """``settled`` is what the last update left. The prior is predicted from that, and again if more time passes."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        if scenario.plants:
-            raise ValueError(
-                "the live twin filters readings and gives no control inputs, so it cannot serve plants; schedule them "
-                "with make_agent, in a loop of your own"
-            )
-        self.simulator = Simulator(scenario, 1, packets=scenario.num_targets * scenario.num_sensors, world=World.LIVE)
+        problem_of(scenario).require(Use.TWIN)
+        self.simulator = TrackingSimulator(
+            scenario, 1, packets=scenario.num_targets * scenario.num_sensors, world=World.LIVE
+        )
         self.simulator.restart_alike(seed)
         self._out = self.simulator.new_outcome()
         self.settled: dict[str, Array] = {}

@@ -14,7 +14,7 @@ from ..agents.driver import Driver, Manner
 from ..agents.episodes import manner_of
 from ..agents.finding import agent_names, checkpoint_path
 from ..engine.actions import action_masks
-from ..engine.decoder import Decoder
+from ..engine.decoder import decoder_for
 from ..envs.common import ScenarioQueue
 from ..envs.played_scenarios import scenario_of
 from ..envs.task import Task
@@ -44,7 +44,7 @@ class _Site(gym.Env[Array, Array]):
     """The real site, as far as an agent needs an environment."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario_queue, decoder = ScenarioQueue(scenario), Decoder(scenario)
+        self.scenario_queue, decoder = ScenarioQueue(scenario), decoder_for(scenario)
         self.observation_space, self.action_space = decoder.observation_space(), decoder.action_space()
         self.reachable = np.zeros(decoder.links, bool)
 

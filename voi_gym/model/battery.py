@@ -32,3 +32,8 @@ def packets_in(radio: Radio, power: Any, energy: Any) -> Any:
 def packets_shown(radio: Radio, power: Any, energy: Any) -> Any:
     """The same from an observation, whose rounding must not take the last packet from a battery that just holds it."""
     return packets_in(radio, power, energy * (1 + SHOWN_ERROR))
+
+
+def packets_at_first(radio: Radio, power: Any) -> Any:
+    """Those in a full battery. For a bound, which must not round a packet away."""
+    return packets_in(radio, power, radio.battery_energy * (1 + 1e-9))

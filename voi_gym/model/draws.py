@@ -5,28 +5,38 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..compiler.jit import lean_kernel
-from .random import branch, normal, uniform
+from ..compiler.jit import inline, lean_kernel
+from .random import Stream, branch, normal, uniform
 from .types import Array, Integer
 
 _CALLS = 2**40  # the labels of later calls lie beyond those of any array's elements
 
 
+@inline
+def stream_of(key: Stream, purpose: Integer, step: int, call: int) -> Stream:
+    """That of one call in a QI. Each element of the result then takes its own branch."""
+    stream = branch(branch(key, purpose), step)
+    return branch(stream, _CALLS + call) if call else stream
+
+
 @lean_kernel
 def _fill(keys: Array, purpose: Integer, steps: Array, call: int, gaussian: bool, values: Array) -> None:
     for row in range(len(keys)):
-        stream = branch(branch(keys[row], purpose), steps[row])
-        if call:
-            stream = branch(stream, _CALLS + call)
+        stream = stream_of(keys[row], purpose, steps[row], call)
         for at in range(values.shape[1]):
             values[row, at] = normal(branch(stream, at))[0] if gaussian else uniform(branch(stream, at))[0]
 
 
+@inline
+def packet_draw(key: Stream, purpose: Integer, step: int, sensor: int) -> float:
+    """A uniform value, which is the same for a link in a QI whatever else is sent. The key is its target's."""
+    return uniform(branch(branch(branch(key, purpose), step), sensor))[0]
+
+
 @lean_kernel
 def draw_for_packets(keys: Array, purpose: Integer, steps: Array, sensors: Array, values: Array) -> None:
-    """A uniform value for each packet, from its target's key, its QI and its sensor."""
     for at in range(len(keys)):
-        values[at] = uniform(branch(branch(branch(keys[at], purpose), steps[at]), sensors[at]))[0]
+        values[at] = packet_draw(keys[at], purpose, steps[at], sensors[at])
 
 
 class Random:

@@ -66,3 +66,13 @@ def is_lost(radio: Radio, stream: Stream) -> tuple[bool, Stream]:
     scatter, direct = math.sqrt(-2 * math.log(tail)), radio.line_of_sight
     gain = direct * direct + scatter * scatter + 2 * direct * scatter * math.cos(2 * math.pi * phase)
     return gain < radio.fade_threshold, stream
+
+
+@inline
+def gets_through(radio: Radio, faded: bool, draw: float, chance: float) -> bool:
+    """Whether a packet arrives over a channel that gives it this chance. ``draw`` is uniform.
+
+    The packet's luck is uniform too, and worst in a deep fade. So the chance 1 - ε loses what the fading loses.
+    """
+    luck = 1 - radio.outage * draw if faded else (1 - radio.outage) * draw
+    return luck < chance or chance == 1

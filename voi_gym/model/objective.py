@@ -1,12 +1,33 @@
 """The cost of one QI: weight · Σ_k max(Ψ_kk / ξ_k² - allowance, 0) + price · watts."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..compiler.jit import inline, universal
-from .types import Array, Objective
+from .types import BY_ERROR, BY_VARIANCE, Array, Objective
 
-# What each objective forgives of Ψ_kk / ξ_k². With 0, the sum is the weighted mean square error.
-ALLOWANCES = {"violation": 1.0, "trace": 0.0, "error": 0.0, "control": 0.0}
+
+class ObjectiveKind(NamedTuple):
+    """A value of the parameter ``objective``. Each problem lists those that it has."""
+
+    name: str
+    allowance: float = 0.0  # what it forgives of Ψ_kk / ξ_k². With 0, the sum is the weighted mean square error
+    charge: int = BY_VARIANCE
+    note: str = ""  # under a leaderboard
+
+    @property
+    def follows_covariance(self) -> bool:
+        """Whether the cost is known from the covariance. Agents plan with that either way."""
+        return self.charge != BY_ERROR
+
+    @property
+    def has_requirements(self) -> bool:
+        """Whether ``required_variance`` sets limits, and not just weights."""
+        return self.allowance > 0
+
+
+VIOLATION = ObjectiveKind("violation", allowance=1.0)
+TRACE = ObjectiveKind("trace")
+ERROR = ObjectiveKind("error", charge=BY_ERROR)
 
 
 @inline

@@ -1,8 +1,9 @@
 """The flat observation: its layout, its bounds, and the way there and back.
 
 Each target's belief (mean, variances, correlations) is followed by the episode's progress, by L values for each
-target that say which links are reachable, and by each plant's age. Then come blocks of M values: five that are fixed
-for an episode, the charge if there are batteries, and the chance of delivery if there is a channel.
+target that say which links are reachable, and by each target's age if the problem shows that. Then come blocks of M
+values: five that are fixed for an episode, the charge if there are batteries, and the chance of delivery if there is a
+channel.
 """
 
 import itertools
@@ -115,14 +116,6 @@ def encode_charge(radio: Radio, at: Offsets, energy: Array, observation: Array) 
     block = observation[at.charge : at.delivery]  # empty without batteries
     for sensor in range(len(block)):
         block[sensor] = min(energy[sensor] / radio.battery_energy, 1.0)
-
-
-def encode_ages(at: Offsets, ages: Array, observations: Array, episodes: Array) -> None:
-    observations[episodes, at.age : at.power] = np.log10(1 + ages)
-
-
-def decode_ages(at: Offsets, observations: Array) -> Array:
-    return np.rint(10.0 ** observations[:, at.age : at.power].astype(float).clip(0, 18)).astype(np.int64) - 1
 
 
 @inline

@@ -17,7 +17,7 @@ Stream = np.uint64
 # The purposes. As NumPy integers, they share one compilation.
 LAYOUT, START, MOTION, RADIO, TARGET, CHANNEL, LOSS, GAP = np.arange(8)
 ESTIMATOR, FIRST_MEMORY, PREDICTION, SHORT_PREDICTION = np.arange(8, 12)  # those of a user's estimator
-READING = np.int64(12)  # of a plant's sensor, which reads whether it sends or not
+READING = np.int64(12)  # of a sensor that reads whether it sends or not
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 256

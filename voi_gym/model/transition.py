@@ -1,4 +1,4 @@
-"""One query interval (QI), wired from the model's equations.
+"""One query interval (QI) of tracking, wired from the model's equations.
 
 A call runs a set of phases on a list of episodes. The paper's model needs one call for a step. Other parts, users'
 dynamics and the live twin need several, and do their own work in between.
@@ -10,17 +10,13 @@ from ..compiler.scratch import scratch_matrix
 from .filter import copy_matrix, predict, update
 from .objective import cost, is_violated, squared_error, uncertainty
 from .observation import encode_belief, encode_charge, encode_layout, encode_progress, encode_reachable
+from .phases import DISTURB, GRANT, MOVE, PAY, PROPAGATE, RESTART, SENSE, SHOW, TRANSMIT, UPDATE
 from .planar_mass import driving_force, linearise, move
 from .random import MOTION, add_noise, branch, target_key
-from .sensors import draw_layout, expect, first_sensor, mark_in_range
+from .sensors import draw_layout, expect, mark_in_range
 from .start import start_target
-from .types import Array, Batch, Model, Outcome
+from .types import BY_ERROR, Array, Batch, Model, Outcome
 from .uplink import fuse, grant, pay, transmit
-
-RESTART, GRANT, PAY, TRANSMIT, UPDATE, MOVE, DISTURB, PROPAGATE, SHOW, SENSE = (1 << bit for bit in range(10))
-SEND = GRANT | PAY | TRANSMIT
-PREDICT = PROPAGATE | SHOW
-ADVANCE = MOVE | DISTURB | PREDICT | SENSE
 
 
 @announced("the environment")
@@ -68,7 +64,7 @@ def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Ou
             for row in range(first, last):
                 mean, prior, posterior = targets.mean[row], targets.prior[row], targets.posterior[row]
                 update(required, kinds, targets.precision[row], targets.weighted[row], mean, prior, posterior)
-                if objective.by_error:
+                if objective.charge == BY_ERROR:
                     excess += squared_error(objective, targets.state[row], mean)
                 else:
                     excess += uncertainty(objective, posterior)
@@ -98,7 +94,6 @@ def transition(model: Model, batch: Batch, episodes: Array, phases: int, out: Ou
             if phases & SHOW:
                 encode_belief(required, scales, row - first, mean, prior, observation)
             if phases & SENSE:
-                own, reachable = first_sensor(site, row - first), targets.reachable[row]
-                x, y, usable = sensors.x[episode, own:], sensors.y[episode, own:], sensors.usable[episode, own:]
-                mark_in_range(site, state, x, y, usable, reachable)
+                reachable = targets.reachable[row]
+                mark_in_range(site, state, sensors.x[episode], sensors.y[episode], sensors.usable[episode], reachable)
                 encode_reachable(offsets, row - first, reachable, observation)

@@ -28,13 +28,17 @@ class Groups(NamedTuple):
     information: Array  # (groups, K) the diagonal of Hᵀ (L Lᵀ)⁻¹ H
 
 
+# What a step charges for: the covariance that is left, or the real error. A problem may add charges of its own.
+BY_VARIANCE, BY_ERROR = range(2)
+
+
 class Objective(NamedTuple):
     required: Features  # ξ²
     allowance: float  # the share of each requirement that costs nothing
     weight: float  # of the uncertainty
     price: float  # of a watt
     slots: int  # C, at most N · L
-    by_error: bool = False  # whether the real error is paid for. Agents still plan with the uncertainty
+    charge: int = BY_VARIANCE
 
 
 class Radio(NamedTuple):
@@ -197,7 +201,7 @@ class Situation(NamedTuple):
     """Observations in physical units, as links: a row for each target of each episode, and a column for each link."""
 
     step: Array  # (rows,)
-    age: Array  # (rows,) the QIs since a plant's last packet; 0 for other targets
+    age: Array  # (rows,) the QIs since the target's last packet, or 0 if the observation does not show that
     mean: Array  # (rows, K)
     covariance: Array  # (rows, K, K)
     reachable: Array  # (rows, L)

@@ -7,11 +7,11 @@ import gymnasium as gym
 import numpy as np
 
 from ..model.types import Array, Batch, Outcome
+from ..problems.choice import problem_of
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from . import FRAMES_PER_SECOND
-from .frame import Frame, Moment, Past
-from .loop_frame import LoopFrame
+from .moment import Frame, Moment, Past
 
 
 class Renderer:
@@ -21,7 +21,7 @@ class Renderer:
         self._scenario, self._has_window, self._title = scenario, window, title
         self._kind = compiled(scenario).model.site.kind
         self._moment: Moment | None = None
-        self._frame: Frame | LoopFrame | None = None
+        self._frame: Frame | None = None
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -37,9 +37,19 @@ class Renderer:
     def begin(self, batch: Batch, episode: int) -> None:
         rows, nobody = self._rows(episode), np.zeros((self._scenario.num_targets, batch.targets.request.shape[1]), bool)
         position = np.stack([batch.sensors.x[episode], batch.sensors.y[episode]], axis=1)
-        beliefs = (each[rows].copy() for each in (batch.targets.state, batch.targets.mean, batch.targets.prior))
         self._next = self._sensed(batch, episode)
-        self._moment = Moment(position, self._kind, *self._next, nobody, nobody, *beliefs, [])  # type: ignore[call-arg, arg-type]
+        self._moment = Moment(
+            position=position,
+            kind=self._kind,
+            usable=self._next[0],
+            reachable=self._next[1],
+            scheduled=nobody,
+            delivered=nobody,
+            state=batch.targets.state[rows].copy(),
+            estimate=batch.targets.mean[rows].copy(),
+            covariance=batch.targets.prior[rows].copy(),
+            history=[],
+        )
         self._show()
 
     def add(self, batch: Batch, out: Outcome, episode: int) -> None:
@@ -64,7 +74,7 @@ class Renderer:
     def frame(self) -> Array:
         if self._moment is None:
             raise gym.error.ResetNeeded("there is nothing to draw yet; call reset() before render()")
-        self._frame = self._frame or (LoopFrame if self._scenario.plants else Frame)(self._scenario)
+        self._frame = self._frame or problem_of(self._scenario).frame(self._scenario)
         return self._frame.draw(self._moment, self._title)
 
     def _show(self) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..evaluation.board import Leaderboard
+from ..model.types import Array
 from ..render import style
 from ..tools.messages import ignored_warnings
 
@@ -32,48 +33,40 @@ def trade_off(board: Leaderboard, narrow: bool) -> bytes:
     rows, looks = _played(board)
     with style.new_figure(*((3.8, 3.2 + 0.1 * len(rows)) if narrow else (9, 4.4))) as figure:
         axes = figure.subplots()
-        plants = board.protocol.scenario.get("plants")
-        places = [
-            (row["age"], row["cost"]) if plants else (row["power"], 100 * row["violation_probability"]) for row in rows
-        ]
+        shown = board.protocol.problem.trade_off
+        places = [(row[shown.x], 100 * row[shown.y] if shown.y_is_share else row[shown.y]) for row in rows]
         points = [
             axes.scatter(*place, 60, alpha=0.85, clip_on=False, zorder=3, **looks[row["name"]])
             for row, place in zip(rows, places, strict=True)
         ]
-        if plants:
-            axes.set(xlabel="mean age (QIs)", ylabel="cost per QI")
-            style.frame_panel(axes, [[cost for _, cost in places]])
+        axes.set(xlabel=shown.x_label, ylabel=shown.y_label)
+        if shown.y_is_share:
+            axes.set_ylim(-3, 103)
         else:
-            axes.set(xlabel="power per QI (W)", ylabel="QIs that violate a requirement (%)", ylim=(-3, 103))
+            style.frame_panel(axes, [[height for _, height in places]])
         axes.set_xlim(left=0)
         axes.grid()
         _legend(figure, points, rows, narrow)
         return _svg(figure)
 
 
+def _panels(board: Leaderboard, names: list[str]) -> dict[str, dict[str, Array]]:
+    """Six titles, each with the curves of these agents."""
+    traces = {name: board.entries[name].curves for name in names}
+    panels = {"cost": {name: trace["cost"] for name, trace in traces.items()}}
+    metrics = [metric for metric in board.protocol.problem.panels if metric.applies(board.protocol.scenario)]
+    for metric in metrics[:5]:
+        scale = 100 if metric.is_share else 1
+        panels[metric.panel] = {name: scale * metric.plotted(trace[metric.curve]) for name, trace in traces.items()}
+    return panels
+
+
 def curves(board: Leaderboard, narrow: bool) -> bytes:
     rows, looks = _played(board)
-    traces = {row["name"]: board.entries[row["name"]].curves for row in rows}
-    panels: dict[str, Any] = {
-        "cost": lambda each: each.cost,
-        "sensors": lambda each: each.sensors,
-        "power (W)": lambda each: each.power,
-        **(
-            {"violated (%)": lambda each: 100 * each.violated}
-            if rows[0]["age"] is None
-            else {"mean age (QIs)": lambda each: each.age}
-        ),
-        "RMSE": lambda each: np.sqrt(each.squared_error),
-    }
-    panels |= (
-        {"NEES": lambda each: each.nees}
-        if rows[0]["drained"] is None
-        else {"batteries drained (%)": lambda each: 100 * each.drained}
-    )
+    panels = _panels(board, [row["name"] for row in rows])
     with style.new_figure(*((3.8, 11 + 0.1 * len(rows)) if narrow else (9, 5.8))) as figure:
         grid = figure.subplots(*((6, 1) if narrow else (2, 3)))
-        for axes, (title, values_of) in zip(grid.flat, panels.items(), strict=True):
-            series = {name: values_of(trace) for name, trace in traces.items()}
+        for axes, (title, series) in zip(grid.flat, panels.items(), strict=True):
             lines = [
                 axes.plot(
                     np.arange(len(values)) + 1,

@@ -1,14 +1,19 @@
 """What the tables say, whatever their format."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ..evaluation.board import Leaderboard
 from ..evaluation.entries import notices_of
 from ..evaluation.suite import Leaderboards
 from ..evaluation.summary import FLOOR, Row
+from ..problems.base import Problem
+from ..problems.choice import objective_of
+from ..problems.metrics import NEES, POSITION_RMSE, Metric
 from ..tools.messages import printable
 
+MOST_LISTED = 60  # of the sensors or targets in a report
 DOMINATED = (
     "‡ A few episodes dominate this mean, so its interval is too narrow; read the median, or play more episodes."
 )
@@ -76,30 +81,29 @@ _RANKING: Columns = (
 )
 _BY_ERROR: Columns = (
     *_RANKING[:2],
-    ("position RMSE (m)", _number("position_rmse")),
-    ("95 % interval", lambda row: _span(row["position_rmse_interval"])),
-    ("NEES", _number("nees")),
+    (POSITION_RMSE.axis, _number(POSITION_RMSE.key)),
+    ("95 % interval", lambda row: _span(row[f"{POSITION_RMSE.key}_interval"])),
+    (NEES.heading, _number(NEES.key)),
     ("cost", _number("cost")),
     ("× voi", _number("ratio_to_voi")),
 )
-_BEHAVIOUR: Columns = (
-    ("agent", _name),
-    ("median", _number("median_cost")),
-    ("worst 5 %", _number("worst_5_percent_cost")),
-    ("sensors", _number("sensors")),
-    ("watts", _number("power")),
-    ("violated", lambda row: _share(row["violation_probability"])),
-    ("mean age", _number("age")),
-    ("real control cost", _number("control_cost")),
-    ("diverged", lambda row: _share(row["diverged"] or None)),
-    ("RMSE", _number("rmse")),
-    ("MRMSE", _number("mrmse")),
-    ("position RMSE", _number("position_rmse")),
-    ("NEES", _number("nees")),
-    ("lifetime", _number("lifetime")),
-    ("drained", lambda row: _share(row["drained"])),
-    ("µs", _number("decision_seconds", 1e6)),
-)
+
+
+def _cell(metric: Metric, row: Row) -> str:
+    value = row[metric.key]
+    if metric.notice and not value:
+        return ""
+    return _share(value) if metric.is_share else figure(value)
+
+
+def _behaviour(problem: Problem) -> Columns:
+    return (
+        ("agent", _name),
+        ("median", _number("median_cost")),
+        ("worst 5 %", _number("worst_5_percent_cost")),
+        *((metric.heading, partial(_cell, metric)) for metric in problem.metrics),
+        ("µs", _number("decision_seconds", 1e6)),
+    )
 
 
 def _table(title: str, columns: Columns, rows: Sequence[Row], notes: Sequence[str], text_columns: int) -> Table:
@@ -121,12 +125,9 @@ def _notes(board: Leaderboard) -> list[str]:
             )
     notes += [printable(f"{notice}.") for notice in notices_of(board.entries.values())]
     if FLOOR in references and board.rank_by == "cost":
-        perfect = (
-            board.protocol.scenario.get("plants") and "the cost if every plant were heard in every QI, for nothing"
-        )
-        notes.append(f"The floor is no agent, but {perfect or 'a cost that none can go below'}.")
-    if board.protocol.scenario.get("objective") == "control":
-        notes.append("The real control cost lags the expected one, as it leaves out what falls due after the last QI.")
+        notes.append(f"The floor is no agent, but {board.protocol.problem.floor_meaning}.")
+    if note := objective_of(board.protocol.scenario).note:
+        notes.append(note)
     if any(row["dominated"] for row in rows):
         notes.append(DOMINATED)
     if board.protocol.wrappers:
@@ -141,7 +142,7 @@ def _notes(board: Leaderboard) -> list[str]:
     if any(row["rank"] != row["worst_rank"] for row in rows):
         notes.append("A range of ranks is a tie: the paired intervals do not separate those agents.")
     features = len(board.protocol.scenario.get("required_variance", ()))
-    if doubtful := [printable(row["name"]) for row in rows if (row["nees"] or 0) > 1.25 * features]:
+    if doubtful := [printable(row["name"]) for row in rows if (row[NEES.key] or 0) > 1.25 * features]:
         notes.append(f"NEES is well above K = {features}, so the filter is overconfident, with {', '.join(doubtful)}.")
     return notes
 
@@ -152,7 +153,7 @@ def board_tables(board: Leaderboard) -> list[Table]:
     played = [row for row in rows if not row["error"]]
     columns, shown = (_BY_ERROR, rows) if board.rank_by == "error" else (_RANKING, rows + floor)
     ranking = _table(printable(str(board.protocol)), columns, shown, _notes(board), 2)
-    return [ranking, _table("", _BEHAVIOUR, played, (), 1)] if played else [ranking]
+    return [ranking, _table("", _behaviour(board.protocol.problem), played, (), 1)] if played else [ranking]
 
 
 def suite_table(boards: Leaderboards) -> Table:

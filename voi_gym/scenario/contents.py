@@ -3,12 +3,36 @@
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
+from ..model.types import Array
 from ..tools.tables.table import Table
-from .recording import Recording
 from .sensor_list import SensorList
-from .track import Track
 
 T = TypeVar("T")
+
+
+class Track(NamedTuple):
+    states: Array  # (samples, N, 4): the gap-free stretches that hold an episode, one after another
+    times: Array  # (samples,)
+    starts: Array  # the samples at which an episode may begin
+    ids: tuple[str, ...]  # of the targets
+    lost_share: float  # of the time, in gaps and in stretches that are shorter than an episode
+
+
+class Early(NamedTuple):
+    """The P readings of the early part, with the truth, for an estimator to learn from."""
+
+    sensor: Array  # (P,)
+    values: Array  # (P,)
+    states: Array  # (P, K)
+
+
+class Recording(NamedTuple):
+    values: Array  # (samples, N, M), NaN for no reading
+    fitted: tuple[str, ...]  # what was not given
+    fitted_seconds: float
+    early: Early | None = None
+    smoothed: bool = False  # whether the track is made from these readings
+    refusal: str = ""  # why no episode may be played; a twin and the smoother can still use the scenario
 
 
 class Shelf:

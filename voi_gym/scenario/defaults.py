@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..model.motion import ConstantVelocity, Motion, OwnMotion
+from ..problems.choice import problem_of
 
 Settings = dict[str, Any]
+EKF = "ekf"  # the estimator that is ours, and compiled
+MAX_FEATURES = 32
 
 
 def frozen(array: Any) -> Any:
@@ -24,13 +27,8 @@ def need_size(settings: Settings, what: str, size: int) -> None:
         raise ValueError(f"{what} is for K = {size} features, but required_variance has {features} values")
 
 
-def links_per_target(settings: Settings) -> int:
-    """L. A plant has one sensor of its own, and any other target has them all."""
-    return 1 if settings["plants"] else settings["num_sensors"]
-
-
 def link_count(settings: Settings) -> int:
-    return settings["num_targets"] * links_per_target(settings)
+    return settings["num_targets"] * problem_of(settings).links_per_target(settings)
 
 
 def at_rest(centre: tuple[float, ...], dimensions: int, features: int) -> tuple[float, ...]:

@@ -10,8 +10,8 @@ from ..model.random import ESTIMATOR
 from ..tools.imports import instance_of, overrides
 from ..tools.messages import called, notify
 from .compile import compiled
-from .derive import EKF
-from .recording import Early
+from .contents import Early
+from .defaults import EKF
 from .scenario import Scenario, contents, memo
 
 

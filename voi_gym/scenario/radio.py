@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..model import fading
-from ..model.objective import ALLOWANCES
 from ..model.types import Objective, Radio
+from ..problems.choice import objective_of
 from ..tools.messages import notify
 from .defaults import Settings, link_count
 from .sensor_list import SensorList
@@ -58,8 +58,8 @@ def objective_for(settings: Settings) -> Objective:
         raise ValueError("power_weight and watts_per_violation both state the trade-off; give one of them")
     weight, price = (1.0, 1 / watts) if watts else (1 - alpha, alpha)
     slots = min(settings["max_connections"], link_count(settings))
-    name = settings["objective"]
-    return Objective(settings["required_variance"], ALLOWANCES[name], weight, price, slots, name == "error")
+    kind = objective_of(settings)
+    return Objective(settings["required_variance"], kind.allowance, weight, price, slots, kind.charge)
 
 
 def typical_power(settings: Settings, radio: Radio, sensors: SensorList | None) -> float:

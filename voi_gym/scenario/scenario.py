@@ -5,16 +5,18 @@ from contextlib import contextmanager
 from dataclasses import Field, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
+from ..loops.plant import Plant, PlantsCheck
 from ..model.channel import Channel
 from ..model.estimator import Estimator
-from ..model.objective import ALLOWANCES
+from ..model.objective import VIOLATION
+from ..problems.choice import check_objective, problem_of
 from ..tools import checks as c
 from ..tools.files import PathLike
 from ..tools.messages import UnknownKeyword, unknown
 from .contents import Contents, Shelf
-from .derive import EKF, derive
+from .defaults import EKF
+from .derive import derive
 from .kinds import KindsCheck, SensorKind
-from .plants import Plant, PlantsCheck, settle_plants
 from .sensor_list import MAX_SENSORS
 from .toml import read_toml, write_toml
 
@@ -48,7 +50,7 @@ class Scenario:
         (0.015, 0.015, 0.005, 0.005), "state²", c.values(c.POSITIVE), "requirement ξ² of each feature; sets K",
         paper=True)
     objective: str = _parameter(
-        "violation", "", c.choice(*ALLOWANCES), "what is paid for: violation, trace, error or control", paper=True,
+        VIOLATION.name, "", check_objective, "what is paid for: violation, trace, error or control", paper=True,
         auto="violation, unless estimator or plants are set")
     power_weight: float = _parameter(0.005, "", c.number(0, 1), "weight α of watts against uncertainty")
     watts_per_violation: float | None = _parameter(
@@ -224,10 +226,7 @@ def checked_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
         if value is not None or declared[name].default not in (None, EKF):
             checked[name] = declared[name].metadata["check"](name, value)
     settings = declared_defaults() | checked
-    if settings["plants"]:
-        settle_plants(settings, checked, declared_defaults())
-    elif settings["estimator"] != EKF and "objective" not in checked:
-        settings["objective"] = "error"
+    problem_of(settings).settle(settings, checked, declared_defaults())
     return checked, settings
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -72,15 +73,19 @@ def function_name(function: Any) -> str:
     return f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', type(function).__name__)}"
 
 
+def _as_table(item: Any) -> dict[str, Any]:
+    """One of our dataclasses, without the fields that are unset."""
+    return {key: value for key, value in vars(item).items() if value is not None and value is not False}
+
+
 def plain(settings: dict[str, Any]) -> dict[str, Any]:
     """Parameters with tables in place of our classes. Functions stay as they are."""
-    converted = {
-        name: dict(value) if name.endswith("_columns") and value else value for name, value in settings.items()
-    }
-    if kinds := converted.get("sensor_kinds"):
-        converted["sensor_kinds"] = [{key: value for key, value in vars(kind).items() if value} for kind in kinds]
-    if plants := converted.get("plants"):
-        converted["plants"] = [dict(vars(plant)) for plant in plants]
+    converted = dict(settings)
+    for name, value in settings.items():
+        if name.endswith("_columns") and value:
+            converted[name] = dict(value)
+        elif isinstance(value, tuple) and value and is_dataclass(value[0]):
+            converted[name] = list(map(_as_table, value))
     return converted
 
 

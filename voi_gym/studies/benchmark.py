@@ -115,7 +115,9 @@ def speeds(scenario: Scenario, turns: int) -> Iterator[Measurement]:
     for name, copy in (("1,024 environments", True), ("1,024 with copy=False", False)):
         yield _race(name, _on_one_core(scenario=scenario, copy=copy), _cart_poles(), 500, turns)
     played = play("optimum", replace(Task.of(scenario), limit=min(scenario.horizon, 1000)), range(10 * turns))
-    yield Measurement("a decision of optimum", 1e3 * played.decision_seconds / played.trace.cost.size, "ms", 0.3, False)
+    yield Measurement(
+        "a decision of optimum", 1e3 * played.decision_seconds / played.trace["cost"].size, "ms", 0.3, False
+    )
 
 
 def scaling(turns: int) -> Iterator[Measurement]:
@@ -153,7 +155,13 @@ def variants(turns: int) -> Iterator[Measurement]:
     ):
         yield _race(name, _on_one_core(env_id, **options), _cart_poles(), 100, turns)._replace(target=target)
     loops = _on_one_core("VoISchedLoops-v0")
-    yield _race("control loops, by plant", loops, _cart_poles(), 100, turns, loops.num_targets)._replace(target=0.03)
+    yield _race("control loops, by loop", loops, _cart_poles(), 100, turns, loops.num_targets)._replace(target=0.03)
+    for name, target, env_id in (
+        ("single, control loops", 0.25, "VoISchedLoops-v0"),
+        ("single, bursts", 0.1, "VoISchedBursty-v0"),
+        ("single, range sensors", 0.1, "VoISchedRange-v0"),
+    ):
+        yield _race(name, gym.make(env_id), gym.make("CartPole-v1"), 2000, turns)._replace(target=target)
 
 
 def start_up() -> Iterator[Measurement]:

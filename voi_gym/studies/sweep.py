@@ -13,12 +13,15 @@ from ..evaluation.board import FORMAT, Leaderboard
 from ..evaluation.bootstrap import interval, resampled_means
 from ..evaluation.entries import notices_of
 from ..evaluation.plans import LeaderboardPlan, Rows, play_leaderboards
-from ..evaluation.players import rows_for, suited
+from ..evaluation.players import rows_for
 from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
 from ..evaluation.scoring import Resources
 from ..evaluation.storage import read_results
 from ..model.channel import Channel
 from ..model.estimator import Estimator
+from ..model.objective import ERROR
+from ..problems.choice import all_metrics, problem_of
+from ..problems.metrics import COMMON
 from ..report.csv import csv_text
 from ..report.formats import json_text
 from ..report.markup import text
@@ -30,33 +33,24 @@ from ..tools.checks import choice
 from ..tools.files import PathLike, check_writable, write_text
 from ..tools.messages import called, notify, printable, unknown
 
-METRICS = {
-    "cost": "cost per QI",
-    "ratio_to_voi": "cost over voi's",
-    "sensors": "sensors per QI",
-    "power": "power (W)",
-    "violation_probability": "violation probability",
-    "position_rmse": "position RMSE (m)",
-    "age": "mean age (QIs)",
-}
-# These come with their field in a trace.
-_AVERAGED = {"sensors": "sensors", "power": "power", "violation_probability": "violated", "age": "age"}
-USUAL_AGENTS = ("voi", "greedy", "myopic", "planner")
+_SWEPT = [metric for metric in all_metrics() if metric.axis]
+_OF_COST = {"cost": "cost per QI", "ratio_to_voi": "cost over voi's"}
+METRICS = _OF_COST | {metric.key: metric.axis for metric in _SWEPT}  # with their labels
+_IN_EVERY_FILE = {*_OF_COST, *(metric.key for metric in COMMON)}
 
 
 def _figures(board: Leaderboard) -> dict[str, dict[str, Any]]:
     """Each row's metrics with their intervals."""
     rows = {row["name"]: dict(row) for row in board.summary.rows}
     played = [entry for entry in board.entries.values() if entry.runs]
-    for metric, field in _AVERAGED.items():
-        if all(row[metric] is None for row in rows.values()):
-            continue
-        values = [np.array([getattr(run.by_episode, field) for run in entry.runs]) for entry in played]
+    for metric in _SWEPT:
+        bounds = f"{metric.key}_interval"
+        if all(row[metric.key] is None or bounds in row for row in rows.values()):
+            continue  # the scenario lacks it, or the leaderboard has its interval already
+        values = [np.array([run.by_episode[metric.curve] for run in entry.runs if run.by_episode]) for entry in played]
         for entry, own, resamples in zip(played, values, resampled_means(values), strict=True):
-            rows[entry.name] |= {
-                metric: float(own.mean()),
-                f"{metric}_interval": interval(resamples, own.shape[1], 0.0),
-            }
+            rows[entry.name][metric.key] = float(own.mean())
+            rows[entry.name][bounds] = interval(resamples, own.shape[1], 0.0)
     keys = [*(key for metric in METRICS for key in (metric, f"{metric}_interval")), "dominated", "error"]
     return {name: {key: rows[name].get(key) for key in keys} for name in board.entries}
 
@@ -145,7 +139,7 @@ class Sweep:
             ):
                 raise KeyError
             for row in data["rows"]:
-                names = [name for name in METRICS if name != "age" or name in row]  # older sweeps lack it
+                names = [name for name in METRICS if name in row or name in _IN_EVERY_FILE]
                 figures = [each for name in names for each in (row[name], *(row[f"{name}_interval"] or ()))]
                 if not all(isinstance(each, int | float | None) for each in (*figures, row["dominated"])):
                     raise TypeError
@@ -189,9 +183,9 @@ def plans_over(
     if not values:
         raise ValueError(f"give at least one value of {parameter}")
     if parameter == "estimator":
-        if (objective := task.scenario.objective) != "error":
+        if (objective := task.scenario.objective) != ERROR.name:
             notify(f"estimators are compared by their real error, so the objective is 'error', and not {objective!r}")
-        task = task.changed(objective="error")
+        task = task.changed(objective=ERROR.name)
     tasks = [task.changed(**{parameter: value}) for value in values]
     return [
         LeaderboardPlan(rows, each, Protocol.of(each, seeds.start, len(seeds)), swept=parameter, **options)
@@ -203,7 +197,7 @@ def run_sweep(
     task: Task, parameter: str, values: Sequence[Any], agents: Any, seed: int, episodes: int, resources: Resources
 ) -> Sweep:
     rows, seeds = (
-        rows_for(suited(USUAL_AGENTS, task) if agents is None else agents),
+        rows_for(problem_of(task.scenario).sweep_agents if agents is None else agents),
         Protocol.of(task, seed, episodes).seeds,
     )
     return Sweep(
@@ -234,8 +228,8 @@ def sweep(
     Args:
         parameter: Any parameter of ``Scenario``.
         values: Its values.
-        agents: As for ``leaderboard``. The default is ``voi``, ``greedy``, ``myopic`` and ``planner``, or
-            ``whittle`` for plants.
+        agents: As for ``leaderboard``. The default is ``voi``, ``greedy``, ``myopic`` and the one that
+            looks ahead, which is ``planner`` or ``whittle``.
 
     The other arguments are those of ``leaderboard``.
     """

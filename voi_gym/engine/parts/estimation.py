@@ -35,11 +35,11 @@ def _covariances(what: str, value: Any, shape: tuple[int, ...]) -> Array:
 class OwnEstimator(Part):
     """Hands the beliefs to the estimator, and checks those that come back. The truth never passes through here."""
 
-    predicts = True
+    fallible = True
 
     def __init__(self, scenario: Scenario, estimator: Estimator, episodes: int) -> None:
         self._scenario, self._estimator, self._name = scenario, estimator, f"the estimator {called(estimator)}"
-        self._model, self._motion, self._instruments, *_ = compiled(scenario)
+        self._model, self._motion, self._instruments, _ = compiled(scenario)
         self._memory = Memory("estimator:", (episodes * scenario.num_targets,))
 
     def arrays(self) -> dict[str, Array]:
@@ -79,6 +79,7 @@ class OwnEstimator(Part):
         self._begin(batch, np.arange(len(batch.targets.prior)), batch.targets.prior)
 
     def predict(self, batch: Batch, rows: Array, share: float) -> None:
+        """From the posteriors in these rows to the priors, so much of a QI later."""
         random = self._random(batch, rows, PREDICTION if share == 1 else SHORT_PREDICTION)
         steps = batch.step[rows // self._scenario.num_targets]
         dynamics = Dynamics(self._motion, self._model.process.noise, steps, share, random)

@@ -6,17 +6,31 @@ from typing import Any
 
 import numpy as np
 
+from ...compiler.jit import lean_kernel
 from ...model.channel import Channel, Links, Stateless
-from ...model.draws import Random
+from ...model.draws import Random, packet_draw
+from ...model.fading import gets_through
 from ...model.random import CHANNEL, LOSS
-from ...model.types import LOST, USED, Array, Batch, Model
+from ...model.types import LOST, USED, Array, Batch, Model, Radio
+from ...scenario.compile import compiled, has_fixed_chances
+from ...scenario.scenario import Scenario
 from ...tools.arrays import rows_in
 from ...tools.imports import overrides
 from ...tools.messages import called, notify
+from ..world import World
 from .part import Packets, Part
 from .returned import Memory, numbers
 
 _STATES_AVERAGED = 500
+
+
+@lean_kernel
+def _decide_fates(radio: Radio, keys: Array, steps: Array, chances: Array, packets: Packets, fates: Array) -> None:
+    for at in range(len(chances)):
+        episode, place = packets.episode[at], packets.place[at]
+        draw = packet_draw(keys[packets.row[at]], LOSS, steps[episode], packets.sensor[at])
+        faded = fates[episode, place] == LOST
+        fates[episode, place] = USED if gets_through(radio, faded, draw, chances[at]) else LOST
 
 
 class ShownLosses(Part):
@@ -30,25 +44,27 @@ class ShownLosses(Part):
         return rows_in(batch.observation[:, self._model.offsets.delivery :], episodes)
 
     def transmit(self, batch: Batch, packets: Packets) -> None:
-        """A packet's luck is uniform, and worst in a deep fade. So the chance 1 - ε loses what the fading loses."""
-        if not len(packets.episode):
-            return
-        chances = self.chances(batch, packets.episodes)[packets.among, packets.sensor]
-        outage, draws = self._model.radio.outage, packets.draws(batch, LOSS)
-        faded = batch.uplink.fate[packets.at] == LOST
-        luck = np.where(faded, 1 - outage * draws, (1 - outage) * draws)
-        batch.uplink.fate[packets.at] = np.where((luck < chances) | (chances == 1), USED, LOST)
+        if len(packets.episode):
+            chances = self.chances(batch, packets.episodes)[packets.among, packets.sensor]
+            _decide_fates(
+                self._model.radio, batch.targets.key, batch.step, chances.astype(float), packets, batch.uplink.fate
+            )
 
 
 class ChannelLosses(ShownLosses):
     """Runs a ``Channel``, keeps its state, and checks what it returns.
 
     Args:
-        prefix: Keeps the names of its arrays apart from all others.
+        scenario: One that has a channel, or bursts.
+        episodes: The size of the batch.
     """
 
-    def __init__(self, model: Model, episodes: int, channel: Channel, prefix: str) -> None:
+    def __init__(self, scenario: Scenario, episodes: int) -> None:
+        model, channel = compiled(scenario).model, compiled(scenario).channel
+        assert channel is not None
         super().__init__(model)
+        self.fallible = not (scenario.blockage or has_fixed_chances(scenario))
+        prefix = "" if scenario.blockage else "channel:"  # saved twins have the arrays of bursts under their bare names
         source = channel.function if isinstance(channel, Stateless) else channel
         self._channel, self._name = channel, f"the channel {called(source)}"
         self._state = Memory(prefix, (episodes, len(model.site.kind)))
@@ -136,3 +152,12 @@ class LiveLosses(ChannelLosses):
         )
         chances = self._checked(self._channel.chance(states.view(keys), links), links)
         batch.observation[0, self._model.offsets.delivery :] = chances.mean(axis=0)
+
+
+def losses_for(scenario: Scenario, episodes: int, world: World) -> Part | None:
+    """None, if the fading alone decides."""
+    if compiled(scenario).channel is None:
+        return None
+    if world is World.SHOWN:
+        return ShownLosses(compiled(scenario).model)
+    return LiveLosses(scenario, episodes) if world is World.LIVE else ChannelLosses(scenario, episodes)

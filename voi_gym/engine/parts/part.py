@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.draws import draw_for_packets
 from ...model.instruments import Instruments
-from ...model.types import Array, Batch, Integer, Outcome
+from ...model.types import Array, Batch, Integer
 
 
 class Packets(NamedTuple):
@@ -81,8 +81,8 @@ class Part:
     In a QI, ``transmit`` is the world's side, which a live twin does not run, and ``receive`` is the receiver's.
     """
 
+    fallible = False  # whether it runs a user's code, so that a step must be ready to be undone
     moves_targets = False  # whether ``advance`` sets the true states
-    predicts = False  # whether the priors are its work, in ``advance`` or in ``predict``
 
     def arrays(self) -> dict[str, Array]:
         """All that changes in the part, by names that no other part uses. Copies and saved twins carry it."""
@@ -109,9 +109,6 @@ class Part:
     def advance(self, batch: Batch, episodes: Array) -> None:
         """These episodes move into the QI ``batch.step``."""
 
-    def predict(self, batch: Batch, rows: Array, share: float) -> None:
-        """From the posteriors in these rows to the priors, so much of a QI later."""
-
     def show(self, batch: Batch, episodes: Array) -> None:
         """Write the part's block of these observations. A part calls this itself whenever the block changes."""
 
@@ -120,9 +117,6 @@ class Part:
 
     def receive(self, batch: Batch, packets: Packets) -> None:
         """Act on the packets, before the linear ones that are ``USED`` update the beliefs."""
-
-    def charge(self, batch: Batch, episodes: Array, out: Outcome) -> None:
-        """The posteriors are known. Write the reward, if it is one that the kernel does not know."""
 
     def info(self, batch: Batch, packets: Packets) -> dict[str, Array]:
         """Further keys of ``info``, each with a row for each episode."""

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.episodes import Trace, play
+from ...agents.episodes import Trace, blank_trace, play
 from ...envs.task import Task
 from ...evaluation.board import Leaderboard
 from ...model.types import Array
+from ...problems.metrics import RMSE
 from ...scenario.scenario import Scenario, contents
 
 PAPER_AGENTS = ("voi", "cost-greedy", "confidence-greedy", "random", "bcs")
@@ -29,26 +30,26 @@ class Evidence:
         )  # a list fixes M
         draws = np.random.default_rng(0).multinomial(len(seeds), np.full(len(seeds), 1 / len(seeds)), resamples)
         self._weights = np.vstack([np.ones(len(seeds)), draws]) / len(seeds)
-        self._curves: dict[tuple[str, Changes], Trace] = {}  # each field (1 + resamples, steps)
+        self._curves: dict[tuple[str, Changes], Trace] = {}  # each (1 + resamples, steps)
 
     def _changes(self, changes: dict[str, Any]) -> Changes:
         return tuple((name, value) for name, value in changes.items() if value != getattr(self.task.scenario, name))
 
     def _keep(self, agent: str, changes: Changes, trace: Trace) -> None:
-        self._curves[agent, changes] = Trace(*(self._weights @ values for values in trace))
+        self._curves[agent, changes] = {name: self._weights @ values for name, values in trace.items()}
 
     def take(self, board: Leaderboard, **changes: Any) -> None:
         """One value of a sweep that kept its traces. An agent that failed there has curves of NaN."""
         for name, entry in board.entries.items():
             trace = entry.runs[0].trace if entry.runs else None
-            self._keep(name, self._changes(changes), trace or Trace.blank(len(self.seeds), self.task.steps))
+            self._keep(name, self._changes(changes), trace or blank_trace(len(self.seeds), self.task.steps))
 
     def curve(self, agent: str, metric: str, **changes: Any) -> Array:
-        """(1 + resamples, steps): the mean, then each resample's. The metric is a field of ``Trace``, or ``rmse``."""
+        """(1 + resamples, steps): the mean, then each resample's. The metric names a curve, or ``rmse``."""
         key = agent, self._changes(changes)
         if key not in self._curves:
             self._keep(*key, play(agent, self.task.changed(**dict(key[1])), self.seeds).trace)
-        return np.sqrt(self._curves[key].squared_error) if metric == "rmse" else getattr(self._curves[key], metric)
+        return np.sqrt(self._curves[key][RMSE.curve]) if metric == RMSE.key else self._curves[key][metric]
 
     def mean(self, agent: str, metric: str, first: int = 1, **changes: Any) -> Array:
         """(1 + resamples,): the mean from QI ``first`` on. For ``rmse`` it is the MRMSE."""

@@ -1,0 +1,35 @@
+"""The floor and the bound for plants."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..envs.task import Task
+from ..model.battery import packets_at_first
+from ..problems.base import BoundJobs, Floor
+from ..scenario.compile import compiled
+from ..tools.machine import check_memory
+from .model import loops_of
+from .slot_prices import Revealed, least_cost
+from .stability import silent_episodes
+
+
+def perfect_network(task: Task, seeds: Sequence[int]) -> Floor:
+    """It delivers every packet for nothing."""
+    cost = loops_of(task.scenario).costs_by_age(1).sum()
+    return Floor(np.full((len(seeds), task.steps), cost))
+
+
+def priced_slots(task: Task, seeds: range) -> BoundJobs:
+    """Each packet's real chance is revealed. Episodes that differ only in their luck have the same bound."""
+    model, steps = compiled(task.scenario).model, task.steps
+    check_memory("the bound", 16.0 * task.scenario.num_targets * steps * (steps + 4 * len(seeds)), "lower horizon")
+    chances, power = silent_episodes(task.scenario, seeds, steps)
+    prices = model.objective.price * power
+    packets = packets_at_first(model.radio, power).clip(max=steps)
+    told = np.hstack([chances.reshape(len(seeds), -1), prices, packets])
+    _, different, of_seeds = np.unique(told, axis=0, return_index=True, return_inverse=True)
+    costs, slots = loops_of(task.scenario).costs_by_age(steps + 1), model.objective.slots
+    jobs = [partial(least_cost, Revealed(costs, chances[at], prices[at], packets[at], slots)) for at in different]
+    return BoundJobs(jobs, of_seeds.ravel())

@@ -1,0 +1,42 @@
+"""Reading the observations of plants."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..engine.decoder import Decoder
+from ..model.types import Array, Situation
+from ..scenario.scenario import Scenario
+from .ages import decode_ages
+from .model import loops_of
+
+
+class LoopDecoder(Decoder):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._loops = loops_of(scenario)
+        self.unavoidable_cost = self._loops.unavoidable_cost
+
+    def _priors(self, situation: Situation) -> Array:
+        """(B, N, K, K)."""
+        return situation.covariance.reshape(-1, *self._loops.each.fresh.shape)
+
+    def completed(self, situation: Situation, observations: Array) -> Situation:
+        return situation._replace(age=decode_ages(self.model.offsets, observations))
+
+    def information(self, situation: Situation) -> Array:
+        return self._loops.information(self._priors(situation))
+
+    def situation(self, observation: ArrayLike) -> Situation:
+        """The paid variances stand as independent features, each of which a packet brings down to its sensor's.
+
+        That is exact, as a plant has one link, and no objective looks at the correlations.
+        """
+        situation, loops = self.decoded(observation), self._loops
+        before, after = loops.paid_variances(self._priors(situation)), loops.paid_variances(loops.each.fresh)
+        information = (1 / after - 1 / before).clip(0).reshape(len(situation.step), 1, -1)
+        diagonal = np.eye(before.shape[2])
+        return situation._replace(
+            covariance=before.reshape(information.shape) * diagonal,
+            group_matrix=np.sqrt(information)[..., None] * diagonal,
+            group_information=information,
+        )

@@ -1,0 +1,131 @@
+"""One plant's equations, compiled. ``regulator.py`` explains the letters, and works out the gains."""
+
+from typing import NamedTuple
+
+from ..compiler.jit import inline, lean_kernel
+from ..compiler.scratch import scratch_matrix, scratch_vector
+from ..model.filter import copy_matrix, predict
+from ..model.objective import ObjectiveKind, cost, uncertainty
+from ..model.random import Stream, branch, normal
+from ..model.types import BY_ERROR, Array, Features, Objective
+from .regulator import Loop
+
+# A variance may grow by this factor. Beyond it, rounding would swamp the directions that do not grow.
+MOST_GROWTH = 1e12
+
+BY_CONTROL = BY_ERROR + 1
+CONTROL = ObjectiveKind(
+    "control",
+    charge=BY_CONTROL,
+    note="The real control cost lags the expected one, as it leaves out what falls due after the last QI.",
+)
+
+
+class Plants(NamedTuple):
+    """N plants in the form that kernels read. Smaller ones are filled up with zeros."""
+
+    objective: Objective
+    each: Loop  # with an axis of N before each shape
+    process_root: Array  # (N, K, K) the square root of W
+    sensor_root: Array  # (N, D, D) that of V
+    fresh_root: Array  # (N, K, K)
+    spread_root: Array  # (N, K, K)
+    ceiling: Array  # (N,) for the trace of the twin's covariance
+    chances: Array  # (N,) of a delivery if they are fixed, and else empty
+
+
+@inline
+def _row_times(matrix: Array, row: int, vector: Array) -> float:
+    total = 0.0
+    for column in range(len(vector)):
+        total += matrix[row, column] * vector[column]
+    return total
+
+
+@inline
+def quadratic(matrix: Array, vector: Array) -> float:
+    """vectorᵀ · matrix · vector."""
+    total = 0.0
+    for row in range(len(vector)):
+        total += vector[row] * _row_times(matrix, row, vector)
+    return total
+
+
+@inline
+def draw_gaussian(root: Array, stream: Stream, vector: Array) -> None:
+    """vector = root · z, with z standard normal."""
+    for row in range(len(vector)):
+        vector[row] = 0.0
+    for column in range(len(vector)):
+        z, _ = normal(branch(stream, column))
+        for row in range(len(vector)):
+            vector[row] += root[row, column] * z
+
+
+@inline
+def control(control_gain: Array, estimate: Array, input: Array) -> None:
+    """u = -L · estimate."""
+    for row in range(len(input)):
+        input[row] = -_row_times(control_gain, row, estimate)
+
+
+@inline
+def move(features: Features, transition: Array, input_matrix: Array, input: Array, state: Array) -> None:
+    """s ← A s + B u."""
+    before = scratch_vector(features)
+    for k in range(len(features)):
+        before[k] = state[k]
+    for k in range(len(features)):
+        state[k] = _row_times(transition, k, before) + _row_times(input_matrix, k, input)
+
+
+@inline
+def filter_reading(
+    features: Features, output: Array, filter_gain: Array, state: Array, surprise: Array, sensed: Array
+) -> None:
+    """sensed ← sensed + F (y - H · sensed), for the reading y = H s + v. ``surprise`` (D) comes in holding v."""
+    error = scratch_vector(features)
+    for k in range(len(features)):
+        error[k] = state[k] - sensed[k]
+    for row in range(len(surprise)):
+        surprise[row] += _row_times(output, row, error)
+    for k in range(len(features)):
+        sensed[k] += _row_times(filter_gain, k, surprise)
+
+
+@inline
+def grow(plants: Plants, plant: int, posterior: Array, prior: Array) -> bool:
+    """prior = A · posterior · Aᵀ + W. Returns whether the plant has diverged, and then the covariance stays."""
+    features = plants.objective.required
+    predict(features, posterior, plants.each.transition[plant], plants.each.process_noise[plant], prior)
+    trace = 0.0
+    for k in range(len(features)):
+        trace += prior[k, k]
+    diverged = trace > plants.ceiling[plant]
+    if diverged:
+        copy_matrix(features, posterior, prior)
+    return diverged
+
+
+@inline
+def expected_charge(plants: Plants, plant: int, covariance: Array) -> float:
+    """tr(SW) + tr(ΓΨ) for the control cost, and else the sum over the variances that tracking has too."""
+    if plants.objective.charge != BY_CONTROL:
+        return uncertainty(plants.objective, covariance)
+    error_cost, of_error = plants.each.error_cost[plant], 0.0
+    for k in range(len(plants.objective.required)):
+        of_error += _row_times(error_cost, k, covariance[k])
+    return plants.each.noise_cost[plant] + max(of_error, 0.0)  # rounding may put a 0 below 0
+
+
+@lean_kernel
+def fill_costs_by_age(plants: Plants, costs: Array) -> None:
+    """costs (N, ages): each plant's part of a QI's cost, power aside."""
+    features = plants.objective.required
+    covariance, later = scratch_matrix(features), scratch_matrix(features)
+    for plant in range(len(costs)):
+        copy_matrix(features, plants.each.fresh[plant], covariance)
+        for age in range(costs.shape[1]):
+            costs[plant, age] = cost(plants.objective, expected_charge(plants, plant, covariance), 0.0)
+            grow(plants, plant, covariance, later)
+            copy_matrix(features, later, covariance)

@@ -1,0 +1,78 @@
+"""One frame of control loops: a strip for each plant, with its first feature and the packets that it sent."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.types import Array
+from ..render.moment import ESTIMATE, LINK, LOST, TRUTH, Moment, heading
+from ..render.style import new_figure, pixels, style
+from ..scenario.scenario import Scenario
+
+_MOST_STRIPS, _SHOWN_STEPS = 16, 100
+_LOOKS: dict[str, dict[str, Any]] = {
+    "first feature": {"color": TRUTH, "linewidth": 1},
+    "twin's estimate": {"color": ESTIMATE, "linewidth": 1, "linestyle": "--"},
+    "delivered": {"color": LINK, "linestyle": "", "marker": "o", "markersize": 2.6},
+    "lost": {"color": LOST, "linestyle": "", "marker": "x", "markersize": 3.5},
+}
+_MARKS_AT, _LOWEST = -1.3, -1.75  # in units of a strip's reach, which its lines stay within
+
+
+class LoopFrame:
+    """The artists are made once, and each frame only changes their data."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._horizon, count = scenario.horizon, min(scenario.num_targets, _MOST_STRIPS)
+        with new_figure(5.6, 5.28, dpi=100, layout="none") as figure:
+            self._figure: Any = figure
+            self._title = figure.text(0.02, 0.965, "", fontsize=10)
+            self._axes: Any = figure.add_axes((0.085, 0.125, 0.79, 0.815))
+            strips = f"plant{f', the first {count}' * (count < scenario.num_targets)}"
+            self._axes.set(ylim=(count, 0), yticks=np.arange(count) + 0.45, yticklabels=range(count), ylabel=strips)
+            self._axes.set_xlabel("QI", labelpad=0)
+            self._axes.tick_params(axis="y", length=0)
+            for plant in range(0, count, 2):
+                self._axes.axhspan(plant, plant + 1, color="#f1f1f1", linewidth=0)
+            self._lines = [self._axes.plot([], [], **look)[0] for look in _LOOKS.values()]
+            beside = self._axes.get_yaxis_transform()
+            self._reaches = [
+                self._axes.text(1.01, plant + 0.45, "", fontsize=7.5, va="center", transform=beside)
+                for plant in range(count)
+            ]
+            figure.legend(self._lines, list(_LOOKS), loc="lower center", ncols=4, fontsize=8)
+
+    def _draw_strips(self, moment: Moment) -> None:
+        count, past = len(self._reaches), moment.history[-_SHOWN_STEPS:]
+        steps = len(moment.history) - len(past) + 1 + np.arange(len(past))
+        self._axes.set_xlim(steps[0] - 1, max(steps[-1], min(self._horizon, _SHOWN_STEPS)) + 0.5)
+        state, estimate, sent, arrived = (
+            np.array([getattr(each, name)[:count, 0] for each in past])
+            for name in ("state", "estimate", "scheduled", "delivered")
+        )
+        reach = np.abs([state, estimate]).max(axis=(0, 1)).clip(1e-30)
+        reach = 2.0 ** np.ceil(np.log2(reach))  # in steps of two, so that it mostly holds still
+        heights = (
+            state / reach,
+            estimate / reach,
+            *(np.where(own, _MARKS_AT, np.nan) for own in (arrived, sent > arrived)),
+        )
+        for line, height in zip(self._lines, heights, strict=True):
+            places = np.arange(count) + (1.05 - height) / (1.05 - _LOWEST)
+            line.set_data(np.tile([*steps, np.nan], count), np.vstack([places, np.full(count, np.nan)]).T.ravel())
+        for label, each in zip(self._reaches, reach, strict=True):
+            label.set_text(f"±{each:.3g}")
+
+    def draw(self, moment: Moment, title: str) -> Array:
+        """(height, width, 3) bytes."""
+        with style():
+            if moment.history:
+                self._draw_strips(moment)
+            else:
+                self._axes.set_xlim(0, min(self._horizon, _SHOWN_STEPS) + 0.5)
+                for line in self._lines:
+                    line.set_data([], [])
+                for label in self._reaches:
+                    label.set_text("")
+            self._title.set_text(heading(moment, title))
+            return pixels(self._figure)

@@ -1,0 +1,83 @@
+"""What follows from a scenario's plants, and what it leaves out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..scenario.contents import Contents, Shelf
+from ..scenario.defaults import MAX_FEATURES, Settings, default
+from ..scenario.kinds import SensorKind
+from ..scenario.sensor_list import SensorList, sensor_list
+from ..scenario.site import derive_site, sensor_table
+from ..tools.tables.table import Table
+from .equations import CONTROL
+from .plant import loop_of
+
+_SHOWN = (1e-22, 1e16)  # an observation has room for such variances, and for their growth
+# The parameters that make no sense for plants, by the reason.
+_LEFT_OUT = {
+    "each moves by its own matrices": (
+        *("dynamics", "jacobian", "batched_dynamics", "process_noise", "mass", "driving_force", "driving_frequency"),
+        *("centring_force", "drag"),
+    ),
+    "each begins as a perfect network would have left it": ("initial_mean", "initial_spread", "initial_covariance"),
+    "their states are no places": ("position_dimensions", "sensor_height", "target_height"),
+    "each has a sensor of its own, which its output and sensor_noise describe": (
+        *("sensor_kinds", "position_variance", "velocity_variance", "sensing_range"),
+    ),
+    "their sensors run the filters, and send finished estimates": ("estimator", "outlier_gate"),
+    "their states depend on the schedule, so no recording can stand in": (
+        *("trajectory_file", "trajectory_columns", "trajectory_ids", "trajectory_offset", "max_gap"),
+        *("measurements_file", "measurements_columns", "measurements_lag", "calibration_share"),
+    ),
+}
+LEFT_OUT = {name: reason for reason, names in _LEFT_OUT.items() for name in names}
+
+
+def settle(settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
+    """Set the parameters that follow from the plants, and refuse those that contradict them."""
+    count, features = len(settings["plants"]), max(len(plant.transition) for plant in settings["plants"])
+    if features > MAX_FEATURES:
+        raise ValueError(f"a plant has {features} features; the limit is K = {MAX_FEATURES}")
+    kinds = (SensorKind("estimate", np.eye(features)),)  # a packet holds a value for each feature
+    default(settings, "sensor_kinds", kinds)
+    for name, reason in LEFT_OUT.items():
+        if settings[name] != (kinds if name == "sensor_kinds" else defaults[name]):
+            raise ValueError(f"{name} makes no sense for plants, as {reason}; leave it out")
+    for name in ("num_targets", "num_sensors"):
+        if given.get(name, count) != count:
+            raise ValueError(
+                f"{name} is {given[name]}, but each of the {count} plants is one target with one sensor; leave it out"
+            )
+    required = given.get("required_variance", (1.0,) * features)
+    if len(required) != features:
+        raise ValueError(f"required_variance has {len(required)} values, but the largest plant has K = {features}")
+    for at, loop in enumerate(map(loop_of, settings["plants"])):
+        ratio = max(loop.prior.diagonal() / required[: len(loop.prior)])
+        if loop.process_noise.any() and not _SHOWN[0] < ratio < _SHOWN[1]:
+            raise ValueError(
+                f"plants[{at}] has a variance of {ratio:.3g} times required_variance, which the observation cannot "
+                "hold; give its state in other units, or set required_variance"
+            )
+    settings.update(num_targets=count, num_sensors=count, required_variance=required)
+    settings["objective"] = given.get("objective", CONTROL.name)
+
+
+def _listed_sensors(settings: Settings, table: Table) -> SensorList:
+    """The list says where their radios stand, and what those draw."""
+    if described := sorted({"kind", "variance", "std", "bias"} & set(table.values)):
+        raise ValueError(f"{table.path} has a {described[0]} column, but plants describe their own sensors; remove it")
+    if len(table.lines) != settings["num_sensors"]:
+        raise ValueError(
+            f"{table.path} lists {len(table.lines)} sensors, but there are {settings['num_sensors']} plants; "
+            "list one for each, in their order"
+        )
+    return sensor_list(table, ["estimate"], 0.0, linear=True, fitted=True)._replace(height=None, bias=None)
+
+
+def derive(settings: Settings, shelf: Shelf) -> Contents:
+    table = sensor_table(settings, shelf)
+    sensors = _listed_sensors(settings, table) if table else None
+    derive_site(settings, sensors)
+    return Contents(sensors, track=None, recording=None, shelf=shelf)

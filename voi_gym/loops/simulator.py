@@ -1,0 +1,87 @@
+"""A batch of episodes with plants."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..compiler.jit import bind
+from ..engine.parts.losses import ShownLosses, losses_for
+from ..engine.parts.part import Part
+from ..engine.simulator import Kernel, Simulator
+from ..model.types import Array, Outcome
+from ..scenario.compile import has_fixed_chances, symmetric_root
+from ..tools.messages import Notice, notify
+from .ages import decode_ages
+from .equations import MOST_GROWTH
+from .model import loops_of
+from .step import LoopState, step_loops, take_up
+
+_bound: dict[int, Callable[..., None]] = {}  # the kernel for each K
+
+
+class Diverged(Notice):
+    """A plant is held still. A leaderboard says for which agents, and does not repeat this."""
+
+
+class LoopSimulator(Simulator):
+    own_state: LoopState
+
+    def new_state(self) -> LoopState:
+        each, rows = loops_of(self.scenario).each, self.size * self.scenario.num_targets
+        return LoopState(
+            sensed=np.zeros((rows, each.transition.shape[1])),
+            input=np.zeros((rows, each.input.shape[2])),
+            surprise=np.zeros((rows, each.output.shape[1])),
+            age=np.zeros(rows, np.int64),
+            diverged=np.zeros(rows, bool),
+            real_cost=np.zeros(self.size),
+        )
+
+    def make_parts(self) -> list[Part]:
+        """Fixed chances need none, as the kernel applies them."""
+        losses = None if has_fixed_chances(self.scenario) else losses_for(self.scenario, self.size, self.world)
+        return [losses] if losses else []
+
+    def make_kernel(self) -> Kernel:
+        arguments = self.model, loops_of(self.scenario).plants, self.batch, self.own_state
+        size = len(self.model.objective.required)
+        if size not in _bound:
+            _bound[size] = bind(step_loops, *arguments, self.everyone, 0, self.no_outcome)
+        return partial(_bound[size], *arguments)
+
+    def chances(self) -> Array:
+        if has_fixed_chances(self.scenario):
+            return ShownLosses(self.model).chances(self.batch, self.everyone)
+        return super().chances()
+
+    def draw_truth(self, priors: Array, repeats: int) -> None:
+        plants, batch, loops = loops_of(self.scenario).plants, self.batch, self.own_state
+        news = priors.reshape(-1, *plants.each.fresh.shape) - plants.each.fresh
+        news_roots = np.tile(symmetric_root(news.reshape(priors.shape)), (repeats, 1, 1))
+        take_up(plants, batch.key, batch.step, news_roots, batch.targets, loops)
+        loops.age[:] = decode_ages(self.model.offsets, batch.observation)
+        loops.diverged[:] = False
+
+    def _by_plant(self, of_rows: Array) -> Array:
+        """A copy of (B · N,), as (B, N)."""
+        return of_rows.reshape(self.size, -1).copy()
+
+    def _loop_info(self, real_cost: Array, diverged: Array) -> dict[str, Array]:
+        return {"age": self._by_plant(self.own_state.age), "control_cost": real_cost, "diverged": diverged}
+
+    def starting_info(self) -> dict[str, Array]:
+        return super().starting_info() | self._loop_info(np.zeros(self.size), self._by_plant(self.own_state.diverged))
+
+    def step(self, out: Outcome, episodes: Array | None = None) -> None:
+        loops = self.own_state
+        diverged = self._by_plant(loops.diverged)  # ``info`` is about this QI, and the step goes on into the next
+        loops.real_cost.fill(0.0)  # for the episodes that do not play
+        super().step(out, episodes)
+        self.extra_info = self._loop_info(loops.real_cost.copy(), diverged)
+        if np.count_nonzero(loops.diverged):
+            notify(
+                f"a plant has diverged: without packets, its variance grew {MOST_GROWTH:g}-fold. It is held there "
+                "until one arrives, so the real cost would be higher; info['diverged'] says when",
+                Diverged,
+            )

@@ -1,0 +1,58 @@
+"""A channel's real chances over whole episodes, and whether they can keep unstable plants in hand."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..engine.simulator import episode_key, simulator_for
+from ..model.blockage import Bursts
+from ..model.types import Array
+from ..scenario.compile import compiled, has_fixed_chances
+from ..scenario.scenario import Scenario, memo
+from ..tools.messages import collected_notices, notify
+from .model import loops_of
+from .regulator import growth_of
+
+_TRIAL_SEEDS, _TRIAL_STEPS, _LISTED = range(2**61, 2**61 + 8), 100, 5
+
+
+def silent_episodes(scenario: Scenario, seeds: Sequence[int], steps: int) -> tuple[Array, Array]:
+    """If nobody sends: each sensor's real chance of a delivery (episodes, steps, M), and its power (episodes, M)."""
+    simulator, chances = simulator_for(scenario, len(seeds)), []
+    out = simulator.new_outcome()
+    with collected_notices():
+        simulator.restart([episode_key(np.random.default_rng(seed)) for seed in seeds])
+        simulator.advance()
+        for _ in range(steps):
+            chances.append(simulator.chances() * simulator.usable)
+            simulator.step(out)
+    return np.stack(chances, axis=1).astype(float), simulator.batch.sensors.power
+
+
+def _lasting_loss(scenario: Scenario) -> Array:
+    """(M,): the chance that a long run of losses goes on for another QI.
+
+    For a user's channel with hidden state, the geometric mean is too low, so it raises no false alarm.
+    """
+    model, channel = compiled(scenario).model, compiled(scenario).channel
+    if isinstance(channel, Bursts):
+        return np.full(scenario.num_sensors, channel.lasting_loss(model.radio.outage))
+    changing = channel and not has_fixed_chances(scenario)
+    chances, _ = silent_episodes(scenario, _TRIAL_SEEDS, min(scenario.horizon, _TRIAL_STEPS) if changing else 1)
+    with np.errstate(divide="ignore"):
+        return np.exp(np.log1p(-chances).mean(axis=(0, 1)))
+
+
+def doubt_losses(scenario: Scenario) -> None:
+    """Say if a plant's variance grows faster in a run of losses than such runs become rare."""
+    if "lasting loss" not in memo(scenario):
+        memo(scenario)["lasting loss"] = _lasting_loss(scenario)
+    losses, growths = memo(scenario)["lasting loss"], growth_of(loops_of(scenario).each.transition)
+    if len(hopeless := np.flatnonzero(losses * growths >= 1)):
+        cases = [f"{losses[at]:.3g} for plants[{at}], which needs under {1 / growths[at]:.3g}" for at in hopeless]
+        notify(
+            "the losses are too frequent for any scheduler to keep the cost finite, so the mean cost grows with the "
+            "horizon, and rare episodes decide it. The chance that a loss is followed by another is "
+            + "; ".join(cases[:_LISTED])
+            + "; …" * (len(cases) > _LISTED)
+        )

@@ -1,0 +1,166 @@
+"""One query interval (QI) of all control loops, wired from their equations.
+
+A whole step is one call. A user's channel needs three, and does its own work in between.
+"""
+
+from typing import NamedTuple
+
+from ..compiler.jit import inline, lean_kernel
+from ..compiler.notice import announced
+from ..compiler.scratch import scratch_vector
+from ..model.draws import packet_draw, stream_of
+from ..model.fading import gets_through, is_lost
+from ..model.filter import copy_matrix
+from ..model.objective import cost, is_violated, squared_error
+from ..model.observation import encode_belief, encode_charge, encode_layout, encode_progress, encode_reachable
+from ..model.phases import ADVANCE, RESTART, SEND, UPDATE
+from ..model.random import LOSS, MOTION, RADIO, READING, START, branch, target_key
+from ..model.sensors import draw_layout
+from ..model.types import BY_ERROR, LOST, USED, Array, Batch, Model, Outcome, Targets
+from ..model.uplink import grant, pay
+from .ages import encode_age
+from .equations import Plants, control, draw_gaussian, expected_charge, filter_reading, grow, move, quadratic
+
+
+class LoopState(NamedTuple):
+    """What changes beyond the batch. There, ``mean`` is the twin's estimate of a plant."""
+
+    sensed: Array  # (B · N, K) the sensor's own estimate. Its filter has settled, so a packet need hold no more
+    input: Array  # (B · N, U) u
+    surprise: Array  # (B · N, D) the sensor's latest reading, less what it expected
+    age: Array  # (B · N,) the QIs since a packet arrived
+    diverged: Array  # (B · N,) whether the loop is held still in the QI that is being scheduled
+    real_cost: Array  # (B,) sᵀQs + uᵀRu of the last QI, summed over the plants
+
+
+@announced("the environment")
+@lean_kernel
+def step_loops(
+    model: Model, plants: Plants, batch: Batch, loops: LoopState, episodes: Array, phases: int, out: Outcome
+) -> None:
+    """Run the phases on the listed episodes."""
+    radio, site, scales, offsets = model.radio, model.site, model.scales, model.offsets
+    objective, each, features = plants.objective, plants.each, plants.objective.required
+    sensors, targets, uplink = batch.sensors, batch.targets, batch.uplink
+    disturbance = scratch_vector(features)
+    for episode in episodes:
+        first, last = episode * site.targets, (episode + 1) * site.targets  # the rows of its plants
+        step, observation = batch.step[episode], batch.observation[episode]
+
+        # A new episode draws its radios, and begins as if every packet had arrived for a long time.
+        if phases & RESTART:
+            draw_layout(site, radio, batch.layout_key[episode], sensors, episode)
+            encode_layout(site, scales, offsets, sensors, episode, observation)
+            step = batch.step[episode] = 1
+            uplink.packets[episode] = 0
+            for plant in range(site.targets):
+                row = first + plant
+                targets.key[row] = target_key(batch.key[episode], plant)
+                targets.mean[row].fill(0.0)
+                _draw_truth(plants, plant, plants.spread_root[plant], step, targets, loops, row)
+                _replace_belief(plants, plant, targets, loops, row)
+                loops.diverged[row] = False
+
+        # The chosen sensors get their slots, pay, and send their estimates through the channel.
+        if phases & SEND:
+            requests, in_reach = targets.request[first:last], targets.reachable[first:last]
+            out.dropped[episode] = grant(objective.slots, site, radio, sensors, requests, in_reach, uplink, episode)
+            out.power[episode] = pay(site, radio, sensors, uplink, episode, out.scheduled[episode])
+            for packet in range(uplink.packets[episode]):
+                plant = int(uplink.target[episode, packet])
+                key = targets.key[first + plant]
+                lost, _ = is_lost(radio, branch(branch(branch(key, RADIO), step), plant))
+                if len(plants.chances):
+                    draw, chance = packet_draw(key, LOSS, step, plant), observation[offsets.delivery + plant]
+                    lost = not gets_through(radio, lost, draw, chance)
+                uplink.fate[episode, packet] = LOST if lost else USED
+                for k in range(len(features)):
+                    uplink.reading[episode, packet, k] = loops.sensed[first + plant, k]
+
+        # A packet replaces the twin's belief. The controllers act on that belief, and the QI is paid for.
+        if phases & UPDATE:
+            delivered = out.delivered[episode]
+            delivered.fill(False)
+            for packet in range(uplink.packets[episode]):
+                delivered[uplink.target[episode, packet]] = uplink.fate[episode, packet] != LOST
+            charged, real_cost, violated = 0.0, 0.0, False
+            for plant in range(site.targets):
+                row = first + plant
+                state, mean, posterior = targets.state[row], targets.mean[row], targets.posterior[row]
+                if delivered[plant]:
+                    _replace_belief(plants, plant, targets, loops, row)
+                else:
+                    copy_matrix(features, targets.prior[row], posterior)
+                    loops.age[row] += 1
+                input = loops.input[row]
+                control(each.control_gain[plant], mean, input)
+                real_cost += quadratic(each.state_cost[plant], state) + quadratic(each.control_cost[plant], input)
+                if objective.charge == BY_ERROR:
+                    charged += squared_error(objective, state, mean)
+                else:
+                    charged += expected_charge(plants, plant, posterior)
+                violated |= is_violated(objective, posterior)
+                for k in range(len(features)):
+                    out.state[row, k], out.estimate[row, k], out.variance[row, k] = state[k], mean[k], posterior[k, k]
+            out.reward[episode] = -cost(objective, charged, out.power[episode])
+            out.violated[episode], loops.real_cost[episode] = violated, real_cost
+            step = batch.step[episode] = step + 1
+
+        # The plants move, the twin predicts, and the sensors read. A diverged loop is held still.
+        if phases & ADVANCE:
+            for plant in range(site.targets):
+                row = first + plant
+                key, state, mean, sensed = targets.key[row], targets.state[row], targets.mean[row], loops.sensed[row]
+                loops.diverged[row] = grow(plants, plant, targets.posterior[row], targets.prior[row])
+                if not loops.diverged[row]:
+                    input, surprise = loops.input[row], loops.surprise[row]
+                    control(each.control_gain[plant], mean, input)
+                    for moved in (state, mean, sensed):
+                        move(features, each.transition[plant], each.input[plant], input, moved)
+                    draw_gaussian(plants.process_root[plant], stream_of(key, MOTION, step, 0), disturbance)
+                    for k in range(len(features)):
+                        state[k] += disturbance[k]
+                    draw_gaussian(plants.sensor_root[plant], stream_of(key, READING, step, 0), surprise)
+                    filter_reading(features, each.output[plant], each.filter_gain[plant], state, surprise, sensed)
+
+                targets.reachable[row, 0] = sensors.usable[episode, plant]
+                encode_reachable(offsets, plant, targets.reachable[row], observation)
+                encode_belief(features, scales, plant, mean, targets.prior[row], observation)
+                encode_age(offsets, plant, loops.age[row], observation)
+                if len(plants.chances):
+                    observation[offsets.delivery + plant] = plants.chances[plant]
+            encode_charge(radio, offsets, sensors.energy[episode], observation)
+            encode_progress(scales, offsets, step, observation)
+
+
+@inline
+def _replace_belief(plants: Plants, plant: int, targets: Targets, loops: LoopState, row: int) -> None:
+    """The twin knows what the sensor knows."""
+    for k in range(len(plants.objective.required)):
+        targets.mean[row, k] = loops.sensed[row, k]
+    copy_matrix(plants.objective.required, plants.each.fresh[plant], targets.posterior[row])
+    loops.age[row] = 0
+
+
+@inline
+def _draw_truth(
+    plants: Plants, plant: int, news_root: Array, step: int, targets: Targets, loops: LoopState, row: int
+) -> None:
+    """The twin's error is news that only the sensor has, plus the sensor's own error."""
+    features, key = plants.objective.required, targets.key[row]
+    news, error = scratch_vector(features), scratch_vector(features)
+    draw_gaussian(news_root, stream_of(key, START, step, 0), news)
+    draw_gaussian(plants.fresh_root[plant], stream_of(key, START, step, 1), error)
+    for k in range(len(features)):
+        loops.sensed[row, k] = targets.mean[row, k] + news[k]
+        targets.state[row, k] = loops.sensed[row, k] + error[k]
+
+
+@lean_kernel
+def take_up(plants: Plants, keys: Array, steps: Array, news_roots: Array, targets: Targets, loops: LoopState) -> None:
+    """In the middle of episodes: key the plants, and draw what the twin does not know of them."""
+    count = len(plants.ceiling)
+    for row in range(len(news_roots)):
+        episode, plant = row // count, row % count
+        targets.key[row] = target_key(keys[episode], plant)
+        _draw_truth(plants, plant, news_roots[row], steps[episode], targets, loops, row)

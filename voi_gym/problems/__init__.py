@@ -1,0 +1,1 @@
+"""What a kind of problem must answer, and which one a scenario poses."""

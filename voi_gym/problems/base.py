@@ -1,0 +1,135 @@
+"""Everything that differs between kinds of problem. The core asks this object, and has no branch for any of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from enum import Enum, auto
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..model.objective import ObjectiveKind
+from ..model.types import Array
+from .metrics import Metric
+
+if TYPE_CHECKING:
+    from ..engine.decoder import Decoder
+    from ..engine.simulator import Simulator
+    from ..engine.world import World
+    from ..envs.task import Task
+    from ..render.moment import Frame
+    from ..scenario.compile import TargetModel
+    from ..scenario.contents import Contents, Shelf
+    from ..scenario.defaults import Settings
+    from ..scenario.scenario import Scenario
+
+
+class Use(Enum):
+    """What the core offers, and a problem may refuse."""
+
+    RANKED_VIEW = auto()
+    RANKING_BY_ERROR = auto()
+    LINEARISED_BOUND = auto()
+    MAP = auto()
+    PAPER = auto()
+    TWIN = auto()
+
+
+class TradeOff(NamedTuple):
+    """The report's first figure, which has a point for each agent. ``x`` and ``y`` are keys of a row."""
+
+    title: str
+    x: str
+    x_label: str
+    y: str
+    y_label: str
+    y_is_share: bool = False
+
+
+class Floor(NamedTuple):
+    costs: Array  # (episodes, steps)
+    inexact: int = 0  # searches that a work limit cut short
+
+
+class BoundJobs(NamedTuple):
+    """The work of bounding some episodes. Episodes that have the same bound share a job."""
+
+    jobs: Sequence[Callable[[], float]]
+    of_seeds: Array  # the index of each seed's job
+
+
+class Problem(ABC):
+    """One kind of problem. It holds no scenario, so it also answers for results that were loaded from a file."""
+
+    posed_by: str  # what a user gives to pose it; it completes "objective=… needs"
+    objectives: Sequence[ObjectiveKind]
+    refusals: Mapping[Use, str] = MappingProxyType({})  # each with its cause and its fix
+    unused: Collection[str] = ()  # the parameters that make no sense for it
+    described_apart: Collection[str] = ()  # the parameters whose values ``describe`` lists
+
+    metrics: Sequence[Metric]  # in the order of a table's columns
+    panels: Sequence[Metric]  # the report draws the curves of the first five that apply
+    trade_off: TradeOff
+
+    yardsticks: Sequence[str] = ("voi", "optimum")  # a leaderboard always plays the first, and the others if asked
+    sweep_agents: Sequence[str]
+    bound_agents: Sequence[str]
+
+    floor_meaning: str  # it completes "The floor is no agent, but"
+    counts_above_floor = False  # whether the floor is a constant that tables take off the costs
+    bound_note: str
+
+    def allows(self, use: Use) -> bool:
+        return use not in self.refusals
+
+    def require(self, use: Use) -> None:
+        if not self.allows(use):
+            raise ValueError(self.refusals[use])
+
+    @abstractmethod
+    def settle(self, settings: "Settings", given: Mapping[str, Any], defaults: "Settings") -> None:
+        """Before any file is read: set what the problem decides, and refuse parameters that contradict it."""
+
+    @abstractmethod
+    def derive(self, settings: "Settings", shelf: "Shelf", given: Collection[str]) -> "Contents":
+        """Fill in the automatic defaults, and return what the files hold."""
+
+    @abstractmethod
+    def links_per_target(self, settings: "Settings") -> int:
+        """L."""
+
+    @abstractmethod
+    def target_model(self, scenario: "Scenario") -> "TargetModel":
+        """Its part of the model that kernels and agents read."""
+
+    @abstractmethod
+    def decoder(self, scenario: "Scenario") -> "Decoder":
+        """The spaces, and what an observation means."""
+
+    @abstractmethod
+    def simulator(self, scenario: "Scenario", size: int, world: "World") -> "Simulator":
+        """The step, for a batch of so many episodes."""
+
+    def warn(self, scenario: "Scenario") -> None:  # noqa: B027
+        """Give the notices that whoever makes an environment should see."""
+
+    @abstractmethod
+    def agents(self, scenario: "Scenario") -> Sequence[str]:
+        """Those on a leaderboard for which none are named."""
+
+    def has_floor(self, scenario: "Scenario") -> bool:
+        return True
+
+    @abstractmethod
+    def floor(self, task: "Task", seeds: Sequence[int]) -> Floor:
+        """A cost that no policy can beat in any step."""
+
+    @abstractmethod
+    def bound(self, task: "Task", seeds: range, linearised_by: Any) -> BoundJobs:
+        """A mean cost that no policy can beat over whole episodes."""
+
+    @abstractmethod
+    def frame(self, scenario: "Scenario") -> "Frame":
+        """The picture of an episode."""
+
+    @abstractmethod
+    def describe(self, scenario: "Scenario", seed: int, map_path: str | None) -> Iterator[str]:
+        """What ``voi-gym check`` prints below the parameters."""

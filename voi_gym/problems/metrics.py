@@ -1,0 +1,165 @@
+"""What is measured in each step, and how results, tables, figures and sweeps show it. A metric is declared once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..model.types import Array
+
+if TYPE_CHECKING:
+    from ..engine.simulator import Simulator
+    from ..evaluation.entries import Entry
+
+Info = Mapping[str, Array]  # with a row for each episode
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A problem lists its metrics, and the core does the rest.
+
+    Attributes:
+        key: Its name in a leaderboard's row, in a CSV file and in a sweep.
+        heading: That of its column in a table.
+        curve: The name under which results keep its mean for each QI. Metrics may share a curve.
+        measure: Gives the curve's value for each episode of a batch, after a step.
+        over_time: From the curve to the row's figure.
+        is_share: Whether it is shown in per cent.
+        applies: Whether a scenario has it, going by the parameters that results record.
+        axis: Its label in a sweep's figure. Only a metric that has one is swept.
+        panel: The title of its curve in the report.
+        plotted: From the curve to what that panel shows.
+        notice: For a metric that should be 0: what a row says if it is not. Only then does it get a column.
+    """
+
+    key: str
+    heading: str
+    curve: str
+    measure: Callable[["Simulator", Info], Array]
+    over_time: Callable[[Array], Any] = np.mean
+    is_share: bool = False
+    applies: Callable[[Mapping[str, Any]], bool] = lambda scenario: True
+    axis: str = ""
+    panel: str = ""
+    plotted: Callable[[Array], Array] = lambda curve: curve
+    notice: str = ""
+
+    def value(self, entry: "Entry") -> float | None:
+        return float(self.over_time(entry.curves[self.curve]))
+
+
+class _Lifetime(Metric):
+    """The QIs before the first battery is drained. A mean curve does not tell that, so each run keeps it."""
+
+    def value(self, entry: "Entry") -> float | None:
+        return float(np.mean([run.lifetime for run in entry.runs]))
+
+
+class _PositionError(Metric):
+    """Agents can be ranked by it, so each run keeps it for every episode. Older files lack it."""
+
+    def value(self, entry: "Entry") -> float | None:
+        return None if entry.errors is None else float(np.sqrt(entry.errors.mean()))
+
+
+def _errors(simulator: "Simulator", info: Info) -> Array:
+    """(episodes, N, K)."""
+    return (info["state"] - info["estimate"]).reshape(simulator.size, simulator.scenario.num_targets, -1)
+
+
+def _over_targets(values: Array) -> Array:
+    """From (episodes, N, K): the sum over the features, as a mean over the targets."""
+    return values.sum(axis=2).sum(axis=1) / values.shape[1]
+
+
+def _squared_error(simulator: "Simulator", info: Info) -> Array:
+    return _over_targets(np.square(_errors(simulator, info)))
+
+
+def _squared_position_error(simulator: "Simulator", info: Info) -> Array:
+    return _over_targets(np.square(_errors(simulator, info)[..., : simulator.model.site.position_dimensions]))
+
+
+def _nees(simulator: "Simulator", info: Info) -> Array:
+    errors = _errors(simulator, info)
+    covariances = simulator.batch.targets.posterior.reshape(*errors.shape, -1)
+    try:
+        weighted = np.linalg.solve(covariances, errors[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        weighted = (np.linalg.pinv(covariances, hermitian=True) * errors[..., None, :]).sum(axis=3)
+    return _over_targets(errors * weighted)
+
+
+def _drained(simulator: "Simulator", info: Info) -> Array:
+    """The share of the sensors whose battery cannot pay any more."""
+    full = simulator.scenario.battery_energy
+    if not full:
+        return np.zeros(simulator.size)
+    at_first = simulator.able_with(np.full_like(simulator.batch.sensors.energy, full))
+    return (at_first & ~simulator.usable).mean(axis=1)
+
+
+def _has_batteries(scenario: Mapping[str, Any]) -> bool:
+    return scenario.get("battery_energy") is not None
+
+
+SENSORS = Metric(
+    key="sensors",
+    heading="sensors",
+    curve="sensors",
+    measure=lambda _, info: info["scheduled"].sum(axis=1),
+    axis="sensors per QI",
+    panel="sensors",
+)
+POWER = Metric(
+    key="power",
+    heading="watts",
+    curve="power",
+    measure=lambda _, info: info["power"],
+    axis="power (W)",
+    panel="power (W)",
+)
+VIOLATED = Metric(
+    key="violation_probability",
+    heading="violated",
+    curve="violated",
+    measure=lambda _, info: info["violated"],
+    is_share=True,
+    axis="violation probability",
+    panel="violated (%)",
+)
+RMSE = Metric(
+    key="rmse",
+    heading="RMSE",
+    curve="squared_error",
+    measure=_squared_error,
+    over_time=lambda curve: np.sqrt(curve.mean()),
+    panel="RMSE",
+    plotted=np.sqrt,
+)
+MRMSE = Metric(
+    key="mrmse", heading="MRMSE", curve=RMSE.curve, measure=RMSE.measure, over_time=lambda curve: np.sqrt(curve).mean()
+)
+NEES = Metric(key="nees", heading="NEES", curve="nees", measure=_nees, panel="NEES")
+DRAINED = Metric(
+    key="drained",
+    heading="drained",
+    curve="drained",
+    measure=_drained,
+    over_time=lambda curve: curve[-1],
+    is_share=True,
+    applies=_has_batteries,
+    panel="batteries drained (%)",
+)
+LIFETIME = _Lifetime(key="lifetime", heading="lifetime", curve=DRAINED.curve, measure=_drained, applies=_has_batteries)
+POSITION_RMSE = _PositionError(
+    key="position_rmse",
+    heading="position RMSE",
+    curve="squared_position_error",
+    measure=_squared_position_error,
+    axis="position RMSE (m)",
+)
+
+# Every problem has these, and every results file holds them. Older files may lack any other.
+COMMON = (SENSORS, POWER, VIOLATED, RMSE, MRMSE, NEES, LIFETIME, DRAINED)

@@ -1,0 +1,1 @@
+"""Recorded tracks and readings: read, fitted, smoothed, and played in place of simulated ones."""

@@ -1,0 +1,1 @@
+"""Targets that move by themselves, and share all sensors. Begin with ``problem.py``."""

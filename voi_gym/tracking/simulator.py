@@ -1,0 +1,104 @@
+"""A batch of tracking episodes: the kernel in ``model/transition.py``, and the parts that a scenario adds to it."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..compiler.jit import bind
+from ..engine.parts.estimation import OwnEstimator
+from ..engine.parts.gate import Gate
+from ..engine.parts.losses import losses_for
+from ..engine.parts.nonlinear import NonlinearSensors
+from ..engine.parts.part import Part
+from ..engine.simulator import Kernel, Simulator
+from ..engine.world import World
+from ..model import phases as phase
+from ..model.start import draw_truth
+from ..model.transition import transition
+from ..model.types import Array
+from ..recordings.replay import Gaps, RecordedReadings, RecordedTrack
+from ..scenario.compile import symmetric_root
+from ..scenario.own_estimator import estimator_of
+from ..scenario.scenario import check_playable, contents
+
+_bound: dict[int, Callable[..., None]] = {}  # the kernel for each K
+
+
+class TrackingSimulator(Simulator):
+    def make_parts(self) -> list[Part]:
+        scenario, model, instruments = self.scenario, self.model, self.decoder.instruments
+        track, recording = contents(scenario).track, contents(scenario).recording
+        if self.world is World.PLAYED:
+            check_playable(scenario)
+        replays = self.world in (World.PLAYED, World.LIVE)
+        parts: list[Part] = []
+        if track and replays:
+            parts.append(RecordedTrack(track))
+        if losses := losses_for(scenario, self.size, self.world):
+            parts.append(losses)
+        if scenario.outlier_gate:
+            parts.append(Gate(scenario.outlier_gate, model, instruments, self.size))
+        if estimator := estimator_of(scenario):
+            parts.append(OwnEstimator(scenario, estimator, self.size))
+        if instruments.own_rows.any():
+            parts.append(NonlinearSensors(model, instruments))
+        if track and recording:
+            parts.append(RecordedReadings(track, recording, instruments) if replays else Gaps(model.site.answering))
+        return parts
+
+    def make_kernel(self) -> Kernel:
+        size = len(self.model.objective.required)
+        if size not in _bound:
+            _bound[size] = bind(transition, self.model, self.batch, self.everyone, 0, self.no_outcome)
+        return partial(_bound[size], self.model, self.batch)
+
+    @property
+    def kernel_suffices(self) -> bool:
+        return self.decoder.motion.compiled and not self.parts
+
+    @cached_property
+    def estimator(self) -> OwnEstimator | None:
+        """The part that runs a user's, and so makes the priors."""
+        return next((part for part in self.parts if isinstance(part, OwnEstimator)), None)
+
+    def _rows(self, episodes: Array | None) -> Array:
+        """Those of these episodes' targets."""
+        targets = self.scenario.num_targets
+        return (self.listed(episodes).astype(np.int64)[:, None] * targets + np.arange(targets)).ravel()
+
+    def draw_truth(self, priors: Array, repeats: int) -> None:
+        roots = np.tile(symmetric_root(priors), (repeats, 1, 1))
+        draw_truth(self.model.objective.required, self.batch.key, roots, self.batch.targets)
+
+    def show_priors(self, mean: Array, covariance: Array) -> None:
+        """Set the priors (B · N, …), and their part of the observations."""
+        self.batch.targets.mean[:], self.batch.targets.prior[:] = mean, covariance
+        self.run(phase.SHOW)
+
+    def predict(self, episodes: Array | None = None, share: float = 1.0, also: int = 0) -> None:
+        """From the posteriors to the priors, so much of a QI later. The phases ``also`` run in the same call."""
+        targets, rows = self.batch.targets, self._rows(episodes)
+        if self.estimator:
+            self.estimator.predict(self.batch, rows, share)
+            self.run(phase.SHOW | also, None, episodes)
+            return
+        steps = self.batch.step[rows // self.scenario.num_targets]
+        moved, jacobians = self.decoder.motion.linearise_part(targets.mean[rows], steps, share)
+        targets.mean[rows], targets.jacobian[rows] = moved, jacobians
+        if share == 1:
+            self.run(phase.PREDICT | also, None, episodes)
+            return
+        process = self.model.process._replace(noise=share * self.model.process.noise)
+        model = self.model._replace(process=process)
+        transition(model, self.batch, self.listed(episodes), phase.PREDICT | also, self.no_outcome)
+
+    def move(self, episodes: Array | None) -> None:
+        if self.decoder.motion.compiled and not self.estimator:
+            self.run(phase.ADVANCE, None, episodes)
+            return
+        phases, state, rows = phase.SENSE, self.batch.targets.state, self._rows(episodes)
+        if not any(part.moves_targets for part in self.parts):
+            state[rows] = self.decoder.motion.advance(state[rows], self.batch.step[rows // self.scenario.num_targets])
+            phases |= phase.DISTURB
+        self.predict(episodes, also=phases)

@@ -2,11 +2,26 @@
 
 import numpy as np
 
+from ..compiler.jit import lean_kernel
 from .channel import Channel, Links
 from .draws import Random
 from .types import Array
 
 State = dict[str, Array]  # whether each sensor is "blocked", and the receiver's belief in that, "chance_blocked"
+
+
+@lean_kernel
+def _bayes_rule(outage: float, answering: Array, sent: Array, arrived: Array, chance_blocked: Array) -> None:
+    """Update the belief (B, M) in place. One packet that arrives proves that its sensor is clear."""
+    for episode in range(sent.shape[0]):
+        for sensor in range(sent.shape[1]):
+            if arrived[episode, sensor]:
+                chance_blocked[episode, sensor] = 0.0
+            elif sent[episode, sensor]:
+                before = chance_blocked[episode, sensor]
+                lost_if_clear = outage + (1 - outage) * (1 - answering[0, sensor])
+                all_lost_if_clear = lost_if_clear ** sent[episode, sensor]
+                chance_blocked[episode, sensor] = before / (before + (1 - before) * all_lost_if_clear + 1e-300)
 
 
 class Bursts(Channel):
@@ -40,11 +55,7 @@ class Bursts(Channel):
         return (1 - state["chance_blocked"]) * (1 - links.outage)
 
     def learn(self, state: State, links: Links, sent: Array, arrived: Array) -> State:
-        """Bayes' rule. One packet that arrives proves that its sensor is clear."""
-        belief, senders = state["chance_blocked"], np.flatnonzero(sent > 0)
-        lost_if_clear = links.outage + (1 - links.outage) * (1 - links.answering[0])
-        before, by_chance = belief.take(senders), lost_if_clear[senders % links.shape[1]] ** sent.take(senders)
-        belief.put(senders, (arrived.take(senders) == 0) * before / (before + (1 - before) * by_chance + 1e-300))
+        _bayes_rule(links.outage, links.answering, sent, arrived, state["chance_blocked"])
         return state
 
     def infer(self, delivery: Array, links: Links, random: Random) -> State:

@@ -17,17 +17,26 @@ class Links:
     Attributes:
         shape: (B, M). Every array here broadcasts to it.
         step: (B, 1) The QI, from 1. It is 0 in ``begin``, and the last observation is for the QI ``horizon + 1``.
-        sensor: (1, M) The index of each sensor.
         outage: The chance of a loss without a channel of your own.
-        answering: (1, M) The share of the QIs in which a sensor has a reading at all. It is 1, except in a recording.
-            A packet without one never arrives. Your chances leave that out, but ``learn`` should allow for it.
     """
 
     def __init__(self, model: Model, sensors: Sensors, episodes: Array, steps: Array) -> None:
         self._model, self._sensors, self._episodes = model, sensors, episodes
-        self.shape, self.step = (len(episodes), len(model.site.kind)), steps[:, None].copy()
-        self.sensor, self.outage = np.arange(self.shape[1])[None], model.radio.outage
-        self.answering = read_only(model.site.answering[None])
+        self.shape, self.step = (len(episodes), len(model.site.kind)), steps[:, None]
+        self.outage = model.radio.outage
+
+    @property
+    def sensor(self) -> Array:
+        """(1, M) The index of each sensor."""
+        return np.arange(self.shape[1])[None]
+
+    @property
+    def answering(self) -> Array:
+        """(1, M) The share of the QIs in which a sensor has a reading at all. It is 1, except in a recording.
+
+        A packet without one never arrives. Your chances leave that out, but ``learn`` should allow for it.
+        """
+        return read_only(self._model.site.answering[None])
 
     @property
     def x(self) -> Array:

@@ -49,7 +49,7 @@ class Random:
         self._keys, self._purpose, self._steps, self._calls = keys, purpose, steps.copy(), 0
 
     def _draw(self, shape: Sequence[int] | int, gaussian: bool) -> Array:
-        rows, *rest = shape = np.atleast_1d(shape).tolist()
+        rows, *rest = shape = list(shape) if isinstance(shape, tuple) else np.atleast_1d(shape).tolist()
         if rows != len(self._keys):
             raise ValueError(f"random numbers need a row for each of the batch's {len(self._keys)}, not shape {shape}")
         values = np.empty((rows, math.prod(rest)))

@@ -1,6 +1,5 @@
 """Packets that are lost by a channel, in place of the fading alone."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,11 +25,21 @@ _STATES_AVERAGED = 500
 
 @lean_kernel
 def _decide_fates(radio: Radio, keys: Array, steps: Array, chances: Array, packets: Packets, fates: Array) -> None:
-    for at in range(len(chances)):
+    """From the fates that the fading gave, and each packet's chance."""
+    for at, sensor in enumerate(packets.sensor):
         episode, place = packets.episode[at], packets.place[at]
-        draw = packet_draw(keys[packets.row[at]], LOSS, steps[episode], packets.sensor[at])
+        draw = packet_draw(keys[packets.row[at]], LOSS, steps[episode], sensor)
         faded = fates[episode, place] == LOST
         fates[episode, place] = USED if gets_through(radio, faded, draw, chances[at]) else LOST
+
+
+@lean_kernel
+def _count_packets(packets: Packets, fates: Array, sent: Array, arrived: Array) -> None:
+    """Add each packet to its sensor's counts (episodes, M)."""
+    for at, sensor in enumerate(packets.sensor):
+        sent[packets.among[at], sensor] += 1
+        if fates[packets.episode[at], packets.place[at]] != LOST:
+            arrived[packets.among[at], sensor] += 1
 
 
 class ShownLosses(Part):
@@ -45,10 +54,8 @@ class ShownLosses(Part):
 
     def transmit(self, batch: Batch, packets: Packets) -> None:
         if len(packets.episode):
-            chances = self.chances(batch, packets.episodes)[packets.among, packets.sensor]
-            _decide_fates(
-                self._model.radio, batch.targets.key, batch.step, chances.astype(float), packets, batch.uplink.fate
-            )
+            chances = self.chances(batch, packets.episodes)[packets.among, packets.sensor].astype(float, copy=False)
+            _decide_fates(self._model.radio, batch.targets.key, batch.step, chances, packets, batch.uplink.fate)
 
 
 class ChannelLosses(ShownLosses):
@@ -63,8 +70,10 @@ class ChannelLosses(ShownLosses):
         model, channel = compiled(scenario).model, compiled(scenario).channel
         assert channel is not None
         super().__init__(model)
-        self.fallible = not (scenario.blockage or has_fixed_chances(scenario))
-        prefix = "" if scenario.blockage else "channel:"  # saved twins have the arrays of bursts under their bare names
+        self._is_bursts = bool(scenario.blockage)  # it is ours, so a step need not check what it returns
+        self._learns = overrides(channel, Channel.learn)
+        self.fallible = not (self._is_bursts or has_fixed_chances(scenario))
+        prefix = "" if self._is_bursts else "channel:"  # saved twins have the arrays of bursts under their bare names
         source = channel.function if isinstance(channel, Stateless) else channel
         self._channel, self._name = channel, f"the channel {called(source)}"
         self._state = Memory(prefix, (episodes, len(model.site.kind)))
@@ -80,13 +89,21 @@ class ChannelLosses(ShownLosses):
         return set(self.arrays())
 
     def _links(self, batch: Batch, episodes: Array, steps: Array | None = None) -> Links:
-        return Links(self._model, batch.sensors, episodes, batch.step[episodes] if steps is None else steps)
+        return Links(self._model, batch.sensors, episodes, batch.step.take(episodes) if steps is None else steps.copy())
 
     def _first_state(self, batch: Batch, episodes: Array, keys: Array) -> Any:
         before = np.zeros(len(episodes), np.int64)
         return self._channel.begin(self._links(batch, episodes, before), Random(keys, CHANNEL, before))
 
+    def _keep(self, what: str, state: Any, episodes: Array) -> None:
+        if self._is_bursts:
+            self._state.store(state, episodes)
+        else:
+            self._state.put(what, state, episodes)
+
     def _checked(self, value: Any, links: Links) -> Array:
+        if self._is_bursts:
+            return value
         chances = numbers(what := f"the chances of {self._name}", value, links.shape, broadcast=True)
         if chances.min() < 0 or chances.max() > 1:
             raise ValueError(f"{what} must lie from 0 to 1, but one is {chances[(chances < 0) | (chances > 1)][0]:g}")
@@ -103,9 +120,10 @@ class ChannelLosses(ShownLosses):
         self._state.put(f"the state that {self._name} infers", state, everyone, first=True)
 
     def advance(self, batch: Batch, episodes: Array) -> None:
-        links, random = self._links(batch, episodes), Random(batch.key[episodes], CHANNEL, batch.step[episodes])
+        links = self._links(batch, episodes)
+        random = Random(batch.key.take(episodes), CHANNEL, links.step[:, 0])
         state = self._channel.advance(self._state.get(episodes), links, random)
-        self._state.put(f"the state of {self._name}", state, episodes)
+        self._keep(f"the state of {self._name}", state, episodes)
         self._show(batch, episodes, links)
 
     def show(self, batch: Batch, episodes: Array) -> None:
@@ -122,15 +140,13 @@ class ChannelLosses(ShownLosses):
         return self._checked(self._channel.chance(self._state.view(episodes), links), links)
 
     def receive(self, batch: Batch, packets: Packets) -> None:
-        if overrides(self._channel, Channel.learn):
-            links = self._links(batch, packets.episodes)
-            senders, size = packets.among * links.shape[1] + packets.sensor, math.prod(links.shape)
-            sent, arrived = (
-                np.bincount(each, minlength=size).reshape(links.shape)
-                for each in (senders, senders[batch.uplink.fate[packets.at] != LOST])
-            )
-            state = self._channel.learn(self._state.get(packets.episodes), links, sent, arrived)
-            self._state.put(f"the state that {self._name} learns", state, packets.episodes)
+        if not self._learns:
+            return
+        links = self._links(batch, packets.episodes)
+        sent, arrived = np.zeros(links.shape, np.int64), np.zeros(links.shape, np.int64)
+        _count_packets(packets, batch.uplink.fate, sent, arrived)
+        state = self._channel.learn(self._state.get(packets.episodes), links, sent, arrived)
+        self._keep(f"the state that {self._name} learns", state, packets.episodes)
 
 
 class LiveLosses(ChannelLosses):

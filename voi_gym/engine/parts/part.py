@@ -5,9 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compiler.jit import lean_kernel
 from ...model.draws import draw_for_packets
 from ...model.instruments import Instruments
 from ...model.types import Array, Batch, Integer
+
+
+@lean_kernel
+def _list_packets(counts: Array, target: Array, sensor: Array, targets: int, episodes: Array, table: Array) -> int:
+    """Fill a column of the table for each packet of these episodes. Returns how many there are."""
+    episode_of, place_of, row_of, sensor_of, among_of = table[0], table[1], table[2], table[3], table[4]
+    packet = 0
+    for among, episode in enumerate(episodes):
+        for place in range(counts[episode]):
+            episode_of[packet] = episode
+            place_of[packet] = place
+            row_of[packet] = episode * targets + target[episode, place]
+            sensor_of[packet] = sensor[episode, place]
+            among_of[packet] = among
+            packet += 1
+    return packet
 
 
 class Packets(NamedTuple):
@@ -23,12 +40,9 @@ class Packets(NamedTuple):
     @classmethod
     def sent(cls, batch: Batch, episodes: Array) -> "Packets":
         uplink, targets = batch.uplink, len(batch.targets.key) // len(batch.step)
-        which, place = np.nonzero(np.arange(uplink.sensor.shape[1]) < uplink.packets[episodes, None])
-        episode = episodes[which].astype(np.int64)
-        flat = episode * uplink.sensor.shape[1] + place
-        return cls(
-            episode, place, episode * targets + uplink.target.take(flat), uplink.sensor.take(flat), which, episodes
-        )
+        table = np.empty((5, len(episodes) * uplink.sensor.shape[1]), np.int64)
+        count = _list_packets(uplink.packets, uplink.target, uplink.sensor, targets, episodes, table)
+        return cls(*table[:, :count], episodes)
 
     @property
     def at(self) -> tuple[Array, Array]:
@@ -36,7 +50,7 @@ class Packets(NamedTuple):
 
     def where(self, kept: Array) -> "Packets":
         *of_packets, episodes = self
-        return self if kept.all() else Packets(*[*(each[kept] for each in of_packets), episodes])
+        return self if kept.all() else Packets._make([*(each[kept] for each in of_packets), episodes])
 
     def draws(self, batch: Batch, purpose: Integer) -> Array:
         """(P,): uniform numbers, which are the same for a link in a QI whatever else is sent."""

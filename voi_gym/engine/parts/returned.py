@@ -18,7 +18,7 @@ def numbers(what: str, value: Any, shape: tuple[int, ...] | None = None, *, broa
         array = np.empty(0, object)
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{what} must be a NumPy array of real numbers, not {brief(value)}")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # much quicker than all() on a small array
         raise ValueError(f"{what} must be finite, but holds {array[~np.isfinite(array)][0]}")
     if shape in (None, array.shape):
         return array
@@ -86,7 +86,13 @@ class Memory:
                     f"{what} holds {array.dtype} values, where begin gave {self._kept[name].dtype}; "
                     "give floats there too"
                 )
-            self._kept[name][slice(None) if len(rows) == self._shape[0] else rows] = array
+        self.store(arrays, rows)
+
+    def store(self, arrays: Mapping[str, Array], rows: Array) -> None:
+        """``put`` without its checks, for arrays that are known to have the form."""
+        where = slice(None) if len(rows) == self._shape[0] else rows
+        for name, array in arrays.items():
+            self._kept[name][where] = array
 
 
 def _as_given(arrays: dict[str, Array]) -> Any:

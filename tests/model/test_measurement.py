@@ -76,3 +76,22 @@ def test_a_bearing_across_the_seam_is_a_small_innovation(write):
     twin = voi_gym.Twin(scenario, mean=[0, 0.02, 0, 0], covariance=[0.01] * 4)
     belief = twin.update({"a": -np.pi + 0.002})
     assert abs(twin.innovations["a"].value[0]) < 0.01 and abs(belief.mean[1]) < 0.03
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_compiled_ranges_play_as_a_users_function_of_the_same_distance(dimensions):
+    def distance(states, points):
+        place = np.tile([0.0, 3.0, 0.0 if dimensions == 3 else 0.5], (len(states), 1))
+        place[:, :dimensions] = states[:, :dimensions]
+        return np.linalg.norm(place - points, axis=1)
+
+    options = {"dynamics": lambda state: 0.99 * state, "position_dimensions": dimensions, "num_targets": 2}
+    options |= {"region_centre": (1, 3), "sensor_height": 2.5, "target_height": 0 if dimensions == 3 else 0.5}
+    options |= {"num_sensors": 6, "max_connections": 7, "sensing_range": 99, "outage_probability": 0.2}
+    linear, estimates = SensorKind("linear", np.eye(4)[2:]), []
+    for measure in ("range", distance):
+        ranges = SensorKind("range", measure=measure, variance=(0.01, 0.05), covariance=[4], batched=measure != "range")
+        envs = gym.make_vec("VoISched-v0", 3, sensor_kinds=[ranges, linear], **options)
+        envs.reset(seed=0)
+        estimates.append([envs.step(each)[4]["estimate"] for each in np.random.default_rng(0).random((8, 3, 12)) < 0.6])
+    np.testing.assert_allclose(*estimates, atol=1e-5)

@@ -44,7 +44,7 @@ def predict_each(features: Features, posteriors: Array, jacobians: Array, noise:
 
 
 @inline
-def _dot(features: Features, left: Array, right: Array) -> float:
+def dot(features: Features, left: Array, right: Array) -> float:
     total = left[0] * right[0]
     for k in range(1, len(features)):
         total += left[k] * right[k]
@@ -57,23 +57,23 @@ def _condition(features: Features, covariance: Array, row: Array, variance: floa
     size = len(features)
     spread, half = scratch_vector(features), scratch_matrix(features)
     for i in range(size):
-        spread[i] = _dot(features, covariance[i], row)
-    scale = 1 / (max(_dot(features, spread, row), 0.0) + variance)
+        spread[i] = dot(features, covariance[i], row)
+    scale = 1 / (max(dot(features, spread, row), 0.0) + variance)
     for i in range(size):
         gain[i] = spread[i] * scale
         for j in range(size):
             half[i, j] = covariance[i, j] - gain[i] * spread[j]
     for i in range(size):
-        correction = variance * gain[i] - _dot(features, half[i], row)
+        correction = variance * gain[i] - dot(features, half[i], row)
         for j in range(size):
             if j <= i:
                 covariance[i, j] = covariance[j, i] = half[i, j] + correction * gain[j]
 
 
 @inline
-def _correct(features: Features, row: Array, reading: float, variance: float, mean: Array, covariance: Array) -> None:
+def correct(features: Features, row: Array, reading: float, variance: float, mean: Array, covariance: Array) -> None:
     """Update the belief in place on reading = row · state + noise of this variance."""
-    gain, innovation = scratch_vector(features), reading - _dot(features, row, mean)
+    gain, innovation = scratch_vector(features), reading - dot(features, row, mean)
     _condition(features, covariance, row, variance, gain)
     for k in range(len(features)):
         mean[k] += gain[k] * innovation
@@ -111,7 +111,7 @@ def update(
             variance, precision[kind] = 1 / precision[kind], 0.0
             for row in range(kinds.rows[kind]):
                 reading, weighted[kind, row] = weighted[kind, row] * variance, 0.0
-                _correct(features, kinds.matrix[kind, row], reading, variance, mean, covariance)
+                correct(features, kinds.matrix[kind, row], reading, variance, mean, covariance)
     copy_matrix(features, covariance, posterior)
 
 
@@ -122,4 +122,4 @@ def update_each(
     """Update the beliefs in rows (P) on readings (P, D) that each have their own matrix (P, D, K)."""
     for packet, row in enumerate(rows):
         for at in range(readings.shape[1]):
-            _correct(features, matrix[packet, at], readings[packet, at], variances[packet], mean[row], covariance[row])
+            correct(features, matrix[packet, at], readings[packet, at], variances[packet], mean[row], covariance[row])

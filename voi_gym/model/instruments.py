@@ -29,7 +29,7 @@ class Instruments:
     def __init__(
         self, measurements: Sequence[Measurement], covariances: Sequence[Array], kind: Array, height: Array, bias: Array
     ) -> None:
-        self.measurements, self.kind, self._height, self._bias = measurements, kind, height, bias
+        self.measurements, self.kind, self.height, self._bias = measurements, kind, height, bias
         self._roots = [np.linalg.cholesky(each) for each in covariances]
         self._whiteners = [np.linalg.inv(root) for root in self._roots]
         self.deviations = np.array([root[0, 0] for root in self._roots])  # L, for kinds that read one value
@@ -60,7 +60,7 @@ class Instruments:
 
     def points(self, sensors: Array, x: Array, y: Array) -> Array:
         """(P, 3) for these sensors at x and y."""
-        return np.stack([x, y, self._height[sensors]], axis=1)
+        return np.stack([x, y, self.height[sensors]], axis=1)
 
     def predict(self, sensors: Array, states: Array, points: Array) -> Array:
         """(P, D): the whitened readings without noise."""

@@ -4,8 +4,16 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from ..compiler.jit import universal
 from .own_functions import OwnFunction, central_differences
 from .types import Array
+
+SHORTEST_RANGE = 1e-9  # m; it keeps a range's slope finite where the target is at the sensor
+
+
+@universal
+def length(east: Any, north: Any, up: Any) -> Any:
+    return np.sqrt(east * east + north * north + up * up)
 
 
 class Space(NamedTuple):
@@ -73,11 +81,10 @@ class Range(Measurement):
     usual_variance, unit = 0.01, "m"
 
     def predict(self, states: Array, positions: Array) -> Array:
-        east, north, up = self.space.offsets(states, positions).T
-        return np.sqrt(east * east + north * north + up * up)[:, None]
+        return length(*self.space.offsets(states, positions).T)[:, None]
 
     def jacobian(self, states: Array, positions: Array) -> Array:
-        distances = np.maximum(self.predict(states, positions), 1e-9)
+        distances = np.maximum(self.predict(states, positions), SHORTEST_RANGE)
         return self.space.by_state(self.space.offsets(states, positions) / distances)
 
     def failed(self, values: Array) -> Array:

@@ -11,6 +11,7 @@ from ..engine.parts.gate import Gate
 from ..engine.parts.losses import losses_for
 from ..engine.parts.nonlinear import NonlinearSensors
 from ..engine.parts.part import Part
+from ..engine.parts.ranges import RangeSensors
 from ..engine.simulator import Kernel, Simulator
 from ..engine.world import World
 from ..model import phases as phase
@@ -42,7 +43,8 @@ class TrackingSimulator(Simulator):
         if estimator := estimator_of(scenario):
             parts.append(OwnEstimator(scenario, estimator, self.size))
         if instruments.own_rows.any():
-            parts.append(NonlinearSensors(model, instruments))
+            curved = RangeSensors if RangeSensors.can_serve(instruments) else NonlinearSensors
+            parts.append(curved(model, instruments))
         if track and recording:
             parts.append(RecordedReadings(track, recording, instruments) if replays else Gaps(model.site.answering))
         return parts

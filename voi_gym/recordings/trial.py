@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
+from ..engine.parts.gate import InnovationTest
+from ..engine.parts.part import Innovations
 from ..model.draws import Random
 from ..model.estimator import Arrivals, Belief, Dynamics, Estimator
 from ..model.random import ESTIMATOR
@@ -33,7 +34,10 @@ class TrialResult(NamedTuple):
 
 
 class Trial:
-    """The played part is cut into pieces, which begin on the track as episodes do, and run side by side."""
+    """The played part is cut into pieces, which begin on the track as episodes do, and run side by side.
+
+    It uses the gate's test, but not its way out of a lock-out. That would hide a process noise that is too low.
+    """
 
     def __init__(self, settings: Settings, sensors: SensorList, track: Track, values: Array) -> None:
         self._settings, self._sensors, self._track, self._values = settings, sensors, track, values
@@ -57,20 +61,22 @@ class Trial:
         first = self._track.states[self._starts].reshape(-1, 4)
         belief = Belief(first, np.tile(self._settings["initial_covariance"], (len(first), 1, 1)))
         random = Random(np.zeros(len(first), np.uint64), ESTIMATOR, np.zeros(len(first), np.int64))  # never drawn from
-        limit, errors, promised = chdtri(1, 1 - gate) if gate else np.inf, [], []
+        test = InnovationTest(gate or 1.0, self._instruments)
+        errors, promised = [], []
         far, (heard, astray) = 0, np.zeros((2, count))
         for step in range(1, self._steps + 1):
             belief = ekf.predict(belief, Dynamics(motion, process_noise, np.full(len(first), step), 1.0, random))
             truth, readings = self._track.states[self._starts + step].reshape(-1, 4), self._arrivals(step, random)
             if len(readings.sensor):
-                rows, noise = readings.jacobians(belief.mean)[:, 0], readings.covariance[:, 0, 0]
-                spread = np.einsum("pi,pij,pj->p", rows, belief.covariance[readings.target], rows)
-                squares = readings.errors(belief.mean)[:, 0] ** 2 / (spread + noise)
+                noise = readings.covariance[:, 0, 0]
+                innovations = Innovations(readings.errors(belief.mean), readings.jacobians(belief.mean), noise)
+                squares = innovations.squared(belief.covariance[readings.target])
                 heard += np.bincount(readings.sensor, minlength=count)
                 far += np.sum(squares > _FAR**2)
                 astray += np.bincount(readings.sensor, readings.errors(truth)[:, 0] ** 2 > _FAR**2 * noise, count)
-                if (squares <= limit).any():
-                    belief = ekf.update(belief, readings.where(squares <= limit))
+                used = ~test.fails(readings.sensor, squares)
+                if used.any():
+                    belief = ekf.update(belief, readings.where(used))
             errors.append(np.square(belief.mean - truth)[:, :2].sum(axis=1).mean())
             promised.append((belief.covariance[:, 0, 0] + belief.covariance[:, 1, 1]).mean())
         names = tuple(self._sensors.ids[at] for at in np.flatnonzero(astray > _MOST_FAR * heard))

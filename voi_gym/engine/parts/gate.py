@@ -10,6 +10,16 @@ from .part import Innovations, Packets, Part
 PATIENCE = 5  # QIs in a row in which most of a kind's readings may be rejected
 
 
+class InnovationTest:
+    """Passes this share of the readings of an honest filter."""
+
+    def __init__(self, share: float, instruments: Instruments) -> None:
+        self._limit = chdtri(instruments.sizes, 1 - share)[instruments.kind]
+
+    def fails(self, sensors: Array, squared_innovations: Array) -> Array:
+        return squared_innovations > self._limit[sensors]
+
+
 class Gate(Part):
     """Rejects a reading that is too far from what the prior expects.
 
@@ -19,7 +29,7 @@ class Gate(Part):
 
     def __init__(self, share: float, model: Model, instruments: Instruments, episodes: int) -> None:
         self._instruments, self._targets = instruments, model.site.targets
-        self._limit = chdtri(instruments.sizes, 1 - share)[instruments.kind]
+        self._test = InnovationTest(share, instruments)
         self._streak = np.zeros((episodes * self._targets, len(instruments.sizes)), np.int64)
 
     def arrays(self) -> dict[str, Array]:
@@ -37,7 +47,7 @@ class Gate(Part):
     def receive(self, batch: Batch, packets: Packets) -> None:
         packets = packets.where(batch.uplink.fate[packets.at] == USED)
         innovations, priors = Innovations.of(batch, self._instruments, packets), batch.targets.prior[packets.row]
-        outlying = innovations.squared(priors) > self._limit[packets.sensor]
+        outlying = self._test.fails(packets.sensor, innovations.squared(priors))
         cells = packets.row * self._streak.shape[1] + self._instruments.kind[packets.sensor]
         heard, which = np.unique(cells, return_inverse=True)
         mostly = 2 * np.bincount(which, outlying) > np.bincount(which)
@@ -51,6 +61,6 @@ class Gate(Part):
         batch.uplink.fate[packets.where(outlying & ~locked).at] = REJECTED
 
     def info(self, batch: Batch, packets: Packets) -> dict[str, Array]:
-        rejected = np.zeros((len(self._streak), len(self._limit)), bool)
+        rejected = np.zeros((len(self._streak), len(self._instruments.kind)), bool)
         rejected[packets.row, packets.sensor] = batch.uplink.fate[packets.at] == REJECTED
         return {"rejected": rejected.reshape(len(batch.step), -1)}

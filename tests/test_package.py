@@ -36,7 +36,7 @@ def test_the_core_names_plants_only_where_users_meet_them_and_where_problems_are
     assert {name for name in naming if not name.startswith("loops/")} == {*public, "problems/choice.py"}
 
 
-OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_exit", "_getvalue", "_module_pass_manager"}
+OF_LIBRARIES = {"_replace", "_make", "_asdict", "_fields", "_exit", "_getvalue", "_module_pass_manager"}
 
 
 def private(name):

@@ -14,6 +14,7 @@ from scipy.special import ndtri, stdtrit
 from ..model.types import Array
 
 RESAMPLES = 4000
+_DRAWS_AT_ONCE = 30_000  # they fit into the processor's cache
 Interval = list[float] | None
 
 
@@ -21,11 +22,14 @@ def episode_means(values: Sequence[Array]) -> list[Array]:
     """For each (runs, episodes) array, its mean in each resample of the episodes."""
     if not values:
         return []
-    stacked, episodes = np.array([each.mean(axis=0) for each in values]), values[0].shape[1]
-    generator, means = np.random.default_rng(0), np.empty((RESAMPLES, len(stacked)))
-    for resample in means:
-        resample[:] = stacked.take(generator.integers(episodes, size=episodes), axis=1).mean(axis=1)
-    return list(means.T)
+    by_episode, episodes = [each.mean(axis=0) for each in values], values[0].shape[1]
+    generator, means = np.random.default_rng(0), np.empty((len(values), RESAMPLES))
+    at_once = max(_DRAWS_AT_ONCE // episodes, 1)
+    for first in range(0, RESAMPLES, at_once):
+        drawn = generator.integers(episodes, size=(min(at_once, RESAMPLES - first), episodes))
+        for row, own in enumerate(by_episode):
+            means[row, first : first + at_once] = own.take(drawn).mean(axis=1)
+    return list(means)
 
 
 def _widening(episodes: int) -> float:

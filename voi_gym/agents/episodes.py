@@ -63,7 +63,7 @@ def mean_per_episode(values: Array) -> Array:
 
 
 def _note(trace: Trace, where: Any, rewards: Any, simulator: Simulator, info: dict[str, Array]) -> None:
-    measured = {"cost": np.negative(np.atleast_1d(rewards), dtype=float)}
+    measured = {"cost": np.negative(rewards, dtype=float)}
     for metric in problem_of(simulator.scenario).metrics:
         if metric.curve not in measured:
             measured[metric.curve] = metric.measure(simulator, info)
@@ -91,13 +91,8 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
         if self._step == self._trace["cost"].shape[1]:
             raise ValueError(f"the environment goes on past its horizon of {self._step} steps; raise horizon")
         result, simulator = self.env.step(action), self._base.simulator
-        _note(
-            self._trace,
-            (slice(self._episode, self._episode + 1), self._step),
-            result[1],
-            simulator,
-            simulator.info(self._base.outcome),
-        )
+        where = slice(self._episode, self._episode + 1), self._step
+        _note(self._trace, where, [result[1]], simulator, simulator.info(self._base.outcome))
         self._step += 1
         return result
 

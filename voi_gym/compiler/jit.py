@@ -68,6 +68,16 @@ def universal(function: F) -> F:
     return cast(F, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
-def bind(compiled: Any, *arguments: Any) -> Callable[..., Any]:
-    """A kernel's entry point for arguments of exactly these types; it skips the type check of each call."""
-    return compiled.compile(tuple(numba.typeof(argument) for argument in arguments)) if _COMPILING else compiled
+_entry_points: dict[tuple[Any, int], Callable[..., Any]] = {}
+
+
+def bind(compiled: Any, features: int, *arguments: Any) -> Callable[..., Any]:
+    """A kernel's entry point for K features; it skips the type check of each call.
+
+    For that K, every call must have arguments of exactly the types that these have.
+    """
+    if not _COMPILING:
+        return compiled
+    if (compiled, features) not in _entry_points:
+        _entry_points[compiled, features] = compiled.compile(tuple(map(numba.typeof, arguments)))
+    return _entry_points[compiled, features]

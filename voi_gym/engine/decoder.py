@@ -10,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compiler.jit import bind
 from ..model.observation import bounds, decode
 from ..model.types import Array, Situation
 from ..problems.choice import problem_of
@@ -113,7 +114,8 @@ class Decoder(ABC):
             group_matrix=kinds.matrix[None],
             group_information=kinds.information[None],
         )
-        if not decode(self.model, values, situation):
+        bound_decode = bind(decode, size, self.model, values, situation)
+        if not bound_decode(self.model, values, situation):
             raise ValueError(f"the observation holds values that the environment never shows; {_AS_GIVEN}")
         return self.completed(situation, values)
 

@@ -1,6 +1,5 @@
 """A batch of episodes with plants."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -16,8 +15,6 @@ from .ages import decode_ages
 from .equations import MOST_GROWTH
 from .model import loops_of
 from .step import LoopState, step_loops, take_up
-
-_bound: dict[int, Callable[..., None]] = {}  # the kernel for each K
 
 
 class Diverged(Notice):
@@ -46,9 +43,8 @@ class LoopSimulator(Simulator):
     def make_kernel(self) -> Kernel:
         arguments = self.model, loops_of(self.scenario).plants, self.batch, self.own_state
         size = len(self.model.objective.required)
-        if size not in _bound:
-            _bound[size] = bind(step_loops, *arguments, self.everyone, 0, self.no_outcome)
-        return partial(_bound[size], *arguments)
+        kernel = bind(step_loops, size, *arguments, self.everyone, 0, self.no_outcome)
+        return partial(kernel, *arguments)
 
     def chances(self) -> Array:
         if has_fixed_chances(self.scenario):

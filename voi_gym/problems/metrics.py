@@ -70,7 +70,7 @@ def _errors(simulator: "Simulator", info: Info) -> Array:
 
 def _over_targets(values: Array) -> Array:
     """From (episodes, N, K): the sum over the features, as a mean over the targets."""
-    return values.sum(axis=2).sum(axis=1) / values.shape[1]
+    return values.reshape(len(values), -1).sum(axis=1) / values.shape[1]
 
 
 def _squared_error(simulator: "Simulator", info: Info) -> Array:

@@ -1,6 +1,5 @@
 """A batch of tracking episodes: the kernel in ``model/transition.py``, and the parts that a scenario adds to it."""
 
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -22,8 +21,6 @@ from ..recordings.replay import Gaps, RecordedReadings, RecordedTrack
 from ..scenario.compile import symmetric_root
 from ..scenario.own_estimator import estimator_of
 from ..scenario.scenario import check_playable, contents
-
-_bound: dict[int, Callable[..., None]] = {}  # the kernel for each K
 
 
 class TrackingSimulator(Simulator):
@@ -51,9 +48,8 @@ class TrackingSimulator(Simulator):
 
     def make_kernel(self) -> Kernel:
         size = len(self.model.objective.required)
-        if size not in _bound:
-            _bound[size] = bind(transition, self.model, self.batch, self.everyone, 0, self.no_outcome)
-        return partial(_bound[size], self.model, self.batch)
+        kernel = bind(transition, size, self.model, self.batch, self.everyone, 0, self.no_outcome)
+        return partial(kernel, self.model, self.batch)
 
     @property
     def kernel_suffices(self) -> bool:

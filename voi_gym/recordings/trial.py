@@ -72,7 +72,7 @@ class Trial:
                 innovations = Innovations(readings.errors(belief.mean), readings.jacobians(belief.mean), noise)
                 squares = innovations.squared(belief.covariance[readings.target])
                 heard += np.bincount(readings.sensor, minlength=count)
-                far += np.sum(squares > _FAR**2)
+                far += int(np.sum(squares > _FAR**2))
                 astray += np.bincount(readings.sensor, readings.errors(truth)[:, 0] ** 2 > _FAR**2 * noise, count)
                 used = ~test.fails(readings.sensor, squares)
                 if used.any():

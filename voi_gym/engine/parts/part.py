@@ -42,7 +42,7 @@ class Packets(NamedTuple):
         uplink, targets = batch.uplink, len(batch.targets.key) // len(batch.step)
         table = np.empty((5, len(episodes) * uplink.sensor.shape[1]), np.int64)
         count = _list_packets(uplink.packets, uplink.target, uplink.sensor, targets, episodes, table)
-        return cls(*table[:, :count], episodes)
+        return cls._make([*table[:, :count], episodes])
 
     @property
     def at(self) -> tuple[Array, Array]:

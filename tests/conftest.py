@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -6,6 +7,12 @@ os.environ["MPLBACKEND"] = "agg"
 import pytest
 
 from voi_gym.cli.main import main
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector from walking through torch and all the tests again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
@@ -31,3 +38,9 @@ def write(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """For tests that look at no picture. Figures are still built, but Matplotlib leaves their files empty."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)

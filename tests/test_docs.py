@@ -1,4 +1,4 @@
-"""Runs the code of every page, in order and in one folder, with fewer steps and episodes."""
+"""Runs the code of every page, in order and in one folder, with fewer steps, and fewer and shorter episodes."""
 
 import inspect
 import re
@@ -21,6 +21,7 @@ from voi_train import cli, rllib_ppo
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FIRST = ("README.md", "tutorial.md")
+SHORT = 10  # QIs
 SMALLER = {
     "leaderboard": "--episodes 2 --workers 1 --overwrite",
     "play": "--steps 2",
@@ -50,6 +51,8 @@ def run_line(line, command):
         assert words[0] == "voi-gym"
         if "--suite" in words and "--load" not in words:  # each id is replayed by a test of its own
             words += ["--agents", "voi"]
+        elif words[1] in ("leaderboard", "sweep") and "--load" not in words:
+            words += ["--set", f"horizon={SHORT}"]
         status, _, errors = command(*words[1:], *([] if "--load" in words else SMALLER.get(words[1], "").split()))
     assert status == 0, f"{line}: {errors}"
 
@@ -57,18 +60,21 @@ def run_line(line, command):
 @pytest.mark.parametrize(
     "page", [pytest.param(page, id=page.name, marks=[] if page.name in FIRST else pytest.mark.slow) for page in PAGES]
 )
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypatch):
-    leaderboard, train = voi_gym.leaderboard, voi_train.train
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypatch, unrendered):
+    leaderboard, sweep, train = voi_gym.leaderboard, voi_gym.sweep, voi_train.train
 
     def smaller_leaderboard(*arguments, **options):
         merged_later = page.name == "leaderboard.md"
-        return leaderboard(
-            *arguments, **options | {"workers": 1} | ({"yardsticks": False} if merged_later else {"episodes": 2})
-        )
+        changes = {"yardsticks": False} if merged_later else {"episodes": 2, "horizon": SHORT}
+        return leaderboard(*arguments, **options | {"workers": 1} | changes)
+
+    def smaller_sweep(*arguments, **options):
+        return sweep(*arguments, **options | {"workers": 1, "episodes": 2, "horizon": SHORT})
 
     for algorithm in (PPO, MaskablePPO, DQN, SAC):
         monkeypatch.setattr(algorithm, "learn", one_rollout(algorithm.learn))
     monkeypatch.setattr(voi_gym, "leaderboard", smaller_leaderboard)
+    monkeypatch.setattr(voi_gym, "sweep", smaller_sweep)
     tiny = {"steps": 100, "num_envs": 8, "eval_episodes": 2}
     monkeypatch.setitem(vars(voi_train), "train", lambda **options: train(**options | tiny))
     monkeypatch.setattr(sys, "path", list(sys.path))

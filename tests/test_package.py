@@ -16,7 +16,10 @@ from support import ROOT
 def test_an_example_is_copied_out_and_plays(name, command):
     assert name in command("example")[1] and command("example", name)[0] == 0
     words = ("--scenario", f"{name}/{name}.toml", "--agents", "voi", "--episodes", 2, "--workers", 1, "--no-yardsticks")
-    assert command("leaderboard", *words)[0] == 0 and "exists already" in command("example", name)[2]
+    assert (
+        command("leaderboard", *words, "--set", "horizon=20")[0] == 0
+        and "exists already" in command("example", name)[2]
+    )
 
 
 def test_the_official_results_and_the_policies_come_along(command):

@@ -16,6 +16,7 @@ from voi_gym.agents.episodes import VALIDATION_SEEDS, play
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 FIRST, SECOND = ROOT / "tests/stored/1", ROOT / "tests/stored/2"
 SCENARIO = Scenario(num_sensors=6, horizon=4, battery_energy=2, layout_seed=3, sensing_range=60)
 

@@ -100,7 +100,7 @@ def test_a_failed_agent_fails_the_command_after_the_results_are_saved(command):
 
 
 @pytest.mark.slow
-def test_the_suites_score_is_the_geometric_mean(command):
+def test_the_suites_score_is_the_geometric_mean(command, unrendered):
     words = (
         "--agents",
         "voi,voi-per-watt",
@@ -189,6 +189,8 @@ def test_bench_reports_each_measurement_against_its_target(command, monkeypatch)
     monkeypatch.setattr(benchmark, "start_up", list)
     monkeypatch.setattr(benchmark, "memory", list)
     monkeypatch.setattr(benchmark, "_LONGEST_TURN", 0.01)
+    make_vec = gym.make_vec
+    monkeypatch.setattr(gym, "make_vec", lambda env_id, count, **options: make_vec(env_id, count // 64, **options))
     status, out, _ = command("bench", "--turns", 1, "--json", "speed.json")
     rows = read("speed.json")["measurements"]
     assert status == 0 and len(rows) >= 14 and all(row["value"] > 0 and row["name"] in out for row in rows)

@@ -75,9 +75,12 @@ def rllib(cluster, _):
 if __name__ == "__main__":
     assert [name for _, name in socket.if_nameindex()] == ["lo"] and os.environ["RAY_USAGE_STATS_ENABLED"] == "0"
     node = {"num_cpus": 1, "object_store_memory": 10**8, "node_ip_address": "127.0.0.1"}
-    short = {"_system_config": {"memory_usage_threshold": 0.001}} if sys.argv[1] == "out_of_memory" else {}
+    short = {"_system_config": {"memory_usage_threshold": 0.001}} if "out_of_memory" in sys.argv else {}
     two_nodes = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False} | short)
     try:
-        globals()[sys.argv[1]](two_nodes, two_nodes.add_node(**node))
+        second = two_nodes.add_node(**node)
+        for part in sys.argv[1:]:
+            globals()[part](two_nodes, second)
+            print(f"{part} passed", flush=True)
     finally:
         two_nodes.shutdown()

@@ -84,7 +84,7 @@ def test_the_bound_and_the_room_are_counted_above_the_floor(command):
     assert float(cells[1]) == pytest.approx(bound, rel=0.005) and int(cells[4]) == round(100 * (1 - bound / best))
 
 
-def test_a_sweep_has_the_age_and_no_position(command):
+def test_a_sweep_has_the_age_and_no_position(command, unrendered):
     words = ("--scenario", LOOPS, "--set", "horizon=5", "--set", "channel=1", "--over", "max_connections=1,3", *QUICK)
     assert command("sweep", *words, "--metrics", "cost,age")[0] == 0
     rows = voi_gym.Sweep.load("sweep/sweep.json").rows

@@ -50,7 +50,7 @@ def test_each_claims_number_is_what_its_description_says():
 
 
 @pytest.mark.slow
-def test_a_users_agent_is_drawn_from_the_sweep_and_a_failing_one_is_left_out(command, tmp_path):
+def test_a_users_agent_is_drawn_from_the_sweep_and_a_failing_one_is_left_out(command, tmp_path, unrendered):
     words = ("--episodes", 2, "--settings", 0, "--workers", 1, "--set", "horizon=40", "--out", ".")
     status, _, notes = command("reproduce", "--agents", "mute=support:Constant,bad=support:Raises", *words)
     with open(tmp_path / "against_m.csv") as file:

@@ -66,7 +66,7 @@ def test_a_mismatch_is_named(tmp_path, write):
         voi_gym.make_agent(write("text", "text.zip"), gym.make("VoISched-v0"))
 
 
-SHORT = {"horizon": 8}
+SHORT = {"horizon": 4}
 
 
 @pytest.mark.parametrize(("algorithm", "name"), [(DQN, "Discrete"), (SAC, "Box"), (TD3, "Box")])

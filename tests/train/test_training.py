@@ -24,6 +24,7 @@ from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
 from voi_train.environments import Running, TrainingEnv
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 TINY = {"horizon": 5, "num_envs": 4, "n_steps": 5, "steps": 80, "eval_every": 20, "eval_episodes": 2}
 NETWORK = """
 from torch import nn

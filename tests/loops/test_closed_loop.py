@@ -1,5 +1,6 @@
 """The plants, their filters and their controllers, against published costs, plain iteration and Monte Carlo."""
 
+import pickle
 import warnings
 
 import gymnasium as gym
@@ -162,3 +163,39 @@ def test_losses_that_no_scheduler_can_outrun_are_named(options, loss):
     (notice,) = notices(1.01)
     assert "too frequent for any scheduler" in notice and f"{loss} for plants[1]" in notice and "[0]" not in notice
     assert notices(1.01, gym.make_vec) == [notice] and not notices(0.99)
+
+
+def test_fixed_chances_in_the_step_lose_the_packets_that_a_users_function_would():
+    scenarios = (
+        MIXED.replace(channel=each, outage_probability=0.3) for each in (MIXED.channel, lambda _: MIXED.channel)
+    )
+    for (_, *compiled), (_, *by_part) in zip(*(played(each, 50) for each in scenarios), strict=True):
+        np.testing.assert_equal(compiled, by_part)
+
+
+def test_a_channel_that_fails_leaves_the_loops_as_they_were():
+    failing = []
+
+    def channel(links):
+        if failing:
+            raise RuntimeError(failing.pop())
+        return 0.7
+
+    disturbed, steady = (gym.make("VoISched-v0", scenario=MIXED, channel=each) for each in (channel, 0.7))
+    for env in (disturbed, steady):
+        env.reset(seed=0)
+    for action in np.random.default_rng(0).random((6, 4)) < 0.4:
+        failing.append("no signal")
+        with pytest.raises(RuntimeError, match="no signal"):
+            disturbed.step(action)
+        np.testing.assert_equal(disturbed.step(action), steady.step(action))
+
+
+def test_a_copy_goes_on_as_the_loops_do():
+    env = gym.make("VoISched-v0", scenario=MIXED)
+    env.reset(seed=0)
+    for _ in range(3):
+        env.step([1, 0, 0, 0])
+    copy = pickle.loads(pickle.dumps(env))
+    for action in ([0, 1, 1, 0], [0, 0, 0, 1]):
+        np.testing.assert_equal(copy.step(action), env.step(action))

@@ -46,7 +46,9 @@ class Metric:
     notice: str = ""
 
     def value(self, entry: "Entry") -> float | None:
-        return float(self.over_time(entry.curves[self.curve]))
+        """None for results that were saved before the metric existed."""
+        curve = entry.curves[self.curve]
+        return None if np.isnan(curve).any() else float(self.over_time(curve))
 
 
 class _Lifetime(Metric):

@@ -1,0 +1,53 @@
+"""What a problem declares once reaches every place that shows it."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import voi_gym
+from plants import THREE
+from support import ROOT, one_row
+from voi_gym import Results, Scenario
+from voi_gym.model.objective import ObjectiveKind
+from voi_gym.problems.choice import all_metrics, problem_of
+from voi_gym.problems.metrics import Metric
+
+
+@pytest.fixture
+def with_peak_age(monkeypatch):
+    peak = Metric("peak_age", "peak age", "oldest", lambda _, info: info["age"].max(axis=1), over_time=np.max)
+    with monkeypatch.context() as patch:
+        patch.setattr(type(problem_of(THREE)), "metrics", (*problem_of(THREE).metrics, peak))
+        all_metrics.cache_clear()
+        yield
+    all_metrics.cache_clear()
+
+
+def test_a_new_metric_reaches_the_row_the_table_and_the_files(with_peak_age, tmp_path):
+    results = voi_gym.leaderboard(["round-robin"], scenario=THREE, horizon=6, episodes=2, workers=1, yardsticks=False)
+    for name in ("a.json", "a.csv"):
+        results.save(tmp_path / name)
+    (row,) = Results.load(tmp_path / "a.json").to_dict()["agents"]
+    assert row["peak_age"] == 2 and row["runs"][0]["curves"]["oldest"] == [1, 2, 2, 2, 2, 2]
+    (in_csv,) = csv.DictReader((tmp_path / "a.csv").read_text().splitlines())
+    assert "peak age" in repr(results) and float(in_csv["peak_age"]) == 2
+
+
+def test_another_problem_and_older_files_leave_a_new_metric_empty(with_peak_age):
+    assert one_row("voi", horizon=2, episodes=1)["peak_age"] is None
+    older = Results.load(ROOT / "tests/stored/1/loops/results.json")
+    assert older.to_dict()["agents"][0]["peak_age"] is None and "peak age" not in repr(older)
+
+
+def test_a_new_objective_is_accepted_charged_and_noted_for_its_own_problem_alone(monkeypatch):
+    tracking = type(problem_of(Scenario()))
+    monkeypatch.setattr(tracking, "objectives", (*tracking.objectives, ObjectiveKind("half", 0.5, note="It is half.")))
+    halved = [each / 2 for each in Scenario().required_variance]
+    options = {"horizon": 5, "episodes": 2, "power_weight": 0}
+    results = voi_gym.leaderboard(["round-robin"], objective="half", workers=1, yardsticks=False, **options)
+    expected = one_row("round-robin", required_variance=halved, **options)["cost"] / 2
+    assert results.to_dict()["agents"][0]["cost"] == pytest.approx(expected) and expected > 0
+    assert "It is half." in repr(results)
+    with pytest.raises(ValueError, match="objective='half' needs targets that move by themselves"):
+        THREE.replace(objective="half")

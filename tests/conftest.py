@@ -13,6 +13,7 @@ def pytest_collection_finish():
     """Spares the garbage collector from walking through torch and all the tests again and again."""
     gc.collect()
     gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

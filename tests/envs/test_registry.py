@@ -1,11 +1,15 @@
 """A released id must never change. The committed leaderboards are the record of what each one does."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 import voi_gym
 from support import ROOT, costs
 from voi_gym.envs.registry import IDS, SUITES
+
+official = cache(voi_gym.Results.official)
 
 
 def assert_alike(found, expected):
@@ -17,7 +21,7 @@ def assert_alike(found, expected):
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_the_committed_leaderboard_replays(env_id):
-    committed = voi_gym.Results.official(env_id)
+    committed = official(env_id)
     replayed = costs(voi_gym.leaderboard(env=env_id, episodes=2, workers=1, yardsticks=False))
     assert committed.to_dict()["official"] and set(replayed) == set(costs(committed))
     assert_alike(replayed, costs(committed))
@@ -27,4 +31,4 @@ def test_the_committed_leaderboard_replays(env_id):
 def test_every_episode_costs_what_it_did_in_the_first_release(env_id):
     first = voi_gym.Results.load(ROOT / "docs/results/suite.json", env_id)
     assert first.to_dict()["official"] and len(SUITES["classic"]) == 6
-    assert_alike(costs(voi_gym.Results.official(env_id)), costs(first))
+    assert_alike(costs(official(env_id)), costs(first))

@@ -5,6 +5,7 @@ import pytest
 from PIL import Image
 
 import voi_gym
+from support import one_row
 from voi_gym.studies.reproduce.claims import CLAIMS, Claim, judge
 from voi_gym.studies.reproduce.evidence import Evidence
 
@@ -25,12 +26,13 @@ def test_verdicts_change_with_the_scenario():
 
 @pytest.mark.slow
 def test_the_command_writes_figures_whose_data_are_the_leaderboards(command, tmp_path):
-    status, out, _ = command("reproduce", "--episodes", 8, "--settings", 2, "--workers", 1, "--out", "paper")
+    words = ("--episodes", 8, "--settings", 2, "--workers", 1, "--set", "horizon=40", "--out", "paper")
+    status, out, _ = command("reproduce", *words)
     assert status == 0 and all(claim.text in out for claim in CLAIMS) and "Best for claim" in out
     assert [Image.open(path).format for path in tmp_path.glob("paper/*.png")] == ["PNG"] * 3
     with open(tmp_path / "paper/against_m.csv") as file:
         rows = [row for row in csv.DictReader(file) if (row["agent"], row["num_sensors"]) == ("voi", "40")]
-    expected = voi_gym.leaderboard(["voi"], episodes=8, num_sensors=40, workers=1).to_dict()["agents"][0]
+    expected = one_row("voi", episodes=8, num_sensors=40, horizon=40)
     keys = ("sensors", "power", "violation_probability", "mrmse", "cost")
     np.testing.assert_allclose([float(row["mean"]) for row in rows], [expected[key] for key in keys])
     assert "exists already" in command("reproduce", "--out", "paper")[2]

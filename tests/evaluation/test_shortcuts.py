@@ -236,7 +236,8 @@ def test_a_late_answer_of_a_shortcut_that_is_off_is_ignored(monkeypatch):
 
     expected = one_row(h.MixesLargeBatches, **SHORT)["cost"]
     monkeypatch.setattr(scoring, "worker_pool", lambda *_: nullcontext(together))
-    assert one_row(h.MixesLargeBatches, batch_size=20, **SHORT)["cost"] == expected
+    for size in (20, 59):  # a last batch of one agrees with the sample, and must not undo the first one's fault
+        assert one_row(h.MixesLargeBatches, batch_size=size, **SHORT)["cost"] == expected
 
 
 def test_a_journal_has_a_place_for_each_row_and_none_for_the_floor_or_a_failed_shortcut(tmp_path):

@@ -38,7 +38,7 @@ def test_a_leaderboard_has_the_perfect_network_the_mean_age_and_the_real_cost(co
         and "Age against cost" in Path("a.html").read_text()
     )
     assert "above floor" in table and "mean age" in table and "violated" not in table and "position" not in table
-    assert data["references"]["floor"]["cost"] == pytest.approx(perfect)
+    assert data["references"]["floor"]["cost"] == pytest.approx(perfect) and "diverged" not in table
     env, real = gym.make("VoISched-v0", scenario="three.toml"), []
     for seed in range(3):
         env.reset(seed=seed)

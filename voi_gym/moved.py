@@ -22,7 +22,6 @@ MOVED = {
     ("scenario.logged", "Logged"): ("recordings.log_fit", "LogFit"),
     ("smoothing.noise", "Noise"): ("recordings.smoothing.noise", "Noise"),
     ("smoothing.smoother", "Smoothed"): ("recordings.smoothing.smoother", "Smoothed"),
-    ("studies.smoothed", "SmoothedTrack"): ("recordings.smoothed_track", "SmoothedTrack"),
 }
 _GONE = {"voi_gym.smoothing", *(f"voi_gym.{module}" for module, _ in MOVED)}
 

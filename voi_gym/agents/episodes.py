@@ -84,7 +84,8 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
 
     def reset(self, **options: Any) -> tuple[Any, dict[str, Any]]:
         result = self.env.reset(**options)
-        self._episode, self._step, self.scenarios[self._base.scenario_queue.playing] = self._episode + 1, 0, None
+        self._episode, self._step = self._episode + 1, 0
+        self.scenarios[self._base.scenario_queue.playing] = None
         return result
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:

@@ -108,10 +108,8 @@ def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Arr
 def _over_samples(scenario: Scenario, observations: Array, actions: Array) -> Array:
     """The luck follows from the observation, so all actions meet the same, and a second call gives the same."""
     size = min(_SAMPLES, 2 ** max(_LINKS_AT_ONCE // actions.shape[1], 1).bit_length())
-    simulator, costs = (
-        simulator_for(scenario, size, world=World.SHOWN),
-        np.empty((len(actions), _SAMPLES // size, size)),
-    )
+    simulator = simulator_for(scenario, size, world=World.SHOWN)
+    costs = np.empty((len(actions), _SAMPLES // size, size))
     for at, action in enumerate(actions):
         observation, out = observations[at % len(observations)], simulator.new_outcome()
         generator = np.random.default_rng(zlib.crc32(observation.tobytes()))

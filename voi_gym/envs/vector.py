@@ -99,10 +99,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         doubt_time_limit(self.max_episode_steps, self.scenario)
         problem_of(self.scenario).warn(self.scenario)
         self.simulator = simulator_for(self.scenario, self.num_envs, world=self.world)
-        self.scenario_queue.playing, self._length = (
-            self.scenario,
-            min(self.scenario.horizon, self.max_episode_steps or np.inf),
-        )
+        self.scenario_queue.playing = self.scenario
+        self._length = min(self.scenario.horizon, self.max_episode_steps or np.inf)
         self.renderers, self._started = [], False
         if self.render_mode:
             from ..render.renderer import Renderer

@@ -9,7 +9,7 @@ from ..engine.parts.estimation import OwnEstimator
 from ..engine.parts.gate import Gate
 from ..engine.parts.losses import losses_for
 from ..engine.parts.nonlinear import NonlinearSensors
-from ..engine.parts.part import Part
+from ..engine.parts.part import Part, target_rows
 from ..engine.parts.ranges import RangeSensors
 from ..engine.simulator import Kernel, Simulator
 from ..engine.world import World
@@ -60,11 +60,6 @@ class TrackingSimulator(Simulator):
         """The part that runs a user's, and so makes the priors."""
         return next((part for part in self.parts if isinstance(part, OwnEstimator)), None)
 
-    def _rows(self, episodes: Array | None) -> Array:
-        """Those of these episodes' targets."""
-        targets = self.scenario.num_targets
-        return (self.listed(episodes).astype(np.int64)[:, None] * targets + np.arange(targets)).ravel()
-
     def draw_truth(self, priors: Array, repeats: int) -> None:
         roots = np.tile(symmetric_root(priors), (repeats, 1, 1))
         draw_truth(self.model.objective.required, self.batch.key, roots, self.batch.targets)
@@ -76,7 +71,7 @@ class TrackingSimulator(Simulator):
 
     def predict(self, episodes: Array | None = None, share: float = 1.0, also: int = 0) -> None:
         """From the posteriors to the priors, so much of a QI later. The phases ``also`` run in the same call."""
-        targets, rows = self.batch.targets, self._rows(episodes)
+        targets, rows = self.batch.targets, target_rows(self.batch, self.listed(episodes))
         if self.estimator:
             self.estimator.predict(self.batch, rows, share)
             self.run(phase.SHOW | also, None, episodes)
@@ -95,8 +90,9 @@ class TrackingSimulator(Simulator):
         if self.decoder.motion.compiled and not self.estimator:
             self.run(phase.ADVANCE, None, episodes)
             return
-        phases, state, rows = phase.SENSE, self.batch.targets.state, self._rows(episodes)
+        phases = phase.SENSE
         if not any(part.moves_targets for part in self.parts):
+            state, rows = self.batch.targets.state, target_rows(self.batch, self.listed(episodes))
             state[rows] = self.decoder.motion.advance(state[rows], self.batch.step[rows // self.scenario.num_targets])
             phases |= phase.DISTURB
         self.predict(episodes, also=phases)

@@ -12,7 +12,7 @@ from ...model.types import ABSORBED, USED, Array, Batch, Integer
 from ...scenario.compile import compiled
 from ...scenario.scenario import Scenario
 from ...tools.messages import brief, called
-from .part import Packets, Part
+from .part import Packets, Part, target_rows
 from .returned import Memory, numbers
 
 _ROUNDING = 1e-6  # of a covariance's largest entry, so that one from float32 passes
@@ -48,10 +48,6 @@ class OwnEstimator(Part):
     def load(self, arrays: Mapping[str, Array]) -> None:
         self._memory.load(arrays)
 
-    def _rows(self, episodes: Array) -> Array:
-        targets = self._scenario.num_targets
-        return (episodes[:, None].astype(np.int64) * targets + np.arange(targets)).ravel()
-
     def _random(self, batch: Batch, rows: Array, purpose: Integer) -> Random:
         return Random(batch.targets.key[rows], purpose, batch.step[rows // self._scenario.num_targets])
 
@@ -70,7 +66,7 @@ class OwnEstimator(Part):
         self._memory.put(f"the memory {source}", getattr(belief, "memory", None), rows)
 
     def begin(self, batch: Batch, episodes: Array) -> None:
-        self.relocated(batch, self._rows(episodes))
+        self.relocated(batch, target_rows(batch, episodes))
 
     def relocated(self, batch: Batch, rows: Array) -> None:
         self._begin(batch, rows, batch.targets.posterior)
@@ -87,7 +83,7 @@ class OwnEstimator(Part):
         self._take("predict", self._estimator.predict(belief, dynamics), batch, rows)
 
     def receive(self, batch: Batch, packets: Packets) -> None:
-        used, rows = packets.where(batch.uplink.fate[packets.at] == USED), self._rows(packets.episodes)
+        used, rows = packets.where(batch.uplink.fate[packets.at] == USED), target_rows(batch, packets.episodes)
         sensors, instruments = used.sensor.astype(np.int64), self._instruments
         readings = Arrivals(
             used.among * self._scenario.num_targets + batch.uplink.target[used.at],

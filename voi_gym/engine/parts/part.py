@@ -11,6 +11,12 @@ from ...model.instruments import Instruments
 from ...model.types import Array, Batch, Integer
 
 
+def target_rows(batch: Batch, episodes: Array) -> Array:
+    """The rows of these episodes' targets."""
+    targets = len(batch.targets.key) // len(batch.step)
+    return (episodes.astype(np.int64)[:, None] * targets + np.arange(targets)).ravel()
+
+
 @lean_kernel
 def _list_packets(counts: Array, target: Array, sensor: Array, targets: int, episodes: Array, table: Array) -> int:
     """Fill a column of the table for each packet of these episodes. Returns how many there are."""

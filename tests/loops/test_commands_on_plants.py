@@ -138,11 +138,15 @@ def test_training_survives_plants_that_explode_and_learns_to_hold_them(tmp_path)
     assert run.validation_cost < 1.02 * run.references["voi"]
 
 
+def test_a_plain_network_trains_on_the_ranked_view_of_plants(tmp_path):
+    run = voi_train.train(tmp_path, scenario=THREE, policy="ranked", steps=1, num_envs=8, eval_episodes=2, horizon=5)
+    assert one_row(run, scenario=THREE, horizon=5)["cost"] > 0
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ({"scenario": THREE, "policy": "links"}, "use the policy plants"),
-        ({"scenario": THREE, "policy": "ranked"}, "use the policy plants"),
         ({"policy": "plants"}, "needs a scenario with plants"),
     ],
 )

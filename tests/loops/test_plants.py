@@ -140,7 +140,6 @@ def test_a_sensor_list_places_the_radios_and_no_more(write):
     ("use", "cause"),
     [
         (voi_gym.Twin, "gives no control inputs"),
-        (voi_gym.RankedView, "a plant has only one"),
         (lambda env: voi_gym.make_agent("planner", env), "for plants, whittle looks ahead"),
         (lambda env: voi_gym.make_agent("look-ahead", env), "for plants, whittle looks ahead"),
         (lambda env: voi_gym.make_agent("whittle", gym.make("VoISched-v0")), "whittle needs plants"),

@@ -11,12 +11,10 @@ from voi_gym.agents.ranked_agent import RankedAgent
 from voi_gym.engine.actions import action_masks
 from voi_gym.engine.decoder import decoder_for
 from voi_gym.engine.ranked_actions import BoxCoding, DiscreteCoding
-from voi_gym.engine.ranked_lists import Ranking, top_of
+from voi_gym.engine.ranked_lists import Ranking, ranking_for, top_of
 from voi_gym.envs.played_scenarios import scenario_of
 from voi_gym.envs.unwrapping import changer_in, has_own_masks, layers_of, masks_of, spaces_of
-from voi_gym.problems.base import Use
-from voi_gym.problems.choice import problem_of
-from voi_gym.tools.messages import notify
+from voi_gym.tools.messages import collected_notices, notify
 
 from .statistics import last_observations, statistics_of
 
@@ -108,11 +106,10 @@ def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Ag
         agent = _Model(model, statistics, env)
         certain = model.action_space == decoder.action_space() or top_of(model.action_space) == 0
         return agent if certain else _assumed(agent, name, "MultiDiscreteActions")
-    if not problem_of(decoder.scenario).allows(Use.RANKED_VIEW):
-        return None
-    one_place = Ranking(decoder.scenario, 1).observation_space.shape[0]
+    with collected_notices():  # this view is only measured
+        one_place = ranking_for(decoder.scenario, 1).observation_space.shape[0]
     top = top_of(model.observation_space) or max(int(np.prod(model.observation_space.shape or 0)) // one_place, 1)
-    if len(tops) > 1 or not (inner := _on_the_view(model, Ranking(decoder.scenario, top), statistics)):
+    if len(tops) > 1 or not (inner := _on_the_view(model, ranking_for(decoder.scenario, top), statistics)):
         return None
     ranked = RankedAgent(inner, env, top)
     return ranked if tops == {top} else _assumed(ranked, name, f"RankedView(top={top}), acting in {model.action_space}")

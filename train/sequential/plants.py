@@ -35,9 +35,8 @@ def _described(decoder: Decoder, situation: Situation, batteries: bool) -> tuple
     )
     plants, share = np.arange(count), max(count // model.objective.slots, 1)
     oldest = min(max(model.scales.horizon, share), OLDEST)
-    age, costs = age.clip(max=oldest), loops_of(decoder.scenario).costs_by_age(oldest + max(_LATER) + 2)
-    above = costs - costs[:, :1]
-    unit = above[:, share].mean() or 1.0  # what a plant gains by its turn, if all have the same share
+    age = age.clip(max=oldest)
+    above, unit = loops_of(decoder.scenario).silence_costs(oldest + max(_LATER) + 2, share)
     now, *later = (above[plants, age + 1 + steps] / unit + _TINY for steps in (0, *_LATER))
     steps_left = np.maximum(model.scales.horizon - step + 1, 1)
     features = (

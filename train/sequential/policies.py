@@ -12,7 +12,7 @@ FEATURES = features.FEATURES | {"plants": plants.FEATURES}  # how many the netwo
 
 
 def check_suits(policy: str, scenario: Scenario) -> None:
-    if scenario.plants and policy not in ("plants", "mlp"):
+    if scenario.plants and policy not in ("plants", "ranked", "mlp"):
         raise ValueError(
             f"the policy {policy} weighs the sensors of one target against each other, and a plant has only one; "
             "use the policy plants"

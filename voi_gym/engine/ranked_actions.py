@@ -1,6 +1,5 @@
 """Other action spaces for the ranked view: one number for DQN, and a few real ones for SAC. Always in batches."""
 
-import itertools
 import math
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..model.types import Array
 from ..tools.messages import brief
-from .ranked_lists import MISSING, PRESENT, Ranking, marked
+from .ranked_lists import Ranking, marked
 
 MOST_ACTIONS = 256
 
@@ -21,8 +20,6 @@ class Coding:
 
     def __init__(self, ranking: Ranking) -> None:
         self._ranking = ranking
-        self._slots = min(ranking.scenario.max_connections, ranking.size)
-        self._most = min(ranking.top, self._slots)  # from one list
 
     def _checked(self, actions: Any, count: int) -> Array:
         values = np.asarray(actions)
@@ -34,44 +31,38 @@ class Coding:
             raise ValueError(f"an action must lie in {self.space}, and {brief(actions)} does not")
         return values.reshape(count, *(self.space.shape or ()))
 
-    def _best_of_each(self, counts: Array) -> Array:
-        return (np.arange(self._ranking.top) < counts[..., None]).reshape(len(counts), -1)
-
     def ranked(self, actions: Any, views: Array) -> Array:
         raise NotImplementedError
 
 
 class DiscreteCoding(Coding):
-    """An action is a count for each list, where those are few enough to number. Otherwise it is one count for all."""
+    """An action is one of the view's choices, if those are few enough. Otherwise n asks the n most urgent places."""
 
     def __init__(self, ranking: Ranking) -> None:
         super().__init__(ranking)
-        counts: list[tuple[int, ...]] = [()]
-        for _ in range(ranking.lists):
-            longer = ((*each, more) for each in counts for more in range(min(self._most, self._slots - sum(each)) + 1))
-            counts = list(itertools.islice(longer, MOST_ACTIONS + 1))
-        self._counts = np.array(counts) if len(counts) <= MOST_ACTIONS else None
-        self._size = len(counts) if self._counts is not None else self._slots + 1
+        self._choices = ranking.choices(MOST_ACTIONS)
+        self._size = ranking.slots + 1 if self._choices is None else len(self._choices)
         self.space = marked(gym.spaces.Discrete(self._size), ranking.top)
 
     def ranked(self, actions: Any, views: Array) -> Array:
         values = self._checked(actions, len(views))
         if np.any((values < 0) | (values >= self._size) | (values % 1 != 0)):
             raise ValueError(f"an action must lie in {self.space}, and {brief(actions)} does not")
-        if self._counts is not None:
-            return self._best_of_each(self._counts[values.astype(int)])
-        places = self._ranking.places(views).reshape(len(views), self._ranking.size, -1)
-        order = np.argsort(np.where(places[..., PRESENT] > 0, -places[..., MISSING], np.inf), axis=1, kind="stable")
-        return np.argsort(order, axis=1) < values[:, None]
+        if self._choices is not None:
+            return self._choices[values.astype(int)]
+        return self._ranking.first_by(self._ranking.urgency(views), values[:, None], views)
 
 
 class BoxCoding(Coding):
-    """A value for each list. From -1 to 1, it asks for none of the list's places up to as many as can be granted."""
+    """An action has a value from -1 to 1 for each of the view's dials."""
 
     def __init__(self, ranking: Ranking) -> None:
         super().__init__(ranking)
-        self.space = marked(gym.spaces.Box(-1, 1, (ranking.lists,), np.float32), ranking.top)
+        self.space = marked(gym.spaces.Box(-1, 1, (ranking.dials,), np.float32), ranking.top)
 
     def ranked(self, actions: Any, views: Array) -> Array:
-        shares = (self._checked(actions, len(views)).astype(float).clip(-1, 1) + 1) / 2
-        return self._best_of_each(np.minimum(np.floor(shares * (self._most + 1)), self._most))
+        values = self._checked(actions, len(views)).astype(float)
+        return self._ranking.dialled(values.clip(-1, 1), views)
+
+
+CODINGS: dict[str, type[Coding]] = {"Discrete": DiscreteCoding, "Box": BoxCoding}

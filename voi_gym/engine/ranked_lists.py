@@ -1,47 +1,21 @@
 """The ranked view's translation, between a scenario's own observations and actions and ranked ones."""
 
-import math
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, TypeVar
 
 import gymnasium as gym
 import numpy as np
 
-from ..compiler.jit import lean_kernel
-from ..compiler.notice import announced
-from ..model.information import information_unit, missing_information, rank_per_watt
-from ..model.observation import clamp
-from ..model.types import Array, Model, Situation
-from ..problems.base import Use
+from ..model.types import Array
 from ..problems.choice import problem_of
-from ..scenario.radio import has_channel
 from ..scenario.scenario import Scenario
 from ..tools.checks import whole
 from .actions import action_masks, read_action
 from .decoder import decoder_for
 
 S = TypeVar("S", bound=gym.Space[Any])
-PRESENT, LOG_POWER, INFORMATION, MISSING, CHARGE = range(5)
-_LIMIT = 5.0
-_MISSING_SCALE = 5.0  # stretches the region around zero, where taking a sensor turns into leaving it
-
-
-@announced("the ranked view")
-@lean_kernel
-def _rank(model: Model, situation: Situation, order: Array, view: Array, needs: Array) -> None:
-    required, kinds = model.objective.required, model.kinds
-    for row in range(len(order)):
-        for kind in range(order.shape[1]):
-            missing = needs[row, kind] = missing_information(required, kinds, kind, situation.covariance[row])
-            for place in range(rank_per_watt(situation, row, kind, order[row, kind])):
-                sensor, shown = order[row, kind, place], view[row, kind, place]
-                information = situation.precision[row, sensor] * information_unit(required, kinds, kind)
-                shown[PRESENT] = 1.0
-                shown[LOG_POWER] = clamp(math.log10(situation.power[row, sensor] / model.scales.power), _LIMIT)
-                shown[INFORMATION] = clamp(information, _LIMIT)
-                shown[MISSING] = clamp(math.asinh(_MISSING_SCALE * missing), _LIMIT)
-                if len(shown) > CHARGE:
-                    shown[CHARGE] = situation.energy[row, sensor] / model.radio.battery_energy
-                missing -= information
+PRESENT = 0  # the index of a place's first value
+LIMIT = 5.0  # of every value
 
 
 def marked(space: S, top: int) -> S:
@@ -78,41 +52,64 @@ class Places(NamedTuple):
         return action_masks(self.link.reshape(len(self.link), -1) >= 0)
 
 
-class Ranking:
-    """A ranked observation has a list of ``top`` places for each kind of each target. Always in batches."""
+class Ranking(ABC):
+    """A ranked observation has some lists of ``top`` places, and a place shows one link. Always in batches.
 
-    def __init__(self, scenario: Scenario, top: int) -> None:
-        problem_of(scenario).require(Use.RANKED_VIEW)
-        self.scenario, self.top, self._decoder = scenario, whole(1, 10_000)("top", top), decoder_for(scenario)
-        self.lists, self.links = scenario.num_targets * len(scenario.sensor_kinds), self._decoder.links
-        self.size, self._width = self.lists * self.top, CHARGE + (scenario.battery_energy is not None)
-        self.observation_space = marked(
-            gym.spaces.Box(-_LIMIT, _LIMIT, (self.size * self._width,), np.float32), self.top
-        )
-        self.action_space = marked(gym.spaces.MultiBinary(self.size), self.top)
+    Each problem has its own, which ``ranking_for`` makes.
 
+    Args:
+        lists: How many there are.
+        width: The values that a place shows. The first is whether it is filled.
+    """
+
+    def __init__(self, scenario: Scenario, top: int, lists: int, width: int) -> None:
+        self.scenario, self.decoder = scenario, decoder_for(scenario)
+        self.top, self.lists, self.width = top, lists, width
+        self.links = self.decoder.links
+        self.size = lists * top
+        self.slots = min(scenario.max_connections, self.size)
+        self.observation_space = marked(gym.spaces.Box(-LIMIT, LIMIT, (self.size * width,), np.float32), top)
+        self.action_space = marked(gym.spaces.MultiBinary(self.size), top)
+
+    @abstractmethod
     def view(self, observations: Array) -> tuple[Array, Array]:
         """The ranked observations, and the link at each place (B, lists, top), -1 for none."""
-        situation, targets = self._decoder.situation(observations), self.scenario.num_targets
-        if has_channel(vars(self.scenario)):
-            situation = situation._replace(precision=situation.precision * situation.delivery)
-        order = np.empty((len(situation.step), self.lists // targets, self.top), np.int64)
-        view, needs = np.zeros((*order.shape, self._width), np.float32), np.empty(order.shape[:2])
-        _rank(self._decoder.model, situation, order, view, needs)
-        if targets > 1:  # the target that misses most comes first
-            rows = np.argsort(-needs.max(axis=1).reshape(-1, targets), axis=1, kind="stable")
-            first_links = rows.reshape(-1, 1, 1) * self.scenario.num_sensors
-            rows = (rows + targets * np.arange(len(rows))[:, None]).ravel()
-            view, order = view[rows], np.where(order[rows] < 0, -1, order[rows] + first_links)
-        return view.reshape(-1, self.size * self._width), order.reshape(-1, self.lists, self.top)
+
+    @abstractmethod
+    def urgency(self, views: Array) -> Array:
+        """(B, lists, top): how much each filled place is needed. It never rises down a list."""
+
+    @abstractmethod
+    def choices(self, most: int) -> Array | None:
+        """(choices, size): the ranked actions that discrete ones stand for, or None if they are more than ``most``."""
+
+    @property
+    @abstractmethod
+    def dials(self) -> int:
+        """The number of values in a continuous action."""
+
+    @abstractmethod
+    def dialled(self, values: Array, views: Array) -> Array:
+        """(B, size): the ranked actions that continuous ones (B, dials) stand for. Their values lie within ±1."""
 
     def places(self, views: Array) -> Array:
-        """(B, lists, top, values)."""
-        return views.reshape(-1, self.lists, self.top, self._width)
+        """(B, lists, top, width)."""
+        return views.reshape(-1, self.lists, self.top, self.width)
+
+    def first_by(self, scores: Array, counts: Array | int, views: Array) -> Array:
+        """(B, size): so many places with the highest scores. Empty places come last."""
+        present = self.places(views)[..., PRESENT].reshape(-1, self.size) > 0
+        order = np.argsort(np.where(present, -scores.reshape(present.shape), np.inf), axis=1, kind="stable")
+        return np.argsort(order, axis=1) < counts
 
     def could_show(self, views: Array) -> bool:
-        """Filled places come first, each misses no more than the one above it, and empty places hold zeros."""
+        """Filled places come first, each is no more urgent than the one above it, and empty places hold zeros."""
         places = self.places(views)
-        present, rising = places[..., PRESENT], np.diff(places[..., [PRESENT, MISSING]], axis=2) > 0
-        in_order = not (rising.any(axis=3) & (present[..., 1:] == 1)).any()
+        present = places[..., PRESENT]
+        rising = (np.diff(present, axis=2) > 0) | (np.diff(self.urgency(views), axis=2) > 0)
+        in_order = not (rising & (present[..., 1:] == 1)).any()
         return bool(np.isin(present, (0, 1)).all() and in_order and not places[present == 0].any())
+
+
+def ranking_for(scenario: Scenario, top: int) -> Ranking:
+    return problem_of(scenario).ranking(scenario, whole(1, 10_000)("top", top))

@@ -101,20 +101,17 @@ class _VectorCoded(_Coded, VectorLayer):
 
 
 class DiscreteActions(_SingleCoded):
-    """A ``Discrete`` action over ``RankedView``, for DQN: the best a sensors of one kind, the best b of the next, ….
+    """A ``Discrete`` action over ``RankedView``, for PPO and DQN.
 
-    The actions number all such counts that fit into the C slots. Where there are over 256, as with many kinds or
-    targets, action n instead asks for the n places that have most information missing.
+    The actions number the choices of places that fit into the C slots, such as the best a sensors of one kind and the
+    best b of the next. Where there are over 256, action n instead asks for the n places that are needed most.
     """
 
     coding_class = DiscreteCoding
 
 
 class BoxActions(_SingleCoded):
-    """A ``Box`` action over ``RankedView``, for SAC, TD3 and DDPG, with one value for each kind of each target.
-
-    From -1 to 1, in equal steps, a value asks for none of that list's best sensors up to ``min(top, C)`` of them.
-    """
+    """A ``Box`` action over ``RankedView``, for SAC, TD3 and DDPG. A higher value asks for more of a list or a place."""
 
     coding_class = BoxCoding
 

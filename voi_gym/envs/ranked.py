@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..engine.ranked_lists import Places, Ranking
+from ..engine.ranked_lists import Places, Ranking, ranking_for
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from .common import VectorLayer
@@ -24,11 +24,12 @@ class Viewer:
     """The ranked view of an environment's observations, each by the scenario that its copy is playing."""
 
     def __init__(self, played: PlayedScenarios, top: int) -> None:
-        self._played, self.ranking = played, Ranking(played.scenarios()[0], top)
+        self._played, self.ranking = played, ranking_for(played.scenarios()[0], top)
 
     def _ranking_of(self, scenario: Scenario) -> Ranking:
         if scenario is not self.ranking.scenario:
-            if (ranking := Ranking(scenario, self.ranking.top)).lists != self.ranking.lists:
+            ranking = ranking_for(scenario, self.ranking.top)
+            if ranking.lists != self.ranking.lists:
                 raise ValueError(
                     "the new scenario has another number of sensor kinds, so the ranked view's spaces would change"
                 )
@@ -69,16 +70,15 @@ class Ranked:
 
 
 class RankedView(Ranked, gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstructorArgs):
-    """Shows each kind's ``top`` reachable sensors by information per watt, and takes a 0 or 1 for each.
+    """Sorts the sensors into lists of ``top`` places, and takes a 0 or 1 for each place.
 
-    A place shows whether it is filled, the sensor's log power, its information, the information still
-    missing once all better sensors are taken and, with batteries, its charge. In a fleet each target has its own
-    lists, and the target that misses most comes first.
+    The most useful sensor heads its list. The manual's page on the environment says which lists each problem has, and
+    what a place shows.
 
     Args:
         env: A voi-gym environment whose observations and actions are unchanged.
-        top: Places for each kind.
-        log_reward: Give ``-log(1 + cost)``. The raw cost explodes while a kind goes unmeasured.
+        top: Places in each list.
+        log_reward: Give ``-log(1 + cost)``. The raw cost explodes while something goes unmeasured.
     """
 
     def __init__(self, env: gym.Env[Array, Array], top: int = 8, log_reward: bool = True) -> None:

@@ -94,6 +94,12 @@ class Loops:
             known = self._by_age = read_only(costs)
         return known[:, :count]
 
+    def silence_costs(self, count: int, turn: int) -> tuple[Array, float]:
+        """(N, count): what each age costs above age 0. And a unit for it: the plants' mean at the age ``turn``."""
+        costs = self.costs_by_age(count)
+        above = costs - costs[:, :1]
+        return above, above[:, turn].mean() or 1.0
+
     def information(self, prior: Array) -> Array:
         """What a packet adds to the inverse of the covariance. A feature that is always known gets nothing."""
         variances = np.einsum("nkk->nk", self.each.fresh)

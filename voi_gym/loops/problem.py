@@ -16,6 +16,7 @@ from . import model, parameters
 from .decoder import LoopDecoder
 from .equations import CONTROL
 from .metrics import AGE, CONTROL_COST, DIVERGED, VIOLATED_IF_REQUIRED
+from .ranking import PlantRanking
 from .simulator import LoopSimulator
 from .stability import doubt_losses
 
@@ -29,8 +30,6 @@ class ControlLoops(Problem):
     objectives = (VIOLATION, TRACE, ERROR, CONTROL)
     refusals = MappingProxyType(
         {
-            Use.RANKED_VIEW: "the ranked view sorts the sensors of a target, and a plant has only one, which keeps its "
-            "place in the observation; train on the environment as it is, or with voi-train",
             Use.RANKING_BY_ERROR: "plants have no position to rank by; rank by cost, with objective='error' for the "
             "real error",
             Use.LINEARISED_BOUND: "plants are linear, so there is nothing to linearise; leave linearised_by out",
@@ -70,6 +69,9 @@ class ControlLoops(Problem):
 
     def decoder(self, scenario: Scenario) -> LoopDecoder:
         return LoopDecoder(scenario)
+
+    def ranking(self, scenario: Scenario, top: int) -> PlantRanking:
+        return PlantRanking(scenario, top)
 
     def simulator(self, scenario: Scenario, size: int, world: World) -> LoopSimulator:
         return LoopSimulator(scenario, size, world=world)

@@ -12,6 +12,7 @@ from .metrics import Metric
 
 if TYPE_CHECKING:
     from ..engine.decoder import Decoder
+    from ..engine.ranked_lists import Ranking
     from ..engine.simulator import Simulator
     from ..engine.world import World
     from ..envs.task import Task
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 class Use(Enum):
     """What the core offers, and a problem may refuse."""
 
-    RANKED_VIEW = auto()
     RANKING_BY_ERROR = auto()
     LINEARISED_BOUND = auto()
     MAP = auto()
@@ -103,6 +103,10 @@ class Problem(ABC):
     @abstractmethod
     def decoder(self, scenario: "Scenario") -> "Decoder":
         """The spaces, and what an observation means."""
+
+    @abstractmethod
+    def ranking(self, scenario: "Scenario", top: int) -> "Ranking":
+        """The ranked view, with so many places in each list."""
 
     @abstractmethod
     def simulator(self, scenario: "Scenario", size: int, world: "World") -> "Simulator":

@@ -13,6 +13,7 @@ from ..scenario.defaults import EKF, Settings
 from ..scenario.scenario import Scenario
 from . import model, parameters
 from .decoder import TrackingDecoder
+from .ranking import SensorRanking
 from .simulator import TrackingSimulator
 
 if TYPE_CHECKING:
@@ -62,6 +63,9 @@ class Tracking(Problem):
 
     def decoder(self, scenario: Scenario) -> TrackingDecoder:
         return TrackingDecoder(scenario)
+
+    def ranking(self, scenario: Scenario, top: int) -> SensorRanking:
+        return SensorRanking(scenario, top)
 
     def simulator(self, scenario: Scenario, size: int, world: World) -> TrackingSimulator:
         return TrackingSimulator(scenario, size, world=world)

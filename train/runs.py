@@ -10,10 +10,11 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from voi_gym.envs.registry import DEFAULT_ID
-from voi_gym.envs.task import Task, task_for
+from voi_gym.envs.registry import DEFAULT_ID, recorded_id
+from voi_gym.envs.task import Task, is_view, spec_of, task_for
 from voi_gym.scenario.provenance import differences, record
 from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools.messages import notify
 
 from .checkpoint import Checkpoint
 from .folder import LAST, SCENARIO, check_free, clear, runs_in
@@ -35,6 +36,8 @@ class Request:
     seeds: list[int]
 
     def task(self, env: str = DEFAULT_ID) -> Task:
+        if self.env and is_view(spec_of(self.env)):
+            notify(f"{self.env} is a view for stock learners; this trains our own policy, on {recorded_id(self.env)}")
         return task_for(self.env or env, self.scenario, **self.parameters)
 
 

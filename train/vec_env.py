@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from voi_gym.envs.ranked import VectorRankedView
 from voi_gym.envs.registry import DEFAULT_ID
-from voi_gym.envs.task import task_for
+from voi_gym.envs.task import is_view, spec_of, task_for
 from voi_gym.envs.unwrapping import layers_of
 from voi_gym.tools.arrays import Array
 
@@ -171,6 +171,10 @@ def make_vec_env(
         **parameters: As for ``gym.make_vec``.
     """
     own = {name: parameters.pop(name) for name in _OF_MAKE_VEC if name in parameters}
+    if is_view(spec := spec_of(env_id)):
+        if ranked:
+            raise ValueError(f"{env_id} has the ranked view already; leave ranked out")
+        return SB3VecEnv(gym.make_vec(spec, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **parameters | own))
     task = task_for(env_id, parameters.pop("scenario", None), **parameters)
     if task.wrappers and own:
         raise ValueError(f"{env_id} has wrappers, so it takes no {', '.join(own)} here; register it with that")

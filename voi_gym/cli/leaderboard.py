@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..envs.flags import add_scenario_flags, chosen_task
-from ..envs.registry import DEFAULT_ID, SUITES
+from ..envs.registry import DEFAULT_ID, SUITES, recorded_id
 from ..tools.files import check_writable
 from ..tools.shell import add_worker_flags, agent_list
 from .resuming import add_resume_flags, journal_in
@@ -102,7 +102,7 @@ def _plan(arguments: argparse.Namespace, env: str, saved: "Leaderboard | None") 
 def _environments(arguments: argparse.Namespace, saved: dict[str, "Leaderboard"]) -> list[str]:
     if arguments.suite and (arguments.env or arguments.scenario or arguments.set):
         raise ValueError("--suite plays the registered scenarios; leave --env, --scenario and --set out")
-    named = [arguments.env.rpartition(":")[2]] if arguments.env else list(SUITES.get(arguments.suite, ()))
+    named = [recorded_id(arguments.env)] if arguments.env else list(SUITES.get(arguments.suite, ()))
     wanted = named or list(saved) or [DEFAULT_ID]
     if saved and (absent := [env for env in wanted if env not in saved]):
         raise ValueError(f"the loaded results are for {', '.join(saved)}, not {', '.join(absent)}")
@@ -136,7 +136,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..evaluation.suite import Leaderboards
     from ..report.formats import save_report, to_text
 
-    saved = _loaded(arguments.load, arguments.env and arguments.env.rpartition(":")[2])
+    saved = _loaded(arguments.load, arguments.env and recorded_id(arguments.env))
     environments, playing = _environments(arguments, saved), arguments.agents is not None or not saved
     with journal_in(arguments.json and Path(f"{arguments.json}.partial"), arguments) as journal:
         found = _play(arguments, environments, saved, journal) if playing else [saved[env] for env in environments]

@@ -39,12 +39,34 @@ IDS: dict[str, dict[str, Any]] = {
 SUITES = {"classic": tuple(IDS)[:6], "extended": tuple(IDS)[:9]}
 
 
+# Each id has these views, for stock learners. They pose no new problem.
+VIEWS = ("Ranked", "Discrete", "Box")
+VIEW_ENTRY_POINT = "voi_gym.envs.views:make_view"
+VIEW_KEYWORDS = ("view", "top", "log_reward")
+
+
+def view_id(env_id: str, view: str) -> str:
+    name, _, version = env_id.rpartition("-")
+    return f"{name}-{view}-{version}"
+
+
+_PLAIN_IDS = {view_id(env_id, view): env_id for env_id in IDS for view in VIEWS}
+
+
+def recorded_id(env_id: str) -> str:
+    """The id under which results stand. It has no module before it, and a view's is its plain id."""
+    name = env_id.rpartition(":")[2]
+    return _PLAIN_IDS.get(name, name)
+
+
+def _register(env_id: str, entry_point: str, vector_entry_point: str, keywords: dict[str, Any]) -> None:
+    if env_id not in gym.registry:
+        gym.register(env_id, entry_point=entry_point, vector_entry_point=vector_entry_point, kwargs=keywords)
+
+
 def register() -> None:
     for env_id, parameters in IDS.items():
-        if env_id not in gym.registry:
-            gym.register(
-                env_id,
-                entry_point=ENTRY_POINT,
-                vector_entry_point="voi_gym.envs.vector:VoISchedVectorEnv",
-                kwargs=parameters,
-            )
+        _register(env_id, ENTRY_POINT, "voi_gym.envs.vector:VoISchedVectorEnv", parameters)
+        for view in VIEWS:
+            keywords = parameters | {"view": view}
+            _register(view_id(env_id, view), VIEW_ENTRY_POINT, "voi_gym.envs.views:make_vector_view", keywords)

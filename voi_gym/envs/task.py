@@ -14,7 +14,7 @@ from ..scenario.scenario import Scenario, as_scenario, given, parameters
 from ..tools.imports import look_in_current_folder
 from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
-from .registry import DEFAULT_ID, ENTRY_POINT, IDS
+from .registry import DEFAULT_ID, ENTRY_POINT, IDS, VIEW_ENTRY_POINT, VIEW_KEYWORDS, recorded_id
 from .single import VoISchedEnv
 from .time_limit import doubt_time_limit
 from .unwrapping import additions_of, changer_in, layers_of, shows_its_own
@@ -157,12 +157,35 @@ def _find_spec(env_id: str) -> EnvSpec:
     return gym.registry[name]
 
 
+def spec_of(env: Any) -> EnvSpec:
+    if isinstance(env, EnvSpec):
+        return env
+    if isinstance(env, str):
+        return _find_spec(env)
+    if made_from := getattr(getattr(env, "spec", None), "id", None):
+        raise ValueError(
+            f"env must be an id, and not an environment; write env={made_from!r}, and give its parameters as keywords. "
+            "If it has wrappers of your own, register an id with them"
+        )
+    raise ValueError(f"env must be a registered id, not {brief(env)}; register yours with gym.register")
+
+
+def is_view(spec: EnvSpec) -> bool:
+    """Whether it is one of our views, with nothing added."""
+    return spec.entry_point == VIEW_ENTRY_POINT and not spec.additional_wrappers
+
+
 def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Task:
-    """``env`` is a registered id, or ``module:id`` if a module must be imported to register it."""
-    if not isinstance(env, str | EnvSpec):
-        raise ValueError(f"env must be a registered id, not {brief(env)}; register yours with gym.register")
-    spec = env if isinstance(env, EnvSpec) else _find_spec(env)
+    """``env`` is a registered id, or ``module:id`` if a module must be imported to register it.
+
+    A view poses no problem of its own, so its task is that of its plain id.
+    """
+    spec = spec_of(env)
     env_id = spec.id if isinstance(env, EnvSpec) else env.removeprefix("voi_gym:")
+    if is_view(spec):
+        own = {name: value for name, value in spec.kwargs.items() if name not in VIEW_KEYWORDS}
+        spec = replace(spec, entry_point=ENTRY_POINT, kwargs=own)
+        env_id = recorded_id(env_id)
     if spec.entry_point not in (ENTRY_POINT, VoISchedEnv) or spec.additional_wrappers:
         return _inspected(env_id, spec, changes | ({} if scenario is None else {"scenario": as_scenario(scenario)}))
     keywords = {**spec.kwargs, **changes}

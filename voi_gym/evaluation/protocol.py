@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..agents.episodes import VALIDATION_SEEDS, check_length
-from ..envs.registry import IDS
+from ..envs.registry import IDS, recorded_id
 from ..envs.task import Task
 from ..problems.base import Problem, Use
 from ..problems.choice import problem_of
@@ -34,7 +34,7 @@ class Protocol:
         check_playable(task.scenario)
         episodes = whole(1, 10**7)("episodes", episodes)
         seed = whole(0, VALIDATION_SEEDS - episodes)("seed", seed)  # those above are kept for training
-        return cls(task.id.rpartition(":")[2], seed, episodes, record(task.scenario), task.wrappers, task.limit)
+        return cls(recorded_id(task.id), seed, episodes, record(task.scenario), task.wrappers, task.limit)
 
     def as_played(self, scenarios: Sequence[dict[str, Any]]) -> "Protocol":
         """With the parameters that were read back from the environments."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..envs.registry import DEFAULT_ID
+from ..envs.registry import DEFAULT_ID, recorded_id
 from ..evaluation.board import Leaderboard
 from ..evaluation.storage import read_boards
 from ..evaluation.suite import Leaderboards
@@ -30,7 +30,7 @@ class Results:
     def load(cls, path: PathLike, env: str | None = None) -> "Results":
         """Read a JSON file. ``env`` picks one leaderboard from a file that holds a whole suite."""
         boards = read_boards(path)
-        fitting = [board for board in boards if env in (None, board.protocol.env)]
+        fitting = [board for board in boards if env is None or recorded_id(env) == board.protocol.env]
         if len(fitting) != 1:
             raise ValueError(
                 f"{path} holds {', '.join(board.protocol.env for board in boards)}; pass one of them as env"
@@ -40,7 +40,7 @@ class Results:
     @classmethod
     def official(cls, env: str = DEFAULT_ID) -> "Results":
         """The shipped agents' results on the official protocol, to compare or merge with your own."""
-        return cls.load(official_results(env), env)
+        return cls.load(official_results(recorded_id(env)), env)
 
     def merge(self, other: "Results") -> "Results":
         """The agents of both. Results of different protocols are refused."""

@@ -1,0 +1,103 @@
+"""The ids for stock learners."""
+
+import pickle
+import warnings
+from itertools import product
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.env_checker import check_env
+
+import voi_gym
+import voi_train
+from support import costs, one_row, plain_loop
+from voi_gym.envs.registry import IDS
+
+BY_HAND = {"Ranked": lambda env: env, "Discrete": voi_gym.DiscreteActions, "Box": voi_gym.BoxActions}
+BOTH = ["VoISched", "VoISchedLoops"]
+
+
+@pytest.mark.parametrize(("plain", "view"), [*product(IDS, BY_HAND)])
+def test_a_view_is_its_plain_id_behind_the_wrappers_and_its_batch_is_native(plain, view):
+    name = plain.replace("-v0", f"-{view}-v0")
+    batch = gym.make_vec(name, 2, horizon=3)
+    env, by_hand = gym.make(name, horizon=3), BY_HAND[view](voi_gym.RankedView(gym.make(plain, horizon=3)))
+    assert hasattr(batch.unwrapped, "simulator") and batch.single_action_space == by_hand.action_space
+    batch.action_space.seed(0)
+    found = batch.reset(seed=4)[0][1], env.reset(seed=5)[0], by_hand.reset(seed=5)[0]
+    assert np.array_equal(found[0], found[2]) and np.array_equal(found[1], found[2])
+    for _ in range(3):
+        actions = batch.action_space.sample()
+        expected = by_hand.step(actions[1])
+        np.testing.assert_equal(env.step(actions[1]), expected)
+        np.testing.assert_equal([each[1] for each in batch.step(actions)[:4]], list(expected[:4]))
+
+
+@pytest.mark.parametrize(("name", "view"), [*product(BOTH, BY_HAND)])
+def test_a_view_passes_the_checker_and_survives_its_spec_and_a_pickle(name, view):
+    env = gym.make(f"{name}-{view}-v0", top=5, log_reward=False, max_episode_steps=7, max_connections=3)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(env)
+    action = env.action_space.sample()
+    copies = [env, gym.make(EnvSpec.from_json(env.spec.to_json())), pickle.loads(pickle.dumps(env))]
+    first, *others = ([each.reset(seed=1), *(each.step(action) for _ in range(7))] for each in copies)
+    np.testing.assert_equal(others, [first, first])
+    assert first[-1][3] and not first[-2][3]
+
+
+def test_a_view_has_gymnasiums_render_modes():
+    env = gym.make("VoISchedLoops-Discrete-v0", render_mode="rgb_array_list")
+    env.reset(seed=0)
+    assert [frame.shape[2] for frame in env.render()] == [3]
+
+
+@pytest.mark.parametrize("name", BOTH)
+@pytest.mark.parametrize(("view", "learner"), [("Ranked", PPO), ("Discrete", DQN), ("Box", SAC)])
+def test_a_model_of_a_view_is_ranked_on_the_plain_id_by_the_raw_cost(name, view, learner, tmp_path):
+    env = gym.make(f"{name}-{view}-v0", horizon=8, log_reward=False)
+    model = learner("MlpPolicy", env, seed=1000, **{} if learner is PPO else {"buffer_size": 9})
+    model.save(tmp_path / "model.zip")
+    expected = plain_loop(env, lambda view: model.predict(view, deterministic=True)[0], range(3))
+    for agent, env_id in ((model, f"{name}-{view}-v0"), (tmp_path / "model.zip", f"{name}-v0")):
+        found = voi_gym.leaderboard({"it": agent}, env_id, horizon=8, episodes=3, workers=1, yardsticks=False)
+        assert found.to_dict()["env"] == f"{name}-v0" and not found.to_dict()["wrappers"]
+        assert costs(found)["it"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("name", "view"), [*product(BOTH, ["Discrete", "Box"])])
+def test_another_librarys_agent_names_its_actions(name, view):
+    env = gym.make(f"{name}-{view}-v0", horizon=8, log_reward=False)
+
+    class Hashes:
+        def predict(self, views):
+            if view == "Box":
+                return np.sin(1e3 * views[..., 1 : 1 + env.action_space.shape[0]]), None
+            return (1e3 * np.abs(views[..., 1])).astype(int) % env.action_space.n, None
+
+    row = one_row(lambda env: voi_gym.RankedAgent(Hashes(), env, actions=view), f"{name}-v0", horizon=8)
+    assert row["episode_costs"] == pytest.approx(plain_loop(env, lambda seen: Hashes().predict(seen)[0], range(6)))
+    assert "notices" not in row["runs"][0]
+
+
+def test_a_views_id_means_the_plain_one_to_the_official_results(command):
+    assert voi_gym.Results.official("VoISchedLoops-Box-v0").to_dict()["env"] == "VoISchedLoops-v0"
+    _, printed, _ = command("leaderboard", "--load", "official", "--env", "VoISchedSmall-Ranked-v0")
+    assert printed.startswith("VoISchedSmall-v0, seeds 0 to 999 (official")
+
+
+def test_a_vec_env_keeps_the_view_and_our_trainer_says_that_it_does_not(tmp_path):
+    envs = voi_train.make_vec_env("VoISchedLoops-Discrete-v0", 3, max_connections=1)
+    assert envs.action_space == gym.spaces.Discrete(9) and len(envs.reset()) == 3
+    with pytest.raises(ValueError, match="has the ranked view already"):
+        voi_train.make_vec_env("VoISched-Box-v0", ranked=True)
+    with pytest.warns(UserWarning, match="this trains our own policy, on VoISched-v0"):
+        voi_train.train(tmp_path, env="VoISched-Box-v0", steps=1, num_envs=4, eval_episodes=2, horizon=3)
+
+
+def test_an_environment_in_place_of_its_id_is_told_what_to_write():
+    with pytest.raises(ValueError, match="write env='VoISched-Box-v0'"):
+        voi_gym.leaderboard(["voi"], gym.make("VoISched-Box-v0"))

@@ -4,6 +4,7 @@ import itertools
 import threading
 from contextlib import nullcontext
 from functools import partial
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -249,3 +250,47 @@ def test_a_journal_has_a_place_for_each_row_and_none_for_the_floor_or_a_failed_s
     agents = {"a": partial(h.Cheapest, count=2), "b": partial(h.Cheapest, count=4), "c": FailsInTheLast}
     voi_gym.leaderboard(agents, horizon=3, episodes=5, batch_size=3, workers=1, journal=tmp_path)
     assert len(list(tmp_path.iterdir())) == 2 * len([*agents, "voi", "optimum"])
+
+
+def in_turn(observation, turn, fresh=False):
+    """The sensors by index, three at a time. Gives the action and the next turn."""
+    turn = 0 if turn is None or np.all(fresh) else turn
+    return np.broadcast_to(np.arange(60) // 3 == turn, (*observation.shape[:-1], 60)), turn + 1
+
+
+SIGNATURES = {
+    "other names": lambda seen, lstm_states=None, starts=None, deterministic=False: in_turn(seen, lstm_states, starts),
+    "other defaults": lambda seen, turn=7, fresh=True, deterministic=False: in_turn(seen, turn, fresh),
+    "by position only": lambda seen, state, start, /, deterministic: in_turn(seen, state, start),
+    "any": lambda *given, **_: in_turn(*given),
+    "other names and any keyword": lambda seen, hidden=None, mask=None, **_: in_turn(seen, hidden, mask),
+    "fewer": lambda seen, state=None: in_turn(seen, state),
+    "fewer with another name": lambda seen, hidden=None: in_turn(seen, hidden),
+    "fewer and any keyword": lambda seen, hidden=None, **_: in_turn(seen, hidden),
+    "no start": lambda seen, hidden, deterministic=False: in_turn(seen, hidden, not deterministic),
+    "by keyword only": lambda seen, *, episode_start, state: in_turn(seen, state, episode_start),
+    "any keyword": lambda seen, **given: in_turn(seen, given["state"], given["episode_start"]),
+    "another order": lambda seen, episode_start=None, state=None, **_: in_turn(seen, state, episode_start),
+    "a setting": lambda seen, state=None, restarts=False: in_turn(seen, state, restarts is not False),
+}
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_an_agent_keeps_its_memory_whatever_its_arguments_are_called(name):
+    env, turns = gym.make("VoISched-v0", horizon=8), itertools.cycle(range(8))
+    expected = plain_loop(env, lambda seen: in_turn(seen, next(turns))[0], range(6))
+    row = one_row(SimpleNamespace(predict=SIGNATURES[name]), horizon=8)
+    assert row["episode_costs"] == pytest.approx(expected) and not notices(row)
+
+
+@pytest.mark.parametrize(
+    "predict",
+    [
+        lambda seen, turn=0: in_turn(seen, turn),
+        lambda seen, turn=None, /: in_turn(seen, turn),
+        lambda seen, deterministic=False, turn=None: in_turn(seen, turn),
+    ],
+)
+def test_a_state_that_cannot_be_handed_back_is_pointed_out(predict):
+    row = one_row(SimpleNamespace(predict=predict), horizon=3)
+    assert "no argument called state" in notices(row)

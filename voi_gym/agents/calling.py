@@ -1,34 +1,90 @@
 """Calling a user's ``predict``, and saying where it failed."""
 
-import contextlib
 import inspect
 import sysconfig
 import traceback
+from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
-from ..tools.messages import one_line
+from ..tools.messages import notify, one_line
 
 _KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")
 
 
+Predict = Callable[..., Any]
+
+
+def _signature(predict: Predict) -> inspect.Signature | None:
+    try:
+        return inspect.signature(predict)
+    except (ValueError, TypeError):  # a compiled function may have none
+        return None
+
+
+def _by_position(signature: inspect.Signature) -> list[inspect.Parameter]:
+    """The arguments in the places of the state and the episode's start."""
+    placed = [each for each in signature.parameters.values() if each.kind <= each.POSITIONAL_OR_KEYWORD]
+    return placed[1:3]
+
+
+def _takes_the_whole_call(signature: inspect.Signature) -> bool:
+    """Whether the plain loop can call it, and no argument would get a value that is meant for another."""
+    try:
+        signature.bind("observation", "state", "episode_start", deterministic=True, **_masks_for(signature))
+    except TypeError:
+        return False
+    names = [each.name for each in _by_position(signature)]
+    return all(name == meant or name not in _KEYWORDS for name, meant in zip(names, _KEYWORDS, strict=False))
+
+
+def _masks_for(signature: inspect.Signature | None, masks: Any = None) -> dict[str, Any]:
+    return {"action_masks": masks} if signature and "action_masks" in signature.parameters else {}
+
+
+def _could_be_renamed(argument: inspect.Parameter) -> bool:
+    """An argument with a name of its own counts by its place, unless a default shows that it is a setting."""
+    is_setting = argument.default is not None and argument.default is not argument.empty
+    return argument.kind is argument.POSITIONAL_OR_KEYWORD and argument.name not in _KEYWORDS and not is_setting
+
+
+class _Shorter:
+    """Takes the plain loop's call for a ``predict`` that has fewer arguments, or some by keyword only."""
+
+    def __init__(self, predict: Predict, signature: inspect.Signature) -> None:
+        self._predict, declared = predict, signature.parameters
+        takes_any = any(each.kind is each.VAR_KEYWORD for each in declared.values())
+        self._names = {name: name for name in _KEYWORDS if takes_any or name in declared}
+        for meant, argument in zip(_KEYWORDS, _by_position(signature), strict=False):
+            if argument.name != meant and (meant in declared or not _could_be_renamed(argument)):
+                break
+            self._names[meant] = argument.name
+        self._forgets = "state" not in self._names
+
+    def __call__(self, observation: Any, state: Any, episode_start: Any, **keywords: Any) -> Any:
+        if self._forgets and state is not None:
+            self._forgets = False
+            notify("its predict returns a state, but has no argument called state, so it is not handed back")
+        given = {"state": state, "episode_start": episode_start, **keywords}
+        taken = {self._names[name]: value for name, value in given.items() if name in self._names}
+        return self._predict(observation, **taken)
+
+
 class Caller:
-    """Calls ``predict`` with those of Stable-Baselines3's keywords that it takes, and checks the answer."""
+    """Calls ``predict`` just as the plain loop does, wherever its arguments allow that, and checks the answer."""
 
     def __init__(self, agent: Any) -> None:
-        self._agent, self._taken, self.masked = agent, set(_KEYWORDS[:3]), False
-        with contextlib.suppress(ValueError, TypeError):
-            declared = inspect.signature(agent.predict).parameters
-            if not any(each.kind is each.VAR_KEYWORD for each in declared.values()):
-                self._taken &= set(declared)
-            self.masked = "action_masks" in declared
-            self._taken |= {"action_masks"} if self.masked else set()
+        self._predict, self._signature = agent.predict, _signature(agent.predict)
+        self.masked = bool(_masks_for(self._signature))
+        if self._signature and not _takes_the_whole_call(self._signature):
+            self._predict = _Shorter(agent.predict, self._signature)
 
-    def __call__(self, observation: Any, *values: Any) -> tuple[Any, Any]:
-        """The values are those of the keywords, in order."""
-        keywords = {name: value for name, value in zip(_KEYWORDS, values, strict=True) if name in self._taken}
-        answer = self._agent.predict(observation, **keywords)
+    def __call__(
+        self, observation: Any, state: Any, episode_start: Any, deterministic: bool, action_masks: Any
+    ) -> tuple[Any, Any]:
+        masks = _masks_for(self._signature, action_masks)
+        answer = self._predict(observation, state, episode_start, deterministic=deterministic, **masks)
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise ValueError(f"predict must return (action, state), not a bare {type(answer).__name__}")
         return answer[0], answer[1]

@@ -111,7 +111,7 @@ class DiscreteActions(_SingleCoded):
 
 
 class BoxActions(_SingleCoded):
-    """A ``Box`` action over ``RankedView``, for SAC, TD3 and DDPG. A higher value asks for more of a list or a place."""
+    """A ``Box`` action over ``RankedView``, for SAC, TD3 and DDPG. A higher value asks for more."""
 
     coding_class = BoxCoding
 

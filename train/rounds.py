@@ -3,8 +3,6 @@
 A resumed run, or one whose rounds were spread over a cluster, therefore equals one that was never interrupted.
 """
 
-import random
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +17,7 @@ import torch
 from voi_gym.agents.episodes import VALIDATION_SEEDS, check_length, mean_per_episode, play
 from voi_gym.envs.task import Task
 from voi_gym.scenario.defaults import link_count
+from voi_gym.tools.global_random import generators_borrowed
 from voi_gym.tools.machine import check_memory
 
 from .agents import agent_of
@@ -29,21 +28,17 @@ from .sequential.networks import located, own_network
 from .sequential.policies import FEATURES, check_suits
 from .settings import PICKING, Settings
 
-_ONE_AT_A_TIME = threading.Lock()
-
 
 @contextmanager
 def _process_borrowed(threads: int) -> Iterator[None]:
     """SB3 seeds the global generators and draws from them. A tuner that calls us gets them back as they were."""
-    with _ONE_AT_A_TIME, torch.random.fork_rng(devices=[]):
-        before = random.getstate(), np.random.get_state(), torch.get_num_threads()
+    with generators_borrowed():
+        before = torch.get_num_threads()
         torch.set_num_threads(threads)
         try:
             yield
         finally:
-            random.setstate(before[0])
-            np.random.set_state(before[1])
-            torch.set_num_threads(before[2])
+            torch.set_num_threads(before)
 
 
 def wrappers_of(task: Task) -> list[str]:

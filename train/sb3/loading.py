@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from voi_gym.agents.base import Agent
+from voi_gym.tools.global_random import generators_borrowed
 from voi_gym.tools.imports import require
 
 from .agent import model_agent
@@ -43,7 +44,8 @@ def _load(path: Path) -> Any:
         algorithm = algorithm or getattr(import_module("sb3_contrib"), names[0])
     except ModuleNotFoundError:
         raise ValueError(f"{path} is a {names[0]} model; run: pip install sb3-contrib") from None
-    return algorithm.load(path, device="cpu", custom_objects={"buffer_size": 1})
+    with generators_borrowed():  # loading seeds them as for training
+        return algorithm.load(path, device="cpu", custom_objects={"buffer_size": 1})
 
 
 def zip_agent(path: Path, env: Any) -> Agent:

@@ -13,6 +13,7 @@ from ..envs.task import Task
 from ..scenario.defaults import link_count
 from ..tools.checks import whole
 from ..tools.files import PathLike
+from ..tools.global_random import generators_borrowed
 from ..tools.messages import collected_notices
 from ..tools.pool import Job, Lost, Runner, run_here, worker_pool
 from ..tools.progress import progress_bar
@@ -53,7 +54,7 @@ class _Answer(NamedTuple):
 
 
 def _guarded(work: Callable[..., Any], *arguments: Any) -> _Answer:
-    with collected_notices() as notices:
+    with collected_notices() as notices, generators_borrowed():
         try:
             result = work(*arguments)
         except (Exception, SystemExit) as error:

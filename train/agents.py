@@ -1,7 +1,12 @@
-"""Checkpoints as agents. They always take their most likely action, and only a user's own network needs torch."""
+"""Checkpoints as agents. Only a user's own network needs torch.
 
+They take their most likely action whatever ``predict`` is told, as papers cite those decisions. A stochastic ranking
+asks for ``drawing`` instead.
+"""
+
+import copy
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -54,12 +59,19 @@ def check_fit(checkpoint: Checkpoint, scenario: Scenario, name: str) -> None:
 
 
 class _Trained(ScenarioAgent):
+    draws = False
+
     def __init__(self, checkpoint: Checkpoint, env: Any, name: str) -> None:
         self.checkpoint, self.name = checkpoint, name
         super().__init__(env)
 
     def prepare(self) -> None:
         check_fit(self.checkpoint, self.scenario, self.name)
+
+    def drawing(self) -> Self:
+        other = copy.copy(self)
+        other.draws, other.vetted = True, False
+        return other
 
 
 def _scorer(checkpoint: Checkpoint) -> Scorer:
@@ -75,11 +87,13 @@ def _scorer(checkpoint: Checkpoint) -> Scorer:
 class PickingAgent(_Trained, Scheduler):
     def prepare(self) -> None:
         super().prepare()
-        self._scorer, self.vetted = _scorer(self.checkpoint), not self.checkpoint.settings.network
+        self._scorer = _scorer(self.checkpoint)
+        self.vetted = not (self.checkpoint.settings.network or self.draws)
 
     def choose(self, situation: Situation) -> Array:
         batteries = self.checkpoint.scenario["battery_energy"] is not None
-        return decisions_of(self.checkpoint.settings.policy, self.decoder, situation, batteries).best(self._scorer)
+        decisions = decisions_of(self.checkpoint.settings.policy, self.decoder, situation, batteries)
+        return decisions.drawn(self._scorer) if self.draws else decisions.best(self._scorer)
 
 
 class _Mlp:
@@ -88,14 +102,17 @@ class _Mlp:
     def __init__(self, checkpoint: Checkpoint) -> None:
         self._network, self._statistics = Dense(checkpoint.weights, _MLP_LAYERS, np.tanh), checkpoint.normalisation
 
-    def predict(self, observation: Any, state: Any = None, *_: Any, **__: Any) -> tuple[Array, Any]:
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Array, Any]:
         values, size = observation, self._network.inputs
         if values.shape[1] != size:
             raise ValueError(f"this policy takes observations of {size} values, not {values.shape[1]}")
         if self._statistics:
             values = (values - self._statistics["mean"]) / np.sqrt(self._statistics["var"] + NORMALISED_EPSILON)
             values = values.clip(-NORMALISED_LIMIT, NORMALISED_LIMIT)
-        return self._network(values) > 0, state
+        logits = self._network(values)
+        return logits > (0 if deterministic else np.random.logistic(size=logits.shape)), state
 
 
 def _flattened(space: gym.Space[Any], observation: Any) -> Array:
@@ -134,7 +151,7 @@ class MlpAgent(_Trained):
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
         actions = np.empty((len(observations), self.decoder.links), bool)
         for rows, own in self.in_turn(observations):
-            actions[rows] = self._inner.predict(own)[0]
+            actions[rows] = self._inner.predict(own, deterministic=not self.draws)[0]
         return actions, state
 
 

@@ -1,6 +1,8 @@
 """A Stable-Baselines3 model as an agent: as it is, or behind the wrappers of ours that its spaces name."""
 
+import copy
 import inspect
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -39,6 +41,13 @@ class _Model:
         seed, count = getattr(model, "seed", None), getattr(model, "n_envs", 1)
         self.training_seeds = range(seed, seed + count) if isinstance(seed, int | np.integer) else range(0)
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
+
+    def begin_episodes(self, seeds: Sequence[int]) -> None:
+        """DQN explores with its action space's own generator. The user's model keeps the space that it has."""
+        if hasattr(self._model, "exploration_rate"):
+            self._model = copy.copy(self._model)
+            self._model.action_space = copy.deepcopy(self._model.action_space)
+            self._model.action_space.seed(seeds[0])
 
     def _masks(self, observation: Any) -> Any:
         """For a loop that passes none. Ours can be read from the observation, whichever environment gave it."""

@@ -40,6 +40,13 @@ class Decisions:
             self.take(all_scores(scorer(features), offered).argmax(axis=1))
         return self.chosen
 
+    def drawn(self, scorer: Scorer) -> Array:
+        """Draw each turn's choice from the softmax of its scores, which Gumbel noise does. Returns ``chosen``."""
+        for features, offered in self.turns():
+            scores = all_scores(scorer(features), offered)
+            self.take((scores + np.random.gumbel(size=scores.shape)).argmax(axis=1))
+        return self.chosen
+
 
 def all_scores(scores: Array, offered: Array) -> Array:
     """(B, 1 + places), with 0 for stopping and -inf for an empty place."""

@@ -75,6 +75,10 @@ class ScenarioAgent:
         ScenarioAgent._bind(other, env)
         return other
 
+    def drawing(self) -> Self:
+        """The same agent, but one that has chances for its actions draws them, with NumPy's global generator."""
+        return self
+
     def checked(self, observation: Any) -> Array:
         return self.decoder.checked(observation)
 

@@ -13,6 +13,7 @@ from gymnasium.vector.utils import batch_space, concatenate, create_empty_array,
 
 from ..envs.unwrapping import masks_of
 from ..model.types import Array
+from ..tools.global_random import seed_generators
 from .base import ScenarioAgent, is_agent, is_vetted
 from .calling import Caller
 from .finding import adapter_for, make_agent
@@ -27,6 +28,7 @@ class Manner(NamedTuple):
     batch_of_one: bool = False  # predict is handed that
     vector: bool = False  # the factory is handed a vector environment of one
     copied: bool = False  # the agent is not made anew, so a copy of it plays
+    deterministic: bool = True  # what predict is told. If false, each episode seeds the global generators
 
 
 def _spare(agent: Any) -> Any:
@@ -53,6 +55,9 @@ class Driver:
         self.fresh = not manner.copied or own is not self.made  # false for an object that cannot be copied
         if is_agent(agent) and isinstance(own, ScenarioAgent):
             own = own.for_env(handed)
+        self._deterministic = manner.deterministic
+        if isinstance(own, ScenarioAgent) and not manner.deterministic:
+            own = own.drawing()
         self.agent = adapter(own, handed, None) if (adapter := adapter_for(own)) else own
         if isinstance(self.agent, RankedAgent):
             self.agent.flat = not (self._count or manner.batch_of_one)
@@ -69,6 +74,8 @@ class Driver:
         return getattr(self.agent, "inexact_decisions", 0) - self._inexact_before
 
     def begin_episodes(self, seeds: Sequence[int]) -> None:
+        if not self._deterministic:
+            seed_generators(seeds[0])
         if hasattr(self.agent, "begin_episodes"):
             self.agent.begin_episodes(seeds)
 
@@ -91,7 +98,7 @@ class Driver:
 
     def act(self, observation: Any) -> Any:
         starts, masks = np.full(self._count or 1, self.starting), masks_of(self._env) if self.masked else None
-        action, self.state = self.predict(observation, self.state, starts, True, masks)
+        action, self.state = self.predict(observation, self.state, starts, self._deterministic, masks)
         self.starting = False
         return action
 

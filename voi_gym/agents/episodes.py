@@ -114,7 +114,7 @@ def play_in_order(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) 
     trace = blank_trace(len(seeds), task.steps)
     with scoring(task.make()) as env:
         driver, watched = Driver(agent, env, manner), _Watched(env, trace)
-        plain_loop(watched, driver, seeds, driver.masked)
+        plain_loop(watched, driver, seeds, driver.masked, manner.deterministic)
     return Played(trace, driver.seconds, driver.inexact, [record(each) for each in watched.scenarios if task.spec])
 
 
@@ -146,16 +146,16 @@ def _tried(agent: Any, task: Task, seed: int, manner: Manner) -> tuple[Manner, D
         if not driver.vetted:
             if driver.made is Driver(agent, env, manner).made:  # an object, or a factory that hands out just one
                 driver = Driver(agent, env, manner := manner._replace(copied=True))
-            plain_loop(gym.wrappers.TimeLimit(env, _TRIAL_STEPS), driver, [seed], driver.masked)
+            plain_loop(gym.wrappers.TimeLimit(env, _TRIAL_STEPS), driver, [seed], driver.masked, manner.deterministic)
         return manner, driver
 
 
-def manner_of(agent: Any, task: Task, seed: int) -> tuple[Manner, Driver]:
+def manner_of(agent: Any, task: Task, seed: int, deterministic: bool = True) -> tuple[Manner, Driver]:
     """As in a user's own loop, or else with a batch of one, if the agent needs that to get into an episode."""
     causes: dict[str, None] = {}
     for manner in (Manner(), Manner(batch_of_one=True, vector=True), Manner(batch_of_one=True)):
         try:
-            return _tried(agent, task, seed, manner)
+            return _tried(agent, task, seed, manner._replace(deterministic=deterministic))
         except Exception as error:
             causes[with_place(error)] = None
     raise ValueError("; and given a batch of one: ".join(list(causes)[:2]))

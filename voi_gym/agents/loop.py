@@ -11,7 +11,9 @@ def own_seed(seed: int) -> int:
     return int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
 
 
-def plain_loop(env: Any, agent: Any, seeds: Iterable[int], masked: bool = False) -> list[float]:
+def plain_loop(
+    env: Any, agent: Any, seeds: Iterable[int], masked: bool = False, deterministic: bool = True
+) -> list[float]:
     """Each episode's cost: the mean of its negative rewards."""
     costs = []
     for seed in seeds:
@@ -22,7 +24,8 @@ def plain_loop(env: Any, agent: Any, seeds: Iterable[int], masked: bool = False)
         state, over = None, False
         while not over:
             masks = {"action_masks": env.get_wrapper_attr("action_masks")()} if masked else {}
-            action, state = agent.predict(observation, state, np.array([not rewards]), deterministic=True, **masks)
+            starting = np.array([not rewards])
+            action, state = agent.predict(observation, state, starting, deterministic=deterministic, **masks)
             observation, reward, terminated, truncated, _ = env.step(action)
             rewards.append(reward)
             over = terminated or truncated

@@ -30,6 +30,7 @@ class Sample(NamedTuple):
     seeds: Sequence[int]
     played: Played
     fresh: bool = True  # as in Driver
+    draws: bool = False  # whether it may draw from the global generators, which the episodes of a batch would share
 
     def difference(self, seeds: Sequence[int], other: Played) -> str | None:
         """The first episode that both have, and that went otherwise there."""
@@ -43,9 +44,9 @@ class Sample(NamedTuple):
         return None
 
 
-def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int]) -> Sample:
+def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int], deterministic: bool = True) -> Sample:
     """Seeds that are spread evenly from the first to the last, and those in ``also``."""
-    manner, driver = manner_of(agent, task, seeds[0])
+    manner, driver = manner_of(agent, task, seeds[0], deterministic)
     count = EPISODES_IF_ALL_OURS if driver.vetted and not task.spec else EPISODES
     spread = np.linspace(0, len(seeds) - 1, max(min(count, _MOST_STEPS // task.steps), 2)).round()
     chosen = sorted({*(seeds[int(at)] for at in spread), *also})
@@ -56,7 +57,7 @@ def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int]) -> Sa
             f"it was trained on {len(shared):,} of the episodes that it is scored on, from seed {shared.start}; "
             f"train with a seed of {seeds.stop} or more"
         )
-    return Sample(manner, chosen, played, driver.fresh)
+    return Sample(manner, chosen, played, driver.fresh, draws=not (deterministic or driver.vetted))
 
 
 def lasting_state(agent: Any, task: Task, sample: Sample) -> str | None:

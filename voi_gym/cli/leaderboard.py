@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..envs.flags import add_scenario_flags, chosen_task
 from ..envs.registry import DEFAULT_ID, SUITES, recorded_id
 from ..tools.files import check_writable
-from ..tools.shell import add_worker_flags, agent_list
+from ..tools.shell import add_stochastic_flag, add_worker_flags, agent_list
 from .resuming import add_resume_flags, journal_in
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-yardsticks", action="store_true", help="do not play optimum and the floor to compare with"
     )
+    add_stochastic_flag(parser)
     parser.add_argument("--batch-size", type=int, metavar="N", help="episodes that an agent plays at once")
     add_worker_flags(parser)
     add_scenario_flags(parser)
@@ -87,7 +88,8 @@ def _plan(arguments: argparse.Namespace, env: str, saved: "Leaderboard | None") 
     task = chosen_task(arguments, arguments.env or env)
     seed, episodes = (saved.protocol.seed, saved.protocol.episodes) if saved else (OFFICIAL_SEED, OFFICIAL_EPISODES)
     seed = seed if arguments.seed is None else arguments.seed
-    protocol = Protocol.of(task, seed, episodes if arguments.episodes is None else arguments.episodes)
+    episodes = episodes if arguments.episodes is None else arguments.episodes
+    protocol = Protocol.of(task, seed, episodes, not arguments.stochastic)
     protocol.checked_ranking(arguments.rank_by or "cost")
     rows = rows_for(default_agents(task) if arguments.agents is None else arguments.agents)
     # A user's wrappers may change the parameters as they go, so those are compared once they were played.
@@ -107,9 +109,10 @@ def _environments(arguments: argparse.Namespace, saved: dict[str, "Leaderboard"]
     if saved and (absent := [env for env in wanted if env not in saved]):
         raise ValueError(f"the loaded results are for {', '.join(saved)}, not {', '.join(absent)}")
     replaying = arguments.scenario or arguments.set or (arguments.seed, arguments.episodes) != (None, None)
-    if saved and arguments.agents is None and replaying:
+    if saved and arguments.agents is None and (replaying or arguments.stochastic):
         raise ValueError(
-            "--load redraws results as they were played; --seed, --episodes and scenarios go with --agents"
+            "--load redraws results as they were played; "
+            "--seed, --episodes, --stochastic and scenarios go with --agents"
         )
     return wanted
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..envs.flags import add_scenario_flags, chosen_task
 from ..tools.files import check_writable
-from ..tools.shell import add_worker_flags, agent_list, toml_value
+from ..tools.shell import add_stochastic_flag, add_worker_flags, agent_list, toml_value
 from .resuming import add_resume_flags, journal_in
 
 _FILES = ("sweep.json", "sweep.csv", "figure.pdf", "figure.svg", "figure.png")
@@ -43,6 +43,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="A,B,…",
         help="the panels, such as cost (the default), ratio_to_voi, sensors or power; a wrong name lists them all",
     )
+    add_stochastic_flag(parser)
     parser.add_argument("--batch-size", type=int, metavar="N", help="episodes that an agent plays at once")
     parser.add_argument("--out", type=Path, default=Path("sweep"), metavar="FOLDER", help="default: sweep")
     add_resume_flags(parser, "--out")
@@ -51,6 +52,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ..evaluation.protocol import Protocol
     from ..evaluation.scoring import Resources
     from ..studies.sweep import METRICS, Sweep, run_sweep
     from ..tools.checks import choice
@@ -59,7 +61,9 @@ def run(arguments: argparse.Namespace) -> None:
     paths = [arguments.out / name for name in (_FILES[2:] if arguments.load else _FILES)]
     for path in paths:
         check_writable(path, arguments.overwrite)
-    if arguments.load and (arguments.agents or arguments.env or arguments.scenario or arguments.set):
+    if arguments.load and (
+        arguments.agents or arguments.stochastic or arguments.env or arguments.scenario or arguments.set
+    ):
         raise ValueError("--load draws a sweep as it was played; leave the agents and the scenario out")
     if arguments.over and arguments.over[0] in dict(arguments.set):
         raise ValueError(f"{arguments.over[0]} is both swept and set; leave it out of --set")
@@ -69,7 +73,8 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             resources = Resources(arguments.workers, arguments.ray, arguments.batch_size, journal, progress=True)
             (name, values), task = arguments.over, chosen_task(arguments)
-            found = run_sweep(task, name, values, arguments.agents, arguments.seed, arguments.episodes, resources)
+            protocol = Protocol.of(task, arguments.seed, arguments.episodes, not arguments.stochastic)
+            found = run_sweep(task, name, values, arguments.agents, protocol, resources)
         print(found)
         for path in paths:
             found.save(path, metrics=metrics, overwrite=True)

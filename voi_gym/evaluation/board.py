@@ -5,7 +5,7 @@ from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
-from ..tools.checks import whole
+from ..tools.checks import FLAG, whole
 from .entries import Entry, versions
 from .protocol import Protocol
 from .summary import Summary, summarise
@@ -46,7 +46,16 @@ class Leaderboard:
         seed, episodes = whole(0)("seed", data["seed"]), whole(1)("episodes", data["episodes"])
         wrappers, limit = tuple(map(str, data.get("wrappers", ()))), data.get("limit")
         varied = {name: list(values) for name, values in data.get("varied", {}).items()}
-        protocol = Protocol(str(data["env"]), seed, episodes, dict(data["scenario"]), wrappers, limit, varied)
+        protocol = Protocol(
+            env=str(data["env"]),
+            seed=seed,
+            episodes=episodes,
+            scenario=dict(data["scenario"]),
+            wrappers=wrappers,
+            limit=limit,
+            varied=varied,
+            deterministic=FLAG("deterministic", data.get("deterministic", True)),
+        )
         steps = limit or max(varied.get("horizon", [protocol.scenario["horizon"]]))
         sizes = episodes, range(1 if wrappers else steps, steps + 1)  # a wrapper may end all episodes early
         references = {name: Entry.from_json(entry, *sizes) for name, entry in data["references"].items()}

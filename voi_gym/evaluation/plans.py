@@ -83,7 +83,7 @@ def play_leaderboards(
     wanted = [plan.references() for plan in plans]
     players = [_named(plan.rows, references) for plan, references in zip(plans, wanted, strict=True)]
     runs = [
-        RunPlan(name, player, plan.task, plan.protocol.seeds, plan.keeps_traces)
+        RunPlan(name, player, plan.task, plan.protocol.seeds, plan.keeps_traces, plan.protocol.deterministic)
         for plan, own in zip(plans, players, strict=True)
         for name, player in own.values()
     ]

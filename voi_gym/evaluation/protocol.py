@@ -12,7 +12,7 @@ from ..problems.base import Problem, Use
 from ..problems.choice import problem_of
 from ..scenario.provenance import SMOOTHED, differences, record
 from ..scenario.scenario import Scenario, check_playable
-from ..tools.checks import choice, whole
+from ..tools.checks import FLAG, choice, whole
 
 OFFICIAL_SEED, OFFICIAL_EPISODES = 0, 1000
 RANKINGS = ("cost", "error")
@@ -27,14 +27,23 @@ class Protocol:
     wrappers: tuple[str, ...] = ()  # a user's subclass and wrappers, from the inside out
     limit: int | None = None  # a time limit below the horizon
     varied: dict[str, list[Any]] = field(default_factory=dict)  # the values of those that changed between episodes
+    deterministic: bool = True  # false if the policies draw their actions
 
     @classmethod
-    def of(cls, task: Task, seed: int, episodes: int) -> "Protocol":
+    def of(cls, task: Task, seed: int, episodes: int, deterministic: bool = True) -> "Protocol":
         check_length(task.steps)
         check_playable(task.scenario)
         episodes = whole(1, 10**7)("episodes", episodes)
         seed = whole(0, VALIDATION_SEEDS - episodes)("seed", seed)  # those above are kept for training
-        return cls(recorded_id(task.id), seed, episodes, record(task.scenario), task.wrappers, task.limit)
+        return cls(
+            env=recorded_id(task.id),
+            seed=seed,
+            episodes=episodes,
+            scenario=record(task.scenario),
+            wrappers=task.wrappers,
+            limit=task.limit,
+            deterministic=FLAG("deterministic", deterministic),
+        )
 
     def as_played(self, scenarios: Sequence[dict[str, Any]]) -> "Protocol":
         """With the parameters that were read back from the environments."""
@@ -58,17 +67,18 @@ class Protocol:
     @property
     def official(self) -> bool:
         return (self.seed, self.episodes) == (OFFICIAL_SEED, OFFICIAL_EPISODES) and not (
-            self.changed or self.wrappers or self.limit or self.varied
+            self.changed or self.wrappers or self.limit or self.varied or not self.deterministic
         )
 
     @property
     def caveats(self) -> list[str]:
-        """What a reader of the scores must know of the truth behind them."""
+        """What a reader of the scores must know, in a format without a title too."""
         smoothed = (
             "There is no true track, so the one smoothed from all readings stands in. It shares their errors, so the "
             "real errors are larger than those shown."
         )
-        return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED)
+        drawn = "The policies are stochastic: they drew their actions, with a seed for each episode."
+        return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED) + [drawn] * (not self.deterministic)
 
     def checked_ranking(self, rank_by: str) -> str:
         if choice(*RANKINGS)("rank_by", rank_by) == "error":
@@ -78,7 +88,7 @@ class Protocol:
     def differences(self, other: "Protocol") -> list[str]:
         own = [
             f"{name} is {getattr(self, name)} against {getattr(other, name)}"
-            for name in ("env", "seed", "episodes", "wrappers", "limit")
+            for name in ("env", "seed", "episodes", "wrappers", "limit", "deterministic")
             if getattr(self, name) != getattr(other, name)
         ]
         return own + differences(self.scenario, other.scenario)
@@ -88,5 +98,6 @@ class Protocol:
         if added := [*self.wrappers, *([f"a limit of {self.limit} steps"] if self.limit else [])]:
             name = f"{self.env if self.env not in IDS else name} with {', '.join(added)}"
         name += f", varying {', '.join(self.varied)}" * bool(self.varied)
+        name += ", stochastic actions" * (not self.deterministic)
         status = "official protocol" if self.official else "not the official protocol"
         return f"{name}, seeds {self.seed} to {self.seeds[-1]} ({status})"

@@ -46,6 +46,7 @@ class RunPlan(NamedTuple):
     task: Task
     seeds: range
     keeps_trace: bool = False
+    deterministic: bool = True
 
 
 class _Answer(NamedTuple):
@@ -84,16 +85,22 @@ class _Scoring:
         self.plan = plan
         self.parts = batches(plan.seeds, plan.task, resources.batch_size)
         self.finished = 0  # of the parts
+        name = plan.name if plan.deterministic else f"{plan.name}, drawing"
         self.journals = {
-            way: Journal(resources.journal, plan.task, self.parts, plan.name, way.__name__)
+            way: Journal(resources.journal, plan.task, self.parts, name, way.__name__)
             for way in (play_batch, play_in_order)
         }
         self.notices: list[str] = []
         self.outcome: Run | Lost | None = None
 
-    def stored_seeds(self) -> list[int]:
-        """The first of each batch in the journal."""
-        return [part.start for journal in self.journals.values() for part, _ in journal.stored()]
+    def sample_arguments(self) -> tuple[Any, ...]:
+        """The sample also has the first seed of each batch in the journal."""
+        stored = [part.start for journal in self.journals.values() for part, _ in journal.stored()]
+        return self.plan.seeds, stored, self.plan.deterministic
+
+    @property
+    def may_batch(self) -> bool:
+        return not self.plan.task.wrappers and not self.sample.draws
 
     def new_tally(self) -> Tally:
         return Tally(self.plan.seeds, self.plan.keeps_trace)
@@ -172,11 +179,11 @@ class _Scorer:
         floors = [each for each in scorings if each.plan.player is FLOOR_PLAYER]
         agents = [each for each in scorings if each.plan.player is not FLOOR_PLAYER]
 
-        samples = self._call(take_sample, {each: (each.plan.seeds, each.stored_seeds()) for each in agents})
+        samples = self._call(take_sample, {each: each.sample_arguments() for each in agents})
         for each, sample in samples.items():
             each.sample = sample
 
-        batched = [_shortcut(each, play_batch) for each in samples if not each.plan.task.wrappers]
+        batched = [_shortcut(each, play_batch) for each in samples if each.may_batch]
         batch_faults = self._try([*batched, *map(_floor, floors)])
         for each in floors:
             if each in batch_faults:

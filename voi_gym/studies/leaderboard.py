@@ -23,6 +23,7 @@ def leaderboard(
     seed: int = OFFICIAL_SEED,
     yardsticks: bool = True,
     rank_by: str = "cost",
+    deterministic: bool = True,
     workers: int | None = None,
     ray: str | None = None,
     batch_size: int | None = None,
@@ -41,6 +42,7 @@ def leaderboard(
         seed: The first seed.
         yardsticks: Also play ``optimum`` and the floor, to compare with. ``voi`` is always played.
         rank_by: ``"cost"``, or ``"error"`` for the real error of the position.
+        deterministic: What ``predict`` is told. If false, a policy draws its actions, with a seed for each episode.
         workers: Local processes; 1 plays in this one. The default is one for each core.
         ray: The address of a Ray cluster to play on.
         batch_size: Episodes that an agent plays at once.
@@ -53,7 +55,7 @@ def leaderboard(
     plan = LeaderboardPlan(
         rows_for(default_agents(task) if agents is None else agents),
         task,
-        Protocol.of(task, seed, episodes),
+        Protocol.of(task, seed, episodes, deterministic),
         yardsticks,
     )
     plan.protocol.checked_ranking(rank_by)

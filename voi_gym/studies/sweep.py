@@ -175,7 +175,13 @@ def axis_label(parameter: str) -> str:
 
 
 def plans_over(
-    task: Task, parameter: str, values: Sequence[Any], rows: Rows, seeds: range, **options: bool
+    task: Task,
+    parameter: str,
+    values: Sequence[Any],
+    rows: Rows,
+    seeds: range,
+    deterministic: bool = True,
+    **options: bool,
 ) -> list[LeaderboardPlan]:
     """Every value is checked before anything is played."""
     if parameter not in parameters():
@@ -188,23 +194,19 @@ def plans_over(
         task = task.changed(objective=ERROR.name)
     tasks = [task.changed(**{parameter: value}) for value in values]
     return [
-        LeaderboardPlan(rows, each, Protocol.of(each, seeds.start, len(seeds)), swept=parameter, **options)
+        LeaderboardPlan(
+            rows, each, Protocol.of(each, seeds.start, len(seeds), deterministic), swept=parameter, **options
+        )
         for each in tasks
     ]
 
 
 def run_sweep(
-    task: Task, parameter: str, values: Sequence[Any], agents: Any, seed: int, episodes: int, resources: Resources
+    task: Task, parameter: str, values: Sequence[Any], agents: Any, protocol: Protocol, resources: Resources
 ) -> Sweep:
-    rows, seeds = (
-        rows_for(problem_of(task.scenario).sweep_agents if agents is None else agents),
-        Protocol.of(task, seed, episodes).seeds,
-    )
-    return Sweep(
-        parameter,
-        values,
-        play_leaderboards(plans_over(task, parameter, values, rows, seeds, yardsticks=False), resources, parameter),
-    )
+    rows = rows_for(problem_of(task.scenario).sweep_agents if agents is None else agents)
+    plans = plans_over(task, parameter, values, rows, protocol.seeds, protocol.deterministic, yardsticks=False)
+    return Sweep(parameter, values, play_leaderboards(plans, resources, parameter))
 
 
 def sweep(
@@ -216,6 +218,7 @@ def sweep(
     scenario: Scenario | PathLike | None = None,
     episodes: int = OFFICIAL_EPISODES,
     seed: int = OFFICIAL_SEED,
+    deterministic: bool = True,
     workers: int | None = None,
     ray: str | None = None,
     batch_size: int | None = None,
@@ -234,4 +237,5 @@ def sweep(
     The other arguments are those of ``leaderboard``.
     """
     resources = Resources(workers, ray, batch_size, journal, progress)
-    return run_sweep(task_for(env, scenario, **parameters), parameter, list(values), agents, seed, episodes, resources)
+    task = task_for(env, scenario, **parameters)
+    return run_sweep(task, parameter, list(values), agents, Protocol.of(task, seed, episodes, deterministic), resources)

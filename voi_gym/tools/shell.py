@@ -70,5 +70,11 @@ def add_worker_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--ray", metavar="ADDRESS", help="run on this Ray cluster")
 
 
+def add_stochastic_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--stochastic", action="store_true", help="policies draw their actions, with a seed for each episode"
+    )
+
+
 def agent_list(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]

@@ -131,3 +131,18 @@ def unwrapped(env):
 
 def make(wrapper, **parameters):
     return wrapper(gym.make("voi_gym:VoISched-v0", **{"horizon": 5} | parameters))
+
+
+SETTINGS = {"count": 3, "drift": 1.0}  # tests change these, which no worker sees
+
+
+def by_setting(env):
+    return Cheapest(env, SETTINGS["count"])
+
+
+def needs_setting(env):
+    return Cheapest(env, SETTINGS["extra"])
+
+
+def dynamics_by_setting(state):
+    return SETTINGS["drift"] * state

@@ -294,3 +294,32 @@ def test_an_agent_keeps_its_memory_whatever_its_arguments_are_called(name):
 def test_a_state_that_cannot_be_handed_back_is_pointed_out(predict):
     row = one_row(SimpleNamespace(predict=predict), horizon=3)
     assert "no argument called state" in notices(row)
+
+
+def on_one_and_two_workers(agents, **options):
+    return [voi_gym.leaderboard(agents, episodes=4, horizon=5, workers=each, **options).to_dict() for each in (1, 2)]
+
+
+def test_a_setting_that_workers_do_not_see_still_counts(monkeypatch):
+    monkeypatch.setitem(h.SETTINGS, "count", 1)
+    monkeypatch.setitem(h.SETTINGS, "extra", 2)
+    agents = {"factory": h.by_setting, "named": "habits:by_setting", "fails there": h.needs_setting, "same": h.Cheapest}
+    alone, shared = on_one_and_two_workers(agents, yardsticks=False)
+    for expected, row in zip(alone["agents"], shared["agents"], strict=True):
+        assert row["episode_costs"] == expected["episode_costs"] and not notices(expected)
+        assert ("in this process alone" in notices(row)) == (row["name"] != "same")
+
+
+@pytest.mark.slow
+def test_a_setting_of_the_scenarios_code_counts_for_the_shipped_agents_and_the_floor(monkeypatch):
+    monkeypatch.setitem(h.SETTINGS, "drift", 1.5)
+    alone, shared = on_one_and_two_workers(["voi"], dynamics=h.dynamics_by_setting)
+    assert all(shared["references"][name]["cost"] == alone["references"][name]["cost"] for name in ("voi", "floor"))
+
+
+@pytest.mark.slow
+def test_a_setting_counts_for_the_bound(monkeypatch):
+    monkeypatch.setitem(h.SETTINGS, "drift", 1.5)
+    options = {"dynamics": h.dynamics_by_setting, "episodes": 2, "horizon": 4}
+    alone, shared = (voi_gym.lower_bound(workers=each, **options) for each in (1, 2))
+    assert shared == pytest.approx(alone)

@@ -43,6 +43,11 @@ def agent_names() -> list[str]:
     return sorted(entry_points("voi_gym.agents").names)
 
 
+def is_shipped(name: str) -> bool:
+    named = entry_points("voi_gym.agents").select(name=name)
+    return any(each.module.startswith(("voi_baselines.", "voi_train.")) for each in named)
+
+
 def _factories_in(script: str) -> list[str]:
     """Its classes with ``predict``, or else all its public classes and functions. The file is read, and not run."""
     try:

@@ -32,6 +32,9 @@ class Sample(NamedTuple):
     fresh: bool = True  # as in Driver
     draws: bool = False  # whether it may draw from the global generators, which the episodes of a batch would share
 
+    def agrees_with(self, other: "Sample") -> bool:
+        return self.manner == other.manner and not self.difference(other.seeds, other.played)
+
     def difference(self, seeds: Sequence[int], other: Played) -> str | None:
         """The first episode that both have, and that went otherwise there."""
         for row, seed in enumerate(self.seeds):

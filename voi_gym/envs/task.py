@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario, as_scenario, given, parameters
+from ..scenario.toml import holds_code
 from ..tools.imports import look_in_current_folder
 from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
@@ -54,6 +55,10 @@ class Task:
         return can_be_pickled((self.spec, self.keywords)) and not any(
             str(each).startswith("__main__:") for each in names
         )
+
+    @property
+    def runs_users_code(self) -> bool:
+        return self.spec is not None or holds_code({name: getattr(self.scenario, name) for name in parameters()})
 
     def changed(self, **changes: Any) -> "Task":
         """The same with other parameters."""

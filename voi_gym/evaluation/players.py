@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..agents.base import Agent, is_agent
-from ..agents.finding import agent_names, checkpoint_path, find_factory, make_agent, normaliser_paths
+from ..agents.finding import agent_names, checkpoint_path, find_factory, is_shipped, make_agent, normaliser_paths
 from ..envs.task import Task
 from ..problems.choice import problem_of
 from ..scenario.toml import function_name
@@ -26,6 +26,7 @@ class Player:
     key: str  # two players with one key play alike
     agent: Any  # an agent, or anything that make_agent takes
     portable: bool = True  # whether a worker process can play it
+    shipped: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,9 @@ def _from_text(text: str) -> Player:
         digest = hashlib.sha256(content).hexdigest()[:16]
         return Player(f"{text} sha256:{digest}", digest, carried)
     source, _, name = text.rpartition(":")
-    return Player(text, text, f"{os.path.abspath(source)}:{name}" if source.endswith(".py") else text)
+    return Player(
+        text, text, f"{os.path.abspath(source)}:{name}" if source.endswith(".py") else text, shipped=is_shipped(text)
+    )
 
 
 def _players(agent: Any) -> list[Player]:

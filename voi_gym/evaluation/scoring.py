@@ -22,8 +22,12 @@ from .floor import play_floor
 from .journal import Journal
 from .players import Player
 
-FLOOR_PLAYER = Player("floor", "the floor", None)
+FLOOR_PLAYER = Player("floor", "the floor", None, shipped=True)
 _SLOWER = "it is played one observation at a time, which is slower"
+_RECALLED = (
+    "a worker process plays it otherwise, so it was played in this process alone. Workers import your modules anew, "
+    "and miss what you have changed in them since"
+)
 _ENDED_EARLY = "some episodes ended early, and an episode's cost is its mean over the steps that were played"
 
 
@@ -47,6 +51,10 @@ class RunPlan(NamedTuple):
     seeds: range
     keeps_trace: bool = False
     deterministic: bool = True
+
+    @property
+    def runs_users_code(self) -> bool:
+        return self.task.runs_users_code or not self.player.shipped
 
 
 class _Answer(NamedTuple):
@@ -92,6 +100,7 @@ class _Scoring:
         }
         self.notices: list[str] = []
         self.outcome: Run | Lost | None = None
+        self.recalled = False  # from the workers
 
     def sample_arguments(self) -> tuple[Any, ...]:
         """The sample also has the first seed of each batch in the journal."""
@@ -101,6 +110,9 @@ class _Scoring:
     @property
     def may_batch(self) -> bool:
         return not self.plan.task.wrappers and not self.sample.draws
+
+    def start_again(self) -> None:
+        self.notices, self.outcome, self.finished = [], None, 0
 
     def new_tally(self) -> Tally:
         return Tally(self.plan.seeds, self.plan.keeps_trace)
@@ -174,16 +186,17 @@ class _Scorer:
     def __init__(self, run: Runner, show_progress: Callable[[], None]) -> None:
         self._run, self._show_progress = run, show_progress
 
+    def take_samples(self, scorings: Sequence[_Scoring]) -> None:
+        agents = {each: each.sample_arguments() for each in scorings if each.plan.player is not FLOOR_PLAYER}
+        for each, sample in self._call(take_sample, agents).items():
+            each.sample = sample
+
     def score(self, scorings: Sequence[_Scoring]) -> None:
         """Each by batches; or else by parts of the seeds, an episode at a time; or else by the plain loop itself."""
         floors = [each for each in scorings if each.plan.player is FLOOR_PLAYER]
         agents = [each for each in scorings if each.plan.player is not FLOOR_PLAYER]
 
-        samples = self._call(take_sample, {each: each.sample_arguments() for each in agents})
-        for each, sample in samples.items():
-            each.sample = sample
-
-        batched = [_shortcut(each, play_batch) for each in samples if each.may_batch]
+        batched = [_shortcut(each, play_batch) for each in agents if each.outcome is None and each.may_batch]
         batch_faults = self._try([*batched, *map(_floor, floors)])
         for each in floors:
             if each in batch_faults:
@@ -232,6 +245,8 @@ class _Scorer:
             scoring.notices += attempt.notices
             if remarks and scoring in remarks:
                 scoring.notices.append(remarks[scoring])
+            if scoring.recalled:
+                scoring.notices.append(_RECALLED)
             scoring.succeed(attempt.tally)
         return faults
 
@@ -252,6 +267,26 @@ class _Scorer:
         self._show_progress()
 
 
+def _recall_what_differs(scorings: Sequence[_Scoring], this_process: _Scorer) -> None:
+    """Users' code is judged by its sample in their own process. The workers keep a plan only if they gave the same.
+
+    They went first, so code that crashes its process has killed only a worker, and is not tried here.
+    """
+    floors = [each for each in scorings if each.plan.player is FLOOR_PLAYER]
+    doubted = [each for each in scorings if each.plan.runs_users_code and each not in floors and each.outcome != Lost()]
+    of_workers = {each: each.sample for each in doubted if each.outcome is None}
+    for each in doubted:
+        each.start_again()
+    this_process.take_samples(doubted)
+    for each in doubted:
+        if each.outcome is None:
+            each.recalled = each not in of_workers or not each.sample.agrees_with(of_workers[each])
+    # A floor has no sample. Where a shipped agent differs, the cause is in the task, which the floor shares.
+    differing = [each.plan.task for each in doubted if each.recalled and each.plan.player.shipped]
+    for each in floors:
+        each.recalled = any(each.plan.task is task for task in differing)
+
+
 def play_all(runs: Sequence[RunPlan], resources: Resources, title: str) -> Iterator[Run | Lost]:
     """Each plan's run, or the reason for its failure."""
     scorings = [_Scoring(each, resources) for each in runs]
@@ -265,7 +300,13 @@ def play_all(runs: Sequence[RunPlan], resources: Resources, title: str) -> Itera
         def show_progress() -> None:
             bar.update(line, completed=sum(each.finished for each in scorings))
 
+        this_process = _Scorer(run_here, show_progress)
         with worker_pool(resources.workers, resources.ray) as run:
-            _Scorer(run, show_progress).score(away)
-        _Scorer(run_here, show_progress).score(here)
+            workers = _Scorer(run, show_progress)
+            workers.take_samples(away)
+            if run is not run_here:
+                _recall_what_differs(away, this_process)
+            workers.score([each for each in away if not each.recalled])
+        this_process.take_samples(here)
+        this_process.score([*here, *(each for each in away if each.recalled)])
     return (each.outcome or Lost() for each in scorings)

@@ -11,6 +11,7 @@ from typing import Any
 from ..tools.files import PathLike, check_format, check_writable, write_text
 from ..tools.messages import notify
 from ..tools.tables.text import parse_text
+from .defaults import EKF
 
 FORMAT = 1
 FILES = ("sensors_file", "trajectory_file", "measurements_file")
@@ -25,6 +26,13 @@ def map_code(given: dict[str, Any], convert: Callable[[str, Any], Any]) -> dict[
     if isinstance(kinds := given.get("sensor_kinds"), list | tuple):
         mapped["sensor_kinds"] = [map_code(kind, convert) if isinstance(kind, dict) else kind for kind in kinds]
     return mapped
+
+
+def holds_code(settings: dict[str, Any]) -> bool:
+    """Whether some parameter is a user's function, class or object, or names one."""
+    found: list[Any] = []
+    map_code(plain(settings), lambda _, code: found.append(code))
+    return any(code != EKF for code in found)
 
 
 def _map_paths(given: dict[str, Any], convert: Callable[[str], str]) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """A lower bound on the cost of whole episodes."""
 
+import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,20 @@ from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from ..tools.files import PathLike
 from ..tools.imports import overrides
-from ..tools.messages import called, printable
-from ..tools.pool import Lost, run_jobs
+from ..tools.messages import called, notify, printable
+from ..tools.pool import Lost, Runner, run_here, worker_pool
 from ..tools.progress import progress_bar
 
 _MOST_BELIEFS = 20_000  # QIs times targets
+
+
+def _solved(jobs: Sequence[Callable[[], float]], run: Runner, task: Task, progress: bool) -> Array:
+    with progress_bar(progress) as bar:
+        found = dict(bar.track(run(deque(enumerate(jobs))), len(jobs), description=f"bounding {task.id}"))
+    lost = [each for each in found.values() if isinstance(each, Lost)]
+    if lost:
+        raise ValueError(f"the bound could not be solved: {lost[0].reason}")
+    return np.array([found[at] for at in range(len(jobs))])
 
 
 def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Array:
@@ -50,13 +60,13 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
     if (beliefs := task.steps * scenario.num_targets) > _MOST_BELIEFS:
         raise ValueError(f"the bound takes at most {_MOST_BELIEFS:,} QIs times targets, not {beliefs:,}; lower horizon")
     jobs, of_seeds = problem.bound(task, seeds, agent)
-    with progress_bar(resources.progress) as bar:
-        answers = run_jobs(deque(enumerate(jobs)), resources.workers, resources.ray)
-        found = dict(bar.track(answers, len(jobs), description=f"bounding {task.id}"))
-    lost = [each for each in found.values() if isinstance(each, Lost)]
-    if lost:
-        raise ValueError(f"the bound could not be solved: {lost[0].reason}")
-    return np.array([found[at] for at in of_seeds.tolist()])
+    with worker_pool(resources.workers, resources.ray) as run:
+        found = _solved(jobs, run, task, resources.progress)
+    doubted = run is not run_here and (task.runs_users_code or agent is not None)
+    if doubted and not math.isclose(jobs[0](), found[0], rel_tol=1e-6):
+        notify("worker processes give another bound, as they import your modules anew; it was solved in this one alone")
+        found = _solved(jobs, run_here, task, resources.progress)
+    return found[of_seeds]
 
 
 def _row(bounds: Array, board: Leaderboard) -> list[str]:

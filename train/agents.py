@@ -139,6 +139,7 @@ class MlpAgent(_Trained):
     def prepare(self) -> None:
         super().prepare()
         ranked, mlp = self.checkpoint.settings.policy == "ranked", _Mlp(self.checkpoint)
+        self.stock_network = not ranked
         self._inner: Any = RankedAgent(mlp, self.scenario, RANKED_TOP) if ranked else mlp
 
     def checked(self, observation: Any) -> Array:

@@ -150,3 +150,48 @@ def test_no_shipped_agent_is_played_by_default_on_changed_observations(monkeypat
     )
     with pytest.raises(ValueError, match=f"no shipped agent can play {env_id}.* name your own"):
         voi_gym.leaderboard(env=env_id, episodes=1, workers=1)
+
+
+class ByIndex(gym.ActionWrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.action_space = gym.spaces.MultiDiscrete([60] * 60)  # voi's bits would pass for the sensors 0 and 1
+
+    def action(self, action):
+        return np.isin(range(60), action)
+
+
+class Reverses(gym.ActionWrapper):
+    def action(self, action):
+        return action[::-1]
+
+
+def behind(wrapper, monkeypatch):
+    monkeypatch.setitem(gym.registry, "Own-v0", EnvSpec("Own-v0", lambda: wrapper(VoISchedEnv(horizon=5))))
+    return "Own-v0"
+
+
+def test_no_shipped_agent_plays_on_actions_that_are_not_ours(monkeypatch):
+    class Translated:
+        def __init__(self, env):
+            self.voi = voi_gym.make_agent("voi", env)
+
+        def predict(self, observation):
+            return np.resize(np.flatnonzero(self.voi.predict(observation)[0]), 60), None
+
+    env_id, agents = behind(ByIndex, monkeypatch), {"mine": Translated, "voi": "voi", "ppo": "ppo"}
+    with pytest.warns(UserWarning, match="nothing is compared with voi, as the actions are MultiDiscrete"):
+        data = voi_gym.leaderboard(agents, env_id, episodes=6, workers=1).to_dict()
+    mine, *shipped = data["agents"]
+    assert not data["references"] and mine["ratio_to_voi"] is None
+    assert mine["cost"] == pytest.approx(one_row("voi", horizon=5)["cost"])
+    assert all("a 0 or 1 for each link" in row["error"] for row in shipped)
+    with pytest.raises(ValueError, match="no shipped agent can play Own-v0"):
+        voi_gym.leaderboard(env=env_id)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("wrapper", "told"), [(Reverses, True), (voi_gym.MultiDiscreteActions, False)])
+def test_a_wrapper_that_alters_our_actions_is_pointed_out(wrapper, told, monkeypatch):
+    results = voi_gym.leaderboard({"mine": "greedy"}, behind(wrapper, monkeypatch), episodes=2, workers=1)
+    assert results.to_dict()["agents"][0]["ratio_to_voi"] and ("alters the actions" in str(results)) == told

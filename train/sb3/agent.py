@@ -15,7 +15,7 @@ from voi_gym.engine.decoder import decoder_for
 from voi_gym.engine.ranked_actions import BoxCoding, DiscreteCoding
 from voi_gym.engine.ranked_lists import Ranking, ranking_for, top_of
 from voi_gym.envs.played_scenarios import scenario_of
-from voi_gym.envs.unwrapping import changer_in, has_own_masks, layers_of, masks_of, spaces_of
+from voi_gym.envs.unwrapping import changer_in, has_own_masks, layers_of, masks_of, spaces_of, takes_bits
 from voi_gym.tools.messages import collected_notices, notify
 
 from .statistics import last_observations, statistics_of
@@ -33,6 +33,11 @@ _FIX = (
 )
 
 
+def _is_stock(model: Any) -> bool:
+    policy = getattr(model, "policy", model)
+    return type(policy).__module__.startswith(("stable_baselines3.", "sb3_contrib."))
+
+
 class _Model:
     """It takes the input that it was trained on, before any VecNormalize."""
 
@@ -40,6 +45,7 @@ class _Model:
         self._model, self._statistics, self._env, self._coding = model, statistics, env, coding
         seed, count = getattr(model, "seed", None), getattr(model, "n_envs", 1)
         self.training_seeds = range(seed, seed + count) if isinstance(seed, int | np.integer) else range(0)
+        self.stock_network = _is_stock(model) and top_of(model.observation_space) is None
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
 
     def begin_episodes(self, seeds: Sequence[int]) -> None:
@@ -74,10 +80,6 @@ class _Model:
         return action.astype(np.int8) if isinstance(self._model.action_space, gym.spaces.MultiBinary) else action, state
 
 
-def _binary(space: gym.Space[Any], size: int) -> bool:
-    return space in (gym.spaces.MultiBinary(size), gym.spaces.MultiDiscrete([2] * size))
-
-
 def _misfit(name: str, cause: str) -> ValueError:
     return ValueError(f"{name} does not fit this environment: {cause}. {_FIX}")
 
@@ -100,7 +102,7 @@ def _on_the_view(model: Any, ranking: Ranking, statistics: Any) -> _Model | None
     """The model as an agent of this ranked view, if it has the view's spaces and was last shown such a view."""
     shown, acts = spaces_of(model)
     coding = next((each for each in (DiscreteCoding(ranking), BoxCoding(ranking)) if each.space == acts), None)
-    if shown != ranking.observation_space or not (coding or _binary(acts, ranking.size)):
+    if shown != ranking.observation_space or not (coding or takes_bits(acts, ranking.size)):
         return None
     last = _last_shown(model)
     return _Model(model, statistics, coding=coding) if last is None or ranking.could_show(last) else None
@@ -109,9 +111,9 @@ def _on_the_view(model: Any, ranking: Ranking, statistics: Any) -> _Model | None
 def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Agent | None:
     """Our wrappers mark their spaces. Those of versions 0.1 and 0.2 did not, so for a model without marks we assume."""
     decoder, tops = decoder_for(scenario_of(env)), {top_of(space) for space in spaces_of(model)}
-    if changer_in(env) or not _binary(spaces_of(env)[1], decoder.links):
+    if changer_in(env) or not takes_bits(spaces_of(env)[1], decoder.links):
         return None
-    if model.observation_space == decoder.observation_space() and _binary(model.action_space, decoder.links):
+    if model.observation_space == decoder.observation_space() and takes_bits(model.action_space, decoder.links):
         agent = _Model(model, statistics, env)
         certain = model.action_space == decoder.action_space() or top_of(model.action_space) == 0
         return agent if certain else _assumed(agent, name, "MultiDiscreteActions")

@@ -11,9 +11,10 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from ..envs.unwrapping import masks_of
+from ..envs.unwrapping import masks_of, spaces_of, takes_bits
 from ..model.types import Array
 from ..tools.global_random import seed_generators
+from ..tools.messages import brief
 from .base import ScenarioAgent, is_agent, is_vetted
 from .calling import Caller
 from .finding import adapter_for, make_agent
@@ -59,6 +60,11 @@ class Driver:
         if isinstance(own, ScenarioAgent) and not manner.deterministic:
             own = own.drawing()
         self.agent = adapter(own, handed, None) if (adapter := adapter_for(own)) else own
+        if isinstance(self.agent, ScenarioAgent) and not takes_bits(spaces_of(env)[1], self.agent.decoder.links):
+            raise ValueError(
+                f"it gives a 0 or 1 for each link, but this environment's actions are {brief(spaces_of(env)[1])}; "
+                "pass a factory whose agent translates them"
+            )
         if isinstance(self.agent, RankedAgent):
             self.agent.flat = not (self._count or manner.batch_of_one)
         self._call, self.vetted = Caller(self.agent), is_vetted(self.agent)

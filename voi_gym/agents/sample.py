@@ -31,6 +31,7 @@ class Sample(NamedTuple):
     played: Played
     fresh: bool = True  # as in Driver
     draws: bool = False  # whether it may draw from the global generators, which the episodes of a batch would share
+    stock_network: bool = False  # whether it is a library's general network, on the plain observation
 
     def agrees_with(self, other: "Sample") -> bool:
         return self.manner == other.manner and not self.difference(other.seeds, other.played)
@@ -60,7 +61,14 @@ def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int], deter
             f"it was trained on {len(shared):,} of the episodes that it is scored on, from seed {shared.start}; "
             f"train with a seed of {seeds.stop} or more"
         )
-    return Sample(manner, chosen, played, driver.fresh, draws=not (deterministic or driver.vetted))
+    return Sample(
+        manner,
+        chosen,
+        played,
+        fresh=driver.fresh,
+        draws=not (deterministic or driver.vetted),
+        stock_network=getattr(driver.agent, "stock_network", False),
+    )
 
 
 def lasting_state(agent: Any, task: Task, sample: Sample) -> str | None:

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
+from ..scenario.defaults import link_count
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario, as_scenario, given, parameters
 from ..scenario.toml import holds_code
@@ -18,9 +20,10 @@ from ..tools.pool import can_be_pickled
 from .registry import DEFAULT_ID, ENTRY_POINT, IDS, VIEW_ENTRY_POINT, VIEW_KEYWORDS, recorded_id
 from .single import VoISchedEnv
 from .time_limit import doubt_time_limit
-from .unwrapping import additions_of, changer_in, layers_of, shows_its_own
+from .unwrapping import additions_of, changer_in, layers_of, shows_its_own, takes_bits
 from .vector import VoISchedVectorEnv
 
+_PROBES = 5
 _HARMLESS = (gym.wrappers.PassiveEnvChecker, gym.wrappers.OrderEnforcing, gym.wrappers.TimeLimit)
 
 
@@ -36,6 +39,7 @@ class Task:
     keywords: dict[str, Any] = field(default_factory=dict)
     observations_changed_by: str | None = None
     spaces: tuple[gym.Space[Any], gym.Space[Any]] | None = None
+    alters_actions: bool = False  # whether a wrapper was seen to hand on other bits than it was given
 
     @classmethod
     def of(cls, env: "Task | Scenario") -> "Task":
@@ -55,6 +59,15 @@ class Task:
         return can_be_pickled((self.spec, self.keywords)) and not any(
             str(each).startswith("__main__:") for each in names
         )
+
+    @property
+    def foreign(self) -> str | None:
+        """Why no shipped agent can play it, if none can."""
+        if self.observations_changed_by:
+            return f"{self.observations_changed_by} changes the observations"
+        if self.spaces and not takes_bits(self.spaces[1], link_count(vars(self.scenario))):
+            return f"the actions are {brief(self.spaces[1])}, and not a 0 or 1 for each link"
+        return None
 
     @property
     def runs_users_code(self) -> bool:
@@ -120,6 +133,21 @@ def _changer(env: gym.Env[Any, Any], base: VoISchedEnv) -> str | None:
     return changer_in(env) or (None if intact else "a wrapper or the subclass")
 
 
+def _alters_actions(env: gym.Env[Any, Any], base: VoISchedEnv) -> bool:
+    """Whether asking for one reachable link gets anything but that link, within a few steps."""
+    env.reset(seed=0)
+    for step in range(_PROBES):
+        action = np.zeros(env.action_space.shape or 0, np.int8)
+        reachable = np.flatnonzero(base.simulator.reachable[0])
+        action[np.roll(reachable, step)[:1]] = 1
+        _, _, terminated, truncated, _ = env.step(action)
+        if not np.array_equal(base.outcome.scheduled[0], action):
+            return True
+        if terminated or truncated:
+            break
+    return False
+
+
 def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     try:
         env, again = (gym.make(spec, disable_env_checker=True, **keywords) for _ in range(2))
@@ -135,6 +163,7 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     if own or base.scenario != again.get_wrapper_attr("scenario"):
         wrappers = own or ("a scenario that its factory draws",)
         task = replace(task, wrappers=wrappers, observations_changed_by=_changer(env, base))
+        task = replace(task, alters_actions=not task.foreign and _alters_actions(env, base))
     env.close()
     again.close()
     return task

@@ -39,9 +39,10 @@ class Run:
     inexact_decisions: int
     episode_errors: Array | None = None  # mean squared position errors; older files lack them
     notices: tuple[str, ...] = ()
-    scenarios: Sequence[dict[str, Any]] = ()  # as in Played. This and the next two are not saved
+    scenarios: Sequence[dict[str, Any]] = ()  # as in Played. This and the rest are not saved
     by_episode: Trace | None = None  # each (episodes,): the mean over the steps
     trace: Trace | None = None
+    stock_network: bool = False  # as in Sample
 
     def to_json(self) -> dict[str, Any]:
         curves = {name: values.tolist() for name, values in self.curves.items() if np.isfinite(values).all()}

@@ -12,6 +12,7 @@ from .entries import Entry, Run, notices_of
 from .floor import has_floor
 from .players import OBJECT, Player, rows_for
 from .protocol import Protocol
+from .remarks import with_remarks
 from .scoring import FLOOR_PLAYER, Resources, RunPlan, play_all
 from .summary import FLOOR
 
@@ -29,9 +30,9 @@ class LeaderboardPlan(NamedTuple):
     swept: str | None = None  # the parameter by which the leaderboard will be labelled
 
     def references(self) -> Rows:
-        """Those that hold: ``voi`` needs the observations as they are, and the others need all else too."""
-        if self.task.observations_changed_by:
-            notify(f"nothing is compared with voi, as {self.task.observations_changed_by} changes the observations")
+        """Those that hold: ``voi`` needs our observations and actions, and the others need all else too."""
+        if self.task.foreign:
+            notify(f"nothing is compared with voi, as {self.task.foreign}")
             return {}
         yardsticks = self.protocol.problem.yardsticks
         if not self.yardsticks or self.task.wrappers:
@@ -55,6 +56,7 @@ def _board(plan: LeaderboardPlan, wanted: Rows, outcomes: Mapping[str, Run | Los
         if reference.error:
             notify(f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}")
     entries = [_entry(name, each, outcomes) for name, each in plan.rows.items()]
+    entries = [with_remarks(entry, references.get("voi"), plan.task) for entry in entries]
     for notice in notices_of(entries):
         notify(notice)
     played = [scenario for each in (*entries, *references.values()) for run in each.runs for scenario in run.scenarios]

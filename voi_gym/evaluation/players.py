@@ -55,11 +55,8 @@ class _Carried:
 
 def default_agents(task: Task) -> list[str]:
     """The shipped agents that suit the task's problem."""
-    if task.observations_changed_by:
-        raise ValueError(
-            f"no shipped agent can play {task.id}, as {task.observations_changed_by} changes its "
-            "observations; name your own"
-        )
+    if task.foreign:
+        raise ValueError(f"no shipped agent can play {task.id}, as {task.foreign}; name your own")
     return list(problem_of(task.scenario).agents(task.scenario))
 
 

@@ -120,7 +120,11 @@ class _Scoring:
     def succeed(self, tally: Tally) -> None:
         if tally.ended_early:
             self.notices.append(_ENDED_EARLY)
-        self.outcome = replace(tally.run(self.plan.player.source), notices=tuple(dict.fromkeys(self.notices)))
+        self.outcome = replace(
+            tally.run(self.plan.player.source),
+            notices=tuple(dict.fromkeys(self.notices)),
+            stock_network=self.plan.player is not FLOOR_PLAYER and self.sample.stock_network,
+        )
         self.finished = len(self.parts)
 
     def fail(self, reason: str) -> None:

@@ -48,6 +48,7 @@ class ControlLoops(Problem):
 
     sweep_agents = ("voi", "greedy", "myopic", "whittle")
     bound_agents = ("myopic", "whittle")
+    discount = 0.9
 
     floor_meaning = "the cost if every plant were heard in every QI, for nothing"
     counts_above_floor = True

@@ -72,6 +72,7 @@ class Problem(ABC):
     yardsticks: Sequence[str] = ("voi", "optimum")  # a leaderboard always plays the first, and the others if asked
     sweep_agents: Sequence[str]
     bound_agents: Sequence[str]
+    discount: float  # with which a stock learner does well on the ranked view
 
     floor_meaning: str  # it completes "The floor is no agent, but"
     counts_above_floor = False  # whether the floor is a constant that tables take off the costs

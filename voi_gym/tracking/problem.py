@@ -44,6 +44,7 @@ class Tracking(Problem):
 
     sweep_agents = ("voi", "greedy", "myopic", "planner")
     bound_agents = ("myopic", "planner")
+    discount = 0.5
 
     floor_meaning = "a cost that none can go below"
     bound_note = "The bound is a proof for linear models only."

@@ -16,7 +16,7 @@ from voi_gym.tools import threads
 
 
 def assert_same_info(ours, theirs, restarted):
-    """Where an episode has just begun, Gymnasium gives the info of its reset, and we mask the keys or keep the last."""
+    """Where an episode has begun in the same step, Gymnasium gives the info of its reset, and we keep the last."""
     assert {key.lstrip("_") for key in ours} == {key.lstrip("_") for key in theirs}
     for key in (key for key in theirs if not key.startswith("_")):
         if key == "final_info":
@@ -34,6 +34,7 @@ VARIANTS = [
     {"scenario": SITE},
     {"scenario": DRONE},
     {"scenario": UWB},
+    {"outlier_gate": 0.5},
     {"scenario": PARTICLES, "num_targets": 2},
     {"scenario": SHADOWING, "num_targets": 2},
     {"num_targets": 3, "blockage": (0.2, 0.3), "battery_energy": 1},
@@ -49,14 +50,11 @@ def test_a_batch_equals_single_environments(mode, options):
     theirs = gym.vector.SyncVectorEnv([lambda: gym.make("VoISched-v0", **options)] * 3, autoreset_mode=mode)
     assert np.array_equal(ours.reset(seed=7)[0], theirs.reset(seed=7)[0])
     ours.action_space.seed(0)
-    ended = np.zeros(3, bool)
     for step in range(14):
         actions = ours.action_space.sample()
         first, second = ours.step(actions), theirs.step(actions)
         np.testing.assert_equal(first[:4], second[:4])
-        restarted = {AutoresetMode.NEXT_STEP: ended, AutoresetMode.SAME_STEP: first[3]}.get(mode, np.zeros(3, bool))
-        assert_same_info(first[4], second[4], restarted)
-        ended = first[3]
+        assert_same_info(first[4], second[4], first[3] & (mode is AutoresetMode.SAME_STEP))
         mask = first[3] | (np.arange(3) == step)  # the episodes end at different times
         if mode is AutoresetMode.DISABLED and mask.any():
             np.testing.assert_equal(*(envs.reset(options={"reset_mask": mask.copy()})[0] for envs in (ours, theirs)))
@@ -144,3 +142,10 @@ def test_copy_false_shows_the_same_and_cannot_be_written_to(mode, options):
         actions = both[0].action_space.sample()
         copied, shared = (envs.step(actions) for envs in both)
         assert data_equivalence(copied, shared, exact=True) and not shared[0].flags.writeable
+
+
+def test_the_step_that_takes_up_another_scenario_has_its_keys():
+    envs = gym.make_vec("VoISched-v0", 2, horizon=1)
+    envs.reset(seed=0)
+    envs.set_attr("outlier_gate", 0.99)
+    assert ["rejected" in envs.step(envs.action_space.sample())[4] for _ in range(2)] == [False, True]

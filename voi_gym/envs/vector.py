@@ -39,6 +39,15 @@ def _masked(info: dict[str, Array], valid: Array) -> dict[str, Any]:
     return info | {f"_{key}": valid.copy() for key in info}
 
 
+def _overlaid(played: dict[str, Any], starting: dict[str, Any], restarted: Array) -> dict[str, Any]:
+    """The ``info`` of a step, with that of a reset in the rows that began anew."""
+    if restarted.all():  # they may have taken up a scenario with other keys
+        return starting
+    for key, values in starting.items():
+        played[key][restarted] = values[restarted]
+    return played
+
+
 def each_seed(seed: Seeds, count: int) -> Sequence[int | None]:
     """A seed for each environment, from one for all or from a list."""
     if seed is None:
@@ -197,7 +206,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         truncated, info = simulator.batch.step > self._length, _masked(simulator.info(out), ~ended)
         if restarting:
             truncated &= ~ended
-            self._begin(ended)
+            info = _overlaid(info, self._begin(ended, describe=True), ended)
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = truncated.copy()
         elif truncated.any():

@@ -248,7 +248,10 @@ def test_no_name_argument_or_flag_is_gone():
     for release in pins()[1:]:
         for name, parts in json.loads(release["surface"].item()).items():
             # A progress bar changes no result, and is now shown unasked to a person who is waiting.
-            assert {part.replace("progress=False", "progress=True") for part in parts} <= set(now[name]), name
+            parts = [part.replace("progress=False", "progress=True") for part in parts]
+            # That default means the same wherever the old one was not refused.
+            parts = [part.replace("features='sequential'", "features=None") for part in parts]
+            assert set(parts) <= set(now[name]), name
 
 
 if __name__ == "__main__":

@@ -45,10 +45,19 @@ def test_a_checkpoint_plays_plants_of_any_size_and_nothing_else():
         voi_gym.make_agent(RUN, gym.make("VoISched-v0"))
 
 
+def test_the_picking_policy_takes_its_features_from_the_scenario():
+    env = gym.make("VoISched-v0", scenario=THREE)
+    chosen, named = (
+        PPO(PickingPolicy, env, policy_kwargs={"scenario": THREE} | features, seed=1000, n_steps=64).learn(64)
+        for features in ({}, {"features": "plants"})
+    )
+    assert one_row(chosen, scenario=THREE, horizon=5)["cost"] == one_row(named, scenario=THREE, horizon=5)["cost"]
+
+
 def test_stable_baselines3_models_that_do_not_fit_plants_are_told_so():
     env = gym.make("VoISched-v0", scenario=THREE)
     with pytest.raises(ValueError, match="use the policy plants"):
-        PPO(PickingPolicy, env, policy_kwargs={"scenario": THREE})
+        PPO(PickingPolicy, env, policy_kwargs={"scenario": THREE, "features": "sequential"})
     model = PPO("MlpPolicy", env, seed=1000)
     assert (
         "does not fit this environment" in one_row(model, scenario=THREE, plants=THREE.plants[:2], horizon=2)["error"]

@@ -49,7 +49,8 @@ class PickingPolicy(ActorCriticPolicy):
 
     Args:
         scenario: The environment's ``Scenario``, with which the observations are decoded.
-        features: ``"sequential"``, ``"links"`` for more inputs, or ``"plants"`` for a scenario with plants.
+        features: ``"sequential"``, ``"links"`` for more inputs, or ``"plants"``. The default is ``"plants"`` for a
+            scenario with plants, and else ``"sequential"``.
         network: Takes the number of inputs, and returns a module that maps (..., inputs) to (..., 1). It may be given
             as ``"file.py:factory"``. The default has two hidden layers.
         width: The units in each hidden layer of the default.
@@ -65,7 +66,7 @@ class PickingPolicy(ActorCriticPolicy):
         action_space: gym.Space[Any],
         lr_schedule: Schedule,
         scenario: Scenario | None = None,
-        features: str = "sequential",
+        features: str | None = None,
         network: Factory | str | None = None,
         width: int = 32,
         **options: Any,
@@ -78,6 +79,8 @@ class PickingPolicy(ActorCriticPolicy):
                 f"PickingPolicy needs its scenario's own observations of shape ({decoder.size},) and actions in "
                 f"{decoder.action_space()}; give the environment's scenario, and leave out wrappers that change either"
             )
+        if features is None:
+            features = "plants" if decoder.scenario.plants else "sequential"
         self._features, self._network = checks.choice(*FEATURES)("features", features), network
         check_suits(features, decoder.scenario)
         self._width = checks.whole(1)("width", width)

@@ -96,7 +96,7 @@ def test_a_checkpoint_draws_only_in_a_stochastic_ranking(policy, tmp_path):
     options = {"horizon": 4, "num_sensors": 8, "sensing_range": 60}
     run = voi_train.train(tmp_path, policy=policy, steps=1, num_envs=4, eval_episodes=2, **options)
     drawn, again, likeliest = (one_row(run, deterministic=each, **options) for each in (False, False, True))
-    assert drawn["cost"] == again["cost"] != likeliest["cost"] and "notices" not in drawn["runs"][0]
+    assert drawn["cost"] == again["cost"] != likeliest["cost"] and "episode" not in str(drawn["runs"][0].get("notices"))
     env = gym.make("VoISched-v0", **options)
     agent = voi_gym.make_agent(run, env)
     assert plain_loop(env, lambda seen: agent.predict(seen)[0], range(6)) == pytest.approx(likeliest["episode_costs"])

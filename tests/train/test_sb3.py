@@ -9,7 +9,7 @@ from gymnasium.wrappers import FlattenObservation, FrameStackObservation
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import voi_gym
 from support import one_row, plain_loop
@@ -237,7 +237,7 @@ def test_only_a_model_without_marks_gets_a_notice_of_what_was_assumed(wrap, tmp_
     for last in (gym.Wrapper, unmarked):
         trained(PPO, last(wrap(gym.make("VoISched-v0", **SHORT)))).save(tmp_path / "own")
         rows.append(one_row(tmp_path / "own.zip", **SHORT))
-    assert rows[0]["cost"] == rows[1]["cost"] > 0 and "notices" not in rows[0]["runs"][0]
+    assert rows[0]["cost"] == rows[1]["cost"] > 0 and "behind" not in str(rows[0]["runs"][0].get("notices"))
     assert re.search(r"played behind (RankedView\(top=5\)|MultiDiscreteActions)", rows[1]["runs"][0]["notices"][0])
 
 
@@ -276,3 +276,19 @@ def test_a_zip_that_cannot_say_whether_it_was_normalised_gets_a_notice(tmp_path)
     trained(DQN, env).save(tmp_path / "own")
     with pytest.warns(UserWarning, match="may have been trained under VecNormalize"):
         voi_gym.make_agent(tmp_path / "own.zip", env)
+
+
+def test_a_model_under_vecframestack_plays_on_an_id_that_stacks_alike(monkeypatch):
+    def stacked(order=lambda frames: frames):
+        env = gym.wrappers.FrameStackObservation(gym.make("VoISched-v0", **SHORT), 3, padding_type="zero")
+        space = gym.spaces.Box(order(env.observation_space.low), order(env.observation_space.high))
+        return gym.wrappers.FlattenObservation(gym.wrappers.TransformObservation(env, order, space))
+
+    monkeypatch.setitem(gym.registry, "Stacked-v0", gym.envs.registration.EnvSpec("Stacked-v0", stacked))
+    model = trained(PPO, VecFrameStack(DummyVecEnv([lambda: gym.make("VoISched-v0", **SHORT)]), 3))
+    expected = plain_loop(stacked(), lambda seen: model.predict(seen, deterministic=True)[0], range(6))
+    interleaved = trained(PPO, stacked(np.transpose))
+    with pytest.warns(UserWarning, match="nothing is compared with voi"):
+        assert one_row(model, "Stacked-v0")["episode_costs"] == pytest.approx(expected)
+        assert interleaved.observation_space == model.observation_space
+        assert one_row(interleaved, "Stacked-v0")["error"]

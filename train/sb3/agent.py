@@ -134,9 +134,27 @@ def _assumed(agent: Agent, name: str, wrapper: str) -> Agent:
     return agent
 
 
+def _bounds(space: gym.spaces.Box) -> list[tuple[float, float]]:
+    return sorted(zip(space.low.ravel().tolist(), space.high.ravel().tolist(), strict=True))
+
+
+def _has_the_spaces(model: Any, env: Any) -> bool:
+    """VecFrameStack repeats each bound where it should repeat the frame's, so their order is not compared.
+
+    The model's last observation then has to fit the environment's order.
+    """
+    (own, own_actions), (shown, actions) = spaces_of(model), spaces_of(env)
+    if own_actions != actions or own == shown:
+        return own_actions == actions
+    if not (isinstance(own, gym.spaces.Box) and isinstance(shown, gym.spaces.Box) and own.shape == shown.shape):
+        return False
+    last = _last_shown(model)
+    return _bounds(own) == _bounds(shown) and (last is None or all(each in shown for each in last))
+
+
 def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, name: str) -> Agent:
     """For the environment, or for its ranked view if the user has said that the model was trained on that."""
-    if ranking is None and spaces_of(model) == spaces_of(env):
+    if ranking is None and _has_the_spaces(model, env):
         _doubt_values(model, env, name)
         normalises = any(getattr(layer, "__dict__", {}).get("norm_obs") for layer in layers_of(env))
         return _Model(model, None if normalises else statistics, env)
@@ -146,11 +164,14 @@ def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, 
     found = _on_the_view(model, ranking, statistics) if ranking else _behind_our_wrappers(model, env, statistics, name)
     if found is None:
         shown, acts = spaces_of(ranking or env)
+        theirs, ours = _described(model.observation_space), _described(shown)
+        if theirs == ours and model.observation_space != shown:
+            ours += " with other bounds for some of them,"
         raise _misfit(
             name,
-            f"it takes {_described(model.observation_space)} and acts in {model.action_space}, but with num_sensors="
-            f"{scenario_of(env).num_sensors} they are {_described(shown)} and {acts}. Either it was trained on another "
-            "scenario, or behind wrappers that are not all ours",
+            f"it takes {theirs} and acts in {model.action_space}, but with num_sensors={scenario_of(env).num_sensors} "
+            f"they are {ours} and {acts}. Either it was trained on another id or scenario, or behind wrappers that are "
+            "not all ours",
         )
     return found
 

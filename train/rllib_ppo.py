@@ -12,6 +12,7 @@ from voi_gym import MultiDiscreteActions, RankedAgent, RankedView, leaderboard
 from voi_gym.agents.episodes import TRAINING_SEEDS
 from voi_gym.envs.flags import add_scenario_flags, chosen_task
 from voi_gym.envs.task import Task
+from voi_gym.problems.choice import problem_of
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.imports import require
 from voi_gym.tools.pool import connected_to_ray
@@ -51,7 +52,13 @@ def _build(task: Task, seed: int, runners: int) -> Any:
     config = PPOConfig().environment("voi-gym", env_config={"task": task})
     config.env_runners(num_env_runners=runners, num_envs_per_env_runner=16)
     config.rl_module(model_config={"fcnet_hiddens": [64, 64]})
-    config.training(gamma=0.5, lr=2e-3, train_batch_size_per_learner=4000, minibatch_size=250, num_epochs=4)
+    config.training(
+        gamma=problem_of(task.scenario).discount,
+        lr=2e-3,
+        train_batch_size_per_learner=4000,
+        minibatch_size=250,
+        num_epochs=4,
+    )
     return config.debugging(seed=seed).build_algo()
 
 

@@ -16,7 +16,6 @@ from support import Constant, one_row
 from voi_gym.evaluation.storage import read_boards
 from voi_gym.render.moment import LINK, LOST
 from voi_gym.report import figures
-from voi_train import rllib_ppo
 from voi_train.checkpoint import Checkpoint
 
 QUICK = ("--episodes", 3, "--workers", 1)
@@ -105,7 +104,6 @@ def test_check_lists_the_plants_and_the_other_commands_say_why_not(command):
     assert [float(each) for each in magnet[2:4] + magnet[5:]] == pytest.approx(expected, rel=0.005)
     assert "plants stand on no map" in command("check", LOOPS, "--map", "map.png")[2]
     assert "not plants" in command("reproduce", "--scenario", LOOPS)[2]
-    assert "a plant has only one" in command("--scenario", LOOPS, entry=rllib_ppo.main)[2]
 
 
 def test_the_picture_marks_who_was_served_in_each_strip(command):

@@ -1,6 +1,7 @@
 import csv
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import voi_gym
@@ -45,3 +46,18 @@ def test_the_command_writes_data_and_figures(command):
 def test_a_mistake_is_named_before_anything_is_played(name, values, message):
     with pytest.raises(ValueError, match=message):
         voi_gym.sweep(name, values)
+
+
+class Levels(voi_gym.Channel):
+    def __init__(self, levels):
+        self.levels = np.array(levels)
+
+    def chance(self, state, links):
+        return self.levels[links.step % 2]
+
+
+def test_users_values_get_labels_that_tell_them_apart(tmp_path):
+    values = [Levels([0.9, 0.5]), Levels([0.9, 0.8]), lambda links: 0.9, lambda links: 0.8]
+    voi_gym.sweep("channel", values, "voi", episodes=2, horizon=2, workers=1).save(tmp_path / "sweep.json")
+    labels = ["Levels(levels=[0.9, 0.5])", "Levels(levels=[0.9, 0.8])", "<lambda> #1", "<lambda> #2"]
+    assert voi_gym.Sweep.load(tmp_path / "sweep.json").values == labels

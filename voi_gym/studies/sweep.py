@@ -1,7 +1,7 @@
 """A leaderboard for each value of a parameter, on the same seeds."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +66,7 @@ class Sweep:
     """
 
     def __init__(self, parameter: str, values: Sequence[Any], boards: Sequence[Leaderboard], rows: Any = None) -> None:
-        self.parameter, self.values = parameter, json.loads(json.dumps(list(values), default=_plain))
+        self.parameter, self.values = parameter, _labels(values)
         self.results = [Results(board) for board in boards]
         self.rows: list[dict[str, Any]] = rows or [
             {"value": value, "agent": name, **figures}
@@ -98,7 +98,7 @@ class Sweep:
     def save(self, path: PathLike, *, metrics: Sequence[str] = ("cost",), overwrite: bool = False) -> None:
         """Write the data (``.json``, ``.csv``), or a figure with a panel a metric (``.pdf``, ``.svg``, ``.png``)."""
         suffix = choice(".json", ".csv", *FIGURE_SUFFIXES)("the file's suffix", Path(path).suffix.lower())
-        check_writable(path, overwrite, "overwrite=True")
+        check_writable(path, overwrite)
         if suffix == ".json":
             write_text(path, json_text(self.to_dict()))
         elif suffix == ".csv":
@@ -165,7 +165,19 @@ class Sweep:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    return called(value) if isinstance(value, Channel | Estimator) else getattr(value, "__name__", str(value))
+    if isinstance(value, Channel | Estimator):
+        return called(value, with_lists=True)
+    return getattr(value, "__name__", str(value))
+
+
+def _labels(values: Sequence[Any]) -> list[Any]:
+    """The values in JSON's types. Users' functions and objects that would share a name are numbered."""
+    labels = json.loads(json.dumps(list(values), default=_plain))
+    numbered = list(labels)
+    for at, label in enumerate(labels):
+        if isinstance(label, str) and not isinstance(values[at], str) and labels.count(label) > 1:
+            numbered[at] = f"{label} #{labels[: at + 1].count(label)}"
+    return numbered
 
 
 def axis_label(parameter: str) -> str:
@@ -212,7 +224,7 @@ def run_sweep(
 def sweep(
     parameter: str,
     values: Iterable[Any],
-    agents: Sequence[Any] | Mapping[str, Any] | None = None,
+    agents: Any = None,
     env: str = DEFAULT_ID,
     *,
     scenario: Scenario | PathLike | None = None,

@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
+import numpy as np
+
 
 class Notice(UserWarning):
     """Something was assumed or left out, and the user should know."""
@@ -50,6 +52,20 @@ def ignored_warnings(message: str = "", module: str = "") -> Iterator[None]:
             filters.remove(entry)
 
 
+IN_A_COMMAND = ContextVar("in_a_command", default=False)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as this user writes it: a flag in a command, and a keyword in Python."""
+    if IN_A_COMMAND.get():
+        return flag(name) if value is None or value is True else f"{flag(name)} {value}"
+    return name if value is None else f"{name}={value!r}"
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """'unknown X', with the nearest known name or else the choices."""
     names = list(known)
@@ -63,13 +79,17 @@ def brief(value: object) -> str:
     return " ".join(reprlib.repr(value).split())
 
 
-def called(code: object) -> str:
+def called(code: object, with_lists: bool = False) -> str:
     """The name of a user's function or class. That of an object has its plain attributes, which tell it from others."""
     if name := getattr(code, "__name__", None):
         return str(name)
-    own = getattr(code, "__dict__", {}).items()
-    plain = [f"{key}={value!r}" for key, value in own if key[0] != "_" and isinstance(value, int | float | str)]
-    return type(code).__name__ + (f"({', '.join(plain)})" if plain else "")
+    shown = []
+    for key, value in getattr(code, "__dict__", {}).items():
+        if key[0] != "_" and isinstance(value, int | float | str):
+            shown.append(f"{key}={value!r}")
+        elif key[0] != "_" and with_lists and isinstance(value, list | tuple | np.ndarray):
+            shown.append(f"{key}={brief(value.tolist() if isinstance(value, np.ndarray) else value)}")
+    return type(code).__name__ + (f"({', '.join(shown)})" if shown else "")
 
 
 def one_line(error: BaseException) -> str:

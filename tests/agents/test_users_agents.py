@@ -6,8 +6,10 @@ import gc
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 
 import voi_gym
+from habits import Cheapest
 from support import Constant, one_row, plain_loop
 from voi_gym.engine.simulator import Simulator
 
@@ -121,3 +123,15 @@ def test_masks_of_an_environment_that_is_not_played_are_refused():
 
     (env := gym.make("VoISched-v0", **SHORT)).reset(seed=0)
     assert "not the one being played" in one_row(ByOwnMasks(env), **SHORT)["error"]
+
+
+@pytest.mark.parametrize("policy", [lambda seen: seen[15:75] > 0, lambda seen: np.zeros(60), torch.nn.Linear(375, 60)])
+def test_a_function_of_the_observation_is_told_what_to_write(policy):
+    assert "give an object whose predict(observation) returns" in one_row(policy, horizon=2)["error"]
+
+
+@pytest.mark.parametrize("given", [lambda agent: agent, lambda agent: agent.predict, type])
+def test_one_agent_needs_no_list(given):
+    agent = given(Cheapest(gym.make("VoISched-v0")))
+    (row,) = voi_gym.leaderboard(agent, episodes=6, horizon=2, workers=1, yardsticks=False).to_dict()["agents"]
+    assert (row["name"], row["cost"]) == ("Cheapest", one_row(Cheapest, horizon=2)["cost"])

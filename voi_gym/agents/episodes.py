@@ -19,6 +19,7 @@ from ..tools.machine import check_memory
 from ..tools.messages import collected_notices
 from .calling import with_place
 from .driver import Driver, Manner
+from .finding import TAKEN_AS_FACTORY
 from .loop import plain_loop
 
 # Three disjoint ranges, so that no agent is scored on an episode that it was trained or selected on.
@@ -153,9 +154,13 @@ def _tried(agent: Any, task: Task, seed: int, manner: Manner) -> tuple[Manner, D
 def manner_of(agent: Any, task: Task, seed: int, deterministic: bool = True) -> tuple[Manner, Driver]:
     """As in a user's own loop, or else with a batch of one, if the agent needs that to get into an episode."""
     causes: dict[str, None] = {}
+    never_made = True
     for manner in (Manner(), Manner(batch_of_one=True, vector=True), Manner(batch_of_one=True)):
         try:
             return _tried(agent, task, seed, manner._replace(deterministic=deterministic))
         except Exception as error:
             causes[with_place(error)] = None
+            never_made &= TAKEN_AS_FACTORY in getattr(error, "__notes__", ())
+    if never_made:
+        raise ValueError(f"{next(iter(causes))}. {TAKEN_AS_FACTORY}")
     raise ValueError("; and given a batch of one: ".join(list(causes)[:2]))

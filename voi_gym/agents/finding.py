@@ -1,12 +1,13 @@
 """Finding an agent from its name or its file."""
 
 import ast
+import inspect
 import os
 import re
 import sys
 from collections.abc import Callable
-from functools import cache
-from importlib.metadata import EntryPoints
+from functools import cache, partial
+from importlib.metadata import EntryPoint, EntryPoints
 from importlib.metadata import entry_points as all_entry_points
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,13 @@ from ..envs.single import VoISchedEnv
 from ..scenario.scenario import Scenario
 from ..tools.files import PathLike
 from ..tools.imports import load_object
-from ..tools.messages import brief, unknown
+from ..tools.messages import brief, called, unknown
 from .base import Agent
+
+TAKEN_AS_FACTORY = (
+    "A function is taken as a factory, and is called with the environment. If it takes an observation instead, give "
+    "an object whose predict(observation) returns (action, None)"
+)
 
 
 @cache
@@ -59,6 +65,10 @@ def _factories_in(script: str) -> list[str]:
     return [each.name for each in agents or public][:5]
 
 
+def _from_checkpoint(loader: EntryPoint, path: Path, env: Any) -> Agent:
+    return loader.load()(path, env)
+
+
 def find_factory(name: PathLike) -> Callable[[Any], Agent]:
     """The function that makes the named agent for an environment."""
     text = os.fspath(name)
@@ -67,7 +77,7 @@ def find_factory(name: PathLike) -> Callable[[Any], Agent]:
     loaders = entry_points("voi_gym.checkpoints")
     path = checkpoint_path(text)
     if path and path.suffix[1:] in loaders.names:
-        return lambda env: loaders[path.suffix[1:]].load()(path, env)
+        return partial(_from_checkpoint, loaders[path.suffix[1:]], path)
     suffixes = " or ".join(f".{suffix}" for suffix in sorted(loaders.names))
     if script := next((each for each in (text, f"{text}.py") if each.endswith(".py") and os.path.isfile(each)), None):
         choices = " or ".join(f"{script}:{each}" for each in _factories_in(script) or ["FACTORY"])
@@ -116,7 +126,14 @@ def make_agent(name: PathLike | Callable[[Any], Agent], env: Any) -> Agent:
         env: A single or vector environment, or a ``Scenario``.
     """
     factory = name if callable(name) else find_factory(name)
-    agent = factory(VoISchedEnv(env) if isinstance(env, Scenario) else env)
-    if not callable(getattr(agent, "predict", None)):
-        raise ValueError(f"{name} must give an object with a predict method, but gave {brief(agent)}")
+    env = VoISchedEnv(env) if isinstance(env, Scenario) else env
+    try:
+        agent = factory(env)
+        if not callable(getattr(agent, "predict", None)):
+            shown = called(name) if callable(name) else name
+            raise ValueError(f"{shown} must give an object with a predict method, but gave {brief(agent)}")
+    except Exception as error:
+        if inspect.isroutine(factory) or hasattr(factory, "forward"):  # a function or a torch module
+            error.add_note(TAKEN_AS_FACTORY)
+        raise
     return agent

@@ -2,9 +2,10 @@
 
 import glob
 import hashlib
+import inspect
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -100,11 +101,17 @@ def _from_text(text: str) -> Player:
     )
 
 
+def _owner(agent: Any) -> Any:
+    """``model.predict`` stands for the model."""
+    return agent.__self__ if inspect.ismethod(agent) and agent.__name__ == "predict" else agent
+
+
 def _players(agent: Any) -> list[Player]:
     if isinstance(agent, str | os.PathLike):
         return [_from_text(text) for text in _sources(os.fspath(agent))]
     if isinstance(agent, list | tuple) and agent:
         return [player for each in agent for player in _players(each)]
+    agent = _owner(agent)
     key = f"{OBJECT}{id(agent)}"
     if is_agent(agent):
         return [Player(function_name(type(agent)), key, agent, portable=False)]
@@ -113,16 +120,17 @@ def _players(agent: Any) -> list[Player]:
     return [Player(function_name(agent), key, agent, can_be_pickled(agent))]
 
 
-def rows_for(agents: str | Sequence[Any] | Mapping[str, Any]) -> dict[str, list[Player]]:
+def rows_for(agents: Any) -> dict[str, list[Player]]:
     """Each row's players. Agents that share a name share a row."""
     if isinstance(agents, Mapping):
         pairs = [(str(name), agent) for name, agent in agents.items()]
     else:
-        listed = [agents] if isinstance(agents, str | os.PathLike) else agents
+        alone = isinstance(agents, str | os.PathLike) or is_agent(agents) or callable(agents)
+        listed = agents if isinstance(agents, Iterable) and not alone else [agents]
         pairs = [
             split_label(os.fspath(agent))
             if isinstance(agent, str | os.PathLike)
-            else (getattr(agent, "__name__", type(agent).__name__), agent)
+            else (getattr(_owner(agent), "__name__", type(_owner(agent)).__name__), agent)
             for agent in listed
         ]
         unnamed = [name for name, agent in pairs if not isinstance(agent, str)]

@@ -1,6 +1,5 @@
 """Ranking agents on the same episodes."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..envs.registry import DEFAULT_ID
@@ -15,7 +14,7 @@ from ..tools.files import PathLike
 
 
 def leaderboard(
-    agents: Sequence[Any] | Mapping[str, Any] | None = None,
+    agents: Any = None,
     env: str = DEFAULT_ID,
     *,
     scenario: Scenario | PathLike | None = None,
@@ -34,9 +33,10 @@ def leaderboard(
     """Play agents on the seeds ``seed`` to ``seed + episodes - 1``. The defaults are the official protocol.
 
     Args:
-        agents: A list, or a dict from the rows' names. Each is anything that ``make_agent`` takes, or an
+        agents: One agent, a list, or a dict from the rows' names. Each is anything that ``make_agent`` takes, or an
             object with ``predict``; in a dict, a list of them forms one row. The default is the shipped agents.
         env: A registered id: one of ours, or a subclass, factory, wrapper or time limit that is built on ours.
+            The id of a view stands for its plain id.
         scenario: A ``Scenario`` or a TOML file, as for ``gym.make``.
         episodes: How many seeds.
         seed: The first seed.

@@ -10,9 +10,10 @@ from typing import Any
 
 from voi_gym.envs.flags import add_scenario_flags
 from voi_gym.tools.imports import require
+from voi_gym.tools.messages import flag
 from voi_gym.tools.shell import Parser, add_worker_flags, run_command
 
-from .settings import Settings, flag
+from .settings import Settings
 
 
 def _seeds(text: str) -> list[int]:

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from voi_gym.envs.task import Task
-from voi_gym.tools.messages import printable
+from voi_gym.tools.messages import option, printable
 from voi_gym.tools.pool import Job, Lost, run_jobs
 from voi_gym.tools.progress import progress_bar
 
@@ -59,7 +59,8 @@ def finish(
                 submit(path)
             for path, run in run_jobs(jobs, workers, ray):
                 if isinstance(run, Lost):
-                    raise ValueError(f"seed {runs[path].settings.seed} stopped: {run.reason}; --resume continues it")
+                    seed = runs[path].settings.seed
+                    raise ValueError(f"seed {seed} stopped: {run.reason}; {option('resume', True)} continues it")
                 runs[path] = run
                 folders[path].record(run)
                 bar.update(bars[path], completed=run.steps)

@@ -11,6 +11,7 @@ from typing import Any
 from voi_gym.render import style
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools import files
+from voi_gym.tools.messages import option
 
 from .checkpoint import Checkpoint
 
@@ -28,9 +29,10 @@ def check_free(out: Path, overwrite: bool) -> None:
     """Refuse a folder with a run that may not be replaced, or with someone else's file in the way."""
     if runs_in(out) or (out / BEST).exists():
         if not overwrite:
-            raise ValueError(f"{out} holds a run already; pass --resume, --overwrite or another --out")
+            fixes = f"{option('resume', True)}, {option('overwrite', True)} or another {option('out')}"
+            raise ValueError(f"{out} holds a run already; pass {fixes}")
     elif taken := [name for name in (SCENARIO, TABLE, CURVE, BOARD) if (out / name).exists()]:
-        raise ValueError(f"{out / taken[0]} is in the way; choose another --out")
+        raise ValueError(f"{out / taken[0]} is in the way; choose another {option('out')}")
     files.check_writable(out / LAST, overwrite=True)
 
 

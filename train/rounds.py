@@ -19,6 +19,7 @@ from voi_gym.envs.task import Task
 from voi_gym.scenario.defaults import link_count
 from voi_gym.tools.global_random import generators_borrowed
 from voi_gym.tools.machine import check_memory
+from voi_gym.tools.messages import option
 
 from .agents import agent_of
 from .checkpoint import Checkpoint
@@ -58,14 +59,16 @@ def check_trainable(task: Task, settings: Settings) -> None:
     each = 2000.0 * min(turns, 2 * links) if settings.policy in PICKING else 60.0 * links
     if settings.policy == "plants":  # each turn offers them all
         each = 200.0 * links * min(scenario.max_connections, links)
-    check_memory("a rollout", each * settings.num_envs * settings.n_steps, "lower --num-envs or --n-steps")
+    fix = f"lower {option('num_envs')} or {option('n_steps')}"
+    check_memory("a rollout", each * settings.num_envs * settings.n_steps, fix)
     if task.spaces and task.spaces[1] != gym.spaces.MultiBinary(links):
         raise ValueError(
             f"voi-train needs the environment's own actions, not {task.spaces[1]}; train with Stable-Baselines3"
         )
     if settings.policy != "mlp" and (cause := task.observations_changed_by):
         raise ValueError(
-            f"the policy {settings.policy} decodes the observations, but {cause} changes them; use --policy mlp"
+            f"the policy {settings.policy} decodes the observations, but {cause} changes them; "
+            f"use {option('policy', 'mlp')}"
         )
     if settings.network:
         with _process_borrowed(settings.threads):
@@ -92,7 +95,7 @@ def train_round(checkpoint: Checkpoint, task: Task, running: Running, report: Ca
         started = time.perf_counter()
         trained, logged = learn(checkpoint, _forgiving(task), steps, running, report)
         if not all(np.isfinite(array).all() for array in trained.weights.values()):
-            raise ValueError("training diverged; start again with a lower --learning-rate")
+            raise ValueError("training diverged; start again with a lower learning rate")
         cost = validation_cost(partial(agent_of, trained), task, settings)
     before = checkpoint.history[-1] if checkpoint.history else {"seconds": 0.0, "env_seconds": 0.0}
     row = {

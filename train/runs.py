@@ -14,13 +14,13 @@ from voi_gym.envs.registry import DEFAULT_ID, recorded_id
 from voi_gym.envs.task import Task, is_view, spec_of, task_for
 from voi_gym.scenario.provenance import differences, record
 from voi_gym.scenario.scenario import Scenario
-from voi_gym.tools.messages import notify
+from voi_gym.tools.messages import flag, notify, option
 
 from .checkpoint import Checkpoint
 from .folder import LAST, SCENARIO, check_free, clear, runs_in
 from .rounds import check_trainable, references_for, wrappers_of
 from .sequential.networks import located
-from .settings import flag, settings_for
+from .settings import settings_for
 
 Runs = dict[Path, Checkpoint]
 
@@ -112,22 +112,22 @@ def _resumed_task(request: Request, path: Path, run: Checkpoint) -> Task:
 def _refuse_changes(request: Request, task: Task, run: Checkpoint) -> None:
     asked = replace(run.settings, **request.settings)
     changed = differences(record(task.scenario), run.scenario) + [
-        f"{flag(name)} is {getattr(asked, name)} against {getattr(run.settings, name)}"
+        f"{option(name)} is {getattr(asked, name)} against {getattr(run.settings, name)}"
         for name in request.settings
         if name != "steps" and getattr(asked, name) != getattr(run.settings, name)
     ]
     if wrappers_of(task) != run.wrappers:
         changed.append(f"the wrappers are {wrappers_of(task)} against {run.wrappers}")
     if changed:
-        raise ValueError(f"--resume cannot change a run, but {'; '.join(changed)}")
+        raise ValueError(f"{option('resume', True)} cannot change a run, but {'; '.join(changed)}")
 
 
 def resumed_runs(request: Request, out: Path | None, progress: bool) -> tuple[Path, Runs, Task]:
     if out is None:
-        raise ValueError("--resume needs --out, the folder of the run")
+        raise ValueError(f"{option('resume', True)} needs {option('out')}, the folder of the run")
     runs = {path: Checkpoint.load(path / LAST) for path in runs_in(out)}
     if not runs:
-        raise ValueError(f"{out} holds no checkpoint to resume; leave --resume out to start a run")
+        raise ValueError(f"{out} holds no checkpoint to resume; leave {option('resume')} out to start a run")
     for run in runs.values():
         run.settings = replace(run.settings, network=run.settings.network and located(run.settings.network))
     path, first = next(iter(runs.items()))
@@ -142,7 +142,10 @@ def resumed_runs(request: Request, out: Path | None, progress: bool) -> tuple[Pa
         command = re.sub(r" --seed \d+", "", first.command.partition(", then")[0]) + f" --seed {seed}"
         runs[out / f"seed-{seed}"] = replace(blank, settings=replace(first.settings, seed=seed), command=command)
     if progress:
-        print(f"Resuming seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}; --seeds adds others", flush=True)
+        print(
+            f"Resuming seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}; {option('seeds')} adds others",
+            flush=True,
+        )
     for run in runs.values():
         run.seeds = seeds if len(seeds) > 1 else run.seeds
         if (steps := request.settings.get("steps", run.settings.steps)) != run.settings.steps:

@@ -12,9 +12,13 @@ from voi_gym.scenario.radio import has_channel
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.scenario.toml import importable
 from voi_gym.tools import checks as c
+from voi_gym.tools.messages import option
 
 PICKING = ("sequential", "links", "plants")  # the policies that pick one link after another
 POLICIES = (*PICKING, "ranked", "mlp")
+
+
+_NETWORK = "a function in a file of its own, given as 'file.py:factory' or imported, as a saved run must find it again"
 
 
 def _setting(default: Any, check: c.Check, meaning: str) -> Any:
@@ -35,7 +39,7 @@ class Settings:
     )
     network: str | None = _setting(
         None,
-        c.Check("'file.py:factory' or 'module:factory'", _network),
+        c.Check(_NETWORK, _network),
         "your own scorer of candidates, as file.py:factory. Resuming or ranking the run imports that code",
     )
     steps: int = _setting(1_000_000, c.whole(1), "environment steps, rounded up to whole rounds")
@@ -60,23 +64,26 @@ class Settings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             object.__setattr__(
-                self, setting.name, setting.metadata["check"](flag(setting.name), getattr(self, setting.name))
+                self, setting.name, setting.metadata["check"](option(setting.name), getattr(self, setting.name))
             )
         if self.num_envs % self.group_size:
-            raise ValueError(f"--num-envs ({self.num_envs}) must be a multiple of --group-size ({self.group_size})")
+            raise ValueError(
+                f"{option('num_envs')} ({self.num_envs}) must be a multiple of "
+                f"{option('group_size')} ({self.group_size})"
+            )
         if self.normalize and self.policy in PICKING:
-            raise ValueError("--normalize goes with --policy ranked or mlp; the others scale their own inputs")
+            raise ValueError(
+                f"{option('normalize')} goes with the policies ranked and mlp; the others scale their own inputs"
+            )
         if self.network and self.policy not in PICKING:
-            raise ValueError("--network scores candidates, so it goes with --policy sequential, links or plants")
+            raise ValueError(
+                f"{option('network')} scores candidates, so it needs the policy sequential, links or plants"
+            )
 
     def round_steps(self, horizon: int) -> int:
         """Whole rollouts that cover whole episodes, since each round begins new ones."""
         episodes = max(round(min(self.eval_every, self.steps) / (self.num_envs * horizon)), 1)
         return math.ceil(episodes * horizon / self.n_steps) * self.n_steps * self.num_envs
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def closest_id(scenario: Scenario) -> str:
@@ -125,7 +132,7 @@ _FOR_THE_PRESENT = {"n_steps": 10, "n_epochs": 1, "batch_size": 128, "learning_r
 def settings_for(scenario: Scenario, **given: Any) -> Settings:
     """The given settings, with the rest chosen to suit the policy and the scenario."""
     if given.get("network") and "width" in given:
-        raise ValueError("--width shapes our own network; leave it out with --network")
+        raise ValueError(f"{option('width')} shapes our own network; leave it out with {option('network')}")
     suited = _FOR_POLICY.get(given.get("policy", ""), {}) | _FOR_PROBLEM.get(closest_id(scenario), {})
     if not objective_of(scenario).has_requirements and not scenario.plants:
         suited["policy"] = "links"

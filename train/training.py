@@ -10,7 +10,7 @@ from typing import Any
 from voi_gym.scenario.scenario import Scenario, parameters
 from voi_gym.tools import checks, files
 from voi_gym.tools.imports import require
-from voi_gym.tools.messages import unknown
+from voi_gym.tools.messages import IN_A_COMMAND, option, unknown
 
 from .dispatch import finish
 from .folder import best_row, runs_in
@@ -36,6 +36,12 @@ class Training:
 
     def __fspath__(self) -> str:
         return str(self.out)
+
+
+def _resuming(folder: Path) -> str:
+    if IN_A_COMMAND.get():
+        return f"voi-train --resume --out {shlex.quote(str(folder))}"
+    return f"voi_train.train({str(folder)!r}, resume=True)"
 
 
 def train(
@@ -77,9 +83,9 @@ def train(
     changes |= {name: value for name, value in settings.items() if name not in names}
     listed = () if seeds is None else _SEEDS("seeds", seeds)
     if listed and "seed" in given:
-        raise ValueError("give --seed or --seeds, not both")
+        raise ValueError(f"give {option('seed')} or {option('seeds')}, not both")
     if resume and overwrite:
-        raise ValueError("give --resume or --overwrite, not both")
+        raise ValueError(f"give {option('resume')} or {option('overwrite')}, not both")
     request, folder = Request(env, scenario, changes, given, list(listed)), None if out is None else Path(out)
     folder, runs, task = (
         resumed_runs(request, folder, bool(progress))
@@ -91,6 +97,6 @@ def train(
     except KeyboardInterrupt:
         if not runs_in(folder):
             raise
-        raise KeyboardInterrupt(f"to continue: voi-train --resume --out {shlex.quote(str(folder))}") from None
+        raise KeyboardInterrupt(f"to continue: {_resuming(folder)}") from None
     costs = [best_row(run)["cost"] for run in runs.values()]
     return Training(folder, fmean(costs), dict(next(iter(runs.values())).references))

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from support import SITE, subprocess_environment, wait_for
+import voi_gym
+from support import SITE, costs, subprocess_environment, wait_for
 from voi_gym import Results
 from voi_gym.cli.resuming import journal_in
 from voi_gym.envs.registry import SUITES
@@ -36,6 +37,9 @@ def read(name):
         ("leaderboard --env Other", "choose from VoISched-v0, VoISchedSmall-v0"),
         ("leaderboard --num-sensors 20", "write --set num_sensors=20"),
         ("play --horizon=5", "write --set horizon=5"),
+        ("leaderboard site.toml", "write --scenario site.toml"),
+        ("play VoISched-Box-v0", "write --env VoISched-Box-v0"),
+        ("leaderboard --env VoISchedLoop-Discrete-v0", "did you mean 'VoISchedLoops-Discrete-v0'"),
         ("play --colour red", "unrecognized arguments: --colour red (see"),
         ("leaderboard --json . --agents voi", "is a folder"),
         ("leaderboard --json a --csv a", "same file name"),
@@ -195,3 +199,9 @@ def test_bench_reports_each_measurement_against_its_target(command, monkeypatch)
     rows = read("speed.json")["measurements"]
     assert status == 0 and len(rows) >= 14 and all(row["value"] > 0 and row["name"] in out for row in rows)
     assert out.count("MISSED") == sum(row["met"] is False for row in rows)
+
+
+def test_agents_are_parted_by_commas_or_spaces(command):
+    words = ["--agents", "voi", "bcs,", "random", "--agents", "greedy", "--episodes", 2, "--set", "horizon=2"]
+    command("leaderboard", *words, "--workers", 1, "--no-yardsticks", "--json", "found.json")
+    assert set(costs(voi_gym.Results.load("found.json"))) == {"voi", "bcs", "random", "greedy"}

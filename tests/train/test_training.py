@@ -19,6 +19,7 @@ from voi_gym.agents.episodes import VALIDATION_SEEDS
 from voi_gym.agents.sample import take_sample
 from voi_gym.envs.single import VoISchedEnv
 from voi_gym.envs.task import task_for
+from voi_gym.tools.imports import load_object
 from voi_train import PickingPolicy, train
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
@@ -52,7 +53,7 @@ def cut_short(out, monkeypatch, **options):
         if path.name == "last.npz" and checkpoint.steps == 40:
             raise KeyboardInterrupt
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="--resume"):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="resume=True"):
         patch.setattr(Checkpoint, "save", save_and_stop)
         train(out, **TINY | options)
 
@@ -122,7 +123,7 @@ def test_a_tuner_keeps_its_random_numbers_and_may_use_threads():
         ({"network": "own.py"}, "file.py:factory"),
         ({"network": lambda inputs: None}, "file.py:factory"),
         ({"network": "absent.py:scorer"}, "absent.py"),
-        ({"network": "torch.nn:Identity", "policy": "mlp"}, "goes with --policy sequential, links or plants"),
+        ({"network": "torch.nn:Identity", "policy": "mlp"}, "needs the policy sequential, links or plants"),
         ({"network": "torch.nn:Identity", "width": 8}, "leave it out"),
     ],
 )
@@ -242,7 +243,7 @@ def test_a_curriculum_goes_on_in_workers():
 
 @pytest.mark.parametrize("env_id", ["Stacked-v0", "Timed-v0"])
 def test_the_mlp_takes_observations_of_any_shape(env_id):
-    with pytest.raises(ValueError, match="use --policy mlp"):
+    with pytest.raises(ValueError, match="use policy='mlp'"):
         train(env=env_id, **TINY)
     done, env = train(env=env_id, policy="mlp", normalize=True, **TINY), gym.make(env_id, horizon=5)
     saved = Checkpoint.load(done.out / "best.npz")
@@ -289,9 +290,9 @@ def test_a_policy_is_refused_where_it_cannot_adapt(policy, changes, message):
     ("options", "message"),
     [
         ({"num_envs": 6, "group_size": 4}, "must be a multiple"),
-        ({"normalize": True}, "goes with --policy ranked or mlp"),
+        ({"normalize": True}, "normalize goes with the policies ranked and mlp"),
         ({"network": "own.py:scorer", "policy": "mlp"}, "scores candidates"),
-        ({"network": "own.py:scorer", "width": 8}, "leave it out with --network"),
+        ({"network": "own.py:scorer", "width": 8}, "leave it out with network"),
         ({"num_envs": 4096, "n_steps": 20_000}, "a rollout would need about 1,966.1 GB"),
         ({"num_envs": 4096, "n_steps": 100_000, "policy": "mlp"}, "a rollout would need about 1,474.6 GB"),
         ({"resume": True}, "holds no checkpoint"),
@@ -301,3 +302,33 @@ def test_settings_that_do_not_fit_together_are_refused_before_anything_is_writte
     with pytest.raises(ValueError, match=message):
         train("run", **options)
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("options", "keywords", "flags"),
+    [
+        ({"num_envs": 6, "group_size": 4}, "num_envs (6) must be a multiple of group_size", "of --group-size (4)"),
+        ({"learning_rate": -1}, "learning_rate must be", "--learning-rate must be"),
+        ({"resume": True}, "resume=True needs out", "--resume needs --out"),
+    ],
+)
+def test_an_error_names_keywords_in_python_and_flags_in_a_command(options, keywords, flags, command):
+    words = [f"--{name.replace('_', '-')}" + f"={value}" * (value is not True) for name, value in options.items()]
+    assert flags in command(*words, entry=main)[2]
+    with pytest.raises(ValueError) as error:
+        train(**options)
+    assert keywords in str(error.value) and "--" not in str(error.value)
+
+
+def test_a_channel_object_is_told_how_to_train_and_then_does():
+    Path("link.py").write_text(
+        "import voi_gym\n"
+        "class Flat(voi_gym.Channel):\n"
+        "    def __init__(self, level): self.level = level\n"
+        "    def chance(self, state, links): return self.level\n"
+        "flat = Flat(0.85)\n"
+    )
+    with pytest.raises(ValueError, match="a function, a class or an object"):
+        train("run", channel=load_object("link.py:flat"), **TINY)
+    assert not Path("run").exists()
+    assert train("run", channel="link.py:flat", **TINY).validation_cost > 0

@@ -5,13 +5,13 @@ import argparse
 from ..envs.flags import add_scenario_flags, chosen_task
 from ..envs.registry import SUITES
 from ..tools.files import check_writable, write_text
-from ..tools.shell import add_worker_flags, agent_list
+from ..tools.shell import Listed, add_worker_flags
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--agents",
-        type=agent_list,
+        action=Listed,
         metavar="A,B,…",
         help="to show beside it (default: myopic, and planner or whittle)",
     )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..envs.flags import add_scenario_flags, chosen_task
 from ..envs.registry import DEFAULT_ID, SUITES, recorded_id
 from ..tools.files import check_writable
-from ..tools.shell import add_stochastic_flag, add_worker_flags, agent_list
+from ..tools.shell import Listed, add_stochastic_flag, add_worker_flags
 from .resuming import add_resume_flags, journal_in
 
 if TYPE_CHECKING:
@@ -22,8 +22,7 @@ _OUTPUTS = {"json": ".json", "csv": ".csv", "markdown": ".md", "latex": ".tex", 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--agents",
-        type=agent_list,
-        action="extend",
+        action=Listed,
         metavar="A,B,…",
         help="names, checkpoints and module:factory, each optionally as NAME=AGENT (default: the shipped agents). "
         "A Stable-Baselines3 zip is a pickle, and a run with --network imports its file: give only what you trust",

@@ -5,14 +5,14 @@ import argparse
 from ..envs.flags import add_scenario_flags, chosen_task
 from ..tools.files import check_writable
 from ..tools.messages import printable
-from ..tools.shell import agent_list
+from ..tools.shell import Listed
 
 _MOST_STEPS = 2000
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--agents", type=agent_list, default=["voi"], metavar="A,B,…", help="as for leaderboard (default: voi)"
+        "--agents", action=Listed, default=["voi"], metavar="A,B,…", help="as for leaderboard (default: voi)"
     )
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="the episode (default: 0)")
     parser.add_argument("--steps", type=int, metavar="N", help="QIs to show (default: the whole episode)")

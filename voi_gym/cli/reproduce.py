@@ -6,7 +6,7 @@ from pathlib import Path
 from ..envs.flags import add_scenario_flags, chosen_task
 from ..envs.registry import DEFAULT_ID
 from ..tools.files import check_writable
-from ..tools.shell import add_worker_flags, agent_list
+from ..tools.shell import Listed, add_worker_flags
 from .resuming import add_resume_flags, journal_in
 
 
@@ -30,8 +30,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--agents",
-        type=agent_list,
-        action="extend",
+        action=Listed,
         default=[],
         metavar="A,B,…",
         help="to draw beside the paper's, as for leaderboard",

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..envs.flags import add_scenario_flags, chosen_task
 from ..tools.files import check_writable
-from ..tools.shell import add_stochastic_flag, add_worker_flags, agent_list, toml_value
+from ..tools.shell import Listed, add_stochastic_flag, add_worker_flags, toml_value
 from .resuming import add_resume_flags, journal_in
 
 _FILES = ("sweep.json", "sweep.csv", "figure.pdf", "figure.svg", "figure.png")
@@ -29,8 +29,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--load", metavar="FILE", help="draw a saved sweep.json again, without playing")
     parser.add_argument(
         "--agents",
-        type=agent_list,
-        action="extend",
+        action=Listed,
         metavar="A,B,…",
         help="as for leaderboard (default: voi, greedy, myopic, and planner or whittle)",
     )
@@ -38,7 +37,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="the first episode's seed (default: 0)")
     parser.add_argument(
         "--metrics",
-        type=agent_list,
+        action=Listed,
         default=["cost"],
         metavar="A,B,…",
         help="the panels, such as cost (the default), ratio_to_voi, sensors or power; a wrong name lists them all",

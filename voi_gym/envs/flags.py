@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from ..tools.shell import toml_value
-from .registry import DEFAULT_ID
+from .registry import DEFAULT_ID, IDS, recorded_id
 
 if TYPE_CHECKING:
     from .task import Task
@@ -17,14 +17,18 @@ def _assignment(text: str) -> tuple[str, Any]:
     return name.strip(), toml_value(value)
 
 
-def _as_assignment(words: list[str]) -> str | None:
-    """Advice for unknown words, if one of them is a parameter that was given as a flag."""
+def _advice(words: list[str]) -> str | None:
+    """For unknown words: what the first that is a parameter, a scenario file or an id should have been."""
     from ..scenario.scenario import parameters
 
     for word, following in zip(words, [*words[1:], "VALUE"], strict=True):
         flag, _, value = word.partition("=")
         if (name := flag.lstrip("-").replace("-", "_")) in parameters():
             return f"write --set {name}={value or ('VALUE' if following.startswith('--') else following)}"
+        if word.lower().endswith(".toml"):
+            return f"write --scenario {word}"
+        if recorded_id(word) in IDS:
+            return f"write --env {word}"
     return None
 
 
@@ -38,7 +42,7 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def add_set_flag(group: Any) -> None:
-    group.set_defaults(advise=_as_assignment)
+    group.set_defaults(advise=_advice)
     group.add_argument(
         "--set",
         metavar="NAME=VALUE",

@@ -17,7 +17,7 @@ from ..scenario.toml import holds_code
 from ..tools.imports import look_in_current_folder
 from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
-from .registry import DEFAULT_ID, ENTRY_POINT, IDS, VIEW_ENTRY_POINT, VIEW_KEYWORDS, recorded_id
+from .registry import DEFAULT_ID, ENTRY_POINT, IDS, VIEW_ENTRY_POINT, VIEW_KEYWORDS, VIEWS, recorded_id, view_id
 from .single import VoISchedEnv
 from .time_limit import doubt_time_limit
 from .unwrapping import additions_of, changer_in, layers_of, shows_its_own, takes_bits
@@ -174,8 +174,11 @@ def _unknown_id(name: str) -> str:
     homes = {
         each: getattr(spec.entry_point, "__module__", str(spec.entry_point)) for each, spec in gym.registry.items()
     }
-    others = [each for each, home in homes.items() if not home.startswith("gymnasium.") and each not in IDS]
-    return unknown("environment", name, [*IDS, *others])
+    others = [
+        each for each, home in homes.items() if not home.startswith("gymnasium.") and recorded_id(each) not in IDS
+    ]
+    views = [view_id(each, view) for each in IDS for view in VIEWS if view.lower() in name.lower()]
+    return unknown("environment", name, [*(views or IDS), *others])
 
 
 def _find_spec(env_id: str) -> EnvSpec:

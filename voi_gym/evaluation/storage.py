@@ -16,7 +16,7 @@ def read_results(path: PathLike) -> tuple[dict[str, Any], list[Leaderboard]]:
     """The file's data, and its leaderboards: one, or those of a suite or a sweep."""
     data = parse_text(path, "results file", json.loads, _MOST_BYTES)
     if not isinstance(data, dict) or not {"agents", *_HOLDERS} & set(data):
-        raise ValueError(f"{path} holds no voi-gym results; give a file that --json wrote")
+        raise ValueError(f"{path} holds no voi-gym results; give the JSON file of a leaderboard")
     check_format(path, data.get("format"), FORMAT)
     try:
         return data, [Leaderboard.from_json(each) for each in next(filter(None, map(data.get, _HOLDERS)), [data])]

@@ -79,7 +79,7 @@ def unpack(packed: Any) -> Any:
 
 
 def write_snapshot(path: PathLike, data: dict[str, Any], overwrite: bool) -> None:
-    check_writable(path, overwrite, "overwrite=True")
+    check_writable(path, overwrite)
     write_text(path, json.dumps({"format": FORMAT, "twin": data}))
 
 

@@ -91,7 +91,7 @@ class SmoothedTrack:
         suffix = checks.choice(*TABLES, *PICTURES)("the file's ending", Path(path).suffix.lower())
         if Path(path).resolve() in self._sources:
             raise ValueError(f"{path} is one of the scenario's own files; choose another name")
-        check_writable(path, overwrite, "overwrite=True")
+        check_writable(path, overwrite)
         if suffix in PICTURES:
             from .track_map import draw_track
 

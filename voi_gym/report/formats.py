@@ -55,5 +55,5 @@ def save_report(boards: Leaderboards, path: PathLike, suffix: str | None = None,
     writer = WRITERS.get(suffix or Path(path).suffix.lower())
     if writer is None:
         raise ValueError(f"cannot tell the format of {path}; end its name with one of {', '.join(WRITERS)}")
-    check_writable(path, overwrite, "overwrite=True")
+    check_writable(path, overwrite)
     write_text(path, writer(boards))

@@ -101,7 +101,10 @@ def importable(name: str, function: Any) -> str:
     if isinstance(function, str):
         return function
     if "<" in getattr(function, "__qualname__", "<") or function.__module__ == "__main__":
-        raise ValueError(f"{name} cannot be saved, as it cannot be imported; give it as 'file.py:function'")
+        raise ValueError(
+            f"{name} cannot be saved, as it cannot be imported; put it in a file, and give 'file.py:name'. "
+            "The name may be that of a function, a class or an object"
+        )
     return function_name(function)
 
 
@@ -123,5 +126,5 @@ def to_portable(settings: dict[str, Any], path: PathLike) -> dict[str, Any]:
 def write_toml(path: PathLike, settings: dict[str, Any], overwrite: bool) -> None:
     import tomli_w
 
-    check_writable(path, overwrite, "overwrite=True")
+    check_writable(path, overwrite)
     write_text(path, tomli_w.dumps({"format": FORMAT, **to_portable(settings, path)}))

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+from .messages import option
+
 PathLike = str | os.PathLike[str]
 
 
@@ -31,7 +33,7 @@ def write_text(path: PathLike, text: str) -> None:
         file.write(text.encode())
 
 
-def check_writable(path: PathLike, overwrite: bool, how: str = "--overwrite") -> None:
+def check_writable(path: PathLike, overwrite: bool) -> None:
     """Refuse, before any work is done, a file that is in the way or that could not be written."""
     target = Path(path).absolute()
     if target.is_dir():
@@ -39,7 +41,7 @@ def check_writable(path: PathLike, overwrite: bool, how: str = "--overwrite") ->
     if target.exists() and not target.is_file():
         raise ValueError(f"{path} is a device or a pipe; give the name of an ordinary file")
     if target.exists() and not overwrite:
-        raise ValueError(f"{path} exists already; choose another name, or pass {how}")
+        raise ValueError(f"{path} exists already; choose another name, or pass {option('overwrite', True)}")
     folder = next(parent for parent in target.parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise ValueError(f"cannot write {path}: {folder} is not a writable folder")

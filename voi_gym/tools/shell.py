@@ -5,10 +5,11 @@ import os
 import sys
 import tomllib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextvars import copy_context
 from typing import Any, NoReturn
 
-from .messages import one_line, printable
+from .messages import IN_A_COMMAND, one_line, printable
 
 
 class Parser(argparse.ArgumentParser):
@@ -40,10 +41,14 @@ def run_command(name: str, command: Callable[[], int | None]) -> int:
             shown.add(str(message))
             print(f"note: {printable(str(message))}", file=sys.stderr)
 
+    def as_a_command() -> int | None:
+        IN_A_COMMAND.set(True)
+        return command()
+
     with warnings.catch_warnings():
         warnings.showwarning = show
         try:
-            return command() or 0
+            return copy_context().run(as_a_command) or 0
         except KeyboardInterrupt as interrupt:
             print(f"{name}: interrupted{f'; {interrupt}' if interrupt.args else ''}", file=sys.stderr)
             return 130
@@ -76,5 +81,13 @@ def add_stochastic_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def agent_list(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+class Listed(argparse.Action):
+    """A flag with several values. Commas or spaces part them, and a repeated flag adds to them."""
+
+    def __init__(self, option_strings: Sequence[str], dest: str, **options: Any) -> None:
+        super().__init__(option_strings, dest, nargs="+", **options)
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, words: Any, option_string: Any = None) -> None:
+        before = getattr(namespace, self.dest)
+        values = [value.strip() for word in words for value in word.split(",") if value.strip()]
+        setattr(namespace, self.dest, values if before is self.default else [*before, *values])

@@ -13,10 +13,7 @@ from ..tools.messages import notify, one_line
 _KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")
 
 
-Predict = Callable[..., Any]
-
-
-def _signature(predict: Predict) -> inspect.Signature | None:
+def _signature(predict: Callable[..., Any]) -> inspect.Signature | None:
     try:
         return inspect.signature(predict)
     except (ValueError, TypeError):  # a compiled function may have none
@@ -50,10 +47,10 @@ def _could_be_renamed(argument: inspect.Parameter) -> bool:
 
 
 class _Shorter:
-    """Takes the plain loop's call for a ``predict`` that has fewer arguments, or some by keyword only."""
+    """Takes the plain loop's call for an agent whose ``predict`` has fewer arguments, or some by keyword only."""
 
-    def __init__(self, predict: Predict, signature: inspect.Signature) -> None:
-        self._predict, declared = predict, signature.parameters
+    def __init__(self, agent: Any, signature: inspect.Signature) -> None:
+        self._agent, declared = agent, signature.parameters
         takes_any = any(each.kind is each.VAR_KEYWORD for each in declared.values())
         self._names = {name: name for name in _KEYWORDS if takes_any or name in declared}
         for meant, argument in zip(_KEYWORDS, _by_position(signature), strict=False):
@@ -62,29 +59,29 @@ class _Shorter:
             self._names[meant] = argument.name
         self._forgets = "state" not in self._names
 
-    def __call__(self, observation: Any, state: Any, episode_start: Any, **keywords: Any) -> Any:
+    def predict(self, observation: Any, state: Any, episode_start: Any, **keywords: Any) -> Any:
         if self._forgets and state is not None:
             self._forgets = False
             notify("its predict returns a state, but has no argument called state, so it is not handed back")
         given = {"state": state, "episode_start": episode_start, **keywords}
         taken = {self._names[name]: value for name, value in given.items() if name in self._names}
-        return self._predict(observation, **taken)
+        return self._agent.predict(observation, **taken)
 
 
 class Caller:
     """Calls ``predict`` just as the plain loop does, wherever its arguments allow that, and checks the answer."""
 
     def __init__(self, agent: Any) -> None:
-        self._predict, self._signature = agent.predict, _signature(agent.predict)
+        self._agent, self._signature = agent, _signature(agent.predict)
         self.masked = bool(_masks_for(self._signature))
         if self._signature and not _takes_the_whole_call(self._signature):
-            self._predict = _Shorter(agent.predict, self._signature)
+            self._agent = _Shorter(agent, self._signature)
 
     def __call__(
         self, observation: Any, state: Any, episode_start: Any, deterministic: bool, action_masks: Any
     ) -> tuple[Any, Any]:
         masks = _masks_for(self._signature, action_masks)
-        answer = self._predict(observation, state, episode_start, deterministic=deterministic, **masks)
+        answer = self._agent.predict(observation, state, episode_start, deterministic=deterministic, **masks)
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise ValueError(f"predict must return (action, state), not a bare {type(answer).__name__}")
         return answer[0], answer[1]

@@ -11,6 +11,8 @@ import numpy as np
 
 from .messages import brief
 
+_SINGLE_ROUNDING = 1e-4  # after some products in float32
+
 
 @dataclass(frozen=True)
 class Check:
@@ -73,8 +75,18 @@ FINITE, POSITIVE, NOT_NEGATIVE = number(), number(0, strict=True), number(0)
 POINT = values(FINITE, 2)
 
 
+def as_lists(value: Any) -> Any:
+    """Any kind of array as plain lists: a matrix, a sparse one, a tensor or a data frame. All else stays as it is."""
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if not hasattr(value, "__array__"):
+        return value
+    array = np.real_if_close(np.asarray(value))
+    return (array.astype(float) if array.dtype == bool else array).tolist()
+
+
 def _matrix(value: Any) -> tuple[tuple[float, ...], ...]:
-    rows = tuple(values(FINITE).convert(row) for row in value)
+    rows = tuple(values(FINITE).convert(row) for row in as_lists(value))
     _need(len({len(row) for row in rows}) == 1)
     return rows
 
@@ -82,16 +94,29 @@ def _matrix(value: Any) -> tuple[tuple[float, ...], ...]:
 MATRIX = Check("a list of rows of finite numbers, all of one length", _matrix)
 
 
+def _without_rounding(matrix: Any) -> Any:
+    """The nearest covariance to one that was worked out in float32. That rounds by the size of the largest entries."""
+    deviations = np.sqrt(np.diag(matrix))
+    scales = np.outer(deviations, deviations)
+    correlations = matrix / np.where(scales > 0, scales, 1)
+    sizes, directions = np.linalg.eigh((correlations + correlations.T) / 2)
+    nearest = (directions * sizes.clip(0)) @ directions.T * scales
+    change = np.abs(nearest - matrix)
+    _need(change.max() <= _SINGLE_ROUNDING * scales.max() and np.all(change <= 0.01 * scales))
+    return nearest
+
+
 def covariance(*, definite: bool) -> Check:
     def convert(value: Any) -> tuple[tuple[float, ...], ...]:
         matrix = np.diag(values(FINITE).convert(value)) if np.ndim(value) == 1 else np.array(_matrix(value))
         _need(matrix.shape[0] == matrix.shape[1] and np.all(np.diag(matrix) >= 0))
-        _need(np.allclose(matrix, matrix.T, rtol=1e-9, atol=1e-12 * np.abs(matrix).max()))
+        rounding = 1e-12 * np.abs(matrix).max()
+        is_symmetric = np.allclose(matrix, matrix.T, rtol=1e-9, atol=rounding)
+        if not is_symmetric or np.linalg.eigvalsh((matrix + matrix.T) / 2)[0] < -rounding:
+            matrix = _without_rounding(matrix)
         matrix = (matrix + matrix.T) / 2
         if definite:
             np.linalg.cholesky(matrix)
-        else:
-            _need(np.linalg.eigvalsh(matrix)[0] >= -1e-12 * np.abs(matrix).max())
         return _matrix(matrix)
 
     kind = "positive definite" if definite else "positive semi-definite"

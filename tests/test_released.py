@@ -251,7 +251,8 @@ def test_no_name_argument_or_flag_is_gone():
             parts = [part.replace("progress=False", "progress=True") for part in parts]
             # That default means the same wherever the old one was not refused.
             parts = [part.replace("features='sequential'", "features=None") for part in parts]
-            assert set(parts) <= set(now[name]), name
+            without_defaults = {part.partition("=")[0] for part in now[name]}  # an argument may gain one
+            assert set(parts) <= {*now[name], *without_defaults}, name
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from voi_gym.engine.simulator import simulator_for
 from voi_gym.engine.world import World
 from voi_gym.envs.task import task_for
 from voi_gym.loops.model import loops_of
-from voi_gym.loops.regulator import growth_of
+from voi_gym.loops.riccati import growth_of
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import notify
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .envs.ranked import RankedView, VectorRankedView
     from .live.twin import Twin
     from .loops.plant import Plant
+    from .loops.source import Source
     from .model.channel import Channel
     from .model.estimator import Estimator
     from .recordings.smoothed_track import SmoothedTrack
@@ -49,6 +50,7 @@ __all__ = [
     "Scenario",
     "SensorKind",
     "SmoothedTrack",
+    "Source",
     "Sweep",
     "Twin",
     "VectorBoxActions",
@@ -74,6 +76,7 @@ _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "
     "Scenario": "scenario.scenario",
     "SensorKind": "scenario.kinds",
     "SmoothedTrack": "recordings.smoothed_track",
+    "Source": "loops.source",
     "Sweep": "studies.sweep",
     "Twin": "live.twin",
     "VectorRankedView": "envs.ranked",

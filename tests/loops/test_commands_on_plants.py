@@ -101,7 +101,7 @@ def test_check_lists_the_plants_and_the_other_commands_say_why_not(command):
     )
     expected = [np.linalg.eigvals(loop.A).max() ** 2, 0.95, *(cost_at(scenario, loop, age) for age in (0, 1, 10))]
     assert status == 0 and "dynamics" not in shown
-    assert [float(each) for each in magnet[2:4] + magnet[5:]] == pytest.approx(expected, rel=0.005)
+    assert [float(each) for each in magnet[2:]] == pytest.approx(expected, rel=0.005)
     assert "plants stand on no map" in command("check", LOOPS, "--map", "map.png")[2]
     assert "not plants" in command("reproduce", "--scenario", LOOPS)[2]
 

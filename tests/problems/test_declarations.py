@@ -15,8 +15,8 @@ from voi_gym.problems.metrics import Metric
 
 
 @pytest.fixture
-def with_peak_age(monkeypatch):
-    peak = Metric("peak_age", "peak age", "oldest", lambda _, info: info["age"].max(axis=1), over_time=np.max)
+def with_oldest_age(monkeypatch):
+    peak = Metric("oldest_age", "oldest age", "oldest", lambda _, info: info["age"].max(axis=1), over_time=np.max)
     with monkeypatch.context() as patch:
         patch.setattr(type(problem_of(THREE)), "metrics", (*problem_of(THREE).metrics, peak))
         all_metrics.cache_clear()
@@ -24,20 +24,20 @@ def with_peak_age(monkeypatch):
     all_metrics.cache_clear()
 
 
-def test_a_new_metric_reaches_the_row_the_table_and_the_files(with_peak_age, tmp_path):
+def test_a_new_metric_reaches_the_row_the_table_and_the_files(with_oldest_age, tmp_path):
     results = voi_gym.leaderboard(["round-robin"], scenario=THREE, horizon=6, episodes=2, workers=1, yardsticks=False)
     for name in ("a.json", "a.csv"):
         results.save(tmp_path / name)
     (row,) = Results.load(tmp_path / "a.json").to_dict()["agents"]
-    assert row["peak_age"] == 2 and row["runs"][0]["curves"]["oldest"] == [1, 2, 2, 2, 2, 2]
+    assert row["oldest_age"] == 2 and row["runs"][0]["curves"]["oldest"] == [1, 2, 2, 2, 2, 2]
     (in_csv,) = csv.DictReader((tmp_path / "a.csv").read_text().splitlines())
-    assert "peak age" in repr(results) and float(in_csv["peak_age"]) == 2
+    assert "oldest age" in repr(results) and float(in_csv["oldest_age"]) == 2
 
 
-def test_another_problem_and_older_files_leave_a_new_metric_empty(with_peak_age):
-    assert one_row("voi", horizon=2, episodes=1)["peak_age"] is None
+def test_another_problem_and_older_files_leave_a_new_metric_empty(with_oldest_age):
+    assert one_row("voi", horizon=2, episodes=1)["oldest_age"] is None
     older = Results.load(ROOT / "tests/stored/1/loops/results.json")
-    assert older.to_dict()["agents"][0]["peak_age"] is None and "peak age" not in repr(older)
+    assert older.to_dict()["agents"][0]["oldest_age"] is None and "oldest age" not in repr(older)
 
 
 def test_a_new_objective_is_accepted_charged_and_noted_for_its_own_problem_alone(monkeypatch):

@@ -66,3 +66,14 @@ def test_html_is_self_contained(saved):
     for source in sources:
         svg = ElementTree.fromstring(base64.b64decode(source.removeprefix("data:image/svg+xml;base64,")))
         assert set(NAMES) <= {text.strip() for text in svg.itertext()}
+
+
+@pytest.mark.parametrize(
+    ("options", "shown"), [({}, True), ({"power_weight": 0}, False), ({"power_weight": 0, "battery_energy": 9}, True)]
+)
+def test_free_power_is_left_out_of_tables_and_figures_but_not_of_files(options, shown, tmp_path):
+    results = voi_gym.leaderboard("voi", episodes=2, horizon=3, workers=1, yardsticks=False, **options)
+    results.save(tmp_path / "report.html")
+    pictures = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)', (tmp_path / "report.html").read_text())
+    assert [b"(W)" in base64.b64decode(each) for each in pictures] == [shown, shown]
+    assert ("watts" in str(results)) == shown and results.to_dict()["agents"][0]["power"] > 0

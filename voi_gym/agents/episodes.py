@@ -20,6 +20,7 @@ from ..tools.messages import collected_notices
 from .calling import with_place
 from .driver import Driver, Manner
 from .finding import TAKEN_AS_FACTORY
+from .histograms import Counting, Counts
 from .loop import plain_loop
 
 # Three disjoint ranges, so that no agent is scored on an episode that it was trained or selected on.
@@ -50,6 +51,7 @@ class Played(NamedTuple):
     decision_seconds: float
     inexact_decisions: int
     scenarios: Sequence[dict[str, Any]] = ()  # the different ones that a user's environment ran, as records
+    counts: Counts = {}  # noqa: RUF012
 
 
 def check_length(steps: int) -> None:
@@ -79,7 +81,8 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
 
     def __init__(self, env: gym.Env[Any, Any], trace: Trace) -> None:
         super().__init__(env)
-        self._base: Any = env.unwrapped
+        base: Any = env.unwrapped
+        self._base, self.counting = base, Counting(base.scenario)
         self._trace, self._episode, self._step = trace, -1, 0
         self.scenarios: dict[Scenario, None] = {}
 
@@ -95,6 +98,7 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
         result, simulator = self.env.step(action), self._base.simulator
         where = slice(self._episode, self._episode + 1), self._step
         _note(self._trace, where, [result[1]], simulator, simulator.info(self._base.outcome))
+        self.counting.note(simulator)
         self._step += 1
         return result
 
@@ -116,12 +120,13 @@ def play_in_order(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) 
     with scoring(task.make()) as env:
         driver, watched = Driver(agent, env, manner), _Watched(env, trace)
         plain_loop(watched, driver, seeds, driver.masked, manner.deterministic)
-    return Played(trace, driver.seconds, driver.inexact, [record(each) for each in watched.scenarios if task.spec])
+    scenarios = [record(each) for each in watched.scenarios if task.spec]
+    return Played(trace, driver.seconds, driver.inexact, scenarios, watched.counting.counts)
 
 
 def play_batch(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
     """All episodes at once, for a task without wrappers."""
-    trace = blank_trace(len(seeds), task.steps)
+    trace, counting = blank_trace(len(seeds), task.steps), Counting(task.scenario)
     with scoring(VoISchedVectorEnv(len(seeds), task.scenario, max_episode_steps=task.limit, copy=False)) as envs:
         driver = Driver(agent, envs, manner)
         observations, _ = envs.reset(seed=seeds)
@@ -132,7 +137,8 @@ def play_batch(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> 
                 driver.act(observations if driver.vetted else observations.copy())
             )
             _note(trace, (slice(None), step), rewards, envs.simulator, info)
-    return Played(trace, driver.seconds, driver.inexact)
+            counting.note(envs.simulator)
+    return Played(trace, driver.seconds, driver.inexact, counts=counting.counts)
 
 
 def play(agent: Any, env: Task | Scenario, seeds: Sequence[int]) -> Played:

@@ -1,6 +1,7 @@
 """What is kept of an agent's episodes. All else on a leaderboard is worked out from this."""
 
 import platform
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..agents.episodes import Played, Trace, curve_names, mean_per_episode
+from ..agents.histograms import Counts, counts_from_json, counts_to_json
 from ..model.types import Array
 from ..problems.choice import all_metrics
 from ..problems.metrics import COMMON, DRAINED, POSITION_RMSE
@@ -39,6 +41,7 @@ class Run:
     inexact_decisions: int
     episode_errors: Array | None = None  # mean squared position errors; older files lack them
     notices: tuple[str, ...] = ()
+    counts: Counts = field(default_factory=dict)
     scenarios: Sequence[dict[str, Any]] = ()  # as in Played. This and the rest are not saved
     by_episode: Trace | None = None  # each (episodes,): the mean over the steps
     trace: Trace | None = None
@@ -49,6 +52,7 @@ class Run:
         data = {name: getattr(self, name) for name in ("source", "lifetime", "decision_seconds", "inexact_decisions")}
         data |= {"episode_costs": self.episode_costs.tolist(), "curves": curves}
         data |= {} if self.episode_errors is None else {"episode_errors": self.episode_errors.tolist()}
+        data |= {"histograms": counts_to_json(self.counts)} if self.counts else {}
         return data | ({"notices": list(self.notices)} if self.notices else {})
 
 
@@ -63,6 +67,7 @@ class Tally:
         self._by_episode: list[Trace] = []
         self._sums: Any = 0.0  # (curves, steps)
         self._counts: Any = 0  # (steps,) the episodes that lasted so long
+        self._histograms: dict[str, Counter[int]] = {}
         self._lifetime = self._seconds = self._inexact = 0.0
 
     def add(self, seeds: range, played: Played) -> None:
@@ -81,6 +86,8 @@ class Tally:
         self._seconds += played.decision_seconds
         self._inexact += played.inexact_decisions
         self._scenarios += played.scenarios
+        for name, counts in played.counts.items():
+            self._histograms.setdefault(name, Counter()).update(counts)
         if self._keeps_trace:
             self._kept.append(trace)
 
@@ -98,6 +105,7 @@ class Tally:
             decision_seconds=float(self._seconds / self._counts.sum()),
             inexact_decisions=int(self._inexact),
             episode_errors=rounded(by_episode[POSITION_RMSE.curve]),
+            counts=self._histograms,
             scenarios=self._scenarios,
             by_episode=by_episode,
             trace=_joined(self._kept) if self._kept else None,
@@ -133,6 +141,10 @@ class Entry:
     def curves(self) -> Trace:
         steps = min(len(run.curves["cost"]) for run in self.runs)
         return {name: np.mean([run.curves[name][:steps] for run in self.runs], axis=0) for name in curve_names()}
+
+    def counts(self, histogram: str) -> Counter[int]:
+        """Over all runs."""
+        return sum((Counter(run.counts.get(histogram, {})) for run in self.runs), Counter())
 
     @property
     def notices(self) -> list[str]:
@@ -180,6 +192,7 @@ class Entry:
                 int(run["inexact_decisions"]),
                 array(run["episode_errors"], [episodes]) if "episode_errors" in run else None,
                 tuple(map(str, run.get("notices", ()))),
+                counts_from_json(run.get("histograms", {})),
             )
             for run in data["runs"]
         )

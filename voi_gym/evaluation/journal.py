@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ..agents.episodes import Played, curve_names
+from ..agents.histograms import counts_from_json, counts_to_json
 from ..envs.task import Task
 from ..scenario.provenance import record
 from ..tools.files import PathLike, atomic
 from .entries import versions
 
-FORMAT = 4
+FORMAT = 5
 
 
 class Journal:
@@ -33,14 +34,15 @@ class Journal:
             try:
                 with path.open("rb") as file, np.load(file) as saved:
                     trace = dict(zip(curve_names(), saved["trace"], strict=True))
-                    played = Played(trace, *json.loads(saved["rest"].tobytes()))
+                    *rest, counts = json.loads(saved["rest"].tobytes())
+                    played = Played(trace, *rest)._replace(counts=counts_from_json(counts))
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 continue
             yield part, played
 
     def put(self, part: range, played: Played) -> None:
         if self._paths:
-            rest = np.frombuffer(json.dumps(played[1:]).encode(), np.uint8)
+            rest = np.frombuffer(json.dumps([*played[1:-1], counts_to_json(played.counts)]).encode(), np.uint8)
             with atomic(self._paths[part]) as file:
                 np.savez(file, format=FORMAT, trace=[played.trace[name] for name in curve_names()], rest=rest)
 

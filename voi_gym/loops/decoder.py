@@ -32,7 +32,9 @@ class LoopDecoder(Decoder):
         That is exact, as a plant has one link, and no objective looks at the correlations.
         """
         situation, loops = self.decoded(observation), self._loops
-        before, after = loops.paid_variances(self._priors(situation)), loops.paid_variances(loops.each.fresh)
+        ages = situation.age.reshape(-1, self.scenario.num_targets)
+        before = loops.paid_variances(self._priors(situation), ages + 1)
+        after = loops.paid_variances(loops.each.fresh[None], np.zeros_like(ages[:1]))
         information = (1 / after - 1 / before).clip(0).reshape(len(situation.step), 1, -1)
         diagonal = np.eye(before.shape[2])
         return situation._replace(

@@ -12,6 +12,7 @@ from .regulator import Loop
 
 # A variance may grow by this factor. Beyond it, rounding would swamp the directions that do not grow.
 MOST_GROWTH = 1e12
+DIVERGENCE = f"a plant's variance grew {MOST_GROWTH:g}-fold without packets, or a source's cost left its range"
 
 BY_CONTROL = BY_ERROR + 1
 CONTROL = ObjectiveKind(
@@ -19,6 +20,17 @@ CONTROL = ObjectiveKind(
     charge=BY_CONTROL,
     note="The real control cost lags the expected one, as it leaves out what falls due after the last QI.",
 )
+# That of sources alone. Their variances are 0, and each pays its own cost.
+AGE_OF_INFORMATION = ObjectiveKind("age")
+
+
+class Sources(NamedTuple):
+    """What each of the N pays for its age of information. A plant has the weight 0, and no table."""
+
+    weight: Array  # (N,)
+    table: Array  # (N,) its row of ``costs``, or -1
+    costs: Array  # (functions, ages) by the age from 0
+    oldest: Array  # (N,) the last age in its table
 
 
 class Plants(NamedTuple):
@@ -32,6 +44,8 @@ class Plants(NamedTuple):
     spread_root: Array  # (N, K, K)
     ceiling: Array  # (N,) for the trace of the twin's covariance
     chances: Array  # (N,) of a delivery if they are fixed, and else empty
+    far: Array  # (N, K) an estimate beyond this is moved back to 0. It is infinite under a controller
+    sources: Sources
 
 
 @inline
@@ -94,6 +108,19 @@ def filter_reading(
 
 
 @inline
+def move_origin(features: Features, far: Array, state: Array, mean: Array, sensed: Array) -> None:
+    """Without a controller, a state may grow until rounding swamps its error. So it is measured from the estimate."""
+    is_far = False
+    for k in range(len(features)):
+        is_far |= abs(mean[k]) > far[k]
+    if is_far:
+        for k in range(len(features)):
+            state[k] -= mean[k]
+            sensed[k] -= mean[k]
+            mean[k] = 0.0
+
+
+@inline
 def grow(plants: Plants, plant: int, posterior: Array, prior: Array) -> bool:
     """prior = A · posterior · Aᵀ + W. Returns whether the plant has diverged, and then the covariance stays."""
     features = plants.objective.required
@@ -118,6 +145,22 @@ def expected_charge(plants: Plants, plant: int, covariance: Array) -> float:
     return plants.each.noise_cost[plant] + max(of_error, 0.0)  # rounding may put a 0 below 0
 
 
+@inline
+def age_charge(sources: Sources, plant: int, age: int) -> float:
+    """A source's cost at the age of information ``age + 1``. Beyond its table, it stays."""
+    if sources.table[plant] < 0:
+        return sources.weight[plant] * (age + 1)
+    return sources.costs[sources.table[plant], min(age, sources.oldest[plant])]
+
+
+@lean_kernel
+def fill_age_charges(sources: Sources, ages: Array, charges: Array) -> None:
+    """charges (B, N) for ages (B, N)."""
+    for episode in range(len(ages)):
+        for plant in range(ages.shape[1]):
+            charges[episode, plant] = age_charge(sources, plant, ages[episode, plant])
+
+
 @lean_kernel
 def fill_costs_by_age(plants: Plants, costs: Array) -> None:
     """costs (N, ages): each plant's part of a QI's cost, power aside."""
@@ -126,6 +169,7 @@ def fill_costs_by_age(plants: Plants, costs: Array) -> None:
     for plant in range(len(costs)):
         copy_matrix(features, plants.each.fresh[plant], covariance)
         for age in range(costs.shape[1]):
-            costs[plant, age] = cost(plants.objective, expected_charge(plants, plant, covariance), 0.0)
+            charged = expected_charge(plants, plant, covariance) + age_charge(plants.sources, plant, age)
+            costs[plant, age] = cost(plants.objective, charged, 0.0)
             grow(plants, plant, covariance, later)
             copy_matrix(features, later, covariance)

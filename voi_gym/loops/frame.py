@@ -1,22 +1,36 @@
-"""One frame of control loops: a strip for each plant, with its first feature and the packets that it sent."""
+"""One frame of control loops: a strip for each plant or source, with the packets that it sent.
 
+A plant shows its first feature, and a source its age of information.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..model.types import Array
-from ..render.moment import ESTIMATE, LINK, LOST, TRUTH, Moment, heading
+from ..render.moment import ESTIMATE, LINK, LOST, TRUTH, Moment, Past, heading
 from ..render.style import new_figure, pixels, style
 from ..scenario.scenario import Scenario
+from .model import loops_of
+from .riccati import ROUNDING, growth_of
 
 _MOST_STRIPS, _SHOWN_STEPS = 16, 100
 _LOOKS: dict[str, dict[str, Any]] = {
     "first feature": {"color": TRUTH, "linewidth": 1},
     "twin's estimate": {"color": ESTIMATE, "linewidth": 1, "linestyle": "--"},
+    "age of information": {"color": "#0072b2", "linewidth": 1},
     "delivered": {"color": LINK, "linestyle": "", "marker": "o", "markersize": 2.6},
     "lost": {"color": LOST, "linestyle": "", "marker": "x", "markersize": 3.5},
 }
 _MARKS_AT, _LOWEST = -1.3, -1.75  # in units of a strip's reach, which its lines stay within
+
+
+def _ages_of_information(history: Sequence[Past], count: int) -> Array:
+    """(steps, count)."""
+    steps = np.arange(1, len(history) + 1)[:, None]
+    arrived = np.array([each.delivered[:count, 0] for each in history])
+    return steps + 1 - np.maximum.accumulate(steps * arrived)
 
 
 class LoopFrame:
@@ -24,11 +38,16 @@ class LoopFrame:
 
     def __init__(self, scenario: Scenario) -> None:
         self._horizon, count = scenario.horizon, min(scenario.num_targets, _MOST_STRIPS)
+        loops = loops_of(scenario)
+        self._is_source = loops.is_source[:count]
+        unsteered = ~loops.each.control_gain.any(axis=(1, 2))
+        self._runs_off = (unsteered & (growth_of(loops.each.transition) > 1 + ROUNDING))[:count]
         with new_figure(5.6, 5.28, dpi=100, layout="none") as figure:
             self._figure: Any = figure
             self._title = figure.text(0.02, 0.965, "", fontsize=10)
             self._axes: Any = figure.add_axes((0.085, 0.125, 0.79, 0.815))
-            strips = f"plant{f', the first {count}' * (count < scenario.num_targets)}"
+            strips = "source" if self._is_source.all() else "plant"
+            strips += f", the first {count}" * (count < scenario.num_targets)
             self._axes.set(ylim=(count, 0), yticks=np.arange(count) + 0.45, yticklabels=range(count), ylabel=strips)
             self._axes.set_xlabel("QI", labelpad=0)
             self._axes.tick_params(axis="y", length=0)
@@ -40,7 +59,12 @@ class LoopFrame:
                 self._axes.text(1.01, plant + 0.45, "", fontsize=7.5, va="center", transform=beside)
                 for plant in range(count)
             ]
-            figure.legend(self._lines, list(_LOOKS), loc="lower center", ncols=4, fontsize=8)
+            legend = dict(zip(_LOOKS, self._lines, strict=True))
+            if self._is_source.all():
+                del legend["first feature"], legend["twin's estimate"]
+            if not self._is_source.any():
+                del legend["age of information"]
+            figure.legend(legend.values(), legend, loc="lower center", ncols=5, fontsize=8, columnspacing=0.9)
 
     def _draw_strips(self, moment: Moment) -> None:
         count, past = len(self._reaches), moment.history[-_SHOWN_STEPS:]
@@ -50,18 +74,22 @@ class LoopFrame:
             np.array([getattr(each, name)[:count, 0] for each in past])
             for name in ("state", "estimate", "scheduled", "delivered")
         )
-        reach = np.abs([state, estimate]).max(axis=(0, 1)).clip(1e-30)
+        state, estimate = state - self._runs_off * estimate, ~self._runs_off * estimate
+        ages = _ages_of_information(moment.history, count)[-len(past) :]
+        reach = np.abs([state, estimate, self._is_source * ages]).max(axis=(0, 1)).clip(1e-30)
         reach = 2.0 ** np.ceil(np.log2(reach))  # in steps of two, so that it mostly holds still
         heights = (
-            state / reach,
-            estimate / reach,
+            np.where(self._is_source, np.nan, state / reach),
+            np.where(self._is_source, np.nan, estimate / reach),
+            np.where(self._is_source, 2 * ages / reach - 1, np.nan),
             *(np.where(own, _MARKS_AT, np.nan) for own in (arrived, sent > arrived)),
         )
         for line, height in zip(self._lines, heights, strict=True):
             places = np.arange(count) + (1.05 - height) / (1.05 - _LOWEST)
             line.set_data(np.tile([*steps, np.nan], count), np.vstack([places, np.full(count, np.nan)]).T.ravel())
-        for label, each in zip(self._reaches, reach, strict=True):
-            label.set_text(f"±{each:.3g}")
+        signs = np.select([self._is_source, self._runs_off], ["0 to ", "error ±"], "±")
+        for label, sign, each in zip(self._reaches, signs, reach, strict=True):
+            label.set_text(f"{sign}{each:.3g}")
 
     def draw(self, moment: Moment, title: str) -> Array:
         """(height, width, 3) bytes."""

@@ -1,10 +1,48 @@
 """What is measured of plants, beyond what every problem has."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
+from ..engine.simulator import Simulator
+from ..model.types import Array
 from ..problems.choice import objective_of
-from ..problems.metrics import VIOLATED, Metric
-from .equations import MOST_GROWTH
+from ..problems.metrics import DRAINED, LIFETIME, MRMSE, NEES, POWER, RMSE, SENSORS, VIOLATED, Histogram, Metric
+from .equations import DIVERGENCE
+from .model import loops_of
+
+
+def _has(entry: Any, key: str) -> bool:
+    """For a plant or a source, or for the table that results record of one."""
+    return (entry if isinstance(entry, Mapping) else vars(entry)).get(key) is not None
+
+
+def _has_sources(scenario: Mapping[str, Any]) -> bool:
+    return any(_has(entry, "cost") for entry in scenario["plants"])
+
+
+def _has_controllers(scenario: Mapping[str, Any]) -> bool:
+    return any(_has(entry, "input") for entry in scenario["plants"])
+
+
+def _of_sources(simulator: Simulator, of_rows: Array) -> Array:
+    return of_rows.reshape(simulator.size, -1)[:, loops_of(simulator.scenario).is_source]
+
+
+def _ages_of_information(simulator: Simulator) -> Array:
+    return _of_sources(simulator, simulator.own_state.age) + 1
+
+
+def _peaks(simulator: Simulator) -> Array:
+    peaks = _of_sources(simulator, simulator.own_state.peak)
+    return peaks[peaks > 0]
+
+
+def _counted(key: str, heading: str, histogram: Histogram, percentile: int | None = None) -> Metric:
+    return Metric(
+        key, heading, AGE.curve, AGE.measure, applies=_has_sources, histogram=histogram, percentile=percentile
+    )
+
 
 AGE = Metric(
     key="age",
@@ -15,7 +53,11 @@ AGE = Metric(
     panel="mean age (QIs)",
 )
 CONTROL_COST = Metric(
-    key="control_cost", heading="real control cost", curve="control_cost", measure=lambda _, info: info["control_cost"]
+    key="control_cost",
+    heading="real control cost",
+    curve="control_cost",
+    measure=lambda _, info: info["control_cost"],
+    applies=_has_controllers,
 )
 DIVERGED = Metric(
     key="diverged",
@@ -23,8 +65,27 @@ DIVERGED = Metric(
     curve="diverged",
     measure=lambda _, info: info["diverged"].mean(axis=1),
     is_share=True,
-    notice=f"a plant's variance grew {MOST_GROWTH:g}-fold without packets, and was held there, so the real cost and "
-    "errors are higher than those shown",
+    notice=f"{DIVERGENCE}. It was held there, so the real cost and errors are higher than those shown",
 )
 # For plants, required_variance has a default that means nothing as a limit.
 VIOLATED_IF_REQUIRED = replace(VIOLATED, applies=lambda scenario: objective_of(scenario).has_requirements)
+
+
+_AGES, _PEAKS = Histogram("age_of_information", _ages_of_information), Histogram("peak_age", _peaks)
+_OF_SOURCES = (
+    _counted("age_of_information", "AoI", _AGES),
+    _counted("age_of_information_99", "AoI, 99 %", _AGES, 99),
+    _counted("peak_age", "peak AoI", _PEAKS),
+    _counted("peak_age_99", "peak AoI, 99 %", _PEAKS, 99),
+)
+# A source has no state, so it would only water these means down.
+_RMSE, _MRMSE, _NEES = (
+    replace(each, applies=lambda scenario: not _has_sources(scenario)) for each in (RMSE, MRMSE, NEES)
+)
+
+METRICS = (
+    *(SENSORS, POWER, VIOLATED_IF_REQUIRED, AGE, CONTROL_COST, DIVERGED),
+    *(_RMSE, _MRMSE, _NEES, LIFETIME, DRAINED),
+    *_OF_SOURCES,
+)
+PANELS = (SENSORS, POWER, AGE, _RMSE, DRAINED, _NEES)

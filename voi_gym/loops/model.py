@@ -5,6 +5,7 @@ Arrays about the plants end in the axes (N, K) or (N, K, K), and may have any ot
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,23 +17,42 @@ from ..scenario.radio import objective_for
 from ..scenario.scenario import Scenario, memo
 from ..tools.arrays import read_only, rounded
 from ..tools.machine import check_memory
-from .equations import BY_CONTROL, MOST_GROWTH, Plants, fill_costs_by_age
-from .plant import loop_of
+from .equations import BY_CONTROL, MOST_GROWTH, Plants, Sources, fill_age_charges, fill_costs_by_age
+from .parameters import cost_tables
+from .plant_list import Entry, has_controller, loop_of
 from .regulator import Loop
+from .source import Source
 
 _TINY = 1e-30  # of a requirement, in place of a variance of 0
+_NEARLY_EXACT = 1e-12  # of its prior variance, in place of what an exact reading leaves
+_FAR = 1e6  # standard deviations
+_NEVER = np.iinfo(np.int64).max
 
 
 def _stacked(matrices: Sequence[Array]) -> Array:
     """Smaller plants are filled up with zeros."""
-    shape = np.max([np.shape(each) for each in matrices], axis=0)
-    return np.array(
-        [np.pad(each, [(0, lack) for lack in shape - each.shape]) if each.ndim else each for each in matrices]
-    )
+    stack = np.zeros((len(matrices), *map(max, zip(*(each.shape for each in matrices), strict=True))))
+    for at, matrix in enumerate(matrices):
+        corner: Any = (at, *map(slice, matrix.shape))
+        stack[corner] = matrix
+    return stack
 
 
 def _variances_along(rows: Array, covariance: Array) -> Array:
     return ((rows @ covariance) * rows).sum(axis=-1)
+
+
+def _sources(entries: Sequence[Entry], horizon: int) -> Sources:
+    weight, row, oldest = np.zeros(len(entries)), np.full(len(entries), -1), np.full(len(entries), _NEVER)
+    tables = cost_tables(entries, horizon)
+    distinct = {id(table): table for table in tables.values()}
+    rows = {key: at for at, key in enumerate(distinct)}
+    for at, entry in enumerate(entries):
+        if at in tables:
+            row[at], oldest[at] = rows[id(tables[at])], len(tables[at]) - 1
+        elif isinstance(entry, Source):
+            weight[at] = entry.cost
+    return Sources(weight, row, _stacked(list(distinct.values())) if distinct else np.empty((0, 0)), oldest)
 
 
 def _plants(scenario: Scenario) -> Plants:
@@ -40,6 +60,7 @@ def _plants(scenario: Scenario) -> Plants:
     each = Loop(*map(_stacked, zip(*map(loop_of, scenario.plants), strict=True)))
     variances = np.abs(np.einsum("nkk->nk", each.prior))  # rounding may put a 0 below 0
     chances = np.full(scenario.num_sensors, scenario.channel) if has_fixed_chances(scenario) else np.empty(0)
+    drifts = np.array([not has_controller(entry) for entry in scenario.plants])
     return Plants(
         objective=objective_for(vars(scenario)),
         each=each,
@@ -49,6 +70,8 @@ def _plants(scenario: Scenario) -> Plants:
         spread_root=symmetric_root(each.spread),
         ceiling=MOST_GROWTH * variances.sum(axis=1),
         chances=chances,
+        far=np.where(drifts[:, None] & (variances > 0), _FAR * np.sqrt(variances), np.inf),
+        sources=_sources(scenario.plants, scenario.horizon),
     )
 
 
@@ -57,32 +80,51 @@ class Loops:
 
     tr(ΓΨ) is a weighted sum of the variances along the eigenvectors of Γ. These *paid variances* take the place of
     Ψ_kk in the objective. Their unit is so small that each plant has one above its requirement, even if every packet
-    arrives. So a rule that serves the worst violation serves the costliest plant.
+    arrives. So a rule that serves the worst violation serves the costliest plant. A source has one paid variance, which
+    follows from its age.
 
     Attributes:
         plants: What the step reads.
         each: The loops' matrices, stacked.
+        is_source: (N,) booleans.
         paid_objective: The objective, with its weight in that unit.
         unavoidable_cost: What a QI costs beyond the paid variances and the power.
     """
 
-    def __init__(self, plants: Plants) -> None:
-        self.plants, self.each = plants, plants.each
-        self.paid_objective, self.unavoidable_cost = plants.objective, 0.0
-        self._required = np.array(plants.objective.required)
-        self._paid_rows = np.eye(len(self._required))
+    def __init__(self, scenario: Scenario) -> None:
+        self.plants = plants = _plants(scenario)
+        self.each, objective = plants.each, plants.objective
+        self.is_source = np.array([isinstance(entry, Source) for entry in scenario.plants or ()])
+        self._required = np.array(objective.required)
         self._by_age: Array = np.empty((len(plants.ceiling), 0))
-        if plants.objective.charge == BY_CONTROL:
+        self._unit, self._paid_rows = 1.0, np.eye(len(self._required))
+        self.unavoidable_cost = 0.0
+        if objective.charge == BY_CONTROL or self.is_source.all():  # there required_variance gives no unit
             weights, directions = np.linalg.eigh(self.each.error_cost)
             rows = np.sqrt(weights.clip(0))[..., None] * directions.swapaxes(1, 2)
-            largest = _variances_along(rows, self.each.fresh).max(axis=1)
-            unit = float(min(largest[largest > 1e-9 * largest.max()], default=1.0))
-            self._paid_rows = rows * np.sqrt(self._required / unit)[:, None]
-            self.paid_objective = plants.objective._replace(weight=plants.objective.weight * unit)
-            self.unavoidable_cost = cost(plants.objective, self.each.noise_cost.sum(), 0.0)
+            self._unit = self._unit_for(rows)
+            self._paid_rows = rows * np.sqrt(self._required / self._unit)[:, None]
+            self.unavoidable_cost = cost(objective, self.each.noise_cost.sum(), 0.0)
+        self.paid_objective = objective._replace(weight=objective.weight * self._unit)
 
-    def paid_variances(self, covariance: Array) -> Array:
-        return np.maximum(_variances_along(self._paid_rows, covariance), _TINY * self._required)
+    def _unit_for(self, rows: Array) -> float:
+        """Below what each plant pays when it is fresh, or after one QI of silence if a fresh one pays nothing."""
+        fresh = _variances_along(rows, self.each.fresh).max(axis=1)
+        silent = _variances_along(rows, self.each.prior).max(axis=1)
+        least = np.where(fresh > 1e-9 * silent, fresh, silent / 2)
+        of_sources = np.append(self.plants.sources.weight, self.plants.sources.costs)
+        units = np.append(least[least > 1e-9 * least.max()], of_sources[of_sources > 0] / 2)
+        return float(units.min()) if units.size else 1.0
+
+    def paid_variances(self, covariance: Array, ages: Array) -> Array:
+        """(B, N, K), for covariances (B, N, K, K) at these ages (B, N)."""
+        variances = _variances_along(self._paid_rows, covariance)
+        if self.is_source.any():
+            charges = np.empty(ages.shape)
+            fill_age_charges(self.plants.sources, ages, charges)
+            paid = self._required[0] * (self.plants.objective.allowance + charges / self._unit)
+            variances[..., 0] = np.where(self.is_source, paid, variances[..., 0])
+        return np.maximum(variances, _TINY * self._required)
 
     def costs_by_age(self, count: int) -> Array:
         """(N, count): each plant's part of a QI's cost at the ages from 0, power aside."""
@@ -102,17 +144,21 @@ class Loops:
 
     def information(self, prior: Array) -> Array:
         """What a packet adds to the inverse of the covariance. A feature that is always known gets nothing."""
-        variances = np.einsum("nkk->nk", self.each.fresh)
+        noises = np.linalg.matrix_rank(self.each.sensor_noise, tol=0)
+        is_exact = noises < self.each.output.any(axis=2).sum(axis=1)
+        left = _NEARLY_EXACT * self.each.prior * np.eye(len(self._required))
+        fresh = self.each.fresh + is_exact[:, None, None] * left
+        variances = np.einsum("nkk->nk", fresh)
         scale = np.where(variances > 0, variances, np.inf) ** -0.5  # so that no feature's unit makes it look singular
         scales = scale[:, :, None] * scale[:, None]
-        after, before = (np.linalg.pinv(scales * each, hermitian=True) for each in (self.each.fresh, prior))
+        after, before = (np.linalg.pinv(scales * each, hermitian=True) for each in (fresh, prior))
         return scales * (after - before)
 
 
 def loops_of(scenario: Scenario) -> Loops:
     """Worked out once for each scenario."""
     if "loops" not in memo(scenario):
-        memo(scenario)["loops"] = Loops(_plants(scenario))
+        memo(scenario)["loops"] = Loops(scenario)
     return memo(scenario)["loops"]
 
 

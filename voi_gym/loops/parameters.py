@@ -1,18 +1,21 @@
 """What follows from a scenario's plants, and what it leaves out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..model.objective import TRACE
+from ..model.types import Array
 from ..scenario.contents import Contents, Shelf
 from ..scenario.defaults import MAX_FEATURES, Settings, default
 from ..scenario.kinds import SensorKind
 from ..scenario.sensor_list import SensorList, sensor_list
 from ..scenario.site import derive_site, sensor_table
 from ..tools.tables.table import Table
-from .equations import CONTROL
-from .plant import loop_of
+from .equations import AGE_OF_INFORMATION, CONTROL
+from .plant_list import Entry, has_controller, loop_of
+from .source import Source, cost_table
 
 _SHOWN = (1e-22, 1e16)  # an observation has room for such variances, and for their growth
 # The parameters that make no sense for plants, by the reason.
@@ -35,9 +38,43 @@ _LEFT_OUT = {
 LEFT_OUT = {name: reason for reason, names in _LEFT_OUT.items() for name in names}
 
 
+def cost_tables(entries: Sequence[Entry], horizon: int) -> dict[int, Array]:
+    """For each source whose cost is a function, by its index. Those that share a function share the array."""
+    tables: dict[int, Array] = {}
+    by_function: dict[Any, Array] = {}
+    for at, entry in enumerate(entries):
+        if isinstance(entry, Source) and not isinstance(entry.cost, float):
+            key = entry.cost if isinstance(entry.cost, str) else id(entry.cost)
+            try:
+                tables[at] = by_function[key] if key in by_function else cost_table(entry.cost, horizon)
+            except ValueError as error:
+                raise ValueError(f"plants[{at}] {error}") from error.__cause__
+            by_function[key] = tables[at]
+    return tables
+
+
+def _objective(entries: Sequence[Entry], asked: str | None) -> str:
+    """A source pays its own cost under any objective, so only the plants count here."""
+    plants = {at: each for at, each in enumerate(entries) if not isinstance(each, Source)}
+    if not plants:
+        return AGE_OF_INFORMATION.name
+    if asked == AGE_OF_INFORMATION.name:
+        raise ValueError(f"objective='age' is for sources, and plants[{min(plants)}] is a plant; leave objective out")
+    if asked is None and all(each.input is None for each in plants.values()):
+        return TRACE.name
+    lacking = [at for at, each in plants.items() if not has_controller(each)]
+    if asked in (None, CONTROL.name) and lacking:
+        raise ValueError(
+            f"plants[{lacking[0]}] has no input that moves it, and so no control cost; give it one, or set "
+            "objective='trace' to pay for the error of every plant"
+        )
+    return asked or CONTROL.name
+
+
 def settle(settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
     """Set the parameters that follow from the plants, and refuse those that contradict them."""
-    count, features = len(settings["plants"]), max(len(plant.transition) for plant in settings["plants"])
+    loops = [loop_of(each) for each in settings["plants"]]
+    count, features = len(loops), max(len(loop.transition) for loop in loops)
     if features > MAX_FEATURES:
         raise ValueError(f"a plant has {features} features; the limit is K = {MAX_FEATURES}")
     kinds = (SensorKind("estimate", np.eye(features)),)  # a packet holds a value for each feature
@@ -53,7 +90,7 @@ def settle(settings: Settings, given: Mapping[str, Any], defaults: Settings) -> 
     required = given.get("required_variance", (1.0,) * features)
     if len(required) != features:
         raise ValueError(f"required_variance has {len(required)} values, but the largest plant has K = {features}")
-    for at, loop in enumerate(map(loop_of, settings["plants"])):
+    for at, loop in enumerate(loops):
         ratio = max(loop.prior.diagonal() / required[: len(loop.prior)])
         if loop.process_noise.any() and not _SHOWN[0] < ratio < _SHOWN[1]:
             raise ValueError(
@@ -61,7 +98,8 @@ def settle(settings: Settings, given: Mapping[str, Any], defaults: Settings) -> 
                 "hold; give its state in other units, or set required_variance"
             )
     settings.update(num_targets=count, num_sensors=count, required_variance=required)
-    settings["objective"] = given.get("objective", CONTROL.name)
+    settings["objective"] = _objective(settings["plants"], given.get("objective"))
+    cost_tables(settings["plants"], settings["horizon"])  # refuses a function that falls
 
 
 def _listed_sensors(settings: Settings, table: Table) -> SensorList:

@@ -1,104 +1,128 @@
 """A plant as users give it, and its checks."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..tools import checks
-from ..tools.messages import brief, unknown
-from .regulator import Loop, closed
+from .sampling import input_over, matrices_of, noise_over, transition_over
 
+_SEMI_DEFINITE = checks.covariance(definite=False)
 _MATRICES = {  # with their rows and columns
     "transition": ("K", "K", checks.MATRIX),
     "input": ("K", "U", checks.MATRIX),
     "output": ("D", "K", checks.MATRIX),
-    "process_noise": ("K", "K", checks.covariance(definite=False)),
-    "sensor_noise": ("D", "D", checks.covariance(definite=True)),
-    "state_cost": ("K", "K", checks.covariance(definite=False)),
-    "control_cost": ("U", "U", checks.covariance(definite=True)),
+    "process_noise": ("K", "K", _SEMI_DEFINITE),
+    "sensor_noise": ("D", "D", _SEMI_DEFINITE),
+    "state_cost": ("K", "K", _SEMI_DEFINITE),
+    "control_cost": ("U", "U", _SEMI_DEFINITE),
 }
+_DEFAULTS = {"sensor_noise": 0.0, "state_cost": 1.0, "control_cost": 0.0}
 
 
-def _as_rows(name: str, value: Any) -> Any:
-    """A number is a 1 × 1 matrix, and a flat list is one input's column or one output's row."""
-    if isinstance(value, int | float | np.number):
+def _as_rows(name: str, value: Any, sizes: dict[str, int]) -> Any:
+    """A number or a flat list as the matrix that it stands for. ``sizes`` has those that earlier matrices fixed."""
+    rows, _, check = _MATRICES[name]
+    is_number = isinstance(value, int | float)
+    if check is _SEMI_DEFINITE:
+        return [value] * sizes[rows] if is_number else value
+    if is_number:
         return [[value]]
-    flat = isinstance(value, list | tuple | np.ndarray) and all(np.isscalar(each) for each in value)
-    return {"input": [[each] for each in value], "output": [value]}.get(name, value) if flat else value
+    if not (isinstance(value, list | tuple) and all(np.isscalar(each) for each in value)):
+        return value
+    is_column = {"input": sizes.get("K") != 1, "output": sizes.get("K") == 1}.get(name, False)
+    return [[each] for each in value] if is_column else [value]
+
+
+def _checked(name: str, value: Any, sizes: dict[str, int]) -> tuple[tuple[float, ...], ...]:
+    """The matrix in its stored form. Its shape fixes those of ``sizes`` that were still open."""
+    rows, columns, check = _MATRICES[name]
+    matrix = check(f"a plant's {name}", _as_rows(name, checks.as_lists(value), sizes))
+    found = np.shape(matrix)
+    wanted = sizes.setdefault(rows, found[0]), sizes.setdefault(columns, found[1])
+    if found != wanted:
+        raise ValueError(
+            f"a plant's {name} must have the shape ({rows}, {columns}) = {wanted}, not {found}; K counts the "
+            "rows of transition, U the columns of input, and D the rows of output"
+        )
+    return matrix
 
 
 @dataclass(frozen=True)
 class Plant:
-    """A linear system under control: s ← A s + B u + w, read as y = H s + v, at the cost sᵀQs + uᵀRu in each QI.
+    """A linear system in discrete time: s ← A s + B u + w, read as y = H s + v, at the cost sᵀQs + uᵀRu in each QI.
 
-    It has K features, U inputs and D values in a reading. A number stands for a 1 × 1 matrix. A flat list stands for
-    the diagonal of W, V, Q or R, for the one column of B, or for the one row of H.
+    Only ``transition`` and ``process_noise`` are needed. It has K features, U inputs and D values in a reading.
+    For W, V, Q and R, a number stands for that multiple of the identity, and a flat list for the diagonal.
+    Otherwise a number is a 1 × 1 matrix, and a flat list is the one column of B, or the one row of H.
 
     Args:
         transition: A, (K, K).
-        input: B, (K, U).
-        output: H, (D, K).
+        input: B, (K, U). Without it there is no controller, and the plant is only estimated.
+        output: H, (D, K). The default is the identity.
         process_noise: W, the covariance of w, (K, K).
-        sensor_noise: V, the covariance of v, (D, D). It must be positive definite.
-        state_cost: Q, (K, K).
-        control_cost: R, (U, U). It must be positive definite.
+        sensor_noise: V, the covariance of v, (D, D). The default is 0, for a sensor that reads exactly.
+        state_cost: Q, (K, K). It goes with ``input``, and the default is the identity.
+        control_cost: R, (U, U). It goes with ``input``, and the default is 0, for control that is free.
     """
 
     transition: Any
-    input: Any
-    output: Any
-    process_noise: Any
-    sensor_noise: Any
-    state_cost: Any
-    control_cost: Any
+    input: Any = None
+    output: Any = None
+    process_noise: Any = None
+    sensor_noise: Any = None
+    state_cost: Any = None
+    control_cost: Any = None
 
     def __post_init__(self) -> None:
-        for name, (_, _, check) in _MATRICES.items():
-            object.__setattr__(self, name, check(f"a plant's {name}", _as_rows(name, getattr(self, name))))
-        sizes = {"K": len(self.transition), "U": len(self.input[0]), "D": len(self.output)}
-        for name, (rows, columns, _) in _MATRICES.items():
-            if (found := np.shape(getattr(self, name))) != (wanted := (sizes[rows], sizes[columns])):
+        if self.process_noise is None:
+            raise ValueError("a plant needs process_noise, the covariance of what disturbs it in each QI")
+        absent = ("input", "state_cost", "control_cost") if self.input is None else ()
+        for name in absent:
+            if getattr(self, name) is not None:
                 raise ValueError(
-                    f"a plant's {name} must have the shape ({rows}, {columns}) = {wanted}, not {found}; K counts the "
-                    "rows of transition, U the columns of input, and D the rows of output"
+                    f"a plant's {name} goes with input; give that too, or weight the trace with required_variance"
                 )
+        sizes: dict[str, int] = {}
+        for name in (name for name in _MATRICES if name not in absent):
+            value = getattr(self, name)
+            if value is None:
+                value = np.eye(sizes["K"]) if name == "output" else _DEFAULTS.get(name)
+            object.__setattr__(self, name, _checked(name, value, sizes))
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
 
-@lru_cache(1024)
-def loop_of(plant: Plant) -> Loop:
-    return closed(**{name: np.array(matrix) for name, matrix in vars(plant).items()})
+    @classmethod
+    def sampled(
+        cls,
+        system: Any,
+        interval: float,
+        process_noise: Any = None,
+        sensor_noise: Any = None,
+        state_cost: Any = None,
+        control_cost: Any = None,
+    ) -> Self:
+        """The plant of a system in continuous time, ds/dt = A s + B u + w, whose input is held over each QI.
 
-
-def _plant(value: Any) -> Plant:
-    if isinstance(value, Plant):
-        return value
-    keys = list(_MATRICES)
-    if not isinstance(value, Mapping):
-        raise ValueError(f"it must be a Plant, or a table of {', '.join(keys)}, not {brief(value)}")
-    if strangers := [key for key in value if key not in keys]:
-        raise ValueError(unknown("key of a plant", strangers[0], keys))
-    if lacking := [key for key in keys if key not in value]:
-        raise ValueError(f"it lacks {', '.join(lacking)}")
-    return Plant(**value)
-
-
-class PlantsCheck:
-    """A refusal names the plant by its index."""
-
-    def __init__(self, most: int) -> None:
-        self._most, self.allowed = most, f"a list of 1 to {most:,} plants"
-
-    def __call__(self, name: str, value: Any) -> tuple[Plant, ...]:
-        if not (isinstance(value, list | tuple) and 0 < len(value) <= self._most):
-            raise ValueError(f"{name} must be {self.allowed}, not {brief(value)}")
-        plants = []
-        for at, each in enumerate(value):
-            try:
-                plants.append(_plant(each))
-                loop_of(plants[-1])
-            except ValueError as error:
-                raise ValueError(f"{name}[{at}]{' ' if len(plants) > at else ': '}{error}") from None
-        return tuple(plants)
+        Args:
+            system: It has ``A``, ``B`` and ``C``, as python-control's and SciPy's state-space systems do. If B is
+                zero, there is no controller.
+            interval: The length of a QI, in the system's unit of time.
+            process_noise: The density of w, (K, K): the covariance that it adds in a unit of time.
+            sensor_noise: The covariance of one reading, as for ``Plant``.
+            state_cost: That of one QI, as for ``Plant``.
+            control_cost: Likewise.
+        """
+        given = cls(*matrices_of(system), process_noise)  # checks the shapes
+        rates, interval = np.array(given.transition), checks.POSITIVE("interval", interval)
+        return cls(
+            transition=transition_over(rates, interval),
+            input=None if given.input is None else input_over(rates, np.array(given.input), interval),
+            output=given.output,
+            process_noise=noise_over(rates, np.array(given.process_noise), interval),
+            sensor_noise=sensor_noise,
+            state_cost=state_cost,
+            control_cost=control_cost,
+        )

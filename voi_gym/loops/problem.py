@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any
 from ..engine.world import World
 from ..model.objective import ERROR, TRACE, VIOLATION
 from ..problems.base import BoundJobs, Floor, Problem, TradeOff, Use
-from ..problems.metrics import DRAINED, LIFETIME, MRMSE, NEES, POWER, RMSE, SENSORS
 from ..scenario.compile import TargetModel
 from ..scenario.contents import Contents, Shelf
 from ..scenario.defaults import Settings
 from ..scenario.scenario import Scenario
 from . import model, parameters
 from .decoder import LoopDecoder
-from .equations import CONTROL
-from .metrics import AGE, CONTROL_COST, DIVERGED, VIOLATED_IF_REQUIRED
+from .equations import AGE_OF_INFORMATION, CONTROL
+from .metrics import AGE, METRICS, PANELS
 from .ranking import PlantRanking
 from .simulator import LoopSimulator
 from .stability import doubt_losses
@@ -26,8 +25,8 @@ if TYPE_CHECKING:
 
 
 class ControlLoops(Problem):
-    posed_by = "something to control; give plants"
-    objectives = (VIOLATION, TRACE, ERROR, CONTROL)
+    posed_by = "something to control or to keep fresh; give plants"
+    objectives = (VIOLATION, TRACE, ERROR, CONTROL, AGE_OF_INFORMATION)
     refusals = MappingProxyType(
         {
             Use.RANKING_BY_ERROR: "plants have no position to rank by; rank by cost, with objective='error' for the "
@@ -42,9 +41,8 @@ class ControlLoops(Problem):
     unused = parameters.LEFT_OUT
     described_apart = ("plants",)
 
-    metrics = (SENSORS, POWER, VIOLATED_IF_REQUIRED, AGE, CONTROL_COST, DIVERGED, RMSE, MRMSE, NEES, LIFETIME, DRAINED)
-    panels = (SENSORS, POWER, AGE, RMSE, DRAINED, NEES)
-    trade_off = TradeOff("Age against cost", x=AGE.key, x_label=AGE.axis, y="cost", y_label="cost per QI")
+    metrics = METRICS
+    panels = PANELS
 
     sweep_agents = ("voi", "greedy", "myopic", "whittle")
     bound_agents = ("myopic", "whittle")
@@ -79,6 +77,9 @@ class ControlLoops(Problem):
 
     def warn(self, scenario: Scenario) -> None:
         doubt_losses(scenario)
+
+    def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
+        return TradeOff("Age against cost", x=AGE.key, x_label=AGE.axis, y="cost", y_label="cost per QI")
 
     def agents(self, scenario: Scenario) -> Sequence[str]:
         """Those that weigh the sensors of one target against each other tell little here, or refuse."""

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.types import Array
+from .riccati import ROUNDING, Equation, Solution, closed_loop, growth_of, modes_beyond, settled, solve
 
-_ROUNDING = 1e-9  # an eigenvalue this near to the unit circle counts as on it
+_NEAR = 1e-5  # a growth this near to 1 is at the edge of stability
+_EXACT = 1e-22  # a reading that leaves this share of a variance has left only rounding
 
 
 class Loop(NamedTuple):
@@ -29,82 +31,99 @@ class Loop(NamedTuple):
     filter_gain: Array  # (K, D)
     fresh: Array  # (K, K) the covariance of the sensor's posterior, once its filter has settled
     prior: Array  # (K, K) the same before its reading, which is the twin's a QI after a packet
-    spread: Array  # (K, K) the covariance of that posterior's mean in the long run, if every packet arrives
+    spread: Array  # (K, K) the covariance of that posterior's mean in the long run, if every packet arrives. Where
+    # that has no limit, as without a controller, it is what one QI adds
 
 
-def growth_of(transition: Array) -> Array:
-    """The factor by which a variance grows in each QI of a long silence: the largest |eigenvalue|, squared."""
-    return np.abs(np.linalg.eigvals(transition)).max(axis=-1) ** 2
+class _Refusals(NamedTuple):
+    """Sentences that lack their subject."""
+
+    hidden: str  # a mode that never decays is beyond B
+    idle: str  # a mode that neither grows nor decays is beyond Q
+    unsolved: str
 
 
-def _mode_beyond(transition: Array, reach: Array) -> float | None:
-    """|eigenvalue| of a mode that does not decay, and that the columns of ``reach`` cannot move (Hautus's test)."""
-    reach = reach / (np.abs(reach).max() or 1)
-    for value in np.linalg.eigvals(transition):
-        shifted = transition - value * np.eye(len(transition))
-        if abs(value) > 1 - _ROUNDING and np.linalg.matrix_rank(np.hstack([shifted, reach]), 1e-7) < len(transition):
-            return float(abs(value))
-    return None
-
-
-def _riccati(transition: Array, reach: Array, weight: Array, effort: Array, refusals: tuple[str, str]) -> Array:
-    """The solution whose feedback is stable. A filter's equation is a controller's, transposed.
-
-    If there is none, the first refusal blames ``reach``, and the second ``weight``.
-    """
-    from scipy.linalg import solve_discrete_are  # slow to import
-
-    try:
-        solution = solve_discrete_are(transition, reach, weight, effort)
-        if growth_of(transition - reach @ _gain(reach, solution, effort) @ transition) < 1 - _ROUNDING:
-            return solution
-    except ValueError:
-        pass
-    size = _mode_beyond(transition, reach)
-    raise ValueError(refusals[1] if size is None else refusals[0].format(mode=f"an eigenvalue of size {size:.4g}"))
-
-
-def _gain(reach: Array, solution: Array, effort: Array) -> Array:
-    return np.linalg.solve(reach.T @ solution @ reach + effort, reach.T @ solution)
-
-
-_NO_CONTROLLER = (
-    "cannot be stabilised: its transition has {mode}, whose mode no input moves; change input or transition",
-    "cannot be stabilised by LQR: a mode that never decays costs nothing, or its numbers span too many orders; "
-    "give each feature some state_cost",
+_NO_CONTROLLER = _Refusals(
+    hidden="cannot be stabilised: its transition has an eigenvalue of size {size:.4g}, whose mode no input moves; "
+    "change input or transition, or leave input out if the plant is only to be estimated",
+    idle="cannot be stabilised by LQR: a mode that never decays costs nothing; give each feature some state_cost",
+    unsolved="can be stabilised, but its controller's Riccati equation could not be solved in floating point; "
+    "give its state in units in which the numbers are more alike",
 )
-_NO_FILTER = (
-    "cannot be observed: its transition has {mode}, whose mode no output shows; change output or transition",
-    "cannot be observed by a settled filter: a mode that never decays gets no noise, or its numbers span too many "
-    "orders; give each feature some process_noise",
+_NO_FILTER = _Refusals(
+    hidden="cannot be observed: its transition has an eigenvalue of size {size:.4g}, whose mode no output shows; "
+    "change output or transition",
+    idle="cannot be observed by a settled filter: a mode that never decays gets no noise; give each feature some "
+    "process_noise",
+    unsolved="can be observed, but its filter's Riccati equation could not be solved in floating point; "
+    "give its state in units in which the numbers are more alike",
 )
 
 
-def closed(
-    transition: Array,
-    input: Array,
-    output: Array,
-    process_noise: Array,
-    sensor_noise: Array,
-    state_cost: Array,
-    control_cost: Array,
-) -> Loop:
-    """The plant with its controller and its filter. A refusal is a sentence that lacks its subject."""
-    from scipy.linalg import solve_discrete_lyapunov
+def _is_at_the_edge(equation: Equation, solution: Solution) -> bool:
+    return bool(growth_of(closed_loop(equation, solution.gain)) > 1 - _NEAR)
 
-    cost_to_go = _riccati(transition, input, state_cost, control_cost, _NO_CONTROLLER)  # S
-    prior = _riccati(transition.T, output.T, process_noise, sensor_noise, _NO_FILTER)
-    control_gain = _gain(input, cost_to_go, control_cost) @ transition
-    filter_gain = _gain(output.T, prior, sensor_noise).T
-    kept = np.eye(len(prior)) - filter_gain @ output
+
+def _solved(equation: Equation, refusals: _Refusals) -> Solution:
+    """A refusal names only a cause that was checked."""
+    solution = solve(equation)
+    if solution and not _is_at_the_edge(equation, solution):
+        return solution
+    hidden = modes_beyond(equation.transition, equation.reach).max(initial=0)
+    if hidden**2 >= 1 - ROUNDING:
+        raise ValueError(refusals.hidden.format(size=hidden))
+    idle = modes_beyond(equation.transition.T, equation.weight)
+    if np.any(np.abs(idle**2 - 1) < ROUNDING):
+        raise ValueError(refusals.idle)
+    if solution is None:
+        raise ValueError(refusals.unsolved)
+    return solution
+
+
+def estimated(transition: Array, output: Array, process_noise: Array, sensor_noise: Array) -> Loop:
+    """The plant with its filter, and with no controller. A refusal is a sentence that lacks its subject."""
+    prior, gain = _solved(Equation(transition.T, output.T, process_noise, sensor_noise), _NO_FILTER)
+    size, filter_gain = len(prior), gain.T
+    kept = np.eye(size) - filter_gain @ output
     fresh = kept @ prior @ kept.T + filter_gain @ sensor_noise @ filter_gain.T
+    uncertain = fresh.diagonal() > _EXACT * prior.diagonal()
+    fresh = (fresh + fresh.T) / 2 * np.outer(uncertain, uncertain)
+    news = prior - fresh  # what a reading adds to the estimate
     return Loop(
-        *(transition, input, output, process_noise, sensor_noise, state_cost, control_cost),
-        control_gain=control_gain,
-        noise_cost=np.trace(cost_to_go @ process_noise),
-        error_cost=control_gain.T @ (input.T @ cost_to_go @ input + control_cost) @ control_gain,
+        transition=transition,
+        input=np.zeros((size, 1)),
+        output=output,
+        process_noise=process_noise,
+        sensor_noise=sensor_noise,
+        state_cost=np.zeros((size, size)),
+        control_cost=np.zeros((1, 1)),
+        control_gain=np.zeros((1, size)),
+        noise_cost=np.zeros(()),
+        error_cost=np.zeros((size, size)),
         filter_gain=filter_gain,
-        fresh=(fresh + fresh.T) / 2,
+        fresh=fresh,
         prior=prior,
-        spread=solve_discrete_lyapunov(transition - input @ control_gain, prior - fresh),
+        spread=settled(transition, news) if growth_of(transition) < 1 - _NEAR else news,
+    )
+
+
+def controlled(loop: Loop, input: Array, state_cost: Array, control_cost: Array) -> Loop:
+    """An estimated plant with its controller. A refusal is a sentence that lacks its subject."""
+    equation = Equation(loop.transition, input, state_cost, control_cost)
+    cost_to_go, gain = solution = _solved(equation, _NO_CONTROLLER)  # S
+    is_free = np.linalg.matrix_rank(control_cost) < len(control_cost)
+    if is_free and _is_at_the_edge(equation, solution):
+        raise ValueError(
+            "cannot be stabilised by LQR: with free control, the best controller leaves a mode that never decays; "
+            "give it some control_cost"
+        )
+    control_gain = gain @ loop.transition
+    return loop._replace(
+        input=input,
+        state_cost=state_cost,
+        control_cost=control_cost,
+        control_gain=control_gain,
+        noise_cost=np.trace(cost_to_go @ loop.process_noise),
+        error_cost=control_gain.T @ (input.T @ cost_to_go @ input + control_cost) @ control_gain,
+        spread=settled(closed_loop(equation, gain), loop.prior - loop.fresh),
     )

@@ -12,7 +12,7 @@ from ..model.types import Array, Outcome
 from ..scenario.compile import has_fixed_chances, symmetric_root
 from ..tools.messages import Notice, notify
 from .ages import decode_ages
-from .equations import MOST_GROWTH
+from .equations import DIVERGENCE
 from .model import loops_of
 from .step import LoopState, step_loops, take_up
 
@@ -31,6 +31,7 @@ class LoopSimulator(Simulator):
             input=np.zeros((rows, each.input.shape[2])),
             surprise=np.zeros((rows, each.output.shape[1])),
             age=np.zeros(rows, np.int64),
+            peak=np.zeros(rows, np.int64),
             diverged=np.zeros(rows, bool),
             real_cost=np.zeros(self.size),
         )
@@ -77,7 +78,7 @@ class LoopSimulator(Simulator):
         self.extra_info = self._loop_info(loops.real_cost.copy(), diverged)
         if np.count_nonzero(loops.diverged):
             notify(
-                f"a plant has diverged: without packets, its variance grew {MOST_GROWTH:g}-fold. It is held there "
-                "until one arrives, so the real cost would be higher; info['diverged'] says when",
+                f"a plant has diverged: {DIVERGENCE}. It is held there until a packet arrives, so the real "
+                "cost would be higher; info['diverged'] says when",
                 Diverged,
             )

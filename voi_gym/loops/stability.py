@@ -11,7 +11,7 @@ from ..scenario.compile import compiled, has_fixed_chances
 from ..scenario.scenario import Scenario, memo
 from ..tools.messages import collected_notices, notify
 from .model import loops_of
-from .regulator import growth_of
+from .riccati import growth_of
 
 _TRIAL_SEEDS, _TRIAL_STEPS, _LISTED = range(2**61, 2**61 + 8), 100, 5
 

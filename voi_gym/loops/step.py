@@ -19,7 +19,18 @@ from ..model.sensors import draw_layout
 from ..model.types import BY_ERROR, LOST, USED, Array, Batch, Model, Outcome, Targets
 from ..model.uplink import grant, pay
 from .ages import encode_age
-from .equations import Plants, control, draw_gaussian, expected_charge, filter_reading, grow, move, quadratic
+from .equations import (
+    Plants,
+    age_charge,
+    control,
+    draw_gaussian,
+    expected_charge,
+    filter_reading,
+    grow,
+    move,
+    move_origin,
+    quadratic,
+)
 
 
 class LoopState(NamedTuple):
@@ -29,6 +40,7 @@ class LoopState(NamedTuple):
     input: Array  # (B · N, U) u
     surprise: Array  # (B · N, D) the sensor's latest reading, less what it expected
     age: Array  # (B · N,) the QIs since a packet arrived
+    peak: Array  # (B · N,) the age of information that the last QI's packet ended, or 0 without one
     diverged: Array  # (B · N,) whether the loop is held still in the QI that is being scheduled
     real_cost: Array  # (B,) sᵀQs + uᵀRu of the last QI, summed over the plants
 
@@ -87,6 +99,7 @@ def step_loops(
             for plant in range(site.targets):
                 row = first + plant
                 state, mean, posterior = targets.state[row], targets.mean[row], targets.posterior[row]
+                loops.peak[row] = (loops.age[row] + 1) * delivered[plant]
                 if delivered[plant]:
                     _replace_belief(plants, plant, targets, loops, row)
                 else:
@@ -99,6 +112,7 @@ def step_loops(
                     charged += squared_error(objective, state, mean)
                 else:
                     charged += expected_charge(plants, plant, posterior)
+                charged += age_charge(plants.sources, plant, loops.age[row])
                 violated |= is_violated(objective, posterior)
                 for k in range(len(features)):
                     out.state[row, k], out.estimate[row, k], out.variance[row, k] = state[k], mean[k], posterior[k, k]
@@ -112,7 +126,9 @@ def step_loops(
                 row = first + plant
                 key, state, mean, sensed = targets.key[row], targets.state[row], targets.mean[row], loops.sensed[row]
                 loops.diverged[row] = grow(plants, plant, targets.posterior[row], targets.prior[row])
+                loops.diverged[row] |= loops.age[row] >= plants.sources.oldest[plant]
                 if not loops.diverged[row]:
+                    move_origin(features, plants.far[plant], state, mean, sensed)
                     input, surprise = loops.input[row], loops.surprise[row]
                     control(each.control_gain[plant], mean, input)
                     for moved in (state, mean, sensed):

@@ -67,7 +67,6 @@ class Problem(ABC):
 
     metrics: Sequence[Metric]  # in the order of a table's columns
     panels: Sequence[Metric]  # the report draws the curves of the first five that apply
-    trade_off: TradeOff
 
     yardsticks: Sequence[str] = ("voi", "optimum")  # a leaderboard always plays the first, and the others if asked
     sweep_agents: Sequence[str]
@@ -115,6 +114,10 @@ class Problem(ABC):
 
     def warn(self, scenario: "Scenario") -> None:  # noqa: B027
         """Give the notices that whoever makes an environment should see."""
+
+    @abstractmethod
+    def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
+        """For the parameters that results record."""
 
     @abstractmethod
     def agents(self, scenario: "Scenario") -> Sequence[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,13 @@ if TYPE_CHECKING:
     from ..evaluation.entries import Entry
 
 Info = Mapping[str, Array]  # with a row for each episode
+
+
+class Histogram(NamedTuple):
+    """How often each whole number came up, over all steps of all episodes. A percentile needs that."""
+
+    name: str
+    values: Callable[["Simulator"], Array]  # those of the step just played
 
 
 @dataclass(frozen=True)
@@ -27,10 +34,13 @@ class Metric:
         over_time: From the curve to the row's figure.
         is_share: Whether it is shown in per cent.
         applies: Whether a scenario has it, going by the parameters that results record.
+        matters: Whether tables and figures show it where it applies. Files have it either way.
         axis: Its label in a sweep's figure. Only a metric that has one is swept.
         panel: The title of its curve in the report.
         plotted: From the curve to what that panel shows.
         notice: For a metric that should be 0: what a row says if it is not. Only then does it get a column.
+        histogram: For a metric that is worked out from one, in place of its curve.
+        percentile: Which of that histogram it is. The default is the mean.
     """
 
     key: str
@@ -40,15 +50,33 @@ class Metric:
     over_time: Callable[[Array], Any] = np.mean
     is_share: bool = False
     applies: Callable[[Mapping[str, Any]], bool] = lambda scenario: True
+    matters: Callable[[Mapping[str, Any]], bool] = lambda scenario: True
     axis: str = ""
     panel: str = ""
     plotted: Callable[[Array], Array] = lambda curve: curve
     notice: str = ""
+    histogram: Histogram | None = None
+    percentile: int | None = None
+
+    def is_shown(self, scenario: Mapping[str, Any]) -> bool:
+        return self.applies(scenario) and self.matters(scenario)
 
     def value(self, entry: "Entry") -> float | None:
         """None for results that were saved before the metric existed."""
+        if self.histogram:
+            return _statistic(entry.counts(self.histogram.name), self.percentile)
         curve = entry.curves[self.curve]
         return None if np.isnan(curve).any() else float(self.over_time(curve))
+
+
+def _statistic(counts: Mapping[int, int], percentile: int | None) -> float | None:
+    """The mean, or the least value that so many per cent do not exceed."""
+    if not counts:
+        return None
+    values, times = np.array(sorted(counts.items())).T
+    if percentile is None:
+        return float(np.average(values, weights=times))
+    return float(values[np.argmax(100 * times.cumsum() >= percentile * times.sum())])
 
 
 class _Lifetime(Metric):
@@ -106,6 +134,11 @@ def _has_batteries(scenario: Mapping[str, Any]) -> bool:
     return scenario.get("battery_energy") is not None
 
 
+def power_counts(scenario: Mapping[str, Any]) -> bool:
+    """Whether it has a price, or drains a battery."""
+    return scenario.get("power_weight") != 0 or _has_batteries(scenario)
+
+
 SENSORS = Metric(
     key="sensors",
     heading="sensors",
@@ -119,6 +152,7 @@ POWER = Metric(
     heading="watts",
     curve="power",
     measure=lambda _, info: info["power"],
+    matters=power_counts,
     axis="power (W)",
     panel="power (W)",
 )

@@ -1,6 +1,7 @@
 """The report's figures, as SVG."""
 
 import io
+import math
 from typing import Any
 
 import matplotlib
@@ -33,7 +34,7 @@ def trade_off(board: Leaderboard, narrow: bool) -> bytes:
     rows, looks = _played(board)
     with style.new_figure(*((3.8, 3.2 + 0.1 * len(rows)) if narrow else (9, 4.4))) as figure:
         axes = figure.subplots()
-        shown = board.protocol.problem.trade_off
+        shown = board.protocol.problem.trade_off(board.protocol.scenario)
         places = [(row[shown.x], 100 * row[shown.y] if shown.y_is_share else row[shown.y]) for row in rows]
         points = [
             axes.scatter(*place, 60, alpha=0.85, clip_on=False, zorder=3, **looks[row["name"]])
@@ -51,10 +52,10 @@ def trade_off(board: Leaderboard, narrow: bool) -> bytes:
 
 
 def _panels(board: Leaderboard, names: list[str]) -> dict[str, dict[str, Array]]:
-    """Six titles, each with the curves of these agents."""
+    """Up to six titles, each with the curves of these agents."""
     traces = {name: board.entries[name].curves for name in names}
     panels = {"cost": {name: trace["cost"] for name, trace in traces.items()}}
-    metrics = [metric for metric in board.protocol.problem.panels if metric.applies(board.protocol.scenario)]
+    metrics = [metric for metric in board.protocol.problem.panels if metric.is_shown(board.protocol.scenario)]
     for metric in metrics[:5]:
         scale = 100 if metric.is_share else 1
         panels[metric.panel] = {name: scale * metric.plotted(trace[metric.curve]) for name, trace in traces.items()}
@@ -64,9 +65,12 @@ def _panels(board: Leaderboard, names: list[str]) -> dict[str, dict[str, Array]]
 def curves(board: Leaderboard, narrow: bool) -> bytes:
     rows, looks = _played(board)
     panels = _panels(board, [row["name"] for row in rows])
-    with style.new_figure(*((3.8, 11 + 0.1 * len(rows)) if narrow else (9, 5.8))) as figure:
-        grid = figure.subplots(*((6, 1) if narrow else (2, 3)))
-        for axes, (title, series) in zip(grid.flat, panels.items(), strict=True):
+    across = 1 if narrow else 2 if len(panels) == 4 else min(len(panels), 3)
+    down = math.ceil(len(panels) / across)
+    size = (3.8, 0.8 + 1.7 * down + 0.1 * len(rows)) if narrow else (9, 0.8 + 2.5 * down)
+    with style.new_figure(*size) as figure:
+        for place, (title, series) in enumerate(panels.items()):
+            axes = figure.add_subplot(down, across, place + 1)
             lines = [
                 axes.plot(
                     np.arange(len(values)) + 1,
@@ -80,7 +84,7 @@ def curves(board: Leaderboard, narrow: bool) -> bytes:
             ]
             if "%" not in title and title != "sensors":
                 style.frame_panel(axes, series.values())
-            axes.set(title=title, xlabel="QI" if axes.get_subplotspec().is_last_row() else "")
+            axes.set(title=title, xlabel="QI" if place + across >= len(panels) else "")
             axes.grid()
         _legend(figure, lines, rows, narrow)
         return _svg(figure)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ..evaluation.board import Leaderboard
 from ..evaluation.entries import notices_of
+from ..evaluation.protocol import Protocol
 from ..evaluation.suite import Leaderboards
 from ..evaluation.summary import FLOOR, Row
-from ..problems.base import Problem
 from ..problems.choice import objective_of
 from ..problems.metrics import NEES, POSITION_RMSE, Metric
 from ..tools.messages import printable
@@ -96,12 +96,13 @@ def _cell(metric: Metric, row: Row) -> str:
     return _share(value) if metric.is_share else figure(value)
 
 
-def _behaviour(problem: Problem) -> Columns:
+def _behaviour(protocol: Protocol) -> Columns:
+    metrics = [metric for metric in protocol.problem.metrics if metric.is_shown(protocol.scenario)]
     return (
         ("agent", _name),
         ("median", _number("median_cost")),
         ("worst 5 %", _number("worst_5_percent_cost")),
-        *((metric.heading, partial(_cell, metric)) for metric in problem.metrics),
+        *((metric.heading, partial(_cell, metric)) for metric in metrics),
         ("µs", _number("decision_seconds", 1e6)),
     )
 
@@ -153,7 +154,7 @@ def board_tables(board: Leaderboard) -> list[Table]:
     played = [row for row in rows if not row["error"]]
     columns, shown = (_BY_ERROR, rows) if board.rank_by == "error" else (_RANKING, rows + floor)
     ranking = _table(printable(str(board.protocol)), columns, shown, _notes(board), 2)
-    return [ranking, _table("", _behaviour(board.protocol.problem), played, (), 1)] if played else [ranking]
+    return [ranking, _table("", _behaviour(board.protocol), played, (), 1)] if played else [ranking]
 
 
 def suite_table(boards: Leaderboards) -> Table:

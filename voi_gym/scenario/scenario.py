@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import Field, dataclass, field, fields
+from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
-from ..loops.plant import Plant, PlantsCheck
+from ..loops.plant_list import Entry, PlantsCheck
 from ..model.channel import Channel
 from ..model.estimator import Estimator
 from ..model.objective import VIOLATION
@@ -24,6 +25,7 @@ Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
 Columns = tuple[tuple[str, str | int], ...] | None
 MAX_TARGETS = 10_000
+_SCENARIO_FILE = c.Check("a Scenario or the path of a TOML file", c.PATH.convert)
 
 
 def _parameter(
@@ -50,7 +52,7 @@ class Scenario:
         (0.015, 0.015, 0.005, 0.005), "state²", c.values(c.POSITIVE), "requirement ξ² of each feature; sets K",
         paper=True)
     objective: str = _parameter(
-        VIOLATION.name, "", check_objective, "what is paid for: violation, trace, error or control", paper=True,
+        VIOLATION.name, "", check_objective, "what is paid for: violation, trace, error, control or age", paper=True,
         auto="violation, unless estimator or plants are set")
     power_weight: float = _parameter(0.005, "", c.number(0, 1), "weight α of watts against uncertainty")
     watts_per_violation: float | None = _parameter(
@@ -124,8 +126,8 @@ class Scenario:
     centring_force: float = _parameter(100.0, "N·s", c.NOT_NEGATIVE, "strength of the pull to the centre")
     drag: float = _parameter(20.0, "N·s/m", c.NOT_NEGATIVE, "drag coefficient")
 
-    plants: tuple[Plant, ...] | None = _parameter(
-        None, "", PlantsCheck(MAX_TARGETS), "control loops, in place of targets that move by themselves")
+    plants: tuple[Entry, ...] | None = _parameter(
+        None, "", PlantsCheck(MAX_TARGETS), "plants or sources, in place of targets that share the sensors")
 
     trajectory_file: str | None = _parameter(None, "", c.PATH, "recorded track, in place of the simulated truth")
     trajectory_columns: Columns = _parameter(None, "", c.COLUMNS, "where the track's columns are")
@@ -200,6 +202,7 @@ class Scenario:
             self._build(state["_given"], Shelf())
 
 
+@cache
 def parameters() -> dict[str, Field[Any]]:
     return {parameter.name: parameter for parameter in fields(Scenario)}
 
@@ -217,6 +220,11 @@ def naming_the_file(path: PathLike) -> Iterator[None]:
         raise (UnknownKeyword if isinstance(error, UnknownKeyword) else ValueError)(f"{path}: {error}") from None
 
 
+def checked_value(name: str, value: Any) -> Any:
+    """In its stored form."""
+    return parameters()[name].metadata["check"](name, value)
+
+
 def checked_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The given parameters in their stored form, and all of them before any default is derived."""
     declared, checked = parameters(), {}
@@ -224,7 +232,7 @@ def checked_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
         if name not in declared:
             raise UnknownKeyword(f"{unknown('parameter', name, declared)} (unexpected keyword argument {name!r})")
         if value is not None or declared[name].default not in (None, EKF):
-            checked[name] = declared[name].metadata["check"](name, value)
+            checked[name] = checked_value(name, value)
     settings = declared_defaults() | checked
     problem_of(settings).settle(settings, checked, declared_defaults())
     return checked, settings
@@ -262,5 +270,11 @@ def as_scenario(scenario: "Scenario | Mapping[str, Any] | PathLike | None" = Non
         return Scenario(**{**(scenario or {}), **changes})
     if isinstance(scenario, Scenario):
         return scenario.replace(**changes)
-    path = c.Check("a Scenario or the path of a TOML file", c.PATH.convert)("scenario", scenario)
-    return Scenario.load(path, **changes)
+    return Scenario.load(_SCENARIO_FILE("scenario", scenario), **changes)
+
+
+def given_in(scenario: "Scenario | Mapping[str, Any] | PathLike") -> Mapping[str, Any]:
+    """The parameters that the ``scenario`` keyword sets by itself."""
+    if isinstance(scenario, Scenario | Mapping):
+        return given(scenario) if isinstance(scenario, Scenario) else scenario
+    return read_toml(_SCENARIO_FILE("scenario", scenario))

@@ -15,7 +15,7 @@ from .defaults import EKF
 
 FORMAT = 1
 FILES = ("sensors_file", "trajectory_file", "measurements_file")
-_CODE = ("dynamics", "jacobian", "measure", "channel", "estimator")
+_CODE = ("dynamics", "jacobian", "measure", "channel", "estimator", "cost")
 _MOST_BYTES, _LONGEST_KEY = 10**7, re.compile(r"^\s*\[*(?:[^.=\n#,\[]*\.){50}", re.MULTILINE)
 
 
@@ -23,8 +23,9 @@ def map_code(given: dict[str, Any], convert: Callable[[str, Any], Any]) -> dict[
     """Parameters in plain types, with ``convert(name, value)`` in place of each of the user's functions."""
     code = {name for name in _CODE if given.get(name) and not isinstance(given[name], int | float | list | tuple)}
     mapped = {name: convert(name, value) if name in code else value for name, value in given.items()}
-    if isinstance(kinds := given.get("sensor_kinds"), list | tuple):
-        mapped["sensor_kinds"] = [map_code(kind, convert) if isinstance(kind, dict) else kind for kind in kinds]
+    for name, value in given.items():
+        if isinstance(value, list | tuple) and any(isinstance(each, dict) for each in value):  # a list of tables
+            mapped[name] = [map_code(each, convert) if isinstance(each, dict) else each for each in value]
     return mapped
 
 

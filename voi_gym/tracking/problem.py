@@ -27,20 +27,23 @@ SHIPPED = (
 )
 
 
+_BY_POWER = TradeOff(
+    "Power against violation",
+    x=POWER.key,
+    x_label="power per QI (W)",
+    y=VIOLATED.key,
+    y_label="QIs that violate a requirement (%)",
+    y_is_share=True,
+)
+_BY_SENSORS = _BY_POWER._replace(title="Sensors against violation", x=SENSORS.key, x_label=SENSORS.axis)
+
+
 class Tracking(Problem):
     posed_by = "targets that move by themselves"
     objectives = (VIOLATION, TRACE, ERROR)
 
     metrics = (SENSORS, POWER, VIOLATED, RMSE, MRMSE, POSITION_RMSE, NEES, LIFETIME, DRAINED)
     panels = (SENSORS, POWER, VIOLATED, RMSE, DRAINED, NEES)
-    trade_off = TradeOff(
-        "Power against violation",
-        x=POWER.key,
-        x_label="power per QI (W)",
-        y=VIOLATED.key,
-        y_label="QIs that violate a requirement (%)",
-        y_is_share=True,
-    )
 
     sweep_agents = ("voi", "greedy", "myopic", "planner")
     bound_agents = ("myopic", "planner")
@@ -70,6 +73,9 @@ class Tracking(Problem):
 
     def simulator(self, scenario: Scenario, size: int, world: World) -> TrackingSimulator:
         return TrackingSimulator(scenario, size, world=world)
+
+    def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
+        return _BY_POWER if POWER.is_shown(scenario) else _BY_SENSORS
 
     def agents(self, scenario: Scenario) -> Sequence[str]:
         """``ppo`` was trained with four features, and is left out where it cannot play."""

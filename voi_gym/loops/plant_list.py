@@ -1,0 +1,80 @@
+"""The parameter ``plants``: its check, and the loop that each entry stands for."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from functools import lru_cache
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..tools.messages import brief, unknown
+from .plant import Plant
+from .regulator import Loop, controlled, estimated
+from .riccati import ROUNDING, growth_of
+from .source import Source
+
+Entry = Plant | Source
+_STILL = Plant(transition=0, process_noise=0)  # a source has no state
+_IN_USE: "WeakKeyDictionary[Plant, Loop]" = WeakKeyDictionary()
+
+
+def has_controller(entry: Entry) -> bool:
+    """An input of zeros is none at all, unless the plant is stable without it."""
+    if isinstance(entry, Source) or entry.input is None:
+        return False
+    return any(map(any, entry.input)) or bool(growth_of(np.array(entry.transition)) < 1 - ROUNDING)
+
+
+@lru_cache(256)  # for an id's plants, which each environment makes anew
+def _solved(plant: Plant) -> Loop:
+    matrices = {name: np.array(matrix) for name, matrix in vars(plant).items()}
+    loop = estimated(matrices["transition"], matrices["output"], matrices["process_noise"], matrices["sensor_noise"])
+    if not has_controller(plant):
+        return loop
+    return controlled(loop, matrices["input"], matrices["state_cost"], matrices["control_cost"])
+
+
+def loop_of(entry: Entry) -> Loop:
+    """It is kept for as long as the entry is, however many there are."""
+    plant = _STILL if isinstance(entry, Source) else entry
+    loop = _IN_USE.get(plant)
+    if loop is None:
+        loop = _IN_USE[plant] = _solved(plant)
+    return loop
+
+
+def _entry(value: Any) -> Entry:
+    if isinstance(value, Entry):
+        return value
+    keys = [each.name for each in fields(Plant)]
+    if not isinstance(value, Mapping):
+        raise ValueError(f"it must be a Plant, a Source, or a table of their arguments, not {brief(value)}")
+    if strangers := [key for key in value if key not in (*keys, "cost")]:
+        raise ValueError(unknown("key of a plant", strangers[0], [*keys, "cost"]))
+    if "cost" in value:
+        if len(value) > 1:
+            raise ValueError("it has a cost, which makes it a source, so it takes no matrices; a plant has state_cost")
+        return Source(**value)
+    if lacking := [key for key in ("transition", "process_noise") if key not in value]:
+        raise ValueError(f"it lacks {' and '.join(lacking)}; a source has cost in place of all matrices")
+    return Plant(**value)
+
+
+class PlantsCheck:
+    """A refusal names the plant by its index."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self.allowed = most, f"a list of 1 to {most:,} plants or sources"
+
+    def __call__(self, name: str, value: Any) -> tuple[Entry, ...]:
+        if not (isinstance(value, list | tuple) and 0 < len(value) <= self._most):
+            raise ValueError(f"{name} must be {self.allowed}, not {brief(value)}")
+        plants = []
+        for at, each in enumerate(value):
+            try:
+                plants.append(_entry(each))
+                loop_of(plants[-1])
+            except ValueError as error:
+                raise ValueError(f"{name}[{at}]{' ' if len(plants) > at else ': '}{error}") from None
+        return tuple(plants)

@@ -1,0 +1,79 @@
+"""A source as users give it, and what it costs by its age of information."""
+
+import math
+import numbers
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from ..model.types import Array
+from ..tools import checks
+from ..tools.imports import load_object
+from ..tools.messages import one_line
+
+HIGHEST_COST = 1e30  # the statistics cube a cost, and learners keep it in float32
+_LONGEST_TABLE = 100_000
+_BEYOND_THE_HORIZON = 128  # ages that agents look ahead to
+_FUNCTION = checks.function()
+_COST = checks.Check(
+    f"a weight of at least 0, {_FUNCTION.allowed}",
+    lambda value: (checks.NOT_NEGATIVE if isinstance(value, numbers.Real) else _FUNCTION).convert(value),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A sender of updates, of which only the age matters. It goes in ``plants``.
+
+    Its *age of information* is 1 in a QI in which its packet arrives, and grows by 1 in each other QI.
+
+    Args:
+        cost: What a QI costs: a weight on the age of information, or a function of it that never falls. The function
+            takes one whole number. In a scenario file, it is written ``"file.py:function"``.
+    """
+
+    cost: Any = field(default=1, hash=False)  # a user's object may have no hash
+
+    def __post_init__(self) -> None:
+        cost = self.cost if callable(self.cost) else checks.as_lists(self.cost)
+        object.__setattr__(self, "cost", _COST("a source's cost", cost))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+
+def _cost_at(function: Any, age_of_information: int) -> float:
+    try:
+        with np.errstate(over="ignore"):
+            return float(function(age_of_information))
+    except OverflowError:
+        return math.inf
+    except Exception as error:
+        raise ValueError(f"has a cost that fails at the age {age_of_information}: {one_line(error)}") from error
+
+
+def cost_table(cost: Any, horizon: int) -> Array:
+    """A function's values at the ages of information from 1. A refusal is a sentence that lacks its subject.
+
+    The table ends early where the cost gets too high, or where the function fails beyond the ages of an episode.
+    """
+    function = load_object(cost) if isinstance(cost, str) else cost
+    table: list[float] = []
+    for age_of_information in range(1, min(horizon + _BEYOND_THE_HORIZON, _LONGEST_TABLE) + 1):
+        try:
+            value = _cost_at(function, age_of_information)
+            if not value >= (table[-1] if table else 0) * (1 - 1e-12):
+                raise ValueError(
+                    f"has the cost {value:g} at the age {age_of_information}; it must be at least 0, and never fall"
+                )
+        except ValueError:
+            if age_of_information <= horizon + 1:
+                raise
+            break
+        if value > HIGHEST_COST:
+            break
+        table.append(value)
+    if not table:
+        raise ValueError(f"costs over {HIGHEST_COST:g} at the age 1; give its cost in larger units")
+    return np.array(table)

@@ -4,6 +4,7 @@ import numpy as np
 
 from voi_gym.agents.kit import Array, Scheduler, Situation
 from voi_gym.loops.ages import OLDEST
+from voi_gym.loops.long_run import long_run_of
 from voi_gym.loops.model import loops_of
 
 from .turns import deal
@@ -25,17 +26,25 @@ def whittle_index(costs: Array, plants: Array, ages: Array, chances: Array) -> A
 
 
 class Whittle(Scheduler):
-    """The C plants whose index exceeds their packet's price by most. It takes the present chances to last."""
+    """The C plants whose index exceeds their packet's price by most.
+
+    Where chances change, later tries meet the long-run chance, and only this one the present chance. So the index is
+    that of the long-run chance, scaled by the present chance's share of it.
+    """
 
     def prepare(self) -> None:
         if not self.scenario.plants:
             raise ValueError("whittle needs plants, whose cost follows from their age; here, try planner")
         self._oldest = min(self.model.scales.horizon, OLDEST)
         self._costs = loops_of(self.scenario).costs_by_age(self._oldest + 1 + _TRIES)
+        self._long_run = long_run_of(self.scenario)
 
     def choose(self, situation: Situation) -> Array:
         plants, ages = np.arange(len(situation.age)) % self.model.site.targets, situation.age.clip(max=self._oldest)
-        index = whittle_index(self._costs, plants, ages, situation.delivery[:, 0])
+        present = situation.delivery[:, 0]
+        later = self._long_run.chances(present.reshape(-1, self.model.site.targets)).ravel()
+        share = np.divide(present, later, out=np.zeros_like(present), where=later > 0)
+        index = share * whittle_index(self._costs, plants, ages, later)
         worth = index[:, None] - self.model.objective.price * situation.power
         worthwhile = situation._replace(reachable=situation.reachable & (worth > 0))
         return deal(self.model, worthwhile, worth, self.model.objective.slots)

@@ -5,12 +5,14 @@ import itertools
 import gymnasium as gym
 import numpy as np
 import pytest
+from optimal import TwoStates, least_mean_cost
 from scipy.optimize import brentq
 
 import voi_gym
 from plants import PUBLISHED, THREE, cost_at, random_plants, solved
+from support import one_row
 from voi_baselines.whittle import whittle_index
-from voi_gym import Scenario
+from voi_gym import Plant, Scenario
 
 SIX = Scenario(plants=random_plants(1, [2, 2, 1, 2, 2, 2]), max_connections=2, channel=np.linspace(0.5, 1, 6))
 SOLVED = list(map(solved, SIX.plants))
@@ -122,3 +124,25 @@ def test_no_slot_goes_to_an_empty_battery_and_no_age_is_too_great(name):
     env.reset(seed=0)
     *_, observation = (env.step(np.zeros(6))[0] for _ in range(120))
     assert voi_gym.make_agent(name, env).predict(observation)[0].sum() <= 2
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_whittle_stays_near_the_optimum_on_links_that_fade(seed):
+    generator = np.random.default_rng(seed)
+    growths, noises, share = generator.uniform([0.9, 0.3, 0.1], [1.3, 3, 0.4], (3, 3)).T
+    speed = (1, 0.5)[seed % 2]
+    channel = TwoStates(*generator.uniform([0.7, 0], [1, 0.4], (3, 2)).T, speed * share, speed * (1 - share))
+    by_age = np.cumsum(noises[:, None] * growths[:, None] ** np.arange(-1, 24) * (np.arange(25) > 0), axis=1)
+    plants = [Plant(growth**0.5, process_noise=noise) for growth, noise in zip(growths, noises, strict=True)]
+    row = one_row(
+        "whittle", plants=plants, channel=channel, max_connections=1, power_weight=0, horizon=40, episodes=400
+    )
+    assert 0.96 < row["cost"] / least_mean_cost(by_age, channel, 40) < 1.15
+
+
+def test_whittle_takes_a_chance_that_holds_for_the_episode_to_last():
+    scenario = SIX.replace(channel=lambda links: 1 - 0.02 * links.distance, power_weight=0)
+    costs = np.array([[cost_at(scenario, loop, age) for age in range(120)] for loop in SOLVED])
+    for view, action in decisions("whittle", scenario):
+        index = whittle_index(costs, np.arange(6), view.age, view.delivery)
+        assert set(np.flatnonzero(action)) == set(np.argsort(-index)[:2])

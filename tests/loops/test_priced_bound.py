@@ -88,3 +88,11 @@ def test_each_episode_has_the_bound_of_its_own_bursts_and_batteries():
         options = {"scenario": THREE, "horizon": 6, "workers": 1, **changes}
         alone = [voi_gym.lower_bound(seed=seed, episodes=1, **options)[0] for seed in range(3)]
         assert voi_gym.lower_bound(episodes=3, **options).tolist() == alone and len(set(alone)) > 1
+
+
+def test_the_bound_has_a_limit_of_its_own():
+    options = {"channel": 1, "power_weight": 0, "episodes": 1, "workers": 1}
+    found = voi_gym.lower_bound(plants=[voi_gym.Source()] * 7000, max_connections=7000, horizon=3, **options)
+    assert found == pytest.approx([7000])
+    with pytest.raises(ValueError, match="400,000,000 plants times QIs squared.* lower horizon to 5,773"):
+        voi_gym.lower_bound("VoISchedLoops-v0", horizon=6000, **options)

@@ -1,5 +1,6 @@
 """The floor and the bound for plants."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -14,6 +15,8 @@ from .model import loops_of
 from .slot_prices import Revealed, least_cost
 from .stability import silent_episodes
 
+_MOST_WORK = 400_000_000
+
 
 def perfect_network(task: Task, seeds: Sequence[int]) -> Floor:
     """It delivers every packet for nothing."""
@@ -24,6 +27,11 @@ def perfect_network(task: Task, seeds: Sequence[int]) -> Floor:
 def priced_slots(task: Task, seeds: range) -> BoundJobs:
     """Each packet's real chance is revealed. Episodes that differ only in their luck have the same bound."""
     model, steps = compiled(task.scenario).model, task.steps
+    if (work := task.scenario.num_targets * steps**2) > _MOST_WORK:
+        raise ValueError(
+            f"the bound takes at most {_MOST_WORK:,} plants times QIs squared, not {work:,}; lower horizon to "
+            f"{math.isqrt(_MOST_WORK // task.scenario.num_targets):,}"
+        )
     check_memory("the bound", 16.0 * task.scenario.num_targets * steps * (steps + 4 * len(seeds)), "lower horizon")
     chances, power = silent_episodes(task.scenario, seeds, steps)
     prices = model.objective.price * power

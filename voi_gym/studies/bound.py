@@ -29,8 +29,6 @@ from ..tools.messages import called, notify, printable
 from ..tools.pool import Lost, Runner, run_here, worker_pool
 from ..tools.progress import progress_bar
 
-_MOST_BELIEFS = 20_000  # QIs times targets
-
 
 def _solved(jobs: Sequence[Callable[[], float]], run: Runner, task: Task, progress: bool) -> Array:
     with progress_bar(progress) as bar:
@@ -57,8 +55,6 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
             f"the bound needs chances that no schedule can change, and the channel {called(channel)} learns from the "
             "packets; bound the same channel without learn"
         )
-    if (beliefs := task.steps * scenario.num_targets) > _MOST_BELIEFS:
-        raise ValueError(f"the bound takes at most {_MOST_BELIEFS:,} QIs times targets, not {beliefs:,}; lower horizon")
     jobs, of_seeds = problem.bound(task, seeds, agent)
     with worker_pool(resources.workers, resources.ray) as run:
         found = _solved(jobs, run, task, resources.progress)

@@ -17,6 +17,8 @@ from ..tools.machine import check_memory
 from .certificate import Episode
 from .relaxation import relaxed_cost
 
+_MOST_BELIEFS = 20_000  # QIs times targets
+
 
 def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
     """What a scheduler could know at best: the track, and each packet's real chance of arriving.
@@ -68,8 +70,10 @@ def _bound_of(task: Task, seed: int, agent: Any) -> float:
 
 
 def relaxations(task: Task, seeds: range, agent: Any) -> BoundJobs:
-    require("clarabel", "bound")
     scenario, size = task.scenario, len(task.scenario.required_variance)
+    if (beliefs := task.steps * scenario.num_targets) > _MOST_BELIEFS:
+        raise ValueError(f"the bound takes at most {_MOST_BELIEFS:,} QIs times targets, not {beliefs:,}; lower horizon")
+    require("clarabel", "bound")
     each = 2000.0 * size**4 + 100 * size**2 * scenario.num_sensors
     check_memory("the bound", task.steps * scenario.num_targets * each, "lower horizon")
     return BoundJobs([partial(_bound_of, task, seed, agent) for seed in seeds], np.arange(len(seeds)))

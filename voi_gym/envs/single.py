@@ -16,6 +16,7 @@ from ..tools.checks import choice
 from ..tools.files import PathLike
 from .common import ScenarioEnv, ScenarioQueue
 from .time_limit import doubt_time_limit, limit_given_to_make
+from .unheeded import doubt_idle, doubt_overrides
 
 if TYPE_CHECKING:
     from ..render.renderer import Renderer
@@ -45,6 +46,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         self, scenario: Scenario | PathLike | None = None, render_mode: str | None = None, **parameters: Any
     ) -> None:
         self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
+        doubt_overrides(scenario, parameters)
         self.render_mode = render_mode and choice(*self.metadata["render_modes"])("render_mode", render_mode)
         doubt_time_limit(limit_given_to_make(), self.scenario)
         self.renderer: Renderer | None = None
@@ -53,6 +55,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         self.action_space = self.simulator.decoder.action_space()
 
     def _take_up_scenario(self) -> None:
+        doubt_idle(self.scenario)
         problem_of(self.scenario).warn(self.scenario)
         self.simulator, self._played = simulator_for(self.scenario, 1), -1
         self.scenario_queue.playing, self.outcome = self.scenario, self.simulator.new_outcome()

@@ -20,6 +20,7 @@ from ..tools.pool import can_be_pickled
 from .registry import DEFAULT_ID, ENTRY_POINT, IDS, VIEW_ENTRY_POINT, VIEW_KEYWORDS, VIEWS, recorded_id, view_id
 from .single import VoISchedEnv
 from .time_limit import doubt_time_limit
+from .unheeded import doubt_overrides
 from .unwrapping import additions_of, changer_in, layers_of, shows_its_own, takes_bits
 from .vector import VoISchedVectorEnv
 
@@ -228,5 +229,6 @@ def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Tas
     keywords = {**spec.kwargs, **changes}
     registered, _ = keywords.pop("scenario", None), keywords.pop("render_mode", None)
     chosen = as_scenario(registered if scenario is None else scenario, **keywords)
+    doubt_overrides(scenario, keywords, {name: keywords[name] for name in keywords if name not in changes})
     doubt_time_limit(spec.max_episode_steps, chosen)
     return Task(env_id, chosen, _binding(spec.max_episode_steps, chosen))

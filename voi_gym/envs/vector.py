@@ -23,6 +23,7 @@ from ..tools.files import PathLike
 from ..tools.messages import notify
 from .common import ScenarioEnv, ScenarioQueue
 from .time_limit import doubt_time_limit
+from .unheeded import doubt_idle, doubt_overrides
 
 if TYPE_CHECKING:
     from ..render.renderer import Renderer
@@ -90,6 +91,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
     ) -> None:
         self.num_envs, self.copy = whole(1)("num_envs", num_envs), FLAG("copy", copy)
         self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
+        doubt_overrides(scenario, parameters)
         self.render_mode = render_mode and choice("rgb_array")("render_mode", render_mode)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {
@@ -106,6 +108,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def _take_up_scenario(self) -> None:
         doubt_time_limit(self.max_episode_steps, self.scenario)
+        doubt_idle(self.scenario)
         problem_of(self.scenario).warn(self.scenario)
         self.simulator = simulator_for(self.scenario, self.num_envs, world=self.world)
         self.scenario_queue.playing = self.scenario

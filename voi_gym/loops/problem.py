@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..engine.world import World
 from ..model.objective import ERROR, TRACE, VIOLATION
-from ..problems.base import BoundJobs, Floor, Problem, TradeOff, Use
+from ..problems.base import BoundJobs, Floor, Idle, Problem, TradeOff, Use
 from ..scenario.compile import TargetModel
 from ..scenario.contents import Contents, Shelf
 from ..scenario.defaults import Settings
@@ -14,6 +14,7 @@ from ..scenario.scenario import Scenario
 from . import model, parameters
 from .decoder import LoopDecoder
 from .equations import AGE_OF_INFORMATION, CONTROL
+from .idle import idle_parameters
 from .metrics import AGE, METRICS, PANELS
 from .ranking import PlantRanking
 from .simulator import LoopSimulator
@@ -77,6 +78,9 @@ class ControlLoops(Problem):
 
     def warn(self, scenario: Scenario) -> None:
         doubt_losses(scenario)
+
+    def idle(self, scenario: Scenario) -> Iterator[Idle]:
+        return idle_parameters(scenario)
 
     def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
         return TradeOff("Age against cost", x=AGE.key, x_label=AGE.axis, y="cost", y_label="cost per QI")

@@ -44,6 +44,13 @@ class TradeOff(NamedTuple):
     y_is_share: bool = False
 
 
+class Idle(NamedTuple):
+    """Parameters that a scenario accepts, and that do not do there what a user would think."""
+
+    names: Sequence[str]
+    why: str  # a sentence that lacks its subject
+
+
 class Floor(NamedTuple):
     costs: Array  # (episodes, steps)
     inexact: int = 0  # searches that a work limit cut short
@@ -111,6 +118,10 @@ class Problem(ABC):
     @abstractmethod
     def simulator(self, scenario: "Scenario", size: int, world: "World") -> "Simulator":
         """The step, for a batch of so many episodes."""
+
+    @abstractmethod
+    def idle(self, scenario: "Scenario") -> Iterator[Idle]:
+        """Beyond those of the radio, which all problems share."""
 
     def warn(self, scenario: "Scenario") -> None:  # noqa: B027
         """Give the notices that whoever makes an environment should see."""

@@ -7,12 +7,18 @@ import numpy as np
 from ..model import fading
 from ..model.types import Objective, Radio
 from ..problems.choice import objective_of
+from ..problems.metrics import power_counts
 from ..tools.messages import notify
 from .defaults import Settings, link_count
 from .sensor_list import SensorList
 
 _PAPERS_WEIGHT = 0.005
 _BALANCED = (1e-4, 1e3)  # what a typical packet may cost, in violations of 1
+# What the power of a packet follows from, and nothing else does.
+LINK_BUDGET = (
+    *("carrier_frequency", "bandwidth", "rate", "noise_power_dbm", "path_loss_exponent", "min_power"),
+    "access_point",
+)
 
 
 def radio_for(settings: Settings) -> Radio:
@@ -50,6 +56,12 @@ def radio_for(settings: Settings) -> Radio:
 def has_channel(settings: Settings) -> bool:
     """Whether the chances of delivery change, so that the observation shows them. It takes a stored record too."""
     return settings.get("blockage") is not None or settings.get("channel") is not None
+
+
+def power_has_effect(settings: Settings) -> bool:
+    """Whether it is paid for, limits who can send, or may be read by a channel of the user's."""
+    reads_it = not isinstance(settings["channel"], float | tuple | None)
+    return power_counts(settings) or settings["max_power"] is not None or reads_it
 
 
 def objective_for(settings: Settings) -> Objective:

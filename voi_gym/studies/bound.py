@@ -9,6 +9,7 @@ import numpy as np
 
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
+from ..envs.unheeded import doubt_idle
 from ..evaluation.board import Leaderboard
 from ..evaluation.bootstrap import interval, is_dominated, resampled_means
 from ..evaluation.entries import notices_of
@@ -132,6 +133,7 @@ def lower_bound(
         **parameters: Any parameter of ``Scenario``.
     """
     task = task_for(env, scenario, **parameters)
+    doubt_idle(task.scenario)
     return bounds_of(
         task, Protocol.of(task, seed, episodes).seeds, linearised_by, Resources(workers, ray, progress=progress)
     )

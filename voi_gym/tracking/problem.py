@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..engine.world import World
 from ..model.objective import ERROR, TRACE, VIOLATION
-from ..problems.base import BoundJobs, Floor, Problem, TradeOff
+from ..problems.base import BoundJobs, Floor, Idle, Problem, TradeOff
 from ..problems.metrics import DRAINED, LIFETIME, MRMSE, NEES, POSITION_RMSE, POWER, RMSE, SENSORS, VIOLATED
 from ..scenario.compile import TargetModel
 from ..scenario.contents import Contents, Shelf
@@ -13,6 +13,7 @@ from ..scenario.defaults import EKF, Settings
 from ..scenario.scenario import Scenario
 from . import model, parameters
 from .decoder import TrackingDecoder
+from .idle import idle_parameters
 from .ranking import SensorRanking
 from .simulator import TrackingSimulator
 
@@ -73,6 +74,9 @@ class Tracking(Problem):
 
     def simulator(self, scenario: Scenario, size: int, world: World) -> TrackingSimulator:
         return TrackingSimulator(scenario, size, world=world)
+
+    def idle(self, scenario: Scenario) -> Iterator[Idle]:
+        return idle_parameters(scenario)
 
     def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
         return _BY_POWER if POWER.is_shown(scenario) else _BY_SENSORS

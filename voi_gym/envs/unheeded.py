@@ -1,0 +1,101 @@
+"""Notices for what a user gave, and what then makes no difference to their episodes."""
+
+import contextlib
+import inspect
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..model.channel import Channel, Stateless
+from ..problems.base import Idle
+from ..problems.choice import problem_of
+from ..scenario.compile import compiled, has_fixed_chances
+from ..scenario.radio import LINK_BUDGET, power_has_effect
+from ..scenario.scenario import Scenario, checked_value, contents, declared_defaults, given, given_in, memo
+from ..tools.messages import brief, notify
+from .registry import IDS
+
+
+def _is_same(name: str, one: Any, other: Any) -> bool:
+    with contextlib.suppress(ValueError):  # a value that is replaced need not be valid
+        return bool(checked_value(name, one) == checked_value(name, other))
+    return False
+
+
+def _from_an_id(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that one of our ids has put there. ``gym.make`` hands them over among the user's own, unmarked."""
+    found: dict[str, Any] = {}
+    for registered in IDS.values():
+        if registered.keys() <= keywords.keys():
+            found |= {name: value for name, value in registered.items() if _is_same(name, value, keywords[name])}
+    return found
+
+
+def _shown(value: Any) -> str:
+    is_tables = isinstance(value, list | tuple) and value and not np.isscalar(value[0]) and len(brief(value)) > 40
+    return f"a list of {len(value)}" if is_tables else brief(value)
+
+
+def doubt_overrides(scenario: Any, keywords: Mapping[str, Any], registered: Mapping[str, Any] | None = None) -> None:
+    """An id's parameters win over those of a ``scenario``. ``registered`` has them, if the caller knows the id."""
+    if scenario is None:
+        return
+    own = given_in(scenario)
+    registered = _from_an_id(keywords) if registered is None else registered
+    replaced = [
+        f"{name} is {_shown(value)}, not {_shown(own[name])}"
+        for name, value in registered.items()
+        if name in own and not _is_same(name, value, own[name])
+    ]
+    if replaced:
+        notify(
+            f"the id's parameters replace those of your scenario, so in what is played {'; '.join(replaced)}. To play "
+            "the scenario as it is, use the id VoISched-v0 or one of its views"
+        )
+
+
+def _mentions_the_outage(channel: Channel) -> bool:
+    """Whether its code names the outage, or the power that follows from it. Trying it could disturb a user's state."""
+    code = channel.function if isinstance(channel, Stateless) else channel
+    functions = (
+        [code] if inspect.isfunction(code) else dict(inspect.getmembers(type(code), inspect.isfunction)).values()
+    )
+    return any({"outage", "power"} & set(each.__code__.co_names) for each in functions)
+
+
+def _idle_of_the_radio(scenario: Scenario) -> Iterator[Idle]:
+    channel = compiled(scenario).channel
+    if channel and not scenario.blockage and not _mentions_the_outage(channel):
+        why = "sets only the power here, as the channel decides the losses"
+        why += "; change channel, or set it to None" if has_fixed_chances(scenario) else ", unless it uses links.outage"
+        yield Idle(["outage_probability"], why)
+    sensors = contents(scenario).sensors
+    budget = list(LINK_BUDGET)
+    if scenario.power_model == "exact" or has_fixed_chances(scenario):  # else the losses follow from these too
+        budget += ["rician_factor_db", "power_model"]
+    if sensors and sensors.power is not None:
+        yield Idle(budget, "changes no power, as the sensor list gives the powers")
+    elif not power_has_effect(vars(scenario)):
+        yield Idle([*budget, "circuit_power"], "changes only the watts, which are free; raise power_weight")
+
+
+def _idle_notices(scenario: Scenario) -> list[str]:
+    own, defaults = given(scenario), declared_defaults()
+    chosen = {name for name, value in own.items() if value != defaults[name]}
+    if len(registered := _from_an_id(own)) > 1:  # a single value is more likely the user's own
+        chosen -= registered.keys()
+    notices: dict[str, str] = {}
+    for names, why in (*_idle_of_the_radio(scenario), *problem_of(scenario).idle(scenario)):
+        for name in names:
+            if name in chosen:
+                notices.setdefault(name, f"{name} {why}")
+    return list(notices.values())
+
+
+def doubt_idle(scenario: Scenario) -> None:
+    """Name each parameter that the user chose, and that does not do here what they would think."""
+    if "idle" not in memo(scenario):
+        memo(scenario)["idle"] = _idle_notices(scenario)
+    for notice in memo(scenario)["idle"]:
+        notify(notice)

@@ -34,6 +34,12 @@ def test_an_ids_parameters_that_replace_a_scenarios_are_named_wherever_it_is_use
         assert "plants is a list of 12, not a list of 3; max_connections is 2, not 1." in notice
 
 
+def test_an_ids_idle_parameter_is_not_blamed_on_the_user():
+    own = {"plants": [scalar(1.1)] * 3, "channel": 0.9, "max_connections": 1, "power_weight": 0.01}
+    assert not notices_of(lambda: gym.make("VoISchedLoops-v0", **own))[1]
+    assert "Plant.sampled" in notices_of(lambda: gym.make("VoISchedLoops-v0", interval=0.05))[1][0]
+
+
 def test_a_users_own_keyword_and_an_equal_value_replace_in_silence():
     assert not notices_of(lambda: gym.make("VoISched-v0", scenario=THREE, max_connections=2))[1]
     assert not notices_of(lambda: gym.make("VoISchedLoops-v0", scenario=Scenario(max_connections=2)))[1]

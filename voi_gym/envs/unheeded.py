@@ -23,11 +23,14 @@ def _is_same(name: str, one: Any, other: Any) -> bool:
     return False
 
 
-def _from_an_id(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that one of our ids has put there. ``gym.make`` hands them over among the user's own, unmarked."""
+def _from_an_id(keywords: Mapping[str, Any], fewest: int = 1) -> dict[str, Any]:
+    """Those that one of our ids has put there. ``gym.make`` hands them over among the user's own, unmarked.
+
+    Only ids with at least so many parameters count.
+    """
     found: dict[str, Any] = {}
     for registered in IDS.values():
-        if registered.keys() <= keywords.keys():
+        if len(registered) >= fewest and registered.keys() <= keywords.keys():
             found |= {name: value for name, value in registered.items() if _is_same(name, value, keywords[name])}
     return found
 
@@ -41,8 +44,8 @@ def doubt_overrides(scenario: Any, keywords: Mapping[str, Any], registered: Mapp
     """An id's parameters win over those of a ``scenario``. ``registered`` has them, if the caller knows the id."""
     if scenario is None:
         return
-    own = given_in(scenario)
     registered = _from_an_id(keywords) if registered is None else registered
+    own = given_in(scenario) if registered else {}
     replaced = [
         f"{name} is {_shown(value)}, not {_shown(own[name])}"
         for name, value in registered.items()
@@ -83,8 +86,7 @@ def _idle_of_the_radio(scenario: Scenario) -> Iterator[Idle]:
 def _idle_notices(scenario: Scenario) -> list[str]:
     own, defaults = given(scenario), declared_defaults()
     chosen = {name for name, value in own.items() if value != defaults[name]}
-    if len(registered := _from_an_id(own)) > 1:  # a single value is more likely the user's own
-        chosen -= registered.keys()
+    chosen -= _from_an_id(own, fewest=2).keys()  # a single value is more likely the user's own
     notices: dict[str, str] = {}
     for names, why in (*_idle_of_the_radio(scenario), *problem_of(scenario).idle(scenario)):
         for name in names:

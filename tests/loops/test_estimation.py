@@ -85,6 +85,7 @@ def test_an_exact_reading_has_a_huge_information_and_no_table_calls_it_overconfi
     plants = [Plant(TURNING, output=[[0.3, 0.7], [1, -1]], process_noise=1)] * 2
     env = gym.make("VoISched-v0", plants=plants)
     assert env.unwrapped.unpack(env.reset(seed=0)[0]).information.diagonal(0, 1, 2).min() > 1e10
+    assert not env.step([1, 1])[4]["variance"].any()
     row = one_row("round-robin", plants=plants, max_connections=1, episodes=50, **PERFECT)
     assert row["nees"] == pytest.approx(1, rel=0.05) and row["control_cost"] is None
 

@@ -15,6 +15,7 @@ from voi_gym.engine.decoder import decoder_for
 
 
 @pytest.mark.parametrize("env_id", ["VoISchedBattery-v0", "VoISchedLossy-v0"])
+@pytest.mark.slow
 def test_planning_and_learning_beat_the_optimum_of_one_step(env_id):
     rows = voi_gym.leaderboard(["look-ahead", "ppo"], env_id, episodes=60, seed=5000, workers=1).to_dict()["agents"]
     assert all(row["ratio_to_optimum"] < 0.9 and row["ratio_to_optimum_interval"][1] < 1 for row in rows)

@@ -87,6 +87,7 @@ def on_the_ranked_view(env):
 
 @pytest.mark.filterwarnings("ignore:.*multi-threaded", "ignore:.*far from what")
 @pytest.mark.parametrize("kind", [gym.vector.SyncVectorEnv, gym.vector.AsyncVectorEnv, DummyVecEnv, SubprocVecEnv])
+@pytest.mark.slow
 def test_agents_follow_each_copy_wherever_it_runs(kind, tmp_path):
     envs = kind([MAKE] * 3, "fork") if kind is SubprocVecEnv else kind([MAKE] * 3)
     ranked = voi_train.train(tmp_path, policy="ranked", horizon=6, num_envs=4, steps=1, eval_episodes=1)

@@ -20,6 +20,7 @@ def assert_alike(found, expected):
 
 
 @pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.slow
 def test_the_committed_leaderboard_replays(env_id):
     committed = official(env_id)
     replayed = costs(voi_gym.leaderboard(env=env_id, episodes=2, workers=1, yardsticks=False))

@@ -42,6 +42,7 @@ def trained(generator, runs, quality=None, episodes=60):
 
 
 @pytest.mark.parametrize("runs", [3, 5, 10])
+@pytest.mark.slow
 def test_intervals_cover_the_mean_of_a_training_method(runs):
     generator = np.random.default_rng(runs)
     samples = [trained(generator, runs) for _ in range(1500)]
@@ -59,6 +60,7 @@ def test_a_row_that_a_few_episodes_dominate_is_marked():
 
 
 @pytest.mark.parametrize("runs", [1, 5])
+@pytest.mark.slow
 def test_a_suites_interval_covers_its_score(runs):
     """A run that is good on one leaderboard is good on all, so their errors do not average out."""
     generator, trials = np.random.default_rng(0), 1000

@@ -80,6 +80,7 @@ def test_a_stochastic_score_is_that_of_a_loop_that_seeds_each_episode(learner):
     )
 
 
+@pytest.mark.slow
 def test_a_rare_draw_does_not_slip_through_in_a_batch():
     class Rarely(h.Cheapest):
         def predict(self, observation, state=None, episode_start=None, deterministic=False):

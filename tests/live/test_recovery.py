@@ -63,6 +63,7 @@ def test_without_a_position_the_first_readings_give_it_with_an_honest_covariance
 
 @pytest.mark.parametrize("kind", STD)
 @pytest.mark.parametrize(("agent", "slots", "gate"), [("greedy", 2, 0.9999), ("voi", 2, None), ("myopic", 10, None)])
+@pytest.mark.slow
 def test_a_target_is_found_anywhere_on_a_large_site_and_again_after_it_was_carried(site, kind, agent, slots, gate):
     scenario, play = site(GRID, kind, max_connections=slots, outlier_gate=gate)
     twin = Twin(scenario, agent)

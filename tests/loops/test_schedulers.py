@@ -127,6 +127,7 @@ def test_no_slot_goes_to_an_empty_battery_and_no_age_is_too_great(name):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_whittle_stays_near_the_optimum_on_links_that_fade(seed):
     generator = np.random.default_rng(seed)
     growths, noises, share = generator.uniform([0.9, 0.3, 0.1], [1.3, 3, 0.4], (3, 3)).T

@@ -70,6 +70,7 @@ def test_no_agent_goes_below_the_textbooks_bound_and_ours_is_tighter():
     assert known < bound < min(np.mean(each) for each in costs(found).values())
 
 
+@pytest.mark.slow
 def test_whittle_is_within_two_per_cent_of_the_optimum():
     best = least_mean_cost(WEIGHTS[:, None] * np.arange(1, 31), TwoStates(CHANCES, 0, 0, 1), 100)
     assert one_row("whittle", scenario=THREE, episodes=1000)["cost"] == pytest.approx(best, rel=0.02)

@@ -80,6 +80,7 @@ def scaled(value):
 """
 
 
+@pytest.mark.slow
 def test_the_cache_serves_a_new_process_survives_damage_and_follows_a_changed_callee(tmp_path):
     def run(factor):
         callee = f"from voi_gym.compiler.jit import routine\n@routine\ndef factor():\n    return {factor}"

@@ -71,6 +71,7 @@ def test_html_is_self_contained(saved):
 @pytest.mark.parametrize(
     ("options", "shown"), [({}, True), ({"power_weight": 0}, False), ({"power_weight": 0, "battery_energy": 9}, True)]
 )
+@pytest.mark.slow
 def test_free_power_is_left_out_of_tables_and_figures_but_not_of_files(options, shown, tmp_path):
     results = voi_gym.leaderboard("voi", episodes=2, horizon=3, workers=1, yardsticks=False, **options)
     results.save(tmp_path / "report.html")

@@ -52,11 +52,13 @@ def cold(tmp_path):
     return {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
 
 
+@pytest.mark.slow
 def test_a_terminal_is_told_once_what_workers_compile_and_not_what_they_load(cold):
     assert seen_on_a_terminal(ON_WORKERS, **cold) == "voi-gym: compiling the doubler; this happens once.\r\n"
     assert seen_on_a_terminal("from own.doubler import double; double(2)", **cold) == ""
 
 
+@pytest.mark.slow
 def test_without_a_cache_it_does_not_promise_once_and_a_pipe_hears_nothing(cold, tmp_path):
     (tmp_path / "cache").touch(), (tmp_path / "own/__pycache__").touch()
     code = "from own.doubler import double; double(2)"

@@ -12,7 +12,7 @@ from voi_gym.agents.base import Agent
 from voi_gym.agents.ranked_agent import RankedAgent
 from voi_gym.engine.actions import action_masks
 from voi_gym.engine.decoder import decoder_for
-from voi_gym.engine.ranked_actions import BoxCoding, DiscreteCoding
+from voi_gym.engine.ranked_actions import CODINGS
 from voi_gym.engine.ranked_lists import Ranking, ranking_for, top_of
 from voi_gym.envs.played_scenarios import scenario_of
 from voi_gym.envs.unwrapping import changer_in, has_own_masks, layers_of, masks_of, spaces_of, takes_bits
@@ -101,7 +101,8 @@ def _doubt_values(model: Any, env: Any, name: str) -> None:
 def _on_the_view(model: Any, ranking: Ranking, statistics: Any) -> _Model | None:
     """The model as an agent of this ranked view, if it has the view's spaces and was last shown such a view."""
     shown, acts = spaces_of(model)
-    coding = next((each for each in (DiscreteCoding(ranking), BoxCoding(ranking)) if each.space == acts), None)
+    codings = (each(ranking) for each in CODINGS.values())
+    coding = next((each for each in codings if each.space == acts), None)
     if shown != ranking.observation_space or not (coding or takes_bits(acts, ranking.size)):
         return None
     last = _last_shown(model)

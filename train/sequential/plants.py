@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from voi_gym.engine.decoder import Decoder
-from voi_gym.loops.ages import OLDEST
 from voi_gym.loops.model import loops_of
 from voi_gym.model.battery import packets_in
 from voi_gym.model.types import Situation
@@ -33,10 +32,9 @@ def _described(decoder: Decoder, situation: Situation, batteries: bool) -> tuple
         each.reshape(-1, count)
         for each in (situation.step, situation.age, situation.power, situation.energy, situation.delivery)
     )
-    plants, share = np.arange(count), max(count // model.objective.slots, 1)
-    oldest = min(max(model.scales.horizon, share), OLDEST)
-    age = age.clip(max=oldest)
-    above, unit = loops_of(decoder.scenario).silence_costs(oldest + max(_LATER) + 2, share)
+    loops = loops_of(decoder.scenario)
+    plants, share, age = np.arange(count), loops.turn, age.clip(max=loops.oldest)
+    above, unit = loops.silence_costs(ahead=1 + max(_LATER))
     now, *later = (above[plants, age + 1 + steps] / unit + _TINY for steps in (0, *_LATER))
     steps_left = np.maximum(model.scales.horizon - step + 1, 1)
     features = (

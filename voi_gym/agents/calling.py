@@ -26,18 +26,15 @@ def _by_position(signature: inspect.Signature) -> list[inspect.Parameter]:
     return placed[1:3]
 
 
-def _takes_the_whole_call(signature: inspect.Signature) -> bool:
+def _takes_the_whole_call(signature: inspect.Signature, masked: bool) -> bool:
     """Whether the plain loop can call it, and no argument would get a value that is meant for another."""
+    masks = {"action_masks": None} if masked else {}
     try:
-        signature.bind("observation", "state", "episode_start", deterministic=True, **_masks_for(signature))
+        signature.bind("observation", "state", "episode_start", deterministic=True, **masks)
     except TypeError:
         return False
     names = [each.name for each in _by_position(signature)]
     return all(name == meant or name not in _KEYWORDS for name, meant in zip(names, _KEYWORDS, strict=False))
-
-
-def _masks_for(signature: inspect.Signature | None, masks: Any = None) -> dict[str, Any]:
-    return {"action_masks": masks} if signature and "action_masks" in signature.parameters else {}
 
 
 def _could_be_renamed(argument: inspect.Parameter) -> bool:
@@ -57,11 +54,9 @@ class _Shorter:
             if argument.name != meant and (meant in declared or not _could_be_renamed(argument)):
                 break
             self._names[meant] = argument.name
-        self._forgets = "state" not in self._names
 
     def predict(self, observation: Any, state: Any, episode_start: Any, **keywords: Any) -> Any:
-        if self._forgets and state is not None:
-            self._forgets = False
+        if state is not None and "state" not in self._names:
             notify("its predict returns a state, but has no argument called state, so it is not handed back")
         given = {"state": state, "episode_start": episode_start, **keywords}
         taken = {self._names[name]: value for name, value in given.items() if name in self._names}
@@ -72,15 +67,15 @@ class Caller:
     """Calls ``predict`` just as the plain loop does, wherever its arguments allow that, and checks the answer."""
 
     def __init__(self, agent: Any) -> None:
-        self._agent, self._signature = agent, _signature(agent.predict)
-        self.masked = bool(_masks_for(self._signature))
-        if self._signature and not _takes_the_whole_call(self._signature):
-            self._agent = _Shorter(agent, self._signature)
+        self._agent, signature = agent, _signature(agent.predict)
+        self.masked = signature is not None and "action_masks" in signature.parameters
+        if signature and not _takes_the_whole_call(signature, self.masked):
+            self._agent = _Shorter(agent, signature)
 
     def __call__(
         self, observation: Any, state: Any, episode_start: Any, deterministic: bool, action_masks: Any
     ) -> tuple[Any, Any]:
-        masks = _masks_for(self._signature, action_masks)
+        masks = {"action_masks": action_masks} if self.masked else {}
         answer = self._agent.predict(observation, state, episode_start, deterministic=deterministic, **masks)
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise ValueError(f"predict must return (action, state), not a bare {type(answer).__name__}")

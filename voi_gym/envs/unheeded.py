@@ -11,7 +11,7 @@ from ..model.channel import Channel, Stateless
 from ..problems.base import Idle
 from ..problems.choice import problem_of
 from ..scenario.compile import compiled, has_fixed_chances
-from ..scenario.radio import LINK_BUDGET, power_has_effect
+from ..scenario.radio import LINK_BUDGET, ONLY_FREE_WATTS, power_has_effect
 from ..scenario.scenario import Scenario, checked_value, contents, declared_defaults, given, given_in, memo
 from ..tools.messages import brief, notify
 from .registry import IDS
@@ -80,7 +80,7 @@ def _idle_of_the_radio(scenario: Scenario) -> Iterator[Idle]:
     if sensors and sensors.power is not None:
         yield Idle(budget, "changes no power, as the sensor list gives the powers")
     elif not power_has_effect(vars(scenario)):
-        yield Idle([*budget, "circuit_power"], "changes only the watts, which are free; raise power_weight")
+        yield Idle([*budget, "circuit_power"], ONLY_FREE_WATTS)
 
 
 def _idle_notices(scenario: Scenario) -> list[str]:

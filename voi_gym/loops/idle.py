@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..problems.base import Idle
-from ..scenario.radio import power_has_effect
+from ..scenario.radio import ONLY_FREE_WATTS, power_has_effect
 from ..scenario.scenario import Scenario, contents, given
 from .equations import AGE_OF_INFORMATION, CONTROL
 
@@ -18,6 +18,6 @@ def idle_parameters(scenario: Scenario) -> Iterator[Idle]:
         yield Idle(["objective"], "has no effect, as each source pays its own cost")
     places = ("region_radius", "region_centre", "layout_seed")
     if not power_has_effect(vars(scenario)):
-        yield Idle([*places, "sensors_file"], "changes only the watts, which are free; raise power_weight")
+        yield Idle([*places, "sensors_file"], ONLY_FREE_WATTS)
     if contents(scenario).sensors:
         yield Idle(["region_radius", "layout_seed"], "has no effect, as the sensor list gives the places")

@@ -17,6 +17,7 @@ from ..scenario.radio import objective_for
 from ..scenario.scenario import Scenario, memo
 from ..tools.arrays import read_only, rounded
 from ..tools.machine import check_memory
+from .ages import OLDEST
 from .equations import BY_CONTROL, MOST_GROWTH, Plants, Sources, fill_age_charges, fill_costs_by_age
 from .parameters import cost_tables
 from .plant_list import Entry, has_controller, loop_of
@@ -44,15 +45,13 @@ def _variances_along(rows: Array, covariance: Array) -> Array:
 
 def _sources(entries: Sequence[Entry], horizon: int) -> Sources:
     weight, row, oldest = np.zeros(len(entries)), np.full(len(entries), -1), np.full(len(entries), _NEVER)
-    tables = cost_tables(entries, horizon)
-    distinct = {id(table): table for table in tables.values()}
-    rows = {key: at for at, key in enumerate(distinct)}
+    tables, rows = cost_tables(entries, horizon)
     for at, entry in enumerate(entries):
-        if at in tables:
-            row[at], oldest[at] = rows[id(tables[at])], len(tables[at]) - 1
+        if at in rows:
+            row[at], oldest[at] = rows[at], len(tables[rows[at]]) - 1
         elif isinstance(entry, Source):
             weight[at] = entry.cost
-    return Sources(weight, row, _stacked(list(distinct.values())) if distinct else np.empty((0, 0)), oldest)
+    return Sources(weight, row, _stacked(tables) if tables else np.empty((0, 0)), oldest)
 
 
 def _plants(scenario: Scenario) -> Plants:
@@ -87,6 +86,8 @@ class Loops:
         plants: What the step reads.
         each: The loops' matrices, stacked.
         is_source: (N,) booleans.
+        turn: The QIs between a plant's packets, if all took turns.
+        oldest: The greatest age that a learner is shown.
         paid_objective: The objective, with its weight in that unit.
         unavoidable_cost: What a QI costs beyond the paid variances and the power.
     """
@@ -95,6 +96,8 @@ class Loops:
         self.plants = plants = _plants(scenario)
         self.each, objective = plants.each, plants.objective
         self.is_source = np.array([isinstance(entry, Source) for entry in scenario.plants or ()])
+        self.turn = max(scenario.num_targets // objective.slots, 1)
+        self.oldest = min(max(scenario.horizon, self.turn), OLDEST)
         self._required = np.array(objective.required)
         self._by_age: Array = np.empty((len(plants.ceiling), 0))
         self._unit, self._paid_rows = 1.0, np.eye(len(self._required))
@@ -136,11 +139,11 @@ class Loops:
             known = self._by_age = read_only(costs)
         return known[:, :count]
 
-    def silence_costs(self, count: int, turn: int) -> tuple[Array, float]:
-        """(N, count): what each age costs above age 0. And a unit for it: the plants' mean at the age ``turn``."""
-        costs = self.costs_by_age(count)
+    def silence_costs(self, ahead: int) -> tuple[Array, float]:
+        """What each age costs above age 0, to ``ahead`` past the oldest. And a unit for it: the mean after a turn."""
+        costs = self.costs_by_age(self.oldest + ahead + 1)
         above = costs - costs[:, :1]
-        return above, above[:, turn].mean() or 1.0
+        return above, above[:, self.turn].mean() or 1.0
 
     def information(self, prior: Array) -> Array:
         """What a packet adds to the inverse of the covariance. A feature that is always known gets nothing."""

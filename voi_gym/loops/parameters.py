@@ -38,19 +38,21 @@ _LEFT_OUT = {
 LEFT_OUT = {name: reason for reason, names in _LEFT_OUT.items() for name in names}
 
 
-def cost_tables(entries: Sequence[Entry], horizon: int) -> dict[int, Array]:
-    """For each source whose cost is a function, by its index. Those that share a function share the array."""
-    tables: dict[int, Array] = {}
-    by_function: dict[Any, Array] = {}
+def cost_tables(entries: Sequence[Entry], horizon: int) -> tuple[list[Array], dict[int, int]]:
+    """A table for each different function, and by each source's index which of them is its own."""
+    tables: list[Array] = []
+    of_functions: dict[Any, int] = {}
+    of_sources: dict[int, int] = {}
     for at, entry in enumerate(entries):
         if isinstance(entry, Source) and not isinstance(entry.cost, float):
             key = entry.cost if isinstance(entry.cost, str) else id(entry.cost)
-            try:
-                tables[at] = by_function[key] if key in by_function else cost_table(entry.cost, horizon)
-            except ValueError as error:
-                raise ValueError(f"plants[{at}] {error}") from error.__cause__
-            by_function[key] = tables[at]
-    return tables
+            of_sources[at] = of_functions.setdefault(key, len(tables))
+            if of_sources[at] == len(tables):
+                try:
+                    tables.append(cost_table(entry.cost, horizon))
+                except ValueError as error:
+                    raise ValueError(f"plants[{at}] {error}") from error.__cause__
+    return tables, of_sources
 
 
 def _objective(entries: Sequence[Entry], asked: str | None) -> str:

@@ -8,7 +8,6 @@ from ..engine.ranked_lists import LIMIT, PRESENT, Ranking
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.messages import notify
-from .ages import OLDEST
 from .model import loops_of
 
 COST, GROWTH, AGE, CHANCE, PRICE, CHARGE = range(1, 7)
@@ -22,33 +21,33 @@ class PlantRanking(Ranking):
         super().__init__(scenario, top, lists=1, width=CHARGE + (scenario.battery_energy is not None))
         if top < (usable := min(scenario.max_connections, scenario.num_targets)):
             notify(f"the ranked view lists {top} plants, so it cannot fill {usable} slots; pass top={2 * usable}")
-        self._turn = max(scenario.num_targets // scenario.max_connections, 1)  # QIs, if all plants took turns
-        self._oldest = min(max(scenario.horizon, self._turn), OLDEST)
-        self._silence, self._unit = loops_of(scenario).silence_costs(self._oldest + 3, self._turn)
+        self._loops = loops_of(scenario)
+        self._silence, self._unit = self._loops.silence_costs(ahead=2)
 
     def view(self, observations: Array) -> tuple[Array, Array]:
         situation, model = self.decoder.decoded(observations), self.decoder.model
         shape = -1, self.scenario.num_targets
-        age = situation.age.reshape(shape).clip(max=self._oldest)
+        age = situation.age.reshape(shape).clip(max=self._loops.oldest)
         chance = situation.delivery.reshape(shape)
         reachable = situation.reachable.reshape(shape)
 
         plants = np.arange(self.scenario.num_targets)
         now = self._silence[plants, age + 1] / self._unit + _TINY
         later = self._silence[plants, age + 2] / self._unit + _TINY
+        saving = chance * now
         price = model.objective.price * situation.power.reshape(shape) / self._unit
 
         shown = np.empty((*age.shape, self.width), np.float32)
         shown[..., PRESENT] = 1.0
-        shown[..., COST] = np.log(chance * now + _TINY)
+        shown[..., COST] = np.log(saving + _TINY)
         shown[..., GROWTH] = np.log(later / now)
-        shown[..., AGE] = np.log((age + 1) / self._turn)
+        shown[..., AGE] = np.log((age + 1) / self._loops.turn)
         shown[..., CHANCE] = chance
-        shown[..., PRICE] = np.log1p(price / (chance * now + _TINY))
+        shown[..., PRICE] = np.log1p(price / (saving + _TINY))
         if self.width > CHARGE:
             shown[..., CHARGE] = situation.energy.reshape(shape) / model.radio.battery_energy
 
-        order = np.lexsort((-age, -chance * now, ~reachable))[:, : self.top]  # the last key counts first
+        order = np.lexsort((-age, -saving, ~reachable))[:, : self.top]  # the last key counts first
         episodes, listed = np.arange(len(age))[:, None], order.shape[1]
         filled = reachable[episodes, order]
         views = np.zeros((len(age), self.top, self.width), np.float32)

@@ -84,11 +84,8 @@ class Problem(ABC):
     counts_above_floor = False  # whether the floor is a constant that tables take off the costs
     bound_note: str
 
-    def allows(self, use: Use) -> bool:
-        return use not in self.refusals
-
     def require(self, use: Use) -> None:
-        if not self.allows(use):
+        if use in self.refusals:
             raise ValueError(self.refusals[use])
 
     @abstractmethod

@@ -19,6 +19,7 @@ LINK_BUDGET = (
     *("carrier_frequency", "bandwidth", "rate", "noise_power_dbm", "path_loss_exponent", "min_power"),
     "access_point",
 )
+ONLY_FREE_WATTS = "changes only the watts, which are free; raise power_weight"
 
 
 def radio_for(settings: Settings) -> Radio:

@@ -72,7 +72,7 @@ def test_plain_python_plays_as_the_compiled_code_does(capsys):
 
 OWN_KERNEL = """
 from voi_gym.compiler.jit import lean_kernel
-from .callee import factor
+from CALLEE import factor
 
 @lean_kernel
 def scaled(value):
@@ -81,16 +81,18 @@ def scaled(value):
 
 
 @pytest.mark.slow
-def test_the_cache_serves_a_new_process_survives_damage_and_follows_a_changed_callee(tmp_path):
+@pytest.mark.parametrize("home", ["own", "other"])
+def test_the_cache_serves_a_new_process_survives_damage_and_follows_a_changed_callee(tmp_path, home):
     def run(factor):
         callee = f"from voi_gym.compiler.jit import routine\n@routine\ndef factor():\n    return {factor}"
-        (tmp_path / "own/callee.py").write_text(callee)
+        (tmp_path / home / "callee.py").write_text(callee)
         code = "from own.kernel import scaled; print(scaled(2), len(scaled.stats.cache_misses))"
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
         return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment).split()
 
     (tmp_path / "own").mkdir()
-    (tmp_path / "own/kernel.py").write_text(OWN_KERNEL)
+    (tmp_path / "other").mkdir()
+    (tmp_path / "own/kernel.py").write_text(OWN_KERNEL.replace("CALLEE", f"{home}.callee"))
     assert (run(3), run(3)) == ([b"6", b"1"], [b"6", b"0"])
     next(tmp_path.glob("cache/**/*.nbc")).write_bytes(b"damaged")
     assert (run(3), run(4)) == ([b"6", b"1"], [b"8", b"1"])

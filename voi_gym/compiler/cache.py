@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import is_jitted
 
 _CORE = Path(__file__).parent.parent
 _SHARED = (_CORE / "compiler", _CORE / "model")  # what kernels anywhere may call
 
 
+@cache
 def _package_of(source: Path) -> Path:
     """The folder whose kernels may call each other: a layer of the core, or a whole package of agents."""
     folder = source.parent
@@ -23,14 +25,26 @@ def _package_of(source: Path) -> Path:
     return folder
 
 
+def _packages_behind(function: Callable[..., Any]) -> frozenset[Path]:
+    """The function's own, and those of all compiled code that its module can reach."""
+    modules: dict[str, dict[str, Any]] = {}
+    waiting = [function]
+    while waiting:
+        found = waiting.pop()
+        if found.__code__.co_filename not in modules:
+            modules[found.__code__.co_filename] = found.__globals__
+            waiting += [each.py_func for each in found.__globals__.values() if is_jitted(each)]
+    return frozenset(_package_of(Path(source)) for source in modules)
+
+
 @cache
-def _folder(package: Path) -> str | None:
+def _folder(package: Path, called: frozenset[Path]) -> str | None:
     """A writable folder named after the sources, or None.
 
     Numba notices a change to a kernel's own file only, and would run stale code after a callee changed.
     """
     digest = hashlib.sha256()
-    for source in sorted({each for folder in (*_SHARED, package) for each in folder.rglob("*.py")}):
+    for source in sorted({each for folder in (*_SHARED, package, *called) for each in folder.rglob("*.py")}):
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     preferred = os.path.abspath(numba.config.CACHE_DIR) if numba.config.CACHE_DIR else user_cache
@@ -74,7 +88,8 @@ def _keyed_files() -> tuple[type, type]:
 
 def compile_cached(function: Callable[..., Any], **options: Any) -> Any:
     """``numba.njit`` with our cache, or with none if there is no folder for it or Numba's own has changed."""
-    folder, users_folder = _folder(_package_of(Path(function.__code__.co_filename))), numba.config.CACHE_DIR
+    package, users_folder = _package_of(Path(function.__code__.co_filename)), numba.config.CACHE_DIR
+    folder = _folder(package, _packages_behind(function).difference(_SHARED, [package]))
     if folder:
         numba.config.CACHE_DIR = folder
         try:

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..engine.simulator import Simulator
 from ..model.types import Array
 from ..problems.choice import objective_of
 from ..problems.metrics import DRAINED, LIFETIME, MRMSE, NEES, POWER, RMSE, SENSORS, VIOLATED, Histogram, Metric
 from .equations import DIVERGENCE
 from .model import loops_of
+from .simulator import LoopSimulator
 
 
 def _has(entry: Any, key: str) -> bool:
@@ -25,16 +25,16 @@ def _has_controllers(scenario: Mapping[str, Any]) -> bool:
     return any(_has(entry, "input") for entry in scenario["plants"])
 
 
-def _of_sources(simulator: Simulator, of_rows: Array) -> Array:
+def _of_sources(simulator: LoopSimulator, of_rows: Array) -> Array:
     return of_rows.reshape(simulator.size, -1)[:, loops_of(simulator.scenario).is_source]
 
 
-def _ages_of_information(simulator: Simulator) -> Array:
-    return _of_sources(simulator, simulator.own_state.age) + 1
+def _ages_of_information(simulator: LoopSimulator) -> Array:
+    return _of_sources(simulator, simulator.loops.age) + 1
 
 
-def _peaks(simulator: Simulator) -> Array:
-    peaks = _of_sources(simulator, simulator.own_state.peak)
+def _peaks(simulator: LoopSimulator) -> Array:
+    peaks = _of_sources(simulator, simulator.loops.peak)
     return peaks[peaks > 0]
 
 

@@ -139,11 +139,16 @@ class Loops:
             known = self._by_age = read_only(costs)
         return known[:, :count]
 
+    @property
+    def usual_silence(self) -> float:
+        """A unit for costs: what the age of a turn costs above age 0, as a mean over the plants."""
+        costs = self.costs_by_age(self.turn + 1)
+        return (costs[:, self.turn] - costs[:, 0]).mean() or 1.0
+
     def silence_costs(self, ahead: int) -> tuple[Array, float]:
-        """What each age costs above age 0, to ``ahead`` past the oldest. And a unit for it: the mean after a turn."""
+        """What each age costs above age 0, to ``ahead`` past the oldest. And the unit for it."""
         costs = self.costs_by_age(self.oldest + ahead + 1)
-        above = costs - costs[:, :1]
-        return above, above[:, self.turn].mean() or 1.0
+        return costs - costs[:, :1], self.usual_silence
 
     def information(self, prior: Array) -> Array:
         """What a packet adds to the inverse of the covariance. A feature that is always known gets nothing."""

@@ -1,6 +1,7 @@
 """A batch of episodes with plants."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +23,11 @@ class Diverged(Notice):
 
 
 class LoopSimulator(Simulator):
-    own_state: LoopState
+    @property
+    def loops(self) -> LoopState:
+        return self.own_state
 
-    def new_state(self) -> LoopState:
+    def new_state(self) -> Any:
         each, rows = loops_of(self.scenario).each, self.size * self.scenario.num_targets
         return LoopState(
             sensed=np.zeros((rows, each.transition.shape[1])),
@@ -33,6 +36,7 @@ class LoopSimulator(Simulator):
             age=np.zeros(rows, np.int64),
             peak=np.zeros(rows, np.int64),
             diverged=np.zeros(rows, bool),
+            charge=np.zeros(rows),
             real_cost=np.zeros(self.size),
         )
 
@@ -42,7 +46,7 @@ class LoopSimulator(Simulator):
         return [losses] if losses else []
 
     def make_kernel(self) -> Kernel:
-        arguments = self.model, loops_of(self.scenario).plants, self.batch, self.own_state
+        arguments = self.model, loops_of(self.scenario).plants, self.batch, self.loops
         size = len(self.model.objective.required)
         kernel = bind(step_loops, size, *arguments, self.everyone, 0, self.no_outcome)
         return partial(kernel, *arguments)
@@ -53,7 +57,7 @@ class LoopSimulator(Simulator):
         return super().chances()
 
     def draw_truth(self, priors: Array, repeats: int) -> None:
-        plants, batch, loops = loops_of(self.scenario).plants, self.batch, self.own_state
+        plants, batch, loops = loops_of(self.scenario).plants, self.batch, self.loops
         news = priors.reshape(-1, *plants.each.fresh.shape) - plants.each.fresh
         news_roots = np.tile(symmetric_root(news.reshape(priors.shape)), (repeats, 1, 1))
         take_up(plants, batch.key, batch.step, news_roots, batch.targets, loops)
@@ -65,13 +69,13 @@ class LoopSimulator(Simulator):
         return of_rows.reshape(self.size, -1).copy()
 
     def _loop_info(self, real_cost: Array, diverged: Array) -> dict[str, Array]:
-        return {"age": self._by_plant(self.own_state.age), "control_cost": real_cost, "diverged": diverged}
+        return {"age": self._by_plant(self.loops.age), "control_cost": real_cost, "diverged": diverged}
 
     def starting_info(self) -> dict[str, Array]:
-        return super().starting_info() | self._loop_info(np.zeros(self.size), self._by_plant(self.own_state.diverged))
+        return super().starting_info() | self._loop_info(np.zeros(self.size), self._by_plant(self.loops.diverged))
 
     def step(self, out: Outcome, episodes: Array | None = None) -> None:
-        loops = self.own_state
+        loops = self.loops
         diverged = self._by_plant(loops.diverged)  # ``info`` is about this QI, and the step goes on into the next
         loops.real_cost.fill(0.0)  # for the episodes that do not play
         super().step(out, episodes)

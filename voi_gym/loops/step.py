@@ -42,6 +42,7 @@ class LoopState(NamedTuple):
     age: Array  # (B · N,) the QIs since a packet arrived
     peak: Array  # (B · N,) the age of information that the last QI's packet ended, or 0 without one
     diverged: Array  # (B · N,) whether the loop is held still in the QI that is being scheduled
+    charge: Array  # (B · N,) the plant's part of the last QI's uncertainty
     real_cost: Array  # (B,) sᵀQs + uᵀRu of the last QI, summed over the plants
 
 
@@ -109,10 +110,11 @@ def step_loops(
                 control(each.control_gain[plant], mean, input)
                 real_cost += quadratic(each.state_cost[plant], state) + quadratic(each.control_cost[plant], input)
                 if objective.charge == BY_ERROR:
-                    charged += squared_error(objective, state, mean)
+                    of_state = squared_error(objective, state, mean)
                 else:
-                    charged += expected_charge(plants, plant, posterior)
-                charged += age_charge(plants.sources, plant, loops.age[row])
+                    of_state = expected_charge(plants, plant, posterior)
+                loops.charge[row] = of_state + age_charge(plants.sources, plant, loops.age[row])
+                charged += loops.charge[row]
                 violated |= is_violated(objective, posterior)
                 for k in range(len(features)):
                     out.state[row, k], out.estimate[row, k], out.variance[row, k] = state[k], mean[k], posterior[k, k]

@@ -19,7 +19,7 @@ class Histogram(NamedTuple):
     """How often each whole number came up, over all steps of all episodes. A percentile needs that."""
 
     name: str
-    values: Callable[["Simulator"], Array]  # those of the step just played
+    values: Callable[[Any], Array]  # those of the step just played, from the problem's simulator
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         simulator.step(out)
         self._played += 1
         if self.renderer:
-            self.renderer.add(simulator.batch, out, 0)
+            self.renderer.add(simulator, out, 0)
         observation, scheduled, delivered, variance, state, estimate = self._rows
         info = {
             "scheduled": scheduled.copy(),

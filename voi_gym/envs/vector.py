@@ -205,7 +205,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         simulator.step(out, np.flatnonzero(~ended) if restarting else None)
         for index, renderer in enumerate(self.renderers):
             if not ended[index]:
-                renderer.add(simulator.batch, out, index)
+                renderer.add(simulator, out, index)
         truncated, info = simulator.batch.step > self._length, _masked(simulator.info(out), ~ended)
         if restarting:
             truncated &= ~ended

@@ -10,12 +10,13 @@ import numpy as np
 
 from ..model.types import Array
 from ..render.moment import ESTIMATE, LINK, LOST, TRUTH, Moment, Past, heading
+from ..render.strips import MOST_STRIPS, draw_strips
 from ..render.style import new_figure, pixels, style
 from ..scenario.scenario import Scenario
 from .model import loops_of
 from .riccati import ROUNDING, growth_of
 
-_MOST_STRIPS, _SHOWN_STEPS = 16, 100
+_SHOWN_STEPS = 100
 _LOOKS: dict[str, dict[str, Any]] = {
     "first feature": {"color": TRUTH, "linewidth": 1},
     "twin's estimate": {"color": ESTIMATE, "linewidth": 1, "linestyle": "--"},
@@ -37,7 +38,7 @@ class LoopFrame:
     """The artists are made once, and each frame only changes their data."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._horizon, count = scenario.horizon, min(scenario.num_targets, _MOST_STRIPS)
+        self._horizon, count = scenario.horizon, min(scenario.num_targets, MOST_STRIPS)
         loops = loops_of(scenario)
         self._is_source = loops.is_source[:count]
         unsteered = ~loops.each.control_gain.any(axis=(1, 2))
@@ -46,13 +47,7 @@ class LoopFrame:
             self._figure: Any = figure
             self._title = figure.text(0.02, 0.965, "", fontsize=10)
             self._axes: Any = figure.add_axes((0.085, 0.125, 0.79, 0.815))
-            strips = "source" if self._is_source.all() else "plant"
-            strips += f", the first {count}" * (count < scenario.num_targets)
-            self._axes.set(ylim=(count, 0), yticks=np.arange(count) + 0.45, yticklabels=range(count), ylabel=strips)
-            self._axes.set_xlabel("QI", labelpad=0)
-            self._axes.tick_params(axis="y", length=0)
-            for plant in range(0, count, 2):
-                self._axes.axhspan(plant, plant + 1, color="#f1f1f1", linewidth=0)
+            draw_strips(self._axes, "source" if self._is_source.all() else "plant", scenario.num_targets)
             self._lines = [self._axes.plot([], [], **look)[0] for look in _LOOKS.values()]
             beside = self._axes.get_yaxis_transform()
             self._reaches = [

@@ -19,7 +19,8 @@ class Past(NamedTuple):
     scheduled: Array  # (N, L)
     delivered: Array
     cost: float
-    watts: float
+    watts: float | None  # None where power is free
+    info: dict[str, Array]  # what the problem adds to ``info``
 
 
 class Moment(NamedTuple):
@@ -44,5 +45,6 @@ def heading(moment: Moment, title: str) -> str:
     status = "before the first QI"
     if past := moment.history:
         cost = np.mean([each.cost for each in past])
-        status = f"QI {len(past)}: {moment.scheduled.sum()} scheduled, {past[-1].watts:.3g} W; mean cost {cost:.3g}"
+        watts = "" if past[-1].watts is None else f", {past[-1].watts:.3g} W"
+        status = f"QI {len(past)}: {moment.scheduled.sum()} sent{watts}; mean cost {cost:.3g}"
     return f"{printable(title)[-22:]}    {status}".strip()

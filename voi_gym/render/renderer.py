@@ -1,17 +1,21 @@
 """Keeps what an episode's picture needs, and shows it as a frame or in a window."""
 
 import logging
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
 
 from ..model.types import Array, Batch, Outcome
 from ..problems.choice import problem_of
+from ..problems.metrics import power_counts
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from . import FRAMES_PER_SECOND
 from .moment import Frame, Moment, Past
+
+if TYPE_CHECKING:
+    from ..engine.simulator import Simulator
 
 
 class Renderer:
@@ -52,13 +56,14 @@ class Renderer:
         )
         self._show()
 
-    def add(self, batch: Batch, out: Outcome, episode: int) -> None:
+    def add(self, simulator: "Simulator", out: Outcome, episode: int) -> None:
         assert self._moment is not None
-        rows, shape = self._rows(episode), self._moment.scheduled.shape
+        batch, rows, shape = simulator.batch, self._rows(episode), self._moment.scheduled.shape
         state, estimate = out.state[rows].copy(), out.estimate[rows].copy()
         scheduled, delivered = (each[episode].reshape(shape).copy() for each in (out.scheduled, out.delivered))
-        cost, watts = -out.reward[episode], out.power[episode]
-        self._moment.history.append(Past(state, estimate, out.variance[rows].copy(), scheduled, delivered, cost, watts))
+        cost, watts = -out.reward[episode], out.power[episode] if power_counts(vars(self._scenario)) else None
+        variance, info = out.variance[rows].copy(), {key: each[episode] for key, each in simulator.extra_info.items()}
+        self._moment.history.append(Past(state, estimate, variance, scheduled, delivered, cost, watts, info))
         self._moment = self._moment._replace(
             usable=self._next[0],
             reachable=self._next[1],

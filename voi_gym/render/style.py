@@ -38,6 +38,10 @@ _SHIPPED = {
     "round-robin": ("#332288", "d"),
     "max-age": ("#b8a080", "+"),
     "whittle": ("#882255", "H"),
+    "ladder": ("#0072b2", "o"),
+    "tdma": ("#332288", "d"),
+    "aloha": ("#999999", "^"),
+    "threshold-aloha": ("#e69f00", "v"),
 }
 _FOR_OTHERS = ("#e7298a", "#e41a1c", "#00a8b0", "#5b5bff", "#a50f4d", "#2c7a00", "#ff7f50", "#6b4f00")
 _WIDE = 10  # values that span this factor get a logarithmic axis

@@ -34,7 +34,7 @@ def _frames(name: str, agent: Any, task: Task, seed: int, steps: int, costs: lis
             if not over:
                 observation, reward, terminated, truncated, _ = env.step(driver.act(observation))
                 costs.append(-reward)
-                renderer.add(base.simulator.batch, base.outcome._replace(reward=np.array([reward], float)), 0)
+                renderer.add(base.simulator, base.outcome._replace(reward=np.array([reward], float)), 0)
                 over = terminated or truncated
             yield renderer.frame()
     except Exception as error:

@@ -12,6 +12,7 @@ from .moved import keep_old_names as _keep_old_names
 if TYPE_CHECKING:
     from .agents.finding import make_agent
     from .agents.ranked_agent import RankedAgent
+    from .contention.making import parallel_env
     from .envs.discrete import (
         BoxActions,
         DiscreteActions,
@@ -62,6 +63,7 @@ __all__ = [
     "leaderboard",
     "lower_bound",
     "make_agent",
+    "parallel_env",
     "sweep",
     "track",
 ]
@@ -85,6 +87,7 @@ _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "
     "leaderboard": "studies.leaderboard",
     "lower_bound": "studies.bound",
     "make_agent": "agents.finding",
+    "parallel_env": "contention.making",
     "sweep": "studies.sweep",
     "track": "studies.track",
 }

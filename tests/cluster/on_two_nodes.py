@@ -16,7 +16,7 @@ from ray.cluster_utils import Cluster
 import voi_gym
 from support import SITE, costs, voi_that_dies_once, wait_for
 from voi_gym.cli.main import main
-from voi_gym.tools.pool import Lost, run_jobs
+from voi_gym.tools.pool import Lost, connected_to_ray, run_jobs
 from voi_train import cli, rllib_ppo
 from voi_train.checkpoint import Checkpoint
 
@@ -70,6 +70,22 @@ def out_of_memory(cluster, _):
 def rllib(cluster, _):
     assert rllib_ppo.main(["--ray", cluster.address, "--iterations", "3", "--episodes", "20", "--out", "saved"]) == 0
     assert any(Path("saved").iterdir())
+
+
+def rllib_on_sensors(cluster, _):
+    from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.rllib.env import ParallelPettingZooEnv
+    from ray.tune.registry import register_env
+
+    with connected_to_ray(cluster.address):
+        register_env("push", lambda _: ParallelPettingZooEnv(voi_gym.parallel_env(horizon=10)))
+        config = PPOConfig().environment("push").env_runners(num_env_runners=0)
+        config.multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
+        config.training(train_batch_size_per_learner=40, minibatch_size=40, num_epochs=1)
+        algorithm = config.build_algo()
+        result = algorithm.train()["env_runners"]
+        algorithm.stop()
+    assert result["episode_len_mean"] == 10 and result["agent_episode_returns_mean"]["sensor_11"] < -110
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def on_two_nodes(folder, *parts):
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """What these parts printed. A cluster is slow to start, so they share one. The last part kills a node."""
-    return on_two_nodes(tmp_path_factory.mktemp("cluster"), "training", "rllib", "evaluation")
+    return on_two_nodes(tmp_path_factory.mktemp("cluster"), "training", "rllib", "rllib_on_sensors", "evaluation")
 
 
 def passed(done, part):
@@ -53,6 +53,10 @@ def test_rllib_learns(cluster):
     out = passed(cluster, "rllib").stdout
     returns = [float(each) for each in re.findall(r"mean return (\S+)", out)]
     assert len(returns) == 3 and returns[-1] > returns[0] and re.search(r"\d +rllib-ppo", out)
+
+
+def test_rllib_takes_the_pettingzoo_environment_as_it_is(cluster):
+    passed(cluster, "rllib_on_sensors")
 
 
 def test_a_task_that_runs_out_of_memory_is_given_up(tmp_path):

@@ -77,7 +77,7 @@ OTHER = {
     **{"min_power": 900, "circuit_power": 2, "blockage": (0.5, 0.5), "channel": 0.4, "batched_dynamics": True},
     **{"initial_spread": 3, "mass": 50, "driving_force": (900, 0), "driving_frequency": (0.3, 0.2), "drag": 200},
     **{"centring_force": 5000, "trajectory_offset": (1, 2), "max_gap": 1e-3, "measurements_lag": 0.4},
-    **{"calibration_share": 0.5, "position_dimensions": 1},
+    **{"calibration_share": 0.5, "position_dimensions": 1, "priorities": 3},
 }
 OF_EACH_FEATURE = {"required_variance": 0.002, "process_noise": 0.3, "initial_mean": 4, "initial_covariance": 3}
 BASES = {
@@ -87,6 +87,7 @@ BASES = {
     "own dynamics": {"scenario": DRONE},
     "a track": {"scenario": SITE},
     "pendulums": IDS["VoISchedLoops-v0"],
+    "contention": IDS["VoISchedPush-v0"],
     "estimation": {"plants": [Plant(1.1, process_noise=1)] * 4, "max_connections": 1},
     "sources": {"plants": [Source()] * 4, "max_connections": 1, "power_weight": 0, "channel": 0.8},
 }
@@ -96,6 +97,8 @@ def costs_of(scenario):
     envs = gym.make_vec("VoISched-v0", 8, scenario=scenario)
     envs.reset(seed=0)
     actions = np.random.default_rng(0).random((6, *envs.action_space.shape)) < 0.5
+    if scenario.priorities:  # so that not all collide
+        actions = np.random.default_rng(0).integers(envs.single_action_space[0].n, size=actions.shape)
     return np.array([envs.step(action)[1] for action in actions])
 
 

@@ -14,13 +14,13 @@ from stable_baselines3.common.env_checker import check_env
 import voi_gym
 import voi_train
 from support import costs, one_row, plain_loop
-from voi_gym.envs.registry import IDS
+from voi_gym.envs.registry import VIEWED_IDS
 
 BY_HAND = {"Ranked": lambda env: env, "Discrete": voi_gym.DiscreteActions, "Box": voi_gym.BoxActions}
 BOTH = ["VoISched", "VoISchedLoops"]
 
 
-@pytest.mark.parametrize(("plain", "view"), [*product(IDS, BY_HAND)])
+@pytest.mark.parametrize(("plain", "view"), [*product(VIEWED_IDS, BY_HAND)])
 def test_a_view_is_its_plain_id_behind_the_wrappers_and_its_batch_is_native(plain, view):
     name = plain.replace("-v0", f"-{view}-v0")
     batch = gym.make_vec(name, 2, horizon=3)

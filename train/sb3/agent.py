@@ -10,12 +10,12 @@ import numpy as np
 
 from voi_gym.agents.base import Agent
 from voi_gym.agents.ranked_agent import RankedAgent
-from voi_gym.engine.actions import action_masks
+from voi_gym.engine.actions import takes_bits
 from voi_gym.engine.decoder import decoder_for
 from voi_gym.engine.ranked_actions import CODINGS
 from voi_gym.engine.ranked_lists import Ranking, ranking_for, top_of
 from voi_gym.envs.played_scenarios import scenario_of
-from voi_gym.envs.unwrapping import changer_in, has_own_masks, layers_of, masks_of, spaces_of, takes_bits
+from voi_gym.envs.unwrapping import changer_in, has_own_masks, layers_of, masks_of, spaces_of
 from voi_gym.tools.messages import collected_notices, notify
 
 from .statistics import last_observations, statistics_of
@@ -59,8 +59,8 @@ class _Model:
         """For a loop that passes none. Ours can be read from the observation, whichever environment gave it."""
         if changer_in(self._env) or has_own_masks(self._env):
             return masks_of(self._env)
-        reachable = decoder_for(scenario_of(self._env)).situation(observation).reachable
-        return action_masks(reachable.reshape(*np.shape(observation)[:-1], -1))
+        decoder = decoder_for(scenario_of(self._env))
+        return decoder.action_masks(decoder.unpack(observation).reachable.reshape(*np.shape(observation)[:-1], -1))
 
     def predict(
         self,
@@ -93,7 +93,7 @@ def _doubt_values(model: Any, env: Any, name: str) -> None:
     """A wrapper may change the values and keep the space."""
     try:
         if (shown := _last_shown(model)) is not None and not changer_in(env):
-            decoder_for(scenario_of(env)).situation(shown)
+            decoder_for(scenario_of(env)).unpack(shown)
     except ValueError:
         notify(f"{name} is played as it is, but was trained on values that this environment never shows. {_FIX}")
 
@@ -159,6 +159,11 @@ def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, 
         _doubt_values(model, env, name)
         normalises = any(getattr(layer, "__dict__", {}).get("norm_obs") for layer in layers_of(env))
         return _Model(model, None if normalises else statistics, env)
+    if (scenario := scenario_of(env)).priorities and model.action_space.shape == (scenario.num_sensors,):
+        raise ValueError(
+            f"{name} decides for all sensors at once, but each must bid from its own row alone. Train one network on "
+            "single rows: with voi-train, or on voi_gym.parallel_env with a library for several agents"
+        )
     for layer in layers_of(getattr(model, "env", None)):
         if isinstance(layer, _CHANGERS) and not type(layer).__module__.startswith("voi_gym."):
             raise _misfit(name, f"it was trained behind {type(layer).__name__}, and has other spaces")

@@ -11,6 +11,8 @@ from ..envs.common import SCORING
 from ..envs.played_scenarios import PlayedScenarios
 from ..envs.unwrapping import refuse_changed
 from ..model.types import Array, Situation
+from ..problems.base import Use
+from ..problems.choice import problem_of
 from ..scenario.scenario import Scenario
 from ..tools.messages import Notice, notify
 
@@ -36,6 +38,7 @@ class ScenarioAgent:
     """An agent that depends on the scenario. It follows each copy of the environment that it was made for."""
 
     vetted = True  # it is all ours: it takes any batch, and neither keeps nor changes an observation
+    polls = True
 
     def __init__(self, env: Any) -> None:
         self._bind(env)
@@ -46,6 +49,8 @@ class ScenarioAgent:
         self._adopt(self.played.scenarios()[0])
 
     def _adopt(self, scenario: Scenario) -> None:
+        if self.polls:
+            problem_of(scenario).require(Use.POLLING)
         self.scenario, self.decoder = scenario, decoder_for(scenario)
         self.model = self.decoder.model
         self.prepare()

@@ -4,21 +4,22 @@ import contextlib
 import copy
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from ..envs.unwrapping import masks_of, spaces_of, takes_bits
+from ..envs.unwrapping import masks_of, spaces_of
 from ..model.types import Array
+from ..problems.choice import problem_of
 from ..tools.global_random import seed_generators
 from ..tools.messages import brief
 from .base import ScenarioAgent, is_agent, is_vetted
 from .calling import Caller
 from .finding import adapter_for, make_agent
-from .loop import own_seed
+from .loop import own_seed, plain_loop
 from .ranked_agent import RankedAgent
 from .standin import stand_in
 
@@ -30,6 +31,25 @@ class Manner(NamedTuple):
     vector: bool = False  # the factory is handed a vector environment of one
     copied: bool = False  # the agent is not made anew, so a copy of it plays
     deterministic: bool = True  # what predict is told. If false, each episode seeds the global generators
+
+
+class Contestant(Protocol):
+    """What plays episodes: one agent's ``Driver``, or a problem's own team of them."""
+
+    @property
+    def drivers(self) -> Sequence["Driver"]:
+        """Each one once."""
+
+    def play(self, env: Any, seeds: Sequence[int]) -> None:
+        """The plain loop."""
+
+    def try_out(self, env: Any, seed: int) -> None:
+        """One episode, which raises if the agent cannot be scored."""
+
+    def begin(self, seeds: Sequence[int]) -> None:
+        """For a loop that leaves the agent's state to ``act``."""
+
+    def act(self, observation: Any) -> Any: ...
 
 
 def _spare(agent: Any) -> Any:
@@ -60,10 +80,10 @@ class Driver:
         if isinstance(own, ScenarioAgent) and not manner.deterministic:
             own = own.drawing()
         self.agent = adapter(own, handed, None) if (adapter := adapter_for(own)) else own
-        if isinstance(self.agent, ScenarioAgent) and not takes_bits(spaces_of(env)[1], self.agent.decoder.links):
+        if isinstance(self.agent, ScenarioAgent) and not self.agent.decoder.acts_in(spaces_of(env)[1]):
             raise ValueError(
-                f"it gives a 0 or 1 for each link, but this environment's actions are {brief(spaces_of(env)[1])}; "
-                "pass a factory whose agent translates them"
+                f"it gives {self.agent.decoder.action_meaning}, but this environment's actions are "
+                f"{brief(spaces_of(env)[1])}; pass a factory whose agent translates them"
             )
         if isinstance(self.agent, RankedAgent):
             self.agent.flat = not (self._count or manner.batch_of_one)
@@ -73,6 +93,10 @@ class Driver:
         self._inexact_before = getattr(self.agent, "inexact_decisions", 0)
         self.state: Any = None
         self.starting = True
+
+    @property
+    def drivers(self) -> Sequence["Driver"]:
+        return [self]
 
     @property
     def inexact(self) -> int:
@@ -88,6 +112,8 @@ class Driver:
     def predict(
         self, observation: Any, state: Any, episode_start: Array, deterministic: bool, action_masks: Any = None
     ) -> tuple[Any, Any]:
+        if self.masked and action_masks is None:
+            action_masks = masks_of(self._env)
         if self._batch_of_one:
             space = self._env.observation_space
             observation = concatenate(space, [observation], create_empty_array(space, 1))  # type: ignore[arg-type]
@@ -98,15 +124,29 @@ class Driver:
         self.seconds = 2 * took if self._calls == 2 else self.seconds + took  # the first may include compilation
         return (_only_row(self._env.action_space, action) if self._batch_of_one else action), state
 
+    def play(self, env: Any, seeds: Sequence[int]) -> None:
+        plain_loop(env, self, seeds, self.masked, self._deterministic)
+
+    def try_out(self, env: Any, seed: int) -> None:
+        self.play(env, [seed])
+
     def begin(self, seeds: Sequence[int]) -> None:
-        """For a loop that leaves the agent's state to ``act``."""
         self.begin_episodes([own_seed(seed) for seed in seeds])
 
     def act(self, observation: Any) -> Any:
-        starts, masks = np.full(self._count or 1, self.starting), masks_of(self._env) if self.masked else None
-        action, self.state = self.predict(observation, self.state, starts, self._deterministic, masks)
+        starts = np.full(self._count or 1, self.starting)
+        action, self.state = self.predict(observation, self.state, starts, self._deterministic)
         self.starting = False
         return action
+
+
+def contestant_for(agent: Any, env: Any, manner: Manner) -> Contestant:
+    problem = problem_of(env.unwrapped.scenario_queue.playing)
+    return problem.driver(agent, env, manner) or Driver(agent, env, manner)
+
+
+def all_vetted(contestant: Contestant) -> bool:
+    return all(driver.vetted for driver in contestant.drivers)
 
 
 def _only_row(space: gym.Space[Any], actions: Any) -> Any:

@@ -18,10 +18,9 @@ from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
 from ..tools.messages import collected_notices
 from .calling import with_place
-from .driver import Driver, Manner
+from .driver import Contestant, Manner, all_vetted, contestant_for
 from .finding import TAKEN_AS_FACTORY
 from .histograms import Counting, Counts
-from .loop import plain_loop
 
 # Three disjoint ranges, so that no agent is scored on an episode that it was trained or selected on.
 VALIDATION_SEEDS = 2**60
@@ -114,31 +113,35 @@ def scoring(env: Any) -> Iterator[Any]:
         env.close()
 
 
+def _effort(contestant: Contestant) -> tuple[float, int]:
+    """The seconds spent on decisions, and how many of those were cut short."""
+    return sum(each.seconds for each in contestant.drivers), sum(each.inexact for each in contestant.drivers)
+
+
 def play_in_order(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
     """The plain loop, with a new environment and a fresh agent."""
     trace = blank_trace(len(seeds), task.steps)
     with scoring(task.make()) as env:
-        driver, watched = Driver(agent, env, manner), _Watched(env, trace)
-        plain_loop(watched, driver, seeds, driver.masked, manner.deterministic)
+        contestant, watched = contestant_for(agent, env, manner), _Watched(env, trace)
+        contestant.play(watched, seeds)
     scenarios = [record(each) for each in watched.scenarios if task.spec]
-    return Played(trace, driver.seconds, driver.inexact, scenarios, watched.counting.counts)
+    return Played(trace, *_effort(contestant), scenarios, watched.counting.counts)
 
 
 def play_batch(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
     """All episodes at once, for a task without wrappers."""
     trace, counting = blank_trace(len(seeds), task.steps), Counting(task.scenario)
     with scoring(VoISchedVectorEnv(len(seeds), task.scenario, max_episode_steps=task.limit, copy=False)) as envs:
-        driver = Driver(agent, envs, manner)
+        contestant = contestant_for(agent, envs, manner)
+        trusted = all_vetted(contestant)  # only our own agents get the array that the next step changes
         observations, _ = envs.reset(seed=seeds)
-        driver.begin(seeds)
+        contestant.begin(seeds)
         for step in range(task.steps):
-            # Only our own agents are trusted with the array that the next step changes.
-            observations, rewards, _, _, info = envs.step(
-                driver.act(observations if driver.vetted else observations.copy())
-            )
+            actions = contestant.act(observations if trusted else observations.copy())
+            observations, rewards, _, _, info = envs.step(actions)
             _note(trace, (slice(None), step), rewards, envs.simulator, info)
             counting.note(envs.simulator)
-    return Played(trace, driver.seconds, driver.inexact, counts=counting.counts)
+    return Played(trace, *_effort(contestant), counts=counting.counts)
 
 
 def play(agent: Any, env: Task | Scenario, seeds: Sequence[int]) -> Played:
@@ -147,17 +150,19 @@ def play(agent: Any, env: Task | Scenario, seeds: Sequence[int]) -> Played:
     return (play_in_order if task.wrappers else play_batch)(agent, task, seeds, Manner())
 
 
-def _tried(agent: Any, task: Task, seed: int, manner: Manner) -> tuple[Manner, Driver]:
+def _tried(agent: Any, task: Task, seed: int, manner: Manner) -> tuple[Manner, Contestant]:
     with collected_notices(), scoring(task.make()) as env:
-        driver = Driver(agent, env, manner)
-        if not driver.vetted:
-            if driver.made is Driver(agent, env, manner).made:  # an object, or a factory that hands out just one
-                driver = Driver(agent, env, manner := manner._replace(copied=True))
-            plain_loop(gym.wrappers.TimeLimit(env, _TRIAL_STEPS), driver, [seed], driver.masked, manner.deterministic)
-        return manner, driver
+        contestant = contestant_for(agent, env, manner)
+        if not all_vetted(contestant):
+            twice = zip(contestant.drivers, contestant_for(agent, env, manner).drivers, strict=True)
+            if any(one.made is other.made for one, other in twice):  # an object, or a factory that hands out just one
+                manner = manner._replace(copied=True)
+                contestant = contestant_for(agent, env, manner)
+            contestant.try_out(gym.wrappers.TimeLimit(env, _TRIAL_STEPS), seed)
+        return manner, contestant
 
 
-def manner_of(agent: Any, task: Task, seed: int, deterministic: bool = True) -> tuple[Manner, Driver]:
+def manner_of(agent: Any, task: Task, seed: int, deterministic: bool = True) -> tuple[Manner, Contestant]:
     """As in a user's own loop, or else with a batch of one, if the agent needs that to get into an episode."""
     causes: dict[str, None] = {}
     never_made = True

@@ -133,7 +133,8 @@ def make_agent(name: PathLike | Callable[[Any], Agent], env: Any) -> Agent:
             shown = called(name) if callable(name) else name
             raise ValueError(f"{shown} must give an object with a predict method, but gave {brief(agent)}")
     except Exception as error:
-        if inspect.isroutine(factory) or hasattr(factory, "forward"):  # a function or a torch module
+        is_function = inspect.isroutine(factory) or hasattr(factory, "forward")  # or a torch module
+        if is_function and not (isinstance(name, str) and is_shipped(name)):
             error.add_note(TAKEN_AS_FACTORY)
         raise
     return agent

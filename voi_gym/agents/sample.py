@@ -7,7 +7,7 @@ import numpy as np
 
 from ..envs.task import Task
 from ..tools.messages import notify
-from .driver import Manner
+from .driver import Manner, all_vetted
 from .episodes import Played, manner_of, play_in_order
 
 EPISODES, EPISODES_IF_ALL_OURS = 32, 2
@@ -48,26 +48,31 @@ class Sample(NamedTuple):
         return None
 
 
-def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int], deterministic: bool = True) -> Sample:
-    """Seeds that are spread evenly from the first to the last, and those in ``also``."""
-    manner, driver = manner_of(agent, task, seeds[0], deterministic)
-    count = EPISODES_IF_ALL_OURS if driver.vetted and not task.spec else EPISODES
-    spread = np.linspace(0, len(seeds) - 1, max(min(count, _MOST_STEPS // task.steps), 2)).round()
-    chosen = sorted({*(seeds[int(at)] for at in spread), *also})
-    played = play_in_order(agent, task, chosen, manner)
-    trained = getattr(driver.agent, "training_seeds", range(0))
+def _doubt_training(trained: range, seeds: range) -> None:
     if shared := range(max(seeds.start, trained.start), min(seeds.stop, trained.stop)):
         notify(
             f"it was trained on {len(shared):,} of the episodes that it is scored on, from seed {shared.start}; "
             f"train with a seed of {seeds.stop} or more"
         )
+
+
+def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int], deterministic: bool = True) -> Sample:
+    """Seeds that are spread evenly from the first to the last, and those in ``also``."""
+    manner, contestant = manner_of(agent, task, seeds[0], deterministic)
+    agents, vetted = [driver.agent for driver in contestant.drivers], all_vetted(contestant)
+    count = EPISODES_IF_ALL_OURS if vetted and not task.spec else EPISODES
+    spread = np.linspace(0, len(seeds) - 1, max(min(count, _MOST_STEPS // task.steps), 2)).round()
+    chosen = sorted({*(seeds[int(at)] for at in spread), *also})
+    played = play_in_order(agent, task, chosen, manner)
+    for each in agents:
+        _doubt_training(getattr(each, "training_seeds", range(0)), seeds)
     return Sample(
         manner,
         chosen,
         played,
-        fresh=driver.fresh,
-        draws=not (deterministic or driver.vetted),
-        stock_network=getattr(driver.agent, "stock_network", False),
+        fresh=all(driver.fresh for driver in contestant.drivers),
+        draws=not (deterministic or vetted),
+        stock_network=any(getattr(each, "stock_network", False) for each in agents),
     )
 
 

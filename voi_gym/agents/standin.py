@@ -3,7 +3,7 @@
 import copy
 from contextvars import Context
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import gymnasium as gym
 import numpy as np
@@ -17,19 +17,28 @@ from ..model.types import Array
 from ..scenario.scenario import Scenario, parameters
 
 
-def _masks_of(env: Any) -> Any:
-    return Context().run(masks_of, env)  # outside the scoring, as a factory may ask before the first reset
+class Share(NamedTuple):
+    """The part of an environment that one of several agents has."""
+
+    spaces: tuple[gym.Space[Any], gym.Space[Any]]
+    masks: slice
+
+
+def _masks_of(env: Any, share: Share | None) -> Any:
+    masks = Context().run(masks_of, env)  # outside the scoring, as a factory may ask before the first reset
+    return np.asarray(masks)[..., share.masks] if share else masks
 
 
 class StandIn:
     """It has the spaces, ``scenario`` and its parameters, ``unpack`` and ``action_masks``, all as they are now."""
 
-    def __init__(self, env: Any, rows: int) -> None:
+    def __init__(self, env: Any, rows: int, share: Share | None = None) -> None:
         self.scenario_queue, self.observations_changed_by = env.unwrapped.scenario_queue, changer_in(env)
         self.additions = additions_of(env)
         self._decoder, self._rows = decoder_for(self.scenario), rows
-        self._masks, self.own_masks = partial(_masks_of, env), has_own_masks(env)
-        self.observation_space, self.action_space = spaces = copy.deepcopy(spaces_of(env))
+        self._masks, self.own_masks = partial(_masks_of, env, share), has_own_masks(env)
+        spaces: tuple[Any, Any] = copy.deepcopy(share.spaces if share else spaces_of(env))
+        self.observation_space, self.action_space = spaces
         if rows:
             self.num_envs, self.metadata = rows, {"autoreset_mode": AutoresetMode.NEXT_STEP}
             self.single_observation_space, self.single_action_space = spaces
@@ -72,6 +81,6 @@ class VectorStandIn(StandIn, VectorEnv):  # type: ignore[misc]
     pass
 
 
-def stand_in(env: Any, rows: int) -> StandIn:
+def stand_in(env: Any, rows: int, share: Share | None = None) -> StandIn:
     """A vector environment of so many, or with 0 a single one."""
-    return (VectorStandIn if rows else SingleStandIn)(env, rows)
+    return (VectorStandIn if rows else SingleStandIn)(env, rows, share)

@@ -12,7 +12,7 @@ _MOST_STEPS = 2000
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--agents", action=Listed, default=["voi"], metavar="A,B,…", help="as for leaderboard (default: voi)"
+        "--agents", action=Listed, metavar="A,B,…", help="as for leaderboard (default: voi, or with priorities ladder)"
     )
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="the episode (default: 0)")
     parser.add_argument("--steps", type=int, metavar="N", help="QIs to show (default: the whole episode)")
@@ -24,6 +24,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ..evaluation.players import apart, rows_for
+    from ..problems.choice import problem_of
     from ..studies.animation import write_gif
     from ..tools.checks import number, whole
 
@@ -33,7 +34,8 @@ def run(arguments: argparse.Namespace) -> None:
     task = chosen_task(arguments)
     most = min(task.steps, _MOST_STEPS)
     steps = whole(1, most)("--steps", most if arguments.steps is None else arguments.steps)
-    agents = {name: players[0].agent for name, players in apart(rows_for(arguments.agents)).items()}
+    rows = rows_for(problem_of(task.scenario).yardsticks[:1] if arguments.agents is None else arguments.agents)
+    agents = {name: players[0].agent for name, players in apart(rows).items()}
     seed, scale = whole(0)("--seed", arguments.seed), number(0.1, 2)("--scale", arguments.scale)
     for name, cost in write_gif(arguments.out, agents, task, seed, steps, scale).items():
         print(f"{printable(name)}: mean cost {cost:.4g}")

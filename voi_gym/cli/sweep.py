@@ -31,7 +31,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "--agents",
         action=Listed,
         metavar="A,B,…",
-        help="as for leaderboard (default: voi, greedy, myopic, and planner or whittle)",
+        help="as for leaderboard (default: voi, greedy, myopic, and planner or whittle; "
+        "with priorities, tdma and ladder)",
     )
     parser.add_argument("--episodes", type=int, default=1000, metavar="N", help="for each value (default: 1000)")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="the first episode's seed (default: 0)")

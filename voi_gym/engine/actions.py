@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from ..compiler.jit import lean_kernel
@@ -21,20 +22,24 @@ def _copy_binary(values: Array, flags: Array) -> bool:
     return binary
 
 
-def read_action(action: Any, shape: tuple[int, ...], flags: Array) -> None:
-    """Copy an action of this shape into the flat array ``flags``, or say what is wrong with it."""
+def numbers_in(action: Any, shape: tuple[int, ...], meaning: str) -> Array:
+    """The action as an array of a type that kernels are compiled for. ``meaning`` says what it should hold."""
     try:
         values = np.asarray(action)
     except ValueError:
         raise ValueError(f"the action must be an array of shape {shape}, not {brief(action)}") from None
     if values.shape != shape:
-        raise ValueError(
-            f"the action must have shape {shape}, a 0 or 1 for each sensor or link, not shape {values.shape}"
-        )
-    if values.dtype not in _COMPILED_TYPES:
-        if values.dtype.kind not in "biuf":
-            raise ValueError(f"the action must hold the numbers 0 and 1, not values of type {values.dtype}")
-        values = values.astype(np.float64)
+        raise ValueError(f"the action must have shape {shape}, {meaning}, not shape {values.shape}")
+    if values.dtype in _COMPILED_TYPES:
+        return values
+    if values.dtype.kind not in "biuf":
+        raise ValueError(f"the action must hold numbers, {meaning}, not values of type {values.dtype}")
+    return values.astype(np.float64)
+
+
+def read_action(action: Any, shape: tuple[int, ...], flags: Array) -> None:
+    """Copy an action of this shape into the flat array ``flags``, or say what is wrong with it."""
+    values = numbers_in(action, shape, "a 0 or 1 for each sensor or link")
     if not _copy_binary(values.ravel(), flags):
         where = np.argwhere((values != 0) & (values != 1))[0].tolist()
         raise ValueError(f"the action must hold only 0 and 1, but action{where} is {values[tuple(where)]}")
@@ -43,3 +48,8 @@ def read_action(action: Any, shape: tuple[int, ...], flags: Array) -> None:
 def action_masks(reachable: Array) -> Array:
     """Two entries a link, as sb3-contrib expects for MultiBinary: may it be 0, and may it be 1."""
     return np.stack([np.ones_like(reachable), reachable], axis=-1).reshape(*reachable.shape[:-1], -1)
+
+
+def takes_bits(space: gym.Space[Any], count: int) -> bool:
+    """Whether an action is a 0 or 1 for each of so many."""
+    return space in (gym.spaces.MultiBinary(count), gym.spaces.MultiDiscrete([2] * count))

@@ -17,6 +17,7 @@ from ..problems.choice import problem_of
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from ..tools.arrays import read_only
+from .actions import action_masks, takes_bits
 
 _AS_GIVEN = "pass it as the environment gave it, without wrappers that change it"
 
@@ -65,6 +66,7 @@ class Decoder(ABC):
     """A scenario's spaces, and its observations decoded. Each problem has its own, which ``decoder_for`` makes."""
 
     unavoidable_cost = 0.0  # what a QI costs beyond the variances in a ``situation``, and the power
+    action_meaning = "a 0 or 1 for each link"
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -77,8 +79,16 @@ class Decoder(ABC):
     def observation_space(self) -> gym.spaces.Box:
         return gym.spaces.Box(*bounds(self.model), dtype=np.float32)
 
-    def action_space(self) -> gym.spaces.MultiBinary:
+    def action_space(self) -> gym.Space[Any]:
         return gym.spaces.MultiBinary(self.links)
+
+    def acts_in(self, space: gym.Space[Any]) -> bool:
+        """Whether a space holds this problem's own actions, however a wrapper declares them."""
+        return takes_bits(space, self.links)
+
+    def action_masks(self, reachable: Array) -> Array:
+        """For MaskablePPO, from booleans whose last axis has the links."""
+        return action_masks(reachable)
 
     def checked(self, observation: ArrayLike) -> Array:
         """One observation or a batch, as (B, size)."""

@@ -60,6 +60,10 @@ class Simulator(ABC):
         """What changes beyond the batch, as a named tuple of arrays. Copies and rollbacks carry it."""
         return ()
 
+    def observation_array(self) -> Array:
+        """What the kernel writes the agents' observations into."""
+        return self.batch.observation
+
     @abstractmethod
     def make_parts(self) -> list[Part]:
         """In the order in which they act."""
@@ -75,7 +79,7 @@ class Simulator(ABC):
 
     def _connect(self) -> None:
         """Make what pickles cannot carry: views, the parts, and the bound kernel."""
-        self.observations, self.everyone = self.batch.observation, np.arange(self.size, dtype=np.uint32)
+        self.observations, self.everyone = self.observation_array(), np.arange(self.size, dtype=np.uint32)
         self.extra_info: dict[str, Array] = {}
         self._requests = self.batch.targets.request.reshape(-1)
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
@@ -180,6 +184,10 @@ class Simulator(ABC):
         """Check and hold the next action. No episode changes."""
         if self._broken:
             raise ResetNeeded("an error left a step half played; call reset() for all environments")
+        self.hold(action, shape, ignored)
+
+    def hold(self, action: Any, shape: tuple[int, ...], ignored: Array | None) -> None:
+        """Put the action where the kernel reads it, or refuse it. The episodes in ``ignored`` will not play."""
         read_action(action, shape, self._requests)
         if self.scenario.overflow == "error":
             counts = (self._requests.reshape(self.size, -1) & self.reachable).sum(axis=1)

@@ -7,11 +7,9 @@ from typing import Any
 from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import ArrayLike
 
-from ..engine.actions import action_masks
-from ..engine.decoder import Unpacked
+from ..engine.decoder import Unpacked, decoder_for
 from ..engine.simulator import Simulator
 from ..model.types import Array
-from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario, as_scenario, parameters
 from ..tools.messages import notify, unknown
 
@@ -41,11 +39,13 @@ class ScenarioEnv:
     @scenario.setter
     def scenario(self, value: Any) -> None:
         scenario = as_scenario(value)
-        shapes = [(compiled(each).model.offsets, each.num_targets) for each in (self.scenario_queue.playing, scenario)]
+        decoders = map(decoder_for, (self.scenario_queue.playing, scenario))
+        shapes = [(each.model.offsets, each.scenario.num_targets, each.action_space()) for each in decoders]
         if shapes[0] != shapes[1]:
             raise ValueError(
                 "the new scenario has other spaces, which Gymnasium fixes; keep the numbers of sensors, targets and "
-                "features, and whether there are batteries and a channel or bursts, or make a new environment"
+                "features, the actions, and whether there are batteries and a channel or bursts, or make a new "
+                "environment"
             )
         self.scenario_queue.coming = scenario
 
@@ -73,7 +73,7 @@ class ScenarioEnv:
                 "the agent asks an environment of its own for action masks, and that is not the one being played; "
                 "pass a factory, which is handed the right one"
             )
-        return action_masks(self.simulator.reachable)
+        return self.simulator.decoder.action_masks(self.simulator.reachable)
 
 
 def _attribute(name: str) -> property:

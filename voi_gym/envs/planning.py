@@ -15,7 +15,8 @@ from ..engine.world import World
 from ..model.links import MOST_PATTERNS, expected_costs
 from ..model.phases import SEND
 from ..model.types import Array
-from ..problems.choice import objective_of
+from ..problems.base import Use
+from ..problems.choice import objective_of, problem_of
 from ..scenario.defaults import EKF
 from ..scenario.scenario import Scenario
 from ..tools.messages import notify
@@ -51,6 +52,7 @@ def _scenario_for(asker: str, env: Any) -> Scenario:
     """Refuses an environment whose costs would not be those that are worked out here."""
     refuse_changed(env, asker)
     scenario, (_, rewarder, stranger) = scenario_of(env), additions_of(env)
+    problem_of(scenario).require(Use.POLLING)
     fix = "to plan for the scenario's own cost, pass env.unwrapped.scenario"
     if rewarder:
         raise ValueError(f"{asker} knows the scenario alone, and {rewarder} changes the reward; {fix}")

@@ -1,12 +1,15 @@
 """The registered ids. A released id never changes its behaviour: a change gets the next ``-vN``."""
 
+from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
 
 from ..loops.pendulums import PENDULUMS
+from ..tools.import_hooks import when_imported
 
 DEFAULT_ID = "VoISched-v0"
+PUSH_ID = "VoISchedPush-v0"
 ENTRY_POINT = "voi_gym.envs.single:VoISchedEnv"
 
 _SLOW_NOISE = (0.002, 0.002, 0.0005, 0.0005)
@@ -34,12 +37,14 @@ IDS: dict[str, dict[str, Any]] = {
         "initial_covariance": (0.015, 0.015, 0.08, 0.08),
     },
     "VoISchedLoops-v0": PENDULUMS,
+    PUSH_ID: PENDULUMS | {"priorities": 7},
 }
 # Papers cite a suite's score, so a suite never changes either.
 SUITES = {"classic": tuple(IDS)[:6], "extended": tuple(IDS)[:9]}
 
 
-# Each id has these views, for stock learners. They pose no new problem.
+# Each id in which the twin polls has these views, for stock learners. They pose no new problem.
+VIEWED_IDS = tuple(each for each in IDS if each != PUSH_ID)
 VIEWS = ("Ranked", "Discrete", "Box")
 VIEW_ENTRY_POINT = "voi_gym.envs.views:make_view"
 VIEW_KEYWORDS = ("view", "top", "log_reward")
@@ -50,7 +55,7 @@ def view_id(env_id: str, view: str) -> str:
     return f"{name}-{view}-{version}"
 
 
-_PLAIN_IDS = {view_id(env_id, view): env_id for env_id in IDS for view in VIEWS}
+_PLAIN_IDS = {view_id(env_id, view): env_id for env_id in VIEWED_IDS for view in VIEWS}
 
 
 def recorded_id(env_id: str) -> str:
@@ -64,9 +69,16 @@ def _register(env_id: str, entry_point: str, vector_entry_point: str, keywords: 
         gym.register(env_id, entry_point=entry_point, vector_entry_point=vector_entry_point, kwargs=keywords)
 
 
+def _register_parallel(pettingzoo: ModuleType) -> None:
+    """Its older versions have no registry."""
+    if hasattr(pettingzoo, "parallel_registry") and PUSH_ID not in pettingzoo.parallel_registry:
+        pettingzoo.register("parallel", PUSH_ID, entry_point="voi_gym:parallel_env")
+
+
 def register() -> None:
+    when_imported("pettingzoo", _register_parallel)
     for env_id, parameters in IDS.items():
         _register(env_id, ENTRY_POINT, "voi_gym.envs.vector:VoISchedVectorEnv", parameters)
-        for view in VIEWS:
+        for view in VIEWS if env_id in VIEWED_IDS else ():
             keywords = parameters | {"view": view}
             _register(view_id(env_id, view), VIEW_ENTRY_POINT, "voi_gym.envs.views:make_vector_view", keywords)

@@ -10,18 +10,28 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
-from ..scenario.defaults import link_count
+from ..engine.decoder import decoder_for
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario, as_scenario, given, parameters
 from ..scenario.toml import holds_code
 from ..tools.imports import look_in_current_folder
 from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
-from .registry import DEFAULT_ID, ENTRY_POINT, IDS, VIEW_ENTRY_POINT, VIEW_KEYWORDS, VIEWS, recorded_id, view_id
+from .registry import (
+    DEFAULT_ID,
+    ENTRY_POINT,
+    IDS,
+    VIEW_ENTRY_POINT,
+    VIEW_KEYWORDS,
+    VIEWED_IDS,
+    VIEWS,
+    recorded_id,
+    view_id,
+)
 from .single import VoISchedEnv
 from .time_limit import doubt_time_limit
 from .unheeded import doubt_overrides
-from .unwrapping import additions_of, changer_in, layers_of, shows_its_own, takes_bits
+from .unwrapping import additions_of, changer_in, layers_of, shows_its_own
 from .vector import VoISchedVectorEnv
 
 _PROBES = 5
@@ -66,8 +76,8 @@ class Task:
         """Why no shipped agent can play it, if none can."""
         if self.observations_changed_by:
             return f"{self.observations_changed_by} changes the observations"
-        if self.spaces and not takes_bits(self.spaces[1], link_count(vars(self.scenario))):
-            return f"the actions are {brief(self.spaces[1])}, and not a 0 or 1 for each link"
+        if self.spaces and not (decoder := decoder_for(self.scenario)).acts_in(self.spaces[1]):
+            return f"the actions are {brief(self.spaces[1])}, and not {decoder.action_meaning}"
         return None
 
     @property
@@ -178,7 +188,7 @@ def _unknown_id(name: str) -> str:
     others = [
         each for each, home in homes.items() if not home.startswith("gymnasium.") and recorded_id(each) not in IDS
     ]
-    views = [view_id(each, view) for each in IDS for view in VIEWS if view.lower() in name.lower()]
+    views = [view_id(each, view) for each in VIEWED_IDS for view in VIEWS if view.lower() in name.lower()]
     return unknown("environment", name, [*(views or IDS), *others])
 
 

@@ -59,11 +59,6 @@ def spaces_of(env: Any) -> tuple[Any, Any]:
     return observations, actions
 
 
-def takes_bits(space: gym.Space[Any], count: int) -> bool:
-    """Whether an action is a 0 or 1 for each of so many."""
-    return space in (gym.spaces.MultiBinary(count), gym.spaces.MultiDiscrete([2] * count))
-
-
 def changer_in(env: Any) -> str | None:
     """The name of a wrapper that is known to change the observations."""
     layers = [] if isinstance(env, Scenario) else list(layers_of(env))

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..envs.task import Task
-from ..tools.messages import notify
+from ..tools.messages import collected_notices, notify
 from ..tools.pool import Lost
 from .board import Leaderboard
 from .entries import Entry, Run, notices_of
 from .floor import has_floor
-from .players import OBJECT, Player, rows_for
+from .players import OBJECT, Player, outsider_player, rows_for
 from .protocol import Protocol
 from .remarks import with_remarks
 from .scoring import FLOOR_PLAYER, Resources, RunPlan, play_all
@@ -30,14 +30,20 @@ class LeaderboardPlan(NamedTuple):
     swept: str | None = None  # the parameter by which the leaderboard will be labelled
 
     def references(self) -> Rows:
-        """Those that hold: ``voi`` needs our observations and actions, and the others need all else too."""
+        """Those that hold: the first needs our observations and actions, and the others need all else too."""
+        problem = self.protocol.problem
         if self.task.foreign:
-            notify(f"nothing is compared with voi, as {self.task.foreign}")
+            notify(f"nothing is compared with {problem.yardsticks[0]}, as {self.task.foreign}")
             return {}
-        yardsticks = self.protocol.problem.yardsticks
         if not self.yardsticks or self.task.wrappers:
-            return rows_for(yardsticks[:1])
-        return rows_for(yardsticks) | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
+            return rows_for(problem.yardsticks[:1])
+        outsiders = {each.name: [outsider_player(each)] for each in problem.outsiders}
+        return rows_for(problem.yardsticks) | outsiders | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
+
+    def run_plan(self, name: str, player: Player) -> RunPlan:
+        with collected_notices():  # those of the task itself are given as it is played
+            task = self.task.changed(**player.changes) if player.changes else self.task
+        return RunPlan(name, player, task, self.protocol.seeds, self.keeps_traces, self.protocol.deterministic)
 
 
 def _entry(name: str, players: Sequence[Player], outcomes: Mapping[str, Run | Lost]) -> Entry:
@@ -56,10 +62,11 @@ def _board(plan: LeaderboardPlan, wanted: Rows, outcomes: Mapping[str, Run | Los
         if reference.error:
             notify(f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}")
     entries = [_entry(name, each, outcomes) for name, each in plan.rows.items()]
-    entries = [with_remarks(entry, references.get("voi"), plan.task) for entry in entries]
+    entries = [with_remarks(entry, references.get(plan.protocol.problem.yardsticks[0]), plan.task) for entry in entries]
     for notice in notices_of(entries):
         notify(notice)
-    played = [scenario for each in (*entries, *references.values()) for run in each.runs for scenario in run.scenarios]
+    insiders = [*entries, *(each for name, each in references.items() if not wanted[name][0].changes)]
+    played = [scenario for each in insiders for run in each.runs for scenario in run.scenarios]
     played = played or [plan.protocol.scenario]
     for name, difference in plan.task.unheeded(played).items():
         if name == plan.swept:
@@ -85,9 +92,7 @@ def play_leaderboards(
     wanted = [plan.references() for plan in plans]
     players = [_named(plan.rows, references) for plan, references in zip(plans, wanted, strict=True)]
     runs = [
-        RunPlan(name, player, plan.task, plan.protocol.seeds, plan.keeps_traces, plan.protocol.deterministic)
-        for plan, own in zip(plans, players, strict=True)
-        for name, player in own.values()
+        plan.run_plan(name, player) for plan, own in zip(plans, players, strict=True) for name, player in own.values()
     ]
     outcomes = play_all(runs, resources, title)
     return [

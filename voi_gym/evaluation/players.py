@@ -6,13 +6,14 @@ import inspect
 import os
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..agents.base import Agent, is_agent
 from ..agents.finding import agent_names, checkpoint_path, find_factory, is_shipped, make_agent, normaliser_paths
 from ..envs.task import Task
+from ..problems.base import Outsider
 from ..problems.choice import problem_of
 from ..scenario.toml import function_name
 from ..tools.messages import brief, collected_notices, notify
@@ -28,6 +29,7 @@ class Player:
     agent: Any  # an agent, or anything that make_agent takes
     portable: bool = True  # whether a worker process can play it
     shipped: bool = False
+    changes: Mapping[str, Any] = field(default_factory=dict)  # to the scenario, for an outsider
 
 
 @dataclass(frozen=True)
@@ -106,11 +108,33 @@ def _owner(agent: Any) -> Any:
     return agent.__self__ if inspect.ismethod(agent) and agent.__name__ == "predict" else agent
 
 
-def _players(agent: Any) -> list[Player]:
+def _team(members: Mapping[str, Any], seats: Sequence[str]) -> Player:
+    """From an agent for each seat."""
+    if members.keys() != set(seats):
+        odd = next(name for name in (*members, *seats) if name not in members or name not in seats)
+        raise ValueError(
+            f"a dict of agents must have one for each of {seats[0]} to {seats[-1]}, and no other; "
+            f"{brief(odd)} is {'not among them' if odd in members else 'missing'}"
+        )
+    found = {seat: _players(members[seat]) for seat in seats}
+    if several := [seat for seat, players in found.items() if len(players) > 1]:
+        raise ValueError(f"{several[0]} was given several runs; give it one, and list a dict for each run")
+    players = {seat: own[0] for seat, own in found.items()}
+    return Player(
+        source=f"one for each: {', '.join(dict.fromkeys(each.source for each in players.values()))}",
+        key=f"{OBJECT}{id(members)}",
+        agent={seat: each.agent for seat, each in players.items()},
+        portable=all(each.portable for each in players.values()),
+    )
+
+
+def _players(agent: Any, seats: Sequence[str] = ()) -> list[Player]:
+    if seats and isinstance(agent, Mapping):
+        return [_team(agent, seats)]
     if isinstance(agent, str | os.PathLike):
         return [_from_text(text) for text in _sources(os.fspath(agent))]
     if isinstance(agent, list | tuple) and agent:
-        return [player for each in agent for player in _players(each)]
+        return [player for each in agent for player in _players(each, seats)]
     agent = _owner(agent)
     key = f"{OBJECT}{id(agent)}"
     if is_agent(agent):
@@ -120,9 +144,13 @@ def _players(agent: Any) -> list[Player]:
     return [Player(function_name(agent), key, agent, can_be_pickled(agent))]
 
 
-def rows_for(agents: Any) -> dict[str, list[Player]]:
-    """Each row's players. Agents that share a name share a row."""
-    if isinstance(agents, Mapping):
+def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
+    """Each row's players. Agents that share a name share a row. If the task has seats, a dict may fill them."""
+    seats = problem_of(task.scenario).seats(task.scenario) if task else ()
+    pairs: list[tuple[str, Any]]
+    if isinstance(agents, Mapping) and agents.keys() & seats:
+        pairs = [("team", agents)]
+    elif isinstance(agents, Mapping):
         pairs = [(str(name), agent) for name, agent in agents.items()]
     else:
         alone = isinstance(agents, str | os.PathLike) or is_agent(agents) or callable(agents)
@@ -140,7 +168,7 @@ def rows_for(agents: Any) -> dict[str, list[Player]]:
         raise ValueError("no agents were given; name at least one, or leave agents out for the shipped ones")
     rows: dict[str, dict[str, Player]] = {}
     for name, agent in pairs:
-        for player in _players(agent):
+        for player in _players(agent, seats):
             rows.setdefault(name, {})[player.source if isinstance(player.agent, _Carried) else player.key] = player
     return {name: list(players.values()) for name, players in rows.items()}
 
@@ -152,3 +180,8 @@ def apart(rows: Mapping[str, Sequence[Player]]) -> dict[str, list[Player]]:
         for name, players in rows.items()
         for index, player in enumerate(players, 1)
     }
+
+
+def outsider_player(outsider: Outsider) -> Player:
+    name = outsider.name
+    return Player(name, f"the outsider {name}", outsider.agent, shipped=True, changes=outsider.changes)

@@ -1,32 +1,33 @@
-"""What a row is told about its comparison with ``voi``."""
+"""What a row is told about its comparison with the first yardstick."""
 
 from dataclasses import replace
 
-from ..envs.registry import IDS, view_id
+from ..envs.registry import VIEWED_IDS, view_id
 from ..envs.task import Task
 from ..problems.choice import problem_of
 from .entries import Entry
 
 _ALTERED = (
-    "a wrapper alters the actions, and those of voi too. If it gives them another meaning, the ratio to voi means "
+    "a wrapper alters the actions, and those of {0} too. If it gives them another meaning, the ratio to {0} means "
     "nothing"
 )
 
 
 def _advice(task: Task) -> str:
-    view = view_id(task.id, "Discrete") if task.id in IDS else "DiscreteActions(RankedView(env))"
-    return (
+    problem = problem_of(task.scenario)
+    view = view_id(task.id, "Discrete") if task.id in VIEWED_IDS else "DiscreteActions(RankedView(env))"
+    return problem.stock_advice or (
         f"a stock network learns little from the plain observation; train it on the ranked view, {view}, "
-        f"with gamma={problem_of(task.scenario).discount}"
+        f"with gamma={problem.discount}"
     )
 
 
-def with_remarks(entry: Entry, voi: Entry | None, task: Task) -> Entry:
-    if voi is None or not entry.runs:
+def with_remarks(entry: Entry, yardstick: Entry | None, task: Task) -> Entry:
+    if yardstick is None or not entry.runs:
         return entry
     remarks = []
     if task.alters_actions:
-        remarks.append(_ALTERED)
-    if any(run.stock_network for run in entry.runs) and entry.costs.mean() > voi.costs.mean():
+        remarks.append(_ALTERED.format(yardstick.name))
+    if any(run.stock_network for run in entry.runs) and entry.costs.mean() > yardstick.costs.mean():
         remarks.append(_advice(task))
     return replace(entry, runs=tuple(replace(run, notices=(*run.notices, *remarks)) for run in entry.runs))

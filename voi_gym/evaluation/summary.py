@@ -7,27 +7,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.types import Array
-from ..problems.choice import all_metrics, problem_of
+from ..problems.base import Problem
+from ..problems.choice import all_metrics, all_problems, problem_of
 from ..problems.metrics import COMMON, POSITION_RMSE
 from .bootstrap import interval, is_dominated, rank_ranges, resampled_means, root_interval
 from .entries import Entry
 
 Row = dict[str, Any]
-YARDSTICKS = ("voi", "optimum")
 FLOOR = "floor"
+
+
+def _comparisons(yardsticks: Sequence[str]) -> list[str]:
+    stems = [f"{comparison}_to_{name}" for name in yardsticks for comparison in ("ratio", "difference")]
+    return [key for stem in stems for key in (stem, f"{stem}_interval")]
 
 
 def _blank_row() -> Row:
     """Every key that a row can have. The order is that of a CSV file's columns, so new ones come last."""
     keys = ["name", "rank", "worst_rank", "cost", "cost_interval"]
-    for name in YARDSTICKS:
-        for comparison in (f"ratio_to_{name}", f"difference_to_{name}"):
-            keys += [comparison, f"{comparison}_interval"]
+    keys += _comparisons(Problem.yardsticks)
     keys += ["won", "median_cost", "worst_5_percent_cost"]
     keys += [metric.key for metric in COMMON]
     keys += ["decision_seconds", "inexact_decisions", "run_count", "run_spread", "error", "dominated"]
     keys += [POSITION_RMSE.key, f"{POSITION_RMSE.key}_interval", "above_floor", "above_floor_interval"]
     keys += [metric.key for metric in all_metrics()]
+    keys += _comparisons([name for problem in all_problems() for name in problem.yardsticks])
     return dict.fromkeys(keys)
 
 
@@ -72,7 +76,7 @@ def _against(name: str, costs: Array, resamples: Array, other: Array, other_resa
     if other.mean() > 0:  # a ratio to a reward would rank the agents the wrong way round
         row[f"ratio_to_{name}"] = finite(costs.mean() / other.mean())
         row[f"ratio_to_{name}_interval"] = interval(divide(resamples, other_resamples), episodes, _least(costs, other))
-    return row | {"won": float(np.mean(costs < other))} if name == "voi" else row
+    return row
 
 
 def _behaviour(entry: Entry, scenario: Mapping[str, Any]) -> Row:
@@ -99,10 +103,11 @@ def summarise(
         if entry.runs:
             row |= _costs(entry.costs, resamples[entry])
             row["inexact_decisions"] = sum(run.inexact_decisions for run in entry.runs)
-            for name in filter(references.__contains__, YARDSTICKS):
-                row |= _against(
-                    name, entry.costs, resamples[entry], references[name].costs, resamples[references[name]]
-                )
+            for name in filter(references.__contains__, problem.yardsticks):
+                other = references[name]
+                row |= _against(name, entry.costs, resamples[entry], other.costs, resamples[other])
+                if name == problem.yardsticks[0]:
+                    row["won"] = float(np.mean(entry.costs < other.costs))
             if entry is not references.get(FLOOR):
                 row |= _behaviour(entry, scenario)
                 if problem.counts_above_floor and FLOOR in references:

@@ -4,9 +4,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from ..engine.decoder import Decoder
 from ..engine.world import World
 from ..model.objective import ERROR, TRACE, VIOLATION
 from ..problems.base import BoundJobs, Floor, Idle, Problem, TradeOff, Use
+from ..problems.metrics import Metric
 from ..scenario.compile import TargetModel
 from ..scenario.contents import Contents, Shelf
 from ..scenario.defaults import Settings
@@ -42,10 +44,10 @@ class ControlLoops(Problem):
     unused = parameters.LEFT_OUT
     described_apart = ("plants",)
 
-    metrics = METRICS
-    panels = PANELS
+    metrics: Sequence[Metric] = METRICS
+    panels: Sequence[Metric] = PANELS
 
-    sweep_agents = ("voi", "greedy", "myopic", "whittle")
+    sweep_agents: Sequence[str] = ("voi", "greedy", "myopic", "whittle")
     bound_agents = ("myopic", "whittle")
     discount = 0.9
 
@@ -67,7 +69,7 @@ class ControlLoops(Problem):
     def target_model(self, scenario: Scenario) -> TargetModel:
         return model.target_model(scenario)
 
-    def decoder(self, scenario: Scenario) -> LoopDecoder:
+    def decoder(self, scenario: Scenario) -> Decoder:
         return LoopDecoder(scenario)
 
     def ranking(self, scenario: Scenario, top: int) -> PlantRanking:

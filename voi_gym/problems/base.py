@@ -11,6 +11,7 @@ from ..model.types import Array
 from .metrics import Metric
 
 if TYPE_CHECKING:
+    from ..agents.driver import Contestant, Manner
     from ..engine.decoder import Decoder
     from ..engine.ranked_lists import Ranking
     from ..engine.simulator import Simulator
@@ -31,6 +32,8 @@ class Use(Enum):
     MAP = auto()
     PAPER = auto()
     TWIN = auto()
+    POLLING = auto()  # whatever chooses sensors from the twin's belief: schedulers, planners and the ranked view
+    BOUND = auto()
 
 
 class TradeOff(NamedTuple):
@@ -49,6 +52,15 @@ class Idle(NamedTuple):
 
     names: Sequence[str]
     why: str  # a sentence that lacks its subject
+
+
+class Outsider(NamedTuple):
+    """A yardstick that plays by other rules than the agents do. Tables show it below them, without a rank."""
+
+    name: str
+    agent: Any  # anything that make_agent takes
+    changes: Mapping[str, Any]  # to the scenario
+    note: str
 
 
 class Floor(NamedTuple):
@@ -76,9 +88,11 @@ class Problem(ABC):
     panels: Sequence[Metric]  # the report draws the curves of the first five that apply
 
     yardsticks: Sequence[str] = ("voi", "optimum")  # a leaderboard always plays the first, and the others if asked
+    outsiders: Sequence[Outsider] = ()
     sweep_agents: Sequence[str]
     bound_agents: Sequence[str]
     discount: float  # with which a stock learner does well on the ranked view
+    stock_advice = ""  # for a stock network that does badly, where that view is not the answer
 
     floor_meaning: str  # it completes "The floor is no agent, but"
     counts_above_floor = False  # whether the floor is a constant that tables take off the costs
@@ -130,6 +144,14 @@ class Problem(ABC):
     @abstractmethod
     def agents(self, scenario: "Scenario") -> Sequence[str]:
         """Those on a leaderboard for which none are named."""
+
+    def seats(self, scenario: "Scenario") -> Sequence[str]:
+        """The names of those who decide, if each has an agent of its own."""
+        return ()
+
+    def driver(self, agent: Any, env: Any, manner: "Manner") -> "Contestant | None":
+        """What plays the agent, if the core's ``Driver`` will not do."""
+        return None
 
     def has_floor(self, scenario: "Scenario") -> bool:
         return True

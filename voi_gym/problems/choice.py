@@ -19,10 +19,11 @@ def _problems() -> dict[str | None, Problem]:
 
     They build on the core, so they are imported only when it first asks.
     """
+    from ..contention.problem import Contention
     from ..loops.problem import ControlLoops
     from ..tracking.problem import Tracking
 
-    return {None: Tracking(), "plants": ControlLoops()}
+    return {None: Tracking(), "plants": ControlLoops(), "priorities": Contention()}
 
 
 def _parameters(scenario: "Scenario | Mapping[str, Any]") -> Mapping[str, Any]:
@@ -67,3 +68,7 @@ def all_metrics() -> tuple[Metric, ...]:
         for metric in problem.metrics:
             by_key.setdefault(metric.key, metric)
     return tuple(by_key.values())
+
+
+def all_problems() -> tuple[Problem, ...]:
+    return tuple(_problems().values())

@@ -9,6 +9,7 @@ from ..evaluation.entries import notices_of
 from ..evaluation.protocol import Protocol
 from ..evaluation.suite import Leaderboards
 from ..evaluation.summary import FLOOR, Row
+from ..problems.base import Outsider
 from ..problems.choice import objective_of
 from ..problems.metrics import NEES, POSITION_RMSE, Metric
 from ..tools.messages import printable
@@ -67,20 +68,26 @@ def _number(key: str, scale: float = 1.0) -> Callable[[Row], str]:
 
 
 Columns = Sequence[tuple[str, Callable[[Row], str]]]
-_RANKING: Columns = (
-    ("rank", _rank),
-    ("agent", _name),
-    ("cost", _number("cost")),
-    ("95 % interval", lambda row: _span(row["cost_interval"])),
-    ("above floor", lambda row: with_interval(row["above_floor"], row["above_floor_interval"], False)),
-    ("sd of runs", _number("run_spread")),
-    ("× voi", _number("ratio_to_voi")),
-    ("paired interval", lambda row: _span(row["ratio_to_voi_interval"])),
-    ("won", lambda row: _share(row["won"])),
-    ("× optimum", _number("ratio_to_optimum")),
-)
+_RANK_AND_NAME: Columns = (("rank", _rank), ("agent", _name))
+
+
+def _ranking(protocol: Protocol) -> Columns:
+    first, *others = protocol.problem.yardsticks
+    return (
+        *_RANK_AND_NAME,
+        ("cost", _number("cost")),
+        ("95 % interval", lambda row: _span(row["cost_interval"])),
+        ("above floor", lambda row: with_interval(row["above_floor"], row["above_floor_interval"], False)),
+        ("sd of runs", _number("run_spread")),
+        (f"× {first}", _number(f"ratio_to_{first}")),
+        ("paired interval", lambda row: _span(row[f"ratio_to_{first}_interval"])),
+        ("won", lambda row: _share(row["won"])),
+        *((f"× {name}", _number(f"ratio_to_{name}")) for name in others),
+    )
+
+
 _BY_ERROR: Columns = (
-    *_RANKING[:2],
+    *_RANK_AND_NAME,
     (POSITION_RMSE.axis, _number(POSITION_RMSE.key)),
     ("95 % interval", lambda row: _span(row[f"{POSITION_RMSE.key}_interval"])),
     (NEES.heading, _number(NEES.key)),
@@ -115,6 +122,10 @@ def _table(title: str, columns: Columns, rows: Sequence[Row], notes: Sequence[st
     )
 
 
+def _outsiders(board: Leaderboard) -> list[Outsider]:
+    return [each for each in board.protocol.problem.outsiders if each.name in board.references]
+
+
 def _notes(board: Leaderboard) -> list[str]:
     rows, references = board.summary
     notes = [f"{printable(row['name'])} failed: {printable(row['error'])}" for row in rows if row["error"]]
@@ -125,15 +136,18 @@ def _notes(board: Leaderboard) -> list[str]:
                 f"† {printable(row['name'])} {doubt}: the work limit cut {row['inexact_decisions']:,} searches short."
             )
     notes += [printable(f"{notice}.") for notice in notices_of(board.entries.values())]
+    notes += [each.note for each in _outsiders(board)]
     if FLOOR in references and board.rank_by == "cost":
         notes.append(f"The floor is no agent, but {board.protocol.problem.floor_meaning}.")
     if note := objective_of(board.protocol.scenario).note:
         notes.append(note)
-    if any(row["dominated"] for row in rows):
+    if any(row["dominated"] for row in (*rows, *(references[each.name] for each in _outsiders(board)))):
         notes.append(DOMINATED)
     if board.protocol.wrappers:
+        problem = board.protocol.problem
+        absent = ", ".join([*problem.yardsticks[1:], *(each.name for each in problem.outsiders)])
         notes.append(
-            "The cost is the wrapped environment's. optimum and the floor are left out, as they rest on our own."
+            f"The cost is the wrapped environment's. {absent} and the floor are left out, as they rest on our own."
         )
     if board.protocol.scenario.get("trajectory_file"):
         notes.append(
@@ -150,9 +164,11 @@ def _notes(board: Leaderboard) -> list[str]:
 
 def board_tables(board: Leaderboard) -> list[Table]:
     rows, references = board.summary
-    floor = [references[FLOOR] | {"name": "(floor)", "won": None, "dominated": False}] if FLOOR in references else []
+    below = [references[each.name] | {"name": f"({each.name})"} for each in _outsiders(board)]
+    if FLOOR in references:
+        below.append(references[FLOOR] | {"name": "(floor)", "won": None, "dominated": False})
     played = [row for row in rows if not row["error"]]
-    columns, shown = (_BY_ERROR, rows) if board.rank_by == "error" else (_RANKING, rows + floor)
+    columns, shown = (_BY_ERROR, rows) if board.rank_by == "error" else (_ranking(board.protocol), rows + below)
     ranking = _table(printable(str(board.protocol)), columns, shown, _notes(board), 2)
     return [ranking, _table("", _behaviour(board.protocol), played, (), 1)] if played else [ranking]
 
@@ -162,7 +178,7 @@ def suite_table(boards: Leaderboards) -> Table:
         return lambda row: figure(row["ratio_to_voi"][env])
 
     columns: Columns = [
-        *_RANKING[:2],
+        *_RANK_AND_NAME,
         ("score", _number("score")),
         ("95 % interval", lambda row: _span(row["score_interval"])),
         *(

@@ -128,6 +128,8 @@ class Scenario:
 
     plants: tuple[Entry, ...] | None = _parameter(
         None, "", PlantsCheck(MAX_TARGETS), "plants or sources, in place of targets that share the sensors")
+    priorities: int | None = _parameter(
+        None, "", c.whole(1, 1000), "priorities L with which those sensors contend for the slots; nobody polls")
 
     trajectory_file: str | None = _parameter(None, "", c.PATH, "recorded track, in place of the simulated truth")
     trajectory_columns: Columns = _parameter(None, "", c.COLUMNS, "where the track's columns are")

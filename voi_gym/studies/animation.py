@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from ..agents.calling import with_place
-from ..agents.driver import Driver
+from ..agents.driver import contestant_for
 from ..agents.episodes import manner_of
 from ..envs.task import Task
 from ..model.types import Array
@@ -25,14 +25,14 @@ def _frames(name: str, agent: Any, task: Task, seed: int, steps: int, costs: lis
     env: Any = task.make()
     base, over = env.unwrapped, False
     try:
-        driver = Driver(agent, env, manner_of(agent, task, seed)[0])
+        contestant = contestant_for(agent, env, manner_of(agent, task, seed)[0])
         observation, _ = env.reset(seed=seed)
-        driver.begin([seed])
+        contestant.begin([seed])
         renderer = Renderer(base.simulator.scenario, title=name)
         renderer.begin(base.simulator.batch, 0)
         for _ in range(steps):
             if not over:
-                observation, reward, terminated, truncated, _ = env.step(driver.act(observation))
+                observation, reward, terminated, truncated, _ = env.step(contestant.act(observation))
                 costs.append(-reward)
                 renderer.add(base.simulator, base.outcome._replace(reward=np.array([reward], float)), 0)
                 over = terminated or truncated

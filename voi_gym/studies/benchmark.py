@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -15,9 +16,11 @@ import gymnasium as gym
 import numpy as np
 
 from ..agents.episodes import play
+from ..contention.making import parallel_env
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task
 from ..model.types import Array
+from ..problems.choice import problem_of
 from ..scenario.kinds import SensorKind
 from ..scenario.scenario import Scenario, forgiving
 from ..tools.machine import usable_threads
@@ -84,6 +87,17 @@ def _stepper(env: Any, steps: int) -> Callable[[], float]:
     return turn
 
 
+class _AsOneAgent:
+    """A PettingZoo environment with what ``_stepper`` needs."""
+
+    def __init__(self, env: Any) -> None:
+        self._env, self.reset, self.action_space = env, env.reset, gym.spaces.Dict(env.action_spaces)
+
+    def step(self, actions: Any) -> tuple[Any, ...]:
+        observations, rewards, _, _, infos = self._env.step(actions)
+        return observations, rewards, False, not self._env.agents, infos
+
+
 def _race(name: str, ours: Any, theirs: Any, steps: int, turns: int, scale: float = 1.0) -> Measurement:
     """The median ratio of the speeds."""
     first, second = _stepper(ours, steps), _stepper(theirs, steps)
@@ -114,9 +128,10 @@ def speeds(scenario: Scenario, turns: int) -> Iterator[Measurement]:
     yield _race("single environment", single, gym.make("CartPole-v1"), 10_000, turns)._replace(target=1)
     for name, copy in (("1,024 environments", True), ("1,024 with copy=False", False)):
         yield _race(name, _on_one_core(scenario=scenario, copy=copy), _cart_poles(), 500, turns)
-    played = play("optimum", replace(Task.of(scenario), limit=min(scenario.horizon, 1000)), range(10 * turns))
+    agent = problem_of(scenario).yardsticks[-1]
+    played = play(agent, replace(Task.of(scenario), limit=min(scenario.horizon, 1000)), range(10 * turns))
     yield Measurement(
-        "a decision of optimum", 1e3 * played.decision_seconds / played.trace["cost"].size, "ms", 0.3, False
+        f"a decision of {agent}", 1e3 * played.decision_seconds / played.trace["cost"].size, "ms", 0.3, False
     )
 
 
@@ -162,6 +177,9 @@ def variants(turns: int) -> Iterator[Measurement]:
         ("single, range sensors", 0.1, "VoISchedRange-v0"),
     ):
         yield _race(name, gym.make(env_id), gym.make("CartPole-v1"), 2000, turns)._replace(target=target)
+    if find_spec("pettingzoo"):
+        sensors = _AsOneAgent(parallel_env())
+        yield _race("PettingZoo, by QI", sensors, gym.make("CartPole-v1"), 2000, turns)._replace(target=0.1)
 
 
 def start_up() -> Iterator[Measurement]:

@@ -42,6 +42,7 @@ def _solved(jobs: Sequence[Callable[[], float]], run: Runner, task: Task, progre
 
 def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Array:
     scenario, problem = task.scenario, problem_of(task.scenario)
+    problem.require(Use.BOUND)
     if agent is not None:
         problem.require(Use.LINEARISED_BOUND)
     if task.wrappers:

@@ -35,12 +35,14 @@ def leaderboard(
     Args:
         agents: One agent, a list, or a dict from the rows' names. Each is anything that ``make_agent`` takes, or an
             object with ``predict``; in a dict, a list of them forms one row. The default is the shipped agents.
+            With ``priorities``, an agent may also be a dict that has one for each of ``sensor_0``, ``sensor_1``, ….
         env: A registered id: one of ours, or a subclass, factory, wrapper or time limit that is built on ours.
             The id of a view stands for its plain id.
         scenario: A ``Scenario`` or a TOML file, as for ``gym.make``.
         episodes: How many seeds.
         seed: The first seed.
-        yardsticks: Also play ``optimum`` and the floor, to compare with. ``voi`` is always played.
+        yardsticks: Also play ``optimum`` and the floor, to compare with. ``voi`` is always played. With
+            ``priorities``, they are the genie, polling's ``whittle`` and the floor, and ``ladder`` is always played.
         rank_by: ``"cost"``, or ``"error"`` for the real error of the position.
         deterministic: What ``predict`` is told. If false, a policy draws its actions, with a seed for each episode.
         workers: Local processes; 1 plays in this one. The default is one for each core.
@@ -53,7 +55,7 @@ def leaderboard(
     """
     task = task_for(env, scenario, **parameters)
     plan = LeaderboardPlan(
-        rows_for(default_agents(task) if agents is None else agents),
+        rows_for(default_agents(task) if agents is None else agents, task),
         task,
         Protocol.of(task, seed, episodes, deterministic),
         yardsticks,

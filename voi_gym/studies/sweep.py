@@ -20,7 +20,7 @@ from ..evaluation.storage import read_results
 from ..model.channel import Channel
 from ..model.estimator import Estimator
 from ..model.objective import ERROR
-from ..problems.choice import all_metrics, problem_of
+from ..problems.choice import all_metrics, all_problems, problem_of
 from ..problems.metrics import COMMON
 from ..report.csv import csv_text
 from ..report.formats import json_text
@@ -34,9 +34,11 @@ from ..tools.files import PathLike, check_writable, write_text
 from ..tools.messages import called, notify, printable, unknown
 
 _SWEPT = [metric for metric in all_metrics() if metric.axis]
-_OF_COST = {"cost": "cost per QI", "ratio_to_voi": "cost over voi's"}
+_OF_COST = {"cost": "cost per QI"} | {
+    f"ratio_to_{each.yardsticks[0]}": f"cost over {each.yardsticks[0]}'s" for each in all_problems()
+}
 METRICS = _OF_COST | {metric.key: metric.axis for metric in _SWEPT}  # with their labels
-_IN_EVERY_FILE = {*_OF_COST, *(metric.key for metric in COMMON)}
+_IN_EVERY_FILE = {"cost", "ratio_to_voi", *(metric.key for metric in COMMON)}
 
 
 def _figures(board: Leaderboard) -> dict[str, dict[str, Any]]:
@@ -216,8 +218,10 @@ def plans_over(
 def run_sweep(
     task: Task, parameter: str, values: Sequence[Any], agents: Any, protocol: Protocol, resources: Resources
 ) -> Sweep:
-    rows = rows_for(problem_of(task.scenario).sweep_agents if agents is None else agents)
-    plans = plans_over(task, parameter, values, rows, protocol.seeds, protocol.deterministic, yardsticks=False)
+    plans = plans_over(task, parameter, values, {}, protocol.seeds, protocol.deterministic, yardsticks=False)
+    first = plans[0].task  # the parameter may pose another problem
+    rows = rows_for(problem_of(first.scenario).sweep_agents if agents is None else agents, first)
+    plans = [plan._replace(rows=rows) for plan in plans]
     return Sweep(parameter, values, play_leaderboards(plans, resources, parameter))
 
 
@@ -244,7 +248,7 @@ def sweep(
         parameter: Any parameter of ``Scenario``.
         values: Its values.
         agents: As for ``leaderboard``. The default is ``voi``, ``greedy``, ``myopic`` and the one that
-            looks ahead, which is ``planner`` or ``whittle``.
+            looks ahead, which is ``planner`` or ``whittle``. With ``priorities``, it is ``tdma`` and ``ladder``.
 
     The other arguments are those of ``leaderboard``.
     """

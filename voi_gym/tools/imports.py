@@ -18,6 +18,7 @@ _EXTRAS = {
     "ray": "ray",
     "rllib": "'ray[rllib]' torch",
     "bound": "clarabel",
+    "pettingzoo": "pettingzoo",
 }
 
 

@@ -1,0 +1,43 @@
+"""``voi_gym.parallel_env``. PettingZoo is imported only when it is called."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+
+from ..envs.played_scenarios import scenario_of
+from ..envs.registry import DEFAULT_ID, PUSH_ID
+from ..envs.task import spec_of
+from ..tools.imports import require
+
+if TYPE_CHECKING:
+    from .parallel import VoISchedParallelEnv
+
+
+def parallel_env(id: str = PUSH_ID, **parameters: Any) -> "VoISchedParallelEnv":
+    """Sensors that decide for themselves, as a PettingZoo ``ParallelEnv``. This needs the ``pettingzoo`` extra.
+
+    Its agents are ``sensor_0``, ``sensor_1``, …. Beyond PettingZoo's interface, it has ``scenario`` and ``unpack``.
+
+    Args:
+        id: A registered id. For plants of your own, take ``VoISched-v0``, which sets no parameter.
+        **parameters: As for ``gym.make``. PettingZoo's ``max_cycles`` is another name for ``horizon``.
+    """
+    require("pettingzoo", "pettingzoo")
+    from .parallel import VoISchedParallelEnv
+
+    if "max_cycles" in parameters:
+        if "horizon" in parameters:
+            raise ValueError("max_cycles is another name for horizon; give one of them")
+        parameters["horizon"] = parameters.pop("max_cycles")
+    spec = spec_of(id)
+    try:
+        env = gym.make(spec, **{"disable_env_checker": True} | parameters)
+    except ValueError as error:
+        if spec.id != PUSH_ID or "plants" not in parameters:
+            raise
+        raise ValueError(f"{error}. {PUSH_ID} also sets the pendulums' links; {DEFAULT_ID} sets nothing") from error
+    if not scenario_of(env).priorities:
+        raise ValueError(
+            f"in {spec.id} the twin polls, so there is only one agent; give plants and priorities, or use {PUSH_ID}"
+        )
+    return VoISchedParallelEnv(env, spec.id)

@@ -1,7 +1,7 @@
 """Checkpoints as agents. Only a user's own network needs torch.
 
-They take their most likely action whatever ``predict`` is told, as papers cite those decisions. A stochastic ranking
-asks for ``drawing`` instead.
+Those that poll take their most likely action whatever ``predict`` is told, as papers cite those decisions. A stochastic
+ranking asks for ``drawing`` instead.
 """
 
 import copy
@@ -11,9 +11,12 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
+from scipy.special import softmax
 
 from voi_gym.agents.base import Agent, ScenarioAgent, Scheduler
 from voi_gym.agents.ranked_agent import RankedAgent
+from voi_gym.contention.agent import Bidder
+from voi_gym.contention.rows import Seen
 from voi_gym.envs.unwrapping import changer_in, spaces_of
 from voi_gym.model.types import Situation
 from voi_gym.scenario.radio import has_channel
@@ -21,6 +24,7 @@ from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.imports import require
 
+from .bidding.choices import Choices
 from .checkpoint import Checkpoint
 from .sequential.dense import Dense, relu
 from .sequential.policies import FEATURES, decisions_of
@@ -35,7 +39,9 @@ _MLP_LAYERS = ["mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "acti
 
 def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
     """What a policy of this sort cannot adapt to."""
-    shape: dict[str, Any] = {"having plants": bool(scenario.get("plants"))}
+    shape: dict[str, Any] = {"having plants": bool(scenario.get("plants")), "priorities": scenario.get("priorities")}
+    if policy == "bids":
+        return shape
     if policy != "plants":
         shape |= {"the state dimension K": len(scenario["required_variance"])}
     if policy not in PICKING:
@@ -115,6 +121,24 @@ class _Mlp:
         return logits > (0 if deterministic else np.random.logistic(size=logits.shape)), state
 
 
+class BiddingAgent(_Trained, Bidder):
+    """It draws its action with the row's coin. The likeliest one would let two sensors collide for ever."""
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._choices, self._network = Choices(self.decoder), Dense(self.checkpoint.weights, _MLP_LAYERS, np.tanh)
+
+    def drawing(self) -> Self:
+        return self
+
+    def choose(self, seen: Seen) -> tuple[Any, Any]:
+        features = self._choices.features(seen)
+        logits = self._network(features.reshape(-1, features.shape[-1])).astype(float)
+        chances = softmax(logits, axis=1).cumsum(axis=1)[:, :-1]
+        actions = (chances <= seen.coin.reshape(-1, 1)).sum(axis=1)
+        return self._choices.slots_and_priorities(seen, actions.reshape(seen.coin.shape))
+
+
 def _flattened(space: gym.Space[Any], observation: Any) -> Array:
     """One observation of any space as (values,), or a batch as (B, values)."""
     part, values = space, observation
@@ -157,7 +181,8 @@ class MlpAgent(_Trained):
 
 
 def agent_of(checkpoint: Checkpoint, env: Any, name: str = "the checkpoint") -> Agent:
-    return (PickingAgent if checkpoint.settings.policy in PICKING else MlpAgent)(checkpoint, env, name)
+    kinds: dict[str, type[_Trained]] = {**dict.fromkeys(PICKING, PickingAgent), "bids": BiddingAgent}
+    return kinds.get(checkpoint.settings.policy, MlpAgent)(checkpoint, env, name)
 
 
 def checkpoint_agent(path: Path, env: Any) -> Agent:

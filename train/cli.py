@@ -24,7 +24,7 @@ def _seeds(text: str) -> list[int]:
 
 
 def _parser() -> Parser:
-    parser = Parser(prog="voi-train", description="Train PPO, and score it against voi and optimum as it goes.")
+    parser = Parser(prog="voi-train", description="Train PPO, and score it against the yardsticks as it goes.")
     parser.add_argument("--out", type=Path, metavar="FOLDER", help="the run's folder (default: a new one in runs/)")
     start = parser.add_mutually_exclusive_group()
     start.add_argument("--resume", action="store_true", help="continue the run in --out; --steps may extend it")

@@ -24,6 +24,7 @@ from voi_gym.tools.messages import notify
 from voi_gym.tools.pool import can_be_pickled
 
 from .agents import RANKED_TOP
+from .bidding.environment import SensorEnvs
 from .checkpoint import Checkpoint
 from .vec_env import SB3VecEnv
 
@@ -60,6 +61,8 @@ def _one_copy(task: Task, policy: str) -> gym.Env[Any, Any]:
 
 
 def _make(task: Task, policy: str, count: int) -> VectorEnv:
+    if policy == "bids":
+        return SensorEnvs(task, count)
     if task.wrappers:
         return SyncVectorEnv([partial(_one_copy, task, policy)] * count, autoreset_mode=AutoresetMode.SAME_STEP)
     envs = task.make_vec(count, copy=policy != "ranked")
@@ -103,7 +106,8 @@ class TrainingEnv(SB3VecEnv):
             running.restore(checkpoint)
         if running.envs is None:
             running.envs = _make(task, checkpoint.settings.policy, checkpoint.settings.num_envs)
-        super().__init__(TransformReward(running.envs, partial(_scaled, checkpoint, task.steps)))
+        scaled = TransformReward(running.envs, partial(_scaled, checkpoint, task.steps))
+        super().__init__(running.envs if isinstance(running.envs, SensorEnvs) else scaled)  # that has its own reward
         self._first_seeds = _seeds(checkpoint)
 
     def reset(self) -> Array:

@@ -77,7 +77,7 @@ def _model(checkpoint: Checkpoint, task: Task, env: VecEnv, steps: int) -> PPO:
         env,
         learning_rate=lambda of_round: settings.learning_rate * share_left(of_round),
         n_steps=settings.n_steps,
-        batch_size=settings.n_steps * settings.num_envs,
+        batch_size=settings.n_steps * env.num_envs,
         n_epochs=settings.n_epochs,
         gamma=settings.gamma,
         gae_lambda=settings.gae_lambda,
@@ -113,7 +113,8 @@ def learn(
     vars(normalised.obs_rms).update({name: array.copy() for name, array in checkpoint.normalisation.items()})
     model = _model(checkpoint, task, normalised if settings.normalize else env, steps)
     if steps:
-        model.learn(steps, _Report(report), log_interval=None)  # type: ignore[arg-type]
+        deciders = env.num_envs // settings.num_envs  # in an episode; SB3 counts a step for each
+        model.learn(steps * deciders, _Report(lambda done: report(done // deciders)), log_interval=None)  # type: ignore[arg-type]
     policy: Any = model.policy
     moments = policy.optimizer.state_dict()["state"]
     trained = replace(

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from voi_gym.agents.base import Agent
 from voi_gym.engine.simulator import simulator_for
 from voi_gym.engine.world import World
+from voi_gym.envs.played_scenarios import PlayedScenarios
+from voi_gym.envs.registry import PUSH_ID
 from voi_gym.envs.task import task_for
 from voi_gym.loops.model import loops_of
 from voi_gym.loops.riccati import growth_of
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import notify
 
-from .agents import PickingAgent
+from .agents import BiddingAgent, PickingAgent
 from .checkpoint import Checkpoint
 from .settings import closest_id
 
@@ -32,7 +35,7 @@ def _traits(scenario: Scenario) -> Traits:
     simulator = simulator_for(scenario, 1, world=World.MODELLED)
     simulator.restart_alike(0)
     simulator.advance()
-    delivery = simulator.decoder.situation(simulator.observations).delivery.mean()
+    delivery = simulator.decoder.unpack(simulator.observations).delivery.mean()
     model = simulator.model
     traits: Traits = {
         "the number of slots": (scenario.max_connections, 1.6),
@@ -69,6 +72,14 @@ def _far_from(trained: Traits, played: Scenario) -> Iterator[str]:
             yield f"{name} is {now:.3g}, not {before:.3g}"
 
 
+def _doubt(checkpoint: Checkpoint, trained: Traits, played: Scenario) -> None:
+    if far := list(_far_from(trained, played)):
+        notify(
+            f"ppo plays far from what it was trained on ({checkpoint.env}): {'; '.join(far)}. "
+            "Its score says little about learning here; train a policy with voi-train"
+        )
+
+
 class PretrainedAgent(PickingAgent):
     def __init__(self, env: Any) -> None:
         super().__init__(_trained("VoISched-v0")[0], env, "ppo")
@@ -81,8 +92,17 @@ class PretrainedAgent(PickingAgent):
             )
         self.checkpoint, trained = _trained(closest_id(self.scenario))
         super().prepare()
-        if far := list(_far_from(trained, self.scenario)):
-            notify(
-                f"ppo plays far from what it was trained on ({self.checkpoint.env}): {'; '.join(far)}. "
-                "Its score says little about learning here; train a policy with voi-train"
-            )
+        _doubt(self.checkpoint, trained, self.scenario)
+
+
+class PretrainedBidder(BiddingAgent):
+    def __init__(self, env: Any) -> None:
+        super().__init__(_trained(PUSH_ID)[0], env, "ppo")
+
+    def prepare(self) -> None:
+        super().prepare()
+        _doubt(*_trained(PUSH_ID), self.scenario)
+
+
+def shipped_agent(env: Any) -> Agent:
+    return (PretrainedBidder if PlayedScenarios(env).scenarios()[0].priorities else PretrainedAgent)(env)

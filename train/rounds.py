@@ -10,12 +10,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 import torch
 
 from voi_gym.agents.episodes import VALIDATION_SEEDS, check_length, mean_per_episode, play
+from voi_gym.engine.decoder import decoder_for
 from voi_gym.envs.task import Task
+from voi_gym.problems.choice import problem_of
 from voi_gym.scenario.defaults import link_count
 from voi_gym.tools.global_random import generators_borrowed
 from voi_gym.tools.machine import check_memory
@@ -59,9 +60,16 @@ def check_trainable(task: Task, settings: Settings) -> None:
     each = 2000.0 * min(turns, 2 * links) if settings.policy in PICKING else 60.0 * links
     if settings.policy == "plants":  # each turn offers them all
         each = 200.0 * links * min(scenario.max_connections, links)
+    if settings.policy == "bids":
+        each = 400.0 * links
+        if task.wrappers:
+            raise ValueError(
+                f"the policy bids is rewarded by the sensors' stakes, and would not heed {task.wrappers[0]}; train on "
+                "the id without it, or on voi_gym.parallel_env with a library for several agents"
+            )
     fix = f"lower {option('num_envs')} or {option('n_steps')}"
     check_memory("a rollout", each * settings.num_envs * settings.n_steps, fix)
-    if task.spaces and task.spaces[1] != gym.spaces.MultiBinary(links):
+    if task.spaces and task.spaces[1] != decoder_for(scenario).action_space():
         raise ValueError(
             f"voi-train needs the environment's own actions, not {task.spaces[1]}; train with Stable-Baselines3"
         )
@@ -81,8 +89,9 @@ def validation_cost(agent: Any, task: Task, settings: Settings) -> float:
 
 
 def references_for(task: Task, settings: Settings) -> dict[str, float]:
-    """The yardsticks that hold: ``voi`` needs the observations as they are, and ``optimum`` all else too."""
-    names = [] if task.observations_changed_by else ["voi"] if task.wrappers else ["voi", "optimum"]
+    """The yardsticks that hold: the first needs the observations as they are, and the others all else too."""
+    yardsticks = problem_of(task.scenario).yardsticks
+    names = [] if task.observations_changed_by else yardsticks[:1] if task.wrappers else yardsticks
     with _process_borrowed(settings.threads):
         return {name: validation_cost(name, task, settings) for name in names}
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.envs.registry import DEFAULT_ID
+from voi_gym.envs.registry import DEFAULT_ID, PUSH_ID
 from voi_gym.problems.choice import objective_of
 from voi_gym.scenario.radio import has_channel
 from voi_gym.scenario.scenario import Scenario
@@ -15,7 +15,7 @@ from voi_gym.tools import checks as c
 from voi_gym.tools.messages import option
 
 PICKING = ("sequential", "links", "plants")  # the policies that pick one link after another
-POLICIES = (*PICKING, "ranked", "mlp")
+POLICIES = (*PICKING, "ranked", "mlp", "bids")
 
 
 _NETWORK = "a function in a file of its own, given as 'file.py:factory' or imported, as a saved run must find it again"
@@ -35,7 +35,7 @@ class Settings:
         "sequential",
         c.choice(*POLICIES),
         "sequential; links (the same, with more features); plants (the same, for control loops); ranked (MlpPolicy on "
-        "the ranked view); or mlp (on the raw observation)",
+        "the ranked view); mlp (on the raw observation); or bids (for sensors that decide for themselves)",
     )
     network: str | None = _setting(
         None,
@@ -71,7 +71,7 @@ class Settings:
                 f"{option('num_envs')} ({self.num_envs}) must be a multiple of "
                 f"{option('group_size')} ({self.group_size})"
             )
-        if self.normalize and self.policy in PICKING:
+        if self.normalize and self.policy not in ("ranked", "mlp"):
             raise ValueError(
                 f"{option('normalize')} goes with the policies ranked and mlp; the others scale their own inputs"
             )
@@ -88,6 +88,8 @@ class Settings:
 
 def closest_id(scenario: Scenario) -> str:
     """The registered environment that poses the most similar problem to a learner."""
+    if scenario.priorities:
+        return PUSH_ID
     if scenario.plants:
         return "VoISchedLoops-v0"
     if scenario.num_targets > 1:
@@ -125,6 +127,8 @@ _FOR_PROBLEM: dict[str, dict[str, Any]] = {
         "reward_knee": 1.0,
     },
 }
+# Its reward is about the present QI alone. A step is one for each sensor, so a short rollout is large enough.
+_FOR_BIDS = {"policy": "bids", "gamma": 0.0, "group_size": 1, "n_steps": 4, "n_epochs": 1, "batch_size": 2048}
 # Where only the present QI matters, many large steps on fresh data learn soonest.
 _FOR_THE_PRESENT = {"n_steps": 10, "n_epochs": 1, "batch_size": 128, "learning_rate": 0.012}
 
@@ -140,6 +144,8 @@ def settings_for(scenario: Scenario, **given: Any) -> Settings:
         suited |= _FOR_THE_PRESENT
     if scenario.battery_energy is not None:
         suited |= _FOR_PROBLEM["VoISchedBattery-v0"]
+    if scenario.priorities:
+        suited = dict(_FOR_BIDS)
     if isinstance(given.get("num_envs"), int):
         suited["group_size"] = math.gcd(given["num_envs"], suited.get("group_size", Settings.group_size))
     return Settings(**suited | given)

@@ -27,7 +27,8 @@ class Training:
     Attributes:
         out: The run's folder.
         validation_cost: The best checkpoint's cost per step on the validation episodes; with ``seeds``, the mean.
-        references: The costs of ``voi`` and ``optimum`` on those episodes, where they apply.
+        references: The costs of ``voi`` and ``optimum`` on those episodes, where they apply. With
+            ``priorities``, that of ``ladder``.
     """
 
     out: Path

@@ -3,6 +3,7 @@
 from voi_gym.engine.decoder import Decoder
 from voi_gym.model.types import Situation
 from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools.messages import option
 
 from . import features, plants
 from .picks import SensorDecisions
@@ -12,7 +13,12 @@ FEATURES = features.FEATURES | {"plants": plants.FEATURES}  # how many the netwo
 
 
 def check_suits(policy: str, scenario: Scenario) -> None:
-    if scenario.plants and policy not in ("plants", "ranked", "mlp"):
+    if bool(scenario.priorities) != (policy == "bids"):
+        raise ValueError(
+            "the policy bids is for sensors that decide for themselves, and the others are for a twin that polls; "
+            f"leave {option('policy')} out, and the one that suits is taken"
+        )
+    if scenario.plants and policy not in ("plants", "ranked", "mlp", "bids"):
         raise ValueError(
             f"the policy {policy} weighs the sensors of one target against each other, and a plant has only one; "
             "use the policy plants"

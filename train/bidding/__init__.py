@@ -1,0 +1,1 @@
+"""The policy ``bids``: one network, with which each sensor decides for itself."""

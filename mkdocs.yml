@@ -23,6 +23,7 @@ nav:
   - Suites: suite.md
   - All results: results/extended.md
   - Control loops: loops.md
+  - Sensors that decide for themselves: contention.md
   - The paper, reproduced: paper.md
   - Your own site: own-site.md
   - Tracks from a log: track.md

@@ -1,5 +1,6 @@
 """Runs the code of every page, in order and in one folder, with fewer steps, and fewer and shorter episodes."""
 
+import dataclasses
 import inspect
 import re
 import shlex
@@ -17,6 +18,8 @@ import voi_train
 from support import DRONE, ROOT, one_row, visited
 from voi_gym.agents import loop
 from voi_gym.cli import bench, bound
+from voi_gym.contention import loop as contention_loop
+from voi_gym.contention.rows import Seen
 from voi_train import cli, rllib_ppo
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -136,6 +139,12 @@ def test_the_reference_has_every_public_name():
 
 def test_the_manual_shows_the_plain_loop_as_it_is():
     assert inspect.getsource(loop).partition('"""\n\n')[2] in (ROOT / "docs/leaderboard.md").read_text(encoding="utf-8")
+
+
+def test_the_manual_shows_the_plain_loop_of_contention_and_all_that_a_sensor_sees():
+    text = (ROOT / "docs/contention.md").read_text(encoding="utf-8")
+    assert all(inspect.getsource(each) in text for each in (loop.own_seed, contention_loop.plain_loop))
+    assert re.findall(r"^ +(\w+): ", Seen.__doc__, re.M) == [each.name for each in dataclasses.fields(Seen)]
 
 
 def test_the_manuals_factory_repeats_a_frame_stack(tmp_path, monkeypatch):

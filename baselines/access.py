@@ -33,7 +33,7 @@ class Aloha(Bidder):
 class ThresholdAloha(Bidder):
     """With n sensors for a slot: ALOHA with the chance 3.5 / (n + 3), from the age of information 2 n on.
 
-    Yavascan and Uysal's optimum for large n is 4.69 / n from 2.2 n on, which gives some 4 % less age. But there the slot
+    Yavascan and Uysal's optimum for large n is 4.69 / n from 2.2 n on, which gives 4 % less age. But there the slot
     jams once too many sensors have passed the threshold together, as they do when all start at the same age.
     """
 

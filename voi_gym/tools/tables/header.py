@@ -117,7 +117,15 @@ def _find_columns(cells: list[str], form: Form) -> dict[str, tuple[int, str]]:
     return found
 
 
-def _read_as_header(number: int, line: str, form: Form) -> Header:
+def _splits_alike(header: Header, row: str) -> int:
+    """2 if its delimiter cuts the row into as many cells, 1 if into several, and else 0."""
+    cells = split(row, header.delimiter) if row else []
+    if min(len(cells), len(header.cells)) < 2 or any(cell.endswith((",", ";")) for cell in cells):
+        return 0
+    return 1 + (len(cells) == len(header.cells))
+
+
+def _read_as_header(number: int, line: str, row: str, form: Form) -> Header:
     """The reading of a line that names most columns. Of equal ones, it is the first that splits the line."""
     readings = []
     for delimiter in _DELIMITERS:
@@ -125,6 +133,9 @@ def _read_as_header(number: int, line: str, form: Form) -> Header:
         if delimiter == SPACES and len(wide := re.split(r"\s{2,}", line.strip("#%/ \n"))) >= 3:
             cells = wide  # aligned columns, whose names may hold a space
         readings.append(Header(number, delimiter, cells, _find_columns(cells, form)))
+    *delimited, spaced = readings
+    if any(_splits_alike(each, row) > _splits_alike(spaced, row) for each in delimited):
+        readings = delimited  # the row below shows that the spaces are part of the names
     return max(readings, key=lambda header: (len(header.found), len(header.cells) > 1))
 
 
@@ -139,21 +150,28 @@ def _as_row(line: str) -> Header:
     return max(whole, key=lambda each: _numbers(each.cells) / len(each.cells), default=Header(0, SPACES, [line], {}))
 
 
+def _is_row(line: str) -> bool:
+    return not is_comment(line) and max(_numbers(split(line, delimiter)) for delimiter in _DELIMITERS) >= 2
+
+
 def _scan(lines: Sequence[str], form: Form, required: set[str]) -> tuple[Header, int]:
     """The best header before the rows, and the first line that looks like a row (0 for none)."""
     best, standing, first_row = Header(0, SPACES, [], {}), (False, False, 0), 0
     by_number = {name for name, (source, _) in _named(form).items() if isinstance(source, int)}
+    rows = ((number, line) for number, line in enumerate(lines, 1) if _is_row(line))
+    coming, row = next(rows, (0, ""))
     for number, line in enumerate(lines, 1):
         commented = is_comment(line)
-        if not commented and max(_numbers(split(line, delimiter)) for delimiter in _DELIMITERS) >= 2:
+        if number == coming:
+            coming, row = next(rows, (0, ""))
             first_row = first_row or number
             if required <= set(best.found):
                 break
-            if not form.wide or not (header := _read_as_header(number, line, form)).found.keys() - by_number:
+            if not form.wide or not (header := _read_as_header(number, line, row, form)).found.keys() - by_number:
                 continue
             best, first_row = header, 0  # the sensors have numbers for ids
         elif line.strip():
-            header = _read_as_header(number, line, form)
+            header = _read_as_header(number, line, row, form)
             complete = required <= set(header.found)
             # A complete header beats a partial one, and then one that is no comment; the later wins a tie.
             own = (complete, complete and not commented, 1 if complete else len(header.found))

@@ -1,7 +1,7 @@
 """Users' recorded readings: a column for each sensor, or rows of time, id and value, in one file or several."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,10 +13,11 @@ from ..model.types import Array
 from ..scenario.sensor_list import SENSOR_IDS, SensorList
 from ..tools.messages import notify, unknown
 from ..tools.tables.cells import Clock
-from ..tools.tables.columns import ANGLES, LENGTHS, SPEEDS, TIME, Column, X, Y, Z, match, plain, unit_key
+from ..tools.tables.columns import ANGLES, LENGTHS, SPEEDS, TIME, Column, X, Y, Z, match, plain, squeeze, unit_key
 from ..tools.tables.header import Form, Header, index_of
 from ..tools.tables.table import Table, read_table
-from .track import MAX_ROWS, TARGET_IDS, chosen_ids, rows_by_label
+from .firmware import Series, times_of, without_repeats
+from .track import MAX_ROWS, TARGET_IDS, chosen_ids, rows_by_label, zigzags
 
 _UNITS = {**LENGTHS, **ANGLES, **SPEEDS}
 _RANGES = ("range", "distance", "dist", "distancefromtag", "ranges")
@@ -151,6 +152,30 @@ def _without_ids(table: Table) -> ValueError:
     )
 
 
+def _known_series(table: Table, measures: Mapping[str, Measurement], targets: Sequence[str]) -> list[Series]:
+    """The readings of the listed sensors and the followed targets."""
+    target, by_sensor, found = _target_indices(table, targets), _series(table), []
+    if strangers := [name for name in by_sensor if name not in measures]:
+        if "value" in table.values and "id" not in table.values:
+            raise _without_ids(table)
+        if len(strangers) == len(by_sensor):
+            raise table.error(by_sensor[strangers[0]][0][0], unknown("sensor", strangers[0], measures))
+        notify(f"{table.path}: the sensor list lacks {', '.join(strangers[:10])}, whose readings are not used")
+    for name in (name for name in by_sensor if name in measures):
+        (rows, column), unit = by_sensor[name], measures[name].unit
+        if unit and table.units[column] and table.units[column] not in {"m": LENGTHS, "rad": ANGLES}[unit]:
+            raise table.error(rows[0], f"sensor {name!r} measures in {unit}, not in {table.units[column]}")
+        values = table.values[column]
+        if (failed := measures[name].failed(values[rows])).any():
+            line = table.lines[rows[failed][0]]
+            notify(f"{table.path}: a range of 0 or less, as in line {line}, counts as no reading")
+        rows = rows[~failed & ~np.isnan(values[rows]) & (target[rows] >= 0)]
+        rows = rows[np.argsort(target[rows], kind="stable")]
+        for own in np.split(rows, 1 + np.flatnonzero(np.diff(target[rows]))) if len(rows) else ():
+            found.append(Series(name, int(target[own[0]]), own, values[own]))
+    return found
+
+
 def gather_readings(
     tables: Sequence[Table], ids: Sequence[str], measures: Sequence[Measurement], targets: Sequence[str], clock: Clock
 ) -> Readings:
@@ -159,34 +184,13 @@ def gather_readings(
     for table in tables:
         if table.clock.style != clock.style:
             raise table.error(0, f"the time is {table.clock.style}, but the track's is {clock.style}; write both alike")
-        times, target, series = (
-            table.values["time"] + table.clock.since(clock),
-            _target_indices(table, targets),
-            _series(table),
-        )
-        if strangers := [name for name in series if name not in index]:
-            if "value" in table.values and "id" not in table.values:
-                raise _without_ids(table)
-            if len(strangers) == len(series):
-                raise table.error(series[strangers[0]][0][0], unknown("sensor", strangers[0], ids))
-            notify(f"{table.path}: the sensor list lacks {', '.join(strangers[:10])}, whose readings are not used")
-        for name in (name for name in series if name in index):
-            (rows, column), unit = series[name], measures[index[name]].unit
-            if unit and table.units[column] and table.units[column] not in {"m": LENGTHS, "rad": ANGLES}[unit]:
-                raise table.error(rows[0], f"sensor {name!r} measures in {unit}, not in {table.units[column]}")
-            values = table.values[column][rows]
-            if (failed := measures[index[name]].failed(values)).any():
-                notify(
-                    f"{table.path}: a range of 0 or less, as in line "
-                    f"{table.lines[rows[failed][0]]}, counts as no reading"
-                )
-                values = np.where(failed, np.nan, values)
-            kept = ~np.isnan(values) & (target[rows] >= 0)
-            parts.append((times[rows[kept]], target[rows[kept]], np.full(kept.sum(), index[name]), values[kept]))
-    readings = Readings(*map(np.concatenate, zip(*parts, strict=True)))
-    if not len(readings.times):
+        series = _known_series(table, dict(zip(ids, measures, strict=True)), targets)
+        times = times_of(table, series) + table.clock.since(clock)
+        for name, target, rows, values in without_repeats(table, times, series):
+            parts.append((times[rows], np.full(len(rows), target), np.full(len(rows), index[name]), values))
+    if not parts:
         raise ValueError(f"{tables[0].path} holds no reading")
-    return readings
+    return Readings(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def unit_advice(tables: Sequence[Table], unit: str) -> str:
@@ -200,6 +204,18 @@ def doubts_about(units: Sequence[str]) -> str:
     """What to check if readings in these units do not fit."""
     angles = "that bearings go anticlockwise from the x axis, so that one of b from a compass is written as 90° - b; "
     return f"Check {angles * ('rad' in units)}that each sensor's id and position are right, with x and y not swapped"
+
+
+def doubt_about_targets(table: Table, readings: Readings) -> str:
+    """Advice if the log seems to hold several targets, or ''. Theirs take turns, so a sensor's readings zigzag."""
+    own = readings.take((readings.sensor == np.bincount(readings.sensor).argmax()) & (readings.target == 0))
+    if not zigzags(own.values[:, None]):
+        return ""
+    column = next((each for each in table.ignored if "id" in squeeze(each) or "tag" in squeeze(each)), "COLUMN")
+    return (
+        "A sensor's readings jump back and forth, as if the log held several targets; if a column tells them apart, "
+        f"write {table.form.line({'target': column})}"
+    )
 
 
 def targets_in(tables: Sequence[Table], count: int, ids: Sequence[str] | None) -> list[str]:

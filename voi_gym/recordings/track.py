@@ -139,11 +139,16 @@ def _targets(table: Table, count: int, ids: Sequence[str] | None) -> dict[str, A
     return {name: found[name] for name in chosen_ids(list(found), count, ids, table, "id")}
 
 
+def zigzags(points: Array) -> bool:
+    """Rows (P, D) of several targets that take turns come back to where they were every few rows."""
+    points = points[:10_000]
+    lags = range(1, min(13, len(points) // 3))
+    strides = [np.median(np.linalg.norm(points[lag:] - points[:-lag], axis=1)) for lag in lags]
+    return bool(strides) and min(strides) < 0.2 * strides[0]
+
+
 def _doubt_zigzag(table: Table, path: Path) -> None:
-    """Rows of several targets that take turns come back to where they were every few rows."""
-    points = path.values[:10_000, :2]
-    strides = [np.median(np.hypot(*(points[lag:] - points[:-lag]).T)) for lag in range(1, min(13, len(points) // 3))]
-    if strides and min(strides) < 0.2 * strides[0]:
+    if zigzags(path.values[:, :2]):
         fix = table.form.line({"id": "COLUMN"})
         notify(
             f"{table.path} jumps back and forth, as if it held several targets; if a column tells "
@@ -179,7 +184,7 @@ def doubt_about_unit(table: Table, paths: Sequence[Path]) -> str:
         return ""
     return (
         f"x and y have no unit, and as metres they move at {speed:,.0f} m/s. If they are millimetres, "
-        f"write {table.in_unit('mm', 'x', 'y')}; if metres, the same with (m)"
+        f"write {table.in_unit('mm', 'x', 'y')}; if centimetres or metres, the same with (cm) or (m)"
     )
 
 

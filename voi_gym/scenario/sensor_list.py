@@ -119,7 +119,7 @@ def _check_scale(table: Table, position: Array, sensing_range: float) -> None:
     spacing = float(np.median(KDTree(position).query(position, 2)[0][:, 1]))
     doubt = (
         f"{table.path}: x and y have no unit, and as metres they put the sensors {spacing:,.0f} m apart. If they are "
-        f"millimetres, write {table.in_unit('mm', 'x', 'y', 'z')}; if metres, the same with (m)"
+        f"millimetres, write {table.in_unit('mm', 'x', 'y', 'z')}; if centimetres or metres, the same with (cm) or (m)"
     )
     if spacing > max(20 * sensing_range, 400):
         raise ValueError(doubt)

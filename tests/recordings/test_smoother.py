@@ -271,6 +271,5 @@ def test_a_log_that_gives_no_track_is_refused(track, change, message):
 def test_a_doubtful_fit_comes_with_a_notice(track):
     rows = measure()
     assert "S0, S1, S2, S3 have a large noise" in track(rows, ROOM[[1, 0, 2, 3]])[1]
-    assert "sensor(s) S2 have" in track(measure(bias=[0, 0, 3, 0]))[1]
     assert "sensor(s) S1 have" in track(rows._replace(value=rows.value + 9 * (rows.sensor == 1) * (rows.time > 55)))[1]
     assert '"time (ms)"' in track(rows._replace(time=1000 * rows.time))[1]

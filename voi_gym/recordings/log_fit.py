@@ -10,20 +10,21 @@ from ..model.types import Array
 from ..scenario.contents import Shelf
 from ..scenario.defaults import Settings, need_size
 from ..scenario.sensor_list import SensorList
-from ..scenario.site import instruments_for
-from ..tools.arrays import rounded
+from ..scenario.site import instruments_for, sensor_table
 from ..tools.machine import check_memory
 from ..tools.messages import notify
 from ..tools.progress import progress_bar
 from ..tools.tables.table import Table
-from .readings import Readings, doubts_about, targets_in, unit_advice
+from .readings import Readings, targets_in
+from .smoothing.doubt import doubt_about
 from .smoothing.heard import Heard
 from .smoothing.knots import STEP
 from .smoothing.log import Log
 from .smoothing.mirror import mirror_images
-from .smoothing.smoother import Smoothed, smooth
+from .smoothing.smoother import Smoothed, smooth, summarised
 from .sources import reading_tables, readings_in
 from .timing import longest_silence, period
+from .verdict import Verdict
 
 _DECIDING = (  # all that the track follows from
     *("sensors_file", "sensors_columns", "sensor_kinds", "sensor_height", "target_height", "initial_mean"),
@@ -33,10 +34,7 @@ _BYTES_PER_READING, _BYTES_PER_KNOT = 400, 2500
 _LONG_LOG = 200_000  # readings, from which on there is a progress bar
 _FEWEST = 10  # readings of a target
 _SLOWEST = 5.0  # s between a sensor's readings; a log without a unit of time that is slower is suspect
-_LARGE = 5.0  # times a kind's usual deviation
-_SYSTEMATIC = 10  # a large noise is no fault of the files, unless at least so many readings count as one
 _LONE = 4.0  # times the longest silence
-_MOST_REJECTED, _MOST_REJECTED_OF_ONE = 0.35, 0.2
 
 
 class LogFit(NamedTuple):
@@ -90,37 +88,9 @@ def _check_enough(table: Table, readings: Readings, ids: Sequence[str]) -> None:
         )
 
 
-def _check_fit(found: LogFit, log: Log, sensors: SensorList, tables: Sequence[Table]) -> None:
-    """The fitted noise takes in whatever is wrong with the files, so a large one is the sign of that."""
-    instruments, heard = log.heard.instruments, ~np.isnan(found.deviation)
-    units = np.array([instruments.measurements[kind].unit for kind in sensors.kind])
-    extent = max(np.hypot(*np.ptp(sensors.position[heard], axis=0)), 5.0)
-    useless = np.select([units == "m", units == "rad"], [0.1 * extent, 0.2], np.inf)
-    if 2 * np.sum((found.deviation > useless) | (found.rejected > _MOST_REJECTED)) > heard.sum():
-        unit = "deg" if "rad" in units else "mm" if np.median(found.readings.values) > 100 * extent else "cm"
-        raise ValueError(
-            f"{found.table.path}: no track fits these readings. {doubts_about(units.tolist())}; and that the units are "
-            f"right: for readings in {unit}, write {unit_advice(tables, unit)}"
-        )
-    large = np.where(units == "", np.inf, _LARGE * instruments.usual_deviations * instruments.deviations[sensors.kind])
-    biased = log.fits_bias & (np.abs(found.bias) > 2 * large)
-    noisy = (found.deviation > large) & (found.smoothed.noise.lasting > _SYSTEMATIC)
-    odd = noisy | biased | (found.rejected > _MOST_REJECTED_OF_ONE)
-    if names := [sensors.ids[at] for at in np.flatnonzero(odd)]:
-        notify(
-            f"sensor(s) {', '.join(names[:10])} have a large noise or bias, or many outliers, so the track may be "
-            f"further off than it claims. {doubts_about(units.tolist())}; and that the target keeps one height"
-        )
-    if not found.smoothed.settled:
-        notify(f"{found.table.path}: the fit did not come to rest, so the track may be further off than it claims")
-    if (share := np.mean(~np.isnan(found.mirrors[:, 0]))) > 0:
-        notify(
-            f"in {100 * share:.3g} % of the track, the sensors that were heard stand on one line, so its mirror image "
-            "across that line fits as well. Add a sensor off the line, or give initial_mean on the side where it begins"
-        )
-
-
-def _smoothed(settings: Settings, tables: Sequence[Table], sensors: SensorList, fits_height: bool) -> LogFit:
+def _smoothed(
+    settings: Settings, tables: Sequence[Table], listing: Table, sensors: SensorList, fits_height: bool
+) -> LogFit:
     ids = targets_in(tables, settings["num_targets"], settings["trajectory_ids"])
     readings = readings_in(tables, settings, sensors, ids, tables[0].clock)
     order = np.lexsort((readings.sensor, readings.times, readings.target))
@@ -139,25 +109,26 @@ def _smoothed(settings: Settings, tables: Sequence[Table], sensors: SensorList, 
     start = settings["initial_mean"] and np.array(settings["initial_mean"][:2])
     with progress_bar(len(sensor) > _LONG_LOG) as bar:
         task = bar.add_task("smoothing the log", total=1)
-        smoothed = smooth(log, start, lambda share: bar.update(task, completed=share))
+        fit = smooth(log, start, lambda share: bar.update(task, completed=0.75 * share))
+        smoothed = summarised(fit)
         mirrors = mirror_images(log, smoothed)
+        verdict = Verdict(tables, listing, sensors, readings, log, smoothed)
+        verdict.refuse_nonsense()
+        doubt = doubt_about(fit, smoothed.covariance, has_ranges="m" in verdict.units)
+    verdict.tell(doubt, mirrors)
 
-    counts = np.bincount(sensor, minlength=len(sensors.ids))
-    scale = np.where(counts > 0, instruments.deviations[sensors.kind], np.nan)
-    found = LogFit(
+    return LogFit(
         tables[0],
         ids,
         readings,
-        smoothed,
+        smoothed._replace(covariance=doubt.covariance),
         mirrors,
-        bias=rounded(scale * smoothed.bias, 4) if sensors.bias is None else sensors.bias,
-        bias_deviation=scale * smoothed.bias_deviation,
-        deviation=rounded(scale * smoothed.noise.deviation, 4),
-        rejected=np.bincount(sensor, smoothed.rejected, len(counts)) / np.where(counts > 0, counts, np.nan),
+        bias=verdict.bias,
+        bias_deviation=verdict.bias_deviation,
+        deviation=verdict.deviation,
+        rejected=verdict.rejected,
         height=round(height + smoothed.height, 3) if fits_height else None,
     )
-    _check_fit(found, log, sensors, tables)
-    return found
 
 
 def fit_log(settings: Settings, shelf: Shelf, sensors: SensorList, given: Collection[str]) -> LogFit:
@@ -165,4 +136,5 @@ def fit_log(settings: Settings, shelf: Shelf, sensors: SensorList, given: Collec
     need_size(settings, "a track from measurements_file (x, y, vx, vy)", 4)
     tables, fits_height = reading_tables(settings, shelf, sensors), _fits_height(settings, sensors, given)
     key = ("logged", fits_height, *(settings[name] for name in _DECIDING))
-    return shelf.kept(key, lambda: _smoothed(settings, tables, sensors, fits_height))
+    listing = sensor_table(settings, shelf) or tables[0]
+    return shelf.kept(key, lambda: _smoothed(settings, tables, listing, sensors, fits_height))

@@ -38,7 +38,8 @@ class SmoothedTrack:
         x: (P) Metres.
         y: (P) Metres.
         velocity: (P, 2) Metres a second.
-        covariance: (P, 2, 2) Of x and y. It allows for errors that persist, and for the doubt about the biases.
+        covariance: (P, 2, 2) Of x and y. It allows for errors that persist, for the doubt about the biases, and for
+            how far the track moves when a sensor is left out.
         mirrored: (P) Whether the point's mirror image across a line of sensors fits as well.
         target: (P) The id of each point's target, which is empty if the log names none.
         gaps: A list of ``(target, start, end)``: the times in which the log has no reading.

@@ -70,6 +70,14 @@ class Knots:
             totals[np.searchsorted(clock, clock + seconds, "right")] - totals[np.searchsorted(clock, clock - seconds)]
         )
 
+    def near(self, values: Array, seconds: float) -> Array:
+        """(N, …): the sums of values (N, …) over the same target's knots within so many seconds of each."""
+        clock = self.times + self.target * (np.ptp(self.times) + 2 * seconds)
+        totals = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
+        return (
+            totals[np.searchsorted(clock, clock + seconds, "right")] - totals[np.searchsorted(clock, clock - seconds)]
+        )
+
     def prior(self, states: Array, densities: Array) -> tuple[Array, Array, Array]:
         """The motion's precision, as blocks on the diagonal and below it, and its pull (N, 4) on these states."""
         diagonal, pull = np.zeros((len(states), 4, 4)), np.zeros(states.shape)

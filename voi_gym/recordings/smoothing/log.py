@@ -18,6 +18,8 @@ class Log(NamedTuple):
     period: float  # seconds from one reading of a sensor to its next, as a rule
     fits_bias: bool  # or else the readings are free of it
     fits_height: bool  # or else the instruments have the target's
+    fits_scale: bool = False  # of the whole site, as if all ranges were too long by one factor
+    suspect: int | None = None  # a sensor whose place is fitted
 
     @property
     def block_seconds(self) -> float:

@@ -1,11 +1,11 @@
 """One leaderboard: a protocol, its rows, and the references that they are compared with."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
-from ..tools.checks import FLAG, whole
+from ..tools.checks import FLAG, POSITIVE, whole
 from .entries import Entry, versions
 from .protocol import Protocol
 from .summary import Summary, summarise
@@ -24,7 +24,8 @@ class Leaderboard:
 
     @cached_property
     def summary(self) -> Summary:
-        return summarise(list(self.entries.values()), self.references, self.protocol.scenario, self.rank_by)
+        entries, margin = list(self.entries.values()), self.protocol.margin(self.rank_by)
+        return summarise(entries, self.references, self.protocol.scenario, self.rank_by, margin)
 
     def ranked_by(self, rank_by: str) -> "Leaderboard":
         return Leaderboard(self.protocol, list(self.entries.values()), self.references, rank_by)
@@ -55,6 +56,7 @@ class Leaderboard:
             limit=limit,
             varied=varied,
             deterministic=FLAG("deterministic", data.get("deterministic", True)),
+            track_error=data.get("track_error") and POSITIVE("track_error", data["track_error"]),
         )
         steps = limit or max(varied.get("horizon", [protocol.scenario["horizon"]]))
         sizes = episodes, range(1 if wrappers else steps, steps + 1)  # a wrapper may end all episodes early
@@ -81,4 +83,5 @@ class Leaderboard:
                 raise ValueError(
                     f"cannot merge: two different agents are called {name!r}; rename one, as in NAME=AGENT"
                 )
-        return Leaderboard(self.protocol, list(entries.values()), other.references | self.references, self.rank_by)
+        protocol = replace(self.protocol, track_error=self.protocol.track_error or other.protocol.track_error)
+        return Leaderboard(protocol, list(entries.values()), other.references | self.references, self.rank_by)

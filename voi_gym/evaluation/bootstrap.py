@@ -88,10 +88,12 @@ def is_dominated(values: Array) -> bool:
     return bool(skewness > 2 and len(deviations) < 25 * skewness**2)
 
 
-def rank_ranges(resamples: Sequence[Array], episodes: int) -> list[tuple[int, int]]:
-    """Each agent's best and worst rank: only a paired interval that excludes zero separates two agents."""
+def rank_ranges(resamples: Sequence[Array], episodes: int, margin: float = 0.0) -> list[tuple[int, int]]:
+    """Each agent's best and worst rank: only a paired interval that lies beyond ± margin separates two agents."""
     ranges = []
     for own in resamples:
         gaps = [gap for other in resamples if (gap := interval(own - other, episodes))]
-        ranges.append((1 + sum(low > 0 for low, _ in gaps), len(resamples) - sum(high < 0 for _, high in gaps)))
+        ranges.append(
+            (1 + sum(low > margin for low, _ in gaps), len(resamples) - sum(high < -margin for _, high in gaps))
+        )
     return ranges

@@ -3,19 +3,22 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 from typing import Any
 
 from ..agents.episodes import VALIDATION_SEEDS, check_length
 from ..envs.registry import IDS, recorded_id
 from ..envs.task import Task
 from ..problems.base import Problem, Use
-from ..problems.choice import problem_of
+from ..problems.choice import objective_of, problem_of
 from ..scenario.provenance import SMOOTHED, differences, record
-from ..scenario.scenario import Scenario, check_playable
+from ..scenario.radio import objective_for
+from ..scenario.scenario import Scenario, check_playable, contents
 from ..tools.checks import FLAG, choice, whole
 
 OFFICIAL_SEED, OFFICIAL_EPISODES = 0, 1000
 RANKINGS = ("cost", "error")
+_MARGIN = 2 / 3  # of a stand-in's own mean squared error
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Protocol:
     limit: int | None = None  # a time limit below the horizon
     varied: dict[str, list[Any]] = field(default_factory=dict)  # the values of those that changed between episodes
     deterministic: bool = True  # false if the policies draw their actions
+    track_error: float | None = None  # m: how far a smoothed track that stands in for the truth is off
 
     @classmethod
     def of(cls, task: Task, seed: int, episodes: int, deterministic: bool = True) -> "Protocol":
@@ -43,6 +47,7 @@ class Protocol:
             wrappers=task.wrappers,
             limit=task.limit,
             deterministic=FLAG("deterministic", deterministic),
+            track_error=recording.track_error if (recording := contents(task.scenario).recording) else None,
         )
 
     def as_played(self, scenarios: Sequence[dict[str, Any]]) -> "Protocol":
@@ -77,8 +82,24 @@ class Protocol:
             "There is no true track, so the one smoothed from all readings stands in. It shares their errors, so the "
             "real errors are larger than those shown."
         )
+        if self.track_error:
+            smoothed += (
+                f" It is itself about {self.track_error:g} m off, and flatters agents that ask the sensors it trusts. "
+                "So ranks ignore a difference in the mean squared error below two thirds of its own."
+            )
         drawn = "The policies are stochastic: they drew their actions, with a seed for each episode."
         return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED) + [drawn] * (not self.deterministic)
+
+    def margin(self, rank_by: str) -> float:
+        """The least difference that can separate two agents: in the mean squared error, or in the cost."""
+        of_error = _MARGIN * (self.track_error or 0.0) ** 2
+        if rank_by == "error":
+            return of_error
+        if objective_of(self.scenario).follows_covariance or not of_error:
+            return 0.0
+        objective = objective_for(self.scenario)
+        over_requirements = of_error * fmean(1 / each for each in objective.required[:2])
+        return objective.weight * self.scenario["num_targets"] * over_requirements
 
     def checked_ranking(self, rank_by: str) -> str:
         if choice(*RANKINGS)("rank_by", rank_by) == "error":

@@ -85,7 +85,11 @@ def _behaviour(entry: Entry, scenario: Mapping[str, Any]) -> Row:
 
 
 def summarise(
-    entries: Sequence[Entry], references: Mapping[str, Entry], scenario: Mapping[str, Any], rank_by: str = "cost"
+    entries: Sequence[Entry],
+    references: Mapping[str, Entry],
+    scenario: Mapping[str, Any],
+    rank_by: str = "cost",
+    margin: float = 0.0,
 ) -> Summary:
     scored = [*(entry for entry in entries if entry.runs), *references.values()]
     problem = problem_of(scenario)
@@ -121,7 +125,9 @@ def summarise(
 
     ranks = (
         rank_ranges(
-            [(of_errors if rank_by == "error" else resamples)[entry] for entry in played], played[0].costs.shape[1]
+            [(of_errors if rank_by == "error" else resamples)[entry] for entry in played],
+            played[0].costs.shape[1],
+            margin,
         )
         if played
         else []

@@ -114,7 +114,7 @@ def fit_lag(comparison: Comparison) -> float:
     for reach, step in ((_LONGEST_LAG, 0.1), (0.1, 0.005)):
         lags = (best + np.arange(-reach, reach + step / 2, step)).round(3) + 0.0
         misfits = np.array([_misfit(few, lag) for lag in lags])
-        if step == 0.1 and not misfits.max() - misfits.min() > 0.1:
+        if step == 0.1 and not misfits.max() > misfits.min() + 0.1:
             notify("the target hardly moves in the early part, so the clocks' lag is taken as 0; give measurements_lag")
             return 0.0
         best = float(lags[misfits.argmin()])

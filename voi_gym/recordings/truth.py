@@ -16,6 +16,7 @@ from ..tools.tables.table import Table
 from .calibration import Comparison, check_fit, check_scale, fit_lag, fit_sensors, stand_in
 from .log_fit import fit_log
 from .readings import Readings, unit_advice
+from .smoothing.doubt import typical_error
 from .sources import completed, noise_is_given, reading_tables, readings_in
 from .timing import by_interval, holes, longest_silence, waiting
 from .track import Path, doubt_about_unit, fitted_noise, heights_in, paths_in, read_track_table, resample, usual_step
@@ -33,6 +34,7 @@ class _Truth(NamedTuple):
     times: tuple[float, float, float] = (-math.inf, -math.inf, math.inf)  # when fitting begins, playing does, and ends
     fitted: tuple[str, ...] = ()  # what was not given
     early: Early | None = None
+    error: float | None = None  # m, of a track that is smoothed
 
     def stretches(
         self, settings: Settings, horizon: int, begin: float, end: float, holes: Sequence[Array] = ()
@@ -66,6 +68,8 @@ def _recorded(settings: Settings, shelf: Shelf, sensors: SensorList | None) -> _
     if not (sensors and settings["measurements_file"]):
         return _Truth(table, paths, sensors)
 
+    if usual > settings["max_gap"]:  # no reading could be laid against it, and resampling says why
+        _Truth(table, paths, sensors).stretches(settings, settings["horizon"], -math.inf, math.inf)
     tables, instruments = reading_tables(settings, shelf, sensors), instruments_for(settings, sensors)
     readings = readings_in(tables, settings, sensors, [path.id for path in paths], table.clock)
     fitted, lag = _unknown(settings, sensors), settings["measurements_lag"] or 0.0
@@ -113,9 +117,8 @@ def _smoothed(settings: Settings, shelf: Shelf, sensors: SensorList, given: Coll
         sensors = completed(settings, sensors, *stand_in(sensors, found.bias, found.deviation**2, "readings"))
     begin, cut, _ = times = _shared_times(settings, paths, found.readings)
     whole = Comparison(found.readings, paths, settings["max_gap"], sensors, instruments_for(settings, sensors))
-    return _Truth(
-        found.table, paths, sensors, found.readings, times, fitted, whole.before(cut, 0) if cut > begin else None
-    )
+    early, error = whole.before(cut, 0) if cut > begin else None, float(f"{typical_error(smoothed.covariance):.2g}")
+    return _Truth(found.table, paths, sensors, found.readings, times, fitted, early, error)
 
 
 def _check_reach(settings: Settings, truth: _Truth, track: Track, doubt: str) -> None:
@@ -222,5 +225,6 @@ def derive_truth(
     if not smoothed:
         _doubt_height(settings, truth.table, "target_height" in given)
     _try_fit(settings, truth, Trial(settings, truth.sensors, track, values))
-    recording = Recording(values, truth.fitted, cut - begin, truth.early, smoothed, _refusal(settings, values))
+    refusal = _refusal(settings, values)
+    recording = Recording(values, truth.fitted, cut - begin, truth.early, smoothed, refusal, truth.error)
     return truth.sensors, track, recording

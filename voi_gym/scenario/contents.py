@@ -33,6 +33,7 @@ class Recording(NamedTuple):
     early: Early | None = None
     smoothed: bool = False  # whether the track is made from these readings
     refusal: str = ""  # why no episode may be played; a twin and the smoother can still use the scenario
+    track_error: float | None = None  # m: how far a track that is smoothed is off, by its own account
 
 
 class Shelf:

@@ -16,7 +16,6 @@ nav:
   - Scenarios: scenario.md
   - Your own channel: channels.md
   - Your own estimator: estimators.md
-  - Your files: files.md
   - Agents: agents.md
   - Training: training.md
   - Leaderboards and sweeps: leaderboard.md
@@ -26,8 +25,7 @@ nav:
   - Sensors that decide for themselves: contention.md
   - The paper, reproduced: paper.md
   - Your own site: own-site.md
-  - Tracks from a log: track.md
-  - Real recordings: recordings.md
+  - Files and recordings: recordings.md
   - The live twin: twin.md
   - Performance: performance.md
   - Architecture: architecture.md

@@ -90,7 +90,9 @@ def frozen(sensors, start, end, rows=ROWS):
     return rows._replace(value=np.where(held, last[rows.sensor], rows.value)), held
 
 
-@pytest.mark.parametrize(("sensors", "start", "end"), [([2], 30, 40), ([1], 60, 99), ([0, 1, 2, 3], 30, 36)])
+@pytest.mark.parametrize(
+    ("sensors", "start", "end"), [([2], 30, 40), ([1], 20, 22), ([1], 60, 99), ([0, 1, 2, 3], 30, 36)]
+)
 def test_the_repeats_of_a_lost_anchor_count_as_no_reading(track, sensors, start, end):
     rows, held = frozen(sensors, start, end)
     found, notices = track(rows)

@@ -20,7 +20,7 @@ _LASTING = 10  # rows; fewer that are out of place are only late
 _MOST_JUMPS, _MOST_RUNS = 20, 200  # that are looked into, one by one
 _FROZEN_SECONDS, _FROZEN_ROWS = 1.0, 5  # at least
 _SURELY_FROZEN = 5.0  # s; a range can keep its value for less, while the target passes the sensor
-_MOVED = 8.0  # times a sensor's usual change from one reading to the next
+_MOVED = 4.0  # times a sensor's usual change from one reading to the next
 
 
 class Series(NamedTuple):

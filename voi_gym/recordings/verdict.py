@@ -131,15 +131,11 @@ class Verdict:
         odd = self._odd_sensors()
         if not odd and not doubt.is_alarming:
             return ""
-        named = f"sensor(s) {', '.join(odd[:10])} have a large noise or bias, or many outliers" if odd else ""
-        return (
-            f"{named or 'the sensors disagree'}. No one sensor's place explains that, so the cause cannot be told. "
-            f"{self._swap(doubt.suspects)}"
-            + (
-                doubt_about_targets(self._tables[0], self._readings)
-                or f"{doubts_about(self.units.tolist())}; and that the target keeps one height"
-            )
-        )
+        named = f"sensor(s) {', '.join(odd[:10])} have a large noise or bias, or many outliers"
+        to_check = f"{doubts_about(self.units.tolist())}; and that the target keeps one height"
+        advice = self._swap(doubt.suspects) + (doubt_about_targets(self._tables[0], self._readings) or to_check)
+        unexplained = "No one sensor's place explains that, so the cause cannot be told"
+        return f"{named if odd else 'the sensors disagree'}. {unexplained}. {advice}"
 
     def tell(self, doubt: Doubt, mirrors: Array) -> None:
         if advice := self._doubt_about_size():

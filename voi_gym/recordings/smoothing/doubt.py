@@ -12,8 +12,8 @@ from .smoother import Fit
 _LASTING, _DISAGREEING = 3.0, 1.5  # below both, the errors are as the model has them, and it needs no check
 _MODELLED = 0.7  # of the model's variance: so much of the jackknife's spread is no news
 _ODD_WIDENING = 1.7  # above it, a misplaced sensor is looked for even if the sensors seem to agree
-_ALARMING = 3.0
-_EXPLAINED = 0.35  # the share of it that an explanation may leave
+_ALARMING = 3.0  # a widening that gets a notice
+_EXPLAINED = 0.35  # the share of the disagreement that an explanation may leave
 _AS_GOOD = 2.0  # another explanation that leaves less than this times as much cannot be ruled out
 
 

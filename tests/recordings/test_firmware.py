@@ -79,6 +79,14 @@ def test_rows_that_are_only_out_of_order_need_no_word(track, order):
     assert not notices and same_track(found, track(ROWS)[0])
 
 
+@pytest.mark.parametrize("restart", [0, 70])
+def test_a_second_file_that_begins_the_clock_again_is_pointed_out(track, tmp_path, restart):
+    late = ROWS.time >= 70
+    (tmp_path / "later.csv").write_text(with_times("time", ROWS.time - restart, late))
+    _, notices = track(ROWS.where(~late), measurements_file=[tmp_path / "log.csv", tmp_path / "later.csv"])
+    assert ("are sorted into each other" in notices) == bool(restart)
+
+
 def test_a_log_that_holds_its_rows_twice_is_no_reboot(track):
     found, _ = track(ROWS.where(np.tile(np.arange(1600), 2)))
     assert rmse(found, ellipse) < 0.03

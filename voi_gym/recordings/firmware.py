@@ -98,6 +98,27 @@ def times_of(table: Table, series: Sequence[Series]) -> Array:
     return times
 
 
+class Overlaps:
+    """Firmware may begin a new file after a reboot. Then two files have one sensor's readings for the same times."""
+
+    def __init__(self) -> None:
+        self._spans: dict[tuple[str, int], list[tuple[Table, float, float]]] = defaultdict(list)
+
+    def check(self, table: Table, times: Array, series: Sequence[Series]) -> None:
+        met = None
+        for each in series:
+            own, spans = times[each.rows], self._spans[each.name, each.target]
+            for other, start, end in spans:
+                if np.sum((start <= own) & (own <= end)) >= _LASTING:
+                    met = other
+            spans.append((table, own.min(), own.max()))
+        if met:
+            notify(
+                f"{table.path} and {met.path} have readings of the same sensor at the same times, and are sorted into "
+                "each other. If the clock began again between them, use one, or add the time of the restart"
+            )
+
+
 def _usual_change(values: Array) -> float:
     changes = np.abs(np.diff(values))
     return float(np.median(changes[changes > 0])) if changes.any() else np.inf

@@ -16,7 +16,7 @@ from ..tools.tables.cells import Clock
 from ..tools.tables.columns import ANGLES, LENGTHS, SPEEDS, TIME, Column, X, Y, Z, match, plain, squeeze, unit_key
 from ..tools.tables.header import Form, Header, index_of
 from ..tools.tables.table import Table, read_table
-from .firmware import Series, times_of, without_repeats
+from .firmware import Overlaps, Series, times_of, without_repeats
 from .track import MAX_ROWS, TARGET_IDS, chosen_ids, rows_by_label, zigzags
 
 _UNITS = {**LENGTHS, **ANGLES, **SPEEDS}
@@ -180,12 +180,13 @@ def gather_readings(
     tables: Sequence[Table], ids: Sequence[str], measures: Sequence[Measurement], targets: Sequence[str], clock: Clock
 ) -> Readings:
     """``measures`` has each sensor's."""
-    index, parts = {name: at for at, name in enumerate(ids)}, []
+    index, parts, overlaps = {name: at for at, name in enumerate(ids)}, [], Overlaps()
     for table in tables:
         if table.clock.style != clock.style:
             raise table.error(0, f"the time is {table.clock.style}, but the track's is {clock.style}; write both alike")
         series = _known_series(table, dict(zip(ids, measures, strict=True)), targets)
         times = times_of(table, series) + table.clock.since(clock)
+        overlaps.check(table, times, series)
         for name, target, rows, values in without_repeats(table, times, series):
             parts.append((times[rows], np.full(len(rows), target), np.full(len(rows), index[name]), values))
     if not parts:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...model.types import Array
 from .faults import Stretch, Suspect, Trials, disagreement, misfits
-from .jackknife import outer, spread
+from .groups import outer
+from .jackknife import spread
 from .smoother import Fit
 
 _LASTING, _DISAGREEING = 3.0, 1.5  # below both, the errors are as the model has them, and it needs no check

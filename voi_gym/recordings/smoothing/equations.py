@@ -7,6 +7,7 @@ import numpy as np
 from ...model.types import Array
 from .chain import Chain
 from .constants import Constants
+from .groups import outer
 from .knots import Knots
 from .noise import Noise
 
@@ -67,5 +68,5 @@ class Equations:
         total = np.zeros((len(self._pull), 2, 2))
         for change in np.linalg.cholesky(self.constants_covariance).T:
             shift = self._shift(change)[:, :2]
-            total += shift[:, :, None] * shift[:, None]
+            total += outer(shift)
         return total

@@ -96,12 +96,13 @@ class Trials:
             moved = self._fitted(suspect=sensor)
             move = moved.at.constants[[EAST, NORTH]]
             is_clear = np.hypot(*move / moved.equations.constants_deviations()[[EAST, NORTH]]) > _CLEAR
-            is_quieter = np.linalg.norm(misfits(moved)[0]) < _QUIETER * np.linalg.norm(noise)
+            moved_noise, moved_bias = misfits(moved)
+            is_quieter = np.linalg.norm(moved_noise) < _QUIETER * np.linalg.norm(noise)
             if is_clear and (is_quieter or before > _BEYOND_BIASES):
                 suspect = Suspect(
                     sensor=sensor,
                     move=move,
-                    disagreement=disagreement(*misfits(moved)) / before,
+                    disagreement=disagreement(moved_noise, moved_bias) / before,
                     as_biased=disagreement(noise, bias * (np.arange(len(bias)) != at)) / before,
                     shift=self._shift_to(moved.at.states[:, :2]),
                     covariance=summarised(moved).covariance.mean(axis=0, keepdims=True),

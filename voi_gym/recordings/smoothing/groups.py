@@ -5,6 +5,11 @@ import numpy as np
 from ...model.types import Array
 
 
+def outer(vectors: Array) -> Array:
+    """(P, 2, 2) from (P, 2): the terms that sum to a covariance."""
+    return vectors[:, :, None] * vectors[:, None]
+
+
 def sums(group: Array, values: Array, count: int) -> Array:
     """(count, …) from values (P, …)."""
     columns = [np.bincount(group, column, count) for column in values.reshape(len(values), -1).T]

@@ -7,17 +7,12 @@ solution altogether, such as a mirror image.
 import numpy as np
 
 from ...model.types import Array
-from .groups import numbered
+from .groups import numbered, outer
 from .smoother import Fit
 
 _MOST_GROUPS = 8  # of sensors that are left out together, so that the work does not grow with their number
 _NEAR = 2  # blocks to either side, over which the geometry and the spread are judged
 _NEEDED = 3  # sensors, to place a target and check that once
-
-
-def outer(shifts: Array) -> Array:
-    """(N, 2, 2) from (N, 2)."""
-    return shifts[:, :, None] * shifts[:, None]
 
 
 def spread(fit: Fit) -> Array:

@@ -20,6 +20,12 @@ def white_acceleration(seconds: Array) -> Array:
     return _blocks(seconds**3 / 3, seconds**2 / 2, seconds)
 
 
+def _sums_within(clock: Array, values: Array, seconds: float) -> Array:
+    """(N, …): for each time of an ascending clock (N,), the sum of the values (N, …) within so many seconds of it."""
+    totals = np.insert(np.cumsum(values, axis=0), 0, 0, axis=0)
+    return totals[np.searchsorted(clock, clock + seconds, "right")] - totals[np.searchsorted(clock, clock - seconds)]
+
+
 class Knots:
     """There is one at each multiple of ``STEP`` that has readings, so a gap in the log costs nothing.
 
@@ -65,18 +71,13 @@ class Knots:
 
     def around(self, values: Array, seconds: float) -> Array:
         """(N - 1,): the sums of values (N - 1,) within so many seconds of each step from knot to knot."""
-        clock, totals = np.cumsum(np.abs(np.diff(self.times)).clip(STEP)), np.append(0, np.cumsum(values))
-        return (
-            totals[np.searchsorted(clock, clock + seconds, "right")] - totals[np.searchsorted(clock, clock - seconds)]
-        )
+        clock = np.cumsum(np.abs(np.diff(self.times)).clip(STEP))
+        return _sums_within(clock, values, seconds)
 
     def near(self, values: Array, seconds: float) -> Array:
         """(N, …): the sums of values (N, …) over the same target's knots within so many seconds of each."""
         clock = self.times + self.target * (np.ptp(self.times) + 2 * seconds)
-        totals = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
-        return (
-            totals[np.searchsorted(clock, clock + seconds, "right")] - totals[np.searchsorted(clock, clock - seconds)]
-        )
+        return _sums_within(clock, values, seconds)
 
     def prior(self, states: Array, densities: Array) -> tuple[Array, Array, Array]:
         """The motion's precision, as blocks on the diagonal and below it, and its pull (N, 4) on these states."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...model.types import Array
-from .groups import numbered, sums
+from .groups import numbered, outer, sums
 from .log import Log
 from .smoother import Smoothed
 
@@ -19,7 +19,7 @@ def _lines(log: Log, block: Array) -> tuple[Array, Array, Array]:
     points, block, count = log.heard.point[once, :2], block[once], block[-1] + 1
     centre = sums(block, points, count) / np.bincount(block)[:, None]
     offsets = points - centre[block]
-    spreads, axes = np.linalg.eigh(sums(block, offsets[:, :, None] * offsets[:, None], count))
+    spreads, axes = np.linalg.eigh(sums(block, outer(offsets), count))
     return centre, axes[:, :, 0], spreads[:, 0] <= _FLAT**2 * spreads[:, 1]
 
 

@@ -73,10 +73,8 @@ def step_contention(
             step_loops(model, rules.plants, batch, loops, alone, UPDATE, out)
             for sensor in range(model.site.targets):
                 sent = out.scheduled[episode, sensor]
-                charge, power = (
-                    loops.charge[episode * model.site.targets + sensor],
-                    batch.sensors.power[episode, sensor],
-                )
+                charge = loops.charge[episode * model.site.targets + sensor]
+                power = batch.sensors.power[episode, sensor]
                 medium.own_cost[episode, sensor] = cost(rules.plants.objective, charge, sent * power)
                 medium.failed[episode, sensor] = sent and not out.delivered[episode, sensor]
 

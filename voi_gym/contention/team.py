@@ -9,7 +9,7 @@ from gymnasium.vector import VectorEnv
 
 from ..agents.driver import Driver, Manner
 from ..agents.loop import own_seed
-from ..agents.standin import Share, StandIn, stand_in
+from ..agents.standin import Share, stand_in
 from ..envs.unwrapping import spaces_of
 from ..model.types import Array
 from ..tools.global_random import seed_generators
@@ -24,14 +24,14 @@ _SHARING = (
 )
 
 
-def _seats(env: Any) -> dict[str, StandIn]:
-    """For each sensor, a stand-in that has its own spaces."""
-    count, seats, first = env.unwrapped.scenario_queue.playing.num_sensors, {}, 0
+def _shares(env: Any) -> dict[str, Share]:
+    """For each sensor, its own spaces and masks."""
+    count, shares, first = env.unwrapped.scenario_queue.playing.num_sensors, {}, 0
     for name, spaces in zip(sensor_names(count), spaces_by_sensor(*spaces_of(env), count), strict=True):
         masks = slice(first, first + int(spaces[1].n))
-        seats[name] = stand_in(env, env.num_envs if isinstance(env, VectorEnv) else 0, Share(spaces, masks))
+        shares[name] = Share(spaces, masks)
         first = masks.stop
-    return seats
+    return shares
 
 
 class _Recorded(gym.ObservationWrapper[Any, Any, Any]):
@@ -52,9 +52,10 @@ class Team:
         self._by_name: dict[str, Driver] = {}
         one_for_all = not isinstance(agent, Mapping)
         self.drivers: list[Driver] = []
-        for name, seat in _seats(env).items():
+        for name, share in _shares(env).items():
             # One of ours keeps nothing, and looks at each row by itself, so a single one may serve all.
             if not (one_for_all and self.drivers and self.drivers[0].vetted):
+                seat = stand_in(env, env.num_envs if isinstance(env, VectorEnv) else 0, share)
                 self.drivers.append(Driver(agent if one_for_all else agent[name], seat, manner))
             self._by_name[name] = self.drivers[-1]
 

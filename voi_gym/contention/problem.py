@@ -97,7 +97,10 @@ class Contention(ControlLoops):
         yield Idle(["overflow"], "has no effect, as any number of sensors may bid")
 
     def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
-        return TradeOff("Collisions against cost", COLLISIONS.key, COLLISIONS.axis, y="cost", y_label="cost per QI")
+        caption = "Lower is better. Few collisions need not cost least, as silence avoids them too."
+        return TradeOff(
+            "Collisions against cost", caption, COLLISIONS.key, COLLISIONS.axis, y="cost", y_label="cost per QI"
+        )
 
     def agents(self, scenario: Scenario) -> Sequence[str]:
         trained = ["ppo"] if scenario.priorities == IDS[PUSH_ID]["priorities"] else []

@@ -85,7 +85,8 @@ class ControlLoops(Problem):
         return idle_parameters(scenario)
 
     def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
-        return TradeOff("Age against cost", x=AGE.key, x_label=AGE.axis, y="cost", y_label="cost per QI")
+        caption = "Lower is better. The least mean age need not cost least, as some packets matter more than others."
+        return TradeOff("Age against cost", caption, x=AGE.key, x_label=AGE.axis, y="cost", y_label="cost per QI")
 
     def agents(self, scenario: Scenario) -> Sequence[str]:
         """Those that weigh the sensors of one target against each other tell little here, or refuse."""

@@ -40,6 +40,7 @@ class TradeOff(NamedTuple):
     """The report's first figure, which has a point for each agent. ``x`` and ``y`` are keys of a row."""
 
     title: str
+    caption: str  # how to read it. Only the cost ranks agents, so no corner of the figure is simply the best
     x: str
     x_label: str
     y: str

@@ -61,8 +61,8 @@ def fragment(boards: Leaderboards, figures: bool) -> str:
         if figures and any(entry.runs for entry in board.entries.values()):
             from . import figures as draw  # Matplotlib is slow to import
 
-            title = board.protocol.problem.trade_off(board.protocol.scenario).title
-            parts.append(_figure(draw.trade_off, board, title, "Lower and further left is better."))
+            trade_off = board.protocol.problem.trade_off(board.protocol.scenario)
+            parts.append(_figure(draw.trade_off, board, trade_off.title, trade_off.caption))
             parts.append(_figure(draw.curves, board, "Curves per QI", "Each is the mean over the episodes."))
         if figures:
             parts.append(_details(board))

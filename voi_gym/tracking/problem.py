@@ -30,6 +30,8 @@ SHIPPED = (
 
 _BY_POWER = TradeOff(
     "Power against violation",
+    "This shows what each agent trades, and is no ranking. An agent on the left spends little, but it may miss the "
+    "requirements by more, and so cost more.",
     x=POWER.key,
     x_label="power per QI (W)",
     y=VIOLATED.key,

@@ -16,7 +16,14 @@ from voi_gym.problems.metrics import Metric
 
 @pytest.fixture
 def with_oldest_age(monkeypatch):
-    peak = Metric("oldest_age", "oldest age", "oldest", lambda _, info: info["age"].max(axis=1), over_time=np.max)
+    peak = Metric(
+        "oldest_age",
+        "oldest age",
+        "That of any plant.",
+        "oldest",
+        lambda _, info: info["age"].max(axis=1),
+        over_time=np.max,
+    )
     with monkeypatch.context() as patch:
         patch.setattr(type(problem_of(THREE)), "metrics", (*problem_of(THREE).metrics, peak))
         all_metrics.cache_clear()

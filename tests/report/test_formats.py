@@ -58,6 +58,23 @@ def test_latex(saved):
     assert len({len(re.findall(r"(?<!\\)&", line)) for line in ranking.splitlines() if line.endswith("\\\\")}) == 1
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"battery_energy": 9},
+        {"rank_by": "error"},
+        {"env": "VoISchedPush-v0"},
+        {"plants": [voi_gym.Source()] * 3, "max_connections": 1},
+    ],
+)
+def test_a_page_explains_the_columns_that_it_has_and_no_others(options, tmp_path, unrendered):
+    agent = "tdma" if "env" in options else "voi"
+    voi_gym.leaderboard(agent, episodes=2, horizon=3, workers=1, **options).save(tmp_path / "report.html")
+    html = re.sub("<details>.*?</details>", "", (tmp_path / "report.html").read_text("utf-8"), flags=re.DOTALL)
+    headings = set(re.findall(r"<th\b[^>]*>(.*?)</th>", html))
+    assert set(re.findall("<dt>(.*?)</dt><dd>.+</dd>", html)) - {"QI"} == headings - {"rank", "agent"}
+
+
 def test_html_is_self_contained(saved):
     html = saved(".html")
     assert set(NAMES) <= cells(html) and "<script" not in html

@@ -26,6 +26,7 @@ _MOST_BIDS = 1_000_000
 COLLISIONS = Metric(
     key="collisions",
     heading="collisions",
+    meaning="The slots of a QI in which two or more sensors sent.",
     curve="collisions",
     measure=lambda _, info: info["collisions"],
     axis="collisions per QI",

@@ -38,15 +38,16 @@ def _peaks(simulator: LoopSimulator) -> Array:
     return peaks[peaks > 0]
 
 
-def _counted(key: str, heading: str, histogram: Histogram, percentile: int | None = None) -> Metric:
+def _counted(key: str, heading: str, meaning: str, histogram: Histogram, percentile: int | None = None) -> Metric:
     return Metric(
-        key, heading, AGE.curve, AGE.measure, applies=_has_sources, histogram=histogram, percentile=percentile
+        key, heading, meaning, AGE.curve, AGE.measure, applies=_has_sources, histogram=histogram, percentile=percentile
     )
 
 
 AGE = Metric(
     key="age",
     heading="mean age",
+    meaning="The QIs since a plant's last packet arrived.",
     curve="age",
     measure=lambda _, info: info["age"].mean(axis=1),
     axis="mean age (QIs)",
@@ -55,6 +56,7 @@ AGE = Metric(
 CONTROL_COST = Metric(
     key="control_cost",
     heading="real control cost",
+    meaning="What the plants' states and inputs really cost in a QI.",
     curve="control_cost",
     measure=lambda _, info: info["control_cost"],
     applies=_has_controllers,
@@ -62,6 +64,7 @@ CONTROL_COST = Metric(
 DIVERGED = Metric(
     key="diverged",
     heading="diverged",
+    meaning="The share of the plants that are held still, as their variance grew too large.",
     curve="diverged",
     measure=lambda _, info: info["diverged"].mean(axis=1),
     is_share=True,
@@ -73,10 +76,10 @@ VIOLATED_IF_REQUIRED = replace(VIOLATED, applies=lambda scenario: objective_of(s
 
 _AGES, _PEAKS = Histogram("age_of_information", _ages_of_information), Histogram("peak_age", _peaks)
 _OF_SOURCES = (
-    _counted("age_of_information", "AoI", _AGES),
-    _counted("age_of_information_99", "AoI, 99 %", _AGES, 99),
-    _counted("peak_age", "peak AoI", _PEAKS),
-    _counted("peak_age_99", "peak AoI, 99 %", _PEAKS, 99),
+    _counted("age_of_information", "AoI", "The mean age of information, which is 1 when a packet arrives.", _AGES),
+    _counted("age_of_information_99", "AoI, 99 %", "The 99th percentile of the age of information.", _AGES, 99),
+    _counted("peak_age", "peak AoI", "The mean age of information just before a packet arrives.", _PEAKS),
+    _counted("peak_age_99", "peak AoI, 99 %", "The 99th percentile of those peaks.", _PEAKS, 99),
 )
 # A source has no state, so it would only water these means down.
 _RMSE, _MRMSE, _NEES = (

@@ -29,6 +29,7 @@ class Metric:
     Attributes:
         key: Its name in a leaderboard's row, in a CSV file and in a sweep.
         heading: That of its column in a table.
+        meaning: What the report says of that column.
         curve: The name under which results keep its mean for each QI. Metrics may share a curve.
         measure: Gives the curve's value for each episode of a batch, after a step.
         over_time: From the curve to the row's figure.
@@ -45,6 +46,7 @@ class Metric:
 
     key: str
     heading: str
+    meaning: str
     curve: str
     measure: Callable[["Simulator", Info], Array]
     over_time: Callable[[Array], Any] = np.mean
@@ -142,6 +144,7 @@ def power_counts(scenario: Mapping[str, Any]) -> bool:
 SENSORS = Metric(
     key="sensors",
     heading="sensors",
+    meaning="The packets that are sent in a QI.",
     curve="sensors",
     measure=lambda _, info: info["scheduled"].sum(axis=1),
     axis="sensors per QI",
@@ -150,6 +153,7 @@ SENSORS = Metric(
 POWER = Metric(
     key="power",
     heading="watts",
+    meaning="Their power together.",
     curve="power",
     measure=lambda _, info: info["power"],
     matters=power_counts,
@@ -159,6 +163,7 @@ POWER = Metric(
 VIOLATED = Metric(
     key="violation_probability",
     heading="violated",
+    meaning="The share of the QIs in which a variance ends above its requirement.",
     curve="violated",
     measure=lambda _, info: info["violated"],
     is_share=True,
@@ -168,6 +173,7 @@ VIOLATED = Metric(
 RMSE = Metric(
     key="rmse",
     heading="RMSE",
+    meaning="The root of the mean squared error of the whole state, over all QIs.",
     curve="squared_error",
     measure=_squared_error,
     over_time=lambda curve: np.sqrt(curve.mean()),
@@ -175,12 +181,25 @@ RMSE = Metric(
     plotted=np.sqrt,
 )
 MRMSE = Metric(
-    key="mrmse", heading="MRMSE", curve=RMSE.curve, measure=RMSE.measure, over_time=lambda curve: np.sqrt(curve).mean()
+    key="mrmse",
+    heading="MRMSE",
+    meaning="The RMSE of each QI, averaged over the QIs.",
+    curve=RMSE.curve,
+    measure=RMSE.measure,
+    over_time=lambda curve: np.sqrt(curve).mean(),
 )
-NEES = Metric(key="nees", heading="NEES", curve="nees", measure=_nees, panel="NEES")
+NEES = Metric(
+    key="nees",
+    heading="NEES",
+    meaning="The normalised estimation error squared. Above the number of features, the filter is overconfident.",
+    curve="nees",
+    measure=_nees,
+    panel="NEES",
+)
 DRAINED = Metric(
     key="drained",
     heading="drained",
+    meaning="The share of the batteries that cannot pay for a packet at the end.",
     curve="drained",
     measure=_drained,
     over_time=lambda curve: curve[-1],
@@ -188,10 +207,18 @@ DRAINED = Metric(
     applies=_has_batteries,
     panel="batteries drained (%)",
 )
-LIFETIME = _Lifetime(key="lifetime", heading="lifetime", curve=DRAINED.curve, measure=_drained, applies=_has_batteries)
+LIFETIME = _Lifetime(
+    key="lifetime",
+    heading="lifetime",
+    meaning="The QIs before the first battery is drained, at most a whole episode.",
+    curve=DRAINED.curve,
+    measure=_drained,
+    applies=_has_batteries,
+)
 POSITION_RMSE = _PositionError(
     key="position_rmse",
     heading="position RMSE",
+    meaning="The root of the mean squared error of the position, in metres.",
     curve="squared_position_error",
     measure=_squared_position_error,
     axis="position RMSE (m)",

@@ -9,6 +9,7 @@ from string import Template
 
 from ..evaluation.board import Leaderboard
 from ..evaluation.suite import Leaderboards
+from .glossary import glossary
 from .tables import Table, board_tables, suite_table
 
 # A narrow screen leaves these out of a ranking, so that the cost and its ratio are in view without scrolling.
@@ -71,4 +72,5 @@ def fragment(boards: Leaderboards, figures: bool) -> str:
 
 def page(boards: Leaderboards) -> str:
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    return Template(template).substitute(body=fragment(boards, figures=True))
+    terms = [f"<dt>{escape(term)}</dt><dd>{escape(meaning)}</dd>" for term, meaning in glossary(boards).items()]
+    return Template(template).substitute(body=fragment(boards, figures=True), terms="\n".join(terms))

@@ -1,0 +1,30 @@
+"""What the columns of a report mean, for a reader who does not have the manual."""
+
+from ..evaluation.suite import Leaderboards
+from .tables import tables
+
+_OF_EVERY_PROBLEM = {
+    "cost": "The mean of the negative reward in a QI. Lower is better.",
+    "95 % interval": "From a bootstrap that draws the same episodes for every agent.",
+    "above floor": "The cost less the floor, with its interval.",
+    "sd of runs": "The standard deviation of the training runs' costs.",
+    "paired interval": "The 95 % interval of the ratio before it.",
+    "won": "The share of the episodes that cost less than with the agent of that ratio.",
+    "median": "The median of the episodes' costs.",
+    "worst 5 %": "The mean cost of the costliest twentieth of the episodes.",
+    "µs": "The time for one decision, in a batch if the agent was played in one.",
+}
+
+
+def glossary(boards: Leaderboards) -> dict[str, str]:
+    """The meaning of each heading that these leaderboards' tables have, in their order."""
+    meanings = dict(_OF_EVERY_PROBLEM)
+    for board in boards:
+        problem = board.protocol.problem
+        for name in problem.yardsticks:
+            meanings[f"× {name}"] = f"The cost as a multiple of that of the agent {name}."
+        for metric in problem.metrics:
+            meanings[metric.heading] = metric.meaning
+            meanings.setdefault(metric.axis, metric.meaning)  # a ranking by a metric is headed so
+    headings = [heading for table in tables(boards) for heading in table.header]
+    return {heading: meanings[heading] for heading in headings if heading in meanings}

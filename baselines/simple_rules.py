@@ -20,7 +20,7 @@ class CostGreedy(Scheduler):
 
 
 class ConfidenceGreedy(Scheduler):
-    """The C most confident sensors. Confidence is Σ_k ξ_k² (HᵀR⁻¹H)_kk, which makes kinds comparable."""
+    """The C most confident sensors. Confidence is Σ_k ξ_k² (HᵀV⁻¹H)_kk, which makes kinds comparable."""
 
     def count(self) -> int:
         return self.model.objective.slots

@@ -32,7 +32,7 @@ class Rules(NamedTuple):
     centre: tuple[float, float]
     sensing_range: float
     horizon: int
-    noise: Array  # (K, K) Q
+    noise: Array  # (K, K) W
 
 
 class Progress(NamedTuple):

@@ -57,7 +57,7 @@ class Unpacked:
 
     @cached_property
     def information(self) -> Array:
-        """(M, K, K): each sensor's HᵀR⁻¹H, with H taken at the prior mean; for a plant, Ψ_sensor⁻¹ - Ψ_prior⁻¹."""
+        """(M, K, K): each sensor's HᵀV⁻¹H, with H taken at the prior mean; for a plant, Ψ_sensor⁻¹ - Ψ_prior⁻¹."""
         information = self._information()
         return information.reshape(self.reachable.shape + information.shape[-2:])
 

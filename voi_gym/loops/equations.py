@@ -78,7 +78,7 @@ def draw_gaussian(root: Array, stream: Stream, vector: Array) -> None:
 
 @inline
 def control(control_gain: Array, estimate: Array, input: Array) -> None:
-    """u = -L · estimate."""
+    """u = -F · estimate."""
     for row in range(len(input)):
         input[row] = -_row_times(control_gain, row, estimate)
 

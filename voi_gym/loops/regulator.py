@@ -25,7 +25,7 @@ class Loop(NamedTuple):
     sensor_noise: Array  # (D, D) V
     state_cost: Array  # (K, K) Q
     control_cost: Array  # (U, U) R
-    control_gain: Array  # (U, K) L, for u = -L · estimate
+    control_gain: Array  # (U, K) F, for u = -F · estimate
     noise_cost: Array  # () tr(SW), which a QI costs even if the state is known
     error_cost: Array  # (K, K) Γ: an estimate with the covariance Ψ costs a further tr(ΓΨ)
     filter_gain: Array  # (K, D)

@@ -12,7 +12,7 @@ from .types import Array, Model, Sensors
 
 
 class Links:
-    """The radio links of B episodes, from each of their M sensors to the access point. They are read-only.
+    """The links of B episodes, by their M sensors: all links of one sensor share its radio. They are read-only.
 
     Attributes:
         shape: (B, M). Every array here broadcasts to it.

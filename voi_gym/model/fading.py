@@ -1,7 +1,8 @@
 """The Rician uplink: the power that meets the outage limit, and the fades that lose packets.
 
 With z a standard normal 2-vector, the fading gain is |g|² = |(√(2G), 0) + z|² / (2 (G + 1)). A sensor sends
-with p = 2 W N0 (G + 1) (2^(R/W) - 1) / (y² μ), so W log2(1 + SNR) < R exactly when |(√(2G), 0) + z|² < y².
+with p = 2 · noise power · (G + 1) (2^(rate / bandwidth) - 1) / (y² μ). So bandwidth · log2(1 + SNR) is below the rate
+exactly when |(√(2G), 0) + z|² < y².
 """
 
 import math

@@ -18,7 +18,7 @@ def copy_matrix(features: Features, source: Array, target: Array) -> None:
 
 @inline
 def predict(features: Features, posterior: Array, jacobian: Array, noise: Array, prior: Array) -> None:
-    """prior = J · posterior · Jᵀ + Q, all (K, K)."""
+    """prior = J · posterior · Jᵀ + W, all (K, K)."""
     size = len(features)
     product = scratch_matrix(features)
     for i in range(size):

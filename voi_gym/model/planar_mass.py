@@ -17,7 +17,7 @@ def driving_force(mass: PlanarMass, step: int) -> tuple[float, float]:
 
 @inline
 def _centring(mass: PlanarMass, state: Array) -> tuple[tuple[float, float], float, float, float]:
-    """The offset x from the centre, d = |x|, |v|, and pull = G / (max(d, 1) · max(R - d, 1))."""
+    """The offset x from the centre, d = |x|, |v|, and pull = G / (max(d, 1) · max(radius - d, 1))."""
     x, y = state[0] - mass.centre[0], state[1] - mass.centre[1]
     distance = math.sqrt(x * x + y * y)
     speed = math.sqrt(state[2] * state[2] + state[3] * state[3])

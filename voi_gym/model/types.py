@@ -87,8 +87,8 @@ class PlanarMass(NamedTuple):
 
 
 class Process(NamedTuple):
-    noise: Array  # (K, K) Q
-    noise_factor: Array  # (K, K) times its transpose gives Q
+    noise: Array  # (K, K) W
+    noise_factor: Array  # (K, K) times its transpose gives W
     initial_mean: Features
     initial_spread: float
     initial_covariance: Array  # (K, K)

@@ -47,7 +47,7 @@ class Scenario:
     num_sensors: int = _parameter(
         None, "", c.whole(1, MAX_SENSORS), "sensors M", paper=True, auto="60, or as listed")
     num_targets: int = _parameter(1, "", c.whole(1, MAX_TARGETS), "targets N", paper=True)
-    max_connections: int = _parameter(10, "", c.whole(1), "TDMA slots C", paper=True)
+    max_connections: int = _parameter(10, "", c.whole(1), "slots C", paper=True)
     required_variance: Vector = _parameter(
         (0.015, 0.015, 0.005, 0.005), "state²", c.values(c.POSITIVE), "requirement ξ² of each feature; sets K",
         paper=True)
@@ -62,7 +62,7 @@ class Scenario:
     overflow: str = _parameter(
         "drop", "", c.choice("drop", "error"), "what happens to more than C reachable requests")
 
-    region_radius: float = _parameter(None, "m", c.POSITIVE, "radius R of the region", auto="25, or to fit the list")
+    region_radius: float = _parameter(None, "m", c.POSITIVE, "radius of the region", auto="25, or to fit the list")
     region_centre: Vector = _parameter(None, "m", c.POINT, "centre of the region", auto="0, 0, or to fit the list")
     access_point: Vector = _parameter(None, "m", c.POINT, "position of the access point", auto="the centre")
     sensing_range: float = _parameter(20.0, "m", c.NOT_NEGATIVE, "how far a sensor sees", paper=True)
@@ -85,9 +85,9 @@ class Scenario:
         None, "J", c.POSITIVE, "each sensor's energy; a packet takes its power for T / C seconds")
 
     carrier_frequency: float = _parameter(2.4e9, "Hz", c.POSITIVE, "carrier frequency", paper=True)
-    bandwidth: float = _parameter(5e6, "Hz", c.POSITIVE, "bandwidth B", paper=True)
+    bandwidth: float = _parameter(5e6, "Hz", c.POSITIVE, "bandwidth", paper=True)
     rate: float = _parameter(250e3, "bit/s", c.POSITIVE, "fixed uplink rate", paper=True)
-    noise_power_dbm: float = _parameter(-11.5, "dBm", c.number(-250, 100), "noise power B·N0", paper=True)
+    noise_power_dbm: float = _parameter(-11.5, "dBm", c.number(-250, 100), "noise power", paper=True)
     rician_factor_db: float = _parameter(15.0, "dB", c.RICIAN_FACTOR, "Rician factor G", paper=True)
     outage_probability: float = _parameter(
         1e-4, "", c.number(0, 1, strict=True), "packet loss ε that power control aims at", paper=True)
@@ -109,14 +109,14 @@ class Scenario:
     jacobian: Any = _parameter(None, "", c.function(), "Jacobian of your own dynamics; else finite differences")
     batched_dynamics: bool = _parameter(False, "", c.FLAG, "whether those two take many states at once")
     process_noise: Matrix = _parameter(
-        None, "state² per QI", c.covariance(definite=False), "process noise Q", paper=True,
+        None, "state² per QI", c.covariance(definite=False), "process noise W", paper=True,
         auto="0.04, 0.04, 0.01, 0.01, or fitted to the track")
     position_dimensions: int = _parameter(
         None, "", c.whole(1, 3), "how many leading features are x, y and height", auto="2")
     initial_mean: Vector = _parameter(
         None, "state", c.values(c.FINITE), "centre of the first belief", auto="at rest at the centre")
     initial_spread: float = _parameter(
-        None, "m", c.NOT_NEGATIVE, "radius within which the first mean is drawn", auto="R / 2")
+        None, "m", c.NOT_NEGATIVE, "radius within which the first mean is drawn", auto="half the region's")
     initial_covariance: Matrix = _parameter(
         None, "state²", c.covariance(definite=False), "covariance of the first belief",
         auto="1 for positions, 0.25 for the rest")

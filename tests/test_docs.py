@@ -137,6 +137,16 @@ def test_the_reference_has_every_public_name():
     assert set(re.findall(r"^ +(\w+)[^:\n]*: ", view.__doc__, re.M)) == {name for name in dir(view) if name[0] != "_"}
 
 
+@pytest.mark.parametrize(
+    ("env_id", "options"), [("VoISched-v0", {"outlier_gate": 0.99}), ("VoISchedLoops-v0", {}), ("VoISchedPush-v0", {})]
+)
+def test_the_reference_has_each_problems_info_keys(env_id, options):
+    env = gym.make(env_id, **options).unwrapped
+    rows = re.findall(r"^ *\| `*([\w ]+)`* \| ([\w, ]+) \|$", env.__doc__, re.MULTILINE)
+    applying = [keys for condition, keys in rows if getattr(env.scenario, condition, True)]
+    assert set(", ".join(applying).split(", ")) == set(env.reset(seed=0)[1])
+
+
 def test_the_manual_shows_the_plain_loop_as_it_is():
     assert inspect.getsource(loop).partition('"""\n\n')[2] in (ROOT / "docs/leaderboard.md").read_text(encoding="utf-8")
 

@@ -23,16 +23,26 @@ if TYPE_CHECKING:
 
 
 class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
-    """Choose, each query interval (QI), which wireless sensors report to the Kalman filters that track N targets.
+    """Choose, in each query interval (QI), which wireless sensors report to a digital twin.
 
-    | | |
+    There are M sensors, N targets or plants, C slots and L priorities. The parameters ``plants`` and ``priorities``
+    decide which problem is posed.
+
+    | problem | action | observation | cost, besides that of power |
+    | --- | --- | --- | --- |
+    | tracking | ``MultiBinary(N · M)``: the links to ask | flat | the variances' excess over their requirements |
+    | ``plants`` | ``MultiBinary(N)``: the plants to ask | flat, with ages | the expected control cost |
+    | ``priorities`` | ``MultiDiscrete([1 + C·L] * N)``: bids | a row for each sensor | the same, given the gaps |
+
+    The reward is the negative cost, and ``objective`` can choose another. Plants without a controller cost their
+    variances, and sources their age. An episode is truncated after ``horizon`` steps, and never terminates.
+
+    | with | ``info`` has |
     | --- | --- |
-    | action | ``MultiBinary(N · M)``. Unreachable requests are dropped; the first C of the rest are scheduled. |
-    | observation | A flat float32 ``Box`` of the prior beliefs and the sensors. ``unpack`` names its fields. |
-    | reward | ``-[(1 - α) Σ_k max(Ψ_kk / ξ_k² - 1, 0) + α Σ_m p_m]``, with the posterior Ψ and p in watts. |
-    | start | The seed fixes the layout and the true tracks, whatever the actions. |
-    | end | Truncated after ``horizon`` steps; never terminated. |
-    | info | scheduled, delivered, dropped, power, variance, violated, state, estimate; rejected with a gate |
+    | any scenario | scheduled, delivered, dropped, power, variance, violated, state, estimate |
+    | ``outlier_gate`` | rejected |
+    | ``plants`` | age, control_cost, diverged |
+    | ``priorities`` | bid, gave_way, collided, collisions, own_cost |
 
     Args:
         scenario: A ``Scenario``, or the path of a TOML file.

@@ -46,7 +46,8 @@ class ThresholdAloha(Bidder):
 class Ladder(Bidder):
     """A priority for each step that the stake has passed, in a slot at random. The steps are even in the logarithm.
 
-    After a failed packet it sometimes stays out, or else two sensors on the highest step would collide for ever.
+    After a failed packet it sometimes stays out, or else two sensors on the highest step would collide for ever. With
+    few priorities or many sensors for a slot, too many share that step all the same, and it jams.
     """
 
     def prepare(self) -> None:

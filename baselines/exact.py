@@ -13,7 +13,7 @@ from .search.swaps import polish
 WORK_LIMIT = 2_000_000  # for one decision: sets on the fronts, and branches
 _WORK_WITH_OWN_ROWS = 150_000  # branches times sensors, where each branch must look at every sensor
 # The observation is float32, so the posterior that an agent expects can be off by a few parts in 10⁷.
-_ROUNDING_MARGIN = 2e-6
+_ROUNDING_MARGIN = 2e-6  # min-power aims this far below the requirements, as the observation is rounded to float32
 _TIE_BREAK = 1e-9  # min-power's cost of a typical packet, in violations
 
 

@@ -61,6 +61,9 @@ def train(
 ) -> Training:
     """Do what ``voi-train`` does, with its flags as keywords.
 
+    It hands the global random generators back as it found them, and calls from several threads take turns. Run trials
+    in separate processes to use more cores.
+
     Args:
         out: The run's folder. The default is a new one in ``runs``.
         env: A registered id, or ``module:id``. The default is ``VoISched-v0``.

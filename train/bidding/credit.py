@@ -9,7 +9,7 @@ from voi_gym.tools.arrays import Array
 
 # In a collision of three, no single sensor makes a difference, and so none would learn to leave. Each pays this share
 # of its own gain instead.
-_CROWDING = 0.1
+_CROWDING = 0.1  # in a collision of three or more, a sensor pays this share of what its own packet would have saved
 
 
 def _highest(priorities: Array) -> Array:

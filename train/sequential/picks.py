@@ -1,7 +1,8 @@
 """The turns of the policies ``sequential`` and ``links``.
 
-The open list that misses most information offers its candidates. A pick shrinks the belief; a stop closes the list.
-Only reachable sensors are offered, and at most C are picked.
+Each kind of each target has a list of reachable candidates, and some *missing information*, which is what that kind
+must still add to meet the requirements. In a turn, the open list that misses most offers its candidates. A pick shrinks
+the belief, and a stop closes the list. The turns end when all lists are closed, or C sensors are picked.
 """
 
 import math

@@ -45,7 +45,8 @@ class PickingPolicy(ActorCriticPolicy):
     """The policy that ``voi-train`` trains, for Stable-Baselines3's ``PPO`` on an environment without our wrappers.
 
     It picks sensors one after another, and one network scores every candidate. Its log-probability and entropy are
-    sums over those turns. Give the arguments below in ``policy_kwargs``.
+    sums over those turns. It keeps the candidates' inputs from the latest rollout alone, so it suits PPO and A2C, and
+    no learner with a replay buffer. Give the arguments below in ``policy_kwargs``.
 
     Args:
         scenario: The environment's ``Scenario``, with which the observations are decoded.

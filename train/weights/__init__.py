@@ -1,1 +1,11 @@
-"""The shipped checkpoints, one for each environment id."""
+"""The shipped checkpoints, one for each environment id. ``settings.closest_id`` says which one plays a scenario.
+
+Each was trained by ``voi-train --env ID``, and these with further flags:
+
+- ``VoISched-v0``: ``--steps 1500000 --seed 0``
+- ``VoISchedBattery-v0``: ``--steps 3000000``
+- ``VoISchedFleet-v0``: ``--steps 2000000``
+- ``VoISchedPush-v0``: ``--steps 6000000 --eval-every 300000 --eval-episodes 2000``
+
+Papers cite these weights, so they never change, even where the command no longer gives them.
+"""

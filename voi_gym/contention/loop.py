@@ -1,4 +1,4 @@
-"""The definition of a score with contention, which the manual shows. Every quicker way is checked against it."""
+"""The definition of a score with contention. Every quicker way is checked against it."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

@@ -15,11 +15,14 @@ ENTRY_POINT = "voi_gym.envs.single:VoISchedEnv"
 _SLOW_NOISE = (0.002, 0.002, 0.0005, 0.0005)
 IDS: dict[str, dict[str, Any]] = {
     DEFAULT_ID: {},
+    # At the usual range, so few sensors leave almost no choice. This is the first layout in which optimum saves a
+    # quarter of voi's cost.
     "VoISchedSmall-v0": {"num_sensors": 12, "layout_seed": 1, "sensing_range": 60.0},
     "VoISchedSlow-v0": {"process_noise": _SLOW_NOISE},
     "VoISchedLossy-v0": {"outage_probability": 0.1},
     "VoISchedBattery-v0": {"battery_energy": 5.0},
     "VoISchedLarge-v0": {"num_sensors": 600},
+    # Fleet and Range begin with their beliefs at the requirements, so that the first QIs do not swamp the cost.
     "VoISchedFleet-v0": {
         "num_targets": 8,
         "max_connections": 4,

@@ -1,4 +1,15 @@
-"""Scoring every player: by the quickest way that agrees with the plain loop, wherever there are workers."""
+"""Scoring every player: by the quickest way that agrees with the plain loop, wherever there are workers.
+
+The shortcuts are batches, workers and the journal. Each must give the same figures as the sample in every step. What is
+done if it does not depends on what differs:
+
+- A worker's sample: the row is played in the user's own process alone. Workers import modules anew, and so miss a
+  setting that a script has changed in one.
+- A stored batch: the row's stored batches are dropped, and played again.
+- A batch, or the agent fails in one: it is handed one observation at a time. Workers still share the seeds.
+- The sample itself, when it is played backwards: state outlives an episode, so the plain loop plays all seeds, in one
+  process.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -219,7 +219,10 @@ class Twin:
         vars(self).update(vars(other))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the twin's state as JSON. The scenario's files and a checkpoint are named, not copied."""
+        """Write the twin's state as JSON. The scenario's files and a checkpoint are named, not copied.
+
+        The file holds the belief, the batteries, what a channel or an estimator keeps, and the agent's ``state``.
+        """
         parameters = None
         with contextlib.suppress(ValueError):  # dynamics that cannot be imported are passed to ``load`` again
             parameters = to_portable(given(self.scenario), path)

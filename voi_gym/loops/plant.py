@@ -64,7 +64,8 @@ class Plant:
         process_noise: W, the covariance of w, (K, K).
         sensor_noise: V, the covariance of v, (D, D). The default is 0, for a sensor that reads exactly.
         state_cost: Q, (K, K). It goes with ``input``, and the default is the identity.
-        control_cost: R, (U, U). It goes with ``input``, and the default is 0, for control that is free.
+        control_cost: R, (U, U). It goes with ``input``, and the default is 0, for control that is free. That is
+            refused if the best free controller would not be stable.
     """
 
     transition: Any

@@ -30,7 +30,9 @@ class Source:
 
     Args:
         cost: What a QI costs: a weight on the age of information, or a function of it that never falls. The function
-            takes one whole number. In a scenario file, it is written ``"file.py:function"``.
+            takes one whole number. In a scenario file, it is written ``"file.py:function"``. It is evaluated in
+            advance, up to an age of 100,000 and a cost of 10³⁰. Beyond either, the cost is held as that of a diverged
+            plant is.
     """
 
     cost: Any = field(default=1, hash=False)  # a user's object may have no hash

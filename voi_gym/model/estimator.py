@@ -118,6 +118,8 @@ class Estimator:
     """The extended Kalman filter, as a base class. Override any method, and call this one's where it helps.
 
     The environment keeps the beliefs, and hands them to each method, so keep nothing that changes in ``self``.
+    Return a changed belief with ``belief._replace(...)``. Take random numbers from ``random``, ``dynamics.random`` or
+    ``readings.random``, which follow from the episode's seed.
     """
 
     def calibrate(self, readings: Arrivals, states: Array) -> None:

@@ -1,4 +1,8 @@
-"""A scheduler's view of the model: links, each with rows, a price and a chance of arriving."""
+"""A scheduler's view of the model: links, each with rows, a price and a chance of arriving.
+
+Agents do not know which parts made a link. Links that share their rows form a group, which the filter and the searches
+fuse at once. A linear kind is one group, and any other sensor is a group of its own.
+"""
 
 from typing import NamedTuple
 

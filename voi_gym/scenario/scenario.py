@@ -40,7 +40,8 @@ def _parameter(
 class Scenario:
     """A frozen, validated set of parameters. With no arguments it is ``VoISched-v0``.
 
-    The manual's page on scenarios lists the parameters, and so does ``voi-gym check --parameters``.
+    The manual lists the parameters, and so does ``voi-gym check --parameters``. A scenario reads its files once, and
+    ``replace`` does not read them again.
     """
 
     # fmt: off

@@ -38,7 +38,7 @@ def _rounded(value: Any) -> Any:
 
 
 def _draw(index: int) -> Callable[[float], Setting]:
-    """A random setting, as a function of one more factor on the noise. docs/paper.md lists these ranges."""
+    """A random setting, as a function of one more factor on the noise."""
     generator = np.random.default_rng([1, index])
 
     def between(low: float, high: float) -> float:

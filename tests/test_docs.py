@@ -8,14 +8,13 @@ import sys
 from pathlib import Path
 
 import gymnasium as gym
-import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO, SAC
 
 import voi_gym
 import voi_train
-from support import DRONE, ROOT, one_row, visited
+from support import ROOT
 from voi_gym.agents import loop
 from voi_gym.cli import bench, bound
 from voi_gym.contention import loop as contention_loop
@@ -119,15 +118,6 @@ def test_the_committed_tables_are_those_of_the_committed_results(command):
     ]
 
 
-@pytest.mark.parametrize("options", [{}, {"battery_energy": 1, "max_connections": 3}, {"scenario": DRONE}])
-def test_the_manuals_algorithm_1_decides_as_voi(options):
-    names, text = {}, (ROOT / "docs/agents.md").read_text(encoding="utf-8")
-    exec(re.search(r"^# my_agents.py\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[1], names)
-    env = gym.make("VoISched-v0", **options)
-    seen = np.array([each for seed in range(3) for each in visited(env, seed, 60)])
-    assert np.array_equal(names["Algorithm1"](env).predict(seen)[0], voi_gym.make_agent("voi", env).predict(seen)[0])
-
-
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     assert all(f"{each.__name__}.{name}\n" in text for each in (voi_gym, voi_train) for name in each.__all__)
@@ -155,14 +145,3 @@ def test_the_manual_shows_the_plain_loop_of_contention_and_all_that_a_sensor_see
     text = (ROOT / "docs/contention.md").read_text(encoding="utf-8")
     assert all(inspect.getsource(each) in text for each in (loop.own_seed, contention_loop.plain_loop))
     assert re.findall(r"^ +(\w+): ", Seen.__doc__, re.M) == [each.name for each in dataclasses.fields(Seen)]
-
-
-def test_the_manuals_factory_repeats_a_frame_stack(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names, text = {}, (ROOT / "docs/training.md").read_text(encoding="utf-8")
-    exec(re.search(r"^# my_stack.py\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[1], names)
-    env = voi_gym.RankedView(gym.make("VoISched-v0", horizon=9), log_reward=False)
-    env = gym.wrappers.FlattenObservation(gym.wrappers.FrameStackObservation(env, 2))
-    (model := PPO("MlpPolicy", env, seed=1000)).save("stacked.zip")
-    expected = loop.plain_loop(env, model, range(6))
-    assert one_row(names["factory"], horizon=9)["episode_costs"] == pytest.approx(expected)

@@ -12,7 +12,7 @@ import voi_train
 from support import ROOT
 
 
-@pytest.mark.parametrize("name", ["drone", "loops", "particles", "radio", "shadowing", "site", "uwb"])
+@pytest.mark.parametrize("name", ["age", "agents", "drone", "loops", "particles", "radio", "shadowing", "site", "uwb"])
 def test_an_example_is_copied_out_and_plays(name, command):
     assert name in command("example")[1] and command("example", name)[0] == 0
     words = ("--scenario", f"{name}/{name}.toml", "--agents", "voi", "--episodes", 2, "--workers", 1, "--no-yardsticks")

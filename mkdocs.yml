@@ -7,29 +7,38 @@ exclude_docs: |
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.footer]
+  features: [content.code.copy, navigation.footer, navigation.sections]
+extra_css: [style.css]
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - Environment: environment.md
-  - Model: model.md
-  - Scenarios: scenario.md
-  - Your own channel: channels.md
-  - Your own estimator: estimators.md
-  - Agents: agents.md
-  - Training: training.md
-  - Leaderboards and sweeps: leaderboard.md
-  - Suites: suite.md
-  - All results: results/extended.md
-  - Control loops: loops.md
-  - Sensors that decide for themselves: contention.md
-  - The paper, reproduced: paper.md
-  - Your own site: own-site.md
-  - Files and recordings: recordings.md
-  - The live twin: twin.md
-  - Performance: performance.md
-  - Architecture: architecture.md
-  - API reference: api.md
+  - Train an agent:
+      - stock-learners.md
+      - training.md
+      - agents.md
+  - Pose your own problem:
+      - scenario.md
+      - channels.md
+      - estimators.md
+      - loops.md
+      - contention.md
+  - Publish a result:
+      - leaderboard.md
+      - suite.md
+      - paper.md
+      - citing.md
+  - Use a real site:
+      - own-site.md
+      - twin.md
+  - Reference:
+      - environment.md
+      - model.md
+      - parameters.md
+      - recordings.md
+      - All results: results/extended.md
+      - performance.md
+      - architecture.md
+      - api.md
 validation:
   omitted_files: warn
   unrecognized_links: warn

@@ -17,7 +17,6 @@ import voi_train
 from support import ROOT
 from voi_gym.agents import loop
 from voi_gym.cli import bench, bound
-from voi_gym.contention import loop as contention_loop
 from voi_gym.contention.rows import Seen
 from voi_train import cli, rllib_ppo
 
@@ -105,7 +104,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypat
 
 
 def test_the_parameter_table_is_current(command):
-    assert command("check", "--parameters")[1] in (ROOT / "docs/scenario.md").read_text(encoding="utf-8")
+    assert command("check", "--parameters")[1] in (ROOT / "docs/parameters.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
@@ -141,7 +140,23 @@ def test_the_manual_shows_the_plain_loop_as_it_is():
     assert inspect.getsource(loop).partition('"""\n\n')[2] in (ROOT / "docs/leaderboard.md").read_text(encoding="utf-8")
 
 
-def test_the_manual_shows_the_plain_loop_of_contention_and_all_that_a_sensor_sees():
-    text = (ROOT / "docs/contention.md").read_text(encoding="utf-8")
-    assert all(inspect.getsource(each) in text for each in (loop.own_seed, contention_loop.plain_loop))
+def test_the_reference_has_all_that_a_sensor_sees():
     assert re.findall(r"^ +(\w+): ", Seen.__doc__, re.M) == [each.name for each in dataclasses.fields(Seen)]
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 21_000
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_that_a_page_names_exist(page):
+    named = re.findall(r"`([\w/]+/[\w.]+)`", page.read_text(encoding="utf-8"))
+    sources = [name for name in named if not name.startswith(("runs/", "uwb/", "cucudasluv/"))]
+    assert [name for name in sources if not (ROOT / name).exists() and not (ROOT / "voi_gym" / name).exists()] == []
+
+
+def test_the_manual_lists_only_keys_that_a_row_has():
+    text = (ROOT / "docs/leaderboard.md").read_text(encoding="utf-8").partition("| keys of a row")[2]
+    listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", text, re.MULTILINE)))
+    rows = [voi_gym.Results.official(each).to_dict()["agents"][0] for each in ("VoISched-v0", "VoISchedPush-v0")]
+    assert listed and set(listed) <= {key for row in rows for key in row}

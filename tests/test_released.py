@@ -10,7 +10,6 @@ import json
 import re
 import sys
 from functools import cache, partial
-from itertools import product
 
 import gymnasium as gym
 import numpy as np
@@ -20,16 +19,17 @@ import voi_gym
 import voi_gym.cli.main
 import voi_train.cli
 from plants import THREE, scalar
-from support import ROOT, SHADOWING, SITE, UWB
+from support import ROOT, SHADOWING, SITE, UWB, one_row
 from voi_gym.envs.registry import SUITES
 
 PINS = [ROOT / "tests/stored/1/episodes.npz", *sorted(ROOT.glob("tests/stored/*/released-*.npz"))]
 IDS = [f"VoISched{name}-v0" for name in ("", "Small", "Slow", "Lossy", "Battery", "Large", "Fleet", "Bursty", "Range")]
-LOOPS = "VoISchedLoops-v0"
+LOOPS, PUSH = "VoISchedLoops-v0", "VoISchedPush-v0"
 AGENTS = [
     *("voi", "cost-greedy", "confidence-greedy", "random", "bcs", "voi-per-watt", "optimum", "min-power"),
     *("look-ahead", "ppo", "round-robin", "max-age", "greedy", "myopic", "planner"),
 ]
+BIDDERS = ["aloha", "threshold-aloha", "tdma", "ladder", "ppo"]
 WRAPPERS = ["RankedView", "DiscreteActions", "BoxActions", "MultiDiscreteActions"]
 COMMANDS = ["leaderboard", "sweep", "play", "bound", "reproduce", "example", "check", "bench", "track"]
 FIGURES = [
@@ -37,7 +37,12 @@ FIGURES = [
     *("drained", "age", "control_cost", "diverged"),
 ]
 # Constructors and hooks that only the package itself calls.
-INTERNAL = ["Results", "Sweep", *(f"RankedAgent.{name}" for name in ("act", "check", "for_env", "in_turn", "prepare"))]
+INTERNAL = [
+    "Results",
+    "Sweep",
+    "ParallelEnv",
+    *(f"RankedAgent.{name}" for name in ("act", "check", "for_env", "in_turn", "prepare")),
+]
 
 
 def fading_in_and_out(links):
@@ -50,6 +55,11 @@ VARIANTS = {
     "plants on batteries": {"scenario": THREE, "channel": None, "battery_energy": 100, "objective": "violation"},
     "plants on a channel": {"scenario": THREE, "channel": fading_in_and_out, "outage_probability": 0.2},
     "plants that diverge": {"plants": [*THREE.plants, scalar(40)], "max_connections": 2, "objective": "trace"},
+    "sources": {
+        "plants": [voi_gym.Source(2), voi_gym.Source(lambda age: age**2), voi_gym.Plant(1.1, process_noise=1)],
+        "max_connections": 1,
+        "channel": 0.7,
+    },
     "a track": {"scenario": SITE},
     "a recording": {"scenario": UWB},
     "a channel": {"scenario": SHADOWING},
@@ -161,6 +171,29 @@ def variant_play(name):
     return {f"{name} {key}": value for key, value in found.items()}
 
 
+def viewed_play(env_id, view):
+    envs = gym.make_vec(env_id.replace("-v0", f"-{view}-v0"), 2)
+    generator, _ = np.random.default_rng(4), envs.reset(seed=15)
+    steps = [envs.step(drawn_from(envs.action_space, generator)) for _ in range(12)]
+    return {f"{view} view": steps[-1][0], f"{view} reward": np.array([step[1] for step in steps])}
+
+
+def contended_play(env_id):
+    """Random bids into a second episode, with the spaces, every ``info`` key, and all that a sensor sees."""
+    envs = gym.make_vec(env_id, 3, horizon=12)
+    generator, _ = np.random.default_rng(5), envs.reset(seed=16)
+    bids = [drawn_from(envs.action_space, generator) * (generator.random((3, 12)) < 0.4) for _ in range(16)]
+    rows, rewards, _, _, infos = zip(*map(envs.step, bids), strict=True)
+    found = {"low": envs.single_observation_space.low, "high": envs.single_observation_space.high}
+    found |= {"rows": np.array(rows), "reward": np.array(rewards)}
+    found |= {f"info {key}": np.array([info[key] for info in infos]) for key in infos[0]}
+    return found | {f"seen {key}": np.float32(value) for key, value in vars(envs.unpack(rows[-1])).items()}
+
+
+def bidders_costs(env_id, name):
+    return {name: np.array(one_row(name, env_id, episodes=2)["episode_costs"])}
+
+
 PROBES = {
     "episodes": [random_play, single_play],
     "agents": [partial(decisions, name=name) for name in AGENTS],
@@ -168,15 +201,19 @@ PROBES = {
         *(partial(wrapped_play, wrapper=wrapper, prefix=prefix) for wrapper in WRAPPERS for prefix in ("", "Vector")),
         ranked_agent,
     ],
+    "views": [partial(viewed_play, view=view) for view in ("Ranked", "Discrete", "Box")],
 }
 OF_PLANTS = PROBES | {
     "agents": [partial(decisions, name=name) for name in (*AGENTS, "whittle") if name not in ("look-ahead", "planner")],
-    "wrappers": [],
+    "wrappers": PROBES["wrappers"][:-1],
 }
+OF_CONTENTION = {"episodes": [contended_play], "agents": [partial(bidders_costs, name=name) for name in BIDDERS]}
+BY_ID = dict.fromkeys(IDS, PROBES) | {LOOPS: OF_PLANTS, PUSH: OF_CONTENTION}
+SUBJECTS = [(env_id, subject) for env_id, probes in BY_ID.items() for subject in probes]
 
 
 def probed(env_id, subject):
-    probes = (OF_PLANTS if env_id == LOOPS else PROBES)[subject]
+    probes = BY_ID[env_id][subject]
     return {f"{env_id} {key}": value for probe in probes for key, value in probe(env_id).items()}
 
 
@@ -201,6 +238,7 @@ def surface():
     found |= {"voi-train": flags_of(voi_train.cli.main)} | {f"suite {name}": [str(SUITES[name])] for name in SUITES}
     public = {name: getattr(package, name) for package in (voi_gym, voi_train) for name in package.__all__}
     public |= {"Env": type(gym.make(IDS[0]).unwrapped), "VectorEnv": type(gym.make_vec(IDS[0]))}
+    public |= {"ParallelEnv": type(voi_gym.parallel_env())}
     for name, value in public.items():
         found[name] = arguments_of(value)
         for method, function in inspect.getmembers(value, inspect.isroutine) if inspect.isclass(value) else ():
@@ -226,7 +264,7 @@ def assert_as_pinned(found):
             np.testing.assert_allclose(np.ma.getdata(value), pinned, rtol=rounding, err_msg=key, strict=True)
 
 
-@pytest.mark.parametrize(("env_id", "subject"), [*product(IDS, PROBES), (LOOPS, "episodes"), (LOOPS, "agents")])
+@pytest.mark.parametrize(("env_id", "subject"), SUBJECTS)
 def test_all_is_as_it_was_when_released(env_id, subject):
     assert_as_pinned(probed(env_id, subject))
 
@@ -237,10 +275,10 @@ def test_a_scenario_beyond_the_ids_is_as_it_was_when_released(name):
     assert_as_pinned(variant_play(name))
 
 
-@pytest.mark.parametrize("env_id", [*IDS, LOOPS])
+@pytest.mark.parametrize("env_id", BY_ID)
 def test_no_info_key_is_gone(env_id):
-    now = {f"{env_id} {key}" for key in single_play(env_id)}
-    assert {key for release in pins() for key in release if re.match(f"{env_id} (info|reset) ", key)} <= now
+    now = {f"{env_id} {key}" for key in (contended_play if env_id == PUSH else single_play)(env_id)}
+    assert {key for release in pins() for key in release if re.match(f"{env_id} (info|reset|seen) ", key)} <= now
 
 
 def test_no_name_argument_or_flag_is_gone():
@@ -256,7 +294,7 @@ def test_no_name_argument_or_flag_is_gone():
 
 
 if __name__ == "__main__":
-    arrays = {key: value for pair in product([*IDS, LOOPS], PROBES) for key, value in probed(*pair).items()}
+    arrays = {key: value for pair in SUBJECTS for key, value in probed(*pair).items()}
     arrays |= {key: value for name in VARIANTS for key, value in variant_play(name).items()}
     with open(sys.argv[1], "xb") as file:
         np.savez_compressed(file, surface=json.dumps(surface()), **arrays)

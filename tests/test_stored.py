@@ -11,7 +11,7 @@ from stable_baselines3 import PPO
 
 from plants import LOOPS
 from support import ROOT, UWB, Stages, one_row
-from voi_gym import Results, Scenario, Sweep, Twin, leaderboard
+from voi_gym import Results, Scenario, Source, Sweep, Twin, leaderboard
 from voi_gym.agents.episodes import VALIDATION_SEEDS, play
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
@@ -51,7 +51,7 @@ def test_a_gymnasium_spec():
     assert [type(env).__name__, type(env.env).__name__] == ["MultiDiscreteActions", "RankedView"]
 
 
-@pytest.mark.parametrize("name", ["run", "fleet_run", "seeds_run", "loops_run"])
+@pytest.mark.parametrize("name", ["run", "fleet_run", "seeds_run", "loops_run", "push_run"])
 def test_a_run_folder_plays_as_it_did_and_resumes_where_it_was(name, command, tmp_path):
     shutil.copytree((FIRST if (FIRST / name).exists() else SECOND) / name, tmp_path / name)
     stored = {path: Checkpoint.load(path) for path in (tmp_path / name).rglob("last.npz")}
@@ -145,3 +145,22 @@ def test_the_files_of_a_scenario_with_plants():
         assert [row[key] for row in results.to_dict()["agents"]] == [row[key] for row in stored["agents"]]
     assert results.merge(leaderboard(["whittle"], scenario=scenario, episodes=2, workers=1)).to_dict()["agents"]
     assert Sweep.load(FIRST / "loops/sweep.json").rows == json.loads((FIRST / "loops/sweep.json").read_text())["rows"]
+
+
+def test_the_files_of_sources_that_contend():
+    folder = FIRST / "contention"
+    scenario = Scenario.load(folder / "scenario.toml")
+    assert scenario.priorities == 2 and scenario.plants[0] == Source(cost=4)
+    assert gym.make(EnvSpec.from_json((folder / "spec.json").read_text())).unwrapped.scenario == scenario
+    stored, results = json.loads((folder / "results.json").read_text()), Results.load(folder / "results.json")
+    for key in ("cost", "collisions", "age_of_information", "peak_age_99", "runs"):
+        assert [row[key] for row in results.to_dict()["agents"]] == [row[key] for row in stored["agents"]]
+    more = leaderboard("aloha", scenario=scenario, episodes=2, deterministic=False, workers=1)
+    assert len(results.merge(more).to_dict()["agents"]) == len(stored["agents"]) + 1
+
+
+def test_the_spec_of_a_views_id_and_a_zip_that_was_trained_on_it():
+    env = gym.make(EnvSpec.from_json((FIRST / "view/spec.json").read_text()))
+    assert env.action_space == gym.make("VoISchedLoops-Discrete-v0").action_space
+    row = one_row(FIRST / "view/model.zip", "VoISchedLoops-v0", episodes=3, horizon=8)
+    assert row["episode_costs"] == pytest.approx(json.loads((FIRST / "view/costs.json").read_text()))

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from .studies.sweep import Sweep, sweep
     from .studies.track import track
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "BoxActions",
     "Channel",

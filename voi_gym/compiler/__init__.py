@@ -3,8 +3,8 @@
 An equation is a plain Python function with a decorator from ``jit.py``. Code that may make no arrays can still take a
 small vector or matrix from ``scratch.py``.
 
-A device beyond plain Numba stays only if it saves a fifth of something that users wait for. Each was switched off by
-hand, and timed side by side on the manual's reference machine. Without it:
+A device beyond plain Numba stays only if it saves a fifth of something that users wait for. Each was switched off,
+and timed side by side on the manual's reference machine. Without it:
 
 - ``pipeline.py``: compiling takes 1.3 times as long.
 - ``bind``: a single environment takes 3.3 times as long.

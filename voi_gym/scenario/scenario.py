@@ -40,8 +40,7 @@ def _parameter(
 class Scenario:
     """A frozen, validated set of parameters. With no arguments it is ``VoISched-v0``.
 
-    The manual lists the parameters, and so does ``voi-gym check --parameters``. A scenario reads its files once, and
-    ``replace`` does not read them again.
+    The manual lists the parameters, and so does ``voi-gym check --parameters``.
     """
 
     # fmt: off

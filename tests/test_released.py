@@ -1,6 +1,7 @@
-"""What a release did must never change. Each file in PINS holds what one release gave for the probes below.
+"""What a release did must never change. Each file in RELEASES holds what one release gave for the probes below.
 
 To pin a new release, run this file on it: ``python tests/test_released.py tests/stored/FORMAT/released-COMMIT.npz``.
+Then add it to the end of RELEASES.
 """
 
 import contextlib
@@ -22,7 +23,7 @@ from plants import THREE, scalar
 from support import ROOT, SHADOWING, SITE, UWB, one_row
 from voi_gym.envs.registry import SUITES
 
-PINS = [ROOT / "tests/stored/1/episodes.npz", *sorted(ROOT.glob("tests/stored/*/released-*.npz"))]
+RELEASES = ["1/episodes", "1/released-0.2", "2/released-0.3", "2/released-281fcd9", "2/released-0.4"]
 IDS = [f"VoISched{name}-v0" for name in ("", "Small", "Slow", "Lossy", "Battery", "Large", "Fleet", "Bursty", "Range")]
 LOOPS, PUSH = "VoISchedLoops-v0", "VoISchedPush-v0"
 AGENTS = [
@@ -36,6 +37,8 @@ FIGURES = [
     *("cost", "sensors", "power", "violation_probability", "rmse", "mrmse", "position_rmse", "nees", "lifetime"),
     *("drained", "age", "control_cost", "diverged"),
 ]
+# Wrong results, each with the first release that has it right. The rounding of the processor decided these.
+CORRECTED = {f"{LOOPS} {name}": "2/released-0.4" for name in ("confidence-greedy", "bcs")}
 # Constructors and hooks that only the package itself calls.
 INTERNAL = [
     "Results",
@@ -249,12 +252,13 @@ def surface():
 
 @cache
 def pins():
-    return [dict(np.load(path)) for path in PINS]
+    return [dict(np.load(ROOT / f"tests/stored/{release}.npz")) for release in RELEASES]
 
 
 def assert_as_pinned(found):
     for key, value in found.items():
-        released = [release[key] for release in pins() if key in release]
+        first = RELEASES.index(CORRECTED.get(key, RELEASES[0]))
+        released = [release[key] for release in pins()[first:] if key in release]
         assert released, f"no release is pinned for {key}"
         # Another C library may round a logarithm the other way.
         rounding = 1e-6 if value.dtype == np.float32 else 1e-9

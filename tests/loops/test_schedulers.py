@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from optimal import TwoStates, least_mean_cost
+from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
 import voi_gym
@@ -64,6 +65,31 @@ def test_voi_serves_the_costliest_plants_in_any_unit_of_cost(scale):
         pairs = zip(loops, view.age, strict=True)
         costs = [cost_at(THREE, loop, age + 1) - np.trace(loop.S @ loop.W) for loop, age in pairs]
         assert np.flatnonzero(action).tolist() == [np.argmax(costs)]
+
+
+@pytest.mark.parametrize(("name", "count"), [("confidence-greedy", 2), ("bcs", 1)])
+def test_confidence_counts_only_what_the_controller_pays_for(name, count):
+    """With one input, a plant pays for one variance, and a packet adds to the inverse of that."""
+    pendulums = gym.make("VoISchedLoops-v0").unwrapped.scenario
+    loops = list(map(solved, pendulums.plants))
+
+    def precision(loop, age):
+        return 1 / (cost_at(pendulums, loop, age) - np.trace(loop.S @ loop.W))
+
+    for view, action in decisions(name, pendulums):
+        gains = [precision(loop, 0) - precision(loop, age + 1) for loop, age in zip(loops, view.age, strict=True)]
+        assert np.flatnonzero(action).tolist() == sorted(np.argsort(gains)[-count:])
+
+
+def test_a_cost_is_not_taken_for_rounding_because_its_feature_has_a_small_unit():
+    def with_a_third_feature(unit):
+        third = (1.5, 1 / unit, unit, unit**-2, 1, 50 * unit**2, 1)
+        plants = [Plant(*map(block_diag, vars(plant).values(), third)) for plant in THREE.plants]
+        return THREE.replace(plants=plants, required_variance=[1, 1, unit**-2])
+
+    usual, small = (decisions("myopic", with_a_third_feature(unit)) for unit in (1, 1e-10))
+    for (_, expected), (_, action) in zip(usual, small, strict=True):
+        assert action.tolist() == expected.tolist()
 
 
 def test_the_simple_rules_rank_all_plants_at_once():

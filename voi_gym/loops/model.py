@@ -26,6 +26,7 @@ from .source import Source
 
 _TINY = 1e-30  # of a requirement, in place of a variance of 0
 _NEARLY_EXACT = 1e-12  # of its prior variance, in place of what an exact reading leaves
+_CANCELLED = 1e-12  # a sum that is this share of the sizes of its terms is only rounding
 _FAR = 1e6  # standard deviations
 _NEVER = np.iinfo(np.int64).max
 
@@ -41,6 +42,20 @@ def _stacked(matrices: Sequence[Array]) -> Array:
 
 def _variances_along(rows: Array, covariance: Array) -> Array:
     return ((rows @ covariance) * rows).sum(axis=-1)
+
+
+def _weighted_axes(costs: Array) -> Array:
+    """(N, K, K): each matrix's eigenvectors as rows, times the roots of their eigenvalues.
+
+    With fewer inputs than features, some eigenvalues are 0. They come out a little above or below, as the processor
+    rounds, and a rule that ranks by precision would take such an axis for a very well known feature. A small eigenvalue
+    may also be real, if its feature has a small unit. So an axis is dropped only if the cost along it cancels.
+    """
+    weights, directions = np.linalg.eigh(costs)
+    weights, axes = weights.clip(0), directions.swapaxes(1, 2)
+    sizes = _variances_along(np.abs(axes), np.abs(costs)) + weights
+    is_real = _variances_along(axes, costs) > _CANCELLED * sizes
+    return np.sqrt(is_real * weights)[..., None] * axes
 
 
 def _sources(entries: Sequence[Entry], horizon: int) -> Sources:
@@ -103,8 +118,7 @@ class Loops:
         self._unit, self._paid_rows = 1.0, np.eye(len(self._required))
         self.unavoidable_cost = 0.0
         if objective.charge == BY_CONTROL or self.is_source.all():  # there required_variance gives no unit
-            weights, directions = np.linalg.eigh(self.each.error_cost)
-            rows = np.sqrt(weights.clip(0))[..., None] * directions.swapaxes(1, 2)
+            rows = _weighted_axes(self.each.error_cost)
             self._unit = self._unit_for(rows)
             self._paid_rows = rows * np.sqrt(self._required / self._unit)[:, None]
             self.unavoidable_cost = cost(objective, self.each.noise_cost.sum(), 0.0)

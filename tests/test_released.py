@@ -262,10 +262,12 @@ def assert_as_pinned(found):
         assert released, f"no release is pinned for {key}"
         # Another C library may round a logarithm the other way.
         rounding = 1e-6 if value.dtype == np.float32 else 1e-9
+        # A state near 0 is a difference of larger numbers, and has their rounding.
+        near_zero = 1e-9 if key.endswith(("estimate", "state")) else 0
         for pinned in released:
             if np.ma.is_masked(value):
                 pinned = np.where(value.mask, value.data, pinned)
-            np.testing.assert_allclose(np.ma.getdata(value), pinned, rtol=rounding, err_msg=key, strict=True)
+            np.testing.assert_allclose(np.ma.getdata(value), pinned, rounding, near_zero, err_msg=key, strict=True)
 
 
 @pytest.mark.parametrize(("env_id", "subject"), SUBJECTS)

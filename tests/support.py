@@ -1,5 +1,7 @@
 """Scenarios, agents and plain NumPy versions of the model, for the tests to compare with."""
 
+import contextlib
+import ctypes
 import itertools
 import os
 import signal
@@ -8,6 +10,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pytest
 
 import voi_gym
 from voi_gym import Scenario, SensorKind
@@ -16,6 +19,7 @@ ROOT = Path(__file__).parent.parent
 SITE, DRONE = ROOT / "examples/site/site.toml", ROOT / "examples/drone/drone.toml"
 UWB, RADIO = ROOT / "examples/uwb/uwb.toml", ROOT / "examples/radio/radio.toml"
 SHADOWING, PARTICLES = ROOT / "examples/shadowing/shadowing.toml", ROOT / "examples/particles/particles.toml"
+UNDER_WINE = os.name == "nt" and hasattr(ctypes.CDLL("ntdll"), "wine_get_version")
 
 
 def random_covariance(generator, size):
@@ -122,9 +126,14 @@ class Raises(Constant):
         raise RuntimeError("out of ideas")
 
 
+def die():
+    """End this process as a crash would. On Windows, any signal but Ctrl-C does that."""
+    os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
 class Dies(Constant):
     def predict(self, *arguments, **options):
-        os.kill(os.getpid(), signal.SIGKILL)
+        die()
 
 
 class Stages(gym.Wrapper):
@@ -156,9 +165,22 @@ def voi_that_dies_once(marker):
             Path(marker).touch(exist_ok=False)
         except FileExistsError:
             return voi_gym.make_agent("voi", env)
-        os.kill(os.getpid(), signal.SIGKILL)
+        die()
 
     return factory
+
+
+def needs_solver():
+    """Skips the test where Clarabel does not load. Under Wine 8, it lacks a system library."""
+    pytest.importorskip("clarabel", exc_type=ImportError)
+
+
+def make_link(link, target):
+    """Skips the test where links cannot be made, as for most users of Windows."""
+    with contextlib.suppress(OSError):
+        link.symlink_to(target)
+    if not link.is_symlink():
+        pytest.skip("this user cannot make symbolic links")
 
 
 def wait_for(condition, seconds=240):

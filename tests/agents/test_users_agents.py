@@ -10,7 +10,7 @@ import torch
 
 import voi_gym
 from habits import Cheapest
-from support import Constant, one_row, plain_loop
+from support import UNDER_WINE, Constant, one_row, plain_loop
 from voi_gym.engine.simulator import Simulator
 
 SHORT = {"horizon": 10}
@@ -127,6 +127,8 @@ def test_masks_of_an_environment_that_is_not_played_are_refused():
 
 @pytest.mark.parametrize("policy", [lambda seen: seen[15:75] > 0, lambda seen: np.zeros(60), torch.nn.Linear(375, 60)])
 def test_a_function_of_the_observation_is_told_what_to_write(policy):
+    if UNDER_WINE and isinstance(policy, torch.nn.Module):
+        pytest.skip("under Wine, torch crashes when it refuses an argument")
     assert "give an object whose predict(observation) returns" in one_row(policy, horizon=2)["error"]
 
 

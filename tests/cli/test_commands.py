@@ -1,5 +1,4 @@
 import json
-import signal
 import subprocess
 import sys
 from argparse import Namespace
@@ -145,7 +144,7 @@ def test_a_killed_leaderboard_resumes(command, tmp_path):
     program = [Path(sys.executable).with_name("voi-gym"), *words]
     with subprocess.Popen(program, env=subprocess_environment()) as process:
         wait_for(lambda: list(tmp_path.glob("a.json.partial/batch-*")))
-        process.send_signal(signal.SIGKILL)
+        process.kill()
     assert "pass --resume" in command(*words)[2]
     assert command(*words, "--resume", "--workers", 1)[0] == 0
     first, second = read("a.json")["agents"]

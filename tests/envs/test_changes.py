@@ -1,6 +1,7 @@
 """What a user asks of an environment takes effect, or the environment says that it does not."""
 
 import functools
+import os
 import pickle
 
 import gymnasium as gym
@@ -11,6 +12,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 import voi_gym
 import voi_train
 from voi_gym.tracking.problem import SHIPPED
+
+START_METHOD = "fork" if hasattr(os, "fork") else "spawn"
 
 
 def episode(env, agent, seed, **options):
@@ -89,7 +92,7 @@ def on_the_ranked_view(env):
 @pytest.mark.parametrize("kind", [gym.vector.SyncVectorEnv, gym.vector.AsyncVectorEnv, DummyVecEnv, SubprocVecEnv])
 @pytest.mark.slow
 def test_agents_follow_each_copy_wherever_it_runs(kind, tmp_path):
-    envs = kind([MAKE] * 3, "fork") if kind is SubprocVecEnv else kind([MAKE] * 3)
+    envs = kind([MAKE] * 3, START_METHOD) if kind is SubprocVecEnv else kind([MAKE] * 3)
     ranked = voi_train.train(tmp_path, policy="ranked", horizon=6, num_envs=4, steps=1, eval_episodes=1)
     agents = {name: voi_gym.make_agent(name, envs) for name in (*SHIPPED, on_the_ranked_view, str(ranked.out))}
     scenarios, of_sb3 = [MAKE(**each).unwrapped.scenario for each in DIFFERENT], hasattr(envs, "env_method")
@@ -126,7 +129,7 @@ def test_the_ranked_view_follows_each_copy():
 
 @pytest.mark.filterwarnings("ignore:.*multi-threaded")
 def test_an_agent_does_not_talk_to_subprocesses_in_the_middle_of_a_step():
-    envs = SubprocVecEnv([MAKE] * 2, "fork")
+    envs = SubprocVecEnv([MAKE] * 2, START_METHOD)
     agent, first = voi_gym.make_agent("voi", envs), envs.reset()
     envs.step_async(action := agent.predict(first)[0])
     assert np.array_equal(agent.predict(first)[0], action) and envs.step_wait()[0].shape == first.shape

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import voi_gym
-from support import SHADOWING, one_row, visited
+from support import SHADOWING, needs_solver, one_row, visited
 from voi_gym import Channel, Scenario, Twin
 from voi_gym.model.draws import Random
 from voi_gym.model.random import CHANNEL
@@ -201,6 +201,7 @@ def test_what_is_no_channel_is_refused(options, message):
 
 
 def test_the_bound_knows_the_real_chances():
+    needs_solver()
     options = {"num_sensors": 4, "horizon": 8, "sensing_range": 99, "dynamics": "constant-velocity", "power_weight": 0}
     options |= {"objective": "trace", "channel": lambda links: (links.sensor + links.step) % 3 > 0}
     everything = one_row("round-robin", episodes=2, **options)["episode_costs"]

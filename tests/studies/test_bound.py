@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.stats import sem, t
 
 import voi_gym
-from support import all_actions, one_row, random_covariance
+from support import all_actions, needs_solver, one_row, random_covariance
 from voi_gym.model.types import Objective
 from voi_gym.tracking import relaxation
 from voi_gym.tracking.certificate import Episode, Prices, follow, proven_least
@@ -16,6 +16,7 @@ from voi_gym.tracking.relaxation import relaxed_cost
 
 TINY = {"num_sensors": 3, "max_connections": 2, "horizon": 3, "sensing_range": 28, "outage_probability": 1e-9}
 TINY |= {"dynamics": "constant-velocity", "watts_per_violation": 1e3, "process_noise": (0.01, 0.01, 0.003, 0.003)}
+needs_solver()
 pytestmark = pytest.mark.filterwarnings("ignore:.*negligible")
 
 

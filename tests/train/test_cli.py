@@ -60,13 +60,14 @@ def test_any_scenario_trains_and_resumes(train, command, scenario):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.skipif(sys.platform == "win32", reason="these signals cannot be sent to one process")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_run_resumes_to_the_same_weights(train, stop):
     words = ["--steps", "3200", "--out"]
     program = [Path(sys.executable).with_name("voi-train"), *TINY, *words, "cut"]
     with subprocess.Popen(program, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
         wait_for(lambda: Path("cut/last.npz").exists() and Checkpoint.load("cut/last.npz").steps)
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
     assert process.returncode != 0 and 0 < Checkpoint.load("cut/last.npz").steps < 3200
     assert train(*words, "cut", "--resume")[0] == train(*words, "whole")[0] == 0
     np.testing.assert_equal(weights("cut"), weights("whole"))

@@ -20,10 +20,13 @@ import voi_gym
 import voi_gym.cli.main
 import voi_train.cli
 from plants import THREE, scalar
-from support import ROOT, SHADOWING, SITE, UWB, one_row
+from support import DRONE, RADIO, ROOT, SHADOWING, SITE, UWB, one_row
 from voi_gym.envs.registry import SUITES
 
-RELEASES = ["1/episodes", "1/released-0.2", "2/released-0.3", "2/released-281fcd9", "2/released-0.4"]
+RELEASES = [
+    *("1/episodes", "1/released-0.2", "2/released-0.3", "2/released-281fcd9"),
+    *("2/released-0.4", "2/released-af60dae"),
+]
 IDS = [f"VoISched{name}-v0" for name in ("", "Small", "Slow", "Lossy", "Battery", "Large", "Fleet", "Bursty", "Range")]
 LOOPS, PUSH = "VoISchedLoops-v0", "VoISchedPush-v0"
 AGENTS = [
@@ -39,6 +42,8 @@ FIGURES = [
 ]
 # Wrong results, each with the first release that has it right. The rounding of the processor decided these.
 CORRECTED = {f"{LOOPS} {name}": "2/released-0.4" for name in ("confidence-greedy", "bcs")}
+# A fleet's targets begin alike, so these agents meet exact ties, which the rounding of the system's C library decides.
+ONLY_ON_LINUX = ["VoISchedFleet-v0 look-ahead", "VoISchedFleet-v0 planner"]
 # Constructors and hooks that only the package itself calls.
 INTERNAL = [
     "Results",
@@ -66,6 +71,9 @@ VARIANTS = {
     "a track": {"scenario": SITE},
     "a recording": {"scenario": UWB},
     "a channel": {"scenario": SHADOWING},
+    "own dynamics": {"scenario": DRONE},
+    "a real radio": {"scenario": RADIO},
+    "a gate": {"outlier_gate": 0.9, "num_targets": 2, "battery_energy": 1},
 }
 
 
@@ -257,6 +265,8 @@ def pins():
 
 def assert_as_pinned(found):
     for key, value in found.items():
+        if key in ONLY_ON_LINUX and sys.platform != "linux":
+            continue
         first = RELEASES.index(CORRECTED.get(key, RELEASES[0]))
         released = [release[key] for release in pins()[first:] if key in release]
         assert released, f"no release is pinned for {key}"
@@ -287,6 +297,16 @@ def test_no_info_key_is_gone(env_id):
     assert {key for release in pins() for key in release if re.match(f"{env_id} (info|reset|seen) ", key)} <= now
 
 
+def test_every_pin_file_is_compared():
+    stored = ROOT / "tests/stored"
+    files = {path.relative_to(stored).with_suffix("").as_posix() for path in stored.rglob("released-*.npz")}
+    assert files == set(RELEASES[1:])
+
+
+def test_this_version_has_a_pin_file():
+    assert pins()[-1]["version"].item() == voi_gym.__version__
+
+
 def test_no_name_argument_or_flag_is_gone():
     now = surface()
     for release in pins()[1:]:
@@ -303,4 +323,4 @@ if __name__ == "__main__":
     arrays = {key: value for pair in SUBJECTS for key, value in probed(*pair).items()}
     arrays |= {key: value for name in VARIANTS for key, value in variant_play(name).items()}
     with open(sys.argv[1], "xb") as file:
-        np.savez_compressed(file, surface=json.dumps(surface()), **arrays)
+        np.savez_compressed(file, version=voi_gym.__version__, surface=json.dumps(surface()), **arrays)

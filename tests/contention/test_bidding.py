@@ -38,6 +38,16 @@ def test_the_credit_is_what_the_environment_would_have_lost_without_the_sensor()
     assert crowded.any() and (credits > 0).any()
 
 
+def test_a_lone_sender_is_credited_with_what_its_packet_saves_on_average():
+    def reward(chance):
+        envs = SensorEnvs(task_for(PUSH, channel=chance), 5)
+        envs.reset(seed=list(range(5)))
+        return envs.step(np.repeat([7] + [0] * 11, 5))[1][:5]
+
+    assert reward(1).min() > 0
+    assert reward(0.25) == pytest.approx(reward(1) / 4)
+
+
 def test_the_busiest_sensors_have_different_homes_and_can_reach_every_other_slot():
     envs = gym.make_vec(PUSH, 200, max_connections=4)
     seen, choices = envs.unpack(envs.reset(seed=0)[0]), Choices(envs.simulator.decoder)

@@ -224,3 +224,13 @@ def test_a_frame_has_a_bar_of_its_own_colour_for_each_fate():
     (tall, _, _), (short, no_collision, gave_way), (nothing, collided, _) = map(colours_after, ([7], [3, 1], [7, 7]))
     assert no_collision == nothing == 0 and collided == pytest.approx(2 * tall, rel=0.2)
     assert 0 < gave_way < short < 0.6 * tall
+
+
+def test_a_sources_stakes_are_what_one_and_two_qis_of_silence_add():
+    env = gym.make("VoISched-v0", plants=[voi_gym.Source(lambda age: age**2)], priorities=1, power_weight=0)
+    rows, _ = env.reset(seed=0)
+    for age_of_information in range(1, 5):
+        seen = env.unwrapped.unpack(rows[0])
+        expected = (age_of_information + 1) ** 2 - 1, (age_of_information + 2) ** 2 - 1
+        assert (seen.stake, seen.next_stake) == pytest.approx(expected, rel=1e-5)
+        rows, *_ = env.step([0])

@@ -191,3 +191,17 @@ def test_the_official_results_meet_the_targets():
     replayed = voi_gym.leaderboard(None, PUSH, episodes=5, workers=1).to_dict()
     for row in replayed["agents"]:
         assert row["episode_costs"] == pytest.approx(rows[row["name"]]["episode_costs"][:5], rel=1e-6)
+
+
+def test_the_genie_sends_only_what_is_worth_its_power():
+    options = {"channel": 1, "max_connections": 12, "power_weight": 0.05, "horizon": 1}
+    genie = voi_gym.leaderboard("tdma", PUSH, episodes=4, workers=1, **options).to_dict()["references"]["genie"]
+    envs = gym.make_vec(PUSH, 4, **options)
+
+    def own_costs(bids):
+        envs.reset(seed=0)
+        return envs.step(np.tile(bids, (4, 1)))[4]["own_cost"]
+
+    silent, sending = own_costs(np.zeros(12, int)), own_costs(1 + 7 * np.arange(12))
+    assert 0.1 < np.mean(sending < silent) < 0.9
+    assert genie["episode_costs"] == pytest.approx(np.minimum(silent, sending).sum(axis=1))

@@ -1,12 +1,17 @@
 import os
+import runpy
 import shutil
+import signal
+import struct
 import subprocess
 import sys
 
 import gymnasium as gym
+import numba
 import pytest
 
 from support import ROOT
+from voi_gym.compiler.jit import lean_kernel
 
 STEP = "import sys, gymnasium as gym; e = gym.make('voi_gym:VoISched-v0'); e.reset(seed=0); print(e.step([1] * 60)[1])"
 
@@ -48,6 +53,7 @@ for name in ("voi", "optimum", "look-ahead", "ppo"):
 """
 
 
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="there is no timer that sends a signal")
 def test_ctrl_c_during_a_kernel_is_an_ordinary_interrupt():
     assert len(subprocess.check_output([sys.executable, "-c", INTERRUPTED], timeout=300).split()) == 80
 
@@ -96,3 +102,19 @@ def test_the_cache_serves_a_new_process_survives_damage_and_follows_a_changed_ca
     assert (run(3), run(3)) == ([b"6", b"1"], [b"6", b"0"])
     next(tmp_path.glob("cache/**/*.nbc")).write_bytes(b"damaged")
     assert (run(3), run(4)) == ([b"6", b"1"], [b"8", b"1"])
+
+
+def test_a_flipped_bit_in_the_cache_costs_a_compilation_and_changes_no_result(tmp_path, monkeypatch):
+    def compiled_anew():
+        kernel = lean_kernel(runpy.run_path(str(source))["scaled"])
+        return kernel(2.0), kernel.stats.cache_misses.total()
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    source = tmp_path / "own.py"
+    source.write_text("def scaled(value):\n    return 1.2345 * value")
+    assert [compiled_anew(), compiled_anew()] == [(2.469, 1), (2.469, 0)]
+    (path,) = tmp_path.glob("cache/**/*.nbc")
+    stored, factor = path.read_bytes(), struct.pack("d", 1.2345)
+    assert factor in stored
+    path.write_bytes(stored.replace(factor, struct.pack("d", -1.2345)))
+    assert [compiled_anew(), compiled_anew()] == [(2.469, 1), (2.469, 0)]

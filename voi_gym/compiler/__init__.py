@@ -13,5 +13,9 @@ and timed side by side on the manual's reference machine. Without it:
 - ``inline``, with which a small matrix stays in registers across calls: that batch takes 1.3 times as long.
 - ``tools/threads.py``: a batch of 8,192 takes 1.5 times as long on two cores.
 
-``cache.py`` is there for correctness. Numba alone would run stale code after a function in another file had changed.
+Most of these use names that are private to Numba. ``internals.py`` looks them up, and a device whose names have moved
+is switched off.
+
+``cache.py`` is there for correctness. Numba alone would run a damaged file, or stale code after a function in another
+file had changed.
 """

@@ -2,18 +2,28 @@
 
 import contextlib
 import hashlib
+import inspect
 import os
+import pickle
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numba
 from numba.extending import is_jitted
 
+from ..tools.files import atomic
+
 _CORE = Path(__file__).parent.parent
 _SHARED = (_CORE / "compiler", _CORE / "model")  # what kernels anywhere may call
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+# The kernels that have no cache. Each text completes "this happens in every run,".
+UNCACHED: dict[Any, str] = {}
 
 
 @cache
@@ -33,7 +43,7 @@ def _packages_behind(function: Callable[..., Any]) -> frozenset[Path]:
         found = waiting.pop()
         if found.__code__.co_filename not in modules:
             modules[found.__code__.co_filename] = found.__globals__
-            waiting += [each.py_func for each in found.__globals__.values() if is_jitted(each)]
+            waiting += [inspect.unwrap(each) for each in found.__globals__.values() if is_jitted(each)]
     return frozenset(_package_of(Path(source)) for source in modules)
 
 
@@ -59,48 +69,70 @@ def _folder(package: Path, called: frozenset[Path]) -> str | None:
     return None
 
 
-@cache
-def _keyed_files() -> tuple[type, type]:
-    """Numba's class for cache files, which is private to it, and ours that replaces it."""
-    from numba.core.caching import IndexDataCacheFile
+class _CacheFiles:
+    """One kernel's compiled code, in place of Numba's own files. Each file begins with a checksum of the rest.
 
-    for method in ("_data_name", "_save_data", "_save_index", "_load_index", "save", "load"):
-        getattr(IndexDataCacheFile, method)
+    Numba would run a damaged file. It also numbers its files, so two processes that compile for different K at once
+    could swap their code. These are named after the signature.
+    """
 
-    class KeyedFiles(IndexDataCacheFile):
-        """Names machine code after its signature, and takes a full disk or a damaged file for an empty cache.
+    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
+        self._folder = folder
+        self._name = function.__name__
+        self._identity = (function.__module__, function.__qualname__, numba.__version__, sys.version)
 
-        Numba numbers these files, so two processes that compile for different K at once could swap their code.
-        """
+    def _path(self, key: Any) -> Path:
+        digest = hashlib.sha256(repr((self._identity, key)).encode()).hexdigest()
+        return Path(self._folder, f"{self._name}-{digest[:16]}.nbc")
 
-        def save(self, key: Any, *data: Any) -> None:
-            with contextlib.suppress(Exception):
-                name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:15], 16))
-                self._save_data(name, *data)
-                self._save_index({**self._load_index(), key: name})
+    def save(self, key: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):  # such as a full disk
+            content = cloudpickle.dumps((key, compiled))
+            with atomic(self._path(key)) as file:
+                file.write(hashlib.sha256(content).digest() + content)
 
-        def load(self, *key: Any) -> Any:
-            with contextlib.suppress(Exception):
-                return super().load(*key)
+    def load(self, key: Any) -> Any:
+        """The code that was saved under this key, or None if it is missing or damaged."""
+        with contextlib.suppress(Exception):
+            stored = self._path(key).read_bytes()
+            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(content).digest() == checksum:
+                saved_key, compiled = pickle.loads(content)
+                return compiled if saved_key == key else None
+        return None
 
-    return IndexDataCacheFile, KeyedFiles
+    def flush(self) -> None:
+        """Numba calls this before it compiles a kernel again on request."""
+        for path in Path(self._folder).glob(f"{self._name}-*.nbc"):
+            path.unlink(missing_ok=True)
+
+
+def _with_cache(function: Callable[..., Any], folder: str, options: dict[str, Any]) -> Any:
+    """The compiled function with our files in its cache, or None if Numba's cache is not built as we know it."""
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder  # Numba makes folders of its own, and must not do so beside the source
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+        attributes = vars(vars(compiled)["_cache"])
+        for method in ("save", "load"):
+            theirs = inspect.signature(getattr(attributes["_cache_file"], method))
+            ours = inspect.signature(getattr(_CacheFiles(folder, function), method))
+            ours.bind(*theirs.parameters)
+    except (AttributeError, KeyError, TypeError, RuntimeError, OSError):
+        return None
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    attributes["_cache_file"] = _CacheFiles(folder, function)
+    return compiled
 
 
 def compile_cached(function: Callable[..., Any], **options: Any) -> Any:
     """``numba.njit`` with our cache, or with none if there is no folder for it or Numba's own has changed."""
-    package, users_folder = _package_of(Path(function.__code__.co_filename)), numba.config.CACHE_DIR
+    package = _package_of(Path(function.__code__.co_filename))
     folder = _folder(package, _packages_behind(function).difference(_SHARED, [package]))
-    if folder:
-        numba.config.CACHE_DIR = folder
-        try:
-            theirs, ours = _keyed_files()
-            compiled = numba.njit(cache=True, **options)(function)
-            files = vars(vars(compiled)["_cache"])["_cache_file"]
-            if type(files) is theirs:
-                files.__class__ = ours
-                return compiled
-        except (ImportError, AttributeError, KeyError, TypeError, RuntimeError, OSError):
-            pass
-        finally:
-            numba.config.CACHE_DIR = users_folder
-    return numba.njit(**options)(function)
+    compiled = _with_cache(function, folder, options) if folder else None
+    if compiled is None:
+        compiled = numba.njit(**options)(function)
+        fix = "with this version of Numba" if folder else "until NUMBA_CACHE_DIR names a writable folder"
+        UNCACHED[compiled] = fix
+    return compiled

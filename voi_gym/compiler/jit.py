@@ -14,13 +14,17 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .cache import compile_cached
+from .internals import known_options
 from .pipeline import pipeline_options
+from .scratch import ON_STACK
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _COMPILING = not numba.config.DISABLE_JIT
 # Fused multiply-add stays off, so that an episode does not depend on the processor that plays it.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_ALLOCATING = known_options(_nrt=True)
+_NOT_ALLOCATING = known_options(_nrt=not ON_STACK)  # scratch arrays that are not on the stack are allocated
 
 
 def _entry(function: F, **options: Any) -> F:
@@ -40,32 +44,37 @@ def kernel(function: F) -> F:
 
     Numba runs Python code to return an array, and crashes if a Ctrl-C arrives there.
     """
-    return _entry(function, _nrt=True)
+    return _entry(function, **_ALLOCATING)
 
 
 def lean_kernel(function: F) -> F:
     """Compile a function that Python calls, without reference counting. It may not allocate."""
-    return _entry(function, _nrt=False)
+    return _entry(function, **_NOT_ALLOCATING)
+
+
+def _inner(function: F, inlined: bool, **options: Any) -> F:
+    options |= known_options(forceinline=inlined) | pipeline_options(True)
+    return cast(F, numba.njit(**_OPTIONS, **options)(function))
 
 
 def helper(function: F) -> F:
     """Compile a function that only compiled code calls. It may allocate and return arrays."""
-    return cast(F, numba.njit(_nrt=True, forceinline=False, **_OPTIONS, **pipeline_options(True))(function))
+    return _inner(function, inlined=False, **_ALLOCATING)
 
 
 def routine(function: F) -> F:
     """Compile a function that only compiled code calls. It may neither allocate nor return arrays."""
-    return cast(F, numba.njit(_nrt=False, forceinline=False, **_OPTIONS, **pipeline_options(True))(function))
+    return _inner(function, inlined=False, **_NOT_ALLOCATING)
 
 
 def inline(function: F) -> F:
     """A routine that is always inlined into its callers."""
-    return cast(F, numba.njit(_nrt=False, forceinline=True, **_OPTIONS, **pipeline_options(True))(function))
+    return _inner(function, inlined=True, **_NOT_ALLOCATING)
 
 
 def universal(function: F) -> F:
     """A routine that stays a Python function too, and may there take NumPy arrays for numbers."""
-    return cast(F, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+    return cast(F, register_jitable(**_OPTIONS, **_NOT_ALLOCATING, **known_options(forceinline=True))(function))
 
 
 _entry_points: dict[tuple[Any, int], Callable[..., Any]] = {}
@@ -76,8 +85,9 @@ def bind(compiled: Any, features: int, *arguments: Any) -> Callable[..., Any]:
 
     For that K, every call must have arguments of exactly the types that these have.
     """
-    if not _COMPILING:
+    if not hasattr(compiled, "compile"):  # it is plain Python, or Numba has moved this undocumented method
         return compiled
     if (compiled, features) not in _entry_points:
-        _entry_points[compiled, features] = compiled.compile(tuple(map(numba.typeof, arguments)))
+        entry_point = compiled.compile(tuple(map(numba.typeof, arguments)))
+        _entry_points[compiled, features] = entry_point if callable(entry_point) else compiled
     return _entry_points[compiled, features]

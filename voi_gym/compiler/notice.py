@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from numba.core import event
-
 from ..tools.progress import announce
+from .cache import UNCACHED
+from .internals import has_internals, numba_internal
 
 F = TypeVar("F", bound=Callable[..., Any])
-_ONCE = "this happens once."
-_EVERY_TIME = "this happens in every run, until NUMBA_CACHE_DIR names a writable folder."
 _subjects: dict[Callable[..., Any], str] = {}
 
 
@@ -23,16 +21,23 @@ def announced(subject: str) -> Callable[[F], F]:
     return register
 
 
-class _Herald(event.Listener):
-    """Numba sends this event only for code that is not in the cache."""
+def _listen_to_numba() -> None:
+    event = numba_internal("event")
 
-    def on_start(self, compilation: Any) -> None:
-        kernel = compilation.data["dispatcher"]
-        if kernel in _subjects:
-            announce(f"compiling {_subjects[kernel]}; {_ONCE if kernel.stats.cache_path else _EVERY_TIME}")
+    class CompileListener(event.Listener):  # type: ignore[name-defined]
+        """Numba sends this event only for code that is not in the cache."""
 
-    def on_end(self, compilation: Any) -> None:
-        pass
+        def on_start(self, compilation: Any) -> None:
+            kernel = compilation.data.get("dispatcher")
+            if kernel in _subjects:
+                how_often = f"in every run, {UNCACHED[kernel]}" if kernel in UNCACHED else "once"
+                announce(f"compiling {_subjects[kernel]}; this happens {how_often}.")
+
+        def on_end(self, compilation: Any) -> None:
+            pass
+
+    event.register("numba:compile", CompileListener())
 
 
-event.register("numba:compile", _Herald())
+if has_internals("event:Listener", "event:register"):
+    _listen_to_numba()

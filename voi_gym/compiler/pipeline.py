@@ -10,16 +10,30 @@ from typing import Any
 
 import numba
 
+from .internals import has_internals, known_options, numba_internal
+
 _TESTED_VERSIONS = ("0.68.",)
 _NEEDLESS_PASSES = ("NopythonRewrites", "InlineClosureLikes")  # for array expressions, and for closures
+_IS_POSSIBLE = numba.__version__.startswith(_TESTED_VERSIONS) and has_internals(
+    "base:BaseContext.insert_user_function",
+    "codegen:CPUCodegen._module_pass_manager",
+    "codegen:JITCodeLibrary._finalize_dynamic_globals",
+    "codegen:JITCodeLibrary._finalize_final_module",
+    "codegen:JITCodeLibrary._optimize_final_module",
+    "codegen:JITCodeLibrary._optimize_functions",
+    "codegen:JITCodeLibrary.enable_object_caching",
+    "compiler:Compiler.compile_extra",
+    "compiler:Compiler.define_pipelines",
+    "compiler:Flags.no_compile",
+)
 
 
 @cache
 def _compilers() -> tuple[type, type]:
-    from numba.core.codegen import JITCodeLibrary
-    from numba.core.compiler import Compiler
+    numbas_library: Any = numba_internal("codegen:JITCodeLibrary")
+    numbas_compiler: Any = numba_internal("compiler:Compiler")
 
-    class OptimisedOnce(JITCodeLibrary):
+    class OptimisedOnce(numbas_library):
         def _optimize_functions(self, module: Any) -> None:
             module.data_layout = self._final_module.data_layout
 
@@ -35,7 +49,7 @@ def _compilers() -> tuple[type, type]:
             self._finalize_dynamic_globals()
             self._finalized = True
 
-    class Outer(Compiler):
+    class Outer(numbas_compiler):
         library: type = OptimisedOnce
 
         def define_pipelines(self) -> Any:
@@ -70,5 +84,7 @@ def _compilers() -> tuple[type, type]:
 
 def pipeline_options(inner: bool) -> dict[str, Any]:
     """For ``numba.njit``. An inner function is one that only compiled code calls."""
-    options: dict[str, Any] = {"no_cpython_wrapper": inner, "no_cfunc_wrapper": True}
-    return options | ({"pipeline_class": _compilers()[inner]} if numba.__version__.startswith(_TESTED_VERSIONS) else {})
+    options = known_options(no_cpython_wrapper=inner, no_cfunc_wrapper=True)
+    if _IS_POSSIBLE:
+        options["pipeline_class"] = _compilers()[inner]
+    return options

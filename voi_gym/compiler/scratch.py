@@ -1,13 +1,25 @@
-"""Small arrays on the stack, which cost nothing to make. They end with the function that asks for them."""
+"""Small arrays on the stack, which cost nothing to make. They end with the function that asks for them.
+
+If Numba lacks a name that this needs, they are ordinary arrays, which are slower.
+"""
 
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
-from numba.extending import lower_builtin, type_callable
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 from ..tools.arrays import Array
+from .internals import has_internals, numba_internal
+
+ON_STACK = has_internals(
+    "base:BaseContext.get_data_type",
+    "base:BaseContext.make_array",
+    "base:BaseContext.populate_array",
+    "cgutils:alloca_once",
+    "cgutils:intp_t",
+    "cgutils:ValueStructProxy._getvalue",
+)
 
 
 def scratch_vector(features: tuple[float, ...]) -> Array:
@@ -16,18 +28,13 @@ def scratch_vector(features: tuple[float, ...]) -> Array:
 
 
 def scratch_matrix(features: tuple[float, ...]) -> Array:
-    """The same, (K, K)."""
+    """An uninitialised (K, K) array, for any tuple of K values."""
     return np.empty((len(features), len(features)))
 
 
-type_callable(scratch_vector)(lambda _: lambda features: types.Array(types.float64, 1, "C"))
-type_callable(scratch_matrix)(lambda _: lambda features: types.Array(types.float64, 2, "C"))
-
-
-@lower_builtin(scratch_vector, types.BaseTuple)
-@lower_builtin(scratch_matrix, types.BaseTuple)
 def _on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """What compiled code does in place of the two functions above."""
+    cgutils = numba_internal("cgutils")
     array_type, size = signature.return_type, len(signature.args[0])
     array = context.make_array(array_type)(context, builder)
     context.populate_array(
@@ -39,3 +46,13 @@ def _on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
         meminfo=None,
     )
     return array._getvalue()
+
+
+if ON_STACK:
+    type_callable(scratch_vector)(lambda _: lambda features: types.Array(types.float64, 1, "C"))
+    type_callable(scratch_matrix)(lambda _: lambda features: types.Array(types.float64, 2, "C"))
+    lower_builtin(scratch_vector, types.BaseTuple)(_on_stack)
+    lower_builtin(scratch_matrix, types.BaseTuple)(_on_stack)
+else:
+    register_jitable(scratch_vector)
+    register_jitable(scratch_matrix)

@@ -4,8 +4,10 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium as gym
+import psutil
 import pytest
 
 from voi_gym.tools import machine
@@ -31,6 +33,7 @@ def first_reward():
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="there is no limit on a file's size to set")
 def test_with_a_full_cache_disk(tmp_path):
     full = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
     full += "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
@@ -54,7 +57,7 @@ def test_threads_keep_to_the_variable_and_to_a_quota(monkeypatch):
         assert machine.usable_threads() == expected
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self"), reason="it reads Linux's account of the process")
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's account of the process")
 def test_memory_is_the_least_of_the_machine_a_container_and_what_a_ulimit_leaves(monkeypatch, write):
     import resource
 
@@ -65,6 +68,15 @@ def test_memory_is_the_least_of_the_machine_a_container_and_what_a_ulimit_leaves
     assert machine.usable_memory() == pytest.approx(1e8, rel=0.3)
     monkeypatch.setattr(machine, "_CONTAINER_LIMITS", [write("max", "a"), write("5000", "b")])
     assert machine.usable_memory() == 5000
+
+
+def test_the_memory_is_known_without_the_calls_of_posix(monkeypatch):
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    monkeypatch.setitem(sys.modules, "resource", None)
+    monkeypatch.setattr(machine, "_CONTAINER_LIMITS", [])
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=8e9))
+    with pytest.raises(ValueError, match="the limit is the 8.0 GB"):
+        machine.check_memory("it", 9e9, "ask for less")
 
 
 FORKED = """

@@ -29,9 +29,9 @@ def usable_threads() -> int:
 
 def usable_memory() -> float:
     """Bytes: the least of the machine's memory, a container's limit, and what is left under ``ulimit -v``."""
-    limits = []
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    import psutil  # slow to import, and a single environment does not need it
+
+    limits = [psutil.virtual_memory().total]
     for path in _CONTAINER_LIMITS:
         with contextlib.suppress(ValueError, OSError):
             limits.append(int(Path(path).read_text()))
@@ -39,8 +39,8 @@ def usable_memory() -> float:
         import resource
 
         if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-            limits.append(cap - int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize())
-    return min(limits, default=256e9)
+            limits.append(cap - psutil.Process().memory_info().vms)
+    return min(limits)
 
 
 def check_memory(what: str, size: float, fix: str) -> None:

@@ -9,7 +9,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,18 +84,24 @@ def _call(pickled: bytes) -> Any:
     return cloudpickle.loads(pickled)()
 
 
-def _follow(parent: int, announcements: Any) -> None:
-    """In a worker: leave Ctrl-C and the terminal to the parent, and do not outlive it."""
+def _exit_after(parent: int) -> None:
+    """End this process once its parent, which has this id, has ended."""
+    if os.name == "nt":  # there, a process keeps the id of a parent that has ended
+        import psutil
 
-    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    else:
         while os.getppid() == parent:
             time.sleep(0.5)
-        os._exit(1)
+    os._exit(1)
 
+
+def _follow(parent: int, announcements: Any) -> None:
+    """In a worker: leave Ctrl-C and the terminal to the parent, and do not outlive it."""
     relay_announcements(announcements.send)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
 
 
 def _try_again(job: Job, jobs: deque[Job], deaths: Counter[Hashable]) -> Answers:

@@ -56,7 +56,7 @@ class Settings:
     ent_coef: float = _setting(0.01, c.NOT_NEGATIVE, "weight of the entropy bonus; it falls linearly")
     width: int = _setting(32, c.whole(1, 4096), "units in each of the two hidden layers")
     reward_knee: float = _setting(2.0, c.POSITIVE, "costs above this many times voi's are compressed for training")
-    normalize: bool = _setting(False, c.Check("true or false", bool), "normalise observations (ranked and mlp)")
+    normalize: bool = _setting(False, c.SWITCH, "normalise observations (ranked and mlp)")
     eval_every: int = _setting(50_000, c.whole(1), "steps in a round, at least an episode; each ends in a checkpoint")
     eval_episodes: int = _setting(200, c.whole(1), "episodes that choose the best checkpoint")
     threads: int = _setting(1, c.whole(1), "torch threads; results depend on it")

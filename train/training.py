@@ -79,6 +79,8 @@ def train(
         **settings: Those that ``voi-train --help`` lists, such as ``steps``, ``learning_rate`` and ``network``.
     """
     require("tensorboard", "train")
+    for name, switch in {"resume": resume, "overwrite": overwrite, "progress": progress}.items():
+        checks.SWITCH(name, switch)
     names = [each.name for each in fields(Settings)]
     if strangers := [name for name in settings if name not in (*names, *parameters())]:
         raise ValueError(unknown("setting", strangers[0], [*names, *parameters()]))

@@ -10,6 +10,7 @@ from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
 from ..evaluation.scoring import Resources
 from ..report.results import Results
 from ..scenario.scenario import Scenario
+from ..tools.checks import SWITCH
 from ..tools.files import PathLike
 
 
@@ -58,7 +59,7 @@ def leaderboard(
         rows_for(default_agents(task) if agents is None else agents, task),
         task,
         Protocol.of(task, seed, episodes, deterministic),
-        yardsticks,
+        SWITCH("yardsticks", yardsticks),
     )
     plan.protocol.checked_ranking(rank_by)
     (board,) = play_leaderboards([plan], Resources(workers, ray, batch_size, journal, progress), task.id)

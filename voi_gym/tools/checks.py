@@ -31,6 +31,32 @@ def _need(condition: Any) -> None:
         raise ValueError
 
 
+def as_lists(value: Any) -> Any:
+    """Any kind of array as plain lists: a matrix, a sparse one, a tensor or a data frame. All else stays as it is."""
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if not hasattr(value, "__array__"):
+        return value
+    array = np.real_if_close(np.asarray(value))
+    return (array.astype(float) if array.dtype == bool else array).tolist()
+
+
+def flattened(value: Any) -> Any:
+    """A two-dimensional array of one row or column as a flat list. All else stays as it is.
+
+    MATLAB has no other form for a list, so that is how ``scipy.io.loadmat`` gives one.
+    """
+    shape = getattr(value, "shape", ())
+    if len(shape) == 2 and 1 in shape:
+        return [entry for row in as_lists(value) for entry in row]
+    return value
+
+
+def squeezed(value: Any) -> Any:
+    """As ``flattened``, but a 1 × 1 array becomes its number."""
+    return flattened(value)[0] if getattr(value, "shape", ()) == (1, 1) else flattened(value)
+
+
 def _real(value: Any) -> float:
     _need(isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value))
     return float(value)
@@ -38,6 +64,7 @@ def _real(value: Any) -> float:
 
 def number(low: float = -math.inf, high: float = math.inf, *, strict: bool = False) -> Check:
     def convert(value: Any) -> float:
+        value = squeezed(value)
         _need(low < _real(value) < high if strict else low <= _real(value) <= high)
         return float(value)
 
@@ -52,6 +79,7 @@ def number(low: float = -math.inf, high: float = math.inf, *, strict: bool = Fal
 
 def whole(low: int, high: int | None = None) -> Check:
     def convert(value: Any) -> int:
+        value = squeezed(value)
         _need(_real(value).is_integer() and low <= value <= (math.inf if high is None else high))
         return int(value)
 
@@ -65,6 +93,7 @@ def choice(*options: str) -> Check:
 
 def values(each: Check, length: int | None = None) -> Check:
     def convert(value: Any) -> tuple[float, ...]:
+        value = flattened(value)
         _need(len(value) > 0 and length in (None, len(value)))
         return tuple(each.convert(entry) for entry in value)
 
@@ -73,16 +102,6 @@ def values(each: Check, length: int | None = None) -> Check:
 
 FINITE, POSITIVE, NOT_NEGATIVE = number(), number(0, strict=True), number(0)
 POINT = values(FINITE, 2)
-
-
-def as_lists(value: Any) -> Any:
-    """Any kind of array as plain lists: a matrix, a sparse one, a tensor or a data frame. All else stays as it is."""
-    if hasattr(value, "toarray"):
-        value = value.toarray()
-    if not hasattr(value, "__array__"):
-        return value
-    array = np.real_if_close(np.asarray(value))
-    return (array.astype(float) if array.dtype == bool else array).tolist()
 
 
 def _matrix(value: Any) -> tuple[tuple[float, ...], ...]:
@@ -108,6 +127,7 @@ def _without_rounding(matrix: Any) -> Any:
 
 def covariance(*, definite: bool) -> Check:
     def convert(value: Any) -> tuple[tuple[float, ...], ...]:
+        value = flattened(value)
         matrix = np.diag(values(FINITE).convert(value)) if np.ndim(value) == 1 else np.array(_matrix(value))
         _need(matrix.shape[0] == matrix.shape[1] and np.all(np.diag(matrix) >= 0))
         rounding = 1e-12 * np.abs(matrix).max()
@@ -124,6 +144,7 @@ def covariance(*, definite: bool) -> Check:
 
 
 def _variance_range(value: Any) -> tuple[float, ...]:
+    value = squeezed(value)
     span = values(POSITIVE, 2).convert((value, value) if np.ndim(value) == 0 else value)
     _need(span[0] <= span[1])
     return span
@@ -175,6 +196,15 @@ def _flag(value: Any) -> bool:
 FLAG = Check("true or false", _flag)
 
 
+def _switch(value: Any) -> bool:
+    _need(value is None or (isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)))
+    return bool(value)
+
+
+# For a function's argument, where Python's users also write 0, 1 or None. Text such as "no" would count as true.
+SWITCH = Check("True or False", _switch)
+
+
 def _chain(value: Any) -> tuple[float, ...]:
     chances = values(number(0, 1), 2).convert(value)
     _need(sum(chances) > 0)
@@ -207,6 +237,7 @@ def or_chances(other: Check) -> Check:
     chance = number(0, 1)
 
     def convert(value: Any) -> Any:
+        value = squeezed(value)
         if isinstance(value, list | tuple | np.ndarray):
             return values(chance).convert(value)
         return (chance if isinstance(value, numbers.Real) else other).convert(value)
@@ -215,7 +246,7 @@ def or_chances(other: Check) -> Check:
 
 
 def _rician_factor(value: Any) -> float:
-    return number(-300, 60).convert(-300 if value == -math.inf else value)
+    return number(-300, 60).convert(-300 if squeezed(value) == -math.inf else value)
 
 
 RICIAN_FACTOR = Check("a number from -300 (Rayleigh fading) to 60", _rician_factor)

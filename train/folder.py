@@ -4,6 +4,8 @@ import csv
 import io
 import shutil
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ from typing import Any
 from voi_gym.render import style
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools import files
-from voi_gym.tools.messages import option
+from voi_gym.tools.messages import notify, one_line, option
 
 from .checkpoint import Checkpoint
 
@@ -43,7 +45,7 @@ def clear(out: Path) -> None:
         *runs_in(out),
         *(each for each in out.glob("seed-*") if each.is_dir() and not any(each.iterdir())),
     }:
-        for name in (LAST, BEST, SCENARIO, TABLE, CURVE):
+        for name in (TABLE, CURVE, SCENARIO, BEST, LAST):  # if one is open and stays, the folder still holds a run
             (folder / name).unlink(missing_ok=True)
         shutil.rmtree(folder / BOARD, ignore_errors=True)
         if folder != out and not any(folder.iterdir()):
@@ -56,6 +58,15 @@ def best_row(checkpoint: Checkpoint) -> dict[str, float]:
 
 def ratio(checkpoint: Checkpoint, cost: float, reference: str) -> float:
     return cost / checkpoint.references[reference] if checkpoint.references[reference] else float("nan")
+
+
+@contextmanager
+def _skipped_if_open() -> Iterator[None]:
+    """For a file that only shows what the checkpoint holds. Windows cannot replace it while someone looks at it."""
+    try:
+        yield
+    except PermissionError as error:
+        notify(f"{one_line(error)}. No training is lost, and the file is written again when the run ends or is resumed")
 
 
 class RunFolder:
@@ -72,7 +83,8 @@ class RunFolder:
             replace(checkpoint, environments={}).save(self.path / BEST)
         checkpoint.save(self.path / LAST)
         self._log(checkpoint.steps, self._with_ratios(checkpoint, row))
-        self._write_table(checkpoint)
+        with _skipped_if_open():
+            self._write_table(checkpoint)
 
     def _log(self, step: int, row: dict[str, float]) -> None:
         """For TensorBoard."""
@@ -93,7 +105,10 @@ class RunFolder:
         if self._board:
             self._board.close()
         if (self.path / LAST).exists():
-            self._draw_curve(Checkpoint.load(self.path / LAST))
+            checkpoint = Checkpoint.load(self.path / LAST)
+            for write in (self._write_table, self._draw_curve):
+                with _skipped_if_open():
+                    write(checkpoint)
 
     @staticmethod
     def _with_ratios(checkpoint: Checkpoint, row: dict[str, float]) -> dict[str, float]:

@@ -8,6 +8,7 @@ from voi_gym.envs.task import Task
 from voi_gym.tools.messages import option, printable
 from voi_gym.tools.pool import Job, Lost, run_jobs
 from voi_gym.tools.progress import progress_bar
+from voi_gym.tools.terminal import for_stdout
 
 from .checkpoint import Checkpoint
 from .environments import Running, can_travel
@@ -65,12 +66,12 @@ def finish(
                 folders[path].record(run)
                 bar.update(bars[path], completed=run.steps)
                 if progress:
-                    print(f"seed {run.settings.seed} {_score(run, run.history[-1])}", flush=True)
+                    print(for_stdout(f"seed {run.settings.seed} {_score(run, run.history[-1])}"), flush=True)
                 submit(path)
         finally:
             for folder in folders.values():
                 folder.close()
     for path, run in runs.items() if progress else ():
         share = run.history[-1]["env_seconds"] / run.history[-1]["seconds"]
-        print(f"{printable(str(path / BEST))}: {_score(run, best_row(run)).strip()}")
+        print(for_stdout(f"{printable(str(path / BEST))}: {_score(run, best_row(run)).strip()}"))
         print(f"  {100 * share:.1f} % of the training time went to environments and wrappers")

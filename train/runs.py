@@ -5,7 +5,6 @@ import itertools
 import json
 import os
 import re
-import shlex
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from voi_gym.envs.task import Task, is_view, spec_of, task_for
 from voi_gym.scenario.provenance import differences, record
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import flag, notify, option
+from voi_gym.tools.terminal import command_line, for_stdout
 
 from .checkpoint import Checkpoint
 from .folder import LAST, SCENARIO, check_free, clear, runs_in
@@ -68,7 +68,7 @@ def _command(request: Request, env_id: str, settings: dict[str, Any], folder: Pa
         words += ["--scenario", os.fspath(request.scenario if is_file else folder / SCENARIO)]
     for name, value in request.parameters.items():
         words += ["--set", f"{name}={_as_toml(value)}"]
-    return shlex.join(words + _flags(settings))
+    return command_line(words + _flags(settings))
 
 
 def _new_folder() -> Path:
@@ -87,7 +87,9 @@ def new_runs(request: Request, out: Path | None, overwrite: bool, progress: bool
     check_trainable(task, settings[0])
     check_free(out := out or _new_folder(), overwrite)
     if progress:
-        print(f"Training on {task.id} into {out}, with {' '.join(_flags(asdict(settings[0])))}", flush=True)
+        flags = command_line(_flags(asdict(settings[0])))
+        print(for_stdout(f"Training on {task.id} into {out}, with {flags}"), flush=True)
+    code = hashes_of(task.scenario)
     references = references_for(task, settings[0])
     blank = Checkpoint(settings[0], task.id, record(task.scenario), "", references, seeds=request.seeds)
     blank.wrappers, blank.observations_changed_by = wrappers_of(task), task.observations_changed_by

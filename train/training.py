@@ -1,6 +1,5 @@
 """``voi-train`` as a function."""
 
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -11,6 +10,7 @@ from voi_gym.scenario.scenario import Scenario, parameters
 from voi_gym.tools import checks, files
 from voi_gym.tools.imports import require
 from voi_gym.tools.messages import IN_A_COMMAND, option, unknown
+from voi_gym.tools.terminal import command_line
 
 from .dispatch import finish
 from .folder import best_row, runs_in
@@ -41,7 +41,7 @@ class Training:
 
 def _resuming(folder: Path) -> str:
     if IN_A_COMMAND.get():
-        return f"voi-train --resume --out {shlex.quote(str(folder))}"
+        return command_line(["voi-train", "--resume", "--out", str(folder)])
     return f"voi_train.train({str(folder)!r}, resume=True)"
 
 

@@ -1,5 +1,6 @@
 """``voi_train.train``, with users' networks and users' environments."""
 
+import io
 import random
 import shlex
 import shutil
@@ -61,6 +62,31 @@ def cut_short(out, monkeypatch, **options):
 def validated(agent, env):
     seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + 2)
     return np.mean(plain_loop(env, lambda observation: agent.predict(observation)[0], seeds))
+
+
+@pytest.mark.parametrize("name", ["progress.csv", "curve.png"])
+def test_a_file_that_someone_looks_at_ends_no_training(name, monkeypatch):
+    replace = Path.replace
+
+    def as_on_windows(new, target):
+        if target.name == name:
+            raise PermissionError(13, "Access is denied")
+        replace(new, target)
+
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match=f"{name}: cannot be replaced.* No training"):
+        patch.setattr(Path, "replace", as_on_windows)
+        patch.setattr("time.sleep", lambda _: None)
+        train("mine", **TINY)
+    assert last("mine").steps == 80
+    train("mine", resume=True)
+    assert Path("mine/curve.png").exists()
+    assert Path("mine/progress.csv").read_text().splitlines()[-1].startswith("80,")
+
+
+def test_progress_is_printed_in_a_legacy_code_page(monkeypatch):
+    monkeypatch.setattr("sys.stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1251", write_through=True))
+    train("übung", progress=True, **TINY)
+    assert b" x voi" in stream.buffer.getvalue()
 
 
 def test_the_function_is_the_command_and_gives_the_validation_cost(command, capsys):

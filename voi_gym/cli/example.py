@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..tools.files import atomic, check_writable
 from ..tools.messages import unknown
+from ..tools.terminal import command_line
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +32,5 @@ def run(arguments: argparse.Namespace) -> None:
     for source in sources:
         with atomic(out / source.name) as file:
             file.write(source.read_bytes())
-    print(
-        f"Wrote {', '.join(source.name for source in sources)} to {out}. Next: voi-gym check "
-        f"{out / arguments.name}.toml"
-    )
+    check = command_line(["voi-gym", "check", f"{out / arguments.name}.toml"])
+    print(f"Wrote {', '.join(source.name for source in sources)} to {out}. Next: {check}")

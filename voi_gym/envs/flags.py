@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from ..tools.shell import toml_value
+from ..tools.terminal import command_line
 from .registry import DEFAULT_ID, IDS, recorded_id
 
 if TYPE_CHECKING:
@@ -24,9 +25,10 @@ def _advice(words: list[str]) -> str | None:
     for word, following in zip(words, [*words[1:], "VALUE"], strict=True):
         flag, _, value = word.partition("=")
         if (name := flag.lstrip("-").replace("-", "_")) in parameters():
-            return f"write --set {name}={value or ('VALUE' if following.startswith('--') else following)}"
+            value = value or ("VALUE" if following.startswith("--") else following)
+            return f"write {command_line(['--set', f'{name}={value}'])}"
         if word.lower().endswith(".toml"):
-            return f"write --scenario {word}"
+            return f"write {command_line(['--scenario', word])}"
         if recorded_id(word) in IDS:
             return f"write --env {word}"
     return None

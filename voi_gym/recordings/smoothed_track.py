@@ -17,6 +17,7 @@ from ..scenario.toml import FILES
 from ..tools import checks
 from ..tools.files import PathLike, atomic, check_writable
 from ..tools.messages import printable
+from ..tools.terminal import for_stdout
 from .log_fit import LogFit
 from .timing import holes, longest_silence
 
@@ -134,7 +135,7 @@ class SmoothedTrack:
         yield "\n" + text(self._sensor_table()).rstrip()
 
     def __repr__(self) -> str:
-        return "\n".join(self._report())
+        return for_stdout("\n".join(self._report()))
 
 
 def _gaps(gaps: Sequence[tuple[str, float, float]], silence: float) -> str:

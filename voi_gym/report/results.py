@@ -8,6 +8,7 @@ from ..evaluation.storage import read_boards
 from ..evaluation.suite import Leaderboards
 from ..tools.files import PathLike
 from ..tools.package_data import official_results
+from ..tools.terminal import for_stdout
 from .formats import save_report, to_text
 from .html import fragment
 
@@ -47,7 +48,7 @@ class Results:
         return Results(self._boards[0].merge(other._boards[0]))
 
     def __repr__(self) -> str:
-        return to_text(self._boards)
+        return for_stdout(to_text(self._boards))
 
     def _repr_html_(self) -> str:
         return fragment(self._boards, figures=False)

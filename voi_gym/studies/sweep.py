@@ -32,6 +32,7 @@ from ..scenario.scenario import Scenario, parameters
 from ..tools.checks import choice
 from ..tools.files import PathLike, check_writable, write_text
 from ..tools.messages import called, notify, printable, unknown
+from ..tools.terminal import for_stdout
 
 _SWEPT = [metric for metric in all_metrics() if metric.axis]
 _OF_COST = {"cost": "cost per QI"} | {
@@ -161,7 +162,7 @@ class Sweep:
             *([DOMINATED] if any(row["dominated"] for row in self.rows) else []),
         ]
         header = [self.parameter, *(printable(str(value)) for value in self.values)]
-        return text(Table("Cost per QI, with 95 % intervals", header, cells, notes, 1)).rstrip()
+        return for_stdout(text(Table("Cost per QI, with 95 % intervals", header, cells, notes, 1)).rstrip())
 
 
 def _plain(value: Any) -> Any:

@@ -16,7 +16,7 @@ from .messages import one_line
 _EXTRAS = {
     "train": "stable-baselines3 tensorboard",
     "ray": "ray",
-    "rllib": "'ray[rllib]' torch",
+    "rllib": '"ray[rllib]" torch',
     "bound": "clarabel",
     "pettingzoo": "pettingzoo",
 }

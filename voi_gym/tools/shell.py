@@ -10,6 +10,7 @@ from contextvars import copy_context
 from typing import Any, NoReturn
 
 from .messages import IN_A_COMMAND, one_line, printable
+from .terminal import AS_ASCII
 
 
 class Parser(argparse.ArgumentParser):
@@ -17,7 +18,7 @@ class Parser(argparse.ArgumentParser):
         super().__init__(**{"allow_abbrev": False, **options})
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="replace")  # a legacy code page lacks α and ξ, which --help has too
+                stream.reconfigure(errors=AS_ASCII)  # a legacy code page lacks α and ξ, which --help has too
 
     def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
         """As argparse's, but a command's ``advise`` may say what an unknown flag should have been."""

@@ -3,11 +3,14 @@
 import dataclasses
 import json
 import pickle
+import re
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import scipy.linalg
 from gymnasium.envs.registration import EnvSpec
+from scipy import signal
 
 import voi_gym
 from plants import LOOPS, THREE, scalar, solved
@@ -159,3 +162,55 @@ def test_plants_without_noise_never_diverge():
     env = gym.make("VoISched-v0", plants=[PAIR | STILL | {"transition": each} for each in matrices])
     env.reset(seed=0)
     assert not any(env.step(np.zeros(30))[4]["diverged"].any() for _ in range(5))
+
+
+def test_a_refusal_needs_no_decomposition_of_an_empty_matrix(monkeypatch):
+    """SciPy 1.11 has none."""
+    orth = scipy.linalg.orth
+
+    def older_orth(matrix, *arguments):
+        if not matrix.size:
+            raise ValueError("Internal work array size computation failed: -10")
+        return orth(matrix, *arguments)
+
+    monkeypatch.setattr(scipy.linalg, "orth", older_orth)
+    with pytest.raises(ValueError, match="cannot be observed: .* size 1.3,"):
+        Scenario(plants=[Plant([[0, -1.3], [1.3, 0]], output=[0, 0], process_noise=1)])
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        (1.1, 1, 1, 0),
+        (1.1, 1, 1, 0.3),
+        (1.1, 1, 1, 0, 0.1),
+        (np.eye(2), np.ones((2, 1)), np.ones((1, 2)), np.zeros((1, 1))),
+        (np.eye(2), np.eye(2), np.eye(2), np.eye(2)),
+        (np.eye(2), np.ones((2, 1)), np.eye(2), np.zeros((2, 1))),
+    ],
+)
+def test_the_four_matrices_of_a_state_space_system_get_a_notice(arguments):
+    with pytest.warns(UserWarning, match="fourth argument is process_noise, and not the D"):
+        Plant(*arguments)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_noise_that_is_named_or_cannot_be_d_gets_none():
+    Plant(1.1, 1, 1, process_noise=0.3)
+    Plant(1.1, 1, 1, 0.3, 0.1)
+    Plant(np.eye(2), [0, 1], [1, 0], np.eye(2))
+    Plant.sampled(signal.StateSpace(1, 1, 1, 0), 0.1, 0.3)
+
+
+@pytest.mark.parametrize(
+    ("system", "advice"),
+    [
+        (signal.StateSpace(1.1, 1, 1, 0, dt=0.1), "write Plant(system.A, system.B, system.C, process_noise=W)"),
+        (signal.StateSpace(1.1, 1, 1, 0), "write Plant.sampled(system, interval, process_noise=W)"),
+        (signal.TransferFunction([1], [1, 2]), "system.to_ss() or control.ss(system), and then write Plant.sampled("),
+    ],
+)
+def test_a_system_in_place_of_matrices_is_told_what_to_pass(system, advice):
+    for wrong in (lambda: Plant(system), lambda: Plant(system, process_noise=1), lambda: Scenario(plants=[system])):
+        with pytest.raises(ValueError, match=re.escape(advice)):
+            wrong()

@@ -1,13 +1,18 @@
 """A plant as users give it, and its checks."""
 
+import contextlib
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from ..tools import checks
-from .sampling import input_over, matrices_of, noise_over, transition_over
+from ..tools.messages import notify
+from .sampling import input_over, matrices_of, noise_over, refuse_system, transition_over
 
+T = TypeVar("T")
 _SEMI_DEFINITE = checks.covariance(definite=False)
 _MATRICES = {  # with their rows and columns
     "transition": ("K", "K", checks.MATRIX),
@@ -38,7 +43,7 @@ def _as_rows(name: str, value: Any, sizes: dict[str, int]) -> Any:
 def _checked(name: str, value: Any, sizes: dict[str, int]) -> tuple[tuple[float, ...], ...]:
     """The matrix in its stored form. Its shape fixes those of ``sizes`` that were still open."""
     rows, columns, check = _MATRICES[name]
-    matrix = check(f"a plant's {name}", _as_rows(name, checks.as_lists(value), sizes))
+    matrix = check(f"a plant's {name}", _as_rows(name, checks.as_lists(checks.squeezed(value)), sizes))
     found = np.shape(matrix)
     wanted = sizes.setdefault(rows, found[0]), sizes.setdefault(columns, found[1])
     if found != wanted:
@@ -49,13 +54,46 @@ def _checked(name: str, value: Any, sizes: dict[str, int]) -> tuple[tuple[float,
     return matrix
 
 
+def _could_be_state_space(arguments: Sequence[Any]) -> bool:
+    """Whether a plant's positional arguments may be meant as A, B, C and D, perhaps with the sample time after them."""
+    if len(arguments) < 4 or any(each is None for each in arguments[:4]):
+        return False
+    with contextlib.suppress(ValueError, TypeError):  # the plant's own checks say what is wrong with them
+        sizes: dict[str, int] = {}
+        for name, value in zip(("transition", "input", "output"), arguments, strict=False):
+            _checked(name, value, sizes)
+        fourth = np.array(checks.as_lists(arguments[3]), float)
+        fits = fourth.size in (1, sizes["D"] * sizes["U"])
+        return fits and (len(arguments) == 4 or not fourth.any())
+    return False
+
+
+def _warn_if_state_space(cls: type[T]) -> type[T]:
+    """Only the constructor's call shows which arguments came by position, so this wraps it."""
+    construct = cls.__init__
+
+    @functools.wraps(construct)
+    def checked(self: T, *arguments: Any, **keywords: Any) -> None:
+        if _could_be_state_space(arguments):
+            notify(
+                "Plant's fourth argument is process_noise, and not the D of a state-space system. Leave D out, as the "
+                "sensor knows the input, and name the noise: Plant(A, B, C, process_noise=W)"
+            )
+        construct(self, *arguments, **keywords)
+
+    cls.__init__ = checked  # type: ignore[method-assign, assignment]
+    return cls
+
+
+@_warn_if_state_space
 @dataclass(frozen=True)
 class Plant:
     """A linear system in discrete time: s ← A s + B u + w, read as y = H s + v, at the cost sᵀQs + uᵀRu in each QI.
 
     Only ``transition`` and ``process_noise`` are needed. It has K features, U inputs and D values in a reading.
     For W, V, Q and R, a number stands for that multiple of the identity, and a flat list for the diagonal.
-    Otherwise a number is a 1 × 1 matrix, and a flat list is the one column of B, or the one row of H.
+    Otherwise a number is a 1 × 1 matrix, and a flat list is the one column of B, or the one row of H. An array of
+    one row or column counts as a flat list, and one of 1 × 1 as a number, so those of ``loadmat`` serve as they are.
 
     Args:
         transition: A, (K, K).
@@ -77,6 +115,7 @@ class Plant:
     control_cost: Any = None
 
     def __post_init__(self) -> None:
+        refuse_system(self.transition)
         if self.process_noise is None:
             raise ValueError("a plant needs process_noise, the covariance of what disturbs it in each QI")
         absent = ("input", "state_cost", "control_cost") if self.input is None else ()
@@ -116,7 +155,7 @@ class Plant:
             state_cost: That of one QI, as for ``Plant``.
             control_cost: Likewise.
         """
-        given = cls(*matrices_of(system), process_noise)  # checks the shapes
+        given = cls(*matrices_of(system), process_noise=process_noise)  # checks the shapes
         rates, interval = np.array(given.transition), checks.POSITIVE("interval", interval)
         return cls(
             transition=transition_over(rates, interval),

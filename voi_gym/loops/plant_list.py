@@ -12,6 +12,7 @@ from ..tools.messages import brief, unknown
 from .plant import Plant
 from .regulator import Loop, controlled, estimated
 from .riccati import ROUNDING, growth_of
+from .sampling import refuse_system
 from .source import Source
 
 Entry = Plant | Source
@@ -49,6 +50,7 @@ def _entry(value: Any) -> Entry:
         return value
     keys = [each.name for each in fields(Plant)]
     if not isinstance(value, Mapping):
+        refuse_system(value)
         raise ValueError(f"it must be a Plant, a Source, or a table of their arguments, not {brief(value)}")
     if strangers := [key for key in value if key not in (*keys, "cost")]:
         raise ValueError(unknown("key of a plant", strangers[0], [*keys, "cost"]))

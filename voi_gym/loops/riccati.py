@@ -143,9 +143,11 @@ def modes_beyond(transition: Array, reach: Array) -> Array:
     """The |eigenvalues| of the modes that the columns of ``reach`` can never move."""
     from scipy.linalg import null_space, orth
 
+    if not reach.any():  # SciPy 1.11 fails on the empty basis that this would give
+        return np.abs(np.linalg.eigvals(transition))
     transition, reach = _in_units(transition, reach, _units(transition, reach))
     reached = orth(reach / np.linalg.norm(reach, axis=0).clip(1e-300), 1e-7)
     for _ in range(len(reach)):
         reached = orth(np.hstack([reached, transition @ reached / (np.abs(transition).max() or 1)]), 1e-10)
-    rest = null_space(reached.T) if reached.size else np.eye(len(reach))
+    rest = null_space(reached.T)
     return np.abs(np.linalg.eigvals(rest.T @ transition @ rest))

@@ -10,6 +10,21 @@ from ..tools.checks import as_lists
 from ..tools.messages import brief
 
 
+def refuse_system(value: Any) -> None:
+    """Where a matrix or a plant belongs, say what to give in place of a system of SciPy or python-control."""
+    is_state_space = all(hasattr(value, name) for name in "ABC")
+    if not (is_state_space or hasattr(value, "poles")):
+        return
+    if getattr(value, "dt", None):
+        call = "Plant(system.A, system.B, system.C, process_noise=W)"
+    else:
+        call = "Plant.sampled(system, interval, process_noise=W)"
+    convert = "" if is_state_space else "convert it with system.to_ss() or control.ss(system), and then "
+    raise ValueError(
+        f"a plant takes matrices, and not a {type(value).__name__}; {convert}write {call}, where W describes the noise"
+    )
+
+
 def matrices_of(system: Any) -> tuple[Any, Any, Any]:
     """A, B and C, with None for a B that moves nothing. D plays no part, as the sensor knows the input."""
     if not all(hasattr(system, name) for name in "ABC"):

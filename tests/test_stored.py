@@ -1,5 +1,6 @@
 """Files in every released format must keep opening. Add to tests/stored; never rewrite what is there."""
 
+import importlib
 import json
 import shutil
 
@@ -164,3 +165,54 @@ def test_the_spec_of_a_views_id_and_a_zip_that_was_trained_on_it():
     assert env.action_space == gym.make("VoISchedLoops-Discrete-v0").action_space
     row = one_row(FIRST / "view/model.zip", "VoISchedLoops-v0", episodes=3, horizon=8)
     assert row["episode_costs"] == pytest.approx(json.loads((FIRST / "view/costs.json").read_text()))
+
+
+@pytest.fixture
+def stored_code(monkeypatch):
+    """The module that the files in own_code and code_run name."""
+    monkeypatch.syspath_prepend(FIRST / "own_code")
+    return importlib.import_module("stored_code")
+
+
+@pytest.mark.parametrize("name", ["results.json", "hashed_results.json"])
+def test_results_with_users_code_merge_whether_or_not_they_have_its_hash(name, stored_code):
+    stored = Results.load(FIRST / "own_code" / name)
+    sources = [Source(stored_code.squared), Source(3), Source()]
+    scenario = Scenario(plants=sources, max_connections=1, channel=stored_code.Steady(0.8), power_weight=0, horizon=4)
+    new = leaderboard(["max-age", "whittle"], scenario=scenario, episodes=3, workers=1)
+    for merged in (stored.merge(new), new.merge(stored)):
+        assert {row["name"] for row in merged.to_dict()["agents"]} == {"max-age", "whittle"}
+
+
+def test_a_sweep_of_sources():
+    path = FIRST / "own_code/sweep.json"
+    assert Sweep.load(path).rows == json.loads(path.read_text())["rows"]
+
+
+def test_a_twin_that_names_a_function_in_a_module(stored_code):
+    stored = json.loads((FIRST / "own_code/twin.json").read_text())["twin"]
+    twin = Twin.load(FIRST / "own_code/twin.json")
+    np.testing.assert_equal(twin.prior, (stored["mean"][0], stored["prior"][0]))
+
+
+@pytest.mark.parametrize("version", ["2", "3"])
+def test_a_run_that_names_a_function_in_a_module_resumes(version, stored_code, command, tmp_path):
+    shutil.copytree(ROOT / "tests/stored" / version / "code_run", tmp_path, dirs_exist_ok=True)
+    before = Checkpoint.load("last.npz")
+    assert command("--resume", "--out", ".", "--steps", 128, entry=main)[0] == 0
+    after = Checkpoint.load("last.npz")
+    assert after.steps == 128
+    assert after.history[: len(before.history)] == before.history
+
+
+def test_the_spec_of_a_batch_behind_a_view():
+    envs = gym.make_vec(EnvSpec.from_json((FIRST / "own_code/vector_spec.json").read_text()))
+    assert envs.reset(seed=0)[0].shape == (2, 2 * 3 * 4)
+
+
+@pytest.mark.parametrize(("name", "stored"), json.loads((SECOND / "zips-0.4/costs.json").read_text()).items())
+def test_a_zip_of_version_0_4_scores_as_it_did(name, stored):
+    path = SECOND / "zips-0.4" / name
+    parameters = stored.get("parameters") or {"scenario": PPO.load(path).policy_kwargs["scenario"]}
+    row = one_row(path, stored.get("env", "VoISched-v0"), episodes=3, **parameters)
+    assert row["episode_costs"] == pytest.approx(stored["costs"])

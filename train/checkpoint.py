@@ -1,6 +1,6 @@
 """Checkpoints: a NumPy archive of plain arrays and one JSON text. ``load`` runs no code.
 
-Format 2 added the setting ``network``, ``example_scores`` and ``environments``.
+Format 2 added the setting ``network``, ``example_scores`` and ``environments``. Format 3 added ``code``.
 """
 
 import json
@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from voi_gym.scenario.user_code import Hashes, hashes_from_json, hashes_to_json
 from voi_gym.tools import files
 from voi_gym.tools.arrays import Array
 
 from .settings import Settings
 
-FORMAT = 2
+FORMAT = 3
 _GROUPS = ("weights", "optimizer", "normalisation", "environments")
 
 
@@ -35,6 +36,7 @@ class Checkpoint:
     normalisation: dict[str, Array] = field(default_factory=dict)
     example_scores: list[float] = field(default_factory=list)  # by which a user's network is known again
     environments: dict[str, Array] = field(default_factory=dict)  # a user's own, pickled, under voi-gym's version
+    code: Hashes = field(default_factory=dict)  # of the user's code in the scenario
 
     @property
     def steps(self) -> int:
@@ -42,6 +44,7 @@ class Checkpoint:
 
     def save(self, path: files.PathLike) -> None:
         about = {name: value for name, value in vars(self).items() if name not in _GROUPS}
+        about["code"] = hashes_to_json(self.code)
         arrays: dict[str, Any] = {
             f"{group}/{name}": array for group in _GROUPS for name, array in getattr(self, group).items()
         }
@@ -62,6 +65,7 @@ class Checkpoint:
         files.check_format(path, version, FORMAT)
         try:
             checkpoint = cls(**{**about, "settings": Settings(**about["settings"])})
+            checkpoint.code = hashes_from_json(about.get("code", {}))
             for name, array in arrays.items():
                 group, _, key = name.partition("/")
                 getattr(checkpoint, group)[key] = array

@@ -13,6 +13,7 @@ from voi_gym.envs.registry import DEFAULT_ID, recorded_id
 from voi_gym.envs.task import Task, is_view, spec_of, task_for
 from voi_gym.scenario.provenance import differences, record
 from voi_gym.scenario.scenario import Scenario
+from voi_gym.scenario.user_code import code_differences, hashes_of, known_by_name, unchanged, unverified_notice
 from voi_gym.tools.messages import flag, notify, option
 from voi_gym.tools.terminal import command_line, for_stdout
 
@@ -92,6 +93,7 @@ def new_runs(request: Request, out: Path | None, overwrite: bool, progress: bool
     code = hashes_of(task.scenario)
     references = references_for(task, settings[0])
     blank = Checkpoint(settings[0], task.id, record(task.scenario), "", references, seeds=request.seeds)
+    blank.code = unchanged(code, hashes_of(task.scenario))
     blank.wrappers, blank.observations_changed_by = wrappers_of(task), task.observations_changed_by
     clear(out)
     runs = {}
@@ -120,8 +122,11 @@ def _refuse_changes(request: Request, task: Task, run: Checkpoint) -> None:
     ]
     if wrappers_of(task) != run.wrappers:
         changed.append(f"the wrappers are {wrappers_of(task)} against {run.wrappers}")
-    if changed:
+    code = hashes_of(task.scenario)
+    if changed := changed or code_differences(code, run.code):
         raise ValueError(f"{option('resume', True)} cannot change a run, but {'; '.join(changed)}")
+    if notice := unverified_notice(known_by_name(run.scenario), code, run.code, "the run so far"):
+        notify(notice)
 
 
 def resumed_runs(request: Request, out: Path | None, progress: bool) -> tuple[Path, Runs, Task]:

@@ -1,13 +1,11 @@
 """Calling a user's ``predict``, and saying where it failed."""
 
 import inspect
-import sysconfig
 import traceback
 from collections.abc import Callable
-from functools import cache
-from importlib.util import find_spec
 from typing import Any
 
+from ..tools.imports import is_library_file
 from ..tools.messages import notify, one_line
 
 _KEYWORDS = ("state", "episode_start", "deterministic", "action_masks")
@@ -82,26 +80,13 @@ class Caller:
         return answer[0], answer[1]
 
 
-@cache
-def _libraries() -> tuple[str, ...]:
-    """Where the source files are that are ours, Python's or an installed package's."""
-    specs = (find_spec(name) for name in ("voi_gym", "voi_baselines", "voi_train"))
-    ours = [folder for spec in specs if spec for folder in spec.submodule_search_locations or ()]
-    return (
-        *ours,
-        *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-        "<frozen",
-        "<__array_function",
-    )
-
-
 def with_place(error: BaseException) -> str:
     """An exception as a line of text, with the last place in the user's code that it passed."""
     frames = [
         *traceback.extract_tb(error.__traceback__),
         *traceback.extract_tb(getattr(error.__cause__, "__traceback__", None)),
     ]
-    own = [frame for frame in frames if not frame.filename.startswith(_libraries())]
+    own = [frame for frame in frames if not is_library_file(frame.filename)]
     if not own and type(error) is not ValueError:  # the agent is an installed package
         own = frames[-1:]
     return one_line(error) + (f" ({own[-1].filename}, line {own[-1].lineno})" if own else "")

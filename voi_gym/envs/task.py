@@ -13,7 +13,8 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from ..engine.decoder import decoder_for
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario, as_scenario, given, parameters
-from ..scenario.toml import holds_code
+from ..scenario.user_code import code_of, hash_named, hashes_of
+from ..tools.code_hash import CodeHash
 from ..tools.imports import look_in_current_folder
 from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
@@ -34,6 +35,8 @@ from .unheeded import doubt_overrides
 from .unwrapping import additions_of, changer_in, layers_of, shows_its_own
 from .vector import VoISchedVectorEnv
 
+WRAPPERS = "wrappers"  # the name of their code's hash
+_OURS = ("scenario", *parameters())
 _PROBES = 5
 _HARMLESS = (gym.wrappers.PassiveEnvChecker, gym.wrappers.OrderEnforcing, gym.wrappers.TimeLimit)
 
@@ -82,7 +85,17 @@ class Task:
 
     @property
     def runs_users_code(self) -> bool:
-        return self.spec is not None or holds_code({name: getattr(self.scenario, name) for name in parameters()})
+        return self.spec is not None or bool(code_of(self.scenario))
+
+    def code_hashes(self) -> dict[str, CodeHash]:
+        """Those of the scenario's code, and that of the user's wrappers with whatever makes them."""
+        hashes = hashes_of(self.scenario)
+        if self.spec and self.wrappers:
+            added = self.spec.additional_wrappers
+            own = {name: value for name, value in (self.spec.kwargs | self.keywords).items() if name not in _OURS}
+            code = [self.spec.entry_point, *(each.entry_point for each in added), *(each.kwargs for each in added), own]
+            hashes[WRAPPERS] = hash_named(code)
+        return hashes
 
     def changed(self, **changes: Any) -> "Task":
         """The same with other parameters."""

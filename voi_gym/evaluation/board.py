@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
+from ..scenario.user_code import hashes_from_json, hashes_to_json
 from ..tools.checks import FLAG, POSITIVE, whole
 from .entries import Entry, versions
 from .protocol import Protocol
@@ -37,6 +38,7 @@ class Leaderboard:
             "official": self.protocol.official,
             "versions": dict(versions()),
             **asdict(self.protocol) | {"wrappers": list(self.protocol.wrappers)},
+            "code": hashes_to_json(self.protocol.code),
             "rank_by": self.rank_by,
             "agents": [row | self.entries[row["name"]].to_json() for row in rows],
             "references": {name: row | self.references[name].to_json() for name, row in references.items()},
@@ -57,6 +59,7 @@ class Leaderboard:
             varied=varied,
             deterministic=FLAG("deterministic", data.get("deterministic", True)),
             track_error=data.get("track_error") and POSITIVE("track_error", data["track_error"]),
+            code=hashes_from_json(data.get("code", {})),
         )
         steps = limit or max(varied.get("horizon", [protocol.scenario["horizon"]]))
         sizes = episodes, range(1 if wrappers else steps, steps + 1)  # a wrapper may end all episodes early
@@ -67,8 +70,7 @@ class Leaderboard:
         return cls(protocol, entries, references, data.get("rank_by", "cost"))
 
     def merge(self, other: "Leaderboard") -> "Leaderboard":
-        if changes := self.protocol.differences(other.protocol):
-            raise ValueError(f"cannot merge results of different protocols: {'; '.join(changes)}")
+        protocol = self.protocol.merge(other.protocol)
         for name, reference in other.references.items():
             # On another processor, a last bit may flip a close decision in a rare episode.
             if name in self.references and not reference.agrees_with(self.references[name], share=0.99):
@@ -83,5 +85,4 @@ class Leaderboard:
                 raise ValueError(
                     f"cannot merge: two different agents are called {name!r}; rename one, as in NAME=AGENT"
                 )
-        protocol = replace(self.protocol, track_error=self.protocol.track_error or other.protocol.track_error)
         return Leaderboard(protocol, list(entries.values()), other.references | self.references, self.rank_by)

@@ -12,6 +12,7 @@ from ..agents.episodes import Played, curve_names
 from ..agents.histograms import counts_from_json, counts_to_json
 from ..envs.task import Task
 from ..scenario.provenance import record
+from ..scenario.user_code import Hashes
 from ..tools.files import PathLike, atomic
 from .entries import versions
 
@@ -21,8 +22,8 @@ FORMAT = 5
 class Journal:
     """One player's batches; without a folder, none. A name says only what a batch claims to be, so check it first."""
 
-    def __init__(self, folder: PathLike | None, task: Task, parts: Sequence[range], *name: str) -> None:
-        about = folder and [FORMAT, versions(), task.id, record(task.scenario), task.limit, task.wrappers, name]
+    def __init__(self, folder: PathLike | None, task: Task, code: Hashes, parts: Sequence[range], *name: str) -> None:
+        about = folder and [FORMAT, versions(), task.id, record(task.scenario), task.limit, task.wrappers, code, name]
         self._paths = {
             part: Path(folder, f"batch-{hashlib.sha256(f'{about} {part}'.encode()).hexdigest()[:24]}.npz")
             for part in parts

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..envs.task import Task
+from ..scenario.user_code import unchanged
 from ..tools.messages import collected_notices, notify
 from ..tools.pool import Lost
 from .board import Leaderboard
@@ -43,7 +44,8 @@ class LeaderboardPlan(NamedTuple):
     def run_plan(self, name: str, player: Player) -> RunPlan:
         with collected_notices():  # those of the task itself are given as it is played
             task = self.task.changed(**player.changes) if player.changes else self.task
-        return RunPlan(name, player, task, self.protocol.seeds, self.keeps_traces, self.protocol.deterministic)
+        protocol = self.protocol
+        return RunPlan(name, player, task, protocol.seeds, self.keeps_traces, protocol.deterministic, protocol.code)
 
 
 def _entry(name: str, players: Sequence[Player], outcomes: Mapping[str, Run | Lost]) -> Entry:

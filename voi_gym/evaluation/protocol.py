@@ -8,13 +8,15 @@ from typing import Any
 
 from ..agents.episodes import VALIDATION_SEEDS, check_length
 from ..envs.registry import IDS, recorded_id
-from ..envs.task import Task
+from ..envs.task import WRAPPERS, Task
 from ..problems.base import Problem, Use
 from ..problems.choice import objective_of, problem_of
 from ..scenario.provenance import SMOOTHED, differences, record
 from ..scenario.radio import objective_for
 from ..scenario.scenario import Scenario, check_playable, contents
+from ..scenario.user_code import Hashes, code_differences, known_by_name, merged, unverified_notice
 from ..tools.checks import FLAG, choice, whole
+from ..tools.messages import notify
 
 OFFICIAL_SEED, OFFICIAL_EPISODES = 0, 1000
 RANKINGS = ("cost", "error")
@@ -32,6 +34,7 @@ class Protocol:
     varied: dict[str, list[Any]] = field(default_factory=dict)  # the values of those that changed between episodes
     deterministic: bool = True  # false if the policies draw their actions
     track_error: float | None = None  # m: how far a smoothed track that stands in for the truth is off
+    code: Hashes = field(default_factory=dict)  # of the user's code, which ``scenario`` and ``wrappers`` only name
 
     @classmethod
     def of(cls, task: Task, seed: int, episodes: int, deterministic: bool = True) -> "Protocol":
@@ -48,6 +51,7 @@ class Protocol:
             limit=task.limit,
             deterministic=FLAG("deterministic", deterministic),
             track_error=recording.track_error if (recording := contents(task.scenario).recording) else None,
+            code=task.code_hashes(),
         )
 
     def as_played(self, scenarios: Sequence[dict[str, Any]]) -> "Protocol":
@@ -112,7 +116,16 @@ class Protocol:
             for name in ("env", "seed", "episodes", "wrappers", "limit", "deterministic")
             if getattr(self, name) != getattr(other, name)
         ]
-        return own + differences(self.scenario, other.scenario)
+        return own + differences(self.scenario, other.scenario) or code_differences(self.code, other.code)
+
+    def merge(self, other: "Protocol") -> "Protocol":
+        """That of the results of both. Different protocols are refused."""
+        if changes := self.differences(other):
+            raise ValueError(f"cannot merge results of different protocols: {'; '.join(changes)}")
+        named = known_by_name(self.scenario) + [WRAPPERS] * bool(self.wrappers)
+        if notice := unverified_notice(named, self.code, other.code, "the other results"):
+            notify(notice)
+        return replace(self, track_error=self.track_error or other.track_error, code=merged(self.code, other.code))
 
     def __str__(self) -> str:
         name = f"Own scenario on {self.env}" if self.changed else self.env

@@ -15,6 +15,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ..agents.calling import with_place
@@ -22,7 +23,8 @@ from ..agents.episodes import Played, check_length, play_batch, play_in_order
 from ..agents.sample import LASTING, Sample, lasting_state, take_sample
 from ..envs.task import Task
 from ..scenario.defaults import link_count
-from ..tools.checks import whole
+from ..scenario.user_code import Hashes, unverified_notice
+from ..tools.checks import SWITCH, whole
 from ..tools.files import PathLike
 from ..tools.global_random import generators_borrowed
 from ..tools.messages import collected_notices
@@ -52,6 +54,9 @@ class Resources:
     journal: PathLike | None = None
     progress: bool = False
 
+    def __post_init__(self) -> None:
+        SWITCH("progress", self.progress)
+
 
 class RunPlan(NamedTuple):
     """One player on all the seeds of one task."""
@@ -62,6 +67,7 @@ class RunPlan(NamedTuple):
     seeds: range
     keeps_trace: bool = False
     deterministic: bool = True
+    code: Hashes = MappingProxyType({})  # of the task's code, before any episode was played
 
     @property
     def runs_users_code(self) -> bool:
@@ -106,7 +112,7 @@ class _Scoring:
         self.finished = 0  # of the parts
         name = plan.name if plan.deterministic else f"{plan.name}, drawing"
         self.journals = {
-            way: Journal(resources.journal, plan.task, self.parts, name, way.__name__)
+            way: Journal(resources.journal, plan.task, plan.code, self.parts, name, way.__name__)
             for way in (play_batch, play_in_order)
         }
         self.notices: list[str] = []
@@ -185,6 +191,9 @@ def _shortcut(scoring: _Scoring, way: Callable[..., Played]) -> _Attempt:
             scoring.notices.append(f"its batches in the journal were played again, as there {difference}")
             journal.clear()
             break
+    code = scoring.plan.code
+    if (notice := unverified_notice((), code, code, "the journal")) and any(journal.stored()):
+        scoring.notices.append(notice)
     play = partial(way, scoring.plan.player.agent, scoring.plan.task, manner=sample.manner)
     return _Attempt(scoring, play, journal, sample)
 
@@ -192,7 +201,7 @@ def _shortcut(scoring: _Scoring, way: Callable[..., Played]) -> _Attempt:
 def _floor(scoring: _Scoring) -> _Attempt:
     """The floor has no plain loop that could vouch for a stored batch, so it keeps none."""
     task = scoring.plan.task
-    return _Attempt(scoring, partial(play_floor, task), Journal(None, task, ()), None)
+    return _Attempt(scoring, partial(play_floor, task), Journal(None, task, {}, ()), None)
 
 
 class _Scorer:

@@ -22,6 +22,7 @@ from ..model.types import Array
 from ..scenario.provenance import differences, record
 from ..scenario.scenario import Scenario, as_scenario, contents, given
 from ..scenario.toml import from_portable, to_portable
+from ..scenario.user_code import code_differences, hashes_from_json, hashes_of, hashes_to_json, unchanged
 from ..tools import checks
 from ..tools.files import PathLike
 from ..tools.messages import notify
@@ -105,6 +106,7 @@ class Twin:
         covariance: ArrayLike | None = None,
     ) -> None:
         self.scenario: Scenario = _scenario(scenario)
+        self._code = hashes_of(self.scenario)
         self._seed = 0 if seed is None else checks.whole(0)("seed", seed)
         self._tracker, self._inputs = Tracker(self.scenario, self._seed), Inputs(self.scenario)
         self._agent, self._name = agent, os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
@@ -229,6 +231,7 @@ class Twin:
         data = {
             "parameters": parameters,
             "scenario": record(self.scenario),
+            "code": hashes_to_json(unchanged(self._code, hashes_of(self.scenario))),
             "ids": list(self.scenario.sensor_ids),
             "agent": self._name,
             "agent_state": snapshot.pack(self._driver.state),
@@ -256,6 +259,8 @@ class Twin:
                     f"the scenario is not the saved one: {'; '.join(changes) or 'the ids differ'}. "
                     "Load it with the saved one, and then call change_scenario"
                 )
+            for change in code_differences(twin._code, hashes_from_json(data.get("code", {}))):
+                notify(f"{path}: since the twin was saved, {change}; it goes on with the code as it is now")
             snapshot.restore(twin._tracker, data)
             twin._planned = [range(twin._tracker.simulator.decoder.links)[link] for link in data["planned"]]
             if agent is None or data["agent"] in (None, twin._name):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..engine.decoder import Decoder
 from ..engine.world import World
 from ..model.objective import ERROR, TRACE, VIOLATION
+from ..model.types import Array
 from ..problems.base import BoundJobs, Floor, Idle, Problem, TradeOff, Use
 from ..problems.metrics import Metric
 from ..scenario.compile import TargetModel
@@ -77,6 +78,10 @@ class ControlLoops(Problem):
 
     def simulator(self, scenario: Scenario, size: int, world: World) -> LoopSimulator:
         return LoopSimulator(scenario, size, world=world)
+
+    def tabulated(self, scenario: Scenario) -> Mapping[str, Sequence[Array]]:
+        sources = model.loops_of(scenario).plants.sources
+        return {"plants": [sources.table, sources.costs]}
 
     def warn(self, scenario: Scenario) -> None:
         doubt_losses(scenario)

@@ -135,6 +135,10 @@ class Problem(ABC):
     def idle(self, scenario: "Scenario") -> Iterator[Idle]:
         """Beyond those of the radio, which all problems share."""
 
+    def tabulated(self, scenario: "Scenario") -> Mapping[str, Sequence[Array]]:
+        """By parameter: all values of the user's functions in it, if they are only ever evaluated in advance."""
+        return {}
+
     def warn(self, scenario: "Scenario") -> None:  # noqa: B027
         """Give the notices that whoever makes an environment should see."""
 

@@ -11,7 +11,6 @@ from typing import Any
 from ..tools.files import PathLike, check_format, check_writable, write_text
 from ..tools.messages import notify
 from ..tools.tables.text import parse_text
-from .defaults import EKF
 
 FORMAT = 1
 FILES = ("sensors_file", "trajectory_file", "measurements_file")
@@ -29,11 +28,17 @@ def map_code(given: dict[str, Any], convert: Callable[[str, Any], Any]) -> dict[
     return mapped
 
 
-def holds_code(settings: dict[str, Any]) -> bool:
-    """Whether some parameter is a user's function, class or object, or names one."""
-    found: list[Any] = []
-    map_code(plain(settings), lambda _, code: found.append(code))
-    return any(code != EKF for code in found)
+def code_in(settings: dict[str, Any]) -> dict[str, list[Any]]:
+    """By each parameter that has any: the user's functions, classes and objects in it, or the text that names them."""
+    found: dict[str, list[Any]] = {}
+    for parameter, value in plain(settings).items():
+
+        def keep(_: str, code: Any, parameter: str = parameter) -> None:
+            if not isinstance(code, str) or ":" in code:  # other text names something of ours, such as "range"
+                found.setdefault(parameter, []).append(code)
+
+        map_code({parameter: value}, keep)
+    return found
 
 
 def _map_paths(given: dict[str, Any], convert: Callable[[str], str]) -> dict[str, Any]:

@@ -5,8 +5,10 @@ import importlib
 import importlib.util
 import inspect
 import os
+import site
 import sys
-from functools import reduce
+import sysconfig
+from functools import cache, reduce
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -34,6 +36,22 @@ def _import_file(path: Path) -> ModuleType:
             del sys.modules[name]
             raise
     return sys.modules[name]
+
+
+@cache
+def _library_folders() -> tuple[str, ...]:
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    for name in ("voi_gym", "voi_baselines", "voi_train", "numpy", "scipy"):  # these may be anywhere on the path
+        if spec := importlib.util.find_spec(name):
+            folders += spec.submodule_search_locations or ()
+    # On Windows, the site's folders include the root of the environment, which may hold the user's scripts too.
+    return tuple(os.path.join(os.path.normcase(each), "") for each in folders if each != sys.prefix)
+
+
+def is_library_file(path: str) -> bool:
+    """Whether a source file is ours, Python's or an installed package's, and so not the user's own."""
+    is_built_in = path.startswith(("<frozen", "<__array_function")) or path in ("built-in", "frozen")
+    return is_built_in or os.path.normcase(path).startswith(_library_folders())
 
 
 def look_in_current_folder() -> None:

@@ -1,0 +1,87 @@
+"""Telling apart the users' code in two scenarios. A record names that code, but other code may have the same name."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..problems.choice import problem_of
+from ..tools.code_hash import CodeHash, hash_code, hash_values
+from ..tools.imports import load_object
+from .scenario import Scenario, parameters
+from .toml import code_in
+
+# By the parameter that holds the code. A parameter is missing if nothing is known, as in the files of 0.4.0.
+Hashes = Mapping[str, CodeHash]
+
+
+def hash_named(code: Iterable[Any]) -> CodeHash:
+    """For functions, classes and objects, or text that names them."""
+    return hash_code([load_object(each) if isinstance(each, str) else each for each in code])
+
+
+def code_of(scenario: Scenario) -> dict[str, list[Any]]:
+    """The user's code in a scenario, by parameter."""
+    return code_in({name: getattr(scenario, name) for name in parameters()})
+
+
+def hashes_of(scenario: Scenario) -> dict[str, CodeHash]:
+    """Those of the scenario's code as it is now. They are empty if it has none."""
+    hashes = {}
+    for name, code in code_of(scenario).items():
+        values = problem_of(scenario).tabulated(scenario).get(name)
+        hashes[name] = hash_named(code) if values is None else hash_values(values)
+    return hashes
+
+
+def unchanged(before: Hashes, after: Hashes) -> dict[str, CodeHash]:
+    """The hashes that running the code has left as they were. Those of code with a cache or a counter tell nothing."""
+    return {name: each for name, each in before.items() if after.get(name) == each}
+
+
+def _comparable(first: Hashes, second: Hashes) -> list[str]:
+    return [name for name in first if name in second and first[name].method == second[name].method]
+
+
+def code_differences(first: Hashes, second: Hashes) -> list[str]:
+    """Where the code is known to differ."""
+    differing = (name for name in _comparable(first, second) if first[name].sha256 != second[name].sha256)
+    return [f"the code in {name} or what it holds is different" for name in differing]
+
+
+def known_by_name(record: dict[str, Any]) -> list[str]:
+    """The parameters of which a record has only the code's name. Of ``file.py:name``, it has a hash of the text."""
+    return [name for name, code in code_in(record).items() if not all(" sha256:" in each for each in code)]
+
+
+def unverified_notice(named: Iterable[str], first: Hashes, second: Hashes, other: str) -> str:
+    """What to say if some code may differ although no difference was found; else ''.
+
+    Args:
+        named: The parameters for which only their hashes could tell.
+        other: What the code was compared with, such as "the journal".
+    """
+    comparable = _comparable(first, second)
+    names = [name for name in comparable if not (first[name].complete and second[name].complete)]
+    names += [name for name in named if name not in comparable]
+    if not names:
+        return ""
+    return (
+        f"it cannot be checked that the code in {' and '.join(names)} is the same as in {other}, so that is assumed. "
+        "The check needs code that reads no file and keeps no state, and its hash as recorded under the same Python"
+    )
+
+
+def merged(first: Hashes, second: Hashes) -> dict[str, CodeHash]:
+    """For results that are joined. A hash that only one of them has does not vouch for the other."""
+    comparable = _comparable(first, second)
+    return {
+        name: each._replace(complete=name in comparable and first[name].complete and second[name].complete)
+        for name, each in {**second, **first}.items()
+    }
+
+
+def hashes_to_json(hashes: Hashes) -> dict[str, Any]:
+    return {name: each._asdict() for name, each in hashes.items()}
+
+
+def hashes_from_json(data: Mapping[str, Any]) -> dict[str, CodeHash]:
+    return {name: CodeHash(**each) for name, each in data.items()}

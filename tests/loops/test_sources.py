@@ -21,6 +21,7 @@ from plants import scalar
 from support import ROOT, all_actions, costs, one_row
 from voi_gym import Scenario, Source
 from voi_gym.loops import frame
+from voi_gym.tools.messages import collected_notices
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*ppo plays far")
 AGE = ROOT / "examples/age/age.toml"
@@ -144,6 +145,9 @@ def test_a_cost_that_explodes_is_held_with_a_notice():
     ("entry", "cause"),
     [
         ({"cost": -1}, "a source's cost must be a weight of at least 0"),
+        ({"cost": 1e31}, "a source's cost must be a weight of at least 0 and at most 1e\\+30"),
+        (Source(lambda age: math.inf if age > 3 else 0), "has the cost inf at the age 4, and the limit is 1e\\+30"),
+        (Source(lambda age: 1e99 if age > 100 else age), "has the cost 1e\\+99 at the age 101"),
         ({"cost": "steep"}, "a source's cost must be"),
         ({"cost": 1, "transition": 1}, "takes no matrices"),
         ({"cots": 1}, "did you mean 'cost'"),
@@ -156,6 +160,52 @@ def test_a_cost_that_explodes_is_held_with_a_notice():
 def test_a_wrong_source_is_refused_by_its_index(entry, cause):
     with pytest.raises(ValueError, match=rf"^plants\[1\].*{cause}"):
         Scenario(plants=[Source(), entry])
+
+
+def test_a_weight_is_held_where_the_same_function_is():
+    rows = [
+        one_row("max-age", plants=[Source(cost)], channel=0, power_weight=0, horizon=20)
+        for cost in (9e28, lambda age: 9e28 * age)
+    ]
+    assert rows[0]["cost"] == pytest.approx(9e28 * np.arange(2, 22).clip(max=11).mean())
+    assert (rows[0]["cost"], rows[0]["diverged"]) == pytest.approx((rows[1]["cost"], rows[1]["diverged"]))
+
+
+def test_a_yardstick_that_was_held_is_named_wherever_its_ratios_are(tmp_path):
+    options = {"plants": [Source(), Source(lambda age: 1e4**age)], "channel": [1, 0], "horizon": 12, "episodes": 2}
+    told = "the yardstick voi: a plant's variance grew"
+    with pytest.warns(UserWarning, match=told):
+        results = voi_gym.leaderboard("max-age", workers=1, yardsticks=False, **options)
+    results.save(tmp_path / "results.json")
+    results.save(tmp_path / "results.csv")
+    swept = voi_gym.sweep("max_connections", [1], "max-age", workers=1, **options)
+    for text in (voi_gym.Results.load(tmp_path / "results.json"), (tmp_path / "results.csv").read_text("utf-8"), swept):
+        assert told in str(text)
+    assert "yardstick" not in str(voi_gym.leaderboard("voi", workers=1, yardsticks=False, **options))
+
+
+@pytest.mark.parametrize(("horizon", "percentile"), [(100, 100), (200, 199), (101, 101)])
+def test_a_percentile_is_the_least_age_that_so_many_do_not_exceed(horizon, percentile):
+    """A source that is never heard has each age from 2 to horizon + 1 once."""
+    row = one_row("max-age", plants=[Source()], channel=0, power_weight=0, horizon=horizon, episodes=1)
+    assert np.percentile(np.arange(2, horizon + 2), 99, method="inverted_cdf") == percentile
+    assert row["age_of_information_99"] == percentile
+
+
+def test_a_sweep_has_the_ages_of_information_of_its_leaderboards(tmp_path, unrendered):
+    keys = ["age_of_information", "age_of_information_99", "peak_age", "peak_age_99"]
+    options = {"plants": [scalar(1.5), *THREE.plants], "channel": 0.7, "horizon": 20, "episodes": 30, "workers": 1}
+    voi_gym.sweep("max_connections", [1, 2], "whittle", **options).save(tmp_path / "sweep.json")
+    swept = voi_gym.Sweep.load(tmp_path / "sweep.json")
+    for row in swept.rows:
+        expected = one_row("whittle", max_connections=row["value"], **options)
+        assert [row[key] for key in keys] == pytest.approx([expected[key] for key in keys])
+        low, high = row["age_of_information_interval"]
+        assert low < row["age_of_information"] < high
+        assert row["peak_age_interval"] is None
+    with collected_notices() as notices:
+        swept.save(tmp_path / "figure.png", metrics=keys)
+    assert not notices
 
 
 def test_a_function_need_hold_only_for_the_ages_of_an_episode():

@@ -63,10 +63,15 @@ class Contention(ControlLoops):
         ),
     )
     sweep_agents = ("tdma", "ladder")
-    stock_advice = (
-        "if a stock network always takes its likeliest action, sensors that collide once do so for ever; rank it with "
-        "--stochastic, or deterministic=False. With the shared reward alone it may learn nothing; voi-train avoids both"
-    )
+
+    def stock_advice(self, deterministic: bool) -> str:
+        of_reward = "with the shared reward alone, a stock network may learn nothing; voi-train rewards each sensor"
+        if not deterministic:
+            return of_reward
+        return (
+            "if a stock network always takes its likeliest action, sensors that collide once do so for ever; rank it "
+            f"with --stochastic, or deterministic=False. Also, {of_reward}"
+        )
 
     def settle(self, settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
         if not settings["plants"]:

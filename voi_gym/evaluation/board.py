@@ -28,6 +28,20 @@ class Leaderboard:
         entries, margin = list(self.entries.values()), self.protocol.margin(self.rank_by)
         return summarise(entries, self.references, self.protocol.scenario, self.rank_by, margin)
 
+    @property
+    def yardsticks(self) -> list[Entry]:
+        """The references that are not rows too, under names that say what they are."""
+        return [
+            replace(reference, name=f"the yardstick {name}")
+            for name, reference in self.references.items()
+            if name not in self.entries or not reference.agrees_with(self.entries[name])
+        ]
+
+    @property
+    def played(self) -> list[Entry]:
+        """The rows, and those that they are compared with. A notice on either bears on the table."""
+        return [*self.entries.values(), *self.yardsticks]
+
     def ranked_by(self, rank_by: str) -> "Leaderboard":
         return Leaderboard(self.protocol, list(self.entries.values()), self.references, rank_by)
 

@@ -64,9 +64,8 @@ def _board(plan: LeaderboardPlan, wanted: Rows, outcomes: Mapping[str, Run | Los
         if reference.error:
             notify(f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}")
     entries = [_entry(name, each, outcomes) for name, each in plan.rows.items()]
-    entries = [with_remarks(entry, references.get(plan.protocol.problem.yardsticks[0]), plan.task) for entry in entries]
-    for notice in notices_of(entries):
-        notify(notice)
+    yardstick = references.get(plan.protocol.problem.yardsticks[0])
+    entries = [with_remarks(entry, yardstick, plan.task, plan.protocol.deterministic) for entry in entries]
     insiders = [*entries, *(each for name, each in references.items() if not wanted[name][0].changes)]
     played = [scenario for each in insiders for run in each.runs for scenario in run.scenarios]
     played = played or [plan.protocol.scenario]
@@ -74,7 +73,11 @@ def _board(plan: LeaderboardPlan, wanted: Rows, outcomes: Mapping[str, Run | Los
         if name == plan.swept:
             raise ValueError(f"cannot sweep over {name}: {difference}; let its factory and wrappers pass {name} on")
         notify(f"{difference}; the results record what was played")
-    return Leaderboard(plan.protocol.as_played(played), entries, references)
+    code = unchanged(plan.protocol.code, plan.task.code_hashes())
+    board = Leaderboard(replace(plan.protocol.as_played(played), code=code), entries, references)
+    for notice in notices_of(board.played):
+        notify(notice)
+    return board
 
 
 def _named(*groups: Rows) -> dict[str, tuple[str, Player]]:

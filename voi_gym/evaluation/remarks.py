@@ -13,21 +13,21 @@ _ALTERED = (
 )
 
 
-def _advice(task: Task) -> str:
+def _advice(task: Task, deterministic: bool) -> str:
     problem = problem_of(task.scenario)
     view = view_id(task.id, "Discrete") if task.id in VIEWED_IDS else "DiscreteActions(RankedView(env))"
-    return problem.stock_advice or (
+    return problem.stock_advice(deterministic) or (
         f"a stock network learns little from the plain observation; train it on the ranked view, {view}, "
         f"with gamma={problem.discount}"
     )
 
 
-def with_remarks(entry: Entry, yardstick: Entry | None, task: Task) -> Entry:
+def with_remarks(entry: Entry, yardstick: Entry | None, task: Task, deterministic: bool) -> Entry:
     if yardstick is None or not entry.runs:
         return entry
     remarks = []
     if task.alters_actions:
         remarks.append(_ALTERED.format(yardstick.name))
     if any(run.stock_network for run in entry.runs) and entry.costs.mean() > yardstick.costs.mean():
-        remarks.append(_advice(task))
+        remarks.append(_advice(task, deterministic))
     return replace(entry, runs=tuple(replace(run, notices=(*run.notices, *remarks)) for run in entry.runs))

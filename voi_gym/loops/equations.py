@@ -30,7 +30,7 @@ class Sources(NamedTuple):
     weight: Array  # (N,)
     table: Array  # (N,) its row of ``costs``, or -1
     costs: Array  # (functions, ages) by the age from 0
-    oldest: Array  # (N,) the last age in its table
+    oldest: Array  # (N,) the last age in its table, or the last at which its weight keeps the cost in range
 
 
 class Plants(NamedTuple):
@@ -147,10 +147,11 @@ def expected_charge(plants: Plants, plant: int, covariance: Array) -> float:
 
 @inline
 def age_charge(sources: Sources, plant: int, age: int) -> float:
-    """A source's cost at the age of information ``age + 1``. Beyond its table, it stays."""
+    """A source's cost at the age of information ``age + 1``. Beyond the oldest age, it stays."""
+    held = min(age, sources.oldest[plant])
     if sources.table[plant] < 0:
-        return sources.weight[plant] * (age + 1)
-    return sources.costs[sources.table[plant], min(age, sources.oldest[plant])]
+        return sources.weight[plant] * (held + 1)
+    return sources.costs[sources.table[plant], held]
 
 
 @lean_kernel

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..model.types import Array
 from ..problems.choice import objective_of
-from ..problems.metrics import DRAINED, LIFETIME, MRMSE, NEES, POWER, RMSE, SENSORS, VIOLATED, Histogram, Metric
+from ..problems.metrics import DRAINED, LIFETIME, MRMSE, NEES, POWER, RMSE, SENSORS, VIOLATED, Histogram, Info, Metric
 from .equations import DIVERGENCE
 from .model import loops_of
 from .simulator import LoopSimulator
@@ -38,9 +40,23 @@ def _peaks(simulator: LoopSimulator) -> Array:
     return peaks[peaks > 0]
 
 
+def _mean_age_of_information(simulator: Any, _: Info) -> Array:
+    ages = _ages_of_information(simulator)
+    return ages.mean(axis=1) if ages.size else np.zeros(simulator.size)
+
+
 def _counted(key: str, heading: str, meaning: str, histogram: Histogram, percentile: int | None = None) -> Metric:
     return Metric(
-        key, heading, meaning, AGE.curve, AGE.measure, applies=_has_sources, histogram=histogram, percentile=percentile
+        key=key,
+        heading=heading,
+        meaning=meaning,
+        curve="age_of_information",
+        measure=_mean_age_of_information,
+        applies=_has_sources,
+        axis=f"{heading} (QIs)",
+        histogram=histogram,
+        percentile=percentile,
+        is_mean_of_curve=key == "age_of_information",
     )
 
 

@@ -22,7 +22,7 @@ from .equations import BY_CONTROL, MOST_GROWTH, Plants, Sources, fill_age_charge
 from .parameters import cost_tables
 from .plant_list import Entry, has_controller, loop_of
 from .regulator import Loop
-from .source import Source
+from .source import HIGHEST_COST, Source
 
 _TINY = 1e-30  # of a requirement, in place of a variance of 0
 _NEARLY_EXACT = 1e-12  # of its prior variance, in place of what an exact reading leaves
@@ -66,6 +66,8 @@ def _sources(entries: Sequence[Entry], horizon: int) -> Sources:
             row[at], oldest[at] = rows[at], len(tables[rows[at]]) - 1
         elif isinstance(entry, Source):
             weight[at] = entry.cost
+            if entry.cost * _NEVER > 2 * HIGHEST_COST:
+                oldest[at] = int(HIGHEST_COST / entry.cost) - 1
     return Sources(weight, row, _stacked(tables) if tables else np.empty((0, 0)), oldest)
 
 

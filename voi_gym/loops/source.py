@@ -13,12 +13,14 @@ from ..tools.imports import load_object
 from ..tools.messages import one_line
 
 HIGHEST_COST = 1e30  # the statistics cube a cost, and learners keep it in float32
+_LEAST_HELD_COST = 1e15  # a cost that leaps out of range from less than this would be held where it deters nobody
 _LONGEST_TABLE = 100_000
 _BEYOND_THE_HORIZON = 128  # ages that agents look ahead to
+_WEIGHT = checks.number(0, HIGHEST_COST)
 _FUNCTION = checks.function()
 _COST = checks.Check(
-    f"a weight of at least 0, {_FUNCTION.allowed}",
-    lambda value: (checks.NOT_NEGATIVE if isinstance(value, numbers.Real) else _FUNCTION).convert(value),
+    f"a weight of at least 0 and at most {HIGHEST_COST:g}, {_FUNCTION.allowed}",
+    lambda value: (_WEIGHT if isinstance(value, numbers.Real) else _FUNCTION).convert(value),
 )
 
 
@@ -31,14 +33,14 @@ class Source:
     Args:
         cost: What a QI costs: a weight on the age of information, or a function of it that never falls. The function
             takes one whole number. In a scenario file, it is written ``"file.py:function"``. It is evaluated in
-            advance, up to an age of 100,000 and a cost of 10³⁰. Beyond either, the cost is held as that of a diverged
-            plant is.
+            advance, up to an age of 100,000. Beyond that age, or a cost of 10³⁰, the cost is held as that of a diverged
+            plant is. A function that leaps beyond 10³⁰ is refused, so give a deadline a finite penalty.
     """
 
     cost: Any = field(default=1, hash=False)  # a user's object may have no hash
 
     def __post_init__(self) -> None:
-        cost = self.cost if callable(self.cost) else checks.as_lists(self.cost)
+        cost = self.cost if callable(self.cost) else checks.as_lists(checks.squeezed(self.cost))
         object.__setattr__(self, "cost", _COST("a source's cost", cost))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -55,6 +57,16 @@ def _cost_at(function: Any, age_of_information: int) -> float:
         raise ValueError(f"has a cost that fails at the age {age_of_information}: {one_line(error)}") from error
 
 
+def _check_next(table: list[float], value: float) -> None:
+    """Refuse a cost that may not follow those of the lower ages."""
+    last = table[-1] if table else 0.0
+    about = f"has the cost {value:g} at the age {len(table) + 1}"
+    if not value >= last * (1 - 1e-12):
+        raise ValueError(f"{about}; it must be at least 0, and never fall")
+    if table and value > HIGHEST_COST and last < _LEAST_HELD_COST:
+        raise ValueError(f"{about}, and the limit is {HIGHEST_COST:g}; give a finite penalty below that, such as 1e6")
+
+
 def cost_table(cost: Any, horizon: int) -> Array:
     """A function's values at the ages of information from 1. A refusal is a sentence that lacks its subject.
 
@@ -65,10 +77,7 @@ def cost_table(cost: Any, horizon: int) -> Array:
     for age_of_information in range(1, min(horizon + _BEYOND_THE_HORIZON, _LONGEST_TABLE) + 1):
         try:
             value = _cost_at(function, age_of_information)
-            if not value >= (table[-1] if table else 0) * (1 - 1e-12):
-                raise ValueError(
-                    f"has the cost {value:g} at the age {age_of_information}; it must be at least 0, and never fall"
-                )
+            _check_next(table, value)
         except ValueError:
             if age_of_information <= horizon + 1:
                 raise

@@ -93,7 +93,6 @@ class Problem(ABC):
     sweep_agents: Sequence[str]
     bound_agents: Sequence[str]
     discount: float  # with which a stock learner does well on the ranked view
-    stock_advice = ""  # for a stock network that does badly, where that view is not the answer
 
     floor_meaning: str  # it completes "The floor is no agent, but"
     counts_above_floor = False  # whether the floor is a constant that tables take off the costs
@@ -149,6 +148,10 @@ class Problem(ABC):
     @abstractmethod
     def agents(self, scenario: "Scenario") -> Sequence[str]:
         """Those on a leaderboard for which none are named."""
+
+    def stock_advice(self, deterministic: bool) -> str:
+        """For a stock network that does badly, if the ranked view is not the answer."""
+        return ""
 
     def seats(self, scenario: "Scenario") -> Sequence[str]:
         """The names of those who decide, if each has an agent of its own."""

@@ -42,6 +42,7 @@ class Metric:
         notice: For a metric that should be 0: what a row says if it is not. Only then does it get a column.
         histogram: For a metric that is worked out from one, in place of its curve.
         percentile: Which of that histogram it is. The default is the mean.
+        is_mean_of_curve: Whether the episodes' means of the curve can give it an interval in a sweep.
     """
 
     key: str
@@ -59,6 +60,7 @@ class Metric:
     notice: str = ""
     histogram: Histogram | None = None
     percentile: int | None = None
+    is_mean_of_curve: bool = True
 
     def is_shown(self, scenario: Mapping[str, Any]) -> bool:
         return self.applies(scenario) and self.matters(scenario)

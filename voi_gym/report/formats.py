@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..evaluation.board import FORMAT
+from ..evaluation.entries import notices_of
 from ..evaluation.suite import Leaderboards
 from ..tools.files import PathLike, check_writable, write_text
 from . import markup
@@ -34,7 +35,7 @@ def _csv(boards: Leaderboards) -> str:
     rows = []
     for board in boards:
         for row in board.summary.rows:
-            notices = [*board.entries[row["name"]].notices, *board.protocol.caveats]
+            notices = [*board.entries[row["name"]].notices, *notices_of(board.yardsticks), *board.protocol.caveats]
             rows.append(row | {"env": board.protocol.env, "notices": "; ".join(notices)})
     for row in boards.scores if len(boards) > 1 else []:
         score = {"ratio_to_voi": row["score"], "ratio_to_voi_interval": row["score_interval"], "env": "suite"}

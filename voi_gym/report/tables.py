@@ -135,7 +135,7 @@ def _notes(board: Leaderboard) -> list[str]:
             notes.append(
                 f"† {printable(row['name'])} {doubt}: the work limit cut {row['inexact_decisions']:,} searches short."
             )
-    notes += [printable(f"{notice}.") for notice in notices_of(board.entries.values())]
+    notes += [printable(f"{notice}.") for notice in notices_of(board.played)]
     notes += [each.note for each in _outsiders(board)]
     if FLOOR in references and board.rank_by == "cost":
         notes.append(f"The floor is no agent, but {board.protocol.problem.floor_meaning}.")

@@ -95,7 +95,7 @@ def headroom(
     notes = [
         "The room is the most that any policy could save on the best agent's cost, with a paired interval. "
         + problem_of(tasks[0].scenario).bound_note,
-        *(printable(f"{notice}.") for board in boards for notice in notices_of(board.entries.values())),
+        *(printable(f"{notice}.") for board in boards for notice in notices_of(board.played)),
         *([DOMINATED] if any("‡" in cell for row in cells for cell in row[1:]) else []),
     ]
     header = ["environment", "floor", "bound", *map(printable, rows), "room"]

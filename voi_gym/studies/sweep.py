@@ -46,7 +46,7 @@ def _figures(board: Leaderboard) -> dict[str, dict[str, Any]]:
     """Each row's metrics with their intervals."""
     rows = {row["name"]: dict(row) for row in board.summary.rows}
     played = [entry for entry in board.entries.values() if entry.runs]
-    for metric in _SWEPT:
+    for metric in (each for each in _SWEPT if each.is_mean_of_curve):
         bounds = f"{metric.key}_interval"
         if all(row[metric.key] is None or bounds in row for row in rows.values()):
             continue  # the scenario lacks it, or the leaderboard has its interval already
@@ -65,7 +65,8 @@ class Sweep:
         parameter: The parameter's name.
         values: Its values.
         results: A ``Results`` for each value.
-        rows: A dict for each value and agent, with each metric and its 95 % interval.
+        rows: A dict for each value and agent, with each metric and its 95 % interval. The peaks and the percentiles of
+            the age of information have no interval.
     """
 
     def __init__(self, parameter: str, values: Sequence[Any], boards: Sequence[Leaderboard], rows: Any = None) -> None:
@@ -76,7 +77,7 @@ class Sweep:
             for value, board in zip(self.values, boards, strict=True)
             for name, figures in _figures(board).items()
         ]
-        entries = [entry for board in boards for entry in board.entries.values()]
+        entries = [entry for board in boards for entry in board.played]
         self._notes = [
             *notices_of(entries),
             *dict.fromkeys(each for board in boards for each in board.protocol.caveats),

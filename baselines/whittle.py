@@ -12,17 +12,25 @@ from .turns import deal
 _TRIES = 100  # a run of losses counts as ended after so many
 
 
-def whittle_index(costs: Array, plants: Array, ages: Array, chances: Array) -> Array:
+def _running_sums(costs: Array) -> Array:
+    """(N, ages): what all ages up to each one cost together, above age 0."""
+    return (costs - costs[:, :1]).cumsum(axis=1)
+
+
+def whittle_index(costs: Array, plants: Array, ages: Array, chances: Array, sums: Array | None = None) -> Array:
     """For each row, the price of a slot at which its plant, if it were alone, could as well be served as not.
 
     costs (N, ages) has each plant's cost c by age. If this QI's packet is not sent, the age becomes h. With the chance
-    p of a delivery, the index is p · (h · E[c(h + losses in a row)] - c(0) - … - c(h - 1)).
+    p of a delivery, the index is p · (h · E[c(h + losses in a row)] - c(0) - … - c(h - 1)). A caller that asks
+    often passes the costs' running ``sums``, whose time grows with the horizon.
     """
-    above, unserved = costs - costs[:, :1], ages[:, None] + 1
+    sums = _running_sums(costs) if sums is None else sums
+    unserved = ages[:, None] + 1
     losses, chances = np.arange(_TRIES), chances[:, None]
     likelihood = (1 - chances) ** losses * np.where(losses < _TRIES - 1, chances, 1)
-    waiting = (likelihood * above[plants[:, None], unserved + losses]).sum(axis=1)
-    return chances[:, 0] * (unserved[:, 0] * waiting - above.cumsum(axis=1)[plants, ages])
+    above = costs[plants[:, None], unserved + losses] - costs[plants, :1]
+    waiting = (likelihood * above).sum(axis=1)
+    return chances[:, 0] * (unserved[:, 0] * waiting - sums[plants, ages])
 
 
 class Whittle(Scheduler):
@@ -37,6 +45,7 @@ class Whittle(Scheduler):
             raise ValueError("whittle needs plants, whose cost follows from their age; here, try planner")
         self._oldest = min(self.model.scales.horizon, OLDEST)
         self._costs = loops_of(self.scenario).costs_by_age(self._oldest + 1 + _TRIES)
+        self._sums = _running_sums(self._costs)
         self._long_run = long_run_of(self.scenario)
 
     def choose(self, situation: Situation) -> Array:
@@ -44,7 +53,7 @@ class Whittle(Scheduler):
         present = situation.delivery[:, 0]
         later = self._long_run.chances(present.reshape(-1, self.model.site.targets)).ravel()
         share = np.divide(present, later, out=np.zeros_like(present), where=later > 0)
-        index = share * whittle_index(self._costs, plants, ages, later)
+        index = share * whittle_index(self._costs, plants, ages, later, self._sums)
         worth = index[:, None] - self.model.objective.price * situation.power
         worthwhile = situation._replace(reachable=situation.reachable & (worth > 0))
         return deal(self.model, worthwhile, worth, self.model.objective.slots)

@@ -1,6 +1,7 @@
 """The agents on plants, against brute force and dynamic programming."""
 
 import itertools
+import tracemalloc
 
 import gymnasium as gym
 import numpy as np
@@ -173,3 +174,16 @@ def test_whittle_takes_a_chance_that_holds_for_the_episode_to_last():
     for view, action in decisions("whittle", scenario):
         index = whittle_index(costs, np.arange(6), view.age, view.delivery)
         assert set(np.flatnonzero(action)) == set(np.argsort(-index)[:2])
+
+
+@pytest.mark.parametrize("name", ["whittle", "ppo"])
+@pytest.mark.filterwarnings("ignore:.*ppo plays far")
+def test_a_decision_makes_no_array_that_grows_with_the_horizon(name):
+    env = gym.make("VoISched-v0", plants=[voi_gym.Source()] * 20, max_connections=2, channel=0.8, horizon=10_000)
+    agent, (observation, _) = voi_gym.make_agent(name, env), env.reset(seed=0)
+    agent.predict(observation)
+    tracemalloc.start()
+    agent.predict(observation)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 8 * 20 * 10_000 / 4

@@ -117,6 +117,7 @@ class Loops:
         self.oldest = min(max(scenario.horizon, self.turn), OLDEST)
         self._required = np.array(objective.required)
         self._by_age: Array = np.empty((len(plants.ceiling), 0))
+        self._silence: dict[int, Array] = {}
         self._unit, self._paid_rows = 1.0, np.eye(len(self._required))
         self.unavoidable_cost = 0.0
         if objective.charge == BY_CONTROL or self.is_source.all():  # there required_variance gives no unit
@@ -163,8 +164,10 @@ class Loops:
 
     def silence_costs(self, ahead: int) -> tuple[Array, float]:
         """What each age costs above age 0, to ``ahead`` past the oldest. And the unit for it."""
-        costs = self.costs_by_age(self.oldest + ahead + 1)
-        return costs - costs[:, :1], self.usual_silence
+        if ahead not in self._silence:  # a policy asks in every decision
+            costs = self.costs_by_age(self.oldest + ahead + 1)
+            self._silence[ahead] = read_only(costs - costs[:, :1])
+        return self._silence[ahead], self.usual_silence
 
     def information(self, prior: Array) -> Array:
         """What a packet adds to the inverse of the covariance. A feature that is always known gets nothing."""

@@ -49,6 +49,35 @@ def test_a_view_passes_the_checker_and_survives_its_spec_and_a_pickle(name, view
     assert first[-1][3] and not first[-2][3]
 
 
+@pytest.mark.parametrize("view", BY_HAND)
+def test_the_spec_of_a_view_makes_a_native_batch_and_keeps_a_users_wrappers(view):
+    env = gym.make(f"VoISched-{view}-v0", top=5, max_connections=3)
+    batch = gym.make_vec(env.spec, 2)
+    assert hasattr(batch.unwrapped, "simulator")
+    assert batch.single_action_space == env.action_space
+    np.testing.assert_equal(batch.reset(seed=4)[0][1], env.reset(seed=5)[0])
+    wrapped = gym.wrappers.FrameStackObservation(env, 2)
+    assert gym.make(wrapped.spec).observation_space == wrapped.observation_space
+
+
+@pytest.mark.parametrize("native", [True, False])
+def test_the_last_view_of_an_episode_is_that_of_its_own_scenario(native):
+    def final(**changes):
+        if native:
+            envs = gym.make_vec("VoISchedLoops-v0", 2, autoreset_mode="SameStep", horizon=3)
+        else:
+            envs = gym.make_vec("VoISchedLoops-v0", 2, "sync", {"autoreset_mode": "SameStep"}, horizon=3)
+        envs = voi_gym.VectorRankedView(envs)
+        envs.reset(seed=0)
+        for name, value in changes.items():
+            envs.set_attr(name, value)
+        return [envs.step(np.zeros((2, 8), np.int8)) for _ in range(3)][-1]
+
+    (next_view, *_, changed), (same_view, *_, unchanged) = final(max_connections=4), final()
+    np.testing.assert_equal(changed["final_obs"][0], unchanged["final_obs"][0])
+    assert not np.allclose(next_view, same_view)
+
+
 def test_a_view_has_gymnasiums_render_modes():
     env = gym.make("VoISchedLoops-Discrete-v0", render_mode="rgb_array_list")
     env.reset(seed=0)

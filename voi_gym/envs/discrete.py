@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from ..engine.ranked_actions import BoxCoding, Coding, DiscreteCoding
 from ..engine.ranked_lists import marked, top_of
 from ..model.types import Array
-from .common import VectorLayer
+from .common import VectorLayer, ViewWrapper
 from .ranked import Ranked
 from .unwrapping import layers_of
 
@@ -71,7 +71,7 @@ class _Coded:
         return np.ones((getattr(self, "num_envs", 1), getattr(self._coding.space, "n", 0)), bool)
 
 
-class _SingleCoded(_Coded, gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):
+class _SingleCoded(_Coded, ViewWrapper, gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Array]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         _refuse_vector(self, env)

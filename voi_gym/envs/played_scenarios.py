@@ -10,14 +10,14 @@ from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.messages import brief
 from .common import ScenarioQueue
-from .unwrapping import layers_of
+from .unwrapping import copies_in, layers_of
 
 
 class PlayedScenarios:
     """Follows a Gymnasium or SB3 environment, single or vector, wrapped or not. A scenario stands for itself."""
 
     def __init__(self, env: Any) -> None:
-        separate = next((each.envs for each in layers_of(env) if "envs" in getattr(each, "__dict__", ())), [env])
+        separate = next(filter(None, map(copies_in, layers_of(env))), [env])
         inner = [[None, *layers_of(each)][-1] for each in separate]
         self._remote: Any = None  # a vector environment whose copies are in other processes
         self._hashes: Any = None
@@ -47,20 +47,25 @@ class PlayedScenarios:
         return [queue.playing for queue in self._queues]
 
     def groups(self, observations: Array) -> list[tuple[Scenario, Array, Array]]:
-        """Each scenario, with its rows of a batch and their observations. A batch of one scenario is not copied."""
-        count = len(observations)
-        first, *others = scenarios = self.scenarios()
-        if all(each is first or each == first for each in others):
-            return [(first, np.arange(count), observations)]
-        if count != len(scenarios):
-            raise ValueError(
-                f"the {len(scenarios)} copies of this environment play different scenarios, so pass an observation "
-                f"for each, not {count}"
-            )
-        rows: dict[Scenario, list[int]] = {}
-        for at, scenario in enumerate(scenarios):
-            rows.setdefault(scenario, []).append(at)
-        return [(scenario, np.array(own), observations[own]) for scenario, own in rows.items()]
+        """``by_scenario`` for those that are being played."""
+        return by_scenario(self.scenarios(), observations)
+
+
+def by_scenario(scenarios: list[Scenario], observations: Array) -> list[tuple[Scenario, Array, Array]]:
+    """Each scenario, with its rows of a batch and their observations. A batch of one scenario is not copied."""
+    count = len(observations)
+    first, *others = scenarios
+    if all(each is first or each == first for each in others):
+        return [(first, np.arange(count), observations)]
+    if count != len(scenarios):
+        raise ValueError(
+            f"the {len(scenarios)} copies of this environment play different scenarios, so pass an observation "
+            f"for each, not {count}"
+        )
+    rows: dict[Scenario, list[int]] = {}
+    for at, scenario in enumerate(scenarios):
+        rows.setdefault(scenario, []).append(at)
+    return [(scenario, np.array(own), observations[own]) for scenario, own in rows.items()]
 
 
 def scenario_of(env: Any) -> Scenario:

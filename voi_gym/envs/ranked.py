@@ -10,8 +10,9 @@ from gymnasium.vector.utils import batch_space
 from ..engine.ranked_lists import Places, Ranking, ranking_for
 from ..model.types import Array
 from ..scenario.scenario import Scenario
-from .common import VectorLayer
-from .played_scenarios import PlayedScenarios
+from ..tools.checks import SWITCH
+from .common import VectorLayer, ViewWrapper
+from .played_scenarios import PlayedScenarios, by_scenario
 from .unwrapping import changed_error, refuse_changed, shows_its_own
 
 
@@ -24,7 +25,9 @@ class Viewer:
     """The ranked view of an environment's observations, each by the scenario that its copy is playing."""
 
     def __init__(self, played: PlayedScenarios, top: int) -> None:
-        self._played, self.ranking = played, ranking_for(played.scenarios()[0], top)
+        self._played = played
+        self._scenarios = played.scenarios()  # those of the last view
+        self.ranking = ranking_for(self._scenarios[0], top)
 
     def _ranking_of(self, scenario: Scenario) -> Ranking:
         if scenario is not self.ranking.scenario:
@@ -38,10 +41,18 @@ class Viewer:
 
     def view(self, observations: Array) -> tuple[Array, Places]:
         """For a batch: the views, and what their places stand for."""
+        self._scenarios = self._played.scenarios()
+        return self._view(observations)
+
+    def final_view(self, observations: Array) -> Array:
+        """For episodes that ended after the last view. Their copies may have taken up another scenario since."""
+        return self._view(observations)[0]
+
+    def _view(self, observations: Array) -> tuple[Array, Places]:
         count, ranking = len(observations), self.ranking
         views = np.empty((count, *ranking.observation_space.shape), np.float32)
         links, slots = np.empty((count, ranking.lists, ranking.top), np.int64), np.empty((count, 1), np.int64)
-        for scenario, rows, own in self._played.groups(observations):
+        for scenario, rows, own in by_scenario(self._scenarios, observations):
             views[rows], links[rows] = self._ranking_of(scenario).view(own)
             slots[rows] = scenario.max_connections
         return views, Places(links, slots, self.ranking.links)
@@ -54,10 +65,11 @@ class Ranked:
     latest: Array | None = None  # the views last shown
 
     def _prepare(self, top: int, log_reward: bool) -> None:
-        self._viewer, self._log_reward = Viewer(PlayedScenarios(self.env), top), log_reward
+        self._viewer = Viewer(PlayedScenarios(self.env), top)
+        self._log_reward = SWITCH("log_reward", log_reward)
         refuse_changed(self.env, type(self).__name__)
         self.ranking = ranking = self._viewer.ranking
-        self._places = Places(np.full((getattr(self, "num_envs", 1), ranking.lists, top), -1), 0, ranking.links)
+        self._places = Places(np.full((getattr(self, "num_envs", 1), ranking.lists, ranking.top), -1), 0, ranking.links)
 
     def _view(self, observations: Array) -> Array:
         if not shows_its_own(self.env, observations):
@@ -69,7 +81,7 @@ class Ranked:
         return compress_reward(reward) if self._log_reward else reward
 
 
-class RankedView(Ranked, gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordConstructorArgs):
+class RankedView(Ranked, ViewWrapper, gym.utils.RecordConstructorArgs):
     """Sorts the sensors into lists of ``top`` places, and takes a 0 or 1 for each place.
 
     The most useful sensor heads its list. The manual's page on the environment says which lists each problem has, and
@@ -126,7 +138,7 @@ class VectorRankedView(Ranked, VectorLayer):
         if "final_obs" in info:
             ended, final = np.flatnonzero(info["_final_obs"]), info["final_obs"].copy()
             (last := np.array(observations))[ended] = np.stack(final[ended])
-            for index, row in zip(ended, self._viewer.view(last)[0][ended], strict=True):
+            for index, row in zip(ended, self._viewer.final_view(last)[ended], strict=True):
                 final[index] = row
             info = {**info, "final_obs": final}
         return self._view(observations), self._reward(rewards), terminated, truncated, info

@@ -49,7 +49,8 @@ SUITES = {"classic": tuple(IDS)[:6], "extended": tuple(IDS)[:9]}
 # Each id in which the twin polls has these views, for stock learners. They pose no new problem.
 VIEWED_IDS = tuple(each for each in IDS if each != PUSH_ID)
 VIEWS = ("Ranked", "Discrete", "Box")
-VIEW_ENTRY_POINT = "voi_gym.envs.views:make_view"
+VIEW_ENTRY_POINT = "voi_gym.envs.views:make_single_view"
+OLD_VIEW_ENTRY_POINT = "voi_gym.envs.views:make_view"
 VIEW_KEYWORDS = ("view", "top", "log_reward")
 
 

@@ -22,6 +22,7 @@ from .registry import (
     DEFAULT_ID,
     ENTRY_POINT,
     IDS,
+    OLD_VIEW_ENTRY_POINT,
     VIEW_ENTRY_POINT,
     VIEW_KEYWORDS,
     VIEWED_IDS,
@@ -233,7 +234,7 @@ def spec_of(env: Any) -> EnvSpec:
 
 def is_view(spec: EnvSpec) -> bool:
     """Whether it is one of our views, with nothing added."""
-    return spec.entry_point == VIEW_ENTRY_POINT and not spec.additional_wrappers
+    return spec.entry_point in (VIEW_ENTRY_POINT, OLD_VIEW_ENTRY_POINT) and not spec.additional_wrappers
 
 
 def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Task:

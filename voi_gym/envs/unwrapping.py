@@ -1,6 +1,6 @@
 """Looking through wrappers, to the environment of ours beneath them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -21,13 +21,29 @@ _FAITHFUL = {
 }
 
 
+def copies_in(layer: Any) -> Sequence[Any]:
+    """The separate environments of a ``SyncVectorEnv`` or a ``DummyVecEnv``. Other layers have none."""
+    copies = getattr(layer, "__dict__", {}).get("envs")
+    return copies if isinstance(copies, list | tuple) else ()
+
+
+def _beneath(layer: Any) -> Any:
+    """The environment that a layer wraps, or None. A user's own vector environment may keep it under any name."""
+    own = getattr(layer, "__dict__", {})
+    for each in (*map(own.get, ("env", "venv", "vector_env")), *copies_in(layer)):
+        if hasattr(each, "step"):
+            return each
+    if not isinstance(layer, gym.vector.VectorEnv) or "scenario_queue" in own:
+        return None
+    held = [each for each in own.values() if isinstance(each, gym.vector.VectorEnv)]
+    return held[0] if len(held) == 1 and held[0].num_envs == layer.num_envs else None
+
+
 def layers_of(env: Any) -> Iterator[Any]:
     """From the outside in, through Gymnasium's and Stable-Baselines3's wrappers. Of several environments, the first."""
     while env is not None:
         yield env
-        own = getattr(env, "__dict__", {})
-        inner = (*map(own.get, ("env", "venv", "vector_env")), *own.get("envs", ()))
-        env = next((each for each in inner if each is not None), None)
+        env = _beneath(env)
 
 
 def masks_of(env: Any) -> Any:
@@ -35,8 +51,8 @@ def masks_of(env: Any) -> Any:
     for layer in layers_of(env):
         if hasattr(type(layer), "action_masks") or "action_masks" in vars(layer):
             return layer.action_masks()
-        if "envs" in vars(layer):
-            return np.array([masks_of(each) for each in layer.envs])
+        if copies := copies_in(layer):
+            return np.array([masks_of(each) for each in copies])
     return np.array((getattr(layer, "env_method", None) or layer.call)("action_masks"))
 
 

@@ -1,21 +1,29 @@
 """The native vector environment as a Stable-Baselines3 ``VecEnv``."""
 
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import VectorizeMode
 from gymnasium.vector import AutoresetMode, VectorEnv
+from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from voi_gym.envs.ranked import VectorRankedView
 from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.envs.task import is_view, spec_of, task_for
-from voi_gym.envs.unwrapping import layers_of
+from voi_gym.envs.unwrapping import copies_in, layers_of
 from voi_gym.tools.arrays import Array
+from voi_gym.tools.checks import SWITCH
 
-_OF_MAKE_VEC = ("max_episode_steps", "render_mode", "copy", "vectorization_mode", "vector_kwargs", "wrappers")
+_OF_MAKE_VEC = (
+    *("autoreset_mode", "copy", "max_episode_steps", "render_mode"),
+    *("vectorization_mode", "vector_kwargs", "wrappers"),
+)
 _OF_GYMNASIUM = ("final_obs", "final_info")
 
 
@@ -40,7 +48,7 @@ class SB3VecEnv(VecEnv):
     """Presents a voi-gym vector environment, wrapped or not, to Stable-Baselines3.
 
     The last ``info`` of an episode has ``terminal_observation``, ``TimeLimit.truncated`` and, as from SB3's
-    ``Monitor``, ``episode``.
+    ``Monitor``, ``episode``. The first ``info`` of the next episode is then in ``reset_infos``.
 
     Args:
         envs: Made with ``autoreset_mode="SameStep"``, which is how SB3 resets.
@@ -52,6 +60,7 @@ class SB3VecEnv(VecEnv):
         self.vector_env = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
+        self._started = time.time()
 
     def reset(self) -> Array:
         seeds: Any = self._seeds
@@ -86,9 +95,23 @@ class SB3VecEnv(VecEnv):
         for index in np.flatnonzero(dones).tolist():
             infos[index]["terminal_observation"] = info["final_obs"][index]
             infos[index]["TimeLimit.truncated"] = not terminated[index]
-            infos[index].setdefault("episode", {"r": float(self._returns[index]), "l": int(self._lengths[index])})
+            infos[index].setdefault("episode", self._episode_record(index))
+        if dones.any():
+            self._update_reset_infos(info, dones)
         self._returns[dones], self._lengths[dones] = 0, 0
         return self._kept(observations), rewards.astype(np.float32), dones, infos
+
+    def _episode_record(self, index: int) -> dict[str, float]:
+        """With the keys of ``Monitor``: the return, the length, and the seconds since the start."""
+        seconds = round(time.time() - self._started, 6)
+        return {"r": float(self._returns[index]), "l": int(self._lengths[index]), "t": seconds}
+
+    def _update_reset_infos(self, info: dict[str, Any], dones: Array) -> None:
+        """Gymnasium's own vector environments give those in the step's ``info``, while ours keeps them apart."""
+        starting: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        _by_environment(getattr(self._layers()[-1], "autoreset_info", info), starting)
+        for index in np.flatnonzero(dones).tolist():
+            self.reset_infos[index] = starting[index]
 
     def infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         """Each environment's ``info``. Where an episode has ended, it is that of its last step."""
@@ -103,9 +126,13 @@ class SB3VecEnv(VecEnv):
     def get_images(self) -> Sequence[Any]:
         return self.vector_env.render() or [None] * self.num_envs
 
+    def _layers(self) -> list[Any]:
+        """The vector environments and their wrappers, from the outside in."""
+        return [layer for layer in layers_of(self.vector_env) if isinstance(layer, VectorEnv)]
+
     def _owner(self, name: str) -> Any:
         """The outermost layer that has the attribute. None for separate environments, which have their own."""
-        layers = [layer for layer in layers_of(self.vector_env) if isinstance(layer, VectorEnv)]
+        layers = self._layers()
         found = next((layer for layer in layers if hasattr(layer, name)), None)
         if found is None and not hasattr(layers[-1], "call"):
             raise AttributeError(f"neither the environment nor a wrapper has an attribute {name!r}")
@@ -119,12 +146,8 @@ class SB3VecEnv(VecEnv):
         if attr_name in ("observation_space", "action_space"):
             attr_name = f"single_{attr_name}"
         if (owner := self._owner(attr_name)) is None:
-            base: Any = self.vector_env.unwrapped
-            each = (
-                [env.get_wrapper_attr(attr_name) for env in base.envs]
-                if hasattr(base, "envs")
-                else base.get_attr(attr_name)
-            )
+            base = self._layers()[-1]
+            each = [env.get_wrapper_attr(attr_name) for env in copies_in(base)] or base.get_attr(attr_name)
         else:
             each = [getattr(owner, attr_name)] * self.num_envs
         return [each[index] for index in self._get_indices(indices)]
@@ -134,7 +157,7 @@ class SB3VecEnv(VecEnv):
         self._need_all(indices, "set_attr")
         if (owner := self._owner(attr_name)) is None:
             self.get_attr(attr_name)
-            self.vector_env.unwrapped.set_attr(attr_name, [value] * self.num_envs)  # type: ignore[attr-defined]
+            self._layers()[-1].set_attr(attr_name, [value] * self.num_envs)
         else:
             setattr(owner, attr_name, value)
 
@@ -144,10 +167,10 @@ class SB3VecEnv(VecEnv):
             access: Any = self.get_attr if method_name == "get_wrapper_attr" else self.set_attr
             return access(*args, indices=indices) or [True] * self.num_envs
         if (owner := self._owner(method_name)) is None:
-            if hasattr(base := self.vector_env.unwrapped, "envs"):
+            if copies_in(base := self._layers()[-1]):
                 return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
             self._need_all(indices, f"env_method({method_name!r})")
-            return list(base.call(method_name, *args, **kwargs))  # type: ignore[attr-defined]
+            return list(base.call(method_name, *args, **kwargs))
         if method_name not in ("action_masks", "unpack"):
             self._need_all(indices, f"env_method({method_name!r})")
         result = getattr(owner, method_name)(*args, **kwargs)
@@ -156,7 +179,29 @@ class SB3VecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+        copies = copies_in(self._layers()[-1])
+        return [
+            wrapper_class is Monitor or bool(copies and is_wrapped(copies[index], wrapper_class))
+            for index in self._get_indices(indices)
+        ]
+
+
+def _with_horizon_in_spec(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+    """Wrappers such as ``TimeAwareObservation`` read an episode's length there. This adds no time limit."""
+    base: Any = env.unwrapped
+    base.spec = replace(base.spec, max_episode_steps=base.scenario.horizon)
+    return env
+
+
+def _in_the_same_step(options: dict[str, Any]) -> dict[str, Any]:
+    """Keywords for ``gym.make_vec``. Gymnasium's own vector environments take theirs as ``vector_kwargs``."""
+    options = {"autoreset_mode": AutoresetMode.SAME_STEP} | options
+    if options.get("vectorization_mode") in ("sync", "async", VectorizeMode.SYNC, VectorizeMode.ASYNC):
+        of_vector = {name: options.pop(name) for name in ("autoreset_mode", "copy") if name in options}
+        options["vector_kwargs"] = of_vector | (options.get("vector_kwargs") or {})
+        if options.get("wrappers"):
+            options["wrappers"] = [_with_horizon_in_spec, *options["wrappers"]]
+    return options
 
 
 def make_vec_env(
@@ -170,11 +215,12 @@ def make_vec_env(
         ranked: Apply ``VectorRankedView``.
         **parameters: As for ``gym.make_vec``.
     """
+    ranked = SWITCH("ranked", ranked)
     own = {name: parameters.pop(name) for name in _OF_MAKE_VEC if name in parameters}
     if is_view(spec := spec_of(env_id)):
         if ranked:
             raise ValueError(f"{env_id} has the ranked view already; leave ranked out")
-        return SB3VecEnv(gym.make_vec(spec, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **parameters | own))
+        return SB3VecEnv(gym.make_vec(spec, num_envs, **parameters | _in_the_same_step(own)))
     task = task_for(env_id, parameters.pop("scenario", None), **parameters)
     if task.wrappers and own:
         raise ValueError(f"{env_id} has wrappers, so it takes no {', '.join(own)} here; register it with that")
@@ -183,7 +229,5 @@ def make_vec_env(
         envs = task.make_vec(num_envs)
     else:
         native = env_id if ":" not in env_id and gym.spec(env_id).vector_entry_point else DEFAULT_ID
-        envs = gym.make_vec(
-            native, num_envs, scenario=task.scenario, autoreset_mode=AutoresetMode.SAME_STEP, **parameters | limit | own
-        )
+        envs = gym.make_vec(native, num_envs, scenario=task.scenario, **parameters | limit | _in_the_same_step(own))
     return SB3VecEnv(VectorRankedView(envs) if ranked else envs)

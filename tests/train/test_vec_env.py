@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import voi_gym
@@ -30,6 +31,7 @@ def test_it_equals_sb3s_own_vec_envs(method):
         for info, expected in zip(first[3], second[3], strict=True):
             assert (info.pop("episode", None) is not None) == info["TimeLimit.truncated"] == (step % 3 == 0)
             np.testing.assert_equal(info, expected)
+        np.testing.assert_equal(ours.reset_infos, list(theirs.reset_infos))
     theirs.close()
 
 
@@ -111,3 +113,47 @@ def test_a_batch_splits_its_masks_keeps_shared_observations_and_takes_one_set_of
     envs.set_options([{"horizon": 3}, {}, {}])
     with pytest.raises(ValueError, match="the same options"):
         envs.reset()
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
+@pytest.mark.parametrize("env_id", ["VoISchedLoops-v0", "VoISched-Discrete-v0"])
+def test_an_episodes_end_is_told_as_by_monitor_and_dummy_vec_env(env_id, mode):
+    ours = make_vec_env(env_id, 2, horizon=2, vectorization_mode=mode)
+    theirs = DummyVecEnv([lambda: Monitor(gym.make(env_id, horizon=2))] * 2)
+    for envs in (ours, theirs):
+        envs.seed(0)
+        envs.reset()
+    for _ in range(4):
+        infos, expected = (envs.step(np.zeros((2, *envs.action_space.shape), int))[3] for envs in (ours, theirs))
+        np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
+    assert infos[1]["episode"] == pytest.approx(expected[1]["episode"] | {"t": infos[1]["episode"]["t"]}, abs=1e-5)
+    assert infos[1]["episode"]["t"] > 0
+
+
+@pytest.mark.filterwarnings("ignore:.*multi-threaded")
+@pytest.mark.parametrize("mode", ["sync", pytest.param("async", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("env_id", ["VoISched-v0", "VoISched-Discrete-v0"])
+def test_gymnasiums_own_vector_environments_take_wrappers(env_id, mode):
+    wrappers = [gym.wrappers.TimeAwareObservation]
+    envs = make_vec_env(env_id, 2, horizon=3, vectorization_mode=mode, wrappers=wrappers, copy=False)
+    envs.reset()
+    times = [envs.step(np.zeros((2, *envs.action_space.shape), np.int8))[0][0, -1] for _ in range(4)]
+    assert times == [1, 2, 0, 1]
+    assert mode == "async" or envs.env_is_wrapped(wrappers[0]) == [True, True]
+    assert envs.env_is_wrapped(gym.wrappers.TimeLimit) == [False, False]
+    envs.close()
+
+
+@pytest.mark.parametrize("name", ["envs", "env", "inner"])
+def test_a_users_vector_environment_may_keep_ours_under_any_name(name):
+    class Own(gym.vector.VectorEnv):
+        def __init__(self):
+            ours = vars(self)[name] = gym.make_vec("VoISched-v0", 2, autoreset_mode="SameStep")
+            for each in ("num_envs", "metadata", "single_observation_space", "single_action_space", "reset", "step"):
+                setattr(self, each, getattr(ours, each))
+
+    envs = SB3VecEnv(Own())
+    observations = envs.reset()
+    assert envs.get_attr("max_connections") == [10, 10]
+    expected = voi_gym.make_agent("voi", voi_gym.Scenario()).predict(observations)[0]
+    np.testing.assert_equal(voi_gym.make_agent("voi", envs).predict(observations)[0], expected)

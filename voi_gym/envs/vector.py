@@ -105,6 +105,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         self._take_up_scenario()
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, bool)
+        self.autoreset_info: dict[str, Any] = {}  # with "SameStep", that of the episodes that a step last began
 
     def _take_up_scenario(self) -> None:
         doubt_time_limit(self.max_episode_steps, self.scenario)
@@ -154,8 +155,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
     def _new_generator(self, index: int) -> np.random.Generator:
         return seeding.np_random()[0]
 
-    def _begin(self, starting: Array, describe: bool = False) -> dict[str, Any]:
-        """Begin episodes in the environments of a mask. Returns their ``info`` if asked to describe them."""
+    def _begin(self, starting: Array) -> dict[str, Any]:
+        """Begin episodes in the environments of a mask, and return their ``info``."""
         if self.scenario_queue.coming is not self.scenario_queue.playing:
             if starting.all():
                 self._take_up_scenario()
@@ -165,7 +166,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         generators = [self._generator(index) for index in episodes.tolist()]
         with self.simulator.whole_start(generators):
             self.simulator.restart(list(map(episode_key, generators)), episodes)
-            info = _masked(self.simulator.starting_info(), starting) if describe else {}
+            info = _masked(self.simulator.starting_info(), starting)
             self.simulator.advance(episodes)
         self._started = True
         for index in episodes.tolist() if self.renderers else ():
@@ -183,7 +184,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         for index in np.flatnonzero(starting).tolist():
             if seeds[index] is not None:
                 self._generators[index] = seeding.np_random(seeds[index])[0]
-        info = self._begin(starting, describe=True)
+        info = self._begin(starting)
         self._ended = self._ended & ~starting
         return self._observations(), info
 
@@ -209,7 +210,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         truncated, info = simulator.batch.step > self._length, _masked(simulator.info(out), ~ended)
         if restarting:
             truncated &= ~ended
-            info = _overlaid(info, self._begin(ended, describe=True), ended)
+            info = _overlaid(info, self._begin(ended), ended)
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = truncated.copy()
         elif truncated.any():
@@ -220,7 +221,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
                 final[index] = observation
             info.update(final_obs=final, _final_obs=truncated.copy())
             info.update(final_info=_masked(simulator.info(out), truncated), _final_info=truncated.copy())
-            self._begin(truncated)
+            self.autoreset_info = self._begin(truncated)
         return self._observations(), out.reward, np.zeros(self.num_envs, bool), truncated, info
 
     def action_masks(self) -> Array:

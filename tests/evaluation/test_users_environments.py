@@ -195,3 +195,13 @@ def test_no_shipped_agent_plays_on_actions_that_are_not_ours(monkeypatch):
 def test_a_wrapper_that_alters_our_actions_is_pointed_out(wrapper, told, monkeypatch):
     results = voi_gym.leaderboard({"mine": "greedy"}, behind(wrapper, monkeypatch), episodes=2, workers=1)
     assert results.to_dict()["agents"][0]["ratio_to_voi"] and ("alters the actions" in str(results)) == told
+
+
+@pytest.mark.parametrize("overflow", ["drop", "error"])
+def test_a_reward_that_is_a_vector_is_refused_as_such(overflow, monkeypatch):
+    def make(**parameters):
+        return gym.wrappers.TransformReward(gym.make("VoISched-v0", **parameters), lambda reward: np.array([reward, 0]))
+
+    monkeypatch.setitem(gym.registry, "Two-v0", gym.envs.registration.EnvSpec("Two-v0", make))
+    with pytest.raises(ValueError, match=r"the reward of Two-v0 must be one number .* the shape \(2,\)"):
+        voi_gym.leaderboard("voi", "Two-v0", episodes=2, workers=1, overflow=overflow)

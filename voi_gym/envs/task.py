@@ -144,6 +144,23 @@ def _describe(layer: Any) -> str:
     return f"{type(layer).__qualname__}({', '.join(shown)})" if recorded else type(layer).__qualname__
 
 
+def _check_reward(env_id: str, env: gym.Env[Any, Any], base: VoISchedEnv) -> None:
+    """Refuse a reward that is not one number, such as MO-Gymnasium's vector."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    action = env.action_space.sample()
+    if decoder_for(base.scenario).acts_in(env.action_space):
+        action = np.zeros_like(action)  # the scenario may refuse too many requests
+    elif base.scenario.overflow == "error":
+        return
+    reward: Any = env.step(action)[1]
+    if np.ndim(reward):
+        raise ValueError(
+            f"the reward of {env_id} must be one number to be ranked or trained on, but it has the shape "
+            f"{np.shape(reward)}; add a wrapper that weights its terms, such as TransformReward"
+        )
+
+
 def _changer(env: gym.Env[Any, Any], base: VoISchedEnv) -> str | None:
     """Whatever changes the observations, so that our agents cannot decode them."""
     intact = True
@@ -186,6 +203,7 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     task = Task(env_id, base.scenario, _binding(additions_of(env).limit, base.scenario))
     task = replace(task, spec=spec, keywords=keywords, spaces=(env.observation_space, env.action_space))
     if own or base.scenario != again.get_wrapper_attr("scenario"):
+        _check_reward(env_id, env, base)
         wrappers = own or ("a scenario that its factory draws",)
         task = replace(task, wrappers=wrappers, observations_changed_by=_changer(env, base))
         task = replace(task, alters_actions=not task.foreign and _alters_actions(env, base))

@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import gymnasium as gym
@@ -10,14 +11,19 @@ import numpy as np
 
 from voi_gym.agents.base import Agent
 from voi_gym.agents.ranked_agent import RankedAgent
+from voi_gym.contention.by_sensor import spaces_by_sensor
 from voi_gym.engine.actions import takes_bits
 from voi_gym.engine.decoder import decoder_for
+from voi_gym.engine.layout import layout_of
 from voi_gym.engine.ranked_actions import CODINGS
 from voi_gym.engine.ranked_lists import Ranking, ranking_for, top_of
 from voi_gym.envs.played_scenarios import scenario_of
+from voi_gym.envs.registry import IDS
 from voi_gym.envs.unwrapping import changer_in, has_own_masks, layers_of, masks_of, spaces_of
+from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import collected_notices, notify
 
+from .advice import misfit_cause, warn_if_other_layout, wrapper_advice
 from .statistics import last_observations, statistics_of
 
 _CHANGERS = (
@@ -25,11 +31,6 @@ _CHANGERS = (
     gym.ActionWrapper,
     gym.vector.VectorObservationWrapper,
     gym.vector.VectorActionWrapper,
-)
-_FIX = (
-    "If it was trained behind wrappers, such as NormalizeObservation, register an id with them and rank it there. Or "
-    "pass a factory that repeats them, as this does for the ranked view: "
-    "lambda env: voi_gym.RankedAgent(model, env, top=8)"
 )
 
 
@@ -81,7 +82,7 @@ class _Model:
 
 
 def _misfit(name: str, cause: str) -> ValueError:
-    return ValueError(f"{name} does not fit this environment: {cause}. {_FIX}")
+    return ValueError(f"{name} does not fit this environment: {cause}")
 
 
 def _last_shown(model: Any) -> Any:
@@ -95,10 +96,11 @@ def _doubt_values(model: Any, env: Any, name: str) -> None:
         if (shown := _last_shown(model)) is not None and not changer_in(env):
             decoder_for(scenario_of(env)).unpack(shown)
     except ValueError:
-        notify(f"{name} is played as it is, but was trained on values that this environment never shows. {_FIX}")
+        advice = wrapper_advice(scenario_of(env))
+        notify(f"{name} is played as it is, but was trained on values that this environment never shows. {advice}")
 
 
-def _on_the_view(model: Any, ranking: Ranking, statistics: Any) -> _Model | None:
+def _on_the_view(model: Any, ranking: Ranking, statistics: Any, name: str) -> _Model | None:
     """The model as an agent of this ranked view, if it has the view's spaces and was last shown such a view."""
     shown, acts = spaces_of(model)
     codings = (each(ranking) for each in CODINGS.values())
@@ -106,22 +108,24 @@ def _on_the_view(model: Any, ranking: Ranking, statistics: Any) -> _Model | None
     if shown != ranking.observation_space or not (coding or takes_bits(acts, ranking.size)):
         return None
     last = _last_shown(model)
-    return _Model(model, statistics, coding=coding) if last is None or ranking.could_show(last) else None
+    if last is not None and not ranking.could_show(last):
+        return None
+    warn_if_other_layout(model, layout_of(ranking.observation_space), name)
+    return _Model(model, statistics, coding=coding)
 
 
 def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Agent | None:
     """Our wrappers mark their spaces. Those of versions 0.1 and 0.2 did not, so for a model without marks we assume."""
     decoder, tops = decoder_for(scenario_of(env)), {top_of(space) for space in spaces_of(model)}
-    if changer_in(env) or not takes_bits(spaces_of(env)[1], decoder.links):
-        return None
     if model.observation_space == decoder.observation_space() and takes_bits(model.action_space, decoder.links):
+        warn_if_other_layout(model, decoder.layout(), name)
         agent = _Model(model, statistics, env)
         certain = model.action_space == decoder.action_space() or top_of(model.action_space) == 0
         return agent if certain else _assumed(agent, name, "MultiDiscreteActions")
     with collected_notices():  # this view is only measured
         one_place = ranking_for(decoder.scenario, 1).observation_space.shape[0]
     top = top_of(model.observation_space) or max(int(np.prod(model.observation_space.shape or 0)) // one_place, 1)
-    if len(tops) > 1 or not (inner := _on_the_view(model, ranking_for(decoder.scenario, top), statistics)):
+    if len(tops) > 1 or not (inner := _on_the_view(model, ranking_for(decoder.scenario, top), statistics, name)):
         return None
     ranked = RankedAgent(inner, env, top)
     return ranked if tops == {top} else _assumed(ranked, name, f"RankedView(top={top}), acting in {model.action_space}")
@@ -157,6 +161,7 @@ def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, 
     """For the environment, or for its ranked view if the user has said that the model was trained on that."""
     if ranking is None and _has_the_spaces(model, env):
         _doubt_values(model, env, name)
+        warn_if_other_layout(model, layout_of(*spaces_of(env)), name)
         normalises = any(getattr(layer, "__dict__", {}).get("norm_obs") for layer in layers_of(env))
         return _Model(model, None if normalises else statistics, env)
     if (scenario := scenario_of(env)).priorities and model.action_space.shape == (scenario.num_sensors,):
@@ -166,25 +171,34 @@ def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, 
         )
     for layer in layers_of(getattr(model, "env", None)):
         if isinstance(layer, _CHANGERS) and not type(layer).__module__.startswith("voi_gym."):
-            raise _misfit(name, f"it was trained behind {type(layer).__name__}, and has other spaces")
-    found = _on_the_view(model, ranking, statistics) if ranking else _behind_our_wrappers(model, env, statistics, name)
+            cause = f"it was trained behind {type(layer).__name__}, and has other spaces"
+            raise _misfit(name, f"{cause}. {wrapper_advice(scenario)}")
+    found: Agent | None = None
+    if ranking:
+        found = _on_the_view(model, ranking, statistics, name)
+    elif not changer_in(env) and takes_bits(spaces_of(env)[1], decoder_for(scenario).links):
+        found = _behind_our_wrappers(model, env, statistics, name)
     if found is None:
-        shown, acts = spaces_of(ranking or env)
-        theirs, ours = _described(model.observation_space), _described(shown)
-        if theirs == ours and model.observation_space != shown:
-            ours += " with other bounds for some of them,"
-        raise _misfit(
-            name,
-            f"it takes {theirs} and acts in {model.action_space}, but with num_sensors={scenario_of(env).num_sensors} "
-            f"they are {ours} and {acts}. Either it was trained on another id or scenario, or behind wrappers that are "
-            "not all ours",
-        )
+        fitting_ids = [each for each in IDS if _could_play(model, each)]
+        raise _misfit(name, misfit_cause(model, spaces_of(ranking or env), scenario, fitting_ids))
     return found
 
 
-def _described(space: Any) -> str:
-    box = isinstance(space, gym.spaces.Box)
-    return f"{space.shape} values from {space.low.min():g} to {space.high.max():g}" if box else type(space).__name__
+def _could_play(model: Any, env_id: str) -> bool:
+    """Whether the model fits one of our ids without a doubt about the meaning of its spaces."""
+    scenario = _scenario_of_id(env_id)
+    decoder = decoder_for(scenario)
+    if scenario.priorities:
+        own = spaces_by_sensor(decoder.observation_space(), decoder.action_space(), scenario.num_sensors)[0]
+        return spaces_of(model) == own
+    with collected_notices() as notices:
+        fits = _behind_our_wrappers(model, scenario, None, env_id) is not None
+    return fits and not (notices and layout_of(*spaces_of(model)))
+
+
+@cache
+def _scenario_of_id(env_id: str) -> Scenario:
+    return Scenario(**IDS[env_id])
 
 
 def adapt(model: Any, env: Any, ranking: Ranking | None) -> Agent:

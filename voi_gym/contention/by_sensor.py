@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..engine.layout import layout_of, with_layout
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.messages import brief
@@ -31,7 +32,10 @@ def spaces_by_sensor(observations: Any, actions: Any, count: int) -> list[tuple[
             f"made them {brief(observations)} and {brief(actions)}; let it keep the sensors on the first axis"
         )
     return [
-        (gym.spaces.Box(low, high, dtype=low.dtype), gym.spaces.Discrete(choices, start=start))
+        (
+            with_layout(gym.spaces.Box(low, high, dtype=low.dtype), layout_of(observations)),
+            with_layout(gym.spaces.Discrete(choices, start=start), layout_of(actions)),
+        )
         for low, high, choices, start in zip(
             observations.low, observations.high, actions.nvec, actions.start, strict=True
         )

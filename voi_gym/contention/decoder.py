@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..engine.decoder import Decoder
+from ..engine.layout import Layout, with_layout
 from ..loops.model import loops_of
 from ..loops.riccati import growth_of
 from ..model.types import Array
@@ -43,12 +44,17 @@ class RowDecoder(Decoder):
         self.size = GAP + len(scenario.required_variance)
         self._low, self._high = row_bounds(len(scenario.required_variance))
 
+    def layout(self) -> Layout:
+        """A row has the same columns in every scenario, but for those of the gap."""
+        return {"features": len(self.scenario.required_variance)}
+
     def observation_space(self) -> gym.spaces.Box:
         low, high = (np.tile(each, (self.links, 1)) for each in (self._low, self._high))
-        return gym.spaces.Box(low, high, dtype=np.float32)
+        return with_layout(gym.spaces.Box(low, high, dtype=np.float32), self.layout())
 
     def action_space(self) -> gym.spaces.MultiDiscrete:
-        return gym.spaces.MultiDiscrete([self.choices] * self.links)
+        bids = gym.spaces.MultiDiscrete([self.choices] * self.links)
+        return with_layout(bids, {"max_connections": self.slots, "priorities": self.priorities})
 
     def acts_in(self, space: gym.Space[Any]) -> bool:
         """Those of all sensors, or of one."""

@@ -18,6 +18,7 @@ from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from ..tools.arrays import read_only
 from .actions import action_masks, takes_bits
+from .layout import BATTERIES, DELIVERY, Layout, with_layout
 
 _AS_GIVEN = "pass it as the environment gave it, without wrappers that change it"
 
@@ -76,8 +77,21 @@ class Decoder(ABC):
     def __reduce__(self) -> tuple[Any, ...]:
         return decoder_for, (self.scenario,)
 
+    def layout(self) -> Layout:
+        """What decides which value of the observation stands for what."""
+        scenario, at = self.scenario, self.model.offsets
+        return {
+            "num_sensors": scenario.num_sensors,
+            "num_targets": scenario.num_targets,
+            "features": len(scenario.required_variance),
+            "sensor_kinds": [kind.name for kind in scenario.sensor_kinds],
+            "plants": at.age < at.power,
+            BATTERIES: at.charge < at.delivery,
+            DELIVERY: at.delivery < at.size,
+        }
+
     def observation_space(self) -> gym.spaces.Box:
-        return gym.spaces.Box(*bounds(self.model), dtype=np.float32)
+        return with_layout(gym.spaces.Box(*bounds(self.model), dtype=np.float32), self.layout())
 
     def action_space(self) -> gym.Space[Any]:
         return gym.spaces.MultiBinary(self.links)

@@ -12,10 +12,12 @@ from ..scenario.scenario import Scenario
 from ..tools.checks import whole
 from .actions import action_masks, read_action
 from .decoder import decoder_for
+from .layout import DELIVERY, with_layout
 
 S = TypeVar("S", bound=gym.Space[Any])
 PRESENT = 0  # the index of a place's first value
 LIMIT = 5.0  # of every value
+_HIDDEN_BY_THE_VIEW = ("num_sensors", "num_targets", "features", DELIVERY)  # it means the same whatever these are
 
 
 def marked(space: S, top: int) -> S:
@@ -68,7 +70,9 @@ class Ranking(ABC):
         self.links = self.decoder.links
         self.size = lists * top
         self.slots = min(scenario.max_connections, self.size)
-        self.observation_space = marked(gym.spaces.Box(-LIMIT, LIMIT, (self.size * width,), np.float32), top)
+        layout = {name: value for name, value in self.decoder.layout().items() if name not in _HIDDEN_BY_THE_VIEW}
+        shown = gym.spaces.Box(-LIMIT, LIMIT, (self.size * width,), np.float32)
+        self.observation_space = marked(with_layout(shown, layout | {"lists": lists, "top": top}), top)
         self.action_space = marked(gym.spaces.MultiBinary(self.size), top)
 
     @abstractmethod

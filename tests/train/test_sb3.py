@@ -1,5 +1,8 @@
+import base64
 import copy
+import json
 import re
+import zipfile
 
 import gymnasium as gym
 import numpy as np
@@ -292,3 +295,26 @@ def test_a_model_under_vecframestack_plays_on_an_id_that_stacks_alike(monkeypatc
         assert one_row(model, "Stacked-v0")["episode_costs"] == pytest.approx(expected)
         assert interleaved.observation_space == model.observation_space
         assert one_row(interleaved, "Stacked-v0")["error"]
+
+
+def as_from_another_python(path, names):
+    """Rewrites a zip. These entries become pickles of code that fail if they are loaded."""
+    unloadable = base64.b64encode(b"cbuiltins\nexit\n(VCodeType\ntR.").decode()
+    with zipfile.ZipFile(path) as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
+    data = json.loads(files["data"])
+    for name in names & data.keys():
+        data[name] = {":type:": "<class 'function'>", ":serialized:": unloadable}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in (files | {"data": json.dumps(data), "system_info.txt": "- Python: 3.99.0"}).items():
+            archive.writestr(name, content)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_a_zip_from_another_python_plays_unless_its_network_is_code(algorithm, tmp_path):
+    trained(algorithm, discrete(gym.make("VoISched-v0"))).save(path := tmp_path / "own.zip")
+    expected = one_row(path, **SHORT)["episode_costs"]
+    as_from_another_python(path, {"learning_rate", "lr_schedule", "clip_range", "exploration_schedule"})
+    assert one_row(path, **SHORT)["episode_costs"] == expected
+    as_from_another_python(path, {"policy_kwargs"})
+    assert "code in its policy_kwargs that only Python 3.99 can run" in one_row(path, **SHORT)["error"]

@@ -1,6 +1,9 @@
 """Users' own Stable-Baselines3 zips. They are pickles, so loading one can run any code."""
 
+import base64
 import json
+import re
+import sys
 import zipfile
 from importlib import import_module
 from pathlib import Path
@@ -24,15 +27,37 @@ _BY_POLICY = {
 _BY_POLICY |= {"dqn": "DQN", "sac": "SAC", "td3": "TD3"}
 _BY_SETTING = {"cg_max_steps": "TRPO", "n_delta": "ARS", "clip_range": "PPO", "gae_lambda": "A2C"}
 _BY_SETTING |= {"target_entropy": "SAC", "policy_delay": "TD3", "exploration_fraction": "DQN"}
+# What only training needs is not unpickled. A schedule may hold bytecode, which crashes another version of Python.
+_SCHEDULES = (
+    *("learning_rate", "lr_schedule", "clip_range", "clip_range_vf"),
+    *("exploration_schedule", "delta_std", "delta_std_schedule"),
+)
+_IN_PLACE_OF_TRAINING = dict.fromkeys(_SCHEDULES, 1.0) | {"buffer_size": 1}
+
+
+def _check_python(path: Path, data: dict[str, Any], system_info: str) -> None:
+    """Refuse a zip that needs bytecode of another Python to play. A class from the main script is saved so."""
+    theirs = re.search(r"Python: (\d+\.\d+)", system_info)
+    if not theirs or theirs[1] == f"{sys.version_info.major}.{sys.version_info.minor}":
+        return
+    for name, value in data.items():
+        is_needed = isinstance(value, dict) and name not in _IN_PLACE_OF_TRAINING
+        if is_needed and b"CodeType" in base64.b64decode(value.get(":serialized:", "")):
+            raise ValueError(
+                f"{path} holds code in its {name} that only Python {theirs[1]} can run. Rank it with that Python, or "
+                "move that code from your script into a module, and save the model again"
+            )
 
 
 def _load(path: Path) -> Any:
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
+            system_info = archive.read("system_info.txt") if "system_info.txt" in archive.namelist() else b""
         words = data["policy_class"].get("__module__", "").split(".")
     except (zipfile.BadZipFile, KeyError, ValueError, RecursionError):
         raise ValueError(f"{path} is not a Stable-Baselines3 model, or it is damaged") from None
+    _check_python(path, data, system_info.decode(errors="replace"))
     names = [
         *(name for word, name in _BY_POLICY.items() if word in words),
         *(name for key, name in _BY_SETTING.items() if key in data),
@@ -45,7 +70,7 @@ def _load(path: Path) -> Any:
     except ModuleNotFoundError:
         raise ValueError(f"{path} is a {names[0]} model; run: pip install sb3-contrib") from None
     with generators_borrowed():  # loading seeds them as for training
-        return algorithm.load(path, device="cpu", custom_objects={"buffer_size": 1})
+        return algorithm.load(path, device="cpu", custom_objects=_IN_PLACE_OF_TRAINING)
 
 
 def zip_agent(path: Path, env: Any) -> Agent:

@@ -1,9 +1,10 @@
 """The agent ``ppo``: the shipped policy that was trained on the environment most like the one that it plays."""
 
+import math
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,28 @@ from .agents import BiddingAgent, PickingAgent
 from .checkpoint import Checkpoint
 from .settings import closest_id
 
-Traits = dict[str, tuple[Any, float]]
+
+class Trait(NamedTuple):
+    """Something about a scenario that a policy's choices depend on."""
+
+    value: Any
+    factor: float = 0  # by which it may differ from training; 0 for text, which must be the same
+    least: float = -math.inf  # all values below this one are alike to a policy
+    most: float = math.inf  # and so are all above this one
+
+    def is_near(self, other: "Trait") -> bool:
+        if not self.factor:
+            return bool(self.value == other.value)
+        ours, theirs = np.clip([self.value, other.value], self.least, self.most)
+        return bool(ours / self.factor <= theirs <= ours * self.factor)
+
+    def __str__(self) -> str:
+        if self.value == math.inf:
+            return "unlimited"
+        return f"{self.value:.3g}" if self.factor else str(self.value)
+
+
+Traits = dict[str, Trait]
 
 
 @cache
@@ -31,45 +53,39 @@ def _trained(env_id: str) -> tuple[Checkpoint, Traits]:
 
 
 def _traits(scenario: Scenario) -> Traits:
-    """What a policy's choices depend on, each with the factor by which it may differ from training."""
     simulator = simulator_for(scenario, 1, world=World.MODELLED)
     simulator.restart_alike(0)
     simulator.advance()
     delivery = simulator.decoder.unpack(simulator.observations).delivery.mean()
     model = simulator.model
-    traits: Traits = {
-        "the number of slots": (scenario.max_connections, 1.6),
-        "the number of targets": (scenario.num_targets, 1.6),
-        "the number of sensors": (scenario.num_sensors, 5.1),
-        "a typical packet's price": (model.objective.price * model.scales.power / max(model.objective.weight, 1e-9), 4),
-        "the share of lost packets": (max(1 - delivery, 0.01), 2.5),
-        "a battery's share of an episode": (
-            min(model.radio.battery_energy / (model.scales.power * model.radio.slot_duration * scenario.horizon), 2),
-            3,
-        ),
-        "the objective": (scenario.objective, 0),
+    price = model.objective.price * model.scales.power / model.objective.weight if model.objective.weight else math.inf
+    energy_of_an_episode = model.scales.power * model.radio.slot_duration * scenario.horizon
+    traits = {
+        "the number of slots": Trait(scenario.max_connections, 1.6),
+        "the number of targets": Trait(scenario.num_targets, 1.6),
+        "the number of sensors": Trait(scenario.num_sensors, 5.1),
+        "a typical packet's price": Trait(price, 4),
+        "the share of lost packets": Trait(1 - delivery, 2.5, least=0.01),
+        "a battery's share of an episode": Trait(model.radio.battery_energy / energy_of_an_episode, 3, most=2),
+        "the objective": Trait(scenario.objective),
     }
     if scenario.plants:
         growths = growth_of(loops_of(scenario).each.transition)
-        return traits | {"the fastest growth of a variance in a QI": (growths.max(), 1.2)}
+        return traits | {"the fastest growth of a variance in a QI": Trait(growths.max(), 1.2)}
     required, noises = np.array(scenario.required_variance), model.site.variance_range.mean(axis=1)
     information = (model.kinds.information * required).max(axis=1)[model.site.kind] / noises
+    measures = (str(kind.measure or f"{len(kind.matrix)} linear values") for kind in scenario.sensor_kinds)
     return traits | {
-        "a typical sensor's information": (np.median(information), 3),
-        "the process noise, over the requirements,": (np.mean(np.diag(model.process.noise) / required), 3),
-        "what the sensors measure": (
-            ", ".join(str(kind.measure or f"{len(kind.matrix)} linear values") for kind in scenario.sensor_kinds),
-            0,
-        ),
+        "a typical sensor's information": Trait(np.median(information), 3),
+        "the process noise, over the requirements,": Trait(np.mean(np.diag(model.process.noise) / required), 3),
+        "what the sensors measure": Trait(", ".join(measures)),
     }
 
 
 def _far_from(trained: Traits, played: Scenario) -> Iterator[str]:
-    for (name, (before, factor)), (now, _) in zip(trained.items(), _traits(played).values(), strict=True):
-        if not factor and now != before:
+    for (name, before), now in zip(trained.items(), _traits(played).values(), strict=True):
+        if not before.is_near(now):
             yield f"{name} is {now}, not {before}"
-        elif factor and not before / factor <= now <= before * factor:
-            yield f"{name} is {now:.3g}, not {before:.3g}"
 
 
 def _doubt(checkpoint: Checkpoint, trained: Traits, played: Scenario) -> None:

@@ -63,3 +63,15 @@ def test_the_fleets_policy_plays_other_fleets(targets, sensors):
         sent += info["scheduled"].sum()
         assert info["dropped"] == 0
     assert sent > 20
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"outage_probability": 0.028}, "lost packets is 0.028, not 0.0001"),
+        ({"num_targets": 8, "battery_energy": 0.1}, "battery's share of an episode is 0.00[0-9]+, not unlimited"),
+    ],
+)
+def test_the_shipped_policys_notice_gives_the_true_values(changes, said):
+    with pytest.warns(UserWarning, match=said):
+        voi_gym.make_agent("ppo", voi_gym.Scenario(**changes))

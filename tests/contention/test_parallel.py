@@ -122,3 +122,14 @@ def test_torchrl_takes_it_as_it_is():
     rollout = env.rollout(10)
     costs = rollout["next", "sensor", "info", "own_cost"].reshape(6, 12).sum(axis=1)
     assert costs.tolist() == pytest.approx((-rollout["next", "sensor", "reward"][:, 0, 0]).tolist(), rel=1e-5)
+
+
+def test_a_sensors_info_has_its_own_part_of_the_keys_that_the_manual_names():
+    sensors, whole = voi_gym.parallel_env(), gym.make("VoISchedPush-v0")
+    bids = [1, 2, 9, 9] + [0] * 8
+    sensors.reset(seed=0)
+    whole.reset(seed=0)
+    infos, expected = sensors.step(dict(zip(sensors.agents, bids, strict=True)))[4], whole.step(bids)[4]
+    for key in expected.keys() - {"state", "estimate", "variance", "violated", "dropped"}:
+        assert [own[key] for own in infos.values()] == np.broadcast_to(expected[key], 12).tolist(), key
+    assert infos["sensor_0"]["gave_way"]

@@ -14,7 +14,7 @@ from ..tools.messages import brief
 from .rows import Seen
 
 Infos = dict[str, dict[str, Any]]
-_OWN_INFO = ("own_cost", "scheduled", "delivered", "collided", "age", "diverged")
+_OWN_INFO = ("own_cost", "scheduled", "delivered", "bid", "gave_way", "collided", "age", "diverged")
 _SHARED_INFO = ("control_cost", "power", "collisions")
 
 

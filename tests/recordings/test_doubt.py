@@ -34,7 +34,7 @@ def moved(anchors, **moves):
 
 
 def trusted(notices):
-    return float(re.search(r"trust the track to about (\S+) m", notices)[1])
+    return float(re.search(r"(?:trust the track to about|off by at least) (\S+) m", notices)[1])
 
 
 @pytest.mark.parametrize(
@@ -71,6 +71,32 @@ def test_the_stated_error_covers_faults_that_no_one_range_explains(track, rows, 
     real, stated, notices = track(rows, listed, kind)
     assert real > 0.3 and 1 / 2.5 < stated / real < 2.5 and said in notices
     assert trusted(notices) == pytest.approx(stated, rel=0.06)
+
+
+@pytest.mark.parametrize(("corner", "std"), [((10, 8), 0.05), ((10, 8), 0.15), ((10, 9), 0.05)])
+def test_opposite_corners_that_are_swapped_are_named_although_the_mirrored_track_nearly_fits(track, corner, std):
+    def path(times):
+        return np.array(corner) * (0.5 + 0.3 * np.column_stack([np.cos(times / 6), np.sin(times / 5)]))
+
+    room = ROOM / ROOM[2] * corner
+    rows = measure(path, room, std=std)
+    _, _, notices = track(rows, room[[2, 1, 0, 3]])
+    assert "S0 and S2, or else S1 and S3 would fit better in each other's places" in notices
+    assert "That is a lower limit" in notices
+    assert not track(rows, room)[2]
+
+
+def test_without_a_known_cause_the_figure_is_called_a_lower_limit(track):
+    rows = measure(std=0.05)
+    behind_walls = (rows.sensor < 2) * 0.45 * np.sin(rows.time / 8 + 2 * rows.sensor)
+    _, _, notices = track(rows._replace(value=rows.value + behind_walls))
+    assert "S0, S1 have a large noise" in notices
+    assert re.search("the cause cannot be told.* That is a lower limit", notices)
+    assert "trust the track" not in notices
+
+
+def test_noisy_anchors_whose_errors_do_not_persist_are_no_fault(track):
+    assert not track(measure(std=[0.05, 0.3, 0.05, 0.4]))[2]
 
 
 @pytest.mark.parametrize("factor", [1.07, 0.92])

@@ -16,10 +16,10 @@ from .smoothing.log import Log
 from .smoothing.smoother import Smoothed
 
 _LARGE = 5.0  # times a kind's usual deviation
+_ABOVE_THE_QUIETEST, _ABOVE_THE_USUAL = 4.0, 2.0  # a noise that is above both is large too
 _SYSTEMATIC = 10  # a large noise is no fault of the files, unless at least so many readings count as one
 _MOST_REJECTED, _MOST_REJECTED_OF_ONE = 0.35, 0.2
 _WIDE, _NOISY = 100.0, 1.0  # m
-_SAME_PLACE = 0.15  # of the distance that a sensor would move
 
 
 class Verdict:
@@ -88,7 +88,10 @@ class Verdict:
     def _odd_sensors(self) -> list[str]:
         large = np.where(self.units == "", np.inf, _LARGE * self._usual)
         biased = self._log.fits_bias & (np.abs(self.bias) > 2 * large)
-        noisy = (self.deviation > large) & (self._smoothed.noise.lasting > _SYSTEMATIC)
+        relative = self.deviation / self._usual
+        stands_out = relative > max(_ABOVE_THE_QUIETEST * np.nanmin(relative), _ABOVE_THE_USUAL)
+        is_large = (self.deviation > large) | (stands_out & (self.units != ""))
+        noisy = is_large & (self._smoothed.noise.lasting > _SYSTEMATIC)
         return [
             self._sensors.ids[at] for at in np.flatnonzero(noisy | biased | (self.rejected > _MOST_REJECTED_OF_ONE))
         ]
@@ -100,19 +103,8 @@ class Verdict:
             f"{np.hypot(*suspect.move):.2g} m from where it is listed"
         )
 
-    def _swap(self, suspects: Sequence[Suspect]) -> str:
-        """A sentence, if a sensor would fit where another is listed."""
-        ids, position = self._sensors.ids, self._sensors.position
-        for sensor, move, *_ in suspects:
-            distances = np.hypot(*(position - position[sensor] - move).T)
-            if distances.min() < _SAME_PLACE * np.hypot(*move):
-                return (
-                    f"{ids[sensor]} would fit better where {ids[distances.argmin()]} is listed, so ids may be swapped. "
-                )
-        return ""
-
-    def _cause(self, doubt: Doubt) -> str:
-        """Why the track is less sure than its sensors' noise would make it, or ''."""
+    def _fitted_cause(self, doubt: Doubt) -> str:
+        """A fault whose effect on the track is known, and so is part of the stated error; or ''."""
         if len(doubt.culprits) > 1:
             places = "; or else ".join(map(self._better_place, doubt.culprits))
             return f"the sensors disagree, and it cannot be told which is at fault: {places}"
@@ -122,26 +114,41 @@ class Verdict:
             return (
                 f"one sensor disagrees with the others: {self._better_place(culprit)}{biased * may_be_a_bias(culprit)}"
             )
-        if doubt.stretch:
+        if doubt.stretch and not doubt.swaps:
             share = doubt.stretch.share
             return (
                 f"all ranges seem {100 * abs(share):.1f} % too {'long' if share > 0 else 'short'} for the sensors' "
                 f"places; if the places are right, divide the ranges by {1 + share:.3f}"
             )
+        return ""
+
+    def _other_cause(self, doubt: Doubt) -> str:
+        """What else is wrong, or ''. The stated error then rests on leaving sensors out."""
         odd = self._odd_sensors()
-        if not odd and not doubt.is_alarming:
+        if not (odd or doubt.is_alarming or doubt.swaps):
             return ""
         named = f"sensor(s) {', '.join(odd[:10])} have a large noise or bias, or many outliers"
+        finding = named if odd else "the sensors disagree"
+        if doubt.swaps:
+            ids = self._sensors.ids
+            pairs = ", or else ".join(f"{ids[first]} and {ids[second]}" for first, second in doubt.swaps)
+            return f"{finding}. {pairs} would fit better in each other's places, so ids may be swapped"
         to_check = f"{doubts_about(self.units.tolist())}; and that the target keeps one height"
-        advice = self._swap(doubt.suspects) + (doubt_about_targets(self._tables[0], self._readings) or to_check)
+        advice = doubt_about_targets(self._tables[0], self._readings) or to_check
         unexplained = "No one sensor's place explains that, so the cause cannot be told"
-        return f"{named if odd else 'the sensors disagree'}. {unexplained}. {advice}"
+        return f"{finding}. {unexplained}. {advice}"
 
     def tell(self, doubt: Doubt, mirrors: Array) -> None:
         if advice := self._doubt_about_size():
             notify(f"{self._listing.path}: {advice}")
-        if cause := self._cause(doubt):
-            notify(f"{cause}. As the files are, trust the track to about {typical_error(doubt.covariance):.2g} m")
+        error = f"{typical_error(doubt.covariance):.2g} m"
+        if cause := self._fitted_cause(doubt):
+            notify(f"{cause}. As the files are, trust the track to about {error}")
+        elif cause := self._other_cause(doubt):
+            notify(
+                f"{cause}. As the files are, the track is off by at least {error}. That is a lower limit, as an error "
+                "that all sensors share, such as from walls or a mirrored track, cannot be seen"
+            )
         if not self._smoothed.settled:
             notify(
                 f"{self._tables[0].path}: the fit did not come to rest, so the track may be further off than it claims"

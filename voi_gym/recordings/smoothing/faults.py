@@ -1,5 +1,6 @@
 """Faults of a site that a track takes in without a trace. Each is tried by fitting it."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...model.types import Array
 from .constants import EAST, HEIGHT, NORTH, SCALE
 from .groups import middles, numbered
+from .guess import rough_track
 from .knots import Knots
 from .smoother import Fit, fit_from, summarised
 
@@ -16,6 +18,7 @@ _QUIETER, _BEYOND_BIASES = 0.85, 3.3
 _SCALES = (0.015, 0.5)  # a smaller one is usual, and a larger one is no fit
 _FEWEST_BLOCKS, _MOST_BLOCKS = 10, 100
 _MOST_SUSPECTS, _ROUNDS = 4, 8
+_QUIETER_IF_SWAPPED = 0.6  # of the disagreement; on a nearly symmetric site, chance alone gives 0.8
 
 
 class Stretch(NamedTuple):
@@ -83,6 +86,30 @@ class Trials:
         if not max(_CLEAR * scaled.equations.constants_deviations()[SCALE], _SCALES[0]) < abs(share) < _SCALES[1]:
             return None
         return Stretch(share, self._shift_to(centre + (scaled.at.states[:, :2] - centre) / (1 + share)))
+
+    def _disagreement_if_swapped(self, first: int, second: int) -> float:
+        """With the two sensors in each other's places. That may mirror the track, so it is found from scratch."""
+        heard = self._log.heard
+        points = heard.point.copy()
+        for one, other in ((first, second), (second, first)):
+            points[heard.sensor == one] = heard.point[heard.sensor == other][0]
+        log = self._log._replace(heard=heard._replace(point=points))
+        rough = rough_track(log, self._knots.times, self._knots.target, None, lambda share: None)
+        return disagreement(*misfits(fit_from(log, rough, _ROUNDS)))
+
+    def swaps(self) -> list[tuple[int, int]]:
+        """The pairs of sensors that fit clearly better in each other's places, among those that fit worst.
+
+        A swap can mirror the track and leave little disagreement, and then no one sensor's place shows it.
+        """
+        if self._log.blocks()[-1] < _FEWEST_BLOCKS:
+            return []
+        listed = self._fitted()
+        noise, bias = misfits(listed)
+        worst = listed.constants.sensors[np.argsort(-np.hypot(noise, bias))[:_MOST_SUSPECTS]]
+        limit = _QUIETER_IF_SWAPPED * disagreement(noise, bias)
+        pairs = itertools.combinations(sorted(worst.tolist()), 2)
+        return [pair for pair in pairs if self._disagreement_if_swapped(*pair) < limit]
 
     def suspects(self) -> list[Suspect]:
         """The best explanation first. Those that fit worst as they are listed get their place fitted, one at a time."""

@@ -38,7 +38,7 @@ def one_rollout(learn):
 
 def run_line(line, command):
     words = shlex.split(line, comments=True)
-    if words[0] == "bash":
+    if words[1].startswith("scripts/"):
         assert (ROOT / words[1]).is_file()
         return
     if "--ray" in words:  # clusters have tests of their own

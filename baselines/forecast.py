@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Decoder, Model, Situation
+from voi_gym.agents.kit import Array, LinkDecoder, Model, Situation
 from voi_gym.model.sensors import clear_out_of_range
 
 
-def forecast(decoder: Decoder, situation: Situation, steps: int) -> Array:
+def forecast(decoder: LinkDecoder, situation: Situation, steps: int) -> Array:
     """(steps + 1, rows, K): the means of now, and then moved on without noise."""
     track = [situation.mean]
     for later in range(1, steps + 1):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Decoder
+from voi_gym.agents.kit import Array, LinkDecoder
 from voi_gym.model.filter import predict_each
 from voi_gym.model.information import needs_of_kinds
 
@@ -19,7 +19,7 @@ class Growth(NamedTuple):
     ceiling: Array  # (kinds,) the most that a unit of information saves at the requirements
 
     @classmethod
-    def of(cls, decoder: Decoder) -> "Growth":
+    def of(cls, decoder: LinkDecoder) -> "Growth":
         if decoder.scenario.plants:
             raise ValueError(
                 "look-ahead and planner price the information of sensors that compete for one target, and a plant has "
@@ -35,7 +35,7 @@ class Growth(NamedTuple):
         ceiling = model.objective.weight * (model.kinds.information * required).sum(axis=1) / unit
         return cls(variance, jacobians[0], unit, demand, ceiling)
 
-    def carry(self, decoder: Decoder, rates: Array) -> Array:
+    def carry(self, decoder: LinkDecoder, rates: Array) -> Array:
         """(rows, K): what each feature's information is worth, from each kind's price (rows, kinds) of a unit.
 
         A kind's price falls on the features that need most of its sensors, and a feature takes its cheapest kind's.

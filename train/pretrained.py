@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from voi_gym.agents.base import Agent
+from voi_gym.contention.push import PUSH_ID
 from voi_gym.engine.simulator import simulator_for
 from voi_gym.engine.world import World
 from voi_gym.envs.played_scenarios import PlayedScenarios
-from voi_gym.envs.registry import PUSH_ID
 from voi_gym.envs.task import task_for
 from voi_gym.loops.model import loops_of
 from voi_gym.loops.riccati import growth_of

@@ -10,9 +10,9 @@ import gymnasium as gym
 
 from voi_gym import MultiDiscreteActions, RankedAgent, RankedView, leaderboard
 from voi_gym.agents.episodes import TRAINING_SEEDS
+from voi_gym.agents.play_rules import play_rules_of
 from voi_gym.envs.flags import add_scenario_flags, chosen_task
 from voi_gym.envs.task import Task
-from voi_gym.problems.choice import problem_of
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.imports import require
 from voi_gym.tools.pool import connected_to_ray
@@ -53,7 +53,7 @@ def _build(task: Task, seed: int, runners: int) -> Any:
     config.env_runners(num_env_runners=runners, num_envs_per_env_runner=16)
     config.rl_module(model_config={"fcnet_hiddens": [64, 64]})
     config.training(
-        gamma=problem_of(task.scenario).discount,
+        gamma=play_rules_of(task.scenario).discount,
         lr=2e-3,
         train_batch_size_per_learner=4000,
         minibatch_size=250,

@@ -14,10 +14,10 @@ import numpy as np
 import torch
 
 from voi_gym.agents.episodes import VALIDATION_SEEDS, check_length, mean_per_episode, play
+from voi_gym.agents.play_rules import play_rules_of
 from voi_gym.engine.decoder import decoder_for
 from voi_gym.envs.task import Task
-from voi_gym.problems.choice import problem_of
-from voi_gym.scenario.defaults import link_count
+from voi_gym.scenario.rules import link_count
 from voi_gym.tools.global_random import generators_borrowed
 from voi_gym.tools.machine import check_memory
 from voi_gym.tools.messages import option
@@ -90,7 +90,7 @@ def validation_cost(agent: Any, task: Task, settings: Settings) -> float:
 
 def references_for(task: Task, settings: Settings) -> dict[str, float]:
     """The yardsticks that hold: the first needs the observations as they are, and the others all else too."""
-    yardsticks = problem_of(task.scenario).yardsticks
+    yardsticks = play_rules_of(task.scenario).yardsticks
     names = [] if task.observations_changed_by else yardsticks[:1] if task.wrappers else yardsticks
     with _process_borrowed(settings.threads):
         return {name: validation_cost(name, task, settings) for name in names}

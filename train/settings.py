@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from voi_gym.envs.registry import DEFAULT_ID, PUSH_ID
-from voi_gym.problems.choice import objective_of
+from voi_gym.contention.push import PUSH_ID
+from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.scenario.radio import has_channel
+from voi_gym.scenario.rules import objective_of
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.scenario.toml import importable
 from voi_gym.tools import checks as c

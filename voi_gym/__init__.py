@@ -6,8 +6,9 @@ Importing the package registers the environments. The names in ``__all__`` are p
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from .envs.registry import register as _register
+from .catalog import register_all as _register_all
 from .moved import keep_old_names as _keep_old_names
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .agents.finding import make_agent
@@ -37,7 +38,6 @@ if TYPE_CHECKING:
     from .studies.sweep import Sweep, sweep
     from .studies.track import track
 
-__version__ = "0.4.0"
 __all__ = [
     "BoxActions",
     "Channel",
@@ -105,4 +105,4 @@ def __dir__() -> list[str]:
 
 
 _keep_old_names()
-_register()
+_register_all()

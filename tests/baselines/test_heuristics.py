@@ -8,7 +8,7 @@ from stable_baselines3.common.monitor import Monitor
 import voi_gym
 from support import DRONE, linear_scenario, posterior, visited
 from voi_gym import Scenario
-from voi_gym.tracking.problem import SHIPPED
+from voi_gym.tracking.scoring import SHIPPED
 
 SCENARIOS = [
     Scenario(),

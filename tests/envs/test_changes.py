@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 import voi_gym
 import voi_train
-from voi_gym.tracking.problem import SHIPPED
+from voi_gym.tracking.scoring import SHIPPED
 
 START_METHOD = "fork" if hasattr(os, "fork") else "spawn"
 

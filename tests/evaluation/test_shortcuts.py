@@ -17,7 +17,7 @@ from support import one_row, plain_loop
 from voi_gym.agents.driver import Manner
 from voi_gym.agents.episodes import Played, blank_trace
 from voi_gym.agents.sample import Sample
-from voi_gym.evaluation import scoring
+from voi_gym.evaluation import runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 AGENTS = [
@@ -236,7 +236,7 @@ def test_a_late_answer_of_a_shortcut_that_is_off_is_ignored(monkeypatch):
             yield from [(key, work()) for key, work in begun]
 
     expected = one_row(h.MixesLargeBatches, **SHORT)["cost"]
-    monkeypatch.setattr(scoring, "worker_pool", lambda *_: nullcontext(together))
+    monkeypatch.setattr(runner, "worker_pool", lambda *_: nullcontext(together))
     for size in (20, 59):  # a last batch of one agrees with the sample, and must not undo the first one's fault
         assert one_row(h.MixesLargeBatches, batch_size=size, **SHORT)["cost"] == expected
 

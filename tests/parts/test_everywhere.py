@@ -15,7 +15,7 @@ import voi_gym
 import voi_train
 from support import ROOT, costs, one_row, plain_loop
 from voi_gym import Channel, Estimator, Scenario, Twin
-from voi_gym.tracking.problem import SHIPPED
+from voi_gym.tracking.scoring import SHIPPED
 
 STORED = ROOT / "tests/stored/1/own_parts"
 BOTH = Scenario.load(STORED / "scenario.toml")

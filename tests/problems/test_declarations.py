@@ -9,9 +9,10 @@ import voi_gym
 from plants import THREE
 from support import ROOT, one_row
 from voi_gym import Results, Scenario
+from voi_gym.agents.metrics import Metric
+from voi_gym.loops.scoring import LoopScoring
 from voi_gym.model.objective import ObjectiveKind
-from voi_gym.problems.choice import all_metrics, problem_of
-from voi_gym.problems.metrics import Metric
+from voi_gym.tracking.parameters import TrackingRules
 
 
 @pytest.fixture
@@ -25,10 +26,8 @@ def with_oldest_age(monkeypatch):
         over_time=np.max,
     )
     with monkeypatch.context() as patch:
-        patch.setattr(type(problem_of(THREE)), "metrics", (*problem_of(THREE).metrics, peak))
-        all_metrics.cache_clear()
+        patch.setattr(LoopScoring, "metrics", (*LoopScoring.metrics, peak))
         yield
-    all_metrics.cache_clear()
 
 
 def test_a_new_metric_reaches_the_row_the_table_and_the_files(with_oldest_age, tmp_path):
@@ -48,8 +47,9 @@ def test_another_problem_and_older_files_leave_a_new_metric_empty(with_oldest_ag
 
 
 def test_a_new_objective_is_accepted_charged_and_noted_for_its_own_problem_alone(monkeypatch):
-    tracking = type(problem_of(Scenario()))
-    monkeypatch.setattr(tracking, "objectives", (*tracking.objectives, ObjectiveKind("half", 0.5, note="It is half.")))
+    monkeypatch.setattr(
+        TrackingRules, "objectives", (*TrackingRules.objectives, ObjectiveKind("half", 0.5, note="It is half."))
+    )
     halved = [each / 2 for each in Scenario().required_variance]
     options = {"horizon": 5, "episodes": 2, "power_weight": 0}
     results = voi_gym.leaderboard(["round-robin"], objective="half", workers=1, yardsticks=False, **options)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from voi_gym.engine.decoder import Decoder
+from voi_gym.engine.link_decoder import LinkDecoder
 from voi_gym.loops.model import loops_of
 from voi_gym.model.battery import packets_in
 from voi_gym.model.types import Situation
@@ -25,7 +25,7 @@ def _log(values: Array | float) -> Array:
     return np.log(np.maximum(values, _TINY)).clip(-2 * _LIMIT, 2 * _LIMIT) / 2
 
 
-def _described(decoder: Decoder, situation: Situation, batteries: bool) -> tuple[Array, Array]:
+def _described(decoder: LinkDecoder, situation: Situation, batteries: bool) -> tuple[Array, Array]:
     """The features (B, N, …) that no turn changes, and what each plant's packet would save now on average (B, N)."""
     model, count = decoder.model, decoder.model.site.targets
     step, age, power, energy, chance = (
@@ -54,7 +54,7 @@ def _described(decoder: Decoder, situation: Situation, batteries: bool) -> tuple
 
 
 class PlantDecisions(Decisions):
-    def __init__(self, decoder: Decoder, situation: Situation, batteries: bool) -> None:
+    def __init__(self, decoder: LinkDecoder, situation: Situation, batteries: bool) -> None:
         self._fixed, self._saving = _described(decoder, situation, batteries)
         self._slots, self._picks = decoder.model.objective.slots, 0
         self._open = situation.reachable.reshape(self._saving.shape).copy()

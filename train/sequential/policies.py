@@ -1,6 +1,6 @@
 """The policies that pick one link after another, by name."""
 
-from voi_gym.engine.decoder import Decoder
+from voi_gym.engine.link_decoder import LinkDecoder
 from voi_gym.model.types import Situation
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import option
@@ -27,7 +27,7 @@ def check_suits(policy: str, scenario: Scenario) -> None:
         raise ValueError("the policy plants needs a scenario with plants; use the policy sequential or links")
 
 
-def decisions_of(policy: str, decoder: Decoder, situation: Situation, batteries: bool = True) -> Decisions:
+def decisions_of(policy: str, decoder: LinkDecoder, situation: Situation, batteries: bool = True) -> Decisions:
     """``batteries`` says whether the policy looks at them. One that was trained without them cannot."""
     if policy == "plants":
         return plants.PlantDecisions(decoder, situation, batteries)

@@ -9,7 +9,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from voi_gym.engine.decoder import decoder_for
+from voi_gym.engine.link_decoder import link_decoder_for
 from voi_gym.envs.played_scenarios import PlayedScenarios
 from voi_gym.scenario.scenario import Scenario, as_scenario
 from voi_gym.tools import checks
@@ -74,7 +74,7 @@ class PickingPolicy(ActorCriticPolicy):
     ) -> None:
         if scenario is None:
             raise ValueError("PickingPolicy needs policy_kwargs={'scenario': ...}, with the environment's scenario")
-        self._decoder = decoder = decoder_for(as_scenario(scenario))
+        self._decoder = decoder = link_decoder_for(as_scenario(scenario))
         if (observation_space, action_space) != (decoder.observation_space(), decoder.action_space()):
             raise ValueError(
                 f"PickingPolicy needs its scenario's own observations of shape ({decoder.size},) and actions in "
@@ -111,7 +111,7 @@ class PickingPolicy(ActorCriticPolicy):
         self._updated |= mode
 
     def _decisions(self, observations: Array, scenario: Scenario) -> Decisions:
-        decoder = decoder_for(scenario)
+        decoder = link_decoder_for(scenario)
         return decisions_of(self._features, decoder, decoder.situation(observations))
 
     def _tensor(self, values: Any) -> Tensor:

@@ -1,18 +1,16 @@
 """What an agent is, and the base of those that we ship."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol, Self
 
 import numpy as np
 
-from ..engine.decoder import decoder_for
+from ..engine.link_decoder import link_decoder_for
 from ..envs.common import SCORING
 from ..envs.played_scenarios import PlayedScenarios
 from ..envs.unwrapping import refuse_changed
 from ..model.types import Array, Situation
-from ..problems.base import Use
-from ..problems.choice import problem_of
 from ..scenario.scenario import Scenario
 from ..tools.messages import Notice, notify
 
@@ -38,7 +36,7 @@ class ScenarioAgent:
     """An agent that depends on the scenario. It follows each copy of the environment that it was made for."""
 
     vetted = True  # it is all ours: it takes any batch, and neither keeps nor changes an observation
-    polls = True
+    make_decoder: Callable[[Scenario], Any] = staticmethod(link_decoder_for)  # it refuses a problem without polling
 
     def __init__(self, env: Any) -> None:
         self._bind(env)
@@ -49,9 +47,8 @@ class ScenarioAgent:
         self._adopt(self.played.scenarios()[0])
 
     def _adopt(self, scenario: Scenario) -> None:
-        if self.polls:
-            problem_of(scenario).require(Use.POLLING)
-        self.scenario, self.decoder = scenario, decoder_for(scenario)
+        self.decoder = self.make_decoder(scenario)
+        self.scenario = scenario
         self.model = self.decoder.model
         self.prepare()
 

@@ -13,7 +13,6 @@ from gymnasium.vector.utils import batch_space, concatenate, create_empty_array,
 
 from ..envs.unwrapping import masks_of, spaces_of
 from ..model.types import Array
-from ..problems.choice import problem_of
 from ..tools.global_random import seed_generators
 from ..tools.messages import brief
 from .base import ScenarioAgent, is_agent, is_vetted
@@ -138,11 +137,6 @@ class Driver:
         action, self.state = self.predict(observation, self.state, starts, self._deterministic)
         self.starting = False
         return action
-
-
-def contestant_for(agent: Any, env: Any, manner: Manner) -> Contestant:
-    problem = problem_of(env.unwrapped.scenario_queue.playing)
-    return problem.driver(agent, env, manner) or Driver(agent, env, manner)
 
 
 def all_vetted(contestant: Contestant) -> bool:

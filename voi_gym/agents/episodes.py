@@ -12,15 +12,15 @@ from ..envs.common import SCORING
 from ..envs.task import Task
 from ..envs.vector import VoISchedVectorEnv
 from ..model.types import Array
-from ..problems.choice import all_metrics, problem_of
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
 from ..tools.messages import collected_notices
 from .calling import with_place
-from .driver import Contestant, Manner, all_vetted, contestant_for
+from .driver import Contestant, Manner, all_vetted
 from .finding import TAKEN_AS_FACTORY
 from .histograms import Counting, Counts
+from .play_rules import all_metrics, play_rules_of
 
 # Three disjoint ranges, so that no agent is scored on an episode that it was trained or selected on.
 VALIDATION_SEEDS = 2**60
@@ -66,7 +66,7 @@ def mean_per_episode(values: Array) -> Array:
 
 def _note(trace: Trace, where: Any, rewards: Any, simulator: Simulator, info: dict[str, Array]) -> None:
     measured = {"cost": np.negative(rewards, dtype=float)}
-    for metric in problem_of(simulator.scenario).metrics:
+    for metric in play_rules_of(simulator.scenario).metrics:
         if metric.curve not in measured:
             measured[metric.curve] = metric.measure(simulator, info)
     if not np.isfinite(list(measured.values())).all():
@@ -111,6 +111,11 @@ def scoring(env: Any) -> Iterator[Any]:
     finally:
         SCORING.reset(token)
         env.close()
+
+
+def contestant_for(agent: Any, env: Any, manner: Manner) -> Contestant:
+    """Make what asks the agent for its actions, as the environment's problem requires."""
+    return play_rules_of(env.unwrapped.scenario_queue.playing).make_driver(agent, env, manner)
 
 
 def _effort(contestant: Contestant) -> tuple[float, int]:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..engine.simulator import Simulator
-from ..problems.choice import problem_of
 from ..scenario.scenario import Scenario
 from ..tools.checks import whole
+from .play_rules import play_rules_of
 
 Counts = Mapping[str, Mapping[int, int]]  # by each histogram's name, how often each value came up
 
@@ -18,7 +18,7 @@ class Counting:
     """Fills the histograms of a problem's metrics."""
 
     def __init__(self, scenario: Scenario) -> None:
-        metrics = problem_of(scenario).metrics
+        metrics = play_rules_of(scenario).metrics
         self._histograms = {each.histogram for each in metrics if each.histogram and each.applies(vars(scenario))}
         self.counts: dict[str, Counter[int]] = {each.name: Counter() for each in self._histograms}
 

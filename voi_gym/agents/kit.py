@@ -4,7 +4,7 @@ Beyond this, ``voi_baselines`` uses only the compiler, the model's equations, an
 is made for. It imports nothing from the layers of scenarios, environments or evaluation.
 """
 
-from ..engine.decoder import Decoder
+from ..engine.link_decoder import LinkDecoder
 from ..model.links import Offer, offer_of, offers_in, packets_left, rows_of
 from ..model.types import Array, Model, Situation
 from ..tools.messages import notify
@@ -12,8 +12,8 @@ from .base import Inexact, ScenarioAgent, Scheduler
 
 __all__ = [
     "Array",
-    "Decoder",
     "Inexact",
+    "LinkDecoder",
     "Model",
     "Offer",
     "ScenarioAgent",

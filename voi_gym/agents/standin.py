@@ -11,7 +11,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from ..engine.decoder import Unpacked, decoder_for
+from ..engine.decoder import decoder_for
+from ..engine.link_decoder import Unpacked
 from ..envs.unwrapping import additions_of, changer_in, has_own_masks, masks_of, spaces_of
 from ..model.types import Array
 from ..scenario.scenario import Scenario, parameters

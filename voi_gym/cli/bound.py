@@ -29,8 +29,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ..evaluation.players import rows_for
-    from ..evaluation.scoring import Resources
-    from ..problems.choice import problem_of
+    from ..evaluation.runner import Resources
+    from ..evaluation.scoring import scoring_of
     from ..report.markup import markdown, text
     from ..studies.bound import headroom
 
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("--suite plays the registered scenarios; leave --env, --scenario and --set out")
     tasks = [chosen_task(arguments, env) for env in SUITES.get(arguments.suite, [None])]
     resources = Resources(arguments.workers, arguments.ray, progress=True)
-    rows = rows_for(problem_of(tasks[0].scenario).bound_agents if arguments.agents is None else arguments.agents)
+    rows = rows_for(scoring_of(tasks[0].scenario).bound_agents if arguments.agents is None else arguments.agents)
     table = headroom(tasks, rows, arguments.seed, arguments.episodes, arguments.linearised_by, resources)
     print(text(table), end="")
     if arguments.markdown:

@@ -40,16 +40,17 @@ def shown(value: Any) -> str:
 
 
 def _parameters(scenario: "Scenario") -> "Table":
-    from ..problems.choice import problem_of
+    from ..report.presentation import presentation_of
     from ..report.tables import Table
+    from ..scenario.rules import rules_of
     from ..scenario.scenario import given, parameters
 
-    problem, rows = problem_of(scenario), []
+    rows = []
     for name, parameter in parameters().items():
-        if name in problem.unused:
+        if name in rules_of(scenario).unused:
             continue
         value = getattr(scenario, name)
-        if name in problem.described_apart:
+        if name in presentation_of(scenario).listed_parameters:
             value = f"{len(value):,} listed below"
         unit = "" if value is None else parameter.metadata["unit"]
         rows.append([name, "given" if name in given(scenario) else "default", printable(f"{shown(value)} {unit}")])
@@ -78,9 +79,9 @@ def _try_out(scenario: "Scenario") -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..problems.base import Use
-    from ..problems.choice import problem_of
     from ..report.markup import markdown, text
+    from ..report.presentation import presentation_of
+    from ..scenario.rules import rules_of
     from ..tools.checks import whole
 
     if arguments.parameters:
@@ -94,10 +95,12 @@ def run(arguments: argparse.Namespace) -> None:
         check_writable(arguments.map, arguments.overwrite)
     arguments.scenario = arguments.scenario or arguments.file
     scenario = chosen_task(arguments).scenario
-    problem, seed = problem_of(scenario), whole(0)("--seed", arguments.seed)
-    if arguments.map:
-        problem.require(Use.MAP)
+    presentation = presentation_of(scenario)
+    seed = whole(0)("--seed", arguments.seed)
+    if arguments.map and not presentation.has_map:
+        subject = rules_of(scenario).subject
+        raise ValueError(f"{subject} stand on no map; leave --map out, and see them with voi-gym play")
     print(text(_parameters(scenario)), flush=True)
     _try_out(scenario)
-    for paragraph in problem.describe(scenario, seed, arguments.map):
+    for paragraph in presentation.describe(scenario, seed, arguments.map):
         print(paragraph)

@@ -120,7 +120,7 @@ def _play(
     arguments: argparse.Namespace, environments: list[str], saved: dict[str, "Leaderboard"], journal: Path | None
 ) -> list["Leaderboard"]:
     from ..evaluation.plans import play_leaderboards
-    from ..evaluation.scoring import Resources
+    from ..evaluation.runner import Resources
 
     resources = Resources(arguments.workers, arguments.ray, arguments.batch_size, journal, progress=True)
     played = play_leaderboards([_plan(arguments, env, saved.get(env)) for env in environments], resources)

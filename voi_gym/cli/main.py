@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from .. import __version__
 from ..tools.shell import Parser, run_command
+from ..version import __version__
 from . import bench, bound, check, example, leaderboard, play, reproduce, sweep, track
 
 

@@ -41,12 +41,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..evaluation.scoring import Resources
-    from ..problems.base import Use
-    from ..problems.choice import problem_of
+    from ..evaluation.runner import Resources
+    from ..scenario.rules import rules_of
     from ..scenario.scenario import given
     from ..studies.reproduce.report import FILES, reproduce
     from ..tools.checks import whole
+    from ..tracking.parameters import is_tracking
 
     for name in FILES:
         check_writable(arguments.out / name, arguments.overwrite)
@@ -55,7 +55,9 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError(
             "the paper's claims are about its own model, so reproduce takes no wrapped id; use voi-gym sweep"
         )
-    problem_of(task.scenario).require(Use.PAPER)
+    if not is_tracking(task.scenario):
+        subject = rules_of(task.scenario).subject
+        raise ValueError(f"the paper's claims are about tracking a moving target, and not {subject}; use voi-gym sweep")
     if task.steps < 40:
         raise ValueError(
             f"the paper's claims are about QI 40 and later, so horizon must be at least 40, not {task.steps}"

@@ -53,7 +53,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ..evaluation.protocol import Protocol
-    from ..evaluation.scoring import Resources
+    from ..evaluation.runner import Resources
     from ..studies.sweep import METRICS, Sweep, run_sweep
     from ..tools.checks import choice
 

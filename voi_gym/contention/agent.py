@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..agents.base import ScenarioAgent
+from ..engine.decoder import decoder_for
 from ..model.types import Array
 from .bids import bid_for
 from .decoder import RowDecoder
@@ -14,7 +15,7 @@ from .rows import Seen
 class Bidder(ScenarioAgent):
     """It takes one sensor's row or any stack of rows, and bids for each row by itself. It keeps nothing."""
 
-    polls = False
+    make_decoder = staticmethod(decoder_for)
     decoder: RowDecoder
 
     def prepare(self) -> None:

@@ -1,6 +1,6 @@
 """The spaces of contention, and reading its rows."""
 
-from typing import Any, NoReturn
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -12,12 +12,8 @@ from ..loops.model import loops_of
 from ..loops.riccati import growth_of
 from ..model.types import Array
 from ..scenario.scenario import Scenario, memo
+from .by_sensor import spaces_by_sensor
 from .rows import GAP, Seen, Traits, decode_rows, row_bounds
-
-NOBODY_POLLS = (
-    "this needs a twin that polls, but with priorities the sensors decide for themselves; leave priorities out, or "
-    "use VoISchedLoops-v0. The agents for contention are aloha, threshold-aloha, tdma, ladder and ppo"
-)
 
 
 def traits_of(scenario: Scenario) -> Traits:
@@ -35,6 +31,10 @@ def traits_of(scenario: Scenario) -> Traits:
 
 class RowDecoder(Decoder):
     action_meaning = "a bid for each sensor"
+    polling_refusal = (
+        "this needs a twin that polls, but with priorities the sensors decide for themselves; leave priorities out, or "
+        "use VoISchedLoops-v0. The agents for contention are aloha, threshold-aloha, tdma, ladder and ppo"
+    )
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -56,6 +56,9 @@ class RowDecoder(Decoder):
         bids = gym.spaces.MultiDiscrete([self.choices] * self.links)
         return with_layout(bids, {"max_connections": self.slots, "priorities": self.priorities})
 
+    def agent_spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
+        return spaces_by_sensor(self.observation_space(), self.action_space(), self.links)[0]
+
     def acts_in(self, space: gym.Space[Any]) -> bool:
         """Those of all sensors, or of one."""
         return space == gym.spaces.Discrete(self.choices) or space == self.action_space()
@@ -65,14 +68,8 @@ class RowDecoder(Decoder):
         allowed = reachable[..., None] | (np.arange(self.choices) == 0)
         return allowed.reshape(*reachable.shape[:-1], -1)
 
-    def unpack(self, observation: ArrayLike) -> Seen:  # type: ignore[override]
+    def unpack(self, observation: ArrayLike) -> Seen:
         rows = self.checked(observation)
         if ((rows < self._low) | (rows > self._high)).any():
             raise ValueError("the row holds values that the environment never shows; pass it as it was given")
         return decode_rows(self.model, traits_of(self.scenario), rows.astype(float).reshape(np.shape(observation)))
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        """No row shows the twin's belief."""
-        raise ValueError(NOBODY_POLLS)
-
-    decoded = completed = information = _refuse

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 
 from ..envs.played_scenarios import scenario_of
-from ..envs.registry import DEFAULT_ID, PUSH_ID
+from ..envs.registry import DEFAULT_ID
 from ..envs.task import spec_of
 from ..tools.imports import require
+from .push import PUSH_ID
 
 if TYPE_CHECKING:
     from .parallel import VoISchedParallelEnv

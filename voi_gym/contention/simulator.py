@@ -41,6 +41,9 @@ class ContentionSimulator(LoopSimulator):
     def loops(self) -> LoopState:
         return self.own_state.loops
 
+    def most_packets(self) -> int:
+        return self.decoder.links
+
     def new_state(self) -> ContentionState:
         of_sensors, of_slots = (self.size, self.decoder.links), (self.size, self.decoder.slots)
         check_memory(f"the slots of {self.size:,} environments", 16.0 * np.prod(of_slots), "lower max_connections")

@@ -1,181 +1,84 @@
-"""Reading observations."""
+"""What the environments need from a problem to declare its spaces and to read its observations."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property, partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiler.jit import bind
-from ..model.observation import bounds, decode
-from ..model.types import Array, Situation
-from ..problems.choice import problem_of
+from ..model.types import Array
+from ..problems import load, problem_of
 from ..scenario.compile import compiled
 from ..scenario.scenario import Scenario
 from ..tools.arrays import read_only
-from .actions import action_masks, takes_bits
-from .layout import BATTERIES, DELIVERY, Layout, with_layout
+from .layout import Layout
 
-_AS_GIVEN = "pass it as the environment gave it, without wrappers that change it"
-
-
-@dataclass(frozen=True, eq=False)
-class Unpacked:
-    """An observation in physical units. A batch adds its leading axes to every shape.
-
-    With N > 1 targets, ``mean``, ``covariance``, ``reachable`` and ``information`` have an axis of N before their own.
-    A plant has one sensor, so with plants M is N, and only ``mean`` and ``covariance`` get that axis.
-
-    Attributes:
-        step: The QI that is being scheduled, from 1.
-        mean: (K) The prior's mean.
-        covariance: (K, K) The prior's covariance.
-        reachable: (M) Booleans: the sensors that are in range, within the power budget, and charged.
-        information (Array): (M, K, K) What each sensor's reading adds to the inverse of the covariance.
-        power: (M) The watts that a packet draws.
-        kind: (M) Each sensor's index into ``scenario.sensor_kinds``.
-        position: (M, 2) Where the sensors stand, in metres.
-        energy: (M) The joules left, which are infinite without batteries.
-        delivery: (M) The chance that a packet arrives.
-        age: (N) For each plant, the QIs that have passed without a packet since its last one. None without plants.
-    """
-
-    step: Array
-    mean: Array
-    covariance: Array
-    reachable: Array
-    power: Array
-    kind: Array
-    position: Array
-    energy: Array
-    delivery: Array
-    age: Array | None
-    _information: Callable[[], Array] = field(repr=False)
-
-    @cached_property
-    def information(self) -> Array:
-        """(M, K, K): each sensor's HᵀV⁻¹H, with H taken at the prior mean; for a plant, Ψ_sensor⁻¹ - Ψ_prior⁻¹."""
-        information = self._information()
-        return information.reshape(self.reachable.shape + information.shape[-2:])
+AS_GIVEN = "pass it as the environment gave it, without wrappers that change it"
 
 
 class Decoder(ABC):
-    """A scenario's spaces, and its observations decoded. Each problem has its own, which ``decoder_for`` makes."""
+    """A scenario's spaces, and the meaning of its observations. ``decoder_for`` makes the one of its problem.
 
-    unavoidable_cost = 0.0  # what a QI costs beyond the variances in a ``situation``, and the power
-    action_meaning = "a 0 or 1 for each link"
+    Attributes:
+        size: The length of an observation's last axis.
+        links: The number of links, which is the length of an action.
+        action_meaning: What an action holds, for messages.
+        polling_refusal: If no single agent chooses the links: what to tell code that needs one.
+    """
+
+    size: int
+    action_meaning: str
+    polling_refusal = "this needs one agent that chooses the links, and this problem has none"
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.model, self.motion, self.instruments, _ = compiled(self.scenario)
-        self.size, self.links = self.model.offsets.size, self.model.site.targets * self.model.site.links
+        self.links = self.model.site.targets * self.model.site.links
 
     def __reduce__(self) -> tuple[Any, ...]:
         return decoder_for, (self.scenario,)
 
+    @abstractmethod
     def layout(self) -> Layout:
-        """What decides which value of the observation stands for what."""
-        scenario, at = self.scenario, self.model.offsets
-        return {
-            "num_sensors": scenario.num_sensors,
-            "num_targets": scenario.num_targets,
-            "features": len(scenario.required_variance),
-            "sensor_kinds": [kind.name for kind in scenario.sensor_kinds],
-            "plants": at.age < at.power,
-            BATTERIES: at.charge < at.delivery,
-            DELIVERY: at.delivery < at.size,
-        }
+        """Return the facts that decide what each value of an observation stands for."""
 
+    @abstractmethod
     def observation_space(self) -> gym.spaces.Box:
-        return with_layout(gym.spaces.Box(*bounds(self.model), dtype=np.float32), self.layout())
+        """Make the space of the environment's observations."""
 
+    @abstractmethod
     def action_space(self) -> gym.Space[Any]:
-        return gym.spaces.MultiBinary(self.links)
+        """Make the space of the environment's actions."""
 
+    def agent_spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
+        """Make the spaces of one agent's observations and actions. With one agent, they are the environment's."""
+        return self.observation_space(), self.action_space()
+
+    @abstractmethod
     def acts_in(self, space: gym.Space[Any]) -> bool:
-        """Whether a space holds this problem's own actions, however a wrapper declares them."""
-        return takes_bits(space, self.links)
+        """Return whether a space holds this problem's own actions, however a wrapper declares them."""
 
+    @abstractmethod
     def action_masks(self, reachable: Array) -> Array:
-        """For MaskablePPO, from booleans whose last axis has the links."""
-        return action_masks(reachable)
+        """Return MaskablePPO's masks, from booleans whose last axis says which links are reachable."""
+
+    @abstractmethod
+    def unpack(self, observation: ArrayLike) -> Any:
+        """Return the fields of one observation or a batch, in physical units."""
 
     def checked(self, observation: ArrayLike) -> Array:
         """One observation or a batch, as (B, size)."""
         if np.shape(observation)[-1:] != (self.size,):
             raise ValueError(
-                f"an observation of this scenario has {self.size} values, not shape "
-                f"{np.shape(observation)}; {_AS_GIVEN}"
+                f"an observation of this scenario has {self.size} values, not shape {np.shape(observation)}; {AS_GIVEN}"
             )
         values = np.ascontiguousarray(observation, np.float32).reshape(-1, self.size)
         if not np.isfinite(values).all():
-            raise ValueError(f"the observation holds NaN or infinity; {_AS_GIVEN}")
+            raise ValueError(f"the observation holds NaN or infinity; {AS_GIVEN}")
         return read_only(values)
-
-    def decoded(self, observation: ArrayLike) -> Situation:
-        """One observation or a batch, as a row for each target."""
-        values, kinds = self.checked(observation), self.model.kinds
-        rows, size, count = len(values) * self.scenario.num_targets, kinds.matrix.shape[2], self.model.site.links
-        kind = np.empty((rows, count), np.int64)
-        situation = Situation(
-            step=np.empty(rows, np.int64),
-            age=np.zeros(rows, np.int64),
-            mean=np.empty((rows, size)),
-            covariance=np.empty((rows, size, size)),
-            reachable=np.empty((rows, count), bool),
-            power=np.empty((rows, count)),
-            precision=np.empty((rows, count)),
-            kind=kind,
-            position=np.empty((rows, count, 2)),
-            energy=np.empty((rows, count)),
-            delivery=np.empty((rows, count)),
-            group=kind,
-            group_rows=kinds.rows,
-            group_matrix=kinds.matrix[None],
-            group_information=kinds.information[None],
-        )
-        bound_decode = bind(decode, size, self.model, values, situation)
-        if not bound_decode(self.model, values, situation):
-            raise ValueError(f"the observation holds values that the environment never shows; {_AS_GIVEN}")
-        return self.completed(situation, values)
-
-    @abstractmethod
-    def completed(self, situation: Situation, observations: Array) -> Situation:
-        """The situation with what only this problem can tell from the observations."""
-
-    @abstractmethod
-    def information(self, situation: Situation) -> Array:
-        """What each link's packet adds to the inverse of its target's covariance. The last axes are (K, K)."""
-
-    def situation(self, observation: ArrayLike) -> Situation:
-        """The same as schedulers see it: the objective is a sum over its variances."""
-        return self.decoded(observation)
-
-    def of_sensors(self, of_links: Array) -> Array:
-        """(B, M, …) from a field of a situation in which each link has its sensor's value."""
-        return of_links.reshape(-1, self.model.site.sharers, self.scenario.num_sensors, *of_links.shape[2:])[:, 0]
-
-    def unpack(self, observation: ArrayLike) -> Unpacked:
-        situation, leading, count = self.decoded(observation), np.shape(observation)[:-1], self.scenario.num_targets
-        fields = {"step": situation.step[::count].reshape(leading)}
-        for name in ("mean", "covariance"):
-            array = getattr(situation, name)
-            fields[name] = array.reshape(leading + (count,) * (count > 1) + array.shape[1:])
-        for name in ("power", "kind", "position", "energy", "delivery"):
-            array = self.of_sensors(getattr(situation, name))
-            fields[name] = array.reshape(leading + array.shape[1:])
-        sharing = self.model.site.sharers
-        fields["reachable"] = situation.reachable.reshape(
-            *leading, *(sharing,) * (sharing > 1), self.scenario.num_sensors
-        )
-        shows_age = self.model.offsets.age < self.model.offsets.power
-        age = situation.age.reshape(*leading, count) if shows_age else None
-        return Unpacked(**fields, age=age, _information=partial(self.information, situation))
 
 
 def decoder_for(scenario: Scenario) -> Decoder:
-    return problem_of(scenario).decoder(scenario)
+    """Make the decoder of the scenario's problem."""
+    return load(problem_of(scenario).decoder)(scenario)

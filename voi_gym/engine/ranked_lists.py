@@ -7,12 +7,13 @@ import gymnasium as gym
 import numpy as np
 
 from ..model.types import Array
-from ..problems.choice import problem_of
+from ..problems import load, problem_of
 from ..scenario.scenario import Scenario
 from ..tools.checks import whole
 from .actions import action_masks, read_action
 from .decoder import decoder_for
 from .layout import DELIVERY, with_layout
+from .link_decoder import link_decoder_for
 
 S = TypeVar("S", bound=gym.Space[Any])
 PRESENT = 0  # the index of a place's first value
@@ -65,7 +66,7 @@ class Ranking(ABC):
     """
 
     def __init__(self, scenario: Scenario, top: int, lists: int, width: int) -> None:
-        self.scenario, self.decoder = scenario, decoder_for(scenario)
+        self.scenario, self.decoder = scenario, link_decoder_for(scenario)
         self.top, self.lists, self.width = top, lists, width
         self.links = self.decoder.links
         self.size = lists * top
@@ -116,4 +117,9 @@ class Ranking(ABC):
 
 
 def ranking_for(scenario: Scenario, top: int) -> Ranking:
-    return problem_of(scenario).ranking(scenario, whole(1, 10_000)("top", top))
+    """Make the ranked view of the scenario's problem, with ``top`` places in each list."""
+    top = whole(1, 10_000)("top", top)
+    entry_point = problem_of(scenario).ranking
+    if entry_point is None:
+        raise ValueError(f"there is no ranked view here: {decoder_for(scenario).polling_refusal}")
+    return load(entry_point)(scenario, top)

@@ -13,13 +13,14 @@ from ..model.battery import can_send, packet_energy, packets_shown
 from ..model.links import rows_of
 from ..model.sensors import distance_to_access_point
 from ..model.types import LOST, Array, Outcome
-from ..problems.choice import problem_of
+from ..problems import load, problem_of
 from ..scenario.scenario import Scenario
 from ..tools.arrays import own
 from ..tools.threads import run_split, thread_count
 from .actions import read_action
 from .allocation import new_batch
 from .decoder import decoder_for
+from .link_decoder import require_polling
 from .parts.losses import ShownLosses
 from .parts.part import Packets, Part
 from .rollback import Rollback
@@ -44,17 +45,23 @@ class Simulator(ABC):
     Args:
         scenario: What to play.
         size: The number of episodes.
-        packets: Room for so many in a QI, if that is more than C.
         world: Where the truth comes from.
     """
 
-    def __init__(self, scenario: Scenario, size: int, packets: int = 0, world: World = World.PLAYED) -> None:
+    def __init__(self, scenario: Scenario, size: int, world: World = World.PLAYED) -> None:
         self.scenario, self.size, self.world, self._broken = scenario, size, world, False
         self.decoder = decoder_for(scenario)
         self.model = self.decoder.model
-        self.batch = new_batch(self.model, size, max(packets, self.model.objective.slots))
+        self.batch = new_batch(self.model, size, self.most_packets())
         self.own_state = self.new_state()
         self._connect()
+
+    def most_packets(self) -> int:
+        """Return the most packets that an episode can send in one QI. A real site may send on every link."""
+        return self.decoder.links if self.world is World.LIVE else self.model.objective.slots
+
+    def warn_if_unstable(self) -> None:  # noqa: B027
+        """Warn if no schedule can keep the scenario's cost finite. Environments call this when they are made."""
 
     def new_state(self) -> Any:
         """What changes beyond the batch, as a named tuple of arrays. Copies and rollbacks carry it."""
@@ -245,10 +252,11 @@ class Simulator(ABC):
     def assume(self, observations: Array, keys: Array) -> None:
         """Put the episodes where observations (1 or B, size) are, with the truth drawn from their beliefs."""
         batch, sensors, count = self.batch, self.batch.sensors, self.scenario.num_sensors
-        situation, repeats = self.decoder.decoded(observations), self.size // len(observations)
+        decoder = require_polling(self.decoder)
+        situation, repeats = decoder.decoded(observations), self.size // len(observations)
         covariances = situation.covariance  # not yet repeated
         situation = rows_of(situation, np.tile(np.arange(len(situation.step)), repeats))
-        first, of_sensors = slice(None, None, self.scenario.num_targets), self.decoder.of_sensors
+        first, of_sensors = slice(None, None, self.scenario.num_targets), decoder.of_sensors
         self.observations[:], batch.key[:], batch.step[:] = observations, keys, situation.step[first]
         sensors.x[:], sensors.y[:] = of_sensors(situation.position).transpose(2, 0, 1)
         sensors.distance[:] = distance_to_access_point(self.model.site, sensors.x, sensors.y)
@@ -332,4 +340,4 @@ class Simulator(ABC):
 
 
 def simulator_for(scenario: Scenario, size: int, world: World = World.PLAYED) -> Simulator:
-    return problem_of(scenario).simulator(scenario, size, world)
+    return load(problem_of(scenario).simulator)(scenario, size, world)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine.simulator import episode_key, simulator_for
 from ..model.types import Array
-from ..problems.choice import objective_of
+from ..scenario.rules import objective_of
 from ..scenario.scenario import Scenario, forgiving, memo
 
 _BELIEFS, _STEPS, _FIRST_SEED = 512, 50, 2**61  # the seeds are neither scored nor trained on

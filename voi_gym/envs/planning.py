@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from ..engine.actions import read_action
 from ..engine.decoder import decoder_for
+from ..engine.link_decoder import link_decoder_for, require_polling
 from ..engine.simulator import simulator_for
 from ..engine.world import World
 from ..model.links import MOST_PATTERNS, expected_costs
 from ..model.phases import SEND
 from ..model.types import Array
-from ..problems.base import Use
-from ..problems.choice import objective_of, problem_of
 from ..scenario.defaults import EKF
+from ..scenario.rules import objective_of
 from ..scenario.scenario import Scenario
 from ..tools.messages import notify
 from .belief_checks import doubt_about_gate, refuse_dishonest
@@ -52,7 +52,7 @@ def _scenario_for(asker: str, env: Any) -> Scenario:
     """Refuses an environment whose costs would not be those that are worked out here."""
     refuse_changed(env, asker)
     scenario, (_, rewarder, stranger) = scenario_of(env), additions_of(env)
-    problem_of(scenario).require(Use.POLLING)
+    require_polling(decoder_for(scenario))
     fix = "to plan for the scenario's own cost, pass env.unwrapped.scenario"
     if rewarder:
         raise ValueError(f"{asker} knows the scenario alone, and {rewarder} changes the reward; {fix}")
@@ -97,14 +97,15 @@ def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Arr
     simulator.assume(observations, np.zeros(len(actions), np.uint64))
     simulator.request(actions, actions.shape)
     simulator.run(SEND, out := simulator.new_outcome())
-    situation = simulator.decoder.situation(observations)
+    decoder = require_polling(simulator.decoder)
+    situation = decoder.situation(observations)
     rows = np.arange(len(actions) * targets) % len(situation.step)
     costs = expected_costs(simulator.model.objective, situation, out.scheduled.reshape(len(rows), -1), rows)
     if np.isnan(costs).any():
         raise ValueError(
             f"an action has over {MOST_PATTERNS:,} patterns of losses, the limit; average over imagine instead"
         )
-    return costs.reshape(-1, targets).sum(axis=1) + simulator.decoder.unavoidable_cost
+    return costs.reshape(-1, targets).sum(axis=1) + decoder.unavoidable_cost
 
 
 def _over_samples(scenario: Scenario, observations: Array, actions: Array) -> Array:
@@ -144,7 +145,7 @@ def expected_cost(env: Any, observation: ArrayLike, actions: ArrayLike) -> Array
     scenario, shape = _scenario_for("expected_cost", env), np.shape(actions)[:-1]
     if doubt := doubt_about_gate(scenario):
         raise ValueError(f"expected_cost would be too low, as {doubt}")
-    decoder, count = decoder_for(scenario), math.prod(shape)
+    decoder, count = link_decoder_for(scenario), math.prod(shape)
     values, requests = decoder.checked(observation), np.empty((count, decoder.links), np.uint8)
     if len(values) not in (1, count):
         raise ValueError(f"give one observation, or one for each of the {count} actions, not {len(values)}")

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from ..engine.simulator import episode_key, simulator_for
 from ..model.types import Array
-from ..problems.choice import problem_of
 from ..render import FRAMES_PER_SECOND
 from ..scenario.scenario import Scenario, as_scenario, contents
 from ..tools.arrays import own
@@ -66,8 +65,8 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
 
     def _take_up_scenario(self) -> None:
         doubt_idle(self.scenario)
-        problem_of(self.scenario).warn(self.scenario)
         self.simulator, self._played = simulator_for(self.scenario, 1), -1
+        self.simulator.warn_if_unstable()
         self.scenario_queue.playing, self.outcome = self.scenario, self.simulator.new_outcome()
         self._connect()
         if self.render_mode:

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..model.channel import Channel, Stateless
-from ..problems.base import Idle
-from ..problems.choice import problem_of
 from ..scenario.compile import compiled, has_fixed_chances
 from ..scenario.radio import LINK_BUDGET, ONLY_FREE_WATTS, power_has_effect
+from ..scenario.rules import Ignored, rules_of
 from ..scenario.scenario import Scenario, checked_value, contents, declared_defaults, given, given_in, memo
 from ..tools.messages import brief, notify
 from .registry import IDS
@@ -67,20 +66,20 @@ def _mentions_the_outage(channel: Channel) -> bool:
     return any({"outage", "power"} & set(each.__code__.co_names) for each in functions)
 
 
-def _idle_of_the_radio(scenario: Scenario) -> Iterator[Idle]:
+def _idle_of_the_radio(scenario: Scenario) -> Iterator[Ignored]:
     channel = compiled(scenario).channel
     if channel and not scenario.blockage and not _mentions_the_outage(channel):
         why = "sets only the power here, as the channel decides the losses"
         why += "; change channel, or set it to None" if has_fixed_chances(scenario) else ", unless it uses links.outage"
-        yield Idle(["outage_probability"], why)
+        yield Ignored(["outage_probability"], why)
     sensors = contents(scenario).sensors
     budget = list(LINK_BUDGET)
     if scenario.power_model == "exact" or has_fixed_chances(scenario):  # else the losses follow from these too
         budget += ["rician_factor_db", "power_model"]
     if sensors and sensors.power is not None:
-        yield Idle(budget, "changes no power, as the sensor list gives the powers")
+        yield Ignored(budget, "changes no power, as the sensor list gives the powers")
     elif not power_has_effect(vars(scenario)):
-        yield Idle([*budget, "circuit_power"], ONLY_FREE_WATTS)
+        yield Ignored([*budget, "circuit_power"], ONLY_FREE_WATTS)
 
 
 def _idle_notices(scenario: Scenario) -> list[str]:
@@ -88,7 +87,8 @@ def _idle_notices(scenario: Scenario) -> list[str]:
     chosen = {name for name, value in own.items() if value != defaults[name]}
     chosen -= _from_an_id(own, fewest=2).keys()  # a single value is more likely the user's own
     notices: dict[str, str] = {}
-    for names, why in (*_idle_of_the_radio(scenario), *problem_of(scenario).idle(scenario)):
+    of_problem = rules_of(scenario).ignored(vars(scenario), contents(scenario), own)
+    for names, why in (*_idle_of_the_radio(scenario), *of_problem):
         for name in names:
             if name in chosen:
                 notices.setdefault(name, f"{name} {why}")

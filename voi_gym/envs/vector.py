@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from ..engine.simulator import episode_key, simulator_for
 from ..engine.world import World
 from ..model.types import Array
-from ..problems.choice import problem_of
 from ..render import FRAMES_PER_SECOND
 from ..scenario.scenario import Scenario, as_scenario, parameters
 from ..tools.arrays import read_only
@@ -110,8 +109,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
     def _take_up_scenario(self) -> None:
         doubt_time_limit(self.max_episode_steps, self.scenario)
         doubt_idle(self.scenario)
-        problem_of(self.scenario).warn(self.scenario)
         self.simulator = simulator_for(self.scenario, self.num_envs, world=self.world)
+        self.simulator.warn_if_unstable()
         self.scenario_queue.playing = self.scenario
         self._length = min(self.scenario.horizon, self.max_episode_steps or np.inf)
         self.renderers, self._started = [], False

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..agents.episodes import Played, Trace, curve_names, mean_per_episode
 from ..agents.histograms import Counts, counts_from_json, counts_to_json
+from ..agents.metrics import COMMON, DRAINED, POSITION_RMSE
+from ..agents.play_rules import all_metrics
 from ..model.types import Array
-from ..problems.choice import all_metrics
-from ..problems.metrics import COMMON, DRAINED, POSITION_RMSE
 from ..tools.arrays import rounded
 
 
@@ -136,6 +136,11 @@ class Entry:
         """(runs, episodes)."""
         each = [run.episode_errors for run in self.runs if run.episode_errors is not None]
         return np.array(each) if each and len(each) == len(self.runs) else None
+
+    @property
+    def lifetime(self) -> float:
+        """The mean number of QIs before the first battery is drained."""
+        return float(np.mean([run.lifetime for run in self.runs]))
 
     @cached_property
     def curves(self) -> Trace:

@@ -14,7 +14,7 @@ from .floor import has_floor
 from .players import OBJECT, Player, outsider_player, rows_for
 from .protocol import Protocol
 from .remarks import with_remarks
-from .scoring import FLOOR_PLAYER, Resources, RunPlan, play_all
+from .runner import FLOOR_PLAYER, Resources, RunPlan, play_all
 from .summary import FLOOR
 
 Rows = Mapping[str, Sequence[Player]]
@@ -32,14 +32,14 @@ class LeaderboardPlan(NamedTuple):
 
     def references(self) -> Rows:
         """Those that hold: the first needs our observations and actions, and the others need all else too."""
-        problem = self.protocol.problem
+        scoring = self.protocol.scoring
         if self.task.foreign:
-            notify(f"nothing is compared with {problem.yardsticks[0]}, as {self.task.foreign}")
+            notify(f"nothing is compared with {scoring.yardsticks[0]}, as {self.task.foreign}")
             return {}
         if not self.yardsticks or self.task.wrappers:
-            return rows_for(problem.yardsticks[:1])
-        outsiders = {each.name: [outsider_player(each)] for each in problem.outsiders}
-        return rows_for(problem.yardsticks) | outsiders | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
+            return rows_for(scoring.yardsticks[:1])
+        outsiders = {each.name: [outsider_player(each)] for each in scoring.outsiders}
+        return rows_for(scoring.yardsticks) | outsiders | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
 
     def run_plan(self, name: str, player: Player) -> RunPlan:
         with collected_notices():  # those of the task itself are given as it is played
@@ -64,7 +64,7 @@ def _board(plan: LeaderboardPlan, wanted: Rows, outcomes: Mapping[str, Run | Los
         if reference.error:
             notify(f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}")
     entries = [_entry(name, each, outcomes) for name, each in plan.rows.items()]
-    yardstick = references.get(plan.protocol.problem.yardsticks[0])
+    yardstick = references.get(plan.protocol.scoring.yardsticks[0])
     entries = [with_remarks(entry, yardstick, plan.task, plan.protocol.deterministic) for entry in entries]
     insiders = [*entries, *(each for name, each in references.items() if not wanted[name][0].changes)]
     played = [scenario for each in insiders for run in each.runs for scenario in run.scenarios]

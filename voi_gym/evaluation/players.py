@@ -13,11 +13,10 @@ from typing import Any
 from ..agents.base import Agent, is_agent
 from ..agents.finding import agent_names, checkpoint_path, find_factory, is_shipped, make_agent, normaliser_paths
 from ..envs.task import Task
-from ..problems.base import Outsider
-from ..problems.choice import problem_of
 from ..scenario.toml import function_name
 from ..tools.messages import brief, collected_notices, notify
 from ..tools.pool import can_be_pickled
+from .scoring import Outsider, scoring_of
 
 OBJECT = "object "  # begins a key that holds in this process only
 
@@ -60,7 +59,7 @@ def default_agents(task: Task) -> list[str]:
     """The shipped agents that suit the task's problem."""
     if task.foreign:
         raise ValueError(f"no shipped agent can play {task.id}, as {task.foreign}; name your own")
-    return list(problem_of(task.scenario).agents(task.scenario))
+    return list(scoring_of(task.scenario).default_agents(task.scenario))
 
 
 def _sources(text: str) -> list[str]:
@@ -146,7 +145,7 @@ def _players(agent: Any, seats: Sequence[str] = ()) -> list[Player]:
 
 def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
     """Each row's players. Agents that share a name share a row. If the task has seats, a dict may fill them."""
-    seats = problem_of(task.scenario).seats(task.scenario) if task else ()
+    seats = scoring_of(task.scenario).agent_ids(task.scenario) if task else ()
     pairs: list[tuple[str, Any]]
     if isinstance(agents, Mapping) and agents.keys() & seats:
         pairs = [("team", agents)]

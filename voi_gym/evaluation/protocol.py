@@ -7,16 +7,17 @@ from statistics import fmean
 from typing import Any
 
 from ..agents.episodes import VALIDATION_SEEDS, check_length
+from ..agents.metrics import POSITION_RMSE
 from ..envs.registry import IDS, recorded_id
 from ..envs.task import WRAPPERS, Task
-from ..problems.base import Problem, Use
-from ..problems.choice import objective_of, problem_of
 from ..scenario.provenance import SMOOTHED, differences, record
 from ..scenario.radio import objective_for
+from ..scenario.rules import objective_of, rules_of
 from ..scenario.scenario import Scenario, check_playable, contents
 from ..scenario.user_code import Hashes, code_differences, known_by_name, merged, unverified_notice
 from ..tools.checks import FLAG, choice, whole
 from ..tools.messages import notify
+from .scoring import Scoring, scoring_of
 
 OFFICIAL_SEED, OFFICIAL_EPISODES = 0, 1000
 RANKINGS = ("cost", "error")
@@ -61,8 +62,8 @@ class Protocol:
         return replace(self, scenario=first, varied={name: each for name, each in values.items() if len(each) > 1})
 
     @property
-    def problem(self) -> Problem:
-        return problem_of(self.scenario)
+    def scoring(self) -> Scoring:
+        return scoring_of(self.scenario)
 
     @property
     def seeds(self) -> range:
@@ -106,8 +107,11 @@ class Protocol:
         return objective.weight * self.scenario["num_targets"] * over_requirements
 
     def checked_ranking(self, rank_by: str) -> str:
-        if choice(*RANKINGS)("rank_by", rank_by) == "error":
-            self.problem.require(Use.RANKING_BY_ERROR)
+        if choice(*RANKINGS)("rank_by", rank_by) == "error" and POSITION_RMSE not in self.scoring.metrics:
+            raise ValueError(
+                f"{rules_of(self.scenario).subject} have no position to rank by; rank by cost, with objective='error' "
+                "for the real error"
+            )
         return rank_by
 
     def differences(self, other: "Protocol") -> list[str]:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from ..envs.registry import VIEWED_IDS, view_id
 from ..envs.task import Task
-from ..problems.choice import problem_of
 from .entries import Entry
+from .scoring import scoring_of
 
 _ALTERED = (
     "a wrapper alters the actions, and those of {0} too. If it gives them another meaning, the ratio to {0} means "
@@ -14,11 +14,11 @@ _ALTERED = (
 
 
 def _advice(task: Task, deterministic: bool) -> str:
-    problem = problem_of(task.scenario)
+    scoring = scoring_of(task.scenario)
     view = view_id(task.id, "Discrete") if task.id in VIEWED_IDS else "DiscreteActions(RankedView(env))"
-    return problem.stock_advice(deterministic) or (
+    return scoring.stock_advice(deterministic) or (
         f"a stock network learns little from the plain observation; train it on the ranked view, {view}, "
-        f"with gamma={problem.discount}"
+        f"with gamma={scoring.discount}"
     )
 
 

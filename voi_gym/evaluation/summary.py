@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..agents.metrics import COMMON, POSITION_RMSE
+from ..agents.play_rules import all_metrics, all_play_rules
 from ..model.types import Array
-from ..problems.base import Problem
-from ..problems.choice import all_metrics, all_problems, problem_of
-from ..problems.metrics import COMMON, POSITION_RMSE
 from .bootstrap import interval, is_dominated, rank_ranges, resampled_means, root_interval
 from .entries import Entry
+from .scoring import Scoring, scoring_of
 
 Row = dict[str, Any]
 FLOOR = "floor"
@@ -25,13 +25,13 @@ def _comparisons(yardsticks: Sequence[str]) -> list[str]:
 def _blank_row() -> Row:
     """Every key that a row can have. The order is that of a CSV file's columns, so new ones come last."""
     keys = ["name", "rank", "worst_rank", "cost", "cost_interval"]
-    keys += _comparisons(Problem.yardsticks)
+    keys += _comparisons(Scoring.yardsticks)
     keys += ["won", "median_cost", "worst_5_percent_cost"]
     keys += [metric.key for metric in COMMON]
     keys += ["decision_seconds", "inexact_decisions", "run_count", "run_spread", "error", "dominated"]
     keys += [POSITION_RMSE.key, f"{POSITION_RMSE.key}_interval", "above_floor", "above_floor_interval"]
     keys += [metric.key for metric in all_metrics()]
-    keys += _comparisons([name for problem in all_problems() for name in problem.yardsticks])
+    keys += _comparisons([name for scoring in all_play_rules() for name in scoring.yardsticks])
     return dict.fromkeys(keys)
 
 
@@ -80,7 +80,7 @@ def _against(name: str, costs: Array, resamples: Array, other: Array, other_resa
 
 
 def _behaviour(entry: Entry, scenario: Mapping[str, Any]) -> Row:
-    row = {metric.key: metric.value(entry) for metric in problem_of(scenario).metrics if metric.applies(scenario)}
+    row = {metric.key: metric.value(entry) for metric in scoring_of(scenario).metrics if metric.applies(scenario)}
     return row | {"decision_seconds": float(np.mean([run.decision_seconds for run in entry.runs]))}
 
 
@@ -92,8 +92,8 @@ def summarise(
     margin: float = 0.0,
 ) -> Summary:
     scored = [*(entry for entry in entries if entry.runs), *references.values()]
-    problem = problem_of(scenario)
-    placed = [entry for entry in scored if entry is not references.get(FLOOR) and POSITION_RMSE in problem.metrics]
+    scoring = scoring_of(scenario)
+    placed = [entry for entry in scored if entry is not references.get(FLOOR) and POSITION_RMSE in scoring.metrics]
     errors = {entry: each for entry in placed if (each := entry.errors) is not None}
     drawn = resampled_means([*(entry.costs for entry in scored), *errors.values()])
     resamples, of_errors = dict(zip(scored, drawn, strict=False)), dict(zip(errors, drawn[len(scored) :], strict=True))
@@ -107,14 +107,14 @@ def summarise(
         if entry.runs:
             row |= _costs(entry.costs, resamples[entry])
             row["inexact_decisions"] = sum(run.inexact_decisions for run in entry.runs)
-            for name in filter(references.__contains__, problem.yardsticks):
+            for name in filter(references.__contains__, scoring.yardsticks):
                 other = references[name]
                 row |= _against(name, entry.costs, resamples[entry], other.costs, resamples[other])
-                if name == problem.yardsticks[0]:
+                if name == scoring.yardsticks[0]:
                     row["won"] = float(np.mean(entry.costs < other.costs))
             if entry is not references.get(FLOOR):
                 row |= _behaviour(entry, scenario)
-                if problem.counts_above_floor and FLOOR in references:
+                if scoring.counts_above_floor and FLOOR in references:
                     floor = references[FLOOR].costs.mean()
                     above = interval(resamples[entry] - floor, entry.costs.shape[1], 0.0)
                     row |= {"above_floor": float(row["cost"] - floor), "above_floor_interval": above}

@@ -10,10 +10,10 @@ from ..engine.parts.part import Innovations, Packets
 from ..engine.world import World
 from ..model.phases import GRANT, PAY, SENSE
 from ..model.types import LOST, REJECTED, USED, Array, Batch
-from ..problems.base import Use
-from ..problems.choice import problem_of
 from ..scenario.provenance import record
+from ..scenario.rules import rules_of
 from ..scenario.scenario import Scenario
+from ..tracking.parameters import is_tracking
 from ..tracking.simulator import TrackingSimulator
 from .recovery import Recovery
 
@@ -30,10 +30,12 @@ class Tracker:
     """``settled`` is what the last update left. The prior is predicted from that, and again if more time passes."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        problem_of(scenario).require(Use.TWIN)
-        self.simulator = TrackingSimulator(
-            scenario, 1, packets=scenario.num_targets * scenario.num_sensors, world=World.LIVE
-        )
+        if not is_tracking(scenario):
+            raise ValueError(
+                "the live twin filters readings and gives no control inputs, so it cannot serve "
+                f"{rules_of(scenario).subject}; schedule them with make_agent, in a loop of your own"
+            )
+        self.simulator = TrackingSimulator(scenario, 1, World.LIVE)
         self.simulator.restart_alike(seed)
         self._out = self.simulator.new_outcome()
         self.settled: dict[str, Array] = {}

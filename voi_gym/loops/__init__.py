@@ -1,1 +1,1 @@
-"""Plants under control, each with a sensor of its own. Begin with ``problem.py``, and then ``step.py``."""
+"""Plants under control, each with a sensor of its own. Begin with ``step.py``."""

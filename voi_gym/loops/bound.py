@@ -1,14 +1,13 @@
-"""The floor and the bound for plants."""
+"""The bound for plants: the channel is revealed, and the slots get prices."""
 
 import math
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from ..envs.task import Task
+from ..evaluation.scoring import BoundJobs
 from ..model.battery import packets_at_first
-from ..problems.base import BoundJobs, Floor
 from ..scenario.compile import compiled
 from ..tools.machine import check_memory
 from .model import loops_of
@@ -16,12 +15,6 @@ from .slot_prices import Revealed, least_cost
 from .stability import silent_episodes
 
 _MOST_WORK = 400_000_000
-
-
-def perfect_network(task: Task, seeds: Sequence[int]) -> Floor:
-    """It delivers every packet for nothing."""
-    cost = loops_of(task.scenario).costs_by_age(1).sum()
-    return Floor(np.full((len(seeds), task.steps), cost))
 
 
 def priced_slots(task: Task, seeds: range) -> BoundJobs:

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engine.decoder import Decoder
+from ..engine.link_decoder import LinkDecoder
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from .ages import decode_ages
 from .model import loops_of
 
 
-class LoopDecoder(Decoder):
+class LoopDecoder(LinkDecoder):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._loops = loops_of(scenario)

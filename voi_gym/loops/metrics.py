@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..agents.metrics import DRAINED, LIFETIME, MRMSE, NEES, POWER, RMSE, SENSORS, VIOLATED, Histogram, Info, Metric
 from ..model.types import Array
-from ..problems.choice import objective_of
-from ..problems.metrics import DRAINED, LIFETIME, MRMSE, NEES, POWER, RMSE, SENSORS, VIOLATED, Histogram, Info, Metric
+from ..scenario.rules import objective_of
 from .equations import DIVERGENCE
 from .model import loops_of
 from .simulator import LoopSimulator

@@ -19,8 +19,7 @@ from ..tools.arrays import read_only, rounded
 from ..tools.machine import check_memory
 from .ages import OLDEST
 from .equations import BY_CONTROL, MOST_GROWTH, Plants, Sources, fill_age_charges, fill_costs_by_age
-from .parameters import cost_tables
-from .plant_list import Entry, has_controller, loop_of
+from .plant_list import Entry, cost_tables, has_controller, loop_of
 from .regulator import Loop
 from .source import HIGHEST_COST, Source
 
@@ -209,4 +208,5 @@ def target_model(scenario: Scenario) -> TargetModel:
         usual_state=tuple(each or 1.0 for each in deviations.tolist()),
         sensing_range=math.inf,
         shows_age=True,
+        tabulated={"plants": [loops.plants.sources.table, loops.plants.sources.costs]},
     )

@@ -1,21 +1,23 @@
 """What follows from a scenario's plants, and what it leaves out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from ..model.objective import TRACE
-from ..model.types import Array
+from ..model.objective import ERROR, TRACE, VIOLATION
 from ..scenario.contents import Contents, Shelf
 from ..scenario.defaults import MAX_FEATURES, Settings, default
 from ..scenario.kinds import SensorKind
+from ..scenario.rules import Ignored, ParameterRules
 from ..scenario.sensor_list import SensorList, sensor_list
 from ..scenario.site import derive_site, sensor_table
 from ..tools.tables.table import Table
 from .equations import AGE_OF_INFORMATION, CONTROL
-from .plant_list import Entry, has_controller, loop_of
-from .source import Source, cost_table
+from .ignored import ignored_parameters
+from .plant_list import Entry, check_plants, cost_tables, has_controller, loop_of
+from .source import Source
 
 _SHOWN = (1e-22, 1e16)  # an observation has room for such variances, and for their growth
 # The parameters that make no sense for plants, by the reason.
@@ -38,23 +40,6 @@ _LEFT_OUT = {
 LEFT_OUT = {name: reason for reason, names in _LEFT_OUT.items() for name in names}
 
 
-def cost_tables(entries: Sequence[Entry], horizon: int) -> tuple[list[Array], dict[int, int]]:
-    """A table for each different function, and by each source's index which of them is its own."""
-    tables: list[Array] = []
-    of_functions: dict[Any, int] = {}
-    of_sources: dict[int, int] = {}
-    for at, entry in enumerate(entries):
-        if isinstance(entry, Source) and not isinstance(entry.cost, float):
-            key = entry.cost if isinstance(entry.cost, str) else id(entry.cost)
-            of_sources[at] = of_functions.setdefault(key, len(tables))
-            if of_sources[at] == len(tables):
-                try:
-                    tables.append(cost_table(entry.cost, horizon))
-                except ValueError as error:
-                    raise ValueError(f"plants[{at}] {error}") from error.__cause__
-    return tables, of_sources
-
-
 def _objective(entries: Sequence[Entry], asked: str | None) -> str:
     """A source pays its own cost under any objective, so only the plants count here."""
     plants = {at: each for at, each in enumerate(entries) if not isinstance(each, Source)}
@@ -73,37 +58,6 @@ def _objective(entries: Sequence[Entry], asked: str | None) -> str:
     return asked or CONTROL.name
 
 
-def settle(settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
-    """Set the parameters that follow from the plants, and refuse those that contradict them."""
-    loops = [loop_of(each) for each in settings["plants"]]
-    count, features = len(loops), max(len(loop.transition) for loop in loops)
-    if features > MAX_FEATURES:
-        raise ValueError(f"a plant has {features} features; the limit is K = {MAX_FEATURES}")
-    kinds = (SensorKind("estimate", np.eye(features)),)  # a packet holds a value for each feature
-    default(settings, "sensor_kinds", kinds)
-    for name, reason in LEFT_OUT.items():
-        if settings[name] != (kinds if name == "sensor_kinds" else defaults[name]):
-            raise ValueError(f"{name} makes no sense for plants, as {reason}; leave it out")
-    for name in ("num_targets", "num_sensors"):
-        if given.get(name, count) != count:
-            raise ValueError(
-                f"{name} is {given[name]}, but each of the {count} plants is one target with one sensor; leave it out"
-            )
-    required = given.get("required_variance", (1.0,) * features)
-    if len(required) != features:
-        raise ValueError(f"required_variance has {len(required)} values, but the largest plant has K = {features}")
-    for at, loop in enumerate(loops):
-        ratio = max(loop.prior.diagonal() / required[: len(loop.prior)])
-        if loop.process_noise.any() and not _SHOWN[0] < ratio < _SHOWN[1]:
-            raise ValueError(
-                f"plants[{at}] has a variance of {ratio:.3g} times required_variance, which the observation cannot "
-                "hold; give its state in other units, or set required_variance"
-            )
-    settings.update(num_targets=count, num_sensors=count, required_variance=required)
-    settings["objective"] = _objective(settings["plants"], given.get("objective"))
-    cost_tables(settings["plants"], settings["horizon"])  # refuses a function that falls
-
-
 def _listed_sensors(settings: Settings, table: Table) -> SensorList:
     """The list says where their radios stand, and what those draw."""
     if described := sorted({"kind", "variance", "std", "bias"} & set(table.values)):
@@ -116,8 +70,51 @@ def _listed_sensors(settings: Settings, table: Table) -> SensorList:
     return sensor_list(table, ["estimate"], 0.0, linear=True, fitted=True)._replace(height=None, bias=None)
 
 
-def derive(settings: Settings, shelf: Shelf) -> Contents:
-    table = sensor_table(settings, shelf)
-    sensors = _listed_sensors(settings, table) if table else None
-    derive_site(settings, sensors)
-    return Contents(sensors, track=None, recording=None, shelf=shelf)
+class LoopRules(ParameterRules):
+    subject = "plants"
+    posed_by = "something to control or to keep fresh; give plants"
+    objectives = (VIOLATION, TRACE, ERROR, CONTROL, AGE_OF_INFORMATION)
+    checks = MappingProxyType({"plants": check_plants})
+    unused = LEFT_OUT
+
+    def resolve(self, settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
+        loops = [loop_of(each) for each in settings["plants"]]
+        count, features = len(loops), max(len(loop.transition) for loop in loops)
+        if features > MAX_FEATURES:
+            raise ValueError(f"a plant has {features} features; the limit is K = {MAX_FEATURES}")
+        kinds = (SensorKind("estimate", np.eye(features)),)  # a packet holds a value for each feature
+        default(settings, "sensor_kinds", kinds)
+        for name, reason in LEFT_OUT.items():
+            if settings[name] != (kinds if name == "sensor_kinds" else defaults[name]):
+                raise ValueError(f"{name} makes no sense for plants, as {reason}; leave it out")
+        for name in ("num_targets", "num_sensors"):
+            if given.get(name, count) != count:
+                raise ValueError(
+                    f"{name} is {given[name]}, but each of the {count} plants is one target with one sensor; "
+                    "leave it out"
+                )
+        required = given.get("required_variance", (1.0,) * features)
+        if len(required) != features:
+            raise ValueError(f"required_variance has {len(required)} values, but the largest plant has K = {features}")
+        for at, loop in enumerate(loops):
+            ratio = max(loop.prior.diagonal() / required[: len(loop.prior)])
+            if loop.process_noise.any() and not _SHOWN[0] < ratio < _SHOWN[1]:
+                raise ValueError(
+                    f"plants[{at}] has a variance of {ratio:.3g} times required_variance, which the observation "
+                    "cannot hold; give its state in other units, or set required_variance"
+                )
+        settings.update(num_targets=count, num_sensors=count, required_variance=required)
+        settings["objective"] = _objective(settings["plants"], given.get("objective"))
+        cost_tables(settings["plants"], settings["horizon"])  # refuses a function that falls
+
+    def derive(self, settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents:
+        table = sensor_table(settings, shelf)
+        sensors = _listed_sensors(settings, table) if table else None
+        derive_site(settings, sensors)
+        return Contents(sensors, track=None, recording=None, shelf=shelf)
+
+    def links_per_target(self, settings: Settings) -> int:
+        return 1
+
+    def ignored(self, settings: Settings, contents: Contents, given: Mapping[str, Any]) -> Iterator[Ignored]:
+        return ignored_parameters(settings, contents, given)

@@ -1,6 +1,6 @@
 """The parameter ``plants``: its check, and the loop that each entry stands for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import lru_cache
 from typing import Any
@@ -8,12 +8,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..model.types import Array
+from ..scenario.defaults import MAX_TARGETS
 from ..tools.messages import brief, unknown
 from .plant import Plant
 from .regulator import Loop, controlled, estimated
 from .riccati import ROUNDING, growth_of
 from .sampling import refuse_system
-from .source import Source
+from .source import Source, cost_table
 
 Entry = Plant | Source
 _STILL = Plant(transition=0, process_noise=0)  # a source has no state
@@ -45,6 +47,23 @@ def loop_of(entry: Entry) -> Loop:
     return loop
 
 
+def cost_tables(entries: Sequence[Entry], horizon: int) -> tuple[list[Array], dict[int, int]]:
+    """A table for each different function, and by each source's index which of them is its own."""
+    tables: list[Array] = []
+    of_functions: dict[Any, int] = {}
+    of_sources: dict[int, int] = {}
+    for at, entry in enumerate(entries):
+        if isinstance(entry, Source) and not isinstance(entry.cost, float):
+            key = entry.cost if isinstance(entry.cost, str) else id(entry.cost)
+            of_sources[at] = of_functions.setdefault(key, len(tables))
+            if of_sources[at] == len(tables):
+                try:
+                    tables.append(cost_table(entry.cost, horizon))
+                except ValueError as error:
+                    raise ValueError(f"plants[{at}] {error}") from error.__cause__
+    return tables, of_sources
+
+
 def _entry(value: Any) -> Entry:
     if isinstance(value, Entry):
         return value
@@ -63,20 +82,15 @@ def _entry(value: Any) -> Entry:
     return Plant(**value)
 
 
-class PlantsCheck:
-    """A refusal names the plant by its index."""
-
-    def __init__(self, most: int) -> None:
-        self._most, self.allowed = most, f"a list of 1 to {most:,} plants or sources"
-
-    def __call__(self, name: str, value: Any) -> tuple[Entry, ...]:
-        if not (isinstance(value, list | tuple) and 0 < len(value) <= self._most):
-            raise ValueError(f"{name} must be {self.allowed}, not {brief(value)}")
-        plants = []
-        for at, each in enumerate(value):
-            try:
-                plants.append(_entry(each))
-                loop_of(plants[-1])
-            except ValueError as error:
-                raise ValueError(f"{name}[{at}]{' ' if len(plants) > at else ': '}{error}") from None
-        return tuple(plants)
+def check_plants(name: str, value: Any) -> tuple[Entry, ...]:
+    """Return the parameter ``plants`` in its stored form. A refusal names the plant by its index."""
+    if not (isinstance(value, list | tuple) and 0 < len(value) <= MAX_TARGETS):
+        raise ValueError(f"{name} must be a list of 1 to {MAX_TARGETS:,} plants or sources, not {brief(value)}")
+    plants = []
+    for at, each in enumerate(value):
+        try:
+            plants.append(_entry(each))
+            loop_of(plants[-1])
+        except ValueError as error:
+            raise ValueError(f"{name}[{at}]{' ' if len(plants) > at else ': '}{error}") from None
+    return tuple(plants)

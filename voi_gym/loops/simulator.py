@@ -15,6 +15,7 @@ from ..tools.messages import Notice, notify
 from .ages import decode_ages
 from .equations import DIVERGENCE
 from .model import loops_of
+from .stability import doubt_losses
 from .step import LoopState, step_loops, take_up
 
 
@@ -26,6 +27,9 @@ class LoopSimulator(Simulator):
     @property
     def loops(self) -> LoopState:
         return self.own_state
+
+    def warn_if_unstable(self) -> None:
+        doubt_losses(self.scenario)
 
     def new_state(self) -> Any:
         each, rows = loops_of(self.scenario).each, self.size * self.scenario.num_targets

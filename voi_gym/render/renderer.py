@@ -1,21 +1,19 @@
 """Keeps what an episode's picture needs, and shows it as a frame or in a window."""
 
 import logging
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from ..engine.simulator import Simulator
 from ..model.types import Array, Batch, Outcome
-from ..problems.choice import problem_of
-from ..problems.metrics import power_counts
+from ..problems import load, problem_of
 from ..scenario.compile import compiled
+from ..scenario.radio import power_counts
 from ..scenario.scenario import Scenario
 from . import FRAMES_PER_SECOND
 from .moment import Frame, Moment, Past
-
-if TYPE_CHECKING:
-    from ..engine.simulator import Simulator
 
 
 class Renderer:
@@ -56,7 +54,7 @@ class Renderer:
         )
         self._show()
 
-    def add(self, simulator: "Simulator", out: Outcome, episode: int) -> None:
+    def add(self, simulator: Simulator, out: Outcome, episode: int) -> None:
         assert self._moment is not None
         batch, rows, shape = simulator.batch, self._rows(episode), self._moment.scheduled.shape
         state, estimate = out.state[rows].copy(), out.estimate[rows].copy()
@@ -79,7 +77,7 @@ class Renderer:
     def frame(self) -> Array:
         if self._moment is None:
             raise gym.error.ResetNeeded("there is nothing to draw yet; call reset() before render()")
-        self._frame = self._frame or problem_of(self._scenario).frame(self._scenario)
+        self._frame = self._frame or load(problem_of(self._scenario).frame)(self._scenario)
         return self._frame.draw(self._moment, self._title)
 
     def _show(self) -> None:

@@ -12,6 +12,7 @@ from ..evaluation.board import Leaderboard
 from ..model.types import Array
 from ..render import style
 from ..tools.messages import ignored_warnings
+from .presentation import presentation_of
 
 
 def _svg(figure: Figure) -> bytes:
@@ -34,7 +35,7 @@ def trade_off(board: Leaderboard, narrow: bool) -> bytes:
     rows, looks = _played(board)
     with style.new_figure(*((3.8, 3.2 + 0.1 * len(rows)) if narrow else (9, 4.4))) as figure:
         axes = figure.subplots()
-        shown = board.protocol.problem.trade_off(board.protocol.scenario)
+        shown = presentation_of(board.protocol.scenario).trade_off(board.protocol.scenario)
         places = [(row[shown.x], 100 * row[shown.y] if shown.y_is_share else row[shown.y]) for row in rows]
         points = [
             axes.scatter(*place, 60, alpha=0.85, clip_on=False, zorder=3, **looks[row["name"]])
@@ -55,7 +56,9 @@ def _panels(board: Leaderboard, names: list[str]) -> dict[str, dict[str, Array]]
     """Up to six titles, each with the curves of these agents."""
     traces = {name: board.entries[name].curves for name in names}
     panels = {"cost": {name: trace["cost"] for name, trace in traces.items()}}
-    metrics = [metric for metric in board.protocol.problem.panels if metric.is_shown(board.protocol.scenario)]
+    metrics = [
+        metric for metric in presentation_of(board.protocol.scenario).panels if metric.is_shown(board.protocol.scenario)
+    ]
     for metric in metrics[:5]:
         scale = 100 if metric.is_share else 1
         panels[metric.panel] = {name: scale * metric.plotted(trace[metric.curve]) for name, trace in traces.items()}

@@ -20,10 +20,10 @@ def glossary(boards: Leaderboards) -> dict[str, str]:
     """The meaning of each heading that these leaderboards' tables have, in their order."""
     meanings = dict(_OF_EVERY_PROBLEM)
     for board in boards:
-        problem = board.protocol.problem
-        for name in problem.yardsticks:
+        scoring = board.protocol.scoring
+        for name in scoring.yardsticks:
             meanings[f"× {name}"] = f"The cost as a multiple of that of the agent {name}."
-        for metric in problem.metrics:
+        for metric in scoring.metrics:
             meanings[metric.heading] = metric.meaning
             meanings.setdefault(metric.axis, metric.meaning)  # a ranking by a metric is headed so
     headings = [heading for table in tables(boards) for heading in table.header]

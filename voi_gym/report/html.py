@@ -10,6 +10,7 @@ from string import Template
 from ..evaluation.board import Leaderboard
 from ..evaluation.suite import Leaderboards
 from .glossary import glossary
+from .presentation import presentation_of
 from .tables import Table, board_tables, suite_table
 
 # A narrow screen leaves these out of a ranking, so that the cost and its ratio are in view without scrolling.
@@ -62,7 +63,7 @@ def fragment(boards: Leaderboards, figures: bool) -> str:
         if figures and any(entry.runs for entry in board.entries.values()):
             from . import figures as draw  # Matplotlib is slow to import
 
-            trade_off = board.protocol.problem.trade_off(board.protocol.scenario)
+            trade_off = presentation_of(board.protocol.scenario).trade_off(board.protocol.scenario)
             parts.append(_figure(draw.trade_off, board, trade_off.title, trade_off.caption))
             parts.append(_figure(draw.curves, board, "Curves per QI", "Each is the mean over the episodes."))
         if figures:

@@ -4,15 +4,16 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from ..agents.metrics import NEES, POSITION_RMSE, Metric
 from ..evaluation.board import Leaderboard
 from ..evaluation.entries import notices_of
 from ..evaluation.protocol import Protocol
+from ..evaluation.scoring import Outsider
 from ..evaluation.suite import Leaderboards
 from ..evaluation.summary import FLOOR, Row
-from ..problems.base import Outsider
-from ..problems.choice import objective_of
-from ..problems.metrics import NEES, POSITION_RMSE, Metric
+from ..scenario.rules import objective_of
 from ..tools.messages import printable
+from .presentation import presentation_of
 
 MOST_LISTED = 60  # of the sensors or targets in a report
 DOMINATED = (
@@ -72,7 +73,7 @@ _RANK_AND_NAME: Columns = (("rank", _rank), ("agent", _name))
 
 
 def _ranking(protocol: Protocol) -> Columns:
-    first, *others = protocol.problem.yardsticks
+    first, *others = protocol.scoring.yardsticks
     return (
         *_RANK_AND_NAME,
         ("cost", _number("cost")),
@@ -104,7 +105,7 @@ def _cell(metric: Metric, row: Row) -> str:
 
 
 def _behaviour(protocol: Protocol) -> Columns:
-    metrics = [metric for metric in protocol.problem.metrics if metric.is_shown(protocol.scenario)]
+    metrics = [metric for metric in protocol.scoring.metrics if metric.is_shown(protocol.scenario)]
     return (
         ("agent", _name),
         ("median", _number("median_cost")),
@@ -123,7 +124,7 @@ def _table(title: str, columns: Columns, rows: Sequence[Row], notes: Sequence[st
 
 
 def _outsiders(board: Leaderboard) -> list[Outsider]:
-    return [each for each in board.protocol.problem.outsiders if each.name in board.references]
+    return [each for each in board.protocol.scoring.outsiders if each.name in board.references]
 
 
 def _notes(board: Leaderboard) -> list[str]:
@@ -138,14 +139,14 @@ def _notes(board: Leaderboard) -> list[str]:
     notes += [printable(f"{notice}.") for notice in notices_of(board.played)]
     notes += [each.note for each in _outsiders(board)]
     if FLOOR in references and board.rank_by == "cost":
-        notes.append(f"The floor is no agent, but {board.protocol.problem.floor_meaning}.")
+        notes.append(f"The floor is no agent, but {presentation_of(board.protocol.scenario).floor_meaning}.")
     if note := objective_of(board.protocol.scenario).note:
         notes.append(note)
     if any(row["dominated"] for row in (*rows, *(references[each.name] for each in _outsiders(board)))):
         notes.append(DOMINATED)
     if board.protocol.wrappers:
-        problem = board.protocol.problem
-        absent = ", ".join([*problem.yardsticks[1:], *(each.name for each in problem.outsiders)])
+        scoring = board.protocol.scoring
+        absent = ", ".join([*scoring.yardsticks[1:], *(each.name for each in scoring.outsiders)])
         notes.append(
             f"The cost is the wrapped environment's. {absent} and the floor are left out, as they rest on our own."
         )

@@ -1,6 +1,7 @@
 """From a scenario to the arrays that kernels read, and to the parts that stand beside them."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ from ..model.instruments import Instruments
 from ..model.motion import Motion
 from ..model.observation import offsets_for
 from ..model.types import Array, Groups, Model, Objective, PlanarMass, Process, Scales, Site
-from ..problems.choice import problem_of
+from ..problems import load, problem_of
 from ..tools.imports import instance_of
 from ..tools.messages import called
 from .defaults import at_rest
 from .radio import has_channel, radio_for, typical_power
+from .rules import rules_of
 from .scenario import Scenario, contents, memo
 from .site import instruments_for
 
@@ -36,6 +38,14 @@ class TargetModel(NamedTuple):
     usual_state: tuple[float, ...]  # what the observation divides each feature's mean by
     sensing_range: float
     shows_age: bool  # in the observation
+    tabulated: Mapping[
+        str, Sequence[Array]
+    ]  # by parameter, the values of users' functions that are evaluated in advance
+
+
+def target_model_of(scenario: Scenario) -> TargetModel:
+    """Ask the scenario's problem for the model of its targets."""
+    return load(problem_of(scenario).model)(scenario)
 
 
 def symmetric_root(covariance: Array) -> Array:
@@ -65,7 +75,7 @@ def _site(scenario: Scenario, kind: Array, variances: Array, sensing_range: floa
         sensing_range=sensing_range,
         position_dimensions=scenario.position_dimensions or 0,
         targets=scenario.num_targets,
-        links=problem_of(scenario).links_per_target(vars(scenario)),
+        links=rules_of(scenario).links_per_target(vars(scenario)),
         kind=kind,
         position=listed.position.copy() if listed else np.full((count, 2), np.nan),
         variance_range=variance_range,
@@ -133,7 +143,7 @@ def compiled(scenario: Scenario) -> Compiled:
     """Worked out once for each scenario. Its arrays are shared, and nothing writes to them."""
     if "compiled" not in memo(scenario):
         instruments = instruments_for(vars(scenario), contents(scenario).sensors)
-        targets = problem_of(scenario).target_model(scenario)
+        targets = target_model_of(scenario)
         model = _model(scenario, instruments, targets)
         memo(scenario)["compiled"] = Compiled(model, targets.motion, instruments, _channel(scenario))
     return memo(scenario)["compiled"]

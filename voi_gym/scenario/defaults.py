@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..model.motion import ConstantVelocity, Motion, OwnMotion
-from ..problems.choice import problem_of
 
 Settings = dict[str, Any]
 EKF = "ekf"  # the estimator that is ours, and compiled
 MAX_FEATURES = 32
+MAX_TARGETS = 10_000
 
 
 def frozen(array: Any) -> Any:
@@ -25,10 +25,6 @@ def need_size(settings: Settings, what: str, size: int) -> None:
     features = len(settings["required_variance"])
     if size != features:
         raise ValueError(f"{what} is for K = {size} features, but required_variance has {features} values")
-
-
-def link_count(settings: Settings) -> int:
-    return settings["num_targets"] * problem_of(settings).links_per_target(settings)
 
 
 def at_rest(centre: tuple[float, ...], dimensions: int, features: int) -> tuple[float, ...]:

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from ..problems.choice import objective_of, problem_of
 from .contents import Contents, Shelf
-from .defaults import Settings, link_count
+from .defaults import Settings
 from .radio import check_balance
+from .rules import link_count, objective_of, rules_of
 
 MAX_LINKS = 10_000_000
 _GOES_WITH = [
@@ -41,7 +41,7 @@ def derive(settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents
     """Fill in the automatic defaults in place, and return what the files hold. ``given`` names what the user set."""
     _check_pairs(settings)
     objective_of(settings)  # it refuses that of another problem
-    found = problem_of(settings).derive(settings, shelf, given)
+    found = rules_of(settings).derive(settings, shelf, given)
     _check_links(settings)
     check_balance(settings, found.sensors)
     shelf.close()

@@ -1,15 +1,16 @@
 """From the parameters to the radio and the objective, and the checks on both."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ..model import fading
 from ..model.types import Objective, Radio
-from ..problems.choice import objective_of
-from ..problems.metrics import power_counts
 from ..tools.messages import notify
-from .defaults import Settings, link_count
+from .defaults import Settings
+from .rules import link_count, objective_of
 from .sensor_list import SensorList
 
 _PAPERS_WEIGHT = 0.005
@@ -57,6 +58,15 @@ def radio_for(settings: Settings) -> Radio:
 def has_channel(settings: Settings) -> bool:
     """Whether the chances of delivery change, so that the observation shows them. It takes a stored record too."""
     return settings.get("blockage") is not None or settings.get("channel") is not None
+
+
+def has_batteries(scenario: Mapping[str, Any]) -> bool:
+    return scenario.get("battery_energy") is not None
+
+
+def power_counts(scenario: Mapping[str, Any]) -> bool:
+    """Whether it has a price, or drains a battery."""
+    return scenario.get("power_weight") != 0 or has_batteries(scenario)
 
 
 def power_has_effect(settings: Settings) -> bool:

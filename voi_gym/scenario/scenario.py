@@ -6,25 +6,22 @@ from dataclasses import Field, dataclass, field, fields
 from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
-from ..loops.plant_list import Entry, PlantsCheck
 from ..model.channel import Channel
-from ..model.estimator import Estimator
 from ..model.objective import VIOLATION
-from ..problems.choice import check_objective, problem_of
 from ..tools import checks as c
 from ..tools.files import PathLike
 from ..tools.messages import UnknownKeyword, unknown
 from .contents import Contents, Shelf
-from .defaults import EKF
+from .defaults import EKF, MAX_TARGETS
 from .derive import derive
 from .kinds import KindsCheck, SensorKind
+from .rules import check_by_problem, check_objective, rules_of
 from .sensor_list import MAX_SENSORS
 from .toml import read_toml, write_toml
 
 Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
 Columns = tuple[tuple[str, str | int], ...] | None
-MAX_TARGETS = 10_000
 _SCENARIO_FILE = c.Check("a Scenario or the path of a TOML file", c.PATH.convert)
 
 
@@ -78,7 +75,7 @@ class Scenario:
     target_height: float = _parameter(
         0.0, "m", c.FINITE, "of a target on the plane, likewise", auto="0, or fitted to readings without a track")
     estimator: Any = _parameter(
-        EKF, "", c.own_part(Estimator, repr(EKF), EKF), "the filter: ours, or your own subclass of it", hashed=False)
+        EKF, "", check_by_problem, "the filter: ours, or your own subclass of it", hashed=False)
     outlier_gate: float | None = _parameter(
         None, "", c.number(0, 1, strict=True), "share of good readings that pass the innovation test")
     battery_energy: float | None = _parameter(
@@ -126,8 +123,8 @@ class Scenario:
     centring_force: float = _parameter(100.0, "N·s", c.NOT_NEGATIVE, "strength of the pull to the centre")
     drag: float = _parameter(20.0, "N·s/m", c.NOT_NEGATIVE, "drag coefficient")
 
-    plants: tuple[Entry, ...] | None = _parameter(
-        None, "", PlantsCheck(MAX_TARGETS), "plants or sources, in place of targets that share the sensors")
+    plants: tuple[Any, ...] | None = _parameter(
+        None, "", check_by_problem, "plants or sources, in place of targets that share the sensors")
     priorities: int | None = _parameter(
         None, "", c.whole(1, 1000), "priorities L with which those sensors contend for the slots; nobody polls")
 
@@ -236,7 +233,7 @@ def checked_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
         if value is not None or declared[name].default not in (None, EKF):
             checked[name] = checked_value(name, value)
     settings = declared_defaults() | checked
-    problem_of(settings).settle(settings, checked, declared_defaults())
+    rules_of(settings).resolve(settings, checked, declared_defaults())
     return checked, settings
 
 

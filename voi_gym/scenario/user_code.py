@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..problems.choice import problem_of
 from ..tools.code_hash import CodeHash, hash_code, hash_values
 from ..tools.imports import load_object
+from .compile import target_model_of
 from .scenario import Scenario, parameters
 from .toml import code_in
 
@@ -27,7 +27,7 @@ def hashes_of(scenario: Scenario) -> dict[str, CodeHash]:
     """Those of the scenario's code as it is now. They are empty if it has none."""
     hashes = {}
     for name, code in code_of(scenario).items():
-        values = problem_of(scenario).tabulated(scenario).get(name)
+        values = target_model_of(scenario).tabulated.get(name)
         hashes[name] = hash_named(code) if values is None else hash_values(values)
     return hashes
 

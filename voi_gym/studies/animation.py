@@ -7,8 +7,7 @@ import numpy as np
 from PIL import Image
 
 from ..agents.calling import with_place
-from ..agents.driver import contestant_for
-from ..agents.episodes import manner_of
+from ..agents.episodes import contestant_for, manner_of
 from ..envs.task import Task
 from ..model.types import Array
 from ..render import FRAMES_PER_SECOND

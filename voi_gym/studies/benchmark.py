@@ -19,8 +19,8 @@ from ..agents.episodes import play
 from ..contention.making import parallel_env
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task
+from ..evaluation.scoring import scoring_of
 from ..model.types import Array
-from ..problems.choice import problem_of
 from ..scenario.kinds import SensorKind
 from ..scenario.scenario import Scenario, forgiving
 from ..tools.machine import usable_threads
@@ -128,7 +128,7 @@ def speeds(scenario: Scenario, turns: int) -> Iterator[Measurement]:
     yield _race("single environment", single, gym.make("CartPole-v1"), 10_000, turns)._replace(target=1)
     for name, copy in (("1,024 environments", True), ("1,024 with copy=False", False)):
         yield _race(name, _on_one_core(scenario=scenario, copy=copy), _cart_poles(), 500, turns)
-    agent = problem_of(scenario).yardsticks[-1]
+    agent = scoring_of(scenario).yardsticks[-1]
     played = play(agent, replace(Task.of(scenario), limit=min(scenario.horizon, 1000)), range(10 * turns))
     yield Measurement(
         f"a decision of {agent}", 1e3 * played.decision_seconds / played.trace["cost"].size, "ms", 0.3, False

@@ -15,14 +15,15 @@ from ..evaluation.bootstrap import interval, is_dominated, resampled_means
 from ..evaluation.entries import notices_of
 from ..evaluation.plans import LeaderboardPlan, Rows, play_leaderboards
 from ..evaluation.protocol import OFFICIAL_SEED, Protocol
-from ..evaluation.scoring import Resources
+from ..evaluation.runner import Resources
+from ..evaluation.scoring import scoring_of
 from ..evaluation.summary import FLOOR, divide
 from ..model.channel import Channel
 from ..model.types import Array
-from ..problems.base import Use
-from ..problems.choice import objective_of, problem_of
+from ..report.presentation import presentation_of
 from ..report.tables import DOMINATED, Table, figure, with_interval
 from ..scenario.compile import compiled
+from ..scenario.rules import objective_of
 from ..scenario.scenario import Scenario
 from ..tools.files import PathLike
 from ..tools.imports import overrides
@@ -41,10 +42,9 @@ def _solved(jobs: Sequence[Callable[[], float]], run: Runner, task: Task, progre
 
 
 def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Array:
-    scenario, problem = task.scenario, problem_of(task.scenario)
-    problem.require(Use.BOUND)
-    if agent is not None:
-        problem.require(Use.LINEARISED_BOUND)
+    scenario, scoring = task.scenario, scoring_of(task.scenario)
+    if scoring.bound_refusal:
+        raise ValueError(scoring.bound_refusal)
     if task.wrappers:
         raise ValueError(f"the bound rests on our model, which {task.wrappers[0]} may change; use an id without it")
     if not objective_of(scenario).follows_covariance:
@@ -57,7 +57,7 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
             f"the bound needs chances that no schedule can change, and the channel {called(channel)} learns from the "
             "packets; bound the same channel without learn"
         )
-    jobs, of_seeds = problem.bound(task, seeds, agent)
+    jobs, of_seeds = scoring.bound(task, seeds, agent)
     with worker_pool(resources.workers, resources.ray) as run:
         found = _solved(jobs, run, task, resources.progress)
     doubted = run is not run_here and (task.runs_users_code or agent is not None)
@@ -72,7 +72,7 @@ def _row(bounds: Array, board: Leaderboard) -> list[str]:
     if failed:
         raise ValueError(f"{failed[0].name} failed: {failed[0].error}")
     costs, floor = [bounds[None], *(entry.costs for entry in board.entries.values())], board.references.get(FLOOR)
-    if floor and board.protocol.problem.counts_above_floor:
+    if floor and board.protocol.scoring.counts_above_floor:
         costs = [(each - floor.costs.mean()).clip(0) for each in costs]
     resamples, best = resampled_means(costs), min(range(1, len(costs)), key=lambda at: costs[at].mean())
     cells = [
@@ -94,7 +94,7 @@ def headroom(
     cells = list(map(_row, bounds, boards := play_leaderboards(plans, resources)))
     notes = [
         "The room is the most that any policy could save on the best agent's cost, with a paired interval. "
-        + problem_of(tasks[0].scenario).bound_note,
+        + presentation_of(tasks[0].scenario).bound_note,
         *(printable(f"{notice}.") for board in boards for notice in notices_of(board.played)),
         *([DOMINATED] if any("‡" in cell for row in cells for cell in row[1:]) else []),
     ]

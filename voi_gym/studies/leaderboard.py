@@ -7,7 +7,7 @@ from ..envs.task import task_for
 from ..evaluation.plans import LeaderboardPlan, play_leaderboards
 from ..evaluation.players import default_agents, rows_for
 from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
-from ..evaluation.scoring import Resources
+from ..evaluation.runner import Resources
 from ..report.results import Results
 from ..scenario.scenario import Scenario
 from ..tools.checks import SWITCH

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..agents.metrics import COMMON
+from ..agents.play_rules import all_metrics, all_play_rules
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
 from ..evaluation.board import FORMAT, Leaderboard
@@ -15,13 +17,12 @@ from ..evaluation.entries import notices_of
 from ..evaluation.plans import LeaderboardPlan, Rows, play_leaderboards
 from ..evaluation.players import rows_for
 from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
-from ..evaluation.scoring import Resources
+from ..evaluation.runner import Resources
+from ..evaluation.scoring import scoring_of
 from ..evaluation.storage import read_results
 from ..model.channel import Channel
 from ..model.estimator import Estimator
 from ..model.objective import ERROR
-from ..problems.choice import all_metrics, all_problems, problem_of
-from ..problems.metrics import COMMON
 from ..report.csv import csv_text
 from ..report.formats import json_text
 from ..report.markup import text
@@ -36,7 +37,7 @@ from ..tools.terminal import for_stdout
 
 _SWEPT = [metric for metric in all_metrics() if metric.axis]
 _OF_COST = {"cost": "cost per QI"} | {
-    f"ratio_to_{each.yardsticks[0]}": f"cost over {each.yardsticks[0]}'s" for each in all_problems()
+    f"ratio_to_{each.yardsticks[0]}": f"cost over {each.yardsticks[0]}'s" for each in all_play_rules()
 }
 METRICS = _OF_COST | {metric.key: metric.axis for metric in _SWEPT}  # with their labels
 _IN_EVERY_FILE = {"cost", "ratio_to_voi", *(metric.key for metric in COMMON)}
@@ -222,7 +223,7 @@ def run_sweep(
 ) -> Sweep:
     plans = plans_over(task, parameter, values, {}, protocol.seeds, protocol.deterministic, yardsticks=False)
     first = plans[0].task  # the parameter may pose another problem
-    rows = rows_for(problem_of(first.scenario).sweep_agents if agents is None else agents, first)
+    rows = rows_for(scoring_of(first.scenario).sweep_agents if agents is None else agents, first)
     plans = [plan._replace(rows=rows) for plan in plans]
     return Sweep(parameter, values, play_leaderboards(plans, resources, parameter))
 

@@ -1,1 +1,1 @@
-"""Targets that move by themselves, and share all sensors. Begin with ``problem.py``."""
+"""Targets that move by themselves, and share all sensors. Begin with ``step.py``."""

@@ -8,9 +8,9 @@ import numpy as np
 from ..agents.driver import Driver
 from ..agents.episodes import manner_of
 from ..envs.task import Task
+from ..evaluation.scoring import BoundJobs
 from ..model.battery import packets_at_first
 from ..model.sensors import clear_out_of_range
-from ..problems.base import BoundJobs
 from ..scenario.compile import compiled
 from ..tools.imports import require
 from ..tools.machine import check_memory

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..engine.decoder import Decoder
+from ..engine.link_decoder import LinkDecoder
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
 
 
-class TrackingDecoder(Decoder):
+class TrackingDecoder(LinkDecoder):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._loners = np.flatnonzero(self.instruments.own_rows)  # the sensors that are groups of their own

@@ -9,9 +9,9 @@ from ..agents.finding import make_agent
 from ..engine.simulator import simulator_for
 from ..engine.world import World
 from ..envs.task import Task
+from ..evaluation.scoring import Floor
 from ..model.phases import PREDICT
 from ..model.types import Array
-from ..problems.base import Floor
 
 
 def _least_priors(task: Task) -> tuple[Array, Array]:

@@ -37,4 +37,5 @@ def target_model(scenario: Scenario) -> TargetModel:
         usual_state=(scenario.region_radius,) * positions + (_USUAL_SPEED,) * others,
         sensing_range=scenario.sensing_range,
         shows_age=False,
+        tabulated={},
     )

@@ -1,39 +1,67 @@
 """The defaults that follow from other parameters or from files, and the checks across parameters."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
+from ..model.estimator import Estimator
 from ..model.measurement import BUILT_IN
-from ..model.objective import ERROR
+from ..model.objective import ERROR, TRACE, VIOLATION
 from ..recordings.readings import kind_of_values, sensors_in
 from ..recordings.sources import reading_tables
 from ..recordings.truth import derive_truth
 from ..scenario.contents import Contents, Shelf
 from ..scenario.defaults import EKF, MAX_FEATURES, Settings, at_rest, default, need_size
 from ..scenario.kinds import SensorKind
+from ..scenario.rules import Ignored, ParameterRules, rules_of
 from ..scenario.sensor_list import SensorList, kinds_in, sensor_list
 from ..scenario.site import derive_site, sensor_table
+from ..tools.checks import own_part
 from ..tools.tables.table import Table
+from .ignored import ignored_parameters
 
 
-def derive(settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents:
-    if settings["estimator"] != EKF and settings["objective"] != ERROR.name:
-        raise ValueError(
-            f"an estimator of your own could claim any covariance, so it is scored by its real error, and not by "
-            f"objective={settings['objective']!r}; set objective='error', or leave it out"
-        )
-    derive_state(settings)
-    sensors, track, recording = derive_sensors(settings, shelf), None, None
-    has_heights = settings["sensor_height"] or settings["target_height"]
-    if has_heights and all(kind.matrix for kind in settings["sensor_kinds"]):
-        raise ValueError(
-            "sensor_height and target_height would change nothing, as all sensors are linear; leave them out"
-        )
-    if _is_recorded(settings):
-        sensors, track, recording = derive_truth(settings, shelf, sensors, given)
-    _derive_process(settings)
-    return Contents(sensors, track, recording, shelf)
+class TrackingRules(ParameterRules):
+    subject = "tracked targets"
+    posed_by = "targets that move by themselves"
+    objectives = (VIOLATION, TRACE, ERROR)
+    checks = MappingProxyType({"estimator": own_part(Estimator, repr(EKF), EKF)})
+
+    def resolve(self, settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
+        if settings["estimator"] != EKF and "objective" not in given:
+            settings["objective"] = ERROR.name
+
+    def derive(self, settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents:
+        if settings["estimator"] != EKF and settings["objective"] != ERROR.name:
+            raise ValueError(
+                f"an estimator of your own could claim any covariance, so it is scored by its real error, and not by "
+                f"objective={settings['objective']!r}; set objective='error', or leave it out"
+            )
+        derive_state(settings)
+        sensors = derive_sensors(settings, shelf)
+        has_heights = settings["sensor_height"] or settings["target_height"]
+        if has_heights and all(kind.matrix for kind in settings["sensor_kinds"]):
+            raise ValueError(
+                "sensor_height and target_height would change nothing, as all sensors are linear; leave them out"
+            )
+        track = recording = None
+        if _is_recorded(settings):
+            sensors, track, recording = derive_truth(settings, shelf, sensors, given)
+        _derive_process(settings)
+        return Contents(sensors, track, recording, shelf)
+
+    def links_per_target(self, settings: Settings) -> int:
+        return settings["num_sensors"]
+
+    def ignored(self, settings: Settings, contents: Contents, given: Mapping[str, Any]) -> Iterator[Ignored]:
+        return ignored_parameters(settings, contents, given)
+
+
+def is_tracking(scenario: Any) -> bool:
+    """Return whether a ``Scenario`` or a mapping of parameters poses the tracking problem."""
+    return isinstance(rules_of(scenario), TrackingRules)
 
 
 def _is_recorded(settings: Settings) -> bool:

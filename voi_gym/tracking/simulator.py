@@ -21,9 +21,12 @@ from ..recordings.replay import Gaps, RecordedReadings, RecordedTrack
 from ..scenario.compile import symmetric_root
 from ..scenario.own_estimator import estimator_of
 from ..scenario.scenario import check_playable, contents
+from .decoder import TrackingDecoder
 
 
 class TrackingSimulator(Simulator):
+    decoder: TrackingDecoder
+
     def make_parts(self) -> list[Part]:
         scenario, model, instruments = self.scenario, self.model, self.decoder.instruments
         track, recording = contents(scenario).track, contents(scenario).recording

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ...agents.episodes import Trace, blank_trace, play
+from ...agents.metrics import RMSE
 from ...envs.task import Task
 from ...evaluation.board import Leaderboard
 from ...model.types import Array
-from ...problems.metrics import RMSE
 from ...scenario.scenario import Scenario, contents
 
 PAPER_AGENTS = ("voi", "cost-greedy", "confidence-greedy", "random", "bcs")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...evaluation.scoring import Resources
+from ...evaluation.runner import Resources
 from ...scenario.scenario import Scenario
 from ...tools.messages import collected_notices
 from ...tools.pool import Job, Lost, run_jobs

@@ -9,7 +9,7 @@ from typing import Any
 from ...envs.task import Task
 from ...evaluation.plans import Rows, play_leaderboards
 from ...evaluation.players import apart, rows_for
-from ...evaluation.scoring import Resources
+from ...evaluation.runner import Resources
 from ...report import markup
 from ...report.tables import Table, figure
 from ...tools.files import write_text

@@ -1,9 +1,15 @@
-"""What ``voi-gym check`` says of plants."""
+"""How plants are shown in reports, and what ``voi-gym check`` says of them."""
 
-from ..problems.metrics import power_counts
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ..agents.metrics import Metric
 from ..report.markup import text
+from ..report.presentation import Presentation, TradeOff
 from ..report.tables import MOST_LISTED, Table, figure
+from ..scenario.radio import power_counts
 from ..scenario.scenario import Scenario
+from .metrics import AGE, PANELS
 from .model import loops_of
 from .plant_list import Entry
 from .riccati import growth_of
@@ -15,7 +21,7 @@ def _kind(entry: Entry) -> str:
     return "source" if isinstance(entry, Source) else str(len(entry.transition))
 
 
-def describe_plants(scenario: Scenario, seed: int) -> str:
+def _table_of_plants(scenario: Scenario, seed: int) -> str:
     assert scenario.plants
     loops = loops_of(scenario)
     (chances,), (power,) = silent_episodes(scenario, [seed], min(scenario.horizon, 1000))
@@ -36,3 +42,19 @@ def describe_plants(scenario: Scenario, seed: int) -> str:
     if len(rows) < len(scenario.plants):
         notes.append(f"… and {len(scenario.plants) - len(rows):,} more.")
     return text(Table("Plants", ["plant", "features", *columns], rows, notes, 1)).rstrip()
+
+
+class LoopPresentation(Presentation):
+    panels: Sequence[Metric] = PANELS
+    floor_meaning = "the cost if every plant were heard in every QI, for nothing"
+    bound_note = (
+        "The bound and the agents' costs are counted above the floor, which is the cost with a perfect network."
+    )
+    listed_parameters = ("plants",)
+
+    def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
+        caption = "Lower is better. The least mean age need not cost least, as some packets matter more than others."
+        return TradeOff("Age against cost", caption, x=AGE.key, x_label=AGE.axis, y="cost", y_label="cost per QI")
+
+    def describe(self, scenario: Scenario, seed: int, map_path: str | None) -> Iterator[str]:
+        yield _table_of_plants(scenario, seed)

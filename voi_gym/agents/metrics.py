@@ -2,17 +2,34 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..engine.simulator import Simulator
 from ..model.types import Array
-
-if TYPE_CHECKING:
-    from ..engine.simulator import Simulator
-    from ..evaluation.entries import Entry
+from ..scenario.radio import has_batteries, power_counts
 
 Info = Mapping[str, Array]  # with a row for each episode
+
+
+class Recorded(Protocol):
+    """What was recorded of one agent's episodes, from which each metric works out its value."""
+
+    @property
+    def curves(self) -> Mapping[str, Array]:
+        """By a curve's name, its mean over the episodes in each QI."""
+
+    @property
+    def errors(self) -> Array | None:
+        """The mean squared position error of each episode, or None if an older file lacks them."""
+
+    @property
+    def lifetime(self) -> float:
+        """The mean number of QIs before the first battery is drained."""
+
+    def counts(self, histogram: str) -> Mapping[int, int]:
+        """Return how often each value came up in the histogram of this name."""
 
 
 class Histogram(NamedTuple):
@@ -49,7 +66,7 @@ class Metric:
     heading: str
     meaning: str
     curve: str
-    measure: Callable[["Simulator", Info], Array]
+    measure: Callable[[Simulator, Info], Array]
     over_time: Callable[[Array], Any] = np.mean
     is_share: bool = False
     applies: Callable[[Mapping[str, Any]], bool] = lambda scenario: True
@@ -65,11 +82,11 @@ class Metric:
     def is_shown(self, scenario: Mapping[str, Any]) -> bool:
         return self.applies(scenario) and self.matters(scenario)
 
-    def value(self, entry: "Entry") -> float | None:
+    def value(self, recorded: Recorded) -> float | None:
         """None for results that were saved before the metric existed."""
         if self.histogram:
-            return _statistic(entry.counts(self.histogram.name), self.percentile)
-        curve = entry.curves[self.curve]
+            return _statistic(recorded.counts(self.histogram.name), self.percentile)
+        curve = recorded.curves[self.curve]
         return None if np.isnan(curve).any() else float(self.over_time(curve))
 
 
@@ -86,18 +103,18 @@ def _statistic(counts: Mapping[int, int], percentile: int | None) -> float | Non
 class _Lifetime(Metric):
     """The QIs before the first battery is drained. A mean curve does not tell that, so each run keeps it."""
 
-    def value(self, entry: "Entry") -> float | None:
-        return float(np.mean([run.lifetime for run in entry.runs]))
+    def value(self, recorded: Recorded) -> float | None:
+        return recorded.lifetime
 
 
 class _PositionError(Metric):
     """Agents can be ranked by it, so each run keeps it for every episode. Older files lack it."""
 
-    def value(self, entry: "Entry") -> float | None:
-        return None if entry.errors is None else float(np.sqrt(entry.errors.mean()))
+    def value(self, recorded: Recorded) -> float | None:
+        return None if recorded.errors is None else float(np.sqrt(recorded.errors.mean()))
 
 
-def _errors(simulator: "Simulator", info: Info) -> Array:
+def _errors(simulator: Simulator, info: Info) -> Array:
     """(episodes, N, K)."""
     return (info["state"] - info["estimate"]).reshape(simulator.size, simulator.scenario.num_targets, -1)
 
@@ -107,15 +124,15 @@ def _over_targets(values: Array) -> Array:
     return values.reshape(len(values), -1).sum(axis=1) / values.shape[1]
 
 
-def _squared_error(simulator: "Simulator", info: Info) -> Array:
+def _squared_error(simulator: Simulator, info: Info) -> Array:
     return _over_targets(np.square(_errors(simulator, info)))
 
 
-def _squared_position_error(simulator: "Simulator", info: Info) -> Array:
+def _squared_position_error(simulator: Simulator, info: Info) -> Array:
     return _over_targets(np.square(_errors(simulator, info)[..., : simulator.model.site.position_dimensions]))
 
 
-def _nees(simulator: "Simulator", info: Info) -> Array:
+def _nees(simulator: Simulator, info: Info) -> Array:
     errors = _errors(simulator, info)
     covariances = simulator.batch.targets.posterior.reshape(*errors.shape, -1)
     try:
@@ -125,22 +142,13 @@ def _nees(simulator: "Simulator", info: Info) -> Array:
     return _over_targets(errors * weighted)
 
 
-def _drained(simulator: "Simulator", info: Info) -> Array:
+def _drained(simulator: Simulator, info: Info) -> Array:
     """The share of the sensors whose battery cannot pay any more."""
     full = simulator.scenario.battery_energy
     if not full:
         return np.zeros(simulator.size)
     at_first = simulator.able_with(np.full_like(simulator.batch.sensors.energy, full))
     return (at_first & ~simulator.usable).mean(axis=1)
-
-
-def _has_batteries(scenario: Mapping[str, Any]) -> bool:
-    return scenario.get("battery_energy") is not None
-
-
-def power_counts(scenario: Mapping[str, Any]) -> bool:
-    """Whether it has a price, or drains a battery."""
-    return scenario.get("power_weight") != 0 or _has_batteries(scenario)
 
 
 SENSORS = Metric(
@@ -206,7 +214,7 @@ DRAINED = Metric(
     measure=_drained,
     over_time=lambda curve: curve[-1],
     is_share=True,
-    applies=_has_batteries,
+    applies=has_batteries,
     panel="batteries drained (%)",
 )
 LIFETIME = _Lifetime(
@@ -215,7 +223,7 @@ LIFETIME = _Lifetime(
     meaning="The QIs before the first battery is drained, at most a whole episode.",
     curve=DRAINED.curve,
     measure=_drained,
-    applies=_has_batteries,
+    applies=has_batteries,
 )
 POSITION_RMSE = _PositionError(
     key="position_rmse",

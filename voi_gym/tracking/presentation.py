@@ -1,13 +1,28 @@
-"""What ``voi-gym check`` says of a site: its sensors, its recording, and where its requirements can be met."""
+"""How tracking is shown in reports, and what ``voi-gym check`` says of a site's sensors, recording and coverage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
+from ..agents.metrics import DRAINED, NEES, POWER, RMSE, SENSORS, VIOLATED
 from ..recordings.report import describe_recording
 from ..report.markup import text
+from ..report.presentation import Presentation, TradeOff
 from ..report.tables import MOST_LISTED, Table
 from ..scenario.scenario import Scenario, contents
 from ..tools.messages import printable
 from .coverage import Layout, coverage, draw_map, text_map
+
+_BY_POWER = TradeOff(
+    "Power against violation",
+    "This shows what each agent trades, and is no ranking. An agent on the left spends little, but it may miss the "
+    "requirements by more, and so cost more.",
+    x=POWER.key,
+    x_label="power per QI (W)",
+    y=VIOLATED.key,
+    y_label="QIs that violate a requirement (%)",
+    y_is_share=True,
+)
+_BY_SENSORS = _BY_POWER._replace(title="Sensors against violation", x=SENSORS.key, x_label=SENSORS.axis)
 
 
 def _sensors(scenario: Scenario, layout: Layout, seed: int) -> Table:
@@ -44,16 +59,25 @@ def _sensors(scenario: Scenario, layout: Layout, seed: int) -> Table:
     return Table(f"Sensors: {counts}", ["id", "kind", *numbers], rows, notes)
 
 
-def describe_site(scenario: Scenario, seed: int, map_path: str | None) -> Iterator[str]:
-    found, layout = coverage(scenario, seed)
-    sensors = _sensors(scenario, layout, seed)
-    yield text(sensors) if sensors.rows else "\n".join([sensors.title, *sensors.notes, ""])
-    yield from describe_recording(scenario)
-    share = (found.worst > 1).sum() / (found.worst >= 0).sum()
-    yield f"The requirements cannot be met in {100 * share:.1f} % of {found.area}, with one target at rest."
-    cell = found.east[1] - found.east[0]
-    yield f"North is up, and a cell is {cell:.3g} m.  . met   # not met   X no sensor in range\n"
-    yield "\n".join(text_map(found)).strip("\n")
-    if map_path:
-        draw_map(found, layout, scenario, map_path)
-        yield f"\nWrote {map_path}"
+class TrackingPresentation(Presentation):
+    panels = (SENSORS, POWER, VIOLATED, RMSE, DRAINED, NEES)
+    floor_meaning = "a cost that none can go below"
+    bound_note = "The bound is a proof for linear models only."
+    has_map = True
+
+    def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
+        return _BY_POWER if POWER.is_shown(scenario) else _BY_SENSORS
+
+    def describe(self, scenario: Scenario, seed: int, map_path: str | None) -> Iterator[str]:
+        found, layout = coverage(scenario, seed)
+        sensors = _sensors(scenario, layout, seed)
+        yield text(sensors) if sensors.rows else "\n".join([sensors.title, *sensors.notes, ""])
+        yield from describe_recording(scenario)
+        share = (found.worst > 1).sum() / (found.worst >= 0).sum()
+        yield f"The requirements cannot be met in {100 * share:.1f} % of {found.area}, with one target at rest."
+        cell = found.east[1] - found.east[0]
+        yield f"North is up, and a cell is {cell:.3g} m.  . met   # not met   X no sensor in range\n"
+        yield "\n".join(text_map(found)).strip("\n")
+        if map_path:
+            draw_map(found, layout, scenario, map_path)
+            yield f"\nWrote {map_path}"

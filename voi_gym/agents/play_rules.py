@@ -1,0 +1,50 @@
+"""What playing an episode needs from a problem: who decides, and what is measured."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..problems import PROBLEMS, problem_of, shared_instance
+from ..scenario.scenario import Scenario
+from .driver import Contestant, Driver, Manner
+from .metrics import COMMON, Metric
+
+
+class PlayRules:
+    """How a problem's episodes are played and measured. A leaderboard's ``Scoring`` extends this, and training uses it.
+
+    Attributes:
+        metrics: What is measured in each step, in the order of a table's columns.
+        yardsticks: The names of the agents that others are compared with. The first is always played.
+        discount: A discount factor with which a stock learner does well on the ranked view.
+    """
+
+    metrics: Sequence[Metric]
+    yardsticks: Sequence[str] = ("voi", "optimum")
+    discount: float
+
+    def agent_ids(self, scenario: Scenario) -> Sequence[str]:
+        """Return the names of the agents if the environment has several, as PettingZoo's ``possible_agents`` does."""
+        return ()
+
+    def make_driver(self, agent: Any, env: Any, manner: Manner) -> Contestant:
+        """Make what asks the agent for its actions on this environment."""
+        return Driver(agent, env, manner)
+
+
+def play_rules_of(scenario: Any) -> PlayRules:
+    """Return the rules of the problem that a ``Scenario`` or a mapping of parameters poses."""
+    return shared_instance(problem_of(scenario).scoring)
+
+
+def all_play_rules() -> list[PlayRules]:
+    """Return the rules of every registered problem."""
+    return [shared_instance(problem.scoring) for problem in PROBLEMS]
+
+
+def all_metrics() -> list[Metric]:
+    """Return the metrics of all problems. Rows and files have all their keys, so that any two can be joined."""
+    by_key = {metric.key: metric for metric in COMMON}
+    for rules in all_play_rules():
+        for metric in rules.metrics:
+            by_key.setdefault(metric.key, metric)
+    return list(by_key.values())

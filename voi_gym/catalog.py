@@ -1,0 +1,93 @@
+"""The problems, ids and suites that come with voi-gym. This is the one place that lists them.
+
+A released id never changes its behaviour: a change gets the next ``-vN``. Papers cite a suite's score, so a suite never
+changes either.
+"""
+
+from typing import Any
+
+from .contention.push import PUSH, PUSH_ID
+from .envs.registry import DEFAULT_ID, register_env, register_parallel_env, register_suite
+from .loops.pendulums import PENDULUMS
+from .problems import Problem, register_problem
+
+TRACKING = Problem(
+    name="tracking",
+    parameter=None,
+    rules="voi_gym.tracking.parameters:TrackingRules",
+    model="voi_gym.tracking.model:target_model",
+    decoder="voi_gym.tracking.decoder:TrackingDecoder",
+    simulator="voi_gym.tracking.simulator:TrackingSimulator",
+    ranking="voi_gym.tracking.ranking:SensorRanking",
+    scoring="voi_gym.tracking.scoring:TrackingScoring",
+    frame="voi_gym.tracking.frame:MapFrame",
+    presentation="voi_gym.tracking.presentation:TrackingPresentation",
+)
+LOOPS = Problem(
+    name="loops",
+    parameter="plants",
+    rules="voi_gym.loops.parameters:LoopRules",
+    model="voi_gym.loops.model:target_model",
+    decoder="voi_gym.loops.decoder:LoopDecoder",
+    simulator="voi_gym.loops.simulator:LoopSimulator",
+    ranking="voi_gym.loops.ranking:PlantRanking",
+    scoring="voi_gym.loops.scoring:LoopScoring",
+    frame="voi_gym.loops.frame:LoopFrame",
+    presentation="voi_gym.loops.presentation:LoopPresentation",
+)
+CONTENTION = Problem(
+    name="contention",
+    parameter="priorities",
+    rules="voi_gym.contention.parameters:ContentionRules",
+    model=LOOPS.model,
+    decoder="voi_gym.contention.decoder:RowDecoder",
+    simulator="voi_gym.contention.simulator:ContentionSimulator",
+    ranking=None,
+    scoring="voi_gym.contention.scoring:ContentionScoring",
+    frame="voi_gym.contention.frame:BidFrame",
+    presentation="voi_gym.contention.presentation:ContentionPresentation",
+)
+
+_SLOW_NOISE = (0.002, 0.002, 0.0005, 0.0005)
+_TRACKING_IDS: dict[str, dict[str, Any]] = {
+    DEFAULT_ID: {},
+    # At the usual range, so few sensors leave almost no choice. This is the first layout in which optimum saves a
+    # quarter of voi's cost.
+    "VoISchedSmall-v0": {"num_sensors": 12, "layout_seed": 1, "sensing_range": 60.0},
+    "VoISchedSlow-v0": {"process_noise": _SLOW_NOISE},
+    "VoISchedLossy-v0": {"outage_probability": 0.1},
+    "VoISchedBattery-v0": {"battery_energy": 5.0},
+    "VoISchedLarge-v0": {"num_sensors": 600},
+    # Fleet and Range begin with their beliefs at the requirements, so that the first QIs do not swamp the cost.
+    "VoISchedFleet-v0": {
+        "num_targets": 8,
+        "max_connections": 4,
+        "process_noise": _SLOW_NOISE,
+        "initial_covariance": (0.015, 0.015, 0.005, 0.005),
+    },
+    "VoISchedBursty-v0": {"blockage": (1 / 90, 0.1)},
+    "VoISchedRange-v0": {
+        "num_sensors": 16,
+        "max_connections": 4,
+        "sensing_range": 35.0,
+        "sensor_kinds": ({"name": "range", "measure": "range", "variance": (0.004, 0.04)},),
+        "required_variance": (0.015, 0.015, 0.08, 0.08),
+        "process_noise": (0.004, 0.004, 0.01, 0.01),
+        "initial_covariance": (0.015, 0.015, 0.08, 0.08),
+    },
+}
+
+
+def register_all() -> None:
+    """Register the problems, and their ids with Gymnasium and PettingZoo. No problem's model is imported yet."""
+    for problem in (TRACKING, LOOPS, CONTENTION):
+        register_problem(problem)
+
+    for env_id, parameters in _TRACKING_IDS.items():
+        register_env(env_id, parameters)
+    register_env("VoISchedLoops-v0", PENDULUMS)
+    register_env(PUSH_ID, PUSH)
+    register_parallel_env(PUSH_ID, "voi_gym:parallel_env")
+
+    register_suite("classic", list(_TRACKING_IDS)[:6])
+    register_suite("extended", list(_TRACKING_IDS)[:9])

@@ -1,0 +1,173 @@
+"""Reading the observations of a problem in which one agent polls: it sees every belief, and chooses the links."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compiler.jit import bind
+from ..model.observation import bounds, decode
+from ..model.types import Array, Situation
+from ..scenario.scenario import Scenario
+from .actions import action_masks, takes_bits
+from .decoder import AS_GIVEN, Decoder, decoder_for
+from .layout import BATTERIES, DELIVERY, Layout, with_layout
+
+
+@dataclass(frozen=True, eq=False)
+class Unpacked:
+    """An observation in physical units. A batch adds its leading axes to every shape.
+
+    With N > 1 targets, ``mean``, ``covariance``, ``reachable`` and ``information`` have an axis of N before their own.
+    A plant has one sensor, so with plants M is N, and only ``mean`` and ``covariance`` get that axis.
+
+    Attributes:
+        step: The QI that is being scheduled, from 1.
+        mean: (K) The prior's mean.
+        covariance: (K, K) The prior's covariance.
+        reachable: (M) Booleans: the sensors that are in range, within the power budget, and charged.
+        information (Array): (M, K, K) What each sensor's reading adds to the inverse of the covariance.
+        power: (M) The watts that a packet draws.
+        kind: (M) Each sensor's index into ``scenario.sensor_kinds``.
+        position: (M, 2) Where the sensors stand, in metres.
+        energy: (M) The joules left, which are infinite without batteries.
+        delivery: (M) The chance that a packet arrives.
+        age: (N) For each plant, the QIs that have passed without a packet since its last one. None without plants.
+    """
+
+    step: Array
+    mean: Array
+    covariance: Array
+    reachable: Array
+    power: Array
+    kind: Array
+    position: Array
+    energy: Array
+    delivery: Array
+    age: Array | None
+    _information: Callable[[], Array] = field(repr=False)
+
+    @cached_property
+    def information(self) -> Array:
+        """(M, K, K): each sensor's HᵀV⁻¹H, with H taken at the prior mean; for a plant, Ψ_sensor⁻¹ - Ψ_prior⁻¹."""
+        information = self._information()
+        return information.reshape(self.reachable.shape + information.shape[-2:])
+
+
+class LinkDecoder(Decoder):
+    """The decoder of the flat observation, whose action has a 0 or 1 for each link.
+
+    Attributes:
+        unavoidable_cost: What a QI costs beyond the power and the variances in a ``situation``.
+    """
+
+    action_meaning = "a 0 or 1 for each link"
+    unavoidable_cost = 0.0
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.size = self.model.offsets.size
+
+    def layout(self) -> Layout:
+        """What decides which value of the observation stands for what."""
+        scenario, at = self.scenario, self.model.offsets
+        return {
+            "num_sensors": scenario.num_sensors,
+            "num_targets": scenario.num_targets,
+            "features": len(scenario.required_variance),
+            "sensor_kinds": [kind.name for kind in scenario.sensor_kinds],
+            "plants": at.age < at.power,
+            BATTERIES: at.charge < at.delivery,
+            DELIVERY: at.delivery < at.size,
+        }
+
+    def observation_space(self) -> gym.spaces.Box:
+        return with_layout(gym.spaces.Box(*bounds(self.model), dtype=np.float32), self.layout())
+
+    def action_space(self) -> gym.Space[Any]:
+        return gym.spaces.MultiBinary(self.links)
+
+    def acts_in(self, space: gym.Space[Any]) -> bool:
+        """Whether a space holds this problem's own actions, however a wrapper declares them."""
+        return takes_bits(space, self.links)
+
+    def action_masks(self, reachable: Array) -> Array:
+        """For MaskablePPO, from booleans whose last axis has the links."""
+        return action_masks(reachable)
+
+    def decoded(self, observation: ArrayLike) -> Situation:
+        """One observation or a batch, as a row for each target."""
+        values, kinds = self.checked(observation), self.model.kinds
+        rows, size, count = len(values) * self.scenario.num_targets, kinds.matrix.shape[2], self.model.site.links
+        kind = np.empty((rows, count), np.int64)
+        situation = Situation(
+            step=np.empty(rows, np.int64),
+            age=np.zeros(rows, np.int64),
+            mean=np.empty((rows, size)),
+            covariance=np.empty((rows, size, size)),
+            reachable=np.empty((rows, count), bool),
+            power=np.empty((rows, count)),
+            precision=np.empty((rows, count)),
+            kind=kind,
+            position=np.empty((rows, count, 2)),
+            energy=np.empty((rows, count)),
+            delivery=np.empty((rows, count)),
+            group=kind,
+            group_rows=kinds.rows,
+            group_matrix=kinds.matrix[None],
+            group_information=kinds.information[None],
+        )
+        bound_decode = bind(decode, size, self.model, values, situation)
+        if not bound_decode(self.model, values, situation):
+            raise ValueError(f"the observation holds values that the environment never shows; {AS_GIVEN}")
+        return self.completed(situation, values)
+
+    @abstractmethod
+    def completed(self, situation: Situation, observations: Array) -> Situation:
+        """The situation with what only this problem can tell from the observations."""
+
+    @abstractmethod
+    def information(self, situation: Situation) -> Array:
+        """What each link's packet adds to the inverse of its target's covariance. The last axes are (K, K)."""
+
+    def situation(self, observation: ArrayLike) -> Situation:
+        """The same as schedulers see it: the objective is a sum over its variances."""
+        return self.decoded(observation)
+
+    def of_sensors(self, of_links: Array) -> Array:
+        """(B, M, …) from a field of a situation in which each link has its sensor's value."""
+        return of_links.reshape(-1, self.model.site.sharers, self.scenario.num_sensors, *of_links.shape[2:])[:, 0]
+
+    def unpack(self, observation: ArrayLike) -> Unpacked:
+        situation, leading, count = self.decoded(observation), np.shape(observation)[:-1], self.scenario.num_targets
+        fields = {"step": situation.step[::count].reshape(leading)}
+        for name in ("mean", "covariance"):
+            array = getattr(situation, name)
+            fields[name] = array.reshape(leading + (count,) * (count > 1) + array.shape[1:])
+        for name in ("power", "kind", "position", "energy", "delivery"):
+            array = self.of_sensors(getattr(situation, name))
+            fields[name] = array.reshape(leading + array.shape[1:])
+        sharing = self.model.site.sharers
+        fields["reachable"] = situation.reachable.reshape(
+            *leading, *(sharing,) * (sharing > 1), self.scenario.num_sensors
+        )
+        shows_age = self.model.offsets.age < self.model.offsets.power
+        age = situation.age.reshape(*leading, count) if shows_age else None
+        return Unpacked(**fields, age=age, _information=partial(self.information, situation))
+
+
+def require_polling(decoder: Decoder) -> LinkDecoder:
+    """Return the decoder if one agent chooses the links in its problem. Otherwise refuse with the problem's reason."""
+    if not isinstance(decoder, LinkDecoder):
+        raise ValueError(decoder.polling_refusal)
+    return decoder
+
+
+def link_decoder_for(scenario: Scenario) -> LinkDecoder:
+    """Make the scenario's decoder, for code that chooses links from the beliefs. Other problems are refused."""
+    return require_polling(decoder_for(scenario))

@@ -1,0 +1,37 @@
+"""How agents are compared at polling plants."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..agents.metrics import Metric
+from ..envs.task import Task
+from ..evaluation.scoring import BoundJobs, Floor, Scoring
+from ..scenario.scenario import Scenario
+from .metrics import METRICS
+from .model import loops_of
+
+
+class LoopScoring(Scoring):
+    metrics: Sequence[Metric] = METRICS
+    discount = 0.9
+    sweep_agents: Sequence[str] = ("voi", "greedy", "myopic", "whittle")
+    bound_agents = ("myopic", "whittle")
+    counts_above_floor = True
+
+    def default_agents(self, scenario: Scenario) -> Sequence[str]:
+        """Return the shipped agents, except those that weigh the sensors of one target against each other."""
+        return ("voi", "random", "optimum", "round-robin", "max-age", "greedy", "myopic", "whittle", "ppo")
+
+    def floor(self, task: Task, seeds: Sequence[int]) -> Floor:
+        """Return the cost with a perfect network, which delivers every packet for nothing."""
+        cost = loops_of(task.scenario).costs_by_age(1).sum()
+        return Floor(np.full((len(seeds), task.steps), cost))
+
+    def bound(self, task: Task, seeds: range, linearised_by: Any) -> BoundJobs:
+        from .bound import priced_slots  # slow to import
+
+        if linearised_by is not None:
+            raise ValueError("plants are linear, so there is nothing to linearise; leave linearised_by out")
+        return priced_slots(task, seeds)

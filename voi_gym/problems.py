@@ -1,0 +1,65 @@
+"""The registry of problems, which ``catalog.py`` fills. A problem is a kind of scheduling task, such as tracking.
+
+Each layer declares what it needs from a problem, and loads the problem's implementation from here on first use. So no
+layer imports a problem, and an environment loads only the code of its own.
+"""
+
+from collections.abc import Mapping
+from functools import cache
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+
+class Problem(NamedTuple):
+    """Where a problem implements each layer's interface. As in Gymnasium, an entry point is ``"module:name"``."""
+
+    name: str
+    parameter: str | None  # a scenario that sets it poses this problem; None for the default problem
+
+    # Posing it.
+    rules: str  # a subclass of scenario.rules.ParameterRules
+    model: str  # a function from a scenario to its scenario.compile.TargetModel
+
+    # Simulating it.
+    decoder: str  # a subclass of engine.decoder.Decoder
+    simulator: str  # a subclass of engine.simulator.Simulator
+    ranking: str | None  # a subclass of engine.ranked_lists.Ranking; None if no single agent chooses the links
+
+    # Scoring it.
+    scoring: str  # a subclass of evaluation.scoring.Scoring
+
+    # Showing it.
+    frame: str  # a class that follows render.moment.Frame
+    presentation: str  # a subclass of report.presentation.Presentation
+
+
+PROBLEMS: list[Problem] = []
+
+
+def register_problem(problem: Problem) -> None:
+    """Add a problem. Where a scenario poses several, the one that was registered last takes precedence."""
+    PROBLEMS.append(problem)
+
+
+def parameters_of(scenario: Any) -> Mapping[str, Any]:
+    """Return the parameters of a ``Scenario`` by name. A mapping of parameters is returned as it is."""
+    return scenario if isinstance(scenario, Mapping) else vars(scenario)
+
+
+def problem_of(scenario: Any) -> Problem:
+    """Return the problem that a ``Scenario`` poses, or a mapping of parameters such as results record."""
+    parameters = parameters_of(scenario)
+    posed = [each for each in PROBLEMS if each.parameter is None or parameters.get(each.parameter)]
+    return posed[-1]
+
+
+@cache
+def load(entry_point: str) -> Any:
+    """Import and return the class or function that an entry point names."""
+    return resolve_name(entry_point)
+
+
+@cache
+def shared_instance(entry_point: str) -> Any:
+    """Return the one instance of a class that holds no state and takes no arguments."""
+    return load(entry_point)()

@@ -1,1 +1,0 @@
-"""What a kind of problem must answer, and which one a scenario poses."""

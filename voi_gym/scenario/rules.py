@@ -1,0 +1,100 @@
+"""What a scenario needs from its problem: the rules for its parameters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from ..model.objective import VIOLATION, ObjectiveKind
+from ..problems import PROBLEMS, parameters_of, problem_of, shared_instance
+from ..tools.checks import choice
+from .contents import Contents, Shelf
+from .defaults import Settings
+
+
+class Ignored(NamedTuple):
+    """Parameters that a scenario accepts, although they do not do there what a user would expect."""
+
+    names: Sequence[str]
+    reason: str  # it follows a parameter's name, as in "has no effect without a recording"
+
+
+class ParameterRules(ABC):
+    """A problem's defaults, checks and objectives. ``Scenario`` applies them while it is being made.
+
+    Attributes:
+        subject: What the problem's targets are called in messages, such as "tracked targets".
+        posed_by: What a user gives to pose the problem. It completes "objective=… needs".
+        objectives: The values that the parameter ``objective`` may take.
+        checks: By a parameter's name, the check of a parameter whose values only this problem understands.
+        unused: The parameters that make no sense for the problem.
+    """
+
+    subject: str
+    posed_by: str
+    objectives: Sequence[ObjectiveKind]
+    checks: Mapping[str, Any] = MappingProxyType({})
+    unused: Collection[str] = ()
+
+    @abstractmethod
+    def resolve(self, settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
+        """Set the parameters that the problem decides, and refuse those that contradict it. No file is read yet."""
+
+    @abstractmethod
+    def derive(self, settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents:
+        """Read the scenario's files, fill in the automatic defaults, and return what the files hold."""
+
+    @abstractmethod
+    def links_per_target(self, settings: Settings) -> int:
+        """Return the number of links through which each target can be heard."""
+
+    @abstractmethod
+    def ignored(self, settings: Settings, contents: Contents, given: Mapping[str, Any]) -> Iterator[Ignored]:
+        """Yield the parameters that a finished scenario ignores, except those of the radio, which all problems have."""
+
+
+def rules_of(scenario: Any) -> ParameterRules:
+    """Return the rules of the problem that a ``Scenario`` or a mapping of parameters poses."""
+    return shared_instance(problem_of(scenario).rules)
+
+
+def _all_rules() -> Iterator[ParameterRules]:
+    """Yield the rules of each problem. They are imported one by one, so a search that ends early imports no more."""
+    return (shared_instance(problem.rules) for problem in PROBLEMS)
+
+
+def check_by_problem(name: str, value: Any) -> Any:
+    """Check a parameter with the check that a problem has for it, and return the value in its stored form."""
+    check = next(rules.checks[name] for rules in _all_rules() if name in rules.checks)
+    return check(name, value)
+
+
+def _first_with_objective(value: Any) -> ParameterRules | None:
+    for rules in _all_rules() if isinstance(value, str) else ():
+        if any(objective.name == value for objective in rules.objectives):
+            return rules
+    return None
+
+
+def check_objective(name: str, value: Any) -> str:
+    """Return the value if it names an objective of any problem."""
+    if _first_with_objective(value):
+        return str(value)
+    names = dict.fromkeys(objective.name for rules in _all_rules() for objective in rules.objectives)
+    return str(choice(*names)(name, value))
+
+
+def objective_of(scenario: Any) -> ObjectiveKind:
+    """Return the objective of a ``Scenario`` or a mapping of parameters. That of another problem is refused."""
+    name = parameters_of(scenario).get("objective", VIOLATION.name)  # the oldest results do not record it
+    for objective in rules_of(scenario).objectives:
+        if objective.name == name:
+            return objective
+    owner = _first_with_objective(check_objective("objective", name))
+    assert owner is not None
+    raise ValueError(f"objective={name!r} needs {owner.posed_by}, or choose another objective")
+
+
+def link_count(settings: Settings) -> int:
+    """Return the number of links of all targets together, which is the length of an action."""
+    return settings["num_targets"] * rules_of(settings).links_per_target(settings)

@@ -3,14 +3,16 @@
 import numpy as np
 
 from voi_gym.agents.kit import Array, LinkDecoder, Model, Situation
-from voi_gym.model.sensors import clear_out_of_range
+from voi_gym.tracking.model import tracking_of
+from voi_gym.tracking.readings import clear_out_of_range
 
 
 def forecast(decoder: LinkDecoder, situation: Situation, steps: int) -> Array:
     """(steps + 1, rows, K): the means of now, and then moved on without noise."""
+    motion = tracking_of(decoder.scenario).motion
     track = [situation.mean]
     for later in range(1, steps + 1):
-        track.append(decoder.motion.advance(track[-1], situation.step + later))
+        track.append(motion.advance(track[-1], situation.step + later))
     return np.array(track)
 
 

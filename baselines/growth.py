@@ -6,7 +6,8 @@ import numpy as np
 
 from voi_gym.agents.kit import Array, LinkDecoder
 from voi_gym.model.filter import predict_each
-from voi_gym.model.information import needs_of_kinds
+from voi_gym.tracking.information import needs_of_kinds
+from voi_gym.tracking.model import tracking_of
 
 
 class Growth(NamedTuple):
@@ -26,9 +27,10 @@ class Growth(NamedTuple):
                 "only its own; for plants, whittle looks ahead"
             )
         model, required = decoder.model, np.array(decoder.model.objective.required)
-        _, jacobians = decoder.motion.linearise(np.array([decoder.scenario.initial_mean]), np.ones(1, np.int64))
+        motion, _, process = tracking_of(decoder.scenario)
+        _, jacobians = motion.linearise(np.array([decoder.scenario.initial_mean]), np.ones(1, np.int64))
         jacobians, steady = np.ascontiguousarray(jacobians), np.empty((1, len(required), len(required)))
-        predict_each(model.objective.required, np.diag(required)[None], jacobians, model.process.noise, steady)
+        predict_each(model.objective.required, np.diag(required)[None], jacobians, process.noise, steady)
         variance = np.maximum(np.diag(steady[0]) - required, 1e-3 * required)
         unit, demand = np.empty((2, len(model.kinds.rows)))
         needs_of_kinds(model.objective.required, model.kinds, np.diag(required + variance), unit, demand)

@@ -77,7 +77,7 @@ def _traits(scenario: Scenario) -> Traits:
     measures = (str(kind.measure or f"{len(kind.matrix)} linear values") for kind in scenario.sensor_kinds)
     return traits | {
         "a typical sensor's information": Trait(np.median(information), 3),
-        "the process noise, over the requirements,": Trait(np.mean(np.diag(model.process.noise) / required), 3),
+        "the process noise, over the requirements,": Trait(np.mean(np.diag(scenario.process_noise) / required), 3),
         "what the sensors measure": Trait(", ".join(measures)),
     }
 

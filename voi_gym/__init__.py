@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from .loops.plant import Plant
     from .loops.source import Source
     from .model.channel import Channel
-    from .model.estimator import Estimator
-    from .recordings.smoothed_track import SmoothedTrack
     from .report.results import Results
     from .scenario.kinds import SensorKind
     from .scenario.scenario import Scenario
@@ -37,6 +35,8 @@ if TYPE_CHECKING:
     from .studies.leaderboard import leaderboard
     from .studies.sweep import Sweep, sweep
     from .studies.track import track
+    from .tracking.estimator import Estimator
+    from .tracking.recordings.smoothed_track import SmoothedTrack
 
 __all__ = [
     "BoxActions",
@@ -70,14 +70,14 @@ __all__ = [
 
 _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "envs.discrete") | {
     "Channel": "model.channel",
-    "Estimator": "model.estimator",
+    "Estimator": "tracking.estimator",
     "Plant": "loops.plant",
     "RankedAgent": "agents.ranked_agent",
     "RankedView": "envs.ranked",
     "Results": "report.results",
     "Scenario": "scenario.scenario",
     "SensorKind": "scenario.kinds",
-    "SmoothedTrack": "recordings.smoothed_track",
+    "SmoothedTrack": "tracking.recordings.smoothed_track",
     "Source": "loops.source",
     "Sweep": "studies.sweep",
     "Twin": "live.twin",

@@ -1,4 +1,4 @@
-"""Classes that a release's pickles name, and that have moved since.
+"""Modules and classes that a release's files name, and that have moved since.
 
 A Stable-Baselines3 zip of ``PickingPolicy`` holds a pickled scenario, with its plants or all that its files held.
 """
@@ -9,40 +9,53 @@ from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-# From a module that is gone and a class in it, to where that class is now. All are below voi_gym.
+# The new name of each module or package that is gone.
 MOVED = {
-    ("scenario.plants", "Plant"): ("loops.plant", "Plant"),
-    ("scenario.track", "Track"): ("scenario.contents", "Track"),
-    ("scenario.recording", "Early"): ("scenario.contents", "Early"),
-    ("scenario.recording", "Recording"): ("scenario.contents", "Recording"),
-    ("scenario.readings", "Readings"): ("recordings.readings", "Readings"),
-    ("scenario.logged", "Logged"): ("recordings.log_fit", "LogFit"),
-    ("smoothing.noise", "Noise"): ("recordings.smoothing.noise", "Noise"),
-    ("smoothing.smoother", "Smoothed"): ("recordings.smoothing.smoother", "Smoothed"),
+    "voi_gym.model.estimator": "voi_gym.tracking.estimator",
+    "voi_gym.recordings": "voi_gym.tracking.recordings",
+    "voi_gym.scenario.logged": "voi_gym.tracking.recordings.log_fit",
+    "voi_gym.scenario.plants": "voi_gym.loops.plant",
+    "voi_gym.scenario.readings": "voi_gym.tracking.recordings.readings",
+    "voi_gym.scenario.recording": "voi_gym.scenario.contents",
+    "voi_gym.scenario.track": "voi_gym.scenario.contents",
+    "voi_gym.smoothing": "voi_gym.tracking.recordings.smoothing",
 }
-_GONE = {"voi_gym.smoothing", *(f"voi_gym.{module}" for module, _ in MOVED)}
+# The new name of each class in those that was also renamed.
+RENAMED = {"Logged": "LogFit"}
+# Results and runs record ``estimator=Estimator`` with its module. They keep the first name, so that they still merge.
+RECORDED_AS = {"voi_gym.tracking.estimator": "voi_gym.model.estimator"}
 
 
-def _moved_class(old_module: str, old_name: str) -> Any:
-    place = MOVED.get((old_module.removeprefix("voi_gym."), old_name))
-    if place is None:
-        raise AttributeError(f"module {old_module!r} has no attribute {old_name!r}")
-    module, name = place
-    return getattr(import_module(f"voi_gym.{module}"), name)
+def _new_module(name: str) -> str | None:
+    """Return the present name of a module that has moved, alone or with its package."""
+    for old, new in MOVED.items():
+        if name == old or name.startswith(f"{old}."):
+            return new + name.removeprefix(old)
+    return None
+
+
+def _moved_attribute(new_module: str, name: str) -> Any:
+    return getattr(import_module(new_module), RENAMED.get(name, name))
 
 
 class _OldModules(MetaPathFinder, Loader):
-    """Stands in for a module that is gone, when something imports it."""
+    """Makes a module that is gone importable, as an empty one that looks its attributes up in the new module."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self, is_package=True) if name in _GONE else None
+        new = _new_module(name)
+        if new is None or find_spec(new) is None:
+            return None
+        return ModuleSpec(name, self, loader_state=new, is_package=True)
 
     def exec_module(self, module: ModuleType) -> None:
-        vars(module)["__getattr__"] = partial(_moved_class, module.__name__)
+        assert module.__spec__ is not None
+        vars(module)["__getattr__"] = partial(_moved_attribute, module.__spec__.loader_state)
 
 
 def keep_old_names() -> None:
+    """Make the old names importable."""
     sys.meta_path.append(_OldModules())

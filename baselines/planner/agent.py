@@ -4,6 +4,7 @@ import numpy as np
 
 from voi_gym.agents.kit import Array, Situation
 from voi_gym.model.battery import packets_in
+from voi_gym.tracking.model import tracking_of
 
 from ..exact import Myopic
 from ..forecast import forecast, in_range_of
@@ -38,9 +39,10 @@ class Planner(Myopic):
         self._demand = _WASTE * np.array([steady_demand(*pair, model.objective.allowance) for pair in pairs])
         self._memory = np.clip(2 - 4 * np.mean(growth.variance / required), 0, 1)  # 0 where no reserve outlasts a QI
         self._spread, covariance = np.empty((_FURTHEST + 1, len(required))), np.diag(required)
+        noise = tracking_of(self.scenario).process.noise
         for ahead in range(len(self._spread)):
             self._spread[ahead] = np.sqrt(np.diag(covariance)).clip(max=model.site.radius / 2)
-            covariance = (growth.jacobian @ covariance @ growth.jacobian.T + model.process.noise).clip(-1e12, 1e12)
+            covariance = (growth.jacobian @ covariance @ growth.jacobian.T + noise).clip(-1e12, 1e12)
 
     def _places(self, situation: Situation, steps_left: Array, packets: Array) -> Array:
         """(places, rows, M): the sensors in range now, and at points that are scattered about the forecast track."""

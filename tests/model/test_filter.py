@@ -6,7 +6,7 @@ from filterpy.kalman import KalmanFilter, predict
 from support import linear_scenario, step_cost
 from voi_gym import Scenario
 from voi_gym.agents.episodes import play
-from voi_gym.scenario.compile import compiled
+from voi_gym.tracking.model import tracking_of
 
 
 def filterpy_update(env, view, mean, covariance):
@@ -45,7 +45,7 @@ def test_filter_equals_filterpy_with_general_sensors(size):
 
 
 def test_extended_filter_equals_filterpy():
-    motion = compiled(Scenario()).motion
+    motion = tracking_of(Scenario()).motion
     follow_with_filterpy(Scenario(), lambda mean, n: [each[0] for each in motion.linearise(mean[None], np.array([n]))])
 
 

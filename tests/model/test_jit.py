@@ -31,7 +31,7 @@ def test_a_step_needs_no_writable_folder_and_imports_nothing_heavy(tmp_path):
 
 def test_a_second_process_loads_the_environment_from_the_cache():
     (env := gym.make("VoISched-v0")).reset(seed=0)
-    code = f"{STEP}; from voi_gym.model.transition import transition as t; print(len(t.stats.cache_misses))"
+    code = f"{STEP}; from voi_gym.tracking.step import step_tracking as t; print(len(t.stats.cache_misses))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == [str(env.step([1] * 60)[1]), "0"]
 
 

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 
 from voi_gym import Scenario
-from voi_gym.scenario.compile import compiled
+from voi_gym.tracking.model import tracking_of
 
 
 def motion_of(**parameters):
     scenario = Scenario(**parameters)
-    return compiled(scenario).motion
+    return tracking_of(scenario).motion
 
 
 def documented(state, n):

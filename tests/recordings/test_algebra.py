@@ -8,13 +8,13 @@ from scipy.optimize import least_squares
 
 from voi_gym.model.instruments import Instruments
 from voi_gym.model.measurement import Bearing, Range, Space
-from voi_gym.recordings.smoothing.chain import Chain
-from voi_gym.recordings.smoothing.fixes import find_fixes
-from voi_gym.recordings.smoothing.groups import medians, numbered, sums
-from voi_gym.recordings.smoothing.guess import _cheapest_path
-from voi_gym.recordings.smoothing.heard import Heard
-from voi_gym.recordings.smoothing.knots import Knots
-from voi_gym.recordings.smoothing.log import Log
+from voi_gym.tracking.recordings.smoothing.chain import Chain
+from voi_gym.tracking.recordings.smoothing.fixes import find_fixes
+from voi_gym.tracking.recordings.smoothing.groups import medians, numbered, sums
+from voi_gym.tracking.recordings.smoothing.guess import _cheapest_path
+from voi_gym.tracking.recordings.smoothing.heard import Heard
+from voi_gym.tracking.recordings.smoothing.knots import Knots
+from voi_gym.tracking.recordings.smoothing.log import Log
 
 
 @pytest.mark.parametrize("seed", range(4))

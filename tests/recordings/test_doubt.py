@@ -10,9 +10,9 @@ import pytest
 import voi_gym
 from logs import ROOM, ellipse, files, measure, rmse
 from voi_gym.evaluation.bootstrap import rank_ranges
-from voi_gym.recordings.smoothing import doubt, jackknife
-from voi_gym.recordings.smoothing.smoother import fit_from
 from voi_gym.tools.messages import collected_notices
+from voi_gym.tracking.recordings.smoothing import doubt, jackknife
+from voi_gym.tracking.recordings.smoothing.smoother import fit_from
 
 SIX = np.vstack([ROOM, [[10, -1], [10, 16]]])
 

@@ -239,8 +239,8 @@ def test_a_moment_with_anchors_on_a_line_is_settled_by_those_around_it(track):
 
 
 def test_a_fit_that_is_cut_short_says_so(track, monkeypatch):
-    monkeypatch.setattr("voi_gym.recordings.smoothing.smoother._MOST_ROUNDS", 1)
-    monkeypatch.setattr("voi_gym.recordings.smoothing.smoother._SETTLED", 1e-9)
+    monkeypatch.setattr("voi_gym.tracking.recordings.smoothing.smoother._MOST_ROUNDS", 1)
+    monkeypatch.setattr("voi_gym.tracking.recordings.smoothing.smoother._SETTLED", 1e-9)
     assert "did not come to rest" in track(measure(bias=0.9))[1]
 
 

@@ -10,11 +10,11 @@ from voi_gym.compiler.jit import inline, routine
 from voi_gym.compiler.scratch import scratch_matrix
 from voi_gym.model.battery import packets_in
 from voi_gym.model.filter import absorb, copy_matrix
-from voi_gym.model.information import information_unit, missing_information, rank_per_watt
 from voi_gym.model.objective import excess, uncertainty
 from voi_gym.model.observation import clamp
 from voi_gym.model.types import Groups, Objective, Radio, Situation
 from voi_gym.tools.arrays import Array
+from voi_gym.tracking.information import information_unit, missing_information, rank_per_watt
 
 EFFICIENT, PRECISE = 9, 3  # a list's candidates: the best per watt, then the most precise of the rest
 CANDIDATES = EFFICIENT + PRECISE

@@ -12,10 +12,12 @@ import numpy as np
 
 from voi_gym.compiler.jit import inline, lean_kernel, routine
 from voi_gym.compiler.notice import announced
-from voi_gym.model.information import information_unit
+from voi_gym.engine.link_decoder import LinkDecoder
 from voi_gym.model.links import packets_left
-from voi_gym.model.types import Model, Situation
+from voi_gym.model.types import Situation
 from voi_gym.tools.arrays import Array
+from voi_gym.tracking.information import information_unit
+from voi_gym.tracking.model import tracking_of
 
 from .features import (
     CANDIDATES,
@@ -121,12 +123,13 @@ class SensorDecisions(Decisions):
 
     Args:
         policy: ``sequential`` or ``links``.
-        model: The scenario's.
+        decoder: The scenario's.
         situation: The episodes' observations, decoded.
         batteries: Whether the policy looks at the batteries.
     """
 
-    def __init__(self, policy: str, model: Model, situation: Situation, batteries: bool) -> None:
+    def __init__(self, policy: str, decoder: LinkDecoder, situation: Situation, batteries: bool) -> None:
+        model = decoder.model
         site, radio = model.site, model.radio if batteries else model.radio._replace(battery_energy=np.inf)
         if policy == "links":  # it counts on a link's mean precision
             situation = situation._replace(precision=situation.precision * np.maximum(situation.delivery, 1e-6))
@@ -145,7 +148,7 @@ class SensorDecisions(Decisions):
             site.centre,
             site.sensing_range,
             model.scales.horizon,
-            model.process.noise,
+            tracking_of(decoder.scenario).process.noise,
         )
         self._state, self._lists = (rules, situation, self._progress), np.empty(count, np.int64)
         self._features = np.empty((count, CANDIDATES, FEATURES[policy]), np.float32)

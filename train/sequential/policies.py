@@ -31,4 +31,4 @@ def decisions_of(policy: str, decoder: LinkDecoder, situation: Situation, batter
     """``batteries`` says whether the policy looks at them. One that was trained without them cannot."""
     if policy == "plants":
         return plants.PlantDecisions(decoder, situation, batteries)
-    return SensorDecisions(policy, decoder.model, situation, batteries)
+    return SensorDecisions(policy, decoder, situation, batteries)

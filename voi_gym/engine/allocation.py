@@ -9,7 +9,8 @@ from ..tools.machine import check_memory
 def new_batch(model: Model, episodes: int, packets: int) -> Batch:
     """With room for so many packets in a QI. It is refused if it would not fit into memory."""
     size, count, targets = len(model.objective.required), len(model.site.kind), model.site.targets
-    (kinds, values, _), rows = model.kinds.matrix.shape, episodes * targets
+    values = model.kinds.matrix.shape[1]
+    rows = episodes * targets
     each = (
         24 * model.offsets.size
         + 56 * count
@@ -38,12 +39,8 @@ def new_batch(model: Model, episodes: int, packets: int) -> Batch:
             mean=np.zeros((rows, size)),
             prior=np.zeros((rows, size, size)),
             posterior=np.zeros((rows, size, size)),
-            jacobian=np.zeros((rows, size, size)),
             reachable=np.zeros((rows, model.site.links), np.uint8),
             request=np.zeros((rows, model.site.links), np.uint8),
-            expected=np.zeros((rows, kinds, values)),
-            precision=np.zeros((rows, kinds)),
-            weighted=np.zeros((rows, kinds, values)),
         ),
         uplink=Uplink(
             packets=np.zeros(episodes, np.int64),

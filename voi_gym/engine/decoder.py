@@ -33,7 +33,8 @@ class Decoder(ABC):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.model, self.motion, self.instruments, _ = compiled(self.scenario)
+        self.model = compiled(scenario).model
+        self.instruments = compiled(scenario).instruments
         self.links = self.model.site.targets * self.model.site.links
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import chdtri
 
-from ..engine.parts.gate import PATIENCE
 from ..engine.simulator import Simulator
 from ..model.types import Array
 from ..scenario.scenario import Scenario
+from ..tracking.parts.gate import PATIENCE
 from .relocation import relocate
 
 _RARE = 1e-5  # so small a share of good readings surprises an honest filter

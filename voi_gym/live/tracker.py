@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.parts.part import Innovations, Packets
+from ..engine.parts.part import Packets
 from ..engine.world import World
 from ..model.phases import GRANT, PAY, SENSE
 from ..model.types import LOST, REJECTED, USED, Array, Batch
@@ -14,6 +14,7 @@ from ..scenario.provenance import record
 from ..scenario.rules import rules_of
 from ..scenario.scenario import Scenario
 from ..tracking.parameters import is_tracking
+from ..tracking.parts.innovations import Innovations
 from ..tracking.simulator import TrackingSimulator
 from .recovery import Recovery
 

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.motion import Motion
 from ..model.objective import cost
-from ..model.types import Array, Process
+from ..model.types import Array
 from ..scenario.compile import TargetModel, has_fixed_chances, symmetric_root
 from ..scenario.radio import objective_for
 from ..scenario.scenario import Scenario, memo
@@ -189,23 +188,14 @@ def loops_of(scenario: Scenario) -> Loops:
 
 
 def target_model(scenario: Scenario) -> TargetModel:
-    """The loops' own step starts and moves the plants, so the motion and the process are empty."""
+    """Return what the model that all problems share needs to know of plants."""
     loops, size = loops_of(scenario), len(scenario.required_variance)
     variances = np.einsum("nkk->nk", loops.each.spread + loops.each.fresh)  # on a perfect network
     deviations = rounded(np.sqrt(variances.max(axis=0).clip(0)))
-    zeros = np.zeros((size, size))
     return TargetModel(
         objective=loops.paid_objective,
-        motion=Motion(),
-        process=Process(
-            noise=zeros,
-            noise_factor=zeros,
-            initial_mean=(0.0,) * size,
-            initial_spread=0.0,
-            initial_covariance=zeros,
-            initial_factor=zeros,
-        ),
-        usual_state=tuple(each or 1.0 for each in deviations.tolist()),
+        typical_state=(0.0,) * size,
+        state_scale=tuple(each or 1.0 for each in deviations.tolist()),
         sensing_range=math.inf,
         shows_age=True,
         tabulated={"plants": [loops.plants.sources.table, loops.plants.sources.costs]},

@@ -96,25 +96,6 @@ def absorb_all(features: Features, groups: Groups, precisions: Array, prior: Arr
         absorb(features, groups, group, precisions[group], posterior)
 
 
-@inline
-def update(
-    features: Features, kinds: Groups, precision: Array, weighted: Array, mean: Array, prior: Array, posterior: Array
-) -> None:
-    """Update mean (K) in place, and write the posterior (K, K). This uses up the sums, and sets them to zero.
-
-    precision (kinds) is each kind's summed precision, and weighted (kinds, D) the sum of its readings times theirs.
-    """
-    covariance = scratch_matrix(features)
-    copy_matrix(features, prior, covariance)
-    for kind in range(len(kinds.rows)):
-        if precision[kind] > 0:
-            variance, precision[kind] = 1 / precision[kind], 0.0
-            for row in range(kinds.rows[kind]):
-                reading, weighted[kind, row] = weighted[kind, row] * variance, 0.0
-                correct(features, kinds.matrix[kind, row], reading, variance, mean, covariance)
-    copy_matrix(features, covariance, posterior)
-
-
 @lean_kernel
 def update_each(
     features: Features, rows: Array, matrix: Array, readings: Array, variances: Array, mean: Array, covariance: Array

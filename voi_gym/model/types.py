@@ -75,26 +75,6 @@ class Site(NamedTuple):
         return self.targets * self.links // len(self.kind)
 
 
-class PlanarMass(NamedTuple):
-    interval: float
-    mass: float
-    driving_force: tuple[float, float]
-    driving_frequency: tuple[float, float]
-    centring_force: float
-    drag: float
-    centre: tuple[float, float]
-    radius: float
-
-
-class Process(NamedTuple):
-    noise: Array  # (K, K) W
-    noise_factor: Array  # (K, K) times its transpose gives W
-    initial_mean: Features
-    initial_spread: float
-    initial_covariance: Array  # (K, K)
-    initial_factor: Array  # (K, K)
-
-
 class Scales(NamedTuple):
     """What the observation divides by."""
 
@@ -128,8 +108,6 @@ class Model(NamedTuple):
     kinds: Groups  # a kind that is not linear has a matrix of zeros, and its information at a typical state
     radio: Radio
     site: Site
-    mass: PlanarMass
-    process: Process
     scales: Scales
     offsets: Offsets
 
@@ -150,12 +128,8 @@ class Targets(NamedTuple):
     mean: Array  # (B · N, K) the prior before an update, the posterior after it
     prior: Array  # (B · N, K, K)
     posterior: Array  # (B · N, K, K)
-    jacobian: Array  # (B · N, K, K) of a motion that is not compiled
     reachable: Array  # (B · N, L) 1 for the sensors that are usable and in range, else 0
     request: Array  # (B · N, L) the action, as 0 and 1
-    expected: Array  # (B · N, kinds, D) the readings of this QI, without their noise
-    precision: Array  # (B · N, kinds) summed over the readings that await the update
-    weighted: Array  # (B · N, kinds, D) those readings, each times its precision, summed
 
 
 LOST, REJECTED, USED, ABSORBED = range(4)  # the last is for a reading that a part has taken in already

@@ -1,4 +1,4 @@
-"""From a request to fused readings: which links get a slot, what that costs, and what arrives.
+"""From a request to packets: which links get a slot, and what that costs.
 
 Each function works on one episode, and reads or writes that episode's row of the uplink.
 """
@@ -9,14 +9,12 @@ import numpy as np
 
 from ..compiler.jit import inline
 from .battery import can_send, packet_energy
-from .fading import is_lost
-from .random import RADIO, Stream, branch
-from .sensors import first_sensor, read
-from .types import LOST, USED, Array, Groups, Radio, Sensors, Site, Uplink
+from .sensors import first_sensor
+from .types import Array, Radio, Sensors, Site, Uplink
 
 
 @inline
-def _link(site: Site, target: int, sensor: int) -> int:
+def link_index(site: Site, target: int, sensor: int) -> int:
     """Its index among the N · L."""
     return target * site.links + sensor - first_sensor(site, target)
 
@@ -73,49 +71,9 @@ def pay(site: Site, radio: Radio, sensors: Sensors, uplink: Uplink, episode: int
         scheduled[link] = False
     for packet in range(uplink.packets[episode]):
         target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
-        scheduled[_link(site, target, sensor)] = True
+        scheduled[link_index(site, target, sensor)] = True
         total += power[sensor]
         if radio.battery_energy < math.inf:
             energy[sensor] = max(energy[sensor] - packet_energy(radio, power[sensor]), 0.0)
             sensors.usable[episode, sensor] = can_send(radio, power[sensor], energy[sensor])
     return total
-
-
-@inline
-def transmit(
-    radio: Radio,
-    kinds: Groups,
-    kind: Array,
-    variance: Array,
-    expected: Array,
-    keys: Array,
-    step: int,
-    uplink: Uplink,
-    episode: int,
-) -> None:
-    """Draw each packet's fade, which decides its fate, and its reading. ``expected`` and ``keys`` are the targets'."""
-    keyed, fades = -1, Stream(0)
-    for packet in range(uplink.packets[episode]):
-        target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
-        if target != keyed:
-            keyed, fades = target, branch(branch(keys[target], RADIO), step)
-        lost, stream = is_lost(radio, branch(fades, sensor))
-        uplink.fate[episode, packet], own = LOST if lost else USED, kind[sensor]
-        read(expected[target, own], kinds.rows[own], variance[sensor], stream, uplink.reading[episode, packet])
-
-
-@inline
-def fuse(
-    site: Site, variance: Array, uplink: Uplink, episode: int, precision: Array, weighted: Array, delivered: Array
-) -> None:
-    """Mark the links that arrived in delivered (N · L), and add the used readings to their targets' sums."""
-    for link in range(len(delivered)):
-        delivered[link] = False
-    for packet in range(uplink.packets[episode]):
-        target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
-        delivered[_link(site, target, sensor)] = uplink.fate[episode, packet] != LOST
-        if uplink.fate[episode, packet] == USED:
-            weight, own = 1 / variance[sensor], site.kind[sensor]
-            precision[target, own] += weight
-            for row in range(weighted.shape[2]):
-                weighted[target, own, row] += weight * uplink.reading[episode, packet, row]

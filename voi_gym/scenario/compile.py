@@ -9,9 +9,8 @@ import numpy as np
 from ..model.blockage import Bursts
 from ..model.channel import Channel, Stateless
 from ..model.instruments import Instruments
-from ..model.motion import Motion
 from ..model.observation import offsets_for
-from ..model.types import Array, Groups, Model, Objective, PlanarMass, Process, Scales, Site
+from ..model.types import Array, Groups, Model, Objective, Scales, Site
 from ..problems import load, problem_of
 from ..tools.imports import instance_of
 from ..tools.messages import called
@@ -24,7 +23,6 @@ from .site import instruments_for
 
 class Compiled(NamedTuple):
     model: Model
-    motion: Motion
     instruments: Instruments
     channel: Channel | None  # if the fading alone does not decide the losses
 
@@ -33,9 +31,8 @@ class TargetModel(NamedTuple):
     """What a problem says of its targets. The rest of a model is the same for all."""
 
     objective: Objective
-    motion: Motion
-    process: Process
-    usual_state: tuple[float, ...]  # what the observation divides each feature's mean by
+    typical_state: tuple[float, ...]  # at which a sensor that is not linear has its typical information
+    state_scale: tuple[float, ...]  # what the observation divides each feature's mean by
     sensing_range: float
     shows_age: bool  # in the observation
     tabulated: Mapping[
@@ -53,13 +50,13 @@ def symmetric_root(covariance: Array) -> Array:
     return np.ascontiguousarray(vectors * np.sqrt(values.clip(0))[..., None, :] @ vectors.swapaxes(-1, -2))
 
 
-def _pair(values: tuple[float, ...]) -> tuple[float, float]:
+def pair(values: tuple[float, ...]) -> tuple[float, float]:
     return values[0], values[1]
 
 
-def _kinds(scenario: Scenario, process: Process, instruments: Instruments) -> Groups:
+def _kinds(scenario: Scenario, typical_state: tuple[float, ...], instruments: Instruments) -> Groups:
     """A typical target is at its start, with sensors all around it at half the region's radius."""
-    angles, state = 2 * np.pi * (np.arange(16) + 0.5) / 16, np.array(process.initial_mean)
+    angles, state = 2 * np.pi * (np.arange(16) + 0.5) / 16, np.array(typical_state)
     around = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]) * scenario.region_radius / 2
     return instruments.kinds(np.tile(state, (16, 1)), around + (*scenario.region_centre, scenario.sensor_height))  # noqa: RUF005
 
@@ -69,9 +66,9 @@ def _site(scenario: Scenario, kind: Array, variances: Array, sensing_range: floa
     if listed and listed.variance is not None:
         variance_range[:] = listed.variance[:, None]
     return Site(
-        centre=_pair(scenario.region_centre),
+        centre=pair(scenario.region_centre),
         radius=scenario.region_radius,
-        access_point=_pair(scenario.access_point),
+        access_point=pair(scenario.access_point),
         sensing_range=sensing_range,
         position_dimensions=scenario.position_dimensions or 0,
         targets=scenario.num_targets,
@@ -84,34 +81,20 @@ def _site(scenario: Scenario, kind: Array, variances: Array, sensing_range: floa
     )
 
 
-def planar_mass(scenario: Scenario) -> PlanarMass:
-    return PlanarMass(
-        interval=scenario.interval,
-        mass=scenario.mass,
-        driving_force=_pair(scenario.driving_force),
-        driving_frequency=_pair(scenario.driving_frequency),
-        centring_force=scenario.centring_force,
-        drag=scenario.drag,
-        centre=_pair(scenario.region_centre),
-        radius=scenario.region_radius,
-    )
-
-
 def _model(scenario: Scenario, instruments: Instruments, targets: TargetModel) -> Model:
-    features, radio, process = len(scenario.required_variance), radio_for(vars(scenario)), targets.process
+    features = len(scenario.required_variance)
+    radio = radio_for(vars(scenario))
     pairs = zip(scenario.sensor_kinds, instruments.measurements, strict=True)
     variances = np.array([kind.variance or (each.usual_variance,) * 2 for kind, each in pairs])
     site = _site(scenario, instruments.kind, variances, targets.sensing_range)
     return Model(
         objective=targets.objective,
-        kinds=_kinds(scenario, process, instruments),
+        kinds=_kinds(scenario, targets.typical_state, instruments),
         radio=radio,
         site=site,
-        mass=planar_mass(scenario),
-        process=process,
         scales=Scales(
             origin=at_rest(scenario.region_centre, site.position_dimensions, features),
-            state=targets.usual_state,
+            state=targets.state_scale,
             power=typical_power(vars(scenario), radio, contents(scenario).sensors),
             horizon=scenario.horizon,
             variance=np.array([math.sqrt(low * high) for low, high in variances]),
@@ -145,5 +128,5 @@ def compiled(scenario: Scenario) -> Compiled:
         instruments = instruments_for(vars(scenario), contents(scenario).sensors)
         targets = target_model_of(scenario)
         model = _model(scenario, instruments, targets)
-        memo(scenario)["compiled"] = Compiled(model, targets.motion, instruments, _channel(scenario))
+        memo(scenario)["compiled"] = Compiled(model, instruments, _channel(scenario))
     return memo(scenario)["compiled"]

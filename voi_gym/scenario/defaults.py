@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..model.motion import ConstantVelocity, Motion, OwnMotion
-
 Settings = dict[str, Any]
 EKF = "ekf"  # the estimator that is ours, and compiled
 MAX_FEATURES = 32
@@ -31,12 +29,3 @@ def at_rest(centre: tuple[float, ...], dimensions: int, features: int) -> tuple[
     """The state that is at the centre, and zero otherwise."""
     position = centre[:dimensions]
     return position + (0.0,) * (features - len(position))
-
-
-def motion_for(settings: Settings) -> Motion:
-    """Any but the paper's, which is compiled."""
-    dimensions, features = settings["position_dimensions"], len(settings["required_variance"])
-    if settings["dynamics"] == "constant-velocity":
-        return ConstantVelocity(dimensions, settings["interval"])
-    origin = at_rest(settings["region_centre"], dimensions, features)
-    return OwnMotion(settings["dynamics"], settings["jacobian"], settings["batched_dynamics"], origin)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..tools.messages import brief, called
 from .scenario import Scenario, contents, declared_defaults, parameters
-from .toml import function_name, map_code, plain
+from .toml import function_name, map_code, module_name, plain
 
 SMOOTHED = "smoothed from the readings"  # in place of a track's digest
 
@@ -24,7 +24,7 @@ def _digest(*arrays: Any) -> str:
 def _code_record(function: Any) -> str:
     """A user's function, class or object as a record has it."""
     if not isinstance(function, str):
-        return function_name(function) if callable(function) else f"{function.__module__}:{called(function)}"
+        return function_name(function) if callable(function) else f"{module_name(function)}:{called(function)}"
     source, _, name = function.rpartition(":")
     if not source.endswith(".py"):
         return function

@@ -8,6 +8,7 @@ from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
+from ..moved import RECORDED_AS
 from ..tools.files import PathLike, check_format, check_writable, write_text
 from ..tools.messages import notify
 from ..tools.tables.text import parse_text
@@ -83,8 +84,15 @@ def from_portable(given: dict[str, Any], path: PathLike) -> dict[str, Any]:
     return _map_paths(given, located)
 
 
+def module_name(code: Any) -> str:
+    """Return the module of a function, class or object, as files record it."""
+    module = getattr(code, "__module__", "")
+    return RECORDED_AS.get(module, module)
+
+
 def function_name(function: Any) -> str:
-    return f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', type(function).__name__)}"
+    """Return "module:name" for a function or class, or for the class of an object."""
+    return f"{module_name(function)}:{getattr(function, '__qualname__', type(function).__name__)}"
 
 
 def _as_table(item: Any) -> dict[str, Any]:

@@ -21,7 +21,6 @@ from ..evaluation.runner import Resources
 from ..evaluation.scoring import scoring_of
 from ..evaluation.storage import read_results
 from ..model.channel import Channel
-from ..model.estimator import Estimator
 from ..model.objective import ERROR
 from ..report.csv import csv_text
 from ..report.formats import json_text
@@ -34,6 +33,7 @@ from ..tools.checks import choice
 from ..tools.files import PathLike, check_writable, write_text
 from ..tools.messages import called, notify, printable, unknown
 from ..tools.terminal import for_stdout
+from ..tracking.estimator import Estimator
 
 _SWEPT = [metric for metric in all_metrics() if metric.axis]
 _OF_COST = {"cost": "cost per QI"} | {

@@ -4,13 +4,13 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ..recordings.log_fit import fit_log
-from ..recordings.smoothed_track import SmoothedTrack
 from ..scenario.contents import Shelf
 from ..scenario.scenario import Scenario, checked_settings, contents, given, naming_the_file
 from ..scenario.toml import read_toml
 from ..tools.files import PathLike
 from ..tracking.parameters import derive_sensors, derive_state
+from ..tracking.recordings.log_fit import fit_log
+from ..tracking.recordings.smoothed_track import SmoothedTrack
 
 
 def track(scenario: "Scenario | Mapping[str, Any] | PathLike | None" = None, **parameters: Any) -> SmoothedTrack:

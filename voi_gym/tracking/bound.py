@@ -10,11 +10,12 @@ from ..agents.episodes import manner_of
 from ..envs.task import Task
 from ..evaluation.scoring import BoundJobs
 from ..model.battery import packets_at_first
-from ..model.sensors import clear_out_of_range
 from ..scenario.compile import compiled
 from ..tools.imports import require
 from ..tools.machine import check_memory
 from .certificate import Episode
+from .model import tracking_of
+from .readings import clear_out_of_range
 from .relaxation import relaxed_cost
 
 _MOST_BELIEFS = 20_000  # QIs times targets
@@ -26,6 +27,7 @@ def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
     The model is linearised about the truth, or about the estimates of an agent that plays the episode.
     """
     env: Any = task.make()
+    tracking = tracking_of(task.scenario)
     driver = agent and Driver(agent, env, manner_of(agent, task, seed)[0])
     (observation, _), simulator, scenario = env.reset(seed=seed), env.unwrapped.simulator, task.scenario
     if driver:
@@ -54,12 +56,12 @@ def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
             np.ascontiguousarray(points[:, :2]).reshape(len(prior), -1, 2),
             in_range,
         )
-        each.append((decoder.motion.linearise(before, np.full(len(prior), step))[1], information, in_range))
+        each.append((tracking.motion.linearise(before, np.full(len(prior), step))[1], information, in_range))
         observation, *_, info = env.step(driver.act(observation) if driver else np.zeros(decoder.links, np.int8))
         before = info["estimate" if driver else "state"].reshape(len(prior), -1)
     jacobians, informations, reachable = map(np.array, zip(*each, strict=True))
     packets = packets_at_first(simulator.model.radio, power)
-    return Episode(prior, jacobians, simulator.model.process.noise_factor, informations, reachable, power, packets)
+    return Episode(prior, jacobians, tracking.process.noise_factor, informations, reachable, power, packets)
 
 
 def _bound_of(task: Task, seed: int, agent: Any) -> float:

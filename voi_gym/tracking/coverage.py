@@ -7,7 +7,6 @@ import numpy as np
 
 from ..agents.finding import make_agent
 from ..engine.parts.part import Packets
-from ..engine.simulator import Simulator, simulator_for
 from ..engine.world import World
 from ..model.phases import GRANT, PAY, PREDICT, SENSE
 from ..model.types import USED, Array
@@ -15,6 +14,7 @@ from ..render import style
 from ..scenario.scenario import Scenario, contents, given
 from ..tools.files import PathLike
 from ..tools.messages import collected_notices, printable
+from .simulator import TrackingSimulator
 
 SETTLING_STEPS = 12
 
@@ -40,14 +40,14 @@ class Layout(NamedTuple):
     usable: Array
 
 
-def _stand_at(simulator: Simulator, points: Array) -> tuple[Array, Array, Array]:
+def _stand_at(simulator: TrackingSimulator, points: Array) -> tuple[Array, Array, Array]:
     """Hold the target at each point, starting at the requirements, and let min-power schedule without losses."""
     scenario, batch, out = simulator.scenario, simulator.batch, simulator.new_outcome()
     agent, planar, targets = make_agent("min-power", scenario), min(scenario.position_dimensions, 2), batch.targets
     targets.state[:] = scenario.initial_mean
     targets.state[:, :planar] = points[:, :planar]
     targets.posterior[:] = np.diag(scenario.required_variance)
-    targets.jacobian[:] = simulator.decoder.motion.linearise(targets.state, batch.step)[1]
+    simulator.own_state.jacobian[:] = simulator.motion.linearise(targets.state, batch.step)[1]
     energy, usable = batch.sensors.energy.copy(), simulator.usable
     for _ in range(SETTLING_STEPS):
         targets.mean[:] = targets.state
@@ -98,7 +98,7 @@ def coverage(scenario: Scenario, seed: int) -> tuple[Coverage, Layout]:
         plain = scenario.replace(
             outlier_gate=None, blockage=None, channel=None, estimator=None, **alone if scenario.num_targets > 1 else {}
         )
-    simulator = simulator_for(plain, int(inside.sum()), world=World.MODELLED)
+    simulator = TrackingSimulator(plain, int(inside.sum()), World.MODELLED)
     simulator.restart_alike(seed)
     worst, power, in_range = np.full((3, *inside.shape), np.nan)
     worst[inside], power[inside], in_range[inside] = _stand_at(

@@ -1,13 +1,15 @@
 """How targets start and move, in the form that kernels read."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..model.motion import DrivenMass
-from ..model.types import Array, Process
-from ..scenario.compile import TargetModel, planar_mass, symmetric_root
-from ..scenario.defaults import motion_for
+from ..model.types import Array
+from ..scenario.compile import TargetModel, pair, symmetric_root
 from ..scenario.radio import objective_for
-from ..scenario.scenario import Scenario
+from ..scenario.scenario import Scenario, memo
+from .motion import DrivenMass, Motion, motion_for
+from .types import PlanarMass, Process
 
 _USUAL_SPEED = 5.0  # the observation divides by it each feature that is no position
 
@@ -19,22 +21,57 @@ def _factor(covariance: Array) -> Array:
         return symmetric_root(covariance)
 
 
+class Tracking(NamedTuple):
+    """How a scenario's targets start and move."""
+
+    motion: Motion
+    mass: PlanarMass  # what the compiled step reads if the motion is the paper's
+    process: Process
+
+
+def _planar_mass(scenario: Scenario) -> PlanarMass:
+    return PlanarMass(
+        interval=scenario.interval,
+        mass=scenario.mass,
+        driving_force=pair(scenario.driving_force),
+        driving_frequency=pair(scenario.driving_frequency),
+        centring_force=scenario.centring_force,
+        drag=scenario.drag,
+        centre=pair(scenario.region_centre),
+        radius=scenario.region_radius,
+    )
+
+
+def _process(scenario: Scenario) -> Process:
+    noise = np.array(scenario.process_noise)
+    initial = np.array(scenario.initial_covariance)
+    return Process(
+        noise=noise,
+        noise_factor=_factor(noise),
+        initial_mean=scenario.initial_mean,
+        initial_spread=scenario.initial_spread,
+        initial_covariance=initial,
+        initial_factor=_factor(initial),
+    )
+
+
+def tracking_of(scenario: Scenario) -> Tracking:
+    """Return how the scenario's targets start and move. It is worked out once for each scenario."""
+    if "tracking" not in memo(scenario):
+        mass = _planar_mass(scenario)
+        motion = DrivenMass(mass) if scenario.dynamics == "planar-mass" else motion_for(vars(scenario))
+        memo(scenario)["tracking"] = Tracking(motion, mass, _process(scenario))
+    return memo(scenario)["tracking"]
+
+
 def target_model(scenario: Scenario) -> TargetModel:
-    noise, initial = np.array(scenario.process_noise), np.array(scenario.initial_covariance)
+    """Return what the model that all problems share needs to know of tracked targets."""
     positions = scenario.position_dimensions
     others = len(scenario.required_variance) - positions
     return TargetModel(
         objective=objective_for(vars(scenario)),
-        motion=DrivenMass(planar_mass(scenario)) if scenario.dynamics == "planar-mass" else motion_for(vars(scenario)),
-        process=Process(
-            noise=noise,
-            noise_factor=_factor(noise),
-            initial_mean=scenario.initial_mean,
-            initial_spread=scenario.initial_spread,
-            initial_covariance=initial,
-            initial_factor=_factor(initial),
-        ),
-        usual_state=(scenario.region_radius,) * positions + (_USUAL_SPEED,) * others,
+        typical_state=scenario.initial_mean,
+        state_scale=(scenario.region_radius,) * positions + (_USUAL_SPEED,) * others,
         sensing_range=scenario.sensing_range,
         shows_age=False,
         tabulated={},

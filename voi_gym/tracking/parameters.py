@@ -6,12 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.estimator import Estimator
 from ..model.measurement import BUILT_IN
 from ..model.objective import ERROR, TRACE, VIOLATION
-from ..recordings.readings import kind_of_values, sensors_in
-from ..recordings.sources import reading_tables
-from ..recordings.truth import derive_truth
 from ..scenario.contents import Contents, Shelf
 from ..scenario.defaults import EKF, MAX_FEATURES, Settings, at_rest, default, need_size
 from ..scenario.kinds import SensorKind
@@ -20,7 +16,11 @@ from ..scenario.sensor_list import SensorList, kinds_in, sensor_list
 from ..scenario.site import derive_site, sensor_table
 from ..tools.checks import own_part
 from ..tools.tables.table import Table
+from .estimator import Estimator
 from .ignored import ignored_parameters
+from .recordings.readings import kind_of_values, sensors_in
+from .recordings.sources import reading_tables
+from .recordings.truth import derive_truth
 
 
 class TrackingRules(ParameterRules):

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..agents.metrics import DRAINED, NEES, POWER, RMSE, SENSORS, VIOLATED
-from ..recordings.report import describe_recording
 from ..report.markup import text
 from ..report.presentation import Presentation, TradeOff
 from ..report.tables import MOST_LISTED, Table
 from ..scenario.scenario import Scenario, contents
 from ..tools.messages import printable
 from .coverage import Layout, coverage, draw_map, text_map
+from .recordings.report import describe_recording
 
 _BY_POWER = TradeOff(
     "Power against violation",

@@ -8,11 +8,11 @@ import numpy as np
 from ..compiler.jit import lean_kernel
 from ..compiler.notice import announced
 from ..engine.ranked_lists import LIMIT, PRESENT, Ranking
-from ..model.information import information_unit, missing_information, rank_per_watt
 from ..model.observation import clamp
 from ..model.types import Array, Model, Situation
 from ..scenario.radio import has_channel
 from ..scenario.scenario import Scenario
+from .information import information_unit, missing_information, rank_per_watt
 
 LOG_POWER, INFORMATION, MISSING, CHARGE = range(1, 5)
 _MISSING_SCALE = 5.0  # stretches the region around zero, where taking a sensor turns into leaving it

@@ -1,31 +1,48 @@
-"""A batch of tracking episodes: the kernel in ``model/transition.py``, and the parts that a scenario adds to it."""
+"""A batch of tracking episodes: the kernel in ``step.py``, and the parts that a scenario adds to it."""
 
 from functools import cached_property, partial
 
 import numpy as np
 
 from ..compiler.jit import bind
-from ..engine.parts.estimation import OwnEstimator
-from ..engine.parts.gate import Gate
 from ..engine.parts.losses import losses_for
-from ..engine.parts.nonlinear import NonlinearSensors
 from ..engine.parts.part import Part, target_rows
-from ..engine.parts.ranges import RangeSensors
 from ..engine.simulator import Kernel, Simulator
 from ..engine.world import World
 from ..model import phases as phase
-from ..model.start import draw_truth
-from ..model.transition import transition
 from ..model.types import Array
-from ..recordings.replay import Gaps, RecordedReadings, RecordedTrack
 from ..scenario.compile import symmetric_root
-from ..scenario.own_estimator import estimator_of
 from ..scenario.scenario import check_playable, contents
 from .decoder import TrackingDecoder
+from .model import tracking_of
+from .motion import Motion
+from .parts.estimation import OwnEstimator, estimator_of
+from .parts.gate import Gate
+from .parts.nonlinear import NonlinearSensors
+from .parts.ranges import RangeSensors
+from .recordings.replay import Gaps, RecordedReadings, RecordedTrack
+from .start import draw_truth
+from .step import step_tracking
+from .types import TrackingState
 
 
 class TrackingSimulator(Simulator):
     decoder: TrackingDecoder
+    own_state: TrackingState
+
+    @cached_property
+    def motion(self) -> Motion:
+        return tracking_of(self.scenario).motion
+
+    def new_state(self) -> TrackingState:
+        rows = self.size * self.scenario.num_targets
+        kinds, values, features = self.model.kinds.matrix.shape
+        return TrackingState(
+            jacobian=np.zeros((rows, features, features)),
+            expected=np.zeros((rows, kinds, values)),
+            precision=np.zeros((rows, kinds)),
+            weighted=np.zeros((rows, kinds, values)),
+        )
 
     def make_parts(self) -> list[Part]:
         scenario, model, instruments = self.scenario, self.model, self.decoder.instruments
@@ -50,13 +67,15 @@ class TrackingSimulator(Simulator):
         return parts
 
     def make_kernel(self) -> Kernel:
+        _, mass, process = tracking_of(self.scenario)
+        arguments = self.model, mass, process, self.batch, self.own_state
         size = len(self.model.objective.required)
-        kernel = bind(transition, size, self.model, self.batch, self.everyone, 0, self.no_outcome)
-        return partial(kernel, self.model, self.batch)
+        kernel = bind(step_tracking, size, *arguments, self.everyone, 0, self.no_outcome)
+        return partial(kernel, *arguments)
 
     @property
     def kernel_suffices(self) -> bool:
-        return self.decoder.motion.compiled and not self.parts
+        return self.motion.compiled and not self.parts
 
     @cached_property
     def estimator(self) -> OwnEstimator | None:
@@ -80,22 +99,24 @@ class TrackingSimulator(Simulator):
             self.run(phase.SHOW | also, None, episodes)
             return
         steps = self.batch.step[rows // self.scenario.num_targets]
-        moved, jacobians = self.decoder.motion.linearise_part(targets.mean[rows], steps, share)
-        targets.mean[rows], targets.jacobian[rows] = moved, jacobians
+        moved, jacobians = self.motion.linearise_part(targets.mean[rows], steps, share)
+        targets.mean[rows] = moved
+        self.own_state.jacobian[rows] = jacobians
         if share == 1:
             self.run(phase.PREDICT | also, None, episodes)
             return
-        process = self.model.process._replace(noise=share * self.model.process.noise)
-        model = self.model._replace(process=process)
-        transition(model, self.batch, self.listed(episodes), phase.PREDICT | also, self.no_outcome)
+        _, mass, process = tracking_of(self.scenario)
+        process = process._replace(noise=share * process.noise)
+        arguments = self.model, mass, process, self.batch, self.own_state
+        step_tracking(*arguments, self.listed(episodes), phase.PREDICT | also, self.no_outcome)
 
     def move(self, episodes: Array | None) -> None:
-        if self.decoder.motion.compiled and not self.estimator:
+        if self.motion.compiled and not self.estimator:
             self.run(phase.ADVANCE, None, episodes)
             return
         phases = phase.SENSE
         if not any(part.moves_targets for part in self.parts):
             state, rows = self.batch.targets.state, target_rows(self.batch, self.listed(episodes))
-            state[rows] = self.decoder.motion.advance(state[rows], self.batch.step[rows // self.scenario.num_targets])
+            state[rows] = self.motion.advance(state[rows], self.batch.step[rows // self.scenario.num_targets])
             phases |= phase.DISTURB
         self.predict(episodes, also=phases)

@@ -16,7 +16,7 @@ from ..model.draws import packet_draw
 from ..model.objective import cost
 from ..model.phases import ADVANCE, RESTART, SEND, UPDATE
 from ..model.random import COIN
-from ..model.types import LOST, Array, Batch, Model, Outcome, Targets, Uplink
+from ..model.types import ABSENT, LOST, Array, Batch, Model, Outcome, Targets, Uplink
 from . import rows
 from .bids import slot_and_priority
 
@@ -182,6 +182,6 @@ def _show_link(model: Model, sensor: int, batch: Batch, medium: Medium, episode:
     shown[rows.FAILED] = medium.failed[episode, sensor]
     shown[rows.GAVE_WAY] = medium.gave_way[episode, sensor]
     shown[rows.REACHABLE] = polled[at.reachable + sensor]
-    shown[rows.DELIVERY] = polled[at.delivery + sensor] if at.delivery < at.size else 1 - model.radio.outage
-    shown[rows.CHARGE] = polled[at.charge + sensor] if at.charge < at.delivery else 1.0
+    shown[rows.DELIVERY] = polled[at.delivery + sensor] if at.delivery != ABSENT else 1 - model.radio.outage
+    shown[rows.CHARGE] = polled[at.charge + sensor] if at.charge != ABSENT else 1.0
     shown[rows.POWER] = polled[at.power + sensor]

@@ -6,13 +6,13 @@ from ..model.types import Batch, Model, Sensors, Targets, Uplink
 from ..tools.machine import check_memory
 
 
-def new_batch(model: Model, episodes: int, packets: int) -> Batch:
+def new_batch(model: Model, observation_size: int, episodes: int, packets: int) -> Batch:
     """With room for so many packets in a QI. It is refused if it would not fit into memory."""
     size, count, targets = len(model.objective.required), len(model.site.kind), model.site.targets
     values = model.kinds.matrix.shape[1]
     rows = episodes * targets
     each = (
-        24 * model.offsets.size
+        24 * observation_size
         + 56 * count
         + targets * (8 * model.site.links + 40 * size**2)
         + 16 * values * packets
@@ -23,7 +23,7 @@ def new_batch(model: Model, episodes: int, packets: int) -> Batch:
         key=np.zeros(episodes, np.uint64),
         layout_key=np.zeros(episodes, np.uint64),
         step=np.zeros(episodes, np.int64),
-        observation=np.zeros((episodes, model.offsets.size), np.float32),
+        observation=np.zeros((episodes, observation_size), np.float32),
         sensors=Sensors(
             x=np.zeros((episodes, count)),
             y=np.zeros((episodes, count)),

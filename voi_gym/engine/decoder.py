@@ -34,6 +34,7 @@ class Decoder(ABC):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.model = compiled(scenario).model
+        self.blocks = compiled(scenario).blocks
         self.instruments = compiled(scenario).instruments
         self.links = self.model.site.targets * self.model.site.links
 

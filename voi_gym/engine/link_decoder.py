@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import bind
-from ..model.observation import bounds, decode
+from ..model.observation import decode
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from .actions import action_masks, takes_bits
@@ -71,23 +71,23 @@ class LinkDecoder(Decoder):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.size = self.model.offsets.size
+        self.size = self.blocks.size
 
     def layout(self) -> Layout:
         """What decides which value of the observation stands for what."""
-        scenario, at = self.scenario, self.model.offsets
+        scenario = self.scenario
         return {
             "num_sensors": scenario.num_sensors,
             "num_targets": scenario.num_targets,
             "features": len(scenario.required_variance),
             "sensor_kinds": [kind.name for kind in scenario.sensor_kinds],
-            "plants": at.age < at.power,
-            BATTERIES: at.charge < at.delivery,
-            DELIVERY: at.delivery < at.size,
+            "plants": "age" in self.blocks,
+            BATTERIES: "charge" in self.blocks,
+            DELIVERY: "delivery" in self.blocks,
         }
 
     def observation_space(self) -> gym.spaces.Box:
-        return with_layout(gym.spaces.Box(*bounds(self.model), dtype=np.float32), self.layout())
+        return with_layout(gym.spaces.Box(*self.blocks.bounds(), dtype=np.float32), self.layout())
 
     def action_space(self) -> gym.Space[Any]:
         return gym.spaces.MultiBinary(self.links)
@@ -156,8 +156,7 @@ class LinkDecoder(Decoder):
         fields["reachable"] = situation.reachable.reshape(
             *leading, *(sharing,) * (sharing > 1), self.scenario.num_sensors
         )
-        shows_age = self.model.offsets.age < self.model.offsets.power
-        age = situation.age.reshape(*leading, count) if shows_age else None
+        age = situation.age.reshape(*leading, count) if "age" in self.blocks else None
         return Unpacked(**fields, age=age, _information=partial(self.information, situation))
 
 

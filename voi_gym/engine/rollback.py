@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.types import Array, Batch, Model
+from ..model.blocks import Blocks
+from ..model.types import Array, Batch
 from .parts.part import Part
 
 
@@ -19,10 +20,10 @@ def _with_spares(value: Any) -> list[tuple[Array, Array]]:
 
 
 class Rollback:
-    def __init__(self, model: Model, batch: Batch, own_state: Any, parts: Sequence[Part]) -> None:
-        observation, at = batch.observation, model.offsets
-        changing = batch.step, observation[:, : at.power], observation[:, at.charge :], batch.targets, batch.uplink
-        batteries = (batch.sensors.energy, batch.sensors.usable) if at.charge < at.delivery else ()
+    def __init__(self, blocks: Blocks, batch: Batch, own_state: Any, parts: Sequence[Part]) -> None:
+        shown = [batch.observation[:, columns] for columns in blocks.changing()]
+        changing = batch.step, shown, batch.targets, batch.uplink
+        batteries = (batch.sensors.energy, batch.sensors.usable) if "charge" in blocks else ()
         self._stepping = _with_spares((changing, batteries, own_state))
         self._starting = _with_spares((batch, own_state))
         self._parts, self._in_step = parts, False

@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 
 from ..model import phases as phase
 from ..model.battery import can_send, packet_energy, packets_shown
+from ..model.blocks import Blocks
 from ..model.links import rows_of
 from ..model.sensors import distance_to_access_point
 from ..model.types import LOST, Array, Outcome
@@ -52,9 +53,14 @@ class Simulator(ABC):
         self.scenario, self.size, self.world, self._broken = scenario, size, world, False
         self.decoder = decoder_for(scenario)
         self.model = self.decoder.model
-        self.batch = new_batch(self.model, size, self.most_packets())
+        self.batch = new_batch(self.model, self.blocks.size, size, self.most_packets())
         self.own_state = self.new_state()
         self._connect()
+
+    @property
+    def blocks(self) -> Blocks:
+        """The blocks of the flat observation."""
+        return self.decoder.blocks
 
     def most_packets(self) -> int:
         """Return the most packets that an episode can send in one QI. A real site may send on every link."""
@@ -93,7 +99,7 @@ class Simulator(ABC):
         self.parts = self.make_parts()
         self._plain = self.kernel_suffices
         fallible = any(part.fallible for part in self.parts)
-        self._rollback = Rollback(self.model, self.batch, self.own_state, self.parts) if fallible else None
+        self._rollback = Rollback(self.blocks, self.batch, self.own_state, self.parts) if fallible else None
         self.no_outcome = self.new_outcome(0)  # for the phases that write to none
         self._kernel = self.make_kernel()
 
@@ -177,15 +183,15 @@ class Simulator(ABC):
         return can_send(self.model.radio, self.batch.sensors.power, energy)
 
     def set_energy(self, energy: Array, usable: Array) -> None:
-        offsets, sensors = self.model.offsets, self.batch.sensors
+        sensors = self.batch.sensors
         sensors.energy[:], sensors.usable[:] = energy, usable
         if self.scenario.battery_energy:
-            self.observations[:, offsets.charge : offsets.delivery] = sensors.energy / self.scenario.battery_energy
+            self.observations[:, self.blocks["charge"]] = sensors.energy / self.scenario.battery_energy
 
     def set_reachable(self, reachable: Array) -> None:
         """From (B · N, L) booleans."""
         self.batch.targets.reachable[:] = reachable
-        self.observations[:, self.model.offsets.reachable : self.model.offsets.age] = reachable.reshape(self.size, -1)
+        self.observations[:, self.blocks["reachable"]] = reachable.reshape(self.size, -1)
 
     def request(self, action: Any, shape: tuple[int, ...], ignored: Array | None = None) -> None:
         """Check and hold the next action. No episode changes."""

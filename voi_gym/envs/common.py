@@ -43,7 +43,7 @@ class ScenarioEnv:
     def scenario(self, value: Any) -> None:
         scenario = as_scenario(value)
         decoders = map(decoder_for, (self.scenario_queue.playing, scenario))
-        shapes = [(each.model.offsets, each.scenario.num_targets, each.action_space()) for each in decoders]
+        shapes = [(each.blocks.sizes(), each.scenario.num_targets, each.action_space()) for each in decoders]
         if shapes[0] != shapes[1]:
             raise ValueError(
                 "the new scenario has other spaces, which Gymnasium fixes; keep the numbers of sensors, targets and "

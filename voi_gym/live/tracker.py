@@ -93,7 +93,7 @@ class Tracker:
         simulator.set_reachable(self.recovery.offered(simulator, near, listed=reachable is not None))
         observation = simulator.observations.copy()
         if simulator.scenario.num_targets > 1:  # rules that serve the targets in turn need a clock that keeps going
-            observation[0, simulator.model.offsets.progress] = (self.batch.step[0] - 1) % horizon / horizon
+            observation[0, simulator.blocks["progress"]] = (self.batch.step[0] - 1) % horizon / horizon
         return observation
 
     def grant(self, action: Any) -> list[int]:

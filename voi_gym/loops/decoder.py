@@ -21,7 +21,7 @@ class LoopDecoder(LinkDecoder):
         return situation.covariance.reshape(-1, *self._loops.each.fresh.shape)
 
     def completed(self, situation: Situation, observations: Array) -> Situation:
-        return situation._replace(age=decode_ages(self.model.offsets, observations))
+        return situation._replace(age=decode_ages(self.blocks, observations))
 
     def information(self, situation: Situation) -> Array:
         return self._loops.information(self._priors(situation))

@@ -33,7 +33,7 @@ def _told_chances(scenario: Scenario) -> Array:
     simulator.restart([episode_key(np.random.default_rng(_TRIAL_SEED + at)) for at in range(simulator.size)])
     simulator.advance()
     for step in range(min(scenario.horizon, _TRIAL_STEPS)):
-        told.append(simulator.observations[:, simulator.model.offsets.delivery :].astype(float))
+        told.append(simulator.observations[:, simulator.blocks["delivery"]].astype(float))
         turn = (np.arange(count) - step * slots) % count < slots
         simulator.request(np.tile(turn, (simulator.size, 1)), (simulator.size, count))
         simulator.step(out)

@@ -16,7 +16,7 @@ from ..scenario.radio import objective_for
 from ..scenario.scenario import Scenario, memo
 from ..tools.arrays import read_only, rounded
 from ..tools.machine import check_memory
-from .ages import OLDEST
+from .ages import OLDEST, age_block
 from .equations import BY_CONTROL, MOST_GROWTH, Plants, Sources, fill_age_charges, fill_costs_by_age
 from .plant_list import Entry, cost_tables, has_controller, loop_of
 from .regulator import Loop
@@ -197,6 +197,6 @@ def target_model(scenario: Scenario) -> TargetModel:
         typical_state=(0.0,) * size,
         state_scale=tuple(each or 1.0 for each in deviations.tolist()),
         sensing_range=math.inf,
-        shows_age=True,
+        blocks=[age_block(scenario.num_targets)],
         tabulated={"plants": [loops.plants.sources.table, loops.plants.sources.costs]},
     )

@@ -57,7 +57,7 @@ class LoopSimulator(Simulator):
 
     def chances(self) -> Array:
         if has_fixed_chances(self.scenario):
-            return ShownLosses(self.model).chances(self.batch, self.everyone)
+            return ShownLosses(self.scenario).chances(self.batch, self.everyone)
         return super().chances()
 
     def draw_truth(self, priors: Array, repeats: int) -> None:
@@ -65,7 +65,7 @@ class LoopSimulator(Simulator):
         news = priors.reshape(-1, *plants.each.fresh.shape) - plants.each.fresh
         news_roots = np.tile(symmetric_root(news.reshape(priors.shape)), (repeats, 1, 1))
         take_up(plants, batch.key, batch.step, news_roots, batch.targets, loops)
-        loops.age[:] = decode_ages(self.model.offsets, batch.observation)
+        loops.age[:] = decode_ages(self.blocks, batch.observation)
         loops.diverged[:] = False
 
     def _by_plant(self, of_rows: Array) -> Array:

@@ -1,13 +1,11 @@
-"""The flat observation: its layout, its bounds, and the way there and back.
+"""The flat observation: its blocks, and how values are written into them and read back.
 
-Each target's belief (mean, variances, correlations) is followed by the episode's progress, by L values for each
-target that say which links are reachable, and by each target's age if the problem shows that. Then come blocks of M
-values: five that are fixed for an episode, the charge if there are batteries, and the chance of delivery if there is a
-channel.
+A belief is a target's mean, variances and correlations. The progress is the share of the episode that has passed. The
+blocks from ``power`` on have a value for each sensor.
 """
 
-import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,8 +13,9 @@ from ..compiler.jit import inline, kernel, routine, universal
 from ..compiler.notice import announced
 from ..compiler.scratch import scratch_vector
 from .battery import SHOWN_ERROR
+from .blocks import Block, Blocks
 from .sensors import first_sensor
-from .types import Array, Features, Model, Offsets, Radio, Scales, Sensors, Site, Situation
+from .types import ABSENT, Array, Features, Model, Offsets, Radio, Scales, Sensors, Site, Situation
 
 LINEAR_LIMIT = 100.0
 LOG_LIMIT = 30.0
@@ -28,32 +27,33 @@ def belief_size(features: int) -> int:
     return 2 * features + features * (features - 1) // 2
 
 
-def offsets_for(features: int, site: Site, ages: bool, batteries: bool, channel: bool) -> Offsets:
-    targets, sensors = site.targets, len(site.kind)
-    sizes = [
-        targets * belief_size(features),
-        1,
-        targets * site.links,
-        targets * ages,
-        *[sensors] * 5,
-        sensors * batteries,
-        sensors * channel,
+def blocks_for(features: int, site: Site, of_problem: Sequence[Block], batteries: bool, channel: bool) -> Blocks:
+    """List the blocks of a scenario's observation. ``of_problem`` has those that only its problem shows."""
+    sensors = len(site.kind)
+    correlations = belief_size(features) - 2 * features
+    limits = site.targets * ([LINEAR_LIMIT] * features + [LOG_LIMIT] * features + [1.0] * correlations)
+    blocks = [
+        Block("belief", len(limits), [-limit for limit in limits], limits),
+        Block("progress", 1),
+        Block("reachable", site.targets * site.links),
+        *of_problem,
+        Block("power", sensors, -LOG_LIMIT, LOG_LIMIT, fixed=True),
+        Block("variance", sensors, -LOG_LIMIT, LOG_LIMIT, fixed=True),
+        Block("kind", sensors, fixed=True),
+        Block("x", sensors, -LINEAR_LIMIT, LINEAR_LIMIT, fixed=True),
+        Block("y", sensors, -LINEAR_LIMIT, LINEAR_LIMIT, fixed=True),
     ]
-    return Offsets(*itertools.accumulate(sizes))
+    if batteries:
+        blocks.append(Block("charge", sensors))
+    if channel:
+        blocks.append(Block("delivery", sensors))
+    return Blocks(blocks)
 
 
-def bounds(model: Model) -> tuple[Array, Array]:
-    size, at = len(model.objective.required), model.offsets
-    belief = [LINEAR_LIMIT] * size + [LOG_LIMIT] * size + [1.0] * (size * (size - 1) // 2)
-    low, high = np.zeros(at.size, np.float32), np.ones(at.size, np.float32)
-    for start, stop, limit in (
-        (0, at.progress, belief * model.site.targets),
-        (at.power, at.kind, LOG_LIMIT),
-        (at.x, at.charge, LINEAR_LIMIT),
-    ):
-        low[start:stop], high[start:stop] = np.negative(limit), limit
-    high[at.age : at.power] = LOG_LIMIT
-    return low, high
+def offsets_of(blocks: Blocks) -> Offsets:
+    """Return where the blocks begin, in the form that compiled code reads."""
+    starts = {name: blocks[name].start if name in blocks else ABSENT for name in Offsets._fields}
+    return Offsets(**starts | {"of_problem": blocks["reachable"].stop})
 
 
 @inline
@@ -113,8 +113,10 @@ def encode_reachable(at: Offsets, target: int, reachable: Array, observation: Ar
 
 @inline
 def encode_charge(radio: Radio, at: Offsets, energy: Array, observation: Array) -> None:
-    block = observation[at.charge : at.delivery]  # empty without batteries
-    for sensor in range(len(block)):
+    if at.charge == ABSENT:
+        return
+    block = observation[at.charge :]
+    for sensor in range(len(energy)):
         block[sensor] = min(energy[sensor] / radio.battery_energy, 1.0)
 
 
@@ -140,7 +142,7 @@ def _decode_links(model: Model, values: Array, first: int, out: Situation, row: 
         shown = np.float64(values[at.kind + sensor]) * max(last_kind, 1)
         kind = min(max(int(shown + 0.5), 0), last_kind)
         intact &= bool(abs(shown - kind) < 0.01)
-        charge = np.float64(values[at.charge + sensor]) if at.charge < at.delivery else 1.0
+        charge = np.float64(values[at.charge + sensor]) if at.charge != ABSENT else 1.0
         power, most = scales.power * _exp(values[at.power + sensor]), model.radio.max_power
         out.power[row, link] = most if most < power < most * (1 + SHOWN_ERROR) else power  # keeps it within budget
         out.precision[row, link] = _exp(-values[at.variance + sensor]) / scales.variance[kind]
@@ -148,7 +150,7 @@ def _decode_links(model: Model, values: Array, first: int, out: Situation, row: 
         out.position[row, link, 0] = site.centre[0] + site.radius * np.float64(values[at.x + sensor])
         out.position[row, link, 1] = site.centre[1] + site.radius * np.float64(values[at.y + sensor])
         out.energy[row, link] = model.radio.battery_energy * charge
-        through = values[at.delivery + sensor] if at.delivery < at.size else 1 - model.radio.outage
+        through = values[at.delivery + sensor] if at.delivery != ABSENT else 1 - model.radio.outage
         out.delivery[row, link] = through * site.answering[sensor]
     return intact
 
@@ -173,7 +175,7 @@ def decode(model: Model, observations: Array, out: Situation) -> bool:
         values, first = observations[episode], episode * targets
         intact &= 0 <= values[at.progress] <= 1
         for target in range(targets):
-            row, belief = first + target, values[target * (at.progress // targets) :]
+            row, belief = first + target, values[target * belief_size(len(required)) :]
             _decode_belief(required, model.scales, belief, out.mean[row], out.covariance[row])
             out.step[row] = int(np.float64(values[at.progress]) * model.scales.horizon + 0.5) + 1
             for link in range(count):

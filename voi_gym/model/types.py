@@ -85,12 +85,15 @@ class Scales(NamedTuple):
     variance: Array  # (kinds,)
 
 
+ABSENT = -1  # in place of the offset of a block that a scenario does not have
+
+
 class Offsets(NamedTuple):
-    """Where each block of the observation begins. One that is absent begins where the next does."""
+    """Where the blocks of the observation begin, for compiled code. Python code looks them up in ``Blocks``."""
 
     progress: int
     reachable: int
-    age: int
+    of_problem: int  # the first of the blocks that only this problem shows
     power: int
     variance: int
     kind: int
@@ -98,7 +101,6 @@ class Offsets(NamedTuple):
     y: int
     charge: int
     delivery: int
-    size: int
 
 
 class Model(NamedTuple):

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.blockage import Bursts
+from ..model.blocks import Block, Blocks
 from ..model.channel import Channel, Stateless
 from ..model.instruments import Instruments
-from ..model.observation import offsets_for
+from ..model.observation import blocks_for, offsets_of
 from ..model.types import Array, Groups, Model, Objective, Scales, Site
 from ..problems import load, problem_of
 from ..tools.imports import instance_of
@@ -23,6 +24,7 @@ from .site import instruments_for
 
 class Compiled(NamedTuple):
     model: Model
+    blocks: Blocks  # of the observation
     instruments: Instruments
     channel: Channel | None  # if the fading alone does not decide the losses
 
@@ -34,7 +36,7 @@ class TargetModel(NamedTuple):
     typical_state: tuple[float, ...]  # at which a sensor that is not linear has its typical information
     state_scale: tuple[float, ...]  # what the observation divides each feature's mean by
     sensing_range: float
-    shows_age: bool  # in the observation
+    blocks: Sequence[Block]  # what the observation shows of this problem alone
     tabulated: Mapping[
         str, Sequence[Array]
     ]  # by parameter, the values of users' functions that are evaluated in advance
@@ -81,13 +83,16 @@ def _site(scenario: Scenario, kind: Array, variances: Array, sensing_range: floa
     )
 
 
-def _model(scenario: Scenario, instruments: Instruments, targets: TargetModel) -> Model:
+def _compile(scenario: Scenario) -> Compiled:
+    instruments = instruments_for(vars(scenario), contents(scenario).sensors)
+    targets = target_model_of(scenario)
     features = len(scenario.required_variance)
     radio = radio_for(vars(scenario))
     pairs = zip(scenario.sensor_kinds, instruments.measurements, strict=True)
     variances = np.array([kind.variance or (each.usual_variance,) * 2 for kind, each in pairs])
     site = _site(scenario, instruments.kind, variances, targets.sensing_range)
-    return Model(
+    blocks = blocks_for(features, site, targets.blocks, bool(scenario.battery_energy), has_channel(vars(scenario)))
+    model = Model(
         objective=targets.objective,
         kinds=_kinds(scenario, targets.typical_state, instruments),
         radio=radio,
@@ -99,10 +104,9 @@ def _model(scenario: Scenario, instruments: Instruments, targets: TargetModel) -
             horizon=scenario.horizon,
             variance=np.array([math.sqrt(low * high) for low, high in variances]),
         ),
-        offsets=offsets_for(
-            features, site, targets.shows_age, bool(scenario.battery_energy), has_channel(vars(scenario))
-        ),
+        offsets=offsets_of(blocks),
     )
+    return Compiled(model, blocks, instruments, _channel(scenario))
 
 
 def has_fixed_chances(scenario: Scenario) -> bool:
@@ -125,8 +129,5 @@ def _channel(scenario: Scenario) -> Channel | None:
 def compiled(scenario: Scenario) -> Compiled:
     """Worked out once for each scenario. Its arrays are shared, and nothing writes to them."""
     if "compiled" not in memo(scenario):
-        instruments = instruments_for(vars(scenario), contents(scenario).sensors)
-        targets = target_model_of(scenario)
-        model = _model(scenario, instruments, targets)
-        memo(scenario)["compiled"] = Compiled(model, instruments, _channel(scenario))
+        memo(scenario)["compiled"] = _compile(scenario)
     return memo(scenario)["compiled"]

@@ -18,7 +18,7 @@ def _least_priors(task: Task) -> tuple[Array, Array]:
     """Where an observation shows the covariances, and what it shows there if they are the process noise alone."""
     certain = simulator_for(task.scenario, 1, world=World.MODELLED)
     certain.run(PREDICT)
-    beliefs = np.arange(certain.model.offsets.progress).reshape(task.scenario.num_targets, -1)
+    beliefs = np.arange(certain.blocks.size)[certain.blocks["belief"]].reshape(task.scenario.num_targets, -1)
     columns = beliefs[:, len(task.scenario.required_variance) :].ravel()
     return columns, certain.observations[0, columns]
 

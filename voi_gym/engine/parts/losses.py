@@ -10,7 +10,7 @@ from ...model.channel import Channel, Links, Stateless
 from ...model.draws import Random, packet_draw
 from ...model.fading import gets_through
 from ...model.random import CHANNEL, LOSS
-from ...model.types import LOST, USED, Array, Batch, Model, Radio
+from ...model.types import LOST, USED, Array, Batch, Radio
 from ...scenario.compile import compiled, has_fixed_chances
 from ...scenario.scenario import Scenario
 from ...tools.arrays import rows_in
@@ -45,12 +45,13 @@ def _count_packets(packets: Packets, fates: Array, sent: Array, arrived: Array) 
 class ShownLosses(Part):
     """Packets arrive with the chances that the observation shows."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, scenario: Scenario) -> None:
+        self._model = compiled(scenario).model
+        self._columns = compiled(scenario).blocks["delivery"]
 
     def chances(self, batch: Batch, episodes: Array) -> Array:
         """(episodes, M): the real chances in this QI."""
-        return rows_in(batch.observation[:, self._model.offsets.delivery :], episodes)
+        return rows_in(batch.observation[:, self._columns], episodes)
 
     def transmit(self, batch: Batch, packets: Packets) -> None:
         if len(packets.episode):
@@ -67,16 +68,16 @@ class ChannelLosses(ShownLosses):
     """
 
     def __init__(self, scenario: Scenario, episodes: int) -> None:
-        model, channel = compiled(scenario).model, compiled(scenario).channel
+        channel = compiled(scenario).channel
         assert channel is not None
-        super().__init__(model)
+        super().__init__(scenario)
         self._is_bursts = bool(scenario.blockage)  # it is ours, so a step need not check what it returns
         self._learns = overrides(channel, Channel.learn)
         self.fallible = not (self._is_bursts or has_fixed_chances(scenario))
         prefix = "" if self._is_bursts else "channel:"  # saved twins have the arrays of bursts under their bare names
         source = channel.function if isinstance(channel, Stateless) else channel
         self._channel, self._name = channel, f"the channel {called(source)}"
-        self._state = Memory(prefix, (episodes, len(model.site.kind)))
+        self._state = Memory(prefix, (episodes, scenario.num_sensors))
         self._shows_all = not overrides(channel, Channel.delivery)
 
     def arrays(self) -> dict[str, Array]:
@@ -131,7 +132,7 @@ class ChannelLosses(ShownLosses):
 
     def _show(self, batch: Batch, episodes: Array, links: Links) -> None:
         told = self._channel.delivery(self._state.view(episodes), links)
-        batch.observation[episodes, self._model.offsets.delivery :] = self._checked(told, links)
+        batch.observation[episodes, self._columns] = self._checked(told, links)
 
     def chances(self, batch: Batch, episodes: Array) -> Array:
         if self._shows_all:
@@ -167,7 +168,7 @@ class LiveLosses(ChannelLosses):
             what, self._channel.advance(states.get(keys), links, Random(keys, CHANNEL, batch.step[copies])), keys
         )
         chances = self._checked(self._channel.chance(states.view(keys), links), links)
-        batch.observation[0, self._model.offsets.delivery :] = chances.mean(axis=0)
+        batch.observation[0, self._columns] = chances.mean(axis=0)
 
 
 def losses_for(scenario: Scenario, episodes: int, world: World) -> Part | None:
@@ -175,5 +176,5 @@ def losses_for(scenario: Scenario, episodes: int, world: World) -> Part | None:
     if compiled(scenario).channel is None:
         return None
     if world is World.SHOWN:
-        return ShownLosses(compiled(scenario).model)
+        return ShownLosses(scenario)
     return LiveLosses(scenario, episodes) if world is World.LIVE else ChannelLosses(scenario, episodes)

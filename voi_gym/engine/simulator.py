@@ -28,6 +28,7 @@ from .rollback import Rollback
 from .world import World
 
 _LINKS_PER_THREAD = 25_000  # below this, waking a thread takes longer than the work
+_INFO = slice(Outcome._fields.index("scheduled"), None)  # the fields of an outcome that are keys of ``info``
 
 
 Kernel = Callable[[Array, int, Outcome], None]  # runs phases on the listed episodes
@@ -145,6 +146,7 @@ class Simulator(ABC):
         )
         return Outcome(
             reward=new(size),
+            uncertainty=new(size),
             scheduled=new(of_links, bool),
             delivered=new(of_links, bool),
             dropped=new(size, np.int64),
@@ -157,7 +159,7 @@ class Simulator(ABC):
 
     def info(self, out: Outcome) -> dict[str, Array]:
         """The keys of ``info``, each with a row for each episode."""
-        info = dict(zip(Outcome._fields[1:], out[1:], strict=True)) | self.extra_info
+        info = dict(zip(Outcome._fields[_INFO], out[_INFO], strict=True)) | self.extra_info
         if self.scenario.num_targets > 1:
             for key in ("variance", "state", "estimate"):
                 info[key] = info[key].reshape(self.size, self.scenario.num_targets, -1)

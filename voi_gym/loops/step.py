@@ -118,6 +118,7 @@ def step_loops(
                 violated |= is_violated(objective, posterior)
                 for k in range(len(features)):
                     out.state[row, k], out.estimate[row, k], out.variance[row, k] = state[k], mean[k], posterior[k, k]
+            out.uncertainty[episode] = charged
             out.reward[episode] = -cost(objective, charged, out.power[episode])
             out.violated[episode], loops.real_cost[episode] = violated, real_cost
             step = batch.step[episode] = step + 1

@@ -160,9 +160,13 @@ class Batch(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What a step reports. The fields after ``reward`` are the keys of ``info``."""
+    """What a step reports. The fields from ``scheduled`` on are the keys of ``info``.
+
+    The cost, which is the negative reward, is a weighted sum of two terms: ``uncertainty`` and ``power``.
+    """
 
     reward: Array  # (B,)
+    uncertainty: Array  # (B,) before its weight, and summed over the targets
     scheduled: Array  # (B, N · L)
     delivered: Array  # (B, N · L)
     dropped: Array  # (B,)

@@ -83,6 +83,7 @@ def step_tracking(
                 for k in range(len(required)):
                     out.state[row, k], out.estimate[row, k] = targets.state[row, k], mean[k]
                     out.variance[row, k] = posterior[k, k]
+            out.uncertainty[episode] = excess
             out.reward[episode] = -cost(objective, excess, out.power[episode])
             step = batch.step[episode] = step + 1
 

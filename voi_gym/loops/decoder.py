@@ -24,12 +24,13 @@ class LoopDecoder(LinkDecoder):
         return situation._replace(age=decode_ages(self.blocks, observations))
 
     def information(self, situation: Situation) -> Array:
-        return self._loops.information(self._priors(situation))
+        of_plants = self._loops.information(self._priors(situation))
+        return np.repeat(of_plants, self.model.site.links, axis=1)
 
     def situation(self, observation: ArrayLike) -> Situation:
         """The paid variances stand as independent features, each of which a packet brings down to its sensor's.
 
-        That is exact, as a plant has one link, and no objective looks at the correlations.
+        That is exact, as a plant sends one packet at most, and no objective looks at the correlations.
         """
         situation, loops = self.decoded(observation), self._loops
         ages = situation.age.reshape(-1, self.scenario.num_targets)

@@ -43,7 +43,7 @@ class Plants(NamedTuple):
     fresh_root: Array  # (N, K, K)
     spread_root: Array  # (N, K, K)
     ceiling: Array  # (N,) for the trace of the twin's covariance
-    chances: Array  # (N,) of a delivery if they are fixed, and else empty
+    chances: Array  # (N · L,) of a delivery on each link if they are fixed, and else empty
     far: Array  # (N, K) an estimate beyond this is moved back to 0. It is infinite under a controller
     sources: Sources
 

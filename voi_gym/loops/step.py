@@ -1,6 +1,8 @@
 """One query interval (QI) of all control loops, wired from their equations.
 
 A whole step is one call. A user's channel needs three, and does its own work in between.
+
+A plant may have several links, which are different ways to send its estimate. It sends at most one packet in a QI.
 """
 
 from typing import NamedTuple
@@ -77,15 +79,17 @@ def step_loops(
         # The chosen sensors get their slots, pay, and send their estimates through the channel.
         if phases & SEND:
             requests, in_reach = targets.request[first:last], targets.reachable[first:last]
-            out.dropped[episode] = grant(objective.slots, site, radio, sensors, requests, in_reach, uplink, episode)
+            surplus = _keep_first_requests(requests, in_reach) if site.links > 1 else 0
+            dropped = grant(objective.slots, site, radio, sensors, requests, in_reach, uplink, episode)
+            out.dropped[episode] = surplus + dropped
             out.power[episode] = pay(site, radio, sensors, uplink, episode, out.scheduled[episode])
             for packet in range(uplink.packets[episode]):
                 plant = int(uplink.target[episode, packet])
                 key = targets.key[first + plant]
                 lost, _ = is_lost(radio, branch(branch(branch(key, RADIO), step), plant))
                 if len(plants.chances):
-                    draw, chance = packet_draw(key, LOSS, step, plant), observation[offsets.delivery + plant]
-                    lost = not gets_through(radio, lost, draw, chance)
+                    chance = observation[offsets.delivery + uplink.sensor[episode, packet]]
+                    lost = not gets_through(radio, lost, packet_draw(key, LOSS, step, plant), chance)
                 uplink.fate[episode, packet] = LOST if lost else USED
                 for k in range(len(features)):
                     uplink.reading[episode, packet, k] = loops.sensed[first + plant, k]
@@ -95,13 +99,16 @@ def step_loops(
             delivered = out.delivered[episode]
             delivered.fill(False)
             for packet in range(uplink.packets[episode]):
-                delivered[uplink.target[episode, packet]] = uplink.fate[episode, packet] != LOST
+                delivered[uplink.sensor[episode, packet]] = uplink.fate[episode, packet] != LOST
             charged, real_cost, violated = 0.0, 0.0, False
             for plant in range(site.targets):
                 row = first + plant
                 state, mean, posterior = targets.state[row], targets.mean[row], targets.posterior[row]
-                loops.peak[row] = (loops.age[row] + 1) * delivered[plant]
-                if delivered[plant]:
+                heard = False
+                for link in range(plant * site.links, (plant + 1) * site.links):
+                    heard |= delivered[link]
+                loops.peak[row] = (loops.age[row] + 1) * heard
+                if heard:
                     _replace_belief(plants, plant, targets, loops, row)
                 else:
                     copy_matrix(features, targets.prior[row], posterior)
@@ -142,14 +149,30 @@ def step_loops(
                     draw_gaussian(plants.sensor_root[plant], stream_of(key, READING, step, 0), surprise)
                     filter_reading(features, each.output[plant], each.filter_gain[plant], state, surprise, sensed)
 
-                targets.reachable[row, 0] = sensors.usable[episode, plant]
+                for link in range(site.links):
+                    targets.reachable[row, link] = sensors.usable[episode, plant * site.links + link]
                 encode_reachable(offsets, plant, targets.reachable[row], observation)
                 encode_belief(features, scales, plant, mean, targets.prior[row], observation)
                 encode_age(offsets, plant, loops.age[row], observation)
-                if len(plants.chances):
-                    observation[offsets.delivery + plant] = plants.chances[plant]
+            for link in range(len(plants.chances)):
+                observation[offsets.delivery + link] = plants.chances[link]
             encode_charge(radio, offsets, sensors.energy[episode], observation)
             encode_progress(scales, offsets, step, observation)
+
+
+@inline
+def _keep_first_requests(requests: Array, reachable: Array) -> int:
+    """Clear all of a plant's requests (N, L) after its first reachable one. Return how many were cleared."""
+    cleared = 0
+    for plant in range(len(requests)):
+        has_packet = False
+        for link in range(requests.shape[1]):
+            if has_packet:
+                cleared += int(requests[plant, link])
+                requests[plant, link] = 0
+            elif requests[plant, link] and reachable[plant, link]:
+                has_packet = True
+    return cleared
 
 
 @inline

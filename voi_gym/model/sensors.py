@@ -19,8 +19,8 @@ def square_distance(x: float, y: float, east: float, north: float) -> float:
 
 @universal
 def first_sensor(site: Site, target: int) -> int:
-    """The sensor of a target's first link. Those of its other links follow."""
-    return 0 if site.links == len(site.kind) else int(target)
+    """Return the sensor of a target's first link. Those of its other links follow it."""
+    return 0 if site.links == len(site.kind) else int(target) * site.links
 
 
 @universal

@@ -3,7 +3,8 @@
 A batch has B episodes. Each has N targets and M sensors, and grants at most C packets in a QI. A state has K features,
 and a reading at most D values. Arrays about targets have B · N rows, with an episode's targets next to each other.
 
-Each target has L links. They go to all M sensors, or else L is 1, and target n has sensor n to itself.
+Each target has L links. Either they go to all M sensors, which the targets then share. Or M is N · L, and each link
+has a sensor to itself, with its own power and chance of arriving.
 """
 
 from typing import NamedTuple

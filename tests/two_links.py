@@ -1,0 +1,16 @@
+"""A problem that is built on the loops from outside the package: each plant has two links."""
+
+from voi_gym.catalog import LOOPS
+from voi_gym.loops.parameters import LoopRules
+
+
+class TwoLinkRules(LoopRules):
+    def resolve(self, settings, given, defaults):
+        super().resolve(settings, given, defaults)
+        settings["num_sensors"] = 2 * settings["num_targets"]
+
+    def links_per_target(self, settings):
+        return 2
+
+
+TWO_LINKS = LOOPS._replace(name="two links", rules="two_links:TwoLinkRules", ranking=None)

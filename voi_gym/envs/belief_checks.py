@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
+from ..engine.silence import TRIAL_SEED
 from ..engine.simulator import episode_key, simulator_for
 from ..model.types import Array
 from ..scenario.rules import objective_of
 from ..scenario.scenario import Scenario, forgiving, memo
 
-_BELIEFS, _STEPS, _FIRST_SEED = 512, 50, 2**61  # the seeds are neither scored nor trained on
+_BELIEFS = 512
+_STEPS = 50
 _TOLERANCE = 0.1
 _SAFE_GATE = 0.999  # from here on, the rejected good readings are too few to show in the cost
 
@@ -17,7 +19,7 @@ _SAFE_GATE = 0.999  # from here on, the rejected good readings are too few to sh
 def _ratios(scenario: Scenario) -> Array:
     """(beliefs, 2 K): the mean squared error over the claimed variance, of priors and posteriors, in random play."""
     simulator = simulator_for(forgiving(scenario), math.ceil(_BELIEFS / scenario.num_targets))
-    generator, out, targets = np.random.default_rng(_FIRST_SEED), simulator.new_outcome(), simulator.batch.targets
+    generator, out, targets = np.random.default_rng(TRIAL_SEED), simulator.new_outcome(), simulator.batch.targets
     simulator.restart([episode_key(generator) for _ in range(simulator.size)])
     tiny, ratios = 1e-9 * np.tile(scenario.required_variance, 2), []
     for _ in range(min(scenario.horizon, _STEPS)):

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..engine.silence import check_batteries_only_drain, silent_episodes
 from ..envs.task import Task
 from ..evaluation.scoring import BoundJobs
 from ..model.battery import packets_at_first
@@ -12,7 +13,6 @@ from ..scenario.compile import compiled
 from ..tools.machine import check_memory
 from .model import loops_of
 from .slot_prices import Revealed, least_cost
-from .stability import silent_episodes
 
 _MOST_WORK = 400_000_000
 
@@ -26,6 +26,7 @@ def priced_slots(task: Task, seeds: range) -> BoundJobs:
             f"{math.isqrt(_MOST_WORK // task.scenario.num_targets):,}"
         )
     check_memory("the bound", 16.0 * task.scenario.num_targets * steps * (steps + 4 * len(seeds)), "lower horizon")
+    check_batteries_only_drain(task.scenario, steps)
     chances, power = silent_episodes(task.scenario, seeds, steps)
     prices = model.objective.price * power
     packets = packets_at_first(model.radio, power).clip(max=steps)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engine.silence import TRIAL_SEED
 from ..engine.simulator import episode_key, simulator_for
 from ..engine.world import World
 from ..model.types import Array
@@ -11,7 +12,8 @@ from ..scenario.compile import compiled, has_fixed_chances
 from ..scenario.scenario import Scenario, memo
 from ..tools.messages import collected_notices
 
-_TRIAL_SEED, _TRIAL_EPISODES, _TRIAL_STEPS = 2**61, 32, 200
+_TRIAL_EPISODES = 32
+_TRIAL_STEPS = 200
 
 
 class LongRun(NamedTuple):
@@ -30,7 +32,7 @@ def _told_chances(scenario: Scenario) -> Array:
     simulator = simulator_for(scenario.replace(battery_energy=None), _TRIAL_EPISODES, world=World.MODELLED)
     count, slots = scenario.num_targets, simulator.model.objective.slots
     out, told = simulator.new_outcome(), []
-    simulator.restart([episode_key(np.random.default_rng(_TRIAL_SEED + at)) for at in range(simulator.size)])
+    simulator.restart([episode_key(np.random.default_rng(TRIAL_SEED + at)) for at in range(simulator.size)])
     simulator.advance()
     for step in range(min(scenario.horizon, _TRIAL_STEPS)):
         told.append(simulator.observations[:, simulator.blocks["delivery"]].astype(float))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..agents.metrics import Metric
+from ..engine.silence import silent_episodes
 from ..report.markup import text
 from ..report.presentation import Presentation, TradeOff
 from ..report.tables import MOST_LISTED, Table, figure
@@ -14,7 +15,6 @@ from .model import loops_of
 from .plant_list import Entry
 from .riccati import growth_of
 from .source import Source
-from .stability import silent_episodes
 
 
 def _kind(entry: Entry) -> str:

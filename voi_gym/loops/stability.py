@@ -1,32 +1,19 @@
-"""A channel's real chances over whole episodes, and whether they can keep unstable plants in hand."""
-
-from collections.abc import Sequence
+"""Whether a channel delivers often enough to keep the cost of unstable plants finite."""
 
 import numpy as np
 
-from ..engine.simulator import episode_key, simulator_for
+from ..engine.silence import TRIAL_SEED, silent_episodes
 from ..model.blockage import Bursts
 from ..model.types import Array
 from ..scenario.compile import compiled, has_fixed_chances
 from ..scenario.scenario import Scenario, memo
-from ..tools.messages import collected_notices, notify
+from ..tools.messages import notify
 from .model import loops_of
 from .riccati import growth_of
 
-_TRIAL_SEEDS, _TRIAL_STEPS, _LISTED = range(2**61, 2**61 + 8), 100, 5
-
-
-def silent_episodes(scenario: Scenario, seeds: Sequence[int], steps: int) -> tuple[Array, Array]:
-    """If nobody sends: each sensor's real chance of a delivery (episodes, steps, M), and its power (episodes, M)."""
-    simulator, chances = simulator_for(scenario, len(seeds)), []
-    out = simulator.new_outcome()
-    with collected_notices():
-        simulator.restart([episode_key(np.random.default_rng(seed)) for seed in seeds])
-        simulator.advance()
-        for _ in range(steps):
-            chances.append(simulator.chances() * simulator.usable)
-            simulator.step(out)
-    return np.stack(chances, axis=1).astype(float), simulator.batch.sensors.power
+_TRIAL_SEEDS = range(TRIAL_SEED, TRIAL_SEED + 8)
+_TRIAL_STEPS = 100
+_LISTED = 5
 
 
 def _lasting_loss(scenario: Scenario) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..agents.driver import Driver
 from ..agents.episodes import manner_of
+from ..engine.silence import check_batteries_only_drain
 from ..envs.task import Task
 from ..evaluation.scoring import BoundJobs
 from ..model.battery import packets_at_first
@@ -78,4 +79,5 @@ def relaxations(task: Task, seeds: range, agent: Any) -> BoundJobs:
     require("clarabel", "bound")
     each = 2000.0 * size**4 + 100 * size**2 * scenario.num_sensors
     check_memory("the bound", task.steps * scenario.num_targets * each, "lower horizon")
+    check_batteries_only_drain(scenario, task.steps)
     return BoundJobs([partial(_bound_of, task, seed, agent) for seed in seeds], np.arange(len(seeds)))

@@ -17,7 +17,8 @@ from voi_gym.agents.base import Agent, ScenarioAgent, Scheduler
 from voi_gym.agents.ranked_agent import RankedAgent
 from voi_gym.contention.agent import Bidder
 from voi_gym.contention.rows import Seen
-from voi_gym.envs.unwrapping import changer_in, spaces_of
+from voi_gym.envs.unwrapping import spaces_of
+from voi_gym.envs.wrapper_effects import effects_of
 from voi_gym.model.types import Situation
 from voi_gym.scenario.radio import has_channel
 from voi_gym.scenario.scenario import Scenario
@@ -154,7 +155,7 @@ class MlpAgent(_Trained):
     """On the ranked view, or on the observations that it was trained on."""
 
     def check(self, env: Any) -> None:
-        if (changer := changer_in(env)) != (trained := self.checkpoint.observations_changed_by):
+        if (changer := effects_of(env).observations_changed_by) != (trained := self.checkpoint.observations_changed_by):
             raise ValueError(
                 f"{self.name} was trained behind {trained or 'no observation wrapper'}, not {changer or 'none'}"
             )

@@ -19,19 +19,13 @@ from voi_gym.engine.ranked_actions import CODINGS
 from voi_gym.engine.ranked_lists import Ranking, ranking_for, top_of
 from voi_gym.envs.played_scenarios import scenario_of
 from voi_gym.envs.registry import IDS
-from voi_gym.envs.unwrapping import changer_in, has_own_masks, layers_of, masks_of, spaces_of
+from voi_gym.envs.unwrapping import masks_of, spaces_of
+from voi_gym.envs.wrapper_effects import effects_of
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import collected_notices, notify
 
 from .advice import misfit_cause, warn_if_other_layout, wrapper_advice
 from .statistics import last_observations, statistics_of
-
-_CHANGERS = (
-    gym.ObservationWrapper,
-    gym.ActionWrapper,
-    gym.vector.VectorObservationWrapper,
-    gym.vector.VectorActionWrapper,
-)
 
 
 def _is_stock(model: Any) -> bool:
@@ -44,6 +38,7 @@ class _Model:
 
     def __init__(self, model: Any, statistics: Any, env: Any = None, coding: Any = None) -> None:
         self._model, self._statistics, self._env, self._coding = model, statistics, env, coding
+        self._effects = effects_of(env)
         seed, count = getattr(model, "seed", None), getattr(model, "n_envs", 1)
         self.training_seeds = range(seed, seed + count) if isinstance(seed, int | np.integer) else range(0)
         self.stock_network = _is_stock(model) and top_of(model.observation_space) is None
@@ -58,7 +53,7 @@ class _Model:
 
     def _masks(self, observation: Any) -> Any:
         """For a loop that passes none. Ours can be read from the observation, whichever environment gave it."""
-        if changer_in(self._env) or has_own_masks(self._env):
+        if self._effects.observations_changed_by or self._effects.has_own_masks:
             return masks_of(self._env)
         decoder = decoder_for(scenario_of(self._env))
         return decoder.action_masks(decoder.unpack(observation).reachable.reshape(*np.shape(observation)[:-1], -1))
@@ -93,7 +88,7 @@ def _last_shown(model: Any) -> Any:
 def _doubt_values(model: Any, env: Any, name: str) -> None:
     """A wrapper may change the values and keep the space."""
     try:
-        if (shown := _last_shown(model)) is not None and not changer_in(env):
+        if (shown := _last_shown(model)) is not None and not effects_of(env).observations_changed_by:
             decoder_for(scenario_of(env)).unpack(shown)
     except ValueError:
         advice = wrapper_advice(scenario_of(env))
@@ -162,21 +157,18 @@ def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, 
     if ranking is None and _has_the_spaces(model, env):
         _doubt_values(model, env, name)
         warn_if_other_layout(model, layout_of(*spaces_of(env)), name)
-        normalises = any(getattr(layer, "__dict__", {}).get("norm_obs") for layer in layers_of(env))
-        return _Model(model, None if normalises else statistics, env)
+        return _Model(model, None if effects_of(env).normalizes_observations else statistics, env)
     if (scenario := scenario_of(env)).priorities and model.action_space.shape == (scenario.num_sensors,):
         raise ValueError(
             f"{name} decides for all sensors at once, but each must bid from its own row alone. Train one network on "
             "single rows: with voi-train, or on voi_gym.parallel_env with a library for several agents"
         )
-    for layer in layers_of(getattr(model, "env", None)):
-        if isinstance(layer, _CHANGERS) and not type(layer).__module__.startswith("voi_gym."):
-            cause = f"it was trained behind {type(layer).__name__}, and has other spaces"
-            raise _misfit(name, f"{cause}. {wrapper_advice(scenario)}")
+    if wrapper := effects_of(getattr(model, "env", None)).translated_by:
+        raise _misfit(name, f"it was trained behind {wrapper}, and has other spaces. {wrapper_advice(scenario)}")
     found: Agent | None = None
     if ranking:
         found = _on_the_view(model, ranking, statistics, name)
-    elif not changer_in(env) and takes_bits(spaces_of(env)[1], decoder_for(scenario).links):
+    elif not effects_of(env).observations_changed_by and takes_bits(spaces_of(env)[1], decoder_for(scenario).links):
         found = _behind_our_wrappers(model, env, statistics, name)
     if found is None:
         fitting_ids = [each for each in IDS if _could_play(model, each)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from voi_gym.agents.finding import normaliser_paths
 from voi_gym.engine.ranked_lists import top_of
-from voi_gym.envs.unwrapping import changer_in
+from voi_gym.envs.wrapper_effects import effects_of
 from voi_gym.tools.messages import notify
 
 
@@ -50,7 +50,7 @@ def statistics_of(model: Any, env: Any, name: str, path: Path | None = None) -> 
     fix = f"save its VecNormalize beside it as {places[0].name}" if path else "load it with env=VecNormalize.load(...)"
     # An off-policy model behind a wrapper that changes every value leaves the same traces, so there we cannot tell.
     if not hasattr(model, "replay_buffer") or (
-        seen is not None and (top_of(model.observation_space) or not changer_in(env))
+        seen is not None and (top_of(model.observation_space) or not effects_of(env).observations_changed_by)
     ):
         raise ValueError(f"{name} was trained on normalised observations; {fix}")
     if model.env is None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.link_decoder import link_decoder_for
 from ..envs.common import SCORING
 from ..envs.played_scenarios import PlayedScenarios
-from ..envs.unwrapping import refuse_changed
+from ..envs.wrapper_effects import check_observations_unchanged
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from ..tools.messages import Notice, notify
@@ -66,7 +66,7 @@ class ScenarioAgent:
 
     def check(self, env: Any) -> None:
         """Refuse an environment that the agent cannot play."""
-        refuse_changed(env, type(self).__name__)
+        check_observations_unchanged(env, type(self).__name__)
 
     def prepare(self) -> None:
         """Work out whatever depends on ``scenario`` and ``model``."""

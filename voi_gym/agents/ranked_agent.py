@@ -5,7 +5,8 @@ from typing import Any
 
 from ..engine.ranked_actions import CODINGS
 from ..envs.ranked import Ranked, Viewer
-from ..envs.unwrapping import layers_of, refuse_changed
+from ..envs.unwrapping import layers_of
+from ..envs.wrapper_effects import check_observations_unchanged
 from ..model.types import Array
 from ..tools.checks import choice
 from .base import Agent, ScenarioAgent
@@ -33,7 +34,7 @@ class RankedAgent(ScenarioAgent):
 
     def check(self, env: Any) -> None:
         beneath = [layer.env for layer in layers_of(env) if isinstance(layer, Ranked)]
-        refuse_changed(beneath[0] if beneath else env, "RankedAgent")
+        check_observations_unchanged(beneath[0] if beneath else env, "RankedAgent")
 
     def prepare(self) -> None:
         self._viewer, adapter = Viewer(self.played, self._top), adapter_for(self.agent)

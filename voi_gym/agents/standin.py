@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from ..engine.decoder import decoder_for
 from ..engine.link_decoder import Unpacked
-from ..envs.unwrapping import additions_of, changer_in, has_own_masks, masks_of, spaces_of
+from ..envs.unwrapping import masks_of, spaces_of
+from ..envs.wrapper_effects import effects_of
 from ..model.types import Array
 from ..scenario.scenario import Scenario, parameters
 
@@ -34,10 +35,10 @@ class StandIn:
     """It has the spaces, ``scenario`` and its parameters, ``unpack`` and ``action_masks``, all as they are now."""
 
     def __init__(self, env: Any, rows: int, share: Share | None = None) -> None:
-        self.scenario_queue, self.observations_changed_by = env.unwrapped.scenario_queue, changer_in(env)
-        self.additions = additions_of(env)
+        self.scenario_queue = env.unwrapped.scenario_queue
+        self.wrapper_effects = effects_of(env)
         self._decoder, self._rows = decoder_for(self.scenario), rows
-        self._masks, self.own_masks = partial(_masks_of, env, share), has_own_masks(env)
+        self._masks = partial(_masks_of, env, share)
         spaces: tuple[Any, Any] = copy.deepcopy(share.spaces if share else spaces_of(env))
         self.observation_space, self.action_space = spaces
         if rows:

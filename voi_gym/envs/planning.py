@@ -22,8 +22,8 @@ from ..scenario.scenario import Scenario
 from ..tools.messages import notify
 from .belief_checks import doubt_about_gate, refuse_dishonest
 from .played_scenarios import scenario_of
-from .unwrapping import additions_of, refuse_changed
 from .vector import VoISchedVectorEnv, each_seed
+from .wrapper_effects import WrapperEffects, changed_observations_error, effects_of
 
 _IMAGINED = 0x6A09E667F3BCC908  # keeps these keys apart from the small numbers that users give as seeds
 _SAMPLES, _LINKS_AT_ONCE = 4096, 500_000
@@ -48,16 +48,17 @@ class _Imagined(VoISchedVectorEnv):
         return np.random.default_rng(self._keys[index])
 
 
-def _scenario_for(asker: str, env: Any) -> Scenario:
-    """Refuses an environment whose costs would not be those that are worked out here."""
-    refuse_changed(env, asker)
-    scenario, (_, rewarder, stranger) = scenario_of(env), additions_of(env)
+def _scenario_for(asker: str, env: Any, effects: WrapperEffects) -> Scenario:
+    """Return the scenario to plan for. An environment whose costs would differ from that scenario's is refused."""
+    if effects.observations_changed_by:
+        raise changed_observations_error(asker, effects.observations_changed_by)
+    scenario = scenario_of(env)
     require_polling(decoder_for(scenario))
     fix = "to plan for the scenario's own cost, pass env.unwrapped.scenario"
-    if rewarder:
-        raise ValueError(f"{asker} knows the scenario alone, and {rewarder} changes the reward; {fix}")
-    if stranger:
-        notify(f"{asker} knows the scenario alone, and leaves out whatever {stranger} does in a step; {fix}")
+    if wrapper := effects.reward_changed_by:
+        raise ValueError(f"{asker} knows the scenario alone, and {wrapper} changes the reward; {fix}")
+    if wrapper := effects.step_overridden_by:
+        notify(f"{asker} knows the scenario alone, and leaves out whatever {wrapper} does in a step; {fix}")
     refuse_dishonest(scenario, asker)
     return scenario
 
@@ -78,7 +79,9 @@ def imagine(
         seed: Copy i gets ``seed + i``. With a list, copies that share a seed share their luck, which makes a
             comparison of two actions far more precise.
     """
-    scenario, limit = _scenario_for("imagine", env), additions_of(env).limit
+    effects = effects_of(env)
+    scenario = _scenario_for("imagine", env, effects)
+    limit = effects.time_limit
     if doubt := doubt_about_gate(scenario):
         notify(doubt)
     imagined = _Imagined(copies, scenario, max_episode_steps=limit and min(limit, scenario.horizon))
@@ -142,7 +145,7 @@ def expected_cost(env: Any, observation: ArrayLike, actions: ArrayLike) -> Array
         observation: One observation, or one for each action.
         actions: One action, or rows of them.
     """
-    scenario, shape = _scenario_for("expected_cost", env), np.shape(actions)[:-1]
+    scenario, shape = _scenario_for("expected_cost", env, effects_of(env)), np.shape(actions)[:-1]
     if doubt := doubt_about_gate(scenario):
         raise ValueError(f"expected_cost would be too low, as {doubt}")
     decoder, count = link_decoder_for(scenario), math.prod(shape)

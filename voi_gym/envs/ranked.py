@@ -13,7 +13,7 @@ from ..scenario.scenario import Scenario
 from ..tools.checks import SWITCH
 from .common import VectorLayer, ViewWrapper
 from .played_scenarios import PlayedScenarios, by_scenario
-from .unwrapping import changed_error, refuse_changed, shows_its_own
+from .wrapper_effects import changed_observations_error, check_observations_unchanged, is_unwrapped_observation
 
 
 def compress_reward(reward: Any, knee: float = 1.0) -> Any:
@@ -67,13 +67,13 @@ class Ranked:
     def _prepare(self, top: int, log_reward: bool) -> None:
         self._viewer = Viewer(PlayedScenarios(self.env), top)
         self._log_reward = SWITCH("log_reward", log_reward)
-        refuse_changed(self.env, type(self).__name__)
+        check_observations_unchanged(self.env, type(self).__name__)
         self.ranking = ranking = self._viewer.ranking
         self._places = Places(np.full((getattr(self, "num_envs", 1), ranking.lists, ranking.top), -1), 0, ranking.links)
 
     def _view(self, observations: Array) -> Array:
-        if not shows_its_own(self.env, observations):
-            raise changed_error(type(self).__name__, "a wrapper beneath it")
+        if not is_unwrapped_observation(self.env, observations):
+            raise changed_observations_error(type(self).__name__, "a wrapper beneath it")
         self.latest, self._places = self._viewer.view(np.atleast_2d(observations))
         return self.latest.copy()
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
@@ -33,13 +32,16 @@ from .registry import (
 from .single import VoISchedEnv
 from .time_limit import doubt_time_limit
 from .unheeded import doubt_overrides
-from .unwrapping import additions_of, changer_in, layers_of, shows_its_own
 from .vector import VoISchedVectorEnv
+from .wrapper_effects import (
+    describe_wrappers,
+    effects_of,
+    mark_observations_changed,
+    probe_effects,
+)
 
 WRAPPERS = "wrappers"  # the name of their code's hash
 _OURS = ("scenario", *parameters())
-_PROBES = 5
-_HARMLESS = (gym.wrappers.PassiveEnvChecker, gym.wrappers.OrderEnforcing, gym.wrappers.TimeLimit)
 
 
 @dataclass(frozen=True)
@@ -122,8 +124,8 @@ class Task:
         if self.spec:
             with collected_notices():  # they were given when the task was made
                 env = gym.make(self.spec, disable_env_checker=True, **self.keywords)
-            if self.observations_changed_by and not changer_in(env):  # it showed only in play, so say it
-                vars(env)["observations_changed_by"] = self.observations_changed_by
+            if self.observations_changed_by:
+                mark_observations_changed(env, self.observations_changed_by)
             return env
         env = VoISchedEnv(self.scenario)
         return gym.wrappers.TimeLimit(env, self.limit) if self.limit else env
@@ -138,58 +140,6 @@ def _binding(limit: int | None, scenario: Scenario) -> int | None:
     return limit if limit and limit < scenario.horizon else None
 
 
-def _describe(layer: Any) -> str:
-    recorded = vars(layer).get("_saved_kwargs") or {}  # Gymnasium's record of a wrapper's arguments
-    shown = (f"{name}={getattr(value, '__qualname__', None) or brief(value)}" for name, value in recorded.items())
-    return f"{type(layer).__qualname__}({', '.join(shown)})" if recorded else type(layer).__qualname__
-
-
-def _check_reward(env_id: str, env: gym.Env[Any, Any], base: VoISchedEnv) -> None:
-    """Refuse a reward that is not one number, such as MO-Gymnasium's vector."""
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    action = env.action_space.sample()
-    if decoder_for(base.scenario).acts_in(env.action_space):
-        action = np.zeros_like(action)  # the scenario may refuse too many requests
-    elif base.scenario.overflow == "error":
-        return
-    reward: Any = env.step(action)[1]
-    if np.ndim(reward):
-        raise ValueError(
-            f"the reward of {env_id} must be one number to be ranked or trained on, but it has the shape "
-            f"{np.shape(reward)}; add a wrapper that weights its terms, such as TransformReward"
-        )
-
-
-def _changer(env: gym.Env[Any, Any], base: VoISchedEnv) -> str | None:
-    """Whatever changes the observations, so that our agents cannot decode them."""
-    intact = True
-    env.action_space.seed(0)
-    for seed in range(3):
-        intact &= shows_its_own(env, env.reset(seed=seed)[0])
-        for _ in range(3 if base.scenario.overflow == "drop" else 0):
-            observation, _, terminated, truncated, _ = env.step(env.action_space.sample())
-            intact &= shows_its_own(env, observation)
-            if terminated or truncated:
-                break
-    return changer_in(env) or (None if intact else "a wrapper or the subclass")
-
-
-def _alters_actions(env: gym.Env[Any, Any], base: VoISchedEnv) -> bool:
-    """Whether asking for one reachable link gets anything but that link, within a few steps."""
-    env.reset(seed=0)
-    for step in range(_PROBES):
-        action = np.zeros(env.action_space.shape or 0, np.int8)
-        reachable = np.flatnonzero(base.simulator.reachable[0])
-        action[np.roll(reachable, step)[:1]] = 1
-        _, _, terminated, truncated, _ = env.step(action)
-        if not np.array_equal(base.outcome.scheduled[0], action):
-            return True
-        if terminated or truncated:
-            break
-    return False
-
-
 def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     try:
         env, again = (gym.make(spec, disable_env_checker=True, **keywords) for _ in range(2))
@@ -198,15 +148,17 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     base = env.unwrapped
     if not isinstance(base, VoISchedEnv):
         raise ValueError(f"unknown environment {env_id!r}: it is registered, but not built on voi-gym's")
-    layers = list(layers_of(env))[::-1]
-    own = tuple(_describe(layer) for layer in layers if type(layer) not in (*_HARMLESS, VoISchedEnv))
-    task = Task(env_id, base.scenario, _binding(additions_of(env).limit, base.scenario))
+    wrappers = describe_wrappers(env)
+    task = Task(env_id, base.scenario, _binding(effects_of(env).time_limit, base.scenario))
     task = replace(task, spec=spec, keywords=keywords, spaces=(env.observation_space, env.action_space))
-    if own or base.scenario != again.get_wrapper_attr("scenario"):
-        _check_reward(env_id, env, base)
-        wrappers = own or ("a scenario that its factory draws",)
-        task = replace(task, wrappers=wrappers, observations_changed_by=_changer(env, base))
-        task = replace(task, alters_actions=not task.foreign and _alters_actions(env, base))
+    if wrappers or base.scenario != again.get_wrapper_attr("scenario"):
+        effects = probe_effects(env_id, env)
+        task = replace(
+            task,
+            wrappers=wrappers or ("a scenario that its factory draws",),
+            observations_changed_by=effects.observations_changed_by,
+            alters_actions=effects.alters_actions,
+        )
     env.close()
     again.close()
     return task

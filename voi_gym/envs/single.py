@@ -14,8 +14,8 @@ from ..tools.arrays import own
 from ..tools.checks import choice
 from ..tools.files import PathLike
 from .common import ScenarioEnv, ScenarioQueue
+from .parameter_warnings import doubt_idle, doubt_overrides
 from .time_limit import doubt_time_limit, limit_given_to_make
-from .unheeded import doubt_idle, doubt_overrides
 
 if TYPE_CHECKING:
     from ..render.renderer import Renderer

@@ -17,6 +17,7 @@ from ..tools.code_hash import CodeHash
 from ..tools.imports import look_in_current_folder
 from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
+from .parameter_warnings import doubt_overrides
 from .registry import (
     DEFAULT_ID,
     ENTRY_POINT,
@@ -31,7 +32,6 @@ from .registry import (
 )
 from .single import VoISchedEnv
 from .time_limit import doubt_time_limit
-from .unheeded import doubt_overrides
 from .vector import VoISchedVectorEnv
 from .wrapper_effects import (
     describe_wrappers,

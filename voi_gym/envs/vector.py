@@ -21,8 +21,8 @@ from ..tools.checks import FLAG, choice, whole
 from ..tools.files import PathLike
 from ..tools.messages import notify
 from .common import ScenarioEnv, ScenarioQueue
+from .parameter_warnings import doubt_idle, doubt_overrides
 from .time_limit import doubt_time_limit
-from .unheeded import doubt_idle, doubt_overrides
 
 if TYPE_CHECKING:
     from ..render.renderer import Renderer

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..envs.parameter_warnings import doubt_idle
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
-from ..envs.unheeded import doubt_idle
 from ..evaluation.board import Leaderboard
 from ..evaluation.bootstrap import interval, is_dominated, resampled_means
 from ..evaluation.entries import notices_of

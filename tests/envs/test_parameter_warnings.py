@@ -1,6 +1,7 @@
 """Nothing that a user gives is ignored in silence."""
 
 import warnings
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -48,14 +49,41 @@ def test_a_users_own_keyword_and_an_equal_value_replace_in_silence():
     )[1]
 
 
+def after_fading(links):
+    return 1 - links.outage
+
+
 @pytest.mark.parametrize(
-    ("channel", "told"), [(0.9, True), (lambda links: 0.9, True), (lambda links: 0.9 * (1 - links.outage), False)]
+    ("channel", "told"),
+    [
+        (0.9, True),
+        (lambda links: 0.9, True),
+        (lambda links: np.power(0.9, 2) + 0 * links.outage, True),
+        (lambda links: 0.9 * (1 - links.outage), False),
+        (lambda links: 0.9 * after_fading(links), False),
+        (partial(after_fading), False),
+        (lambda links: links.power / (1 + links.power), False),
+    ],
 )
 def test_an_outage_that_the_channel_does_not_use_is_named(channel, told):
     found, _ = notices_of(
         lambda: voi_gym.sweep("outage_probability", [0.1], "voi", channel=channel, episodes=1, horizon=1, workers=1)
     )
     assert ("outage_probability sets only the power" in str(found)) == told
+
+
+def test_trying_a_channel_leaves_its_own_state_and_the_global_generator_alone():
+    calls = []
+
+    def channel(links):
+        calls.append(np.random.random())
+        return 0.9
+
+    np.random.seed(0)
+    _, notices = notices_of(lambda: gym.make("VoISched-v0", channel=channel, outage_probability=0.1))
+    assert "sets only the power" in notices[0]
+    assert calls == []
+    assert np.random.random() == np.random.RandomState(0).random()
 
 
 @pytest.mark.parametrize(

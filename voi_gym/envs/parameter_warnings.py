@@ -1,19 +1,24 @@
 """Notices for what a user gave, and what then makes no difference to their episodes."""
 
 import contextlib
-import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
-from ..model.channel import Channel, Stateless
-from ..scenario.compile import compiled, has_fixed_chances
+from ..engine.silence import TRIAL_SEED, silent_episodes
+from ..model.types import Array
+from ..scenario.compile import has_fixed_chances
 from ..scenario.radio import LINK_BUDGET, ONLY_FREE_WATTS, power_has_effect
 from ..scenario.rules import Ignored, rules_of
 from ..scenario.scenario import Scenario, checked_value, contents, declared_defaults, given, given_in, memo
-from ..tools.messages import brief, notify
+from ..tools.global_random import generators_borrowed
+from ..tools.messages import brief, collected_notices, notify
 from .registry import IDS
+
+_TRIAL_SEEDS = range(TRIAL_SEED, TRIAL_SEED + 4)
+_TRIAL_STEPS = 200
 
 
 def _is_same(name: str, one: Any, other: Any) -> bool:
@@ -57,18 +62,29 @@ def doubt_overrides(scenario: Any, keywords: Mapping[str, Any], registered: Mapp
         )
 
 
-def _mentions_the_outage(channel: Channel) -> bool:
-    """Whether its code names the outage, or the power that follows from it. Trying it could disturb a user's state."""
-    code = channel.function if isinstance(channel, Stateless) else channel
-    functions = (
-        [code] if inspect.isfunction(code) else dict(inspect.getmembers(type(code), inspect.isfunction)).values()
-    )
-    return any({"outage", "power"} & set(each.__code__.co_names) for each in functions)
+def _trial_chances(scenario: Scenario, outage: float) -> Array:
+    """Return the channel's chances in a few silent episodes. A copy of it plays, in case it keeps state in itself."""
+    channel = cloudpickle.loads(cloudpickle.dumps(scenario.channel))
+    with collected_notices(), generators_borrowed():
+        changed = scenario.replace(channel=channel, outage_probability=outage, max_power=None, battery_energy=None)
+        return silent_episodes(changed, _TRIAL_SEEDS, min(scenario.horizon, _TRIAL_STEPS))[0]
 
 
-def _idle_of_the_radio(scenario: Scenario) -> Iterator[Ignored]:
-    channel = compiled(scenario).channel
-    if channel and not scenario.blockage and not _mentions_the_outage(channel):
+def _channel_ignores_outage(scenario: Scenario) -> bool:
+    """Return whether the scenario has a channel whose chances stay the same with another ``outage_probability``."""
+    if scenario.channel is None:
+        return False
+    if has_fixed_chances(scenario):
+        return True
+    usual = declared_defaults()["outage_probability"]
+    try:
+        return np.array_equal(_trial_chances(scenario, scenario.outage_probability), _trial_chances(scenario, usual))
+    except Exception:  # a channel that cannot be copied, or one whose fault the real episodes will report
+        return False
+
+
+def _idle_of_the_radio(scenario: Scenario, chosen: Collection[str]) -> Iterator[Ignored]:
+    if "outage_probability" in chosen and _channel_ignores_outage(scenario):
         why = "sets only the power here, as the channel decides the losses"
         why += "; change channel, or set it to None" if has_fixed_chances(scenario) else ", unless it uses links.outage"
         yield Ignored(["outage_probability"], why)
@@ -88,7 +104,7 @@ def _idle_notices(scenario: Scenario) -> list[str]:
     chosen -= _from_an_id(own, fewest=2).keys()  # a single value is more likely the user's own
     notices: dict[str, str] = {}
     of_problem = rules_of(scenario).ignored(vars(scenario), contents(scenario), own)
-    for names, why in (*_idle_of_the_radio(scenario), *of_problem):
+    for names, why in (*_idle_of_the_radio(scenario, chosen), *of_problem):
         for name in names:
             if name in chosen:
                 notices.setdefault(name, f"{name} {why}")

@@ -27,6 +27,7 @@ from voi_gym.tools.imports import require
 
 from .bidding.choices import Choices
 from .checkpoint import Checkpoint
+from .recipes import problem_facts
 from .sequential.dense import Dense, relu
 from .sequential.policies import FEATURES, decisions_of
 from .sequential.turns import Scorer
@@ -40,7 +41,7 @@ _MLP_LAYERS = ["mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "acti
 
 def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
     """What a policy of this sort cannot adapt to."""
-    shape: dict[str, Any] = {"having plants": bool(scenario.get("plants")), "priorities": scenario.get("priorities")}
+    shape = problem_facts(scenario)
     if policy == "bids":
         return shape
     if policy != "plants":
@@ -65,7 +66,7 @@ def check_fit(checkpoint: Checkpoint, scenario: Scenario, name: str) -> None:
         )
 
 
-class _Trained(ScenarioAgent):
+class TrainedAgent(ScenarioAgent):
     draws = False
 
     def __init__(self, checkpoint: Checkpoint, env: Any, name: str) -> None:
@@ -91,7 +92,7 @@ def _scorer(checkpoint: Checkpoint) -> Scorer:
     return Dense(checkpoint.weights, _SCORER_LAYERS, relu)
 
 
-class PickingAgent(_Trained, Scheduler):
+class PickingAgent(TrainedAgent, Scheduler):
     def prepare(self) -> None:
         super().prepare()
         self._scorer = _scorer(self.checkpoint)
@@ -122,7 +123,7 @@ class _Mlp:
         return logits > (0 if deterministic else np.random.logistic(size=logits.shape)), state
 
 
-class BiddingAgent(_Trained, Bidder):
+class BiddingAgent(TrainedAgent, Bidder):
     """It draws its action with the row's coin. The likeliest one would let two sensors collide for ever."""
 
     def prepare(self) -> None:
@@ -151,7 +152,7 @@ def _flattened(space: gym.Space[Any], observation: Any) -> Array:
     return np.array([gym.spaces.flatten(space, each) for each in iterate(batch_space(space, 1), observation)])
 
 
-class MlpAgent(_Trained):
+class MlpAgent(TrainedAgent):
     """On the ranked view, or on the observations that it was trained on."""
 
     def check(self, env: Any) -> None:
@@ -182,7 +183,7 @@ class MlpAgent(_Trained):
 
 
 def agent_of(checkpoint: Checkpoint, env: Any, name: str = "the checkpoint") -> Agent:
-    kinds: dict[str, type[_Trained]] = {**dict.fromkeys(PICKING, PickingAgent), "bids": BiddingAgent}
+    kinds: dict[str, type[TrainedAgent]] = {**dict.fromkeys(PICKING, PickingAgent), "bids": BiddingAgent}
     return kinds.get(checkpoint.settings.policy, MlpAgent)(checkpoint, env, name)
 
 

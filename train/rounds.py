@@ -26,8 +26,9 @@ from .agents import agent_of
 from .checkpoint import Checkpoint
 from .environments import Running
 from .learner import learn
+from .recipes import recipe_for
 from .sequential.networks import located, own_network
-from .sequential.policies import FEATURES, check_suits
+from .sequential.policies import FEATURES
 from .settings import PICKING, Settings
 
 
@@ -55,7 +56,7 @@ def _forgiving(task: Task) -> Task:
 def check_trainable(task: Task, settings: Settings) -> None:
     scenario, links = task.scenario, link_count(vars(task.scenario))
     check_length(task.steps)
-    check_suits(settings.policy, scenario)
+    recipe_for(scenario).check_policy(settings.policy)
     turns = scenario.max_connections + scenario.num_targets * len(scenario.sensor_kinds)
     each = 2000.0 * min(turns, 2 * links) if settings.policy in PICKING else 60.0 * links
     if settings.policy == "plants":  # each turn offers them all

@@ -19,9 +19,9 @@ from voi_gym.tools.terminal import command_line, for_stdout
 
 from .checkpoint import Checkpoint
 from .folder import LAST, SCENARIO, check_free, clear, runs_in
+from .recipes import settings_for
 from .rounds import check_trainable, references_for, wrappers_of
 from .sequential.networks import located
-from .settings import settings_for
 
 Runs = dict[Path, Checkpoint]
 

@@ -12,7 +12,7 @@ from support import SHADOWING, needs_solver, one_row, visited
 from voi_gym import Channel, Scenario, Twin
 from voi_gym.model.draws import Random
 from voi_gym.model.random import CHANNEL
-from voi_train.settings import settings_for
+from voi_train.recipes import settings_for
 
 ALL_IN_RANGE = {"num_sensors": 10, "sensing_range": 1e4}
 

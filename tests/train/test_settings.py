@@ -1,7 +1,7 @@
 import pytest
 
 from voi_gym import Scenario
-from voi_train.settings import settings_for
+from voi_train.recipes import settings_for
 
 
 @pytest.mark.parametrize(

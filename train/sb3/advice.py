@@ -5,6 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
+from voi_gym.agents.play_rules import play_rules_of
 from voi_gym.engine.layout import BATTERIES, DELIVERY, Layout, differing, in_words, layout_of
 from voi_gym.envs.unwrapping import spaces_of
 from voi_gym.scenario.scenario import Scenario
@@ -16,7 +17,7 @@ def wrapper_advice(scenario: Scenario) -> str:
         "If it was trained behind wrappers, such as NormalizeObservation, register an id with them and rank it there. "
         "Or pass a factory that repeats them"
     )
-    if scenario.priorities:
+    if play_rules_of(scenario).agent_ids(scenario):
         return f"{advice} for each sensor"
     return f"{advice}, as this does for the ranked view: lambda env: voi_gym.RankedAgent(model, env, top=8)"
 

@@ -10,8 +10,8 @@ import gymnasium as gym
 import numpy as np
 
 from voi_gym.agents.base import Agent
+from voi_gym.agents.play_rules import play_rules_of
 from voi_gym.agents.ranked_agent import RankedAgent
-from voi_gym.contention.by_sensor import spaces_by_sensor
 from voi_gym.engine.actions import takes_bits
 from voi_gym.engine.decoder import decoder_for
 from voi_gym.engine.layout import layout_of
@@ -158,7 +158,9 @@ def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, 
         _doubt_values(model, env, name)
         warn_if_other_layout(model, layout_of(*spaces_of(env)), name)
         return _Model(model, None if effects_of(env).normalizes_observations else statistics, env)
-    if (scenario := scenario_of(env)).priorities and model.action_space.shape == (scenario.num_sensors,):
+    scenario = scenario_of(env)
+    agent_ids = play_rules_of(scenario).agent_ids(scenario)
+    if agent_ids and model.action_space.shape == (len(agent_ids),):
         raise ValueError(
             f"{name} decides for all sensors at once, but each must bid from its own row alone. Train one network on "
             "single rows: with voi-train, or on voi_gym.parallel_env with a library for several agents"
@@ -179,10 +181,8 @@ def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, 
 def _could_play(model: Any, env_id: str) -> bool:
     """Whether the model fits one of our ids without a doubt about the meaning of its spaces."""
     scenario = _scenario_of_id(env_id)
-    decoder = decoder_for(scenario)
-    if scenario.priorities:
-        own = spaces_by_sensor(decoder.observation_space(), decoder.action_space(), scenario.num_sensors)[0]
-        return spaces_of(model) == own
+    if play_rules_of(scenario).agent_ids(scenario):
+        return spaces_of(model) == decoder_for(scenario).agent_spaces()
     with collected_notices() as notices:
         fits = _behind_our_wrappers(model, scenario, None, env_id) is not None
     return fits and not (notices and layout_of(*spaces_of(model)))

@@ -15,8 +15,9 @@ from voi_gym.scenario.scenario import Scenario, as_scenario
 from voi_gym.tools import checks
 from voi_gym.tools.arrays import Array
 
+from ..recipes import recipe_for
 from .networks import Factory, as_scorer, own_network, two_layers
-from .policies import FEATURES, check_suits, decisions_of
+from .policies import FEATURES, decisions_of
 from .turns import Decisions, all_scores
 
 _CRITIC_WIDTH = 64
@@ -81,9 +82,9 @@ class PickingPolicy(ActorCriticPolicy):
                 f"{decoder.action_space()}; give the environment's scenario, and leave out wrappers that change either"
             )
         if features is None:
-            features = "plants" if decoder.scenario.plants else "sequential"
+            features = recipe_for(decoder.scenario).picking_policy
         self._features, self._network = checks.choice(*FEATURES)("features", features), network
-        check_suits(features, decoder.scenario)
+        recipe_for(decoder.scenario).check_policy(features)
         self._width = checks.whole(1)("width", width)
         self._played = PlayedScenarios(decoder.scenario)
         self._records: dict[bytes, _Record] = {}

@@ -1,0 +1,196 @@
+"""How each problem is trained. This is the one place in ``voi_train`` that chooses by problem."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from voi_gym.contention.push import PUSH_ID
+from voi_gym.envs.registry import DEFAULT_ID
+from voi_gym.loops.model import loops_of
+from voi_gym.loops.riccati import growth_of
+from voi_gym.problems import problem_of
+from voi_gym.scenario.compile import compiled
+from voi_gym.scenario.radio import has_channel
+from voi_gym.scenario.rules import objective_of
+from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools.messages import option
+
+from .settings import Settings
+from .traits import Trait, Traits
+
+_FOR_POLICY: dict[str, dict[str, Any]] = {
+    "ranked": {"width": 64, "batch_size": 1024, "n_epochs": 4, "learning_rate": 2e-3, "ent_coef": 0.0},
+    "mlp": {"width": 64, "batch_size": 1024, "n_epochs": 4, "learning_rate": 1e-3, "ent_coef": 0.0},
+}
+# Where a choice matters for longer, so must the discount and the rollouts.
+_FOR_BATTERIES = {
+    "gamma": 0.99,
+    "gae_lambda": 0.9,
+    "n_steps": 100,
+    "num_envs": 128,
+    "group_size": 8,
+    "reward_knee": 1.0,
+}
+_FOR_ID: dict[str, dict[str, Any]] = {
+    "VoISchedFleet-v0": {"policy": "links", "gamma": 0.9, "gae_lambda": 0.8, "group_size": 8},
+    "VoISchedLoops-v0": {"policy": "plants", "gamma": 0.9, "gae_lambda": 0.8, "group_size": 8},
+    "VoISchedRange-v0": {"policy": "links", "gamma": 0.8, "gae_lambda": 0.7},
+    "VoISchedBursty-v0": {"policy": "links", "group_size": 8},
+    "VoISchedSlow-v0": {"gamma": 0.9, "gae_lambda": 0.8},
+}
+# Where only the present QI matters, many large steps on fresh data learn soonest.
+_FOR_THE_PRESENT = {"n_steps": 10, "n_epochs": 1, "batch_size": 128, "learning_rate": 0.012}
+
+
+class Recipe(ABC):
+    """What training needs to know of a problem.
+
+    Attributes:
+        picking_policy: The policy that ``PickingPolicy`` is if the user names none.
+    """
+
+    picking_policy: str
+
+    @abstractmethod
+    def check_policy(self, policy: str) -> None:
+        """Refuse a policy that cannot play this problem."""
+
+    @abstractmethod
+    def closest_id(self, scenario: Scenario) -> str:
+        """Return the id that is most like the scenario to a learner. Its settings and its shipped policy are used."""
+
+    def default_settings(self, scenario: Scenario, policy: str | None) -> dict[str, Any]:
+        """Return the settings that suit the scenario and the policy, which is None if the user named none."""
+        settings = _FOR_POLICY.get(policy or "", {}) | _FOR_ID.get(self.closest_id(scenario), {})
+        return settings if scenario.battery_energy is None else settings | _FOR_BATTERIES
+
+    @abstractmethod
+    def traits(self, scenario: Scenario) -> Traits:
+        """Return the traits of a scenario that only this problem has."""
+
+    def check_shipped_policy(self, scenario: Scenario) -> None:  # noqa: B027
+        """Refuse a scenario that no shipped policy can play."""
+
+
+def _check_bids(policy: str, problem_has_bids: bool) -> None:
+    if problem_has_bids != (policy == "bids"):
+        raise ValueError(
+            "the policy bids is for sensors that decide for themselves, and the others are for a twin that polls; "
+            f"leave {option('policy')} out, and the one that suits is taken"
+        )
+
+
+class TrackingRecipe(Recipe):
+    picking_policy = "sequential"
+
+    def check_policy(self, policy: str) -> None:
+        _check_bids(policy, problem_has_bids=False)
+        if policy == "plants":
+            raise ValueError("the policy plants needs a scenario with plants; use the policy sequential or links")
+
+    def closest_id(self, scenario: Scenario) -> str:
+        if scenario.num_targets > 1:
+            return "VoISchedFleet-v0"
+        if any(kind.measure for kind in scenario.sensor_kinds):
+            return "VoISchedRange-v0"
+        if has_channel(vars(scenario)):
+            return "VoISchedBursty-v0"
+        if scenario.battery_energy is not None:
+            return "VoISchedBattery-v0"
+        if scenario.outage_probability > 0.03:
+            return "VoISchedLossy-v0"
+        if _relative_noise(scenario) < 0.5:
+            return "VoISchedSlow-v0"
+        return "VoISchedLarge-v0" if scenario.num_sensors > 300 else DEFAULT_ID
+
+    def default_settings(self, scenario: Scenario, policy: str | None) -> dict[str, Any]:
+        settings = super().default_settings(scenario, policy)
+        if not objective_of(scenario).has_requirements:
+            settings["policy"] = "links"
+        is_sequential = (policy or settings.get("policy", "sequential")) == "sequential"
+        if is_sequential and self.closest_id(scenario) == DEFAULT_ID:
+            settings |= _FOR_THE_PRESENT
+        return settings
+
+    def traits(self, scenario: Scenario) -> Traits:
+        model = compiled(scenario).model
+        noises = model.site.variance_range.mean(axis=1)
+        information = (model.kinds.information * scenario.required_variance).max(axis=1)[model.site.kind] / noises
+        measures = (str(kind.measure or f"{len(kind.matrix)} linear values") for kind in scenario.sensor_kinds)
+        return {
+            "a typical sensor's information": Trait(np.median(information), 3),
+            "the process noise, over the requirements,": Trait(_relative_noise(scenario), 3),
+            "what the sensors measure": Trait(", ".join(measures)),
+        }
+
+    def check_shipped_policy(self, scenario: Scenario) -> None:
+        if (features := len(scenario.required_variance)) != 4:
+            raise ValueError(
+                f"ppo was trained with K = 4 features, and this scenario has {features}; "
+                "train a policy for it with voi-train"
+            )
+
+
+def _relative_noise(scenario: Scenario) -> float:
+    """Return a tracked target's process noise over its requirements, as a mean over the features."""
+    return float(np.mean(np.diag(scenario.process_noise) / scenario.required_variance))
+
+
+class LoopRecipe(Recipe):
+    picking_policy = "plants"
+
+    def check_policy(self, policy: str) -> None:
+        _check_bids(policy, problem_has_bids=False)
+        if policy in ("sequential", "links"):
+            raise ValueError(
+                f"the policy {policy} weighs the sensors of one target against each other, and a plant has only one; "
+                "use the policy plants"
+            )
+
+    def closest_id(self, scenario: Scenario) -> str:
+        return "VoISchedLoops-v0"
+
+    def traits(self, scenario: Scenario) -> Traits:
+        growths = growth_of(loops_of(scenario).each.transition)
+        return {"the fastest growth of a variance in a QI": Trait(growths.max(), 1.2)}
+
+
+class ContentionRecipe(LoopRecipe):
+    def check_policy(self, policy: str) -> None:
+        _check_bids(policy, problem_has_bids=True)
+
+    def closest_id(self, scenario: Scenario) -> str:
+        return PUSH_ID
+
+    def default_settings(self, scenario: Scenario, policy: str | None) -> dict[str, Any]:
+        # The reward is about the present QI alone. A step is one for each sensor, so a short rollout is large enough.
+        return {"policy": "bids", "gamma": 0.0, "group_size": 1, "n_steps": 4, "n_epochs": 1, "batch_size": 2048}
+
+
+_RECIPES: dict[str, Recipe] = {"tracking": TrackingRecipe(), "loops": LoopRecipe(), "contention": ContentionRecipe()}
+
+
+def recipe_for(scenario: Scenario) -> Recipe:
+    """Return the recipe of the scenario's problem."""
+    name = problem_of(scenario).name
+    if name not in _RECIPES:
+        raise ValueError(f"voi_train has no policy for the problem {name!r}; train with Stable-Baselines3 directly")
+    return _RECIPES[name]
+
+
+def problem_facts(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what tells the problems apart, by the names that messages use. No trained policy can adapt to these."""
+    return {"having plants": bool(parameters.get("plants")), "priorities": parameters.get("priorities")}
+
+
+def settings_for(scenario: Scenario, **given: Any) -> Settings:
+    """Return the given settings, with the rest chosen to suit the policy and the scenario."""
+    if given.get("network") and "width" in given:
+        raise ValueError(f"{option('width')} shapes our own network; leave it out with {option('network')}")
+    suited = recipe_for(scenario).default_settings(scenario, given.get("policy"))
+    if isinstance(given.get("num_envs"), int):
+        suited["group_size"] = math.gcd(given["num_envs"], suited.get("group_size", Settings.group_size))
+    return Settings(**suited | given)

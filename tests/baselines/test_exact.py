@@ -8,7 +8,7 @@ import voi_gym
 from support import linear_scenario, posterior, step_cost, violation, visited
 from voi_gym import Scenario
 from voi_gym.agents.episodes import play
-from voi_gym.evaluation.floor import play_floor
+from voi_gym.evaluation.scoring import play_floor
 from voi_gym.tools.messages import Notice
 
 EVERY_SET = np.array(list(itertools.product([False, True], repeat=11)))

@@ -41,40 +41,45 @@ def _could_be_renamed(argument: inspect.Parameter) -> bool:
     return argument.kind is argument.POSITIONAL_OR_KEYWORD and argument.name not in _KEYWORDS and not is_setting
 
 
-class _Shorter:
-    """Takes the plain loop's call for an agent whose ``predict`` has fewer arguments, or some by keyword only."""
-
-    def __init__(self, agent: Any, signature: inspect.Signature) -> None:
-        self._agent, declared = agent, signature.parameters
-        takes_any = any(each.kind is each.VAR_KEYWORD for each in declared.values())
-        self._names = {name: name for name in _KEYWORDS if takes_any or name in declared}
-        for meant, argument in zip(_KEYWORDS, _by_position(signature), strict=False):
-            if argument.name != meant and (meant in declared or not _could_be_renamed(argument)):
-                break
-            self._names[meant] = argument.name
-
-    def predict(self, observation: Any, state: Any, episode_start: Any, **keywords: Any) -> Any:
-        if state is not None and "state" not in self._names:
-            notify("its predict returns a state, but has no argument called state, so it is not handed back")
-        given = {"state": state, "episode_start": episode_start, **keywords}
-        taken = {self._names[name]: value for name, value in given.items() if name in self._names}
-        return self._agent.predict(observation, **taken)
+def _argument_names(signature: inspect.Signature) -> dict[str, str]:
+    """Map each of Stable-Baselines3's keywords that a ``predict`` takes to the name that it has there."""
+    declared = signature.parameters
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in declared.values())
+    names = {name: name for name in _KEYWORDS if takes_any or name in declared}
+    for meant, argument in zip(_KEYWORDS, _by_position(signature), strict=False):
+        if argument.name != meant and (meant in declared or not _could_be_renamed(argument)):
+            break
+        names[meant] = argument.name
+    return names
 
 
 class Caller:
-    """Calls ``predict`` just as the plain loop does, wherever its arguments allow that, and checks the answer."""
+    """Calls an agent's ``predict`` with those of Stable-Baselines3's arguments that it takes, and checks the answer.
+
+    Attributes:
+        masked: Whether ``predict`` takes action masks.
+    """
 
     def __init__(self, agent: Any) -> None:
-        self._agent, signature = agent, _signature(agent.predict)
+        self._agent = agent
+        signature = _signature(agent.predict)
         self.masked = signature is not None and "action_masks" in signature.parameters
+        self._names: dict[str, str] | None = None  # for a predict that has fewer arguments, or some by keyword only
         if signature and not _takes_the_whole_call(signature, self.masked):
-            self._agent = _Shorter(agent, signature)
+            self._names = _argument_names(signature)
 
     def __call__(
         self, observation: Any, state: Any, episode_start: Any, deterministic: bool, action_masks: Any
     ) -> tuple[Any, Any]:
         masks = {"action_masks": action_masks} if self.masked else {}
-        answer = self._agent.predict(observation, state, episode_start, deterministic=deterministic, **masks)
+        if self._names is None:
+            answer = self._agent.predict(observation, state, episode_start, deterministic=deterministic, **masks)
+        else:
+            if state is not None and "state" not in self._names:
+                notify("its predict returns a state, but has no argument called state, so it is not handed back")
+            given = {"state": state, "episode_start": episode_start, "deterministic": deterministic, **masks}
+            taken = {self._names[name]: value for name, value in given.items() if name in self._names}
+            answer = self._agent.predict(observation, **taken)
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise ValueError(f"predict must return (action, state), not a bare {type(answer).__name__}")
         return answer[0], answer[1]

@@ -1,7 +1,8 @@
 """Playing episodes, in the plain loop or as a batch, and recording what the metrics need."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -19,7 +20,6 @@ from ..tools.messages import collected_notices
 from .calling import with_place
 from .driver import Contestant, Manner, all_vetted
 from .finding import TAKEN_AS_FACTORY
-from .histograms import Counting, Counts
 from .play_rules import all_metrics, play_rules_of
 
 # Three disjoint ranges, so that no agent is scored on an episode that it was trained or selected on.
@@ -31,6 +31,7 @@ _TRIAL_STEPS = 100
 
 # The cost and each metric's curve, by name. Each is (episodes, steps), with NaN once an episode has ended.
 Trace = dict[str, Array]
+Counts = Mapping[str, Mapping[int, int]]  # by each histogram's name, how often each value came up
 
 
 def curve_names() -> list[str]:
@@ -64,40 +65,54 @@ def mean_per_episode(values: Array) -> Array:
     return np.nanmean(values, axis=1) if np.isnan(values).any() else values.mean(axis=1)
 
 
-def _note(trace: Trace, where: Any, rewards: Any, simulator: Simulator, info: dict[str, Array]) -> None:
-    measured = {"cost": np.negative(rewards, dtype=float)}
-    for metric in play_rules_of(simulator.scenario).metrics:
-        if metric.curve not in measured:
-            measured[metric.curve] = metric.measure(simulator, info)
-    if not np.isfinite(list(measured.values())).all():
-        raise ValueError("the reward or the filter's numbers overflowed")
-    for name, curve in trace.items():
-        curve[where] = measured.get(name, 0.0)
+class _Recorder:
+    """Records the cost and the metrics of each step: their curves in ``trace``, and their histograms in ``counts``."""
+
+    def __init__(self, task: Task, episodes: int) -> None:
+        self.trace = blank_trace(episodes, task.steps)
+        metrics = [each for each in play_rules_of(task.scenario).metrics if each.applies(vars(task.scenario))]
+        self._histograms = {each.histogram for each in metrics if each.histogram}
+        self.counts: dict[str, Counter[int]] = {each.name: Counter() for each in self._histograms}
+
+    def record(self, episodes: slice, step: int, rewards: Any, simulator: Simulator, info: dict[str, Array]) -> None:
+        measured = {"cost": np.negative(rewards, dtype=float)}
+        for metric in play_rules_of(simulator.scenario).metrics:
+            if metric.curve not in measured:
+                measured[metric.curve] = metric.measure(simulator, info)
+        if not np.isfinite(list(measured.values())).all():
+            raise ValueError("the reward or the filter's numbers overflowed")
+        for name, curve in self.trace.items():
+            curve[episodes, step] = measured.get(name, 0.0)
+        for histogram in self._histograms:
+            values, times = np.unique(histogram.values(simulator), return_counts=True)
+            self.counts[histogram.name].update(dict(zip(values.tolist(), times.tolist(), strict=True)))
 
 
-class _Watched(gym.Wrapper[Any, Any, Any, Any]):
-    """Notes the rewards, and what goes on beneath all wrappers. It changes nothing."""
+class _RecordingWrapper(gym.Wrapper[Any, Any, Any, Any]):
+    """Hands each step's reward, and what went on beneath all wrappers, to a recorder. It changes nothing."""
 
-    def __init__(self, env: gym.Env[Any, Any], trace: Trace) -> None:
+    def __init__(self, env: gym.Env[Any, Any], recorder: _Recorder) -> None:
         super().__init__(env)
-        base: Any = env.unwrapped
-        self._base, self.counting = base, Counting(base.scenario)
-        self._trace, self._episode, self._step = trace, -1, 0
-        self.scenarios: dict[Scenario, None] = {}
+        self._base: Any = env.unwrapped
+        self._recorder = recorder
+        self._episode = -1
+        self._step = 0
+        self.scenarios: dict[Scenario, None] = {}  # those that were played, in order
 
     def reset(self, **options: Any) -> tuple[Any, dict[str, Any]]:
         result = self.env.reset(**options)
-        self._episode, self._step = self._episode + 1, 0
+        self._episode += 1
+        self._step = 0
         self.scenarios[self._base.scenario_queue.playing] = None
         return result
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        if self._step == self._trace["cost"].shape[1]:
+        if self._step == self._recorder.trace["cost"].shape[1]:
             raise ValueError(f"the environment goes on past its horizon of {self._step} steps; raise horizon")
-        result, simulator = self.env.step(action), self._base.simulator
-        where = slice(self._episode, self._episode + 1), self._step
-        _note(self._trace, where, [result[1]], simulator, simulator.info(self._base.outcome))
-        self.counting.note(simulator)
+        result = self.env.step(action)
+        simulator = self._base.simulator
+        episode = slice(self._episode, self._episode + 1)
+        self._recorder.record(episode, self._step, [result[1]], simulator, simulator.info(self._base.outcome))
         self._step += 1
         return result
 
@@ -125,17 +140,18 @@ def _effort(contestant: Contestant) -> tuple[float, int]:
 
 def play_in_order(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
     """The plain loop, with a new environment and a fresh agent."""
-    trace = blank_trace(len(seeds), task.steps)
+    recorder = _Recorder(task, len(seeds))
     with scoring(task.make()) as env:
-        contestant, watched = contestant_for(agent, env, manner), _Watched(env, trace)
+        contestant = contestant_for(agent, env, manner)
+        watched = _RecordingWrapper(env, recorder)
         contestant.play(watched, seeds)
     scenarios = [record(each) for each in watched.scenarios if task.spec]
-    return Played(trace, *_effort(contestant), scenarios, watched.counting.counts)
+    return Played(recorder.trace, *_effort(contestant), scenarios, recorder.counts)
 
 
 def play_batch(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
     """All episodes at once, for a task without wrappers."""
-    trace, counting = blank_trace(len(seeds), task.steps), Counting(task.scenario)
+    recorder = _Recorder(task, len(seeds))
     with scoring(VoISchedVectorEnv(len(seeds), task.scenario, max_episode_steps=task.limit, copy=False)) as envs:
         contestant = contestant_for(agent, envs, manner)
         trusted = all_vetted(contestant)  # only our own agents get the array that the next step changes
@@ -144,9 +160,8 @@ def play_batch(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> 
         for step in range(task.steps):
             actions = contestant.act(observations if trusted else observations.copy())
             observations, rewards, _, _, info = envs.step(actions)
-            _note(trace, (slice(None), step), rewards, envs.simulator, info)
-            counting.note(envs.simulator)
-    return Played(trace, *_effort(contestant), counts=counting.counts)
+            recorder.record(slice(None), step, rewards, envs.simulator, info)
+    return Played(recorder.trace, *_effort(contestant), counts=recorder.counts)
 
 
 def play(agent: Any, env: Task | Scenario, seeds: Sequence[int]) -> Played:

@@ -2,7 +2,7 @@
 
 import platform
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import metadata
@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.episodes import Played, Trace, curve_names, mean_per_episode
-from ..agents.histograms import Counts, counts_from_json, counts_to_json
+from ..agents.episodes import Counts, Played, Trace, curve_names, mean_per_episode
 from ..agents.metrics import COMMON, DRAINED, POSITION_RMSE
 from ..agents.play_rules import all_metrics
 from ..model.types import Array
 from ..tools.arrays import rounded
+from ..tools.checks import whole
 
 
 @cache
@@ -27,6 +27,18 @@ def versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             continue
     return found
+
+
+def counts_to_json(counts: Counts) -> dict[str, dict[str, list[int]]]:
+    return {name: {"values": sorted(own), "times": [own[each] for each in sorted(own)]} for name, own in counts.items()}
+
+
+def counts_from_json(data: Mapping[str, Any]) -> Counts:
+    number = whole(0).convert
+    return {
+        name: dict(zip(map(number, own["values"]), map(number, own["times"]), strict=True))
+        for name, own in data.items()
+    }
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ..agents.episodes import Played, curve_names
-from ..agents.histograms import counts_from_json, counts_to_json
 from ..envs.task import Task
 from ..scenario.provenance import record
 from ..scenario.user_code import Hashes
 from ..tools.files import PathLike, atomic
-from .entries import versions
+from .entries import counts_from_json, counts_to_json, versions
 
 FORMAT = 5
 

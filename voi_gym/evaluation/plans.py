@@ -9,12 +9,12 @@ from ..scenario.user_code import unchanged
 from ..tools.messages import collected_notices, notify
 from ..tools.pool import Lost
 from .board import Leaderboard
-from .entries import Entry, Run, notices_of
-from .floor import has_floor
+from .entries import Entry, notices_of
 from .players import OBJECT, Player, outsider_player, rows_for
 from .protocol import Protocol
 from .remarks import with_remarks
-from .runner import FLOOR_PLAYER, Resources, RunPlan, play_all
+from .runner import FLOOR_PLAYER, Evaluation, Resources, evaluate_all
+from .scoring import has_floor
 from .summary import FLOOR
 
 Rows = Mapping[str, Sequence[Player]]
@@ -41,29 +41,35 @@ class LeaderboardPlan(NamedTuple):
         outsiders = {each.name: [outsider_player(each)] for each in scoring.outsiders}
         return rows_for(scoring.yardsticks) | outsiders | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
 
-    def run_plan(self, name: str, player: Player) -> RunPlan:
-        with collected_notices():  # those of the task itself are given as it is played
-            task = self.task.changed(**player.changes) if player.changes else self.task
-        protocol = self.protocol
-        return RunPlan(name, player, task, protocol.seeds, self.keeps_traces, protocol.deterministic, protocol.code)
+    def evaluations(self, references: Rows, resources: Resources) -> dict[str, Evaluation]:
+        """Return an evaluation for each player by its key. A player that stands in several rows plays once."""
+        evaluations = {}
+        for row, players in (*self.rows.items(), *references.items()):
+            for at, player in enumerate(players):
+                # The journal needs a name that holds in a later process. An object has none but its place in a row.
+                name = f"{player.source} {row} {at}" if player.key.startswith(OBJECT) else player.key
+                with collected_notices():  # those of the task itself are given as it is played
+                    task = self.task.changed(**player.changes) if player.changes else self.task
+                evaluations[player.key] = Evaluation(name, player, task, self.protocol, self.keeps_traces, resources)
+        return evaluations
 
 
-def _entry(name: str, players: Sequence[Player], outcomes: Mapping[str, Run | Lost]) -> Entry:
+def _entry(name: str, players: Sequence[Player], evaluations: Mapping[str, Evaluation]) -> Entry:
     runs = []
     for player in players:
-        outcome = outcomes[player.key]
+        outcome = evaluations[player.key].outcome or Lost()
         if isinstance(outcome, Lost):
             return Entry(name, error=f"{player.source}: {outcome.reason}" if len(players) > 1 else outcome.reason)
         runs.append(replace(outcome, source=player.source))
     return Entry(name, tuple(runs))
 
 
-def _board(plan: LeaderboardPlan, wanted: Rows, outcomes: Mapping[str, Run | Lost]) -> Leaderboard:
-    references = {name: _entry(name, each, outcomes) for name, each in wanted.items()}
+def _board(plan: LeaderboardPlan, wanted: Rows, evaluations: Mapping[str, Evaluation]) -> Leaderboard:
+    references = {name: _entry(name, each, evaluations) for name, each in wanted.items()}
     for name, reference in list(references.items()):
         if reference.error:
             notify(f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}")
-    entries = [_entry(name, each, outcomes) for name, each in plan.rows.items()]
+    entries = [_entry(name, each, evaluations) for name, each in plan.rows.items()]
     yardstick = references.get(plan.protocol.scoring.yardsticks[0])
     entries = [with_remarks(entry, yardstick, plan.task, plan.protocol.deterministic) for entry in entries]
     insiders = [*entries, *(each for name, each in references.items() if not wanted[name][0].changes)]
@@ -80,27 +86,11 @@ def _board(plan: LeaderboardPlan, wanted: Rows, outcomes: Mapping[str, Run | Los
     return board
 
 
-def _named(*groups: Rows) -> dict[str, tuple[str, Player]]:
-    """Each player once, with a name for the journal. An object has none but its place in a row."""
-    return {
-        player.key: (f"{player.source} {name} {at}" if player.key.startswith(OBJECT) else player.key, player)
-        for rows in groups
-        for name, row in rows.items()
-        for at, player in enumerate(row)
-    }
-
-
 def play_leaderboards(
     plans: Sequence[LeaderboardPlan], resources: Resources, title: str = "playing"
 ) -> list[Leaderboard]:
-    """Play them on one set of workers. A player that stands in several rows of a plan plays once."""
-    wanted = [plan.references() for plan in plans]
-    players = [_named(plan.rows, references) for plan, references in zip(plans, wanted, strict=True)]
-    runs = [
-        plan.run_plan(name, player) for plan, own in zip(plans, players, strict=True) for name, player in own.values()
-    ]
-    outcomes = play_all(runs, resources, title)
-    return [
-        _board(plan, references, {key: next(outcomes) for key in own})
-        for plan, references, own in zip(plans, wanted, players, strict=True)
-    ]
+    """Play all the plans on one set of workers, and return a leaderboard for each."""
+    references = [plan.references() for plan in plans]
+    evaluations = [plan.evaluations(own, resources) for plan, own in zip(plans, references, strict=True)]
+    evaluate_all([each for own in evaluations for each in own.values()], resources, title)
+    return list(map(_board, plans, references, evaluations))

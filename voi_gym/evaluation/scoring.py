@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ..agents.episodes import Played, blank_trace
 from ..agents.play_rules import PlayRules
 from ..envs.task import Task
 from ..model.types import Array
 from ..problems import problem_of, shared_instance
+from ..scenario.rules import objective_of
 from ..scenario.scenario import Scenario
 
 
@@ -75,3 +77,17 @@ class Scoring(PlayRules, ABC):
 def scoring_of(scenario: Any) -> Scoring:
     """Return the scoring of the problem that a ``Scenario`` or a mapping of parameters poses."""
     return shared_instance(problem_of(scenario).scoring)
+
+
+def has_floor(task: Task) -> bool:
+    """It rests on our model, which a wrapper may change. A real error can be below any floor."""
+    if task.wrappers or not objective_of(task.scenario).follows_covariance:
+        return False
+    return scoring_of(task.scenario).has_floor(task.scenario)
+
+
+def play_floor(env: Any, seeds: Sequence[int]) -> Played:
+    task = Task.of(env)
+    trace = blank_trace(len(seeds), task.steps, fill=0.0)
+    trace["cost"], inexact = scoring_of(task.scenario).floor(task, seeds)
+    return Played(trace, 0.0, inexact)

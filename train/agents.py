@@ -78,7 +78,7 @@ class TrainedAgent(ScenarioAgent):
 
     def drawing(self) -> Self:
         other = copy.copy(self)
-        other.draws, other.vetted = True, False
+        other.draws, other.trusted = True, False
         return other
 
 
@@ -96,7 +96,7 @@ class PickingAgent(TrainedAgent, Scheduler):
     def prepare(self) -> None:
         super().prepare()
         self._scorer = _scorer(self.checkpoint)
-        self.vetted = not (self.checkpoint.settings.network or self.draws)
+        self.trusted = not (self.checkpoint.settings.network or self.draws)
 
     def choose(self, situation: Situation) -> Array:
         batteries = self.checkpoint.scenario["battery_energy"] is not None

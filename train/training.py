@@ -82,8 +82,8 @@ def train(
     for name, switch in {"resume": resume, "overwrite": overwrite, "progress": progress}.items():
         checks.SWITCH(name, switch)
     names = [each.name for each in fields(Settings)]
-    if strangers := [name for name in settings if name not in (*names, *parameters())]:
-        raise ValueError(unknown("setting", strangers[0], [*names, *parameters()]))
+    if unknown_keys := [name for name in settings if name not in (*names, *parameters())]:
+        raise ValueError(unknown("setting", unknown_keys[0], [*names, *parameters()]))
     given = {name: value for name, value in settings.items() if name in names and value is not None}
     changes = checks.Check("a dict of parameters", dict)("set", set or {})
     changes |= {name: value for name, value in settings.items() if name not in names}

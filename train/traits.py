@@ -36,7 +36,7 @@ Traits = dict[str, Trait]
 def common_traits(scenario: Scenario) -> Traits:
     """Return the traits that every problem has."""
     simulator = simulator_for(scenario, 1, world=World.MODELLED)
-    simulator.restart_alike(0)
+    simulator.restart_identically(0)
     simulator.advance()
     delivery = simulator.decoder.unpack(simulator.observations).delivery.mean()
     model = simulator.model

@@ -14,7 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 import habits as h
 import voi_gym
 from support import one_row, plain_loop
-from voi_gym.agents.driver import Manner
+from voi_gym.agents.driver import CallConvention
 from voi_gym.agents.episodes import Played, blank_trace
 from voi_gym.agents.sample import Sample
 from voi_gym.evaluation import runner
@@ -25,7 +25,7 @@ AGENTS = [
     *(h.DrawsForEachEpisode, h.TakesMasks, h.AsksForMasks, h.greedy, h.Breaks),
 ]
 WRAPPERS = [h.unwrapped, h.limited, h.taxed, h.Masks, h.EndsEarly, h.Curriculum, gym.wrappers.NormalizeReward]
-LASTING = {h.Learns, h.Draws, h.Curriculum, gym.wrappers.NormalizeReward}
+PERSISTENT_STATE = {h.Learns, h.Draws, h.Curriculum, gym.wrappers.NormalizeReward}
 
 
 def own_loop(factory, env, seeds):
@@ -90,7 +90,7 @@ def test_every_combination_equals_the_plain_loop_or_is_refused_with_its_cause(se
                 assert "out of ideas" in row["error"]
                 continue
             assert row["episode_costs"] == pytest.approx(own_loop(factory, gym.make(env_id), seeds), rel=1e-9), factory
-            assert ("keeps state" in notices(row)) == bool({factory, wrapper} & LASTING), factory
+            assert ("keeps state" in notices(row)) == bool({factory, wrapper} & PERSISTENT_STATE), factory
 
 
 SHORT = {"horizon": 5, "episodes": 60}
@@ -202,7 +202,7 @@ def test_a_failure_names_both_causes_where_a_batch_of_one_has_another():
 
 def test_a_difference_in_the_sixth_digit_is_one():
     (trace := blank_trace(1, 2))["cost"][:] = 1.0
-    sample, other = Sample(Manner(), [5], Played(trace, 0, 0)), trace | {"cost": trace["cost"] + 1e-6}
+    sample, other = Sample(CallConvention(), [5], Played(trace, 0, 0)), trace | {"cost": trace["cost"] + 1e-6}
     assert sample.difference([5], sample.played) is None and "seed 5" in sample.difference([5], Played(other, 0, 0))
 
 

@@ -26,9 +26,9 @@ def by_linear_programme(plants):
         if step + 1 < steps > age + 1:
             flows[plant, step + 1, 0][at] -= arrives
             flows[plant, step + 1, age + 1][at] -= 1 - arrives
-    starts, (of_plant, of_step, _, sends) = np.zeros(shape[:3]), np.indices(shape).reshape(4, -1)
+    starts, (of_plant, step_transaction, _, sends) = np.zeros(shape[:3]), np.indices(shape).reshape(4, -1)
     starts[:, 0, 0] = 1
-    used = np.vstack([of_step == np.arange(steps)[:, None], of_plant == np.arange(count)[:, None]]) * sends
+    used = np.vstack([step_transaction == np.arange(steps)[:, None], of_plant == np.arange(count)[:, None]]) * sends
     most = np.append(np.full(steps, plants.slots), plants.packets)
     return linprog(costs.ravel(), used, most, flows.reshape(starts.size, -1), starts.ravel()).fun / steps
 

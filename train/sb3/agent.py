@@ -15,7 +15,7 @@ from voi_gym.agents.ranked_agent import RankedAgent
 from voi_gym.engine.actions import takes_bits
 from voi_gym.engine.decoder import decoder_for
 from voi_gym.engine.layout import layout_of
-from voi_gym.engine.ranked_actions import CODINGS
+from voi_gym.engine.ranked_actions import ACTION_MAPPINGS
 from voi_gym.engine.ranked_lists import Ranking, ranking_for, top_of
 from voi_gym.envs.played_scenarios import scenario_of
 from voi_gym.envs.registry import IDS
@@ -36,8 +36,8 @@ def _is_stock(model: Any) -> bool:
 class _Model:
     """It takes the input that it was trained on, before any VecNormalize."""
 
-    def __init__(self, model: Any, statistics: Any, env: Any = None, coding: Any = None) -> None:
-        self._model, self._statistics, self._env, self._coding = model, statistics, env, coding
+    def __init__(self, model: Any, statistics: Any, env: Any = None, mapping: Any = None) -> None:
+        self._model, self._statistics, self._env, self._mapping = model, statistics, env, mapping
         self._effects = effects_of(env)
         seed, count = getattr(model, "seed", None), getattr(model, "n_envs", 1)
         self.training_seeds = range(seed, seed + count) if isinstance(seed, int | np.integer) else range(0)
@@ -67,12 +67,12 @@ class _Model:
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
         masks = {}
-        if self._masked and not self._coding:
+        if self._masked and not self._mapping:
             masks["action_masks"] = self._masks(observation) if action_masks is None else action_masks
         inputs = self._statistics.normalize_obs(observation) if self._statistics else observation
         action, state = self._model.predict(inputs, state, episode_start, deterministic, **masks)
-        if self._coding:
-            action = self._coding.ranked(action, np.atleast_2d(observation)).reshape(*observation.shape[:-1], -1)
+        if self._mapping:
+            action = self._mapping.ranked(action, np.atleast_2d(observation)).reshape(*observation.shape[:-1], -1)
         return action.astype(np.int8) if isinstance(self._model.action_space, gym.spaces.MultiBinary) else action, state
 
 
@@ -85,7 +85,7 @@ def _last_shown(model: Any) -> Any:
     return seen if original is None else original
 
 
-def _doubt_values(model: Any, env: Any, name: str) -> None:
+def _warn_if_other_values(model: Any, env: Any, name: str) -> None:
     """A wrapper may change the values and keep the space."""
     try:
         if (shown := _last_shown(model)) is not None and not effects_of(env).observations_changed_by:
@@ -98,15 +98,15 @@ def _doubt_values(model: Any, env: Any, name: str) -> None:
 def _on_the_view(model: Any, ranking: Ranking, statistics: Any, name: str) -> _Model | None:
     """The model as an agent of this ranked view, if it has the view's spaces and was last shown such a view."""
     shown, acts = spaces_of(model)
-    codings = (each(ranking) for each in CODINGS.values())
-    coding = next((each for each in codings if each.space == acts), None)
-    if shown != ranking.observation_space or not (coding or takes_bits(acts, ranking.size)):
+    mappings = (each(ranking) for each in ACTION_MAPPINGS.values())
+    mapping = next((each for each in mappings if each.space == acts), None)
+    if shown != ranking.observation_space or not (mapping or takes_bits(acts, ranking.size)):
         return None
     last = _last_shown(model)
     if last is not None and not ranking.could_show(last):
         return None
     warn_if_other_layout(model, layout_of(ranking.observation_space), name)
-    return _Model(model, statistics, coding=coding)
+    return _Model(model, statistics, mapping=mapping)
 
 
 def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Agent | None:
@@ -155,7 +155,7 @@ def _has_the_spaces(model: Any, env: Any) -> bool:
 def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, name: str) -> Agent:
     """For the environment, or for its ranked view if the user has said that the model was trained on that."""
     if ranking is None and _has_the_spaces(model, env):
-        _doubt_values(model, env, name)
+        _warn_if_other_values(model, env, name)
         warn_if_other_layout(model, layout_of(*spaces_of(env)), name)
         return _Model(model, None if effects_of(env).normalizes_observations else statistics, env)
     scenario = scenario_of(env)

@@ -7,7 +7,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from ..engine.link_decoder import link_decoder_for
-from ..envs.common import SCORING
+from ..envs.common import EVALUATED_QUEUE
 from ..envs.played_scenarios import PlayedScenarios
 from ..envs.wrapper_effects import check_observations_unchanged
 from ..model.types import Array, Situation
@@ -35,7 +35,7 @@ def is_agent(value: Any) -> bool:
 class ScenarioAgent:
     """An agent that depends on the scenario. It follows each copy of the environment that it was made for."""
 
-    vetted = True  # it is all ours: it takes any batch, and neither keeps nor changes an observation
+    trusted = True  # it is all ours: it takes any batch, and neither keeps nor changes an observation
     make_decoder: Callable[[Scenario], Any] = staticmethod(link_decoder_for)  # it refuses a problem without polling
 
     def __init__(self, env: Any) -> None:
@@ -57,7 +57,7 @@ class ScenarioAgent:
         for scenario, rows, own in self.played.groups(observations):
             if scenario is not self.scenario:
                 self._adopt(scenario)
-            if (scored := SCORING.get()) and scored.playing is not scenario and scored.playing != scenario:
+            if (scored := EVALUATED_QUEUE.get()) and scored.playing is not scenario and scored.playing != scenario:
                 notify(
                     f"it holds a {type(self).__name__} that was made for another scenario, and decides for that one; "
                     "to make it for the one that is played, pass a factory, which takes the environment"
@@ -110,5 +110,5 @@ class Scheduler(ScenarioAgent):
         raise NotImplementedError
 
 
-def is_vetted(agent: Any) -> bool:
-    return isinstance(agent, ScenarioAgent) and agent.vetted
+def is_trusted(agent: Any) -> bool:
+    return isinstance(agent, ScenarioAgent) and agent.trusted

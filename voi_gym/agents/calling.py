@@ -85,7 +85,7 @@ class Caller:
         return answer[0], answer[1]
 
 
-def with_place(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """An exception as a line of text, with the last place in the user's code that it passed."""
     frames = [
         *traceback.extract_tb(error.__traceback__),

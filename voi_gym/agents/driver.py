@@ -15,15 +15,15 @@ from ..envs.unwrapping import masks_of, spaces_of
 from ..model.types import Array
 from ..tools.global_random import seed_generators
 from ..tools.messages import brief
-from .base import ScenarioAgent, is_agent, is_vetted
+from .base import ScenarioAgent, is_agent, is_trusted
 from .calling import Caller
 from .finding import adapter_for, make_agent
-from .loop import own_seed, plain_loop
+from .loop import agent_seed, plain_loop
+from .proxy import make_proxy
 from .ranked_agent import RankedAgent
-from .standin import stand_in
 
 
-class Manner(NamedTuple):
+class CallConvention(NamedTuple):
     """How an agent is played on a single environment. The defaults are a user's own loop."""
 
     batch_of_one: bool = False  # predict is handed that
@@ -32,7 +32,7 @@ class Manner(NamedTuple):
     deterministic: bool = True  # what predict is told. If false, each episode seeds the global generators
 
 
-class Contestant(Protocol):
+class BaseDriver(Protocol):
     """What plays episodes: one agent's ``Driver``, or a problem's own team of them."""
 
     @property
@@ -42,7 +42,7 @@ class Contestant(Protocol):
     def play(self, env: Any, seeds: Sequence[int]) -> None:
         """The plain loop."""
 
-    def try_out(self, env: Any, seed: int) -> None:
+    def run_trial(self, env: Any, seed: int) -> None:
         """One episode, which raises if the agent cannot be scored."""
 
     def begin(self, seeds: Sequence[int]) -> None:
@@ -51,7 +51,7 @@ class Contestant(Protocol):
     def act(self, observation: Any) -> Any: ...
 
 
-def _spare(agent: Any) -> Any:
+def _copy_if_possible(agent: Any) -> Any:
     """A copy to play with. Another library's model is only read, and what cannot be copied must play itself."""
     with contextlib.suppress(Exception):
         return agent if adapter_for(agent) else copy.deepcopy(agent)
@@ -63,20 +63,20 @@ class Driver:
 
     Args:
         agent: An agent, or anything that ``make_agent`` takes.
-        env: A single environment, or a native batch. The agent is handed a stand-in for it.
+        env: A single environment, or a native batch. The agent is handed a proxy for it.
     """
 
-    def __init__(self, agent: Any, env: Any, manner: Manner) -> None:
+    def __init__(self, agent: Any, env: Any, convention: CallConvention) -> None:
         self._env, self._count = env, env.num_envs if isinstance(env, VectorEnv) else None
-        self._batch_of_one = manner.batch_of_one and not self._count
-        handed = stand_in(env, self._count or int(manner.vector))
+        self._batch_of_one = convention.batch_of_one and not self._count
+        handed = make_proxy(env, self._count or int(convention.vector))
         self.made = agent if is_agent(agent) else make_agent(agent, handed)
-        own = _spare(self.made) if manner.copied else self.made
-        self.fresh = not manner.copied or own is not self.made  # false for an object that cannot be copied
+        own = _copy_if_possible(self.made) if convention.copied else self.made
+        self.fresh = not convention.copied or own is not self.made  # false for an object that cannot be copied
         if is_agent(agent) and isinstance(own, ScenarioAgent):
             own = own.for_env(handed)
-        self._deterministic = manner.deterministic
-        if isinstance(own, ScenarioAgent) and not manner.deterministic:
+        self._deterministic = convention.deterministic
+        if isinstance(own, ScenarioAgent) and not convention.deterministic:
             own = own.drawing()
         self.agent = adapter(own, handed, None) if (adapter := adapter_for(own)) else own
         if isinstance(self.agent, ScenarioAgent) and not self.agent.decoder.acts_in(spaces_of(env)[1]):
@@ -85,8 +85,8 @@ class Driver:
                 f"{brief(spaces_of(env)[1])}; pass a factory whose agent translates them"
             )
         if isinstance(self.agent, RankedAgent):
-            self.agent.flat = not (self._count or manner.batch_of_one)
-        self._call, self.vetted = Caller(self.agent), is_vetted(self.agent)
+            self.agent.flat = not (self._count or convention.batch_of_one)
+        self._call, self.trusted = Caller(self.agent), is_trusted(self.agent)
         self.masked = self._call.masked
         self.seconds, self._calls = 0.0, 0
         self._inexact_before = getattr(self.agent, "inexact_decisions", 0)
@@ -126,11 +126,11 @@ class Driver:
     def play(self, env: Any, seeds: Sequence[int]) -> None:
         plain_loop(env, self, seeds, self.masked, self._deterministic)
 
-    def try_out(self, env: Any, seed: int) -> None:
+    def run_trial(self, env: Any, seed: int) -> None:
         self.play(env, [seed])
 
     def begin(self, seeds: Sequence[int]) -> None:
-        self.begin_episodes([own_seed(seed) for seed in seeds])
+        self.begin_episodes([agent_seed(seed) for seed in seeds])
 
     def act(self, observation: Any) -> Any:
         starts = np.full(self._count or 1, self.starting)
@@ -139,8 +139,8 @@ class Driver:
         return action
 
 
-def all_vetted(contestant: Contestant) -> bool:
-    return all(driver.vetted for driver in contestant.drivers)
+def all_trusted(driver: BaseDriver) -> bool:
+    return all(each.trusted for each in driver.drivers)
 
 
 def _only_row(space: gym.Space[Any], actions: Any) -> Any:

@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from ..engine.simulator import Simulator
-from ..envs.common import SCORING
+from ..envs.common import EVALUATED_QUEUE
 from ..envs.task import Task
 from ..envs.vector import VoISchedVectorEnv
 from ..model.types import Array
@@ -17,8 +17,8 @@ from ..scenario.provenance import record
 from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
 from ..tools.messages import collected_notices
-from .calling import with_place
-from .driver import Contestant, Manner, all_vetted
+from .calling import describe_error
+from .driver import BaseDriver, CallConvention, all_trusted
 from .finding import TAKEN_AS_FACTORY
 from .play_rules import all_metrics, play_rules_of
 
@@ -118,79 +118,83 @@ class _RecordingWrapper(gym.Wrapper[Any, Any, Any, Any]):
 
 
 @contextlib.contextmanager
-def scoring(env: Any) -> Iterator[Any]:
+def evaluating(env: Any) -> Iterator[Any]:
     """The environment as the one that is being scored, until it is closed."""
-    token = SCORING.set(env.unwrapped.scenario_queue)
+    token = EVALUATED_QUEUE.set(env.unwrapped.scenario_queue)
     try:
         yield env
     finally:
-        SCORING.reset(token)
+        EVALUATED_QUEUE.reset(token)
         env.close()
 
 
-def contestant_for(agent: Any, env: Any, manner: Manner) -> Contestant:
+def make_driver(agent: Any, env: Any, convention: CallConvention) -> BaseDriver:
     """Make what asks the agent for its actions, as the environment's problem requires."""
-    return play_rules_of(env.unwrapped.scenario_queue.playing).make_driver(agent, env, manner)
+    return play_rules_of(env.unwrapped.scenario_queue.playing).make_driver(agent, env, convention)
 
 
-def _effort(contestant: Contestant) -> tuple[float, int]:
+def _decision_totals(driver: BaseDriver) -> tuple[float, int]:
     """The seconds spent on decisions, and how many of those were cut short."""
-    return sum(each.seconds for each in contestant.drivers), sum(each.inexact for each in contestant.drivers)
+    return sum(each.seconds for each in driver.drivers), sum(each.inexact for each in driver.drivers)
 
 
-def play_in_order(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
+def play_in_order(agent: Any, task: Task, seeds: Sequence[int], convention: CallConvention) -> Played:
     """The plain loop, with a new environment and a fresh agent."""
     recorder = _Recorder(task, len(seeds))
-    with scoring(task.make()) as env:
-        contestant = contestant_for(agent, env, manner)
+    with evaluating(task.make()) as env:
+        driver = make_driver(agent, env, convention)
         watched = _RecordingWrapper(env, recorder)
-        contestant.play(watched, seeds)
+        driver.play(watched, seeds)
     scenarios = [record(each) for each in watched.scenarios if task.spec]
-    return Played(recorder.trace, *_effort(contestant), scenarios, recorder.counts)
+    return Played(recorder.trace, *_decision_totals(driver), scenarios, recorder.counts)
 
 
-def play_batch(agent: Any, task: Task, seeds: Sequence[int], manner: Manner) -> Played:
+def play_batch(agent: Any, task: Task, seeds: Sequence[int], convention: CallConvention) -> Played:
     """All episodes at once, for a task without wrappers."""
     recorder = _Recorder(task, len(seeds))
-    with scoring(VoISchedVectorEnv(len(seeds), task.scenario, max_episode_steps=task.limit, copy=False)) as envs:
-        contestant = contestant_for(agent, envs, manner)
-        trusted = all_vetted(contestant)  # only our own agents get the array that the next step changes
+    with evaluating(VoISchedVectorEnv(len(seeds), task.scenario, max_episode_steps=task.limit, copy=False)) as envs:
+        driver = make_driver(agent, envs, convention)
+        trusted = all_trusted(driver)  # only our own agents get the array that the next step changes
         observations, _ = envs.reset(seed=seeds)
-        contestant.begin(seeds)
+        driver.begin(seeds)
         for step in range(task.steps):
-            actions = contestant.act(observations if trusted else observations.copy())
+            actions = driver.act(observations if trusted else observations.copy())
             observations, rewards, _, _, info = envs.step(actions)
             recorder.record(slice(None), step, rewards, envs.simulator, info)
-    return Played(recorder.trace, *_effort(contestant), counts=recorder.counts)
+    return Played(recorder.trace, *_decision_totals(driver), counts=recorder.counts)
 
 
 def play(agent: Any, env: Task | Scenario, seeds: Sequence[int]) -> Played:
     """For our own agents and checkpoints, which are known to play alike in a batch."""
     task = Task.of(env)
-    return (play_in_order if task.wrappers else play_batch)(agent, task, seeds, Manner())
+    return (play_in_order if task.wrappers else play_batch)(agent, task, seeds, CallConvention())
 
 
-def _tried(agent: Any, task: Task, seed: int, manner: Manner) -> tuple[Manner, Contestant]:
-    with collected_notices(), scoring(task.make()) as env:
-        contestant = contestant_for(agent, env, manner)
-        if not all_vetted(contestant):
-            twice = zip(contestant.drivers, contestant_for(agent, env, manner).drivers, strict=True)
+def _run_trial(agent: Any, task: Task, seed: int, convention: CallConvention) -> tuple[CallConvention, BaseDriver]:
+    with collected_notices(), evaluating(task.make()) as env:
+        driver = make_driver(agent, env, convention)
+        if not all_trusted(driver):
+            twice = zip(driver.drivers, make_driver(agent, env, convention).drivers, strict=True)
             if any(one.made is other.made for one, other in twice):  # an object, or a factory that hands out just one
-                manner = manner._replace(copied=True)
-                contestant = contestant_for(agent, env, manner)
-            contestant.try_out(gym.wrappers.TimeLimit(env, _TRIAL_STEPS), seed)
-        return manner, contestant
+                convention = convention._replace(copied=True)
+                driver = make_driver(agent, env, convention)
+            driver.run_trial(gym.wrappers.TimeLimit(env, _TRIAL_STEPS), seed)
+        return convention, driver
 
 
-def manner_of(agent: Any, task: Task, seed: int, deterministic: bool = True) -> tuple[Manner, Contestant]:
+def find_convention(agent: Any, task: Task, seed: int, deterministic: bool = True) -> tuple[CallConvention, BaseDriver]:
     """As in a user's own loop, or else with a batch of one, if the agent needs that to get into an episode."""
     causes: dict[str, None] = {}
     never_made = True
-    for manner in (Manner(), Manner(batch_of_one=True, vector=True), Manner(batch_of_one=True)):
+    for convention in (
+        CallConvention(),
+        CallConvention(batch_of_one=True, vector=True),
+        CallConvention(batch_of_one=True),
+    ):
         try:
-            return _tried(agent, task, seed, manner._replace(deterministic=deterministic))
+            return _run_trial(agent, task, seed, convention._replace(deterministic=deterministic))
         except Exception as error:
-            causes[with_place(error)] = None
+            causes[describe_error(error)] = None
             never_made &= TAKEN_AS_FACTORY in getattr(error, "__notes__", ())
     if never_made:
         raise ValueError(f"{next(iter(causes))}. {TAKEN_AS_FACTORY}")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 
-def own_seed(seed: int) -> int:
+def agent_seed(seed: int) -> int:
     """For an agent's own draws. It is hashed, so that it does not give the episode away."""
     return int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
 
@@ -19,7 +19,7 @@ def plain_loop(
     for seed in seeds:
         observation, _ = env.reset(seed=seed)
         if hasattr(agent, "begin_episodes"):
-            agent.begin_episodes([own_seed(seed)])
+            agent.begin_episodes([agent_seed(seed)])
         rewards: list[float] = []
         state, over = None, False
         while not over:

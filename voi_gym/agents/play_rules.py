@@ -5,7 +5,7 @@ from typing import Any
 
 from ..problems import PROBLEMS, problem_of, shared_instance
 from ..scenario.scenario import Scenario
-from .driver import Contestant, Driver, Manner
+from .driver import BaseDriver, CallConvention, Driver
 from .metrics import COMMON, Metric
 
 
@@ -26,9 +26,9 @@ class PlayRules:
         """Return the names of the agents if the environment has several, as PettingZoo's ``possible_agents`` does."""
         return ()
 
-    def make_driver(self, agent: Any, env: Any, manner: Manner) -> Contestant:
+    def make_driver(self, agent: Any, env: Any, convention: CallConvention) -> BaseDriver:
         """Make what asks the agent for its actions on this environment."""
-        return Driver(agent, env, manner)
+        return Driver(agent, env, convention)
 
 
 def play_rules_of(scenario: Any) -> PlayRules:

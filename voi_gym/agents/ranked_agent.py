@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..engine.ranked_actions import CODINGS
+from ..engine.ranked_actions import ACTION_MAPPINGS
 from ..envs.ranked import Ranked, Viewer
 from ..envs.unwrapping import layers_of
 from ..envs.wrapper_effects import check_observations_unchanged
@@ -24,12 +24,12 @@ class RankedAgent(ScenarioAgent):
         actions: ``"Discrete"`` or ``"Box"``, if the agent gives such actions. A Stable-Baselines3 model says so itself.
     """
 
-    vetted = False
+    trusted = False
     flat = False  # whether the agent is handed one observation as it is, and not as a batch of one
 
     def __init__(self, agent: Agent, env: Any, top: int = 8, actions: str | None = None) -> None:
         self.agent, self._top = agent, top
-        self._actions = actions and choice(*CODINGS)("actions", actions)
+        self._actions = actions and choice(*ACTION_MAPPINGS)("actions", actions)
         super().__init__(env)
 
     def check(self, env: Any) -> None:
@@ -40,7 +40,7 @@ class RankedAgent(ScenarioAgent):
         self._viewer, adapter = Viewer(self.played, self._top), adapter_for(self.agent)
         inner = adapter(self.agent, self.scenario, self._viewer.ranking) if adapter else self.agent
         self._inner, self._call = inner, Caller(inner)
-        self._coding = CODINGS[self._actions](self._viewer.ranking) if self._actions and not adapter else None
+        self._mapping = ACTION_MAPPINGS[self._actions](self._viewer.ranking) if self._actions and not adapter else None
         self.training_seeds = getattr(inner, "training_seeds", range(0))
 
     def begin_episodes(self, seeds: Sequence[int]) -> None:
@@ -50,8 +50,8 @@ class RankedAgent(ScenarioAgent):
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
         views, places = self._viewer.view(observations)
         rows: Any = 0 if self.flat else slice(None)
-        masks = places.masks()[rows] if self._call.masked and not self._coding else None
+        masks = places.masks()[rows] if self._call.masked and not self._mapping else None
         ranked, state = self._call(views[rows], state, episode_start, deterministic, masks)
-        if self._coding:
-            ranked = self._coding.ranked(ranked, views)[rows]
+        if self._mapping:
+            ranked = self._mapping.ranked(ranked, views)[rows]
         return places.action(ranked, places.link.reshape(len(views), -1)[rows].shape), state

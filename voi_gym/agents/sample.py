@@ -7,13 +7,13 @@ import numpy as np
 
 from ..envs.task import Task
 from ..tools.messages import notify
-from .driver import Manner, all_vetted
-from .episodes import Played, manner_of, play_in_order
+from .driver import CallConvention, all_trusted
+from .episodes import Played, find_convention, play_in_order
 
 EPISODES, EPISODES_IF_ALL_OURS = 32, 2
 _MOST_STEPS = 500_000  # in all, so that very long episodes get a smaller sample
 
-LASTING = (
+PERSISTENT_STATE = (
     "the agent or a wrapper keeps state from one episode to the next, such as what it learnt, a random generator or "
     "a normaliser's statistics. So one agent played all seeds in order, on one new environment. The score depends on "
     "that order, while its interval assumes independent episodes"
@@ -26,15 +26,15 @@ UNREPEATABLE = (
 
 
 class Sample(NamedTuple):
-    manner: Manner
+    convention: CallConvention
     seeds: Sequence[int]
     played: Played
-    fresh: bool = True  # as in Driver
+    fresh: bool = True  # false if the agent could not be copied, and so may carry state from earlier plays
     draws: bool = False  # whether it may draw from the global generators, which the episodes of a batch would share
     stock_network: bool = False  # whether it is a library's general network, on the plain observation
 
     def agrees_with(self, other: "Sample") -> bool:
-        return self.manner == other.manner and not self.difference(other.seeds, other.played)
+        return self.convention == other.convention and not self.difference(other.seeds, other.played)
 
     def difference(self, seeds: Sequence[int], other: Played) -> str | None:
         """The first episode that both have, and that went otherwise there."""
@@ -48,7 +48,7 @@ class Sample(NamedTuple):
         return None
 
 
-def _doubt_training(trained: range, seeds: range) -> None:
+def _warn_if_trained_on(trained: range, seeds: range) -> None:
     if shared := range(max(seeds.start, trained.start), min(seeds.stop, trained.stop)):
         notify(
             f"it was trained on {len(shared):,} of the episodes that it is scored on, from seed {shared.start}; "
@@ -58,34 +58,35 @@ def _doubt_training(trained: range, seeds: range) -> None:
 
 def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int], deterministic: bool = True) -> Sample:
     """Seeds that are spread evenly from the first to the last, and those in ``also``."""
-    manner, contestant = manner_of(agent, task, seeds[0], deterministic)
-    agents, vetted = [driver.agent for driver in contestant.drivers], all_vetted(contestant)
-    count = EPISODES_IF_ALL_OURS if vetted and not task.spec else EPISODES
+    convention, driver = find_convention(agent, task, seeds[0], deterministic)
+    agents = [each.agent for each in driver.drivers]
+    trusted = all_trusted(driver)
+    count = EPISODES_IF_ALL_OURS if trusted and not task.spec else EPISODES
     spread = np.linspace(0, len(seeds) - 1, max(min(count, _MOST_STEPS // task.steps), 2)).round()
     chosen = sorted({*(seeds[int(at)] for at in spread), *also})
-    played = play_in_order(agent, task, chosen, manner)
+    played = play_in_order(agent, task, chosen, convention)
     for each in agents:
-        _doubt_training(getattr(each, "training_seeds", range(0)), seeds)
+        _warn_if_trained_on(getattr(each, "training_seeds", range(0)), seeds)
     return Sample(
-        manner,
+        convention,
         chosen,
         played,
-        fresh=all(driver.fresh for driver in contestant.drivers),
-        draws=not (deterministic or vetted),
+        fresh=all(each.fresh for each in driver.drivers),
+        draws=not (deterministic or trusted),
         stock_network=any(getattr(each, "stock_network", False) for each in agents),
     )
 
 
-def lasting_state(agent: Any, task: Task, sample: Sample) -> str | None:
+def find_persistent_state(agent: Any, task: Task, sample: Sample) -> str | None:
     """A notice, if the sample's episodes go otherwise when they are played backwards."""
 
     def differs(seeds: Sequence[int]) -> bool:
-        return bool(sample.difference(seeds, play_in_order(agent, task, seeds, sample.manner)))
+        return bool(sample.difference(seeds, play_in_order(agent, task, seeds, sample.convention)))
 
     if not differs(sample.seeds[::-1]):
         return None
     if not differs(sample.seeds):
-        return LASTING
+        return PERSISTENT_STATE
     if not sample.fresh:
         raise ValueError("it does not repeat an episode, and cannot be copied to start afresh; pass a factory")
     return UNREPEATABLE

@@ -72,9 +72,9 @@ def _reference() -> "Table":
 def _try_out(scenario: "Scenario") -> None:
     """Play one QI, as the map leaves a user's channel and estimator out."""
     from ..envs.single import VoISchedEnv
-    from ..scenario.scenario import forgiving
+    from ..scenario.scenario import with_overflow_dropped
 
-    env = VoISchedEnv(forgiving(scenario))
+    env = VoISchedEnv(with_overflow_dropped(scenario))
     env.step(env.unpack(env.reset(seed=0)[0]).reachable.ravel())
 
 

@@ -23,7 +23,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..evaluation.players import apart, rows_for
+    from ..evaluation.players import one_row_per_run, rows_for
     from ..evaluation.scoring import scoring_of
     from ..studies.animation import write_gif
     from ..tools.checks import number, whole
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     most = min(task.steps, _MOST_STEPS)
     steps = whole(1, most)("--steps", most if arguments.steps is None else arguments.steps)
     rows = rows_for(scoring_of(task.scenario).yardsticks[:1] if arguments.agents is None else arguments.agents)
-    agents = {name: players[0].agent for name, players in apart(rows).items()}
+    agents = {name: players[0].agent for name, players in one_row_per_run(rows).items()}
     seed, scale = whole(0)("--seed", arguments.seed), number(0.1, 2)("--scale", arguments.scale)
     for name, cost in write_gif(arguments.out, agents, task, seed, steps, scale).items():
         print(f"{printable(name)}: mean cost {cost:.4g}")

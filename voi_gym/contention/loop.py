@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.loop import own_seed
+from ..agents.loop import agent_seed
 
 
 def plain_loop(env: Any, agents: Mapping[str, Any], seeds: Iterable[int], deterministic: bool = True) -> list[float]:
@@ -15,7 +15,7 @@ def plain_loop(env: Any, agents: Mapping[str, Any], seeds: Iterable[int], determ
         rows, _ = env.reset(seed=seed)
         for index, name in enumerate(env.agents):
             if hasattr(agents[name], "begin_episodes"):
-                agents[name].begin_episodes([own_seed(seed) + index])
+                agents[name].begin_episodes([agent_seed(seed) + index])
         rewards: list[float] = []
         states = dict.fromkeys(env.agents)
         while env.agents:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..agents.driver import Contestant, Driver, Manner
+from ..agents.driver import BaseDriver, CallConvention, Driver
 from ..agents.metrics import SENSORS, Metric
-from ..evaluation.scoring import Outsider
+from ..evaluation.scoring import UnrankedYardstick
 from ..loops.metrics import METRICS
 from ..loops.scoring import LoopScoring
 from ..scenario.scenario import Scenario
@@ -28,14 +28,14 @@ COLLISIONS = Metric(
 class ContentionScoring(LoopScoring):
     metrics = (SENSORS, COLLISIONS, *(each for each in METRICS if each is not SENSORS))
     yardsticks = ("ladder",)
-    outsiders = (
-        Outsider(
+    unranked_yardsticks = (
+        UnrankedYardstick(
             name="genie",
             agent=Genie,
             changes={},
             note="The genie is a yardstick, and no proven bound. It sees every sensor's stake, and serves the largest.",
         ),
-        Outsider(
+        UnrankedYardstick(
             name="whittle",
             agent="whittle",
             changes={"priorities": None},
@@ -51,9 +51,9 @@ class ContentionScoring(LoopScoring):
     def agent_ids(self, scenario: Scenario) -> Sequence[str]:
         return sensor_names(scenario.num_sensors)
 
-    def make_driver(self, agent: Any, env: Any, manner: Manner) -> Contestant:
+    def make_driver(self, agent: Any, env: Any, convention: CallConvention) -> BaseDriver:
         """Make a team with an agent for each sensor. Only the genie plays alone, and so sees all rows."""
-        return Driver(agent, env, manner) if agent is Genie else Team(agent, env, manner)
+        return Driver(agent, env, convention) if agent is Genie else Team(agent, env, convention)
 
     def default_agents(self, scenario: Scenario) -> Sequence[str]:
         trained = ["ppo"] if scenario.priorities == PUSH["priorities"] else []

@@ -74,9 +74,9 @@ class ContentionSimulator(LoopSimulator):
         rules = Rules(all_may_send, traits_of(self.scenario), self.decoder.priorities)
         arguments = self.model, rules, self.batch, *self.own_state
         size = len(self.model.objective.required)
-        return partial(bind(step_contention, size, *arguments, self.everyone, 0, self.no_outcome), *arguments)
+        return partial(bind(step_contention, size, *arguments, self.all_episodes, 0, self.no_outcome), *arguments)
 
-    def hold(self, action: Any, shape: tuple[int, ...], ignored: Array | None) -> None:
+    def store_action(self, action: Any, shape: tuple[int, ...], ignored: Array | None) -> None:
         read_bids(action, shape, self.decoder.choices - 1, self.own_state.medium.asked.reshape(-1))
 
     def _contention_info(self) -> dict[str, Array]:

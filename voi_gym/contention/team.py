@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from ..agents.driver import Driver, Manner
-from ..agents.loop import own_seed
-from ..agents.standin import Share, stand_in
+from ..agents.driver import CallConvention, Driver
+from ..agents.loop import agent_seed
+from ..agents.proxy import AgentView, make_proxy
 from ..envs.unwrapping import spaces_of
 from ..model.types import Array
 from ..tools.global_random import seed_generators
@@ -24,14 +24,14 @@ _SHARING = (
 )
 
 
-def _shares(env: Any) -> dict[str, Share]:
+def _views_by_sensor(env: Any) -> dict[str, AgentView]:
     """For each sensor, its own spaces and masks."""
-    count, shares, first = env.unwrapped.scenario_queue.playing.num_sensors, {}, 0
+    count, views, first = env.unwrapped.scenario_queue.playing.num_sensors, {}, 0
     for name, spaces in zip(sensor_names(count), spaces_by_sensor(*spaces_of(env), count), strict=True):
         masks = slice(first, first + int(spaces[1].n))
-        shares[name] = Share(spaces, masks)
+        views[name] = AgentView(spaces, masks)
         first = masks.stop
-    return shares
+    return views
 
 
 class _Recorded(gym.ObservationWrapper[Any, Any, Any]):
@@ -47,28 +47,28 @@ class _Recorded(gym.ObservationWrapper[Any, Any, Any]):
 class Team:
     """It takes a ``Driver``'s arguments. The agent may also be a dict, with one for each sensor's name."""
 
-    def __init__(self, agent: Any, env: Any, manner: Manner) -> None:
-        self._arguments, self._deterministic = (agent, env, manner), manner.deterministic
+    def __init__(self, agent: Any, env: Any, convention: CallConvention) -> None:
+        self._arguments, self._deterministic = (agent, env, convention), convention.deterministic
         self._by_name: dict[str, Driver] = {}
         one_for_all = not isinstance(agent, Mapping)
         self.drivers: list[Driver] = []
-        for name, share in _shares(env).items():
+        for name, view in _views_by_sensor(env).items():
             # One of ours keeps nothing, and looks at each row by itself, so a single one may serve all.
-            if not (one_for_all and self.drivers and self.drivers[0].vetted):
-                seat = stand_in(env, env.num_envs if isinstance(env, VectorEnv) else 0, share)
-                self.drivers.append(Driver(agent if one_for_all else agent[name], seat, manner))
+            if not (one_for_all and self.drivers and self.drivers[0].trusted):
+                proxy = make_proxy(env, env.num_envs if isinstance(env, VectorEnv) else 0, view)
+                self.drivers.append(Driver(agent if one_for_all else agent[name], proxy, convention))
             self._by_name[name] = self.drivers[-1]
 
     def play(self, env: Any, seeds: Sequence[int]) -> None:
         plain_loop(BySensor(env), self._by_name, seeds, self._deterministic)
 
     def begin(self, seeds: Sequence[int]) -> None:
-        hashed = [own_seed(seed) for seed in seeds]
+        hashed = [agent_seed(seed) for seed in seeds]
         for index, driver in enumerate(self.drivers):
             driver.begin_episodes([seed + index for seed in hashed])
 
     def act(self, observation: Any) -> Array:
-        if len(self.drivers) == 1 and self.drivers[0].vetted:
+        if len(self.drivers) == 1 and self.drivers[0].trusted:
             return self.drivers[0].act(observation)
         axis = int(isinstance(self._arguments[1], VectorEnv))
         by_sensor = np.moveaxis(observation, axis, 0)
@@ -84,7 +84,7 @@ class Team:
             bids[step, sensor] = np.asarray(team.drivers[sensor].act(shown[step, sensor].copy())).item()
         return bids
 
-    def try_out(self, env: Any, seed: int) -> None:
+    def run_trial(self, env: Any, seed: int) -> None:
         """Agents that share nothing bid the same, whether they are asked QI by QI or one sensor after another."""
         self.play(recorded := _Recorded(env), [seed])
         shown = np.array(recorded.shown[:-1][: max(_MOST_REPLAYED // len(self.drivers), 3)])

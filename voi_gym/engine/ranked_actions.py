@@ -8,12 +8,12 @@ import numpy as np
 
 from ..model.types import Array
 from ..tools.messages import brief
-from .ranked_lists import Ranking, marked
+from .ranked_lists import Ranking, with_top
 
 MOST_ACTIONS = 256
 
 
-class Coding:
+class ActionMapping:
     """Turns actions of ``space`` into the ranked view's own."""
 
     space: gym.Space[Any]
@@ -35,14 +35,14 @@ class Coding:
         raise NotImplementedError
 
 
-class DiscreteCoding(Coding):
+class DiscreteMapping(ActionMapping):
     """An action is one of the view's choices, if those are few enough. Otherwise n asks the n most urgent places."""
 
     def __init__(self, ranking: Ranking) -> None:
         super().__init__(ranking)
         self._choices = ranking.choices(MOST_ACTIONS)
         self._size = ranking.slots + 1 if self._choices is None else len(self._choices)
-        self.space = marked(gym.spaces.Discrete(self._size), ranking.top)
+        self.space = with_top(gym.spaces.Discrete(self._size), ranking.top)
 
     def ranked(self, actions: Any, views: Array) -> Array:
         values = self._checked(actions, len(views))
@@ -53,16 +53,16 @@ class DiscreteCoding(Coding):
         return self._ranking.first_by(self._ranking.urgency(views), values[:, None], views)
 
 
-class BoxCoding(Coding):
+class BoxMapping(ActionMapping):
     """An action has a value from -1 to 1 for each of the view's dials."""
 
     def __init__(self, ranking: Ranking) -> None:
         super().__init__(ranking)
-        self.space = marked(gym.spaces.Box(-1, 1, (ranking.dials,), np.float32), ranking.top)
+        self.space = with_top(gym.spaces.Box(-1, 1, (ranking.box_size,), np.float32), ranking.top)
 
     def ranked(self, actions: Any, views: Array) -> Array:
         values = self._checked(actions, len(views)).astype(float)
-        return self._ranking.dialled(values.clip(-1, 1), views)
+        return self._ranking.from_box(values.clip(-1, 1), views)
 
 
-CODINGS: dict[str, type[Coding]] = {"Discrete": DiscreteCoding, "Box": BoxCoding}
+ACTION_MAPPINGS: dict[str, type[ActionMapping]] = {"Discrete": DiscreteMapping, "Box": BoxMapping}

@@ -21,7 +21,7 @@ LIMIT = 5.0  # of every value
 _HIDDEN_BY_THE_VIEW = ("num_sensors", "num_targets", "features", DELIVERY)  # it means the same whatever these are
 
 
-def marked(space: S, top: int) -> S:
+def with_top(space: S, top: int) -> S:
     """Say that a wrapper of ours made this space: over the ranked view with this ``top``, or with 0, without the view.
 
     A saved model keeps its spaces, and with them the mark. A wrapper that makes a space of its own drops it.
@@ -58,8 +58,6 @@ class Places(NamedTuple):
 class Ranking(ABC):
     """A ranked observation has some lists of ``top`` places, and a place shows one link. Always in batches.
 
-    Each problem has its own, which ``ranking_for`` makes.
-
     Args:
         lists: How many there are.
         width: The values that a place shows. The first is whether it is filled.
@@ -73,8 +71,8 @@ class Ranking(ABC):
         self.slots = min(scenario.max_connections, self.size)
         layout = {name: value for name, value in self.decoder.layout().items() if name not in _HIDDEN_BY_THE_VIEW}
         shown = gym.spaces.Box(-LIMIT, LIMIT, (self.size * width,), np.float32)
-        self.observation_space = marked(with_layout(shown, layout | {"lists": lists, "top": top}), top)
-        self.action_space = marked(gym.spaces.MultiBinary(self.size), top)
+        self.observation_space = with_top(with_layout(shown, layout | {"lists": lists, "top": top}), top)
+        self.action_space = with_top(gym.spaces.MultiBinary(self.size), top)
 
     @abstractmethod
     def view(self, observations: Array) -> tuple[Array, Array]:
@@ -90,11 +88,11 @@ class Ranking(ABC):
 
     @property
     @abstractmethod
-    def dials(self) -> int:
+    def box_size(self) -> int:
         """The number of values in a continuous action."""
 
     @abstractmethod
-    def dialled(self, values: Array, views: Array) -> Array:
+    def from_box(self, values: Array, views: Array) -> Array:
         """(B, size): the ranked actions that continuous ones (B, dials) stand for. Their values lie within ±1."""
 
     def places(self, views: Array) -> Array:

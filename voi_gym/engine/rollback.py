@@ -43,7 +43,7 @@ class Rollback:
             raise
 
     @contextmanager
-    def of_step(self) -> Iterator[None]:
+    def step_transaction(self) -> Iterator[None]:
         """Keeps what a step changes. Within another such block, it leaves that to the outer one."""
         inner, self._in_step = self._in_step, True
         try:
@@ -53,7 +53,7 @@ class Rollback:
             self._in_step = inner
 
     @contextmanager
-    def of_start(self, generators: Sequence[np.random.Generator]) -> Iterator[None]:
+    def reset_transaction(self, generators: Sequence[np.random.Generator]) -> Iterator[None]:
         """Keeps the layouts too, and the generators."""
         states = [each.bit_generator.state for each in generators]
         try:

@@ -42,7 +42,7 @@ def episode_key(generator: np.random.Generator) -> int:
 class Simulator(ABC):
     """Each problem has its own, which gives the kernel and the parts. ``simulator_for`` makes the right one.
 
-    Methods that take ``episodes`` work on those indices, or on all for None.
+    ``simulator_for`` makes the right one. Methods that take ``episodes`` work on those indices, or on all for None.
 
     Args:
         scenario: What to play.
@@ -56,7 +56,7 @@ class Simulator(ABC):
         self.model = self.decoder.model
         self.batch = new_batch(self.model, self.blocks.size, size, self.most_packets())
         self.own_state = self.new_state()
-        self._connect()
+        self._bind()
 
     @property
     def blocks(self) -> Blocks:
@@ -87,20 +87,20 @@ class Simulator(ABC):
         """The problem's step, with all arguments filled in but the episodes, the phases and the outcome."""
 
     @property
-    def kernel_suffices(self) -> bool:
+    def is_one_kernel_call(self) -> bool:
         """Whether one call of it is a whole step."""
         return not self.parts
 
-    def _connect(self) -> None:
+    def _bind(self) -> None:
         """Make what pickles cannot carry: views, the parts, and the bound kernel."""
-        self.observations, self.everyone = self.observation_array(), np.arange(self.size, dtype=np.uint32)
+        self.observations, self.all_episodes = self.observation_array(), np.arange(self.size, dtype=np.uint32)
         self.extra_info: dict[str, Array] = {}
         self._requests = self.batch.targets.request.reshape(-1)
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
         self.parts = self.make_parts()
-        self._plain = self.kernel_suffices
-        fallible = any(part.fallible for part in self.parts)
-        self._rollback = Rollback(self.blocks, self.batch, self.own_state, self.parts) if fallible else None
+        self._one_call = self.is_one_kernel_call
+        runs_users_code = any(part.runs_users_code for part in self.parts)
+        self._rollback = Rollback(self.blocks, self.batch, self.own_state, self.parts) if runs_users_code else None
         self.no_outcome = self.new_outcome(0)  # for the phases that write to none
         self._kernel = self.make_kernel()
 
@@ -116,20 +116,20 @@ class Simulator(ABC):
         self.model = self.decoder.model
         # Ray and protocol-5 pickles hand over read-only memory that other copies share.
         self.batch, self.own_state = own(self.batch), own(self.own_state)
-        self._connect()
+        self._bind()
         for part, arrays in zip(self.parts, state["parts"], strict=True):
             part.load(arrays)
 
-    def whole_step(self) -> AbstractContextManager[None]:
+    def atomic_step(self) -> AbstractContextManager[None]:
         """If a user's part fails in the block, the episodes stay as they were."""
-        return self._rollback.of_step() if self._rollback else self._breakable()
+        return self._rollback.step_transaction() if self._rollback else self._reset_needed_on_error()
 
-    def whole_start(self, generators: Sequence[np.random.Generator]) -> AbstractContextManager[None]:
+    def atomic_reset(self, generators: Sequence[np.random.Generator]) -> AbstractContextManager[None]:
         """The same for a block that begins episodes, with keys from these generators."""
-        return self._rollback.of_start(generators) if self._rollback else self._breakable()
+        return self._rollback.reset_transaction(generators) if self._rollback else self._reset_needed_on_error()
 
     @contextmanager
-    def _breakable(self) -> Iterator[None]:
+    def _reset_needed_on_error(self) -> Iterator[None]:
         """A user's dynamics or measure is not worth a copy in each step. If one fails, the episodes must begin anew."""
         try:
             yield
@@ -177,7 +177,7 @@ class Simulator(ABC):
 
     def chances(self) -> Array:
         """(B, M): each packet's real chance of getting through in this QI, which agents may not know."""
-        losses = (part.chances(self.batch, self.everyone) for part in self.parts if isinstance(part, ShownLosses))
+        losses = (part.chances(self.batch, self.all_episodes) for part in self.parts if isinstance(part, ShownLosses))
         return next(losses, np.full(self.batch.sensors.power.shape, 1 - self.model.radio.outage))
 
     def able_with(self, energy: Array) -> Array:
@@ -199,9 +199,9 @@ class Simulator(ABC):
         """Check and hold the next action. No episode changes."""
         if self._broken:
             raise ResetNeeded("an error left a step half played; call reset() for all environments")
-        self.hold(action, shape, ignored)
+        self.store_action(action, shape, ignored)
 
-    def hold(self, action: Any, shape: tuple[int, ...], ignored: Array | None) -> None:
+    def store_action(self, action: Any, shape: tuple[int, ...], ignored: Array | None) -> None:
         """Put the action where the kernel reads it, or refuse it. The episodes in ``ignored`` will not play."""
         read_action(action, shape, self._requests)
         if self.scenario.overflow == "error":
@@ -213,13 +213,13 @@ class Simulator(ABC):
                     f"{self.scenario.max_connections}; ask for fewer, or use overflow='drop'"
                 )
 
-    def listed(self, episodes: Array | None) -> Array:
-        return self.everyone if episodes is None else episodes.astype(np.uint32)
+    def indices(self, episodes: Array | None) -> Array:
+        return self.all_episodes if episodes is None else episodes.astype(np.uint32)
 
     def run(self, phases: int, out: Outcome | None = None, episodes: Array | None = None) -> None:
         """Run phases of the kernel alone. Those from ``GRANT`` to ``UPDATE`` write to ``out``."""
         assert out is not None or not phases & (phase.SEND | phase.UPDATE)
-        written, listed = self.no_outcome if out is None else out, self.listed(episodes)
+        written, listed = self.no_outcome if out is None else out, self.indices(episodes)
         if self._threads == 1 or 2 * len(listed) < self.size:
             self._kernel(listed, phases, written)
             return
@@ -231,7 +231,7 @@ class Simulator(ABC):
 
     def restart(self, keys: Sequence[int], episodes: Array | None = None) -> None:
         """Draw the layouts and the first beliefs of the episodes with these keys. ``advance`` then leads into QI 1."""
-        listed, layout_seed = self.listed(episodes), self.scenario.layout_seed
+        listed, layout_seed = self.indices(episodes), self.scenario.layout_seed
         self.batch.key[listed] = self.batch.layout_key[listed] = np.array(keys, np.uint64)
         if layout_seed is not None:
             self.batch.layout_key[listed] = episode_key(np.random.default_rng(layout_seed))
@@ -240,7 +240,7 @@ class Simulator(ABC):
         for part in self.parts if len(listed) else ():  # users' parts are never handed an empty batch
             part.begin(self.batch, listed)
 
-    def restart_alike(self, seed: int) -> None:
+    def restart_identically(self, seed: int) -> None:
         """Give every episode the layout and the first belief of the one with this seed."""
         self.restart([episode_key(np.random.default_rng(seed))] * self.size)
 
@@ -254,10 +254,10 @@ class Simulator(ABC):
         )
         (out.variance > self.scenario.required_variance).reshape(self.size, -1).any(axis=1, out=out.violated)
         if self.parts:
-            self._note(Packets.sent(self.batch, self.everyone[:0]))
+            self._collect_part_info(Packets.sent(self.batch, self.all_episodes[:0]))
         return self.info(out)
 
-    def assume(self, observations: Array, keys: Array) -> None:
+    def start_from(self, observations: Array, keys: Array) -> None:
         """Put the episodes where observations (1 or B, size) are, with the truth drawn from their beliefs."""
         batch, sensors, count = self.batch, self.batch.sensors, self.scenario.num_sensors
         decoder = require_polling(self.decoder)
@@ -278,13 +278,13 @@ class Simulator(ABC):
         batch.targets.mean[:], batch.targets.prior[:] = situation.mean, situation.covariance
         self.draw_truth(covariances, repeats)
         for part in self.parts:
-            part.assume(batch)
+            part.start_from(batch)
 
     @abstractmethod
     def draw_truth(self, priors: Array, repeats: int) -> None:
-        """For ``assume``: key the targets, and draw their states. The batch holds these priors, so many times over."""
+        """For ``start_from``: key the targets, and draw their states. The batch holds these priors, so many times over."""
 
-    def _note(self, packets: Packets) -> None:
+    def _collect_part_info(self, packets: Packets) -> None:
         self.extra_info = {key: value for part in self.parts for key, value in part.info(self.batch, packets).items()}
 
     def receive(self, out: Outcome, packets: Packets, episodes: Array | None = None) -> None:
@@ -292,14 +292,14 @@ class Simulator(ABC):
         for part in self.parts:
             part.receive(self.batch, packets)
         self.run(phase.UPDATE, out, episodes)
-        self._note(packets)
+        self._collect_part_info(packets)
 
     def advance(self, episodes: Array | None = None) -> None:
         """From the posterior to the next QI's truth, prior and observation."""
         if episodes is not None and not len(episodes):
             return
         for part in self.parts:
-            part.advance(self.batch, self.listed(episodes))
+            part.advance(self.batch, self.indices(episodes))
         self.move(episodes)
 
     def move(self, episodes: Array | None) -> None:
@@ -312,23 +312,23 @@ class Simulator(ABC):
             self.run(phase.SEND | phase.UPDATE, out, episodes)
             return
         self.run(phase.SEND, out, episodes)
-        packets = Packets.sent(self.batch, self.listed(episodes))
+        packets = Packets.sent(self.batch, self.indices(episodes))
         for part in self.parts:
             part.transmit(self.batch, packets)
         self.receive(out, packets, episodes)
 
     def step(self, out: Outcome, episodes: Array | None = None) -> None:
         """Play the requested actions, and advance."""
-        if self._plain and episodes is None and self._threads == 1:  # a single environment notices every call
-            self._kernel(self.everyone, phase.WHOLE_STEP, out)
-        elif self._plain:
+        if self._one_call and episodes is None and self._threads == 1:  # a single environment notices every call
+            self._kernel(self.all_episodes, phase.WHOLE_STEP, out)
+        elif self._one_call:
             self.run(phase.WHOLE_STEP, out, episodes)
         elif episodes is None or len(episodes):
-            with self.whole_step():
+            with self.atomic_step():
                 self.exchange(out, episodes)
                 self.advance(episodes)
         else:
-            self._note(Packets.sent(self.batch, episodes))
+            self._collect_part_info(Packets.sent(self.batch, episodes))
 
     def link_id(self, target: int, sensor: int) -> Any:
         """What users call a link: its sensor's id, with the target before it if there are several."""

@@ -8,7 +8,7 @@ from ..engine.silence import TRIAL_SEED
 from ..engine.simulator import episode_key, simulator_for
 from ..model.types import Array
 from ..scenario.rules import objective_of
-from ..scenario.scenario import Scenario, forgiving, memo
+from ..scenario.scenario import Scenario, memo, with_overflow_dropped
 
 _BELIEFS = 512
 _STEPS = 50
@@ -18,7 +18,7 @@ _SAFE_GATE = 0.999  # from here on, the rejected good readings are too few to sh
 
 def _ratios(scenario: Scenario) -> Array:
     """(beliefs, 2 K): the mean squared error over the claimed variance, of priors and posteriors, in random play."""
-    simulator = simulator_for(forgiving(scenario), math.ceil(_BELIEFS / scenario.num_targets))
+    simulator = simulator_for(with_overflow_dropped(scenario), math.ceil(_BELIEFS / scenario.num_targets))
     generator, out, targets = np.random.default_rng(TRIAL_SEED), simulator.new_outcome(), simulator.batch.targets
     simulator.restart([episode_key(generator) for _ in range(simulator.size)])
     tiny, ratios = 1e-9 * np.tile(scenario.required_variance, 2), []
@@ -34,7 +34,7 @@ def _ratios(scenario: Scenario) -> Array:
     return np.mean(ratios, axis=0)
 
 
-def _worst_claim(scenario: Scenario) -> float | None:
+def _worst_ratio(scenario: Scenario) -> float | None:
     """The ratio that is furthest from 1, if that is beyond the tolerance and four standard errors."""
     ratios = _ratios(scenario)
     means, spread = ratios.mean(axis=0), np.minimum(ratios.std(axis=0), math.sqrt(2))  # at most that of one χ²
@@ -42,13 +42,13 @@ def _worst_claim(scenario: Scenario) -> float | None:
     return float(means[beyond.argmax()]) if beyond.max() > _TOLERANCE else None
 
 
-def refuse_dishonest(scenario: Scenario, asker: str) -> None:
+def check_belief_is_consistent(scenario: Scenario, asker: str) -> None:
     """Where the real error is paid for, it must be what the belief claims. That is tried once for each scenario."""
     if objective_of(scenario).follows_covariance:
         return
-    if "worst claim" not in memo(scenario):
-        memo(scenario)["worst claim"] = _worst_claim(scenario)
-    if (ratio := memo(scenario)["worst claim"]) is not None:
+    if "worst ratio" not in memo(scenario):
+        memo(scenario)["worst ratio"] = _worst_ratio(scenario)
+    if (ratio := memo(scenario)["worst ratio"]) is not None:
         raise ValueError(
             f"{asker} draws the truth from the belief, but in this scenario the real squared error is {ratio:.3g} "
             "times the variance that the estimator claims; make its covariance honest, or plan for objective='trace' "
@@ -56,7 +56,7 @@ def refuse_dishonest(scenario: Scenario, asker: str) -> None:
         )
 
 
-def doubt_about_gate(scenario: Scenario) -> str | None:
+def gate_warning(scenario: Scenario) -> str | None:
     """A good reading is rejected just when the belief is far off, and the filter does not allow for that."""
     if scenario.outlier_gate and scenario.outlier_gate < _SAFE_GATE:
         return (

@@ -24,8 +24,8 @@ class ScenarioQueue:
         self.playing = self.coming = scenario
 
 
-# That of the environment that is being scored.
-SCORING: ContextVar[ScenarioQueue | None] = ContextVar("scoring", default=None)
+# The queue of the environment that a leaderboard is playing, by which an agent that holds another can be told apart.
+EVALUATED_QUEUE: ContextVar[ScenarioQueue | None] = ContextVar("scoring", default=None)
 
 
 class ScenarioEnv:
@@ -57,8 +57,8 @@ class ScenarioEnv:
         """Tells another process cheaply whether the scenario has changed."""
         return hash(self.scenario_queue.playing)
 
-    def _take_options(self, options: Mapping[str, Any] | None, own: Collection[str] = ()) -> None:
-        self._reset_in = SCORING.get()
+    def _apply_options(self, options: Mapping[str, Any] | None, own: Collection[str] = ()) -> None:
+        self._reset_in = EVALUATED_QUEUE.get()
         if options:
             changes = {name: value for name, value in options.items() if name in parameters()}
             for name in options.keys() - {*changes, *own, "scenario"}:
@@ -71,7 +71,7 @@ class ScenarioEnv:
         return self.simulator.decoder.unpack(observation)
 
     def _masks(self) -> Array:
-        if SCORING.get() not in (None, self._reset_in):
+        if EVALUATED_QUEUE.get() not in (None, self._reset_in):
             raise ValueError(
                 "the agent asks an environment of its own for action masks, and that is not the one being played; "
                 "pass a factory, which is handed the right one"

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..engine.ranked_actions import BoxCoding, Coding, DiscreteCoding
-from ..engine.ranked_lists import marked, top_of
+from ..engine.ranked_actions import ActionMapping, BoxMapping, DiscreteMapping
+from ..engine.ranked_lists import top_of, with_top
 from ..model.types import Array
 from .common import VectorLayer, ViewWrapper
 from .ranked import Ranked
@@ -18,7 +18,7 @@ from .unwrapping import layers_of
 def _as_multi_discrete(space: gym.Space[Any]) -> gym.spaces.MultiDiscrete:
     if not isinstance(space, gym.spaces.MultiBinary):
         raise ValueError(f"MultiDiscreteActions needs a MultiBinary action space, not {space}")
-    return marked(gym.spaces.MultiDiscrete(np.full(space.shape, 2)), top_of(space) or 0)
+    return with_top(gym.spaces.MultiDiscrete(np.full(space.shape, 2)), top_of(space) or 0)
 
 
 def _refuse_vector(wrapper: Any, env: Any) -> None:
@@ -46,10 +46,10 @@ class VectorMultiDiscreteActions(VectorLayer):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
 
-class _Coded:
+class _MappedActions:
     """Acts through a coding of the ranked view beneath it."""
 
-    coding_class: ClassVar[type[Coding]]
+    mapping_class: ClassVar[type[ActionMapping]]
     env: Any
 
     def _prepare(self, own_space: gym.Space[Any]) -> gym.Space[Any]:
@@ -59,19 +59,21 @@ class _Coded:
             raise ValueError(
                 f"{type(self).__name__} goes over the ranked view; wrap the environment in {beneath} first"
             )
-        self._ranked, self._coding = view, self.coding_class(view.ranking)
-        return self._coding.space
+        self._ranked, self._mapping = view, self.mapping_class(view.ranking)
+        return self._mapping.space
 
     def _decoded(self, actions: Any) -> Array:
         if self._ranked.latest is None:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
-        return self._coding.ranked(actions, self._ranked.latest)
+        return self._mapping.ranked(actions, self._ranked.latest)
 
     def _masks(self) -> Array:
-        return np.ones((getattr(self, "num_envs", 1), getattr(self._coding.space, "n", 0)), bool)
+        return np.ones((getattr(self, "num_envs", 1), getattr(self._mapping.space, "n", 0)), bool)
 
 
-class _SingleCoded(_Coded, ViewWrapper, gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):
+class _SingleMappedActions(
+    _MappedActions, ViewWrapper, gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs
+):
     def __init__(self, env: gym.Env[Any, Array]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         _refuse_vector(self, env)
@@ -86,7 +88,7 @@ class _SingleCoded(_Coded, ViewWrapper, gym.ActionWrapper[Any, Any, Array], gym.
         return self._masks()[0]
 
 
-class _VectorCoded(_Coded, VectorLayer):
+class _VectorMappedActions(_MappedActions, VectorLayer):
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
         self.single_action_space = self._prepare(env.single_action_space)
@@ -100,29 +102,29 @@ class _VectorCoded(_Coded, VectorLayer):
         return self._masks()
 
 
-class DiscreteActions(_SingleCoded):
+class DiscreteActions(_SingleMappedActions):
     """A ``Discrete`` action over ``RankedView``, for PPO and DQN.
 
     The actions number the choices of places that fit into the C slots, such as the best a sensors of one kind and the
     best b of the next. Where there are over 256, action n instead asks for the n places that are needed most.
     """
 
-    coding_class = DiscreteCoding
+    mapping_class = DiscreteMapping
 
 
-class BoxActions(_SingleCoded):
+class BoxActions(_SingleMappedActions):
     """A ``Box`` action over ``RankedView``, for SAC, TD3 and DDPG. A higher value asks for more."""
 
-    coding_class = BoxCoding
+    mapping_class = BoxMapping
 
 
-class VectorDiscreteActions(_VectorCoded):
+class VectorDiscreteActions(_VectorMappedActions):
     """``DiscreteActions`` over ``VectorRankedView``."""
 
-    coding_class = DiscreteCoding
+    mapping_class = DiscreteMapping
 
 
-class VectorBoxActions(_VectorCoded):
+class VectorBoxActions(_VectorMappedActions):
     """``BoxActions`` over ``VectorRankedView``."""
 
-    coding_class = BoxCoding
+    mapping_class = BoxMapping

@@ -44,7 +44,7 @@ def _shown(value: Any) -> str:
     return f"a list of {len(value)}" if is_tables else brief(value)
 
 
-def doubt_overrides(scenario: Any, keywords: Mapping[str, Any], registered: Mapping[str, Any] | None = None) -> None:
+def warn_if_overridden(scenario: Any, keywords: Mapping[str, Any], registered: Mapping[str, Any] | None = None) -> None:
     """An id's parameters win over those of a ``scenario``. ``registered`` has them, if the caller knows the id."""
     if scenario is None:
         return
@@ -83,7 +83,7 @@ def _channel_ignores_outage(scenario: Scenario) -> bool:
         return False
 
 
-def _idle_of_the_radio(scenario: Scenario, chosen: Collection[str]) -> Iterator[Ignored]:
+def _ignored_by_the_radio(scenario: Scenario, chosen: Collection[str]) -> Iterator[Ignored]:
     if "outage_probability" in chosen and _channel_ignores_outage(scenario):
         why = "sets only the power here, as the channel decides the losses"
         why += "; change channel, or set it to None" if has_fixed_chances(scenario) else ", unless it uses links.outage"
@@ -98,22 +98,22 @@ def _idle_of_the_radio(scenario: Scenario, chosen: Collection[str]) -> Iterator[
         yield Ignored([*budget, "circuit_power"], ONLY_FREE_WATTS)
 
 
-def _idle_notices(scenario: Scenario) -> list[str]:
+def _ignored_parameter_notices(scenario: Scenario) -> list[str]:
     own, defaults = given(scenario), declared_defaults()
     chosen = {name for name, value in own.items() if value != defaults[name]}
     chosen -= _from_an_id(own, fewest=2).keys()  # a single value is more likely the user's own
     notices: dict[str, str] = {}
     of_problem = rules_of(scenario).ignored(vars(scenario), contents(scenario), own)
-    for names, why in (*_idle_of_the_radio(scenario, chosen), *of_problem):
+    for names, why in (*_ignored_by_the_radio(scenario, chosen), *of_problem):
         for name in names:
             if name in chosen:
                 notices.setdefault(name, f"{name} {why}")
     return list(notices.values())
 
 
-def doubt_idle(scenario: Scenario) -> None:
+def warn_if_ignored(scenario: Scenario) -> None:
     """Name each parameter that the user chose, and that does not do here what they would think."""
-    if "idle" not in memo(scenario):
-        memo(scenario)["idle"] = _idle_notices(scenario)
-    for notice in memo(scenario)["idle"]:
+    if "ignored parameters" not in memo(scenario):
+        memo(scenario)["ignored parameters"] = _ignored_parameter_notices(scenario)
+    for notice in memo(scenario)["ignored parameters"]:
         notify(notice)

@@ -20,7 +20,7 @@ from ..scenario.defaults import EKF
 from ..scenario.rules import objective_of
 from ..scenario.scenario import Scenario
 from ..tools.messages import notify
-from .belief_checks import doubt_about_gate, refuse_dishonest
+from .belief_checks import check_belief_is_consistent, gate_warning
 from .played_scenarios import scenario_of
 from .vector import VoISchedVectorEnv, each_seed
 from .wrapper_effects import WrapperEffects, changed_observations_error, effects_of
@@ -33,7 +33,7 @@ _ROUGH = 0.05  # a larger standard error, as a share of the cost, gets a notice
 class _Imagined(VoISchedVectorEnv):
     world = World.MODELLED  # a recording is the future
 
-    def assume(self, observation: ArrayLike, seed: int | Sequence[int] | None) -> None:
+    def start_from(self, observation: ArrayLike, seed: int | Sequence[int] | None) -> None:
         values = self.simulator.decoder.checked(observation)
         if len(values) != 1:
             raise ValueError(f"imagine starts from one observation, not from {len(values)}; call it for each")
@@ -41,7 +41,7 @@ class _Imagined(VoISchedVectorEnv):
         if None in seeds:
             raise ValueError("a list of seeds must have a whole number for each copy")
         self._keys = np.array([((each or 0) ^ _IMAGINED) % 2**64 for each in seeds], np.uint64)
-        self.simulator.assume(values, self._keys)
+        self.simulator.start_from(values, self._keys)
         self._started = True
 
     def _new_generator(self, index: int) -> np.random.Generator:
@@ -59,7 +59,7 @@ def _scenario_for(asker: str, env: Any, effects: WrapperEffects) -> Scenario:
         raise ValueError(f"{asker} knows the scenario alone, and {wrapper} changes the reward; {fix}")
     if wrapper := effects.step_overridden_by:
         notify(f"{asker} knows the scenario alone, and leaves out whatever {wrapper} does in a step; {fix}")
-    refuse_dishonest(scenario, asker)
+    check_belief_is_consistent(scenario, asker)
     return scenario
 
 
@@ -82,10 +82,10 @@ def imagine(
     effects = effects_of(env)
     scenario = _scenario_for("imagine", env, effects)
     limit = effects.time_limit
-    if doubt := doubt_about_gate(scenario):
-        notify(doubt)
+    if warning := gate_warning(scenario):
+        notify(warning)
     imagined = _Imagined(copies, scenario, max_episode_steps=limit and min(limit, scenario.horizon))
-    imagined.assume(observation, seed)
+    imagined.start_from(observation, seed)
     return imagined
 
 
@@ -97,7 +97,7 @@ def _follows_from_losses(scenario: Scenario) -> bool:
 
 def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Array:
     simulator, targets = simulator_for(scenario, len(actions), world=World.SHOWN), scenario.num_targets
-    simulator.assume(observations, np.zeros(len(actions), np.uint64))
+    simulator.start_from(observations, np.zeros(len(actions), np.uint64))
     simulator.request(actions, actions.shape)
     simulator.run(SEND, out := simulator.new_outcome())
     decoder = require_polling(simulator.decoder)
@@ -120,7 +120,7 @@ def _over_samples(scenario: Scenario, observations: Array, actions: Array) -> Ar
         observation, out = observations[at % len(observations)], simulator.new_outcome()
         generator = np.random.default_rng(zlib.crc32(observation.tobytes()))
         for own in costs[at]:
-            simulator.assume(observation[None], generator.integers(2**64, size=size, dtype=np.uint64))
+            simulator.start_from(observation[None], generator.integers(2**64, size=size, dtype=np.uint64))
             simulator.request(np.tile(action, (size, 1)), (size, len(action)))
             simulator.exchange(out)
             own[:] = -out.reward
@@ -146,8 +146,8 @@ def expected_cost(env: Any, observation: ArrayLike, actions: ArrayLike) -> Array
         actions: One action, or rows of them.
     """
     scenario, shape = _scenario_for("expected_cost", env, effects_of(env)), np.shape(actions)[:-1]
-    if doubt := doubt_about_gate(scenario):
-        raise ValueError(f"expected_cost would be too low, as {doubt}")
+    if warning := gate_warning(scenario):
+        raise ValueError(f"expected_cost would be too low, as {warning}")
     decoder, count = link_decoder_for(scenario), math.prod(shape)
     values, requests = decoder.checked(observation), np.empty((count, decoder.links), np.uint8)
     if len(values) not in (1, count):

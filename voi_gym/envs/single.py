@@ -14,8 +14,8 @@ from ..tools.arrays import own
 from ..tools.checks import choice
 from ..tools.files import PathLike
 from .common import ScenarioEnv, ScenarioQueue
-from .parameter_warnings import doubt_idle, doubt_overrides
-from .time_limit import doubt_time_limit, limit_given_to_make
+from .parameter_warnings import warn_if_ignored, warn_if_overridden
+from .time_limit import limit_given_to_make, warn_if_limit_beyond_horizon
 
 if TYPE_CHECKING:
     from ..render.renderer import Renderer
@@ -55,16 +55,16 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         self, scenario: Scenario | PathLike | None = None, render_mode: str | None = None, **parameters: Any
     ) -> None:
         self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
-        doubt_overrides(scenario, parameters)
+        warn_if_overridden(scenario, parameters)
         self.render_mode = render_mode and choice(*self.metadata["render_modes"])("render_mode", render_mode)
-        doubt_time_limit(limit_given_to_make(), self.scenario)
+        warn_if_limit_beyond_horizon(limit_given_to_make(), self.scenario)
         self.renderer: Renderer | None = None
-        self._take_up_scenario()
+        self._load_scenario()
         self.observation_space = self.simulator.decoder.observation_space()
         self.action_space = self.simulator.decoder.action_space()
 
-    def _take_up_scenario(self) -> None:
-        doubt_idle(self.scenario)
+    def _load_scenario(self) -> None:
+        warn_if_ignored(self.scenario)
         self.simulator, self._played = simulator_for(self.scenario, 1), -1
         self.simulator.warn_if_unstable()
         self.scenario_queue.playing, self.outcome = self.scenario, self.simulator.new_outcome()
@@ -87,11 +87,11 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Begin an episode. ``options`` may hold ``scenario`` or any of its parameters, which then stay changed."""
-        self._take_options(options)
+        self._apply_options(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.scenario_queue.coming is not self.scenario_queue.playing:
-            self._take_up_scenario()
-        with self.simulator.whole_start([self.np_random]):
+            self._load_scenario()
+        with self.simulator.atomic_reset([self.np_random]):
             self.simulator.restart([episode_key(self.np_random)])
             info = {
                 key: value[0] if value.ndim > 1 else value.item()

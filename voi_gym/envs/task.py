@@ -17,7 +17,7 @@ from ..tools.code_hash import CodeHash
 from ..tools.imports import look_in_current_folder
 from ..tools.messages import brief, collected_notices, one_line, unknown
 from ..tools.pool import can_be_pickled
-from .parameter_warnings import doubt_overrides
+from .parameter_warnings import warn_if_overridden
 from .registry import (
     DEFAULT_ID,
     ENTRY_POINT,
@@ -31,7 +31,7 @@ from .registry import (
     view_id,
 )
 from .single import VoISchedEnv
-from .time_limit import doubt_time_limit
+from .time_limit import warn_if_limit_beyond_horizon
 from .vector import VoISchedVectorEnv
 from .wrapper_effects import (
     describe_wrappers,
@@ -78,7 +78,7 @@ class Task:
         )
 
     @property
-    def foreign(self) -> str | None:
+    def incompatibility(self) -> str | None:
         """Why no shipped agent can play it, if none can."""
         if self.observations_changed_by:
             return f"{self.observations_changed_by} changes the observations"
@@ -105,9 +105,9 @@ class Task:
         if self.spec:
             return _inspected(self.id, self.spec, self.keywords | changes)
         scenario = self.scenario.replace(**changes)
-        return replace(self, scenario=scenario, limit=_binding(self.limit, scenario))
+        return replace(self, scenario=scenario, limit=_effective_limit(self.limit, scenario))
 
-    def unheeded(self, played: Sequence[dict[str, Any]]) -> dict[str, str]:
+    def parameters_not_played(self, played: Sequence[dict[str, Any]]) -> dict[str, str]:
         """The parameters that were asked for and that one of these records has otherwise, each with both values."""
         whole = given(self.keywords["scenario"]) if "scenario" in self.keywords else {}
         asked = whole | {name: value for name, value in self.keywords.items() if name in parameters()}
@@ -136,7 +136,7 @@ class Task:
         return VoISchedVectorEnv(count, self.scenario, mode, self.limit, **options)
 
 
-def _binding(limit: int | None, scenario: Scenario) -> int | None:
+def _effective_limit(limit: int | None, scenario: Scenario) -> int | None:
     return limit if limit and limit < scenario.horizon else None
 
 
@@ -149,7 +149,7 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     if not isinstance(base, VoISchedEnv):
         raise ValueError(f"unknown environment {env_id!r}: it is registered, but not built on voi-gym's")
     wrappers = describe_wrappers(env)
-    task = Task(env_id, base.scenario, _binding(effects_of(env).time_limit, base.scenario))
+    task = Task(env_id, base.scenario, _effective_limit(effects_of(env).time_limit, base.scenario))
     task = replace(task, spec=spec, keywords=keywords, spaces=(env.observation_space, env.action_space))
     if wrappers or base.scenario != again.get_wrapper_attr("scenario"):
         effects = probe_effects(env_id, env)
@@ -223,6 +223,6 @@ def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Tas
     keywords = {**spec.kwargs, **changes}
     registered, _ = keywords.pop("scenario", None), keywords.pop("render_mode", None)
     chosen = as_scenario(registered if scenario is None else scenario, **keywords)
-    doubt_overrides(scenario, keywords, {name: keywords[name] for name in keywords if name not in changes})
-    doubt_time_limit(spec.max_episode_steps, chosen)
-    return Task(env_id, chosen, _binding(spec.max_episode_steps, chosen))
+    warn_if_overridden(scenario, keywords, {name: keywords[name] for name in keywords if name not in changes})
+    warn_if_limit_beyond_horizon(spec.max_episode_steps, chosen)
+    return Task(env_id, chosen, _effective_limit(spec.max_episode_steps, chosen))

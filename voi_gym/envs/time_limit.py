@@ -9,7 +9,7 @@ from ..scenario.scenario import Scenario
 from ..tools.messages import notify
 
 
-def doubt_time_limit(limit: Any, scenario: Scenario) -> None:
+def warn_if_limit_beyond_horizon(limit: Any, scenario: Scenario) -> None:
     if isinstance(limit, int) and limit > scenario.horizon:
         notify(
             f"max_episode_steps={limit} has no effect, as episodes end after {scenario.horizon} "

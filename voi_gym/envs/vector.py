@@ -21,8 +21,8 @@ from ..tools.checks import FLAG, choice, whole
 from ..tools.files import PathLike
 from ..tools.messages import notify
 from .common import ScenarioEnv, ScenarioQueue
-from .parameter_warnings import doubt_idle, doubt_overrides
-from .time_limit import doubt_time_limit
+from .parameter_warnings import warn_if_ignored, warn_if_overridden
+from .time_limit import warn_if_limit_beyond_horizon
 
 if TYPE_CHECKING:
     from ..render.renderer import Renderer
@@ -90,7 +90,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
     ) -> None:
         self.num_envs, self.copy = whole(1)("num_envs", num_envs), FLAG("copy", copy)
         self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
-        doubt_overrides(scenario, parameters)
+        warn_if_overridden(scenario, parameters)
         self.render_mode = render_mode and choice("rgb_array")("render_mode", render_mode)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {
@@ -101,14 +101,14 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         self.max_episode_steps = (
             None if max_episode_steps in (None, -1) else whole(1)("max_episode_steps", max_episode_steps)
         )
-        self._take_up_scenario()
+        self._load_scenario()
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, bool)
         self.autoreset_info: dict[str, Any] = {}  # with "SameStep", that of the episodes that a step last began
 
-    def _take_up_scenario(self) -> None:
-        doubt_time_limit(self.max_episode_steps, self.scenario)
-        doubt_idle(self.scenario)
+    def _load_scenario(self) -> None:
+        warn_if_limit_beyond_horizon(self.max_episode_steps, self.scenario)
+        warn_if_ignored(self.scenario)
         self.simulator = simulator_for(self.scenario, self.num_envs, world=self.world)
         self.simulator.warn_if_unstable()
         self.scenario_queue.playing = self.scenario
@@ -158,12 +158,12 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         """Begin episodes in the environments of a mask, and return their ``info``."""
         if self.scenario_queue.coming is not self.scenario_queue.playing:
             if starting.all():
-                self._take_up_scenario()
+                self._load_scenario()
             else:
                 notify("the new scenario waits until all environments begin an episode together; call reset()")
         episodes = np.flatnonzero(starting)
         generators = [self._generator(index) for index in episodes.tolist()]
-        with self.simulator.whole_start(generators):
+        with self.simulator.atomic_reset(generators):
             self.simulator.restart(list(map(episode_key, generators)), episodes)
             info = _masked(self.simulator.starting_info(), starting)
             self.simulator.advance(episodes)
@@ -178,7 +178,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
     def reset(self, *, seed: Seeds = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Begin episodes. ``options`` may hold ``reset_mask``, ``scenario``, or any of its parameters."""
         seeds, starting = each_seed(seed, self.num_envs), self._reset_mask(options)
-        self._take_options(options, ["reset_mask"])
+        self._apply_options(options, ["reset_mask"])
         super().reset(seed=seeds[0])
         for index in np.flatnonzero(starting).tolist():
             if seeds[index] is not None:
@@ -195,7 +195,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         if self.autoreset_mode is AutoresetMode.DISABLED and ended.any():
             raise gym.error.ResetNeeded("some episodes have ended; call reset(options={'reset_mask': truncated})")
         simulator.request(actions, (self.num_envs, simulator.decoder.links), ended)
-        with simulator.whole_step():
+        with simulator.atomic_step():
             return self._play(ended)
 
     def _play(self, ended: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:

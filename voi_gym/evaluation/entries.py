@@ -54,10 +54,10 @@ class Run:
     episode_errors: Array | None = None  # mean squared position errors; older files lack them
     notices: tuple[str, ...] = ()
     counts: Counts = field(default_factory=dict)
-    scenarios: Sequence[dict[str, Any]] = ()  # as in Played. This and the rest are not saved
+    scenarios: Sequence[dict[str, Any]] = ()  # that a user's environment ran. This and the rest are not saved
     by_episode: Trace | None = None  # each (episodes,): the mean over the steps
     trace: Trace | None = None
-    stock_network: bool = False  # as in Sample
+    stock_network: bool = False  # whether it is a library's general network, on the plain observation
 
     def to_json(self) -> dict[str, Any]:
         curves = {name: values.tolist() for name, values in self.curves.items() if np.isfinite(values).all()}
@@ -68,7 +68,7 @@ class Run:
         return data | ({"notices": list(self.notices)} if self.notices else {})
 
 
-class Tally:
+class RunAccumulator:
     """Sums batches into a run. It takes episodes in the order of their seeds, so no sum depends on the batches."""
 
     def __init__(self, seeds: range, keeps_trace: bool = False) -> None:

@@ -8,11 +8,11 @@ from ..envs.task import Task
 from ..scenario.user_code import unchanged
 from ..tools.messages import collected_notices, notify
 from ..tools.pool import Lost
+from .advice import with_advice
 from .board import Leaderboard
 from .entries import Entry, notices_of
-from .players import OBJECT, Player, outsider_player, rows_for
+from .players import OBJECT, Player, rows_for, yardstick_player
 from .protocol import Protocol
-from .remarks import with_remarks
 from .runner import FLOOR_PLAYER, Evaluation, Resources, evaluate_all
 from .scoring import has_floor
 from .summary import FLOOR
@@ -33,13 +33,17 @@ class LeaderboardPlan(NamedTuple):
     def references(self) -> Rows:
         """Those that hold: the first needs our observations and actions, and the others need all else too."""
         scoring = self.protocol.scoring
-        if self.task.foreign:
-            notify(f"nothing is compared with {scoring.yardsticks[0]}, as {self.task.foreign}")
+        if self.task.incompatibility:
+            notify(f"nothing is compared with {scoring.yardsticks[0]}, as {self.task.incompatibility}")
             return {}
         if not self.yardsticks or self.task.wrappers:
             return rows_for(scoring.yardsticks[:1])
-        outsiders = {each.name: [outsider_player(each)] for each in scoring.outsiders}
-        return rows_for(scoring.yardsticks) | outsiders | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
+        unranked_yardsticks = {each.name: [yardstick_player(each)] for each in scoring.unranked_yardsticks}
+        return (
+            rows_for(scoring.yardsticks)
+            | unranked_yardsticks
+            | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
+        )
 
     def evaluations(self, references: Rows, resources: Resources) -> dict[str, Evaluation]:
         """Return an evaluation for each player by its key. A player that stands in several rows plays once."""
@@ -71,11 +75,11 @@ def _board(plan: LeaderboardPlan, wanted: Rows, evaluations: Mapping[str, Evalua
             notify(f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}")
     entries = [_entry(name, each, evaluations) for name, each in plan.rows.items()]
     yardstick = references.get(plan.protocol.scoring.yardsticks[0])
-    entries = [with_remarks(entry, yardstick, plan.task, plan.protocol.deterministic) for entry in entries]
+    entries = [with_advice(entry, yardstick, plan.task, plan.protocol.deterministic) for entry in entries]
     insiders = [*entries, *(each for name, each in references.items() if not wanted[name][0].changes)]
     played = [scenario for each in insiders for run in each.runs for scenario in run.scenarios]
     played = played or [plan.protocol.scenario]
-    for name, difference in plan.task.unheeded(played).items():
+    for name, difference in plan.task.parameters_not_played(played).items():
         if name == plan.swept:
             raise ValueError(f"cannot sweep over {name}: {difference}; let its factory and wrappers pass {name} on")
         notify(f"{difference}; the results record what was played")

@@ -16,7 +16,7 @@ from ..envs.task import Task
 from ..scenario.toml import function_name
 from ..tools.messages import brief, collected_notices, notify
 from ..tools.pool import can_be_pickled
-from .scoring import Outsider, scoring_of
+from .scoring import UnrankedYardstick, scoring_of
 
 OBJECT = "object "  # begins a key that holds in this process only
 
@@ -28,11 +28,11 @@ class Player:
     agent: Any  # an agent, or anything that make_agent takes
     portable: bool = True  # whether a worker process can play it
     shipped: bool = False
-    changes: Mapping[str, Any] = field(default_factory=dict)  # to the scenario, for an outsider
+    changes: Mapping[str, Any] = field(default_factory=dict)  # to the scenario, for an unranked yardstick
 
 
 @dataclass(frozen=True)
-class _Carried:
+class _CheckpointCopy:
     """A checkpoint that travels to the worker, and cannot change while a training run goes on writing."""
 
     path: Path
@@ -57,8 +57,8 @@ class _Carried:
 
 def default_agents(task: Task) -> list[str]:
     """The shipped agents that suit the task's problem."""
-    if task.foreign:
-        raise ValueError(f"no shipped agent can play {task.id}, as {task.foreign}; name your own")
+    if task.incompatibility:
+        raise ValueError(f"no shipped agent can play {task.id}, as {task.incompatibility}; name your own")
     return list(scoring_of(task.scenario).default_agents(task.scenario))
 
 
@@ -90,7 +90,7 @@ def _from_text(text: str) -> Player:
     find_factory(text)  # a mistyped name stops everything now, before any episode
     if text not in agent_names() and (path := checkpoint_path(text)):
         beside = filter(Path.is_file, normaliser_paths(path))
-        carried = _Carried(
+        carried = _CheckpointCopy(
             path, path.read_bytes(), {str(each.relative_to(path.parent)): each.read_bytes() for each in beside}
         )
         content = b"".join([carried.content, *carried.companions.values()])
@@ -107,33 +107,33 @@ def _owner(agent: Any) -> Any:
     return agent.__self__ if inspect.ismethod(agent) and agent.__name__ == "predict" else agent
 
 
-def _team(members: Mapping[str, Any], seats: Sequence[str]) -> Player:
+def _team(members: Mapping[str, Any], agent_ids: Sequence[str]) -> Player:
     """From an agent for each seat."""
-    if members.keys() != set(seats):
-        odd = next(name for name in (*members, *seats) if name not in members or name not in seats)
+    if members.keys() != set(agent_ids):
+        odd = next(name for name in (*members, *agent_ids) if name not in members or name not in agent_ids)
         raise ValueError(
-            f"a dict of agents must have one for each of {seats[0]} to {seats[-1]}, and no other; "
+            f"a dict of agents must have one for each of {agent_ids[0]} to {agent_ids[-1]}, and no other; "
             f"{brief(odd)} is {'not among them' if odd in members else 'missing'}"
         )
-    found = {seat: _players(members[seat]) for seat in seats}
-    if several := [seat for seat, players in found.items() if len(players) > 1]:
+    found = {agent_id: _players(members[agent_id]) for agent_id in agent_ids}
+    if several := [agent_id for agent_id, players in found.items() if len(players) > 1]:
         raise ValueError(f"{several[0]} was given several runs; give it one, and list a dict for each run")
-    players = {seat: own[0] for seat, own in found.items()}
+    players = {agent_id: own[0] for agent_id, own in found.items()}
     return Player(
         source=f"one for each: {', '.join(dict.fromkeys(each.source for each in players.values()))}",
         key=f"{OBJECT}{id(members)}",
-        agent={seat: each.agent for seat, each in players.items()},
+        agent={agent_id: each.agent for agent_id, each in players.items()},
         portable=all(each.portable for each in players.values()),
     )
 
 
-def _players(agent: Any, seats: Sequence[str] = ()) -> list[Player]:
-    if seats and isinstance(agent, Mapping):
-        return [_team(agent, seats)]
+def _players(agent: Any, agent_ids: Sequence[str] = ()) -> list[Player]:
+    if agent_ids and isinstance(agent, Mapping):
+        return [_team(agent, agent_ids)]
     if isinstance(agent, str | os.PathLike):
         return [_from_text(text) for text in _sources(os.fspath(agent))]
     if isinstance(agent, list | tuple) and agent:
-        return [player for each in agent for player in _players(each, seats)]
+        return [player for each in agent for player in _players(each, agent_ids)]
     agent = _owner(agent)
     key = f"{OBJECT}{id(agent)}"
     if is_agent(agent):
@@ -145,9 +145,9 @@ def _players(agent: Any, seats: Sequence[str] = ()) -> list[Player]:
 
 def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
     """Each row's players. Agents that share a name share a row. If the task has seats, a dict may fill them."""
-    seats = scoring_of(task.scenario).agent_ids(task.scenario) if task else ()
+    agent_ids = scoring_of(task.scenario).agent_ids(task.scenario) if task else ()
     pairs: list[tuple[str, Any]]
-    if isinstance(agents, Mapping) and agents.keys() & seats:
+    if isinstance(agents, Mapping) and agents.keys() & agent_ids:
         pairs = [("team", agents)]
     elif isinstance(agents, Mapping):
         pairs = [(str(name), agent) for name, agent in agents.items()]
@@ -167,12 +167,14 @@ def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
         raise ValueError("no agents were given; name at least one, or leave agents out for the shipped ones")
     rows: dict[str, dict[str, Player]] = {}
     for name, agent in pairs:
-        for player in _players(agent, seats):
-            rows.setdefault(name, {})[player.source if isinstance(player.agent, _Carried) else player.key] = player
+        for player in _players(agent, agent_ids):
+            rows.setdefault(name, {})[player.source if isinstance(player.agent, _CheckpointCopy) else player.key] = (
+                player
+            )
     return {name: list(players.values()) for name, players in rows.items()}
 
 
-def apart(rows: Mapping[str, Sequence[Player]]) -> dict[str, list[Player]]:
+def one_row_per_run(rows: Mapping[str, Sequence[Player]]) -> dict[str, list[Player]]:
     """A row for each run, where a picture cannot show several as one."""
     return {
         name if len(players) == 1 else f"{name} {index}": [player]
@@ -181,6 +183,6 @@ def apart(rows: Mapping[str, Sequence[Player]]) -> dict[str, list[Player]]:
     }
 
 
-def outsider_player(outsider: Outsider) -> Player:
-    name = outsider.name
-    return Player(name, f"the outsider {name}", outsider.agent, shipped=True, changes=outsider.changes)
+def yardstick_player(yardstick: UnrankedYardstick) -> Player:
+    name = yardstick.name
+    return Player(name, f"the yardstick {name}", yardstick.agent, shipped=True, changes=yardstick.changes)

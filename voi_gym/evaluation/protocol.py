@@ -21,7 +21,7 @@ from .scoring import Scoring, scoring_of
 
 OFFICIAL_SEED, OFFICIAL_EPISODES = 0, 1000
 RANKINGS = ("cost", "error")
-_MARGIN = 2 / 3  # of a stand-in's own mean squared error
+_MARGIN = 2 / 3  # of a smoothed track's own mean squared error
 
 
 @dataclass(frozen=True)

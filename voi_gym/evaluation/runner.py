@@ -17,9 +17,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..agents.calling import with_place
+from ..agents.calling import describe_error
 from ..agents.episodes import Played, check_length, play_batch, play_in_order
-from ..agents.sample import LASTING, Sample, lasting_state, take_sample
+from ..agents.sample import PERSISTENT_STATE, Sample, find_persistent_state, take_sample
 from ..envs.task import Task
 from ..scenario.rules import link_count
 from ..scenario.user_code import unverified_notice
@@ -29,7 +29,7 @@ from ..tools.global_random import generators_borrowed
 from ..tools.messages import collected_notices
 from ..tools.pool import Job, Lost, Runner, run_here, worker_pool
 from ..tools.progress import progress_bar
-from .entries import Run, Tally
+from .entries import Run, RunAccumulator
 from .journal import Journal
 from .players import Player
 from .protocol import Protocol
@@ -68,7 +68,7 @@ def _guarded(work: Callable[..., Any], *arguments: Any) -> _JobResult:
         try:
             result = work(*arguments)
         except (Exception, SystemExit) as error:
-            result = Lost(with_place(error))
+            result = Lost(describe_error(error))
     return _JobResult(result, notices)
 
 
@@ -129,14 +129,14 @@ class Evaluation:
     def start_again(self) -> None:
         self.notices, self.outcome, self.finished = [], None, 0
 
-    def new_tally(self) -> Tally:
-        return Tally(self.protocol.seeds, self._keeps_trace)
+    def new_accumulator(self) -> RunAccumulator:
+        return RunAccumulator(self.protocol.seeds, self._keeps_trace)
 
-    def succeed(self, tally: Tally) -> None:
-        if tally.ended_early:
+    def succeed(self, accumulator: RunAccumulator) -> None:
+        if accumulator.ended_early:
             self.notices.append(_ENDED_EARLY)
         self.outcome = replace(
-            tally.run(self.player.source),
+            accumulator.run(self.player.source),
             notices=tuple(dict.fromkeys(self.notices)),
             stock_network=self.player is not FLOOR_PLAYER and self.sample.stock_network,
         )
@@ -155,11 +155,11 @@ class _Attempt:
     ) -> None:
         self.evaluation, self._play, self._journal, self._sample = evaluation, play, journal, sample
         self.fault: str | None = None
-        self.tally = evaluation.new_tally()
+        self.accumulator = evaluation.new_accumulator()
         self.notices: list[str] = []
         stored = set()
         for part, played in journal.stored():
-            self.tally.add(part, played)
+            self.accumulator.add(part, played)
             stored.add(part)
         self._missing = [part for part in evaluation.parts if part not in stored]
         evaluation.finished = len(stored)
@@ -176,7 +176,7 @@ class _Attempt:
             self._journal.clear()
             return
         self._journal.put(part, answer.result)
-        self.tally.add(part, answer.result)
+        self.accumulator.add(part, answer.result)
         self.notices += answer.notices
         self.evaluation.finished += 1
 
@@ -192,7 +192,7 @@ def _shortcut(evaluation: Evaluation, play_function: Callable[..., Played]) -> _
     code = evaluation.protocol.code
     if (notice := unverified_notice((), code, code, "the journal")) and any(journal.stored()):
         evaluation.notices.append(notice)
-    play = partial(play_function, evaluation.player.agent, evaluation.task, manner=sample.manner)
+    play = partial(play_function, evaluation.player.agent, evaluation.task, convention=sample.convention)
     return _Attempt(evaluation, play, journal, sample)
 
 
@@ -224,13 +224,15 @@ class _Evaluator:
             if each in batch_faults:
                 each.fail(batch_faults[each])
 
-        lasting = self._call(lasting_state, {each: (each.sample,) for each in agents if each.outcome is None})
-        in_parts = [_shortcut(each, play_in_order) for each, notice in lasting.items() if not notice]
+        persistent = self._call(
+            find_persistent_state, {each: (each.sample,) for each in agents if each.outcome is None}
+        )
+        in_parts = [_shortcut(each, play_in_order) for each, notice in persistent.items() if not notice]
         slower = {each: f"{_SLOWER}. In a batch: {fault}" for each, fault in batch_faults.items()}
         for each, fault in self._try(in_parts, slower).items():
-            lasting[each] = f"played in parts, {fault}. Perhaps {LASTING}"
+            persistent[each] = f"played in parts, {fault}. Perhaps {PERSISTENT_STATE}"
 
-        self._play_whole({each: notice for each, notice in lasting.items() if notice})
+        self._play_whole({each: notice for each, notice in persistent.items() if notice})
 
     def _call(self, work: Callable[..., Any], arguments: Mapping[Evaluation, tuple[Any, ...]]) -> dict[Evaluation, Any]:
         """``work(agent, task, *arguments)`` for each plan. One for which it fails is over, and is left out."""
@@ -271,7 +273,7 @@ class _Evaluator:
                 evaluation.notices.append(remarks[evaluation])
             if evaluation.local_only:
                 evaluation.notices.append(_LOCAL_ONLY)
-            evaluation.succeed(attempt.tally)
+            evaluation.succeed(attempt.accumulator)
         return faults
 
     def _play_whole(self, reasons: Mapping[Evaluation, str]) -> None:
@@ -282,12 +284,12 @@ class _Evaluator:
             if len(each.sample.seeds) == len(each.protocol.seeds):
                 played[each] = each.sample.played
             else:
-                unplayed[each] = (each.protocol.seeds, each.sample.manner)
+                unplayed[each] = (each.protocol.seeds, each.sample.convention)
         played |= self._call(play_in_order, unplayed)
         for each, episodes in played.items():
-            tally = each.new_tally()
-            tally.add(each.protocol.seeds, episodes)
-            each.succeed(tally)
+            accumulator = each.new_accumulator()
+            accumulator.add(each.protocol.seeds, episodes)
+            each.succeed(accumulator)
         self._show_progress()
 
 

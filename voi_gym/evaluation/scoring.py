@@ -13,7 +13,7 @@ from ..scenario.rules import objective_of
 from ..scenario.scenario import Scenario
 
 
-class Outsider(NamedTuple):
+class UnrankedYardstick(NamedTuple):
     """A yardstick that plays by other rules than the agents do. Tables show it below them, without a rank."""
 
     name: str
@@ -47,7 +47,7 @@ class Scoring(PlayRules, ABC):
         bound_refusal: If the problem has no bound: why not, and what to compare with instead.
     """
 
-    outsiders: Sequence[Outsider] = ()
+    unranked_yardsticks: Sequence[UnrankedYardstick] = ()
     sweep_agents: Sequence[str]
     bound_agents: Sequence[str]
     counts_above_floor = False

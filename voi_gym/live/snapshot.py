@@ -41,7 +41,7 @@ def restore(tracker: Tracker, data: dict[str, Any]) -> None:
     for name, array in simulator.part_arrays().items():
         array[:] = _like(array, data[name])
     for part in simulator.parts:
-        part.show(batch, simulator.everyone)
+        part.show(batch, simulator.all_episodes)
     batch.targets.posterior[:] = batch.targets.prior
     tracker.settle(age=1.0)  # a file of version 0.1 has the prior alone
     if "settled" in data:

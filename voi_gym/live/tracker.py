@@ -37,7 +37,7 @@ class Tracker:
                 f"{rules_of(scenario).subject}; schedule them with make_agent, in a loop of your own"
             )
         self.simulator = TrackingSimulator(scenario, 1, World.LIVE)
-        self.simulator.restart_alike(seed)
+        self.simulator.restart_identically(seed)
         self._out = self.simulator.new_outcome()
         self.settled: dict[str, Array] = {}
         self.recovery = Recovery(self.simulator)
@@ -62,7 +62,7 @@ class Tracker:
     def start_from_belief(self, age: float = 0.0) -> None:
         """Settle on a belief that was set from outside. An estimator's memory begins anew from it."""
         if self.simulator.estimator:
-            self.simulator.estimator.begin(self.batch, self.simulator.everyone)
+            self.simulator.estimator.begin(self.batch, self.simulator.all_episodes)
         self.settle(age)
 
     def predict(self, intervals: float) -> None:
@@ -78,7 +78,7 @@ class Tracker:
                 targets.posterior[:], self.batch.step[0] = targets.prior, self.batch.step[0] + (share >= 0.5)
             for part in simulator.parts if share >= 0.5 or not done else ():
                 if not part.moves_targets:
-                    part.advance(self.batch, simulator.everyone)
+                    part.advance(self.batch, simulator.all_episodes)
             simulator.predict(share=share)
         if not (np.isfinite(targets.mean).all() and np.isfinite(targets.prior).all()):
             raise ValueError("this would make the belief overflow; nothing was updated")
@@ -117,7 +117,7 @@ class Tracker:
                 (USED, readings[link]) if link in readings else (LOST, 0.0)
             )
         simulator.run(PAY, self._out)
-        packets = Packets.sent(self.batch, simulator.everyone)
+        packets = Packets.sent(self.batch, simulator.all_episodes)
         arrived = packets.where(uplink.fate[packets.at] == USED)
         innovations = Innovations.of(self.batch, instruments, arrived)
         squared = innovations.squared(self.batch.targets.prior[arrived.row])

@@ -10,8 +10,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..agents.driver import Driver, Manner
-from ..agents.episodes import manner_of
+from ..agents.driver import CallConvention, Driver
+from ..agents.episodes import find_convention
 from ..agents.finding import agent_names, checkpoint_path
 from ..engine.actions import action_masks
 from ..engine.decoder import decoder_for
@@ -66,7 +66,7 @@ def _as_fitted(scenario: Scenario, saved: dict[str, Any]) -> Scenario:
     return scenario
 
 
-def _doubt_dynamics(scenario: Scenario) -> None:
+def _warn_if_default_dynamics(scenario: Scenario) -> None:
     if (
         scenario.sensors_file
         and scenario.dynamics == "planar-mass"
@@ -112,11 +112,11 @@ class Twin:
         self._agent, self._name = agent, os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
         if self._name and self._name not in agent_names() and (path := checkpoint_path(self._name)):
             self._agent = self._name = str(path.absolute())
-        manner = Manner(batch_of_one=True)
+        convention = CallConvention(batch_of_one=True)
         with contextlib.suppress(ValueError):  # an agent may fail in a simulation, and still serve a real site
-            manner = manner_of(agent, Task.of(self.scenario), self._seed)[0]._replace(copied=False)
+            convention = find_convention(agent, Task.of(self.scenario), self._seed)[0]._replace(copied=False)
         self._site = _Site(self.scenario)
-        self._driver = Driver(agent, self._site, manner)
+        self._driver = Driver(agent, self._site, convention)
         self._driver.begin([self._seed])
         self._planned: list[int] = []
         self.innovations: dict[Any, Innovation] = {}
@@ -129,7 +129,7 @@ class Twin:
             targets.posterior[:] = self._inputs.covariances(covariance)
         self._tracker.start_from_belief()
         self._tracker.predict(1.0)
-        _doubt_dynamics(self.scenario)
+        _warn_if_default_dynamics(self.scenario)
 
     def _begin_unseeded(self, widen: bool) -> None:
         scenario, targets, site = self.scenario, self._tracker.batch.targets, self._tracker.simulator.model.site

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..model.objective import ERROR, TRACE, VIOLATION
-from ..scenario.contents import Contents, Shelf
+from ..scenario.contents import Contents, FileCache
 from ..scenario.defaults import MAX_FEATURES, Settings, default
 from ..scenario.kinds import SensorKind
 from ..scenario.rules import Ignored, ParameterRules
@@ -107,11 +107,11 @@ class LoopRules(ParameterRules):
         settings["objective"] = _objective(settings["plants"], given.get("objective"))
         cost_tables(settings["plants"], settings["horizon"])  # refuses a function that falls
 
-    def derive(self, settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents:
-        table = sensor_table(settings, shelf)
+    def derive(self, settings: Settings, files: FileCache, given: Collection[str]) -> Contents:
+        table = sensor_table(settings, files)
         sensors = _listed_sensors(settings, table) if table else None
         derive_site(settings, sensors)
-        return Contents(sensors, track=None, recording=None, shelf=shelf)
+        return Contents(sensors, track=None, recording=None, files=files)
 
     def links_per_target(self, settings: Settings) -> int:
         return 1

@@ -71,8 +71,8 @@ def _entry(value: Any) -> Entry:
     if not isinstance(value, Mapping):
         refuse_system(value)
         raise ValueError(f"it must be a Plant, a Source, or a table of their arguments, not {brief(value)}")
-    if strangers := [key for key in value if key not in (*keys, "cost")]:
-        raise ValueError(unknown("key of a plant", strangers[0], [*keys, "cost"]))
+    if unknown_keys := [key for key in value if key not in (*keys, "cost")]:
+        raise ValueError(unknown("key of a plant", unknown_keys[0], [*keys, "cost"]))
     if "cost" in value:
         if len(value) > 1:
             raise ValueError("it has a cost, which makes it a source, so it takes no matrices; a plant has state_cost")

@@ -66,8 +66,8 @@ class PlantRanking(Ranking):
         return np.array([np.isin(range(self.top), each) for each in found]) if len(found) <= most else None
 
     @property
-    def dials(self) -> int:
+    def box_size(self) -> int:
         return self.top
 
-    def dialled(self, values: Array, views: Array) -> Array:
+    def from_box(self, values: Array, views: Array) -> Array:
         return self.first_by(values, self.slots, views) & (values > 0)

@@ -15,7 +15,7 @@ from ..tools.messages import Notice, notify
 from .ages import decode_ages
 from .equations import DIVERGENCE
 from .model import loops_of
-from .stability import doubt_losses
+from .stability import warn_if_losses_too_frequent
 from .step import LoopState, step_loops, take_up
 
 
@@ -29,7 +29,7 @@ class LoopSimulator(Simulator):
         return self.own_state
 
     def warn_if_unstable(self) -> None:
-        doubt_losses(self.scenario)
+        warn_if_losses_too_frequent(self.scenario)
 
     def new_state(self) -> Any:
         each, rows = loops_of(self.scenario).each, self.size * self.scenario.num_targets
@@ -52,12 +52,12 @@ class LoopSimulator(Simulator):
     def make_kernel(self) -> Kernel:
         arguments = self.model, loops_of(self.scenario).plants, self.batch, self.loops
         size = len(self.model.objective.required)
-        kernel = bind(step_loops, size, *arguments, self.everyone, 0, self.no_outcome)
+        kernel = bind(step_loops, size, *arguments, self.all_episodes, 0, self.no_outcome)
         return partial(kernel, *arguments)
 
     def chances(self) -> Array:
         if has_fixed_chances(self.scenario):
-            return ShownLosses(self.scenario).chances(self.batch, self.everyone)
+            return ShownLosses(self.scenario).chances(self.batch, self.all_episodes)
         return super().chances()
 
     def draw_truth(self, priors: Array, repeats: int) -> None:

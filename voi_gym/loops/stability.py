@@ -30,7 +30,7 @@ def _lasting_loss(scenario: Scenario) -> Array:
         return np.exp(np.log1p(-chances).mean(axis=(0, 1)))
 
 
-def doubt_losses(scenario: Scenario) -> None:
+def warn_if_losses_too_frequent(scenario: Scenario) -> None:
     """Say if a plant's variance grows faster in a run of losses than such runs become rare."""
     if "lasting loss" not in memo(scenario):
         memo(scenario)["lasting loss"] = _lasting_loss(scenario)

@@ -8,7 +8,7 @@ from ..agents.metrics import NEES, POSITION_RMSE, Metric
 from ..evaluation.board import Leaderboard
 from ..evaluation.entries import notices_of
 from ..evaluation.protocol import Protocol
-from ..evaluation.scoring import Outsider
+from ..evaluation.scoring import UnrankedYardstick
 from ..evaluation.suite import Leaderboards
 from ..evaluation.summary import FLOOR, Row
 from ..scenario.rules import objective_of
@@ -123,8 +123,8 @@ def _table(title: str, columns: Columns, rows: Sequence[Row], notes: Sequence[st
     )
 
 
-def _outsiders(board: Leaderboard) -> list[Outsider]:
-    return [each for each in board.protocol.scoring.outsiders if each.name in board.references]
+def _unranked_yardsticks(board: Leaderboard) -> list[UnrankedYardstick]:
+    return [each for each in board.protocol.scoring.unranked_yardsticks if each.name in board.references]
 
 
 def _notes(board: Leaderboard) -> list[str]:
@@ -137,16 +137,16 @@ def _notes(board: Leaderboard) -> list[str]:
                 f"† {printable(row['name'])} {doubt}: the work limit cut {row['inexact_decisions']:,} searches short."
             )
     notes += [printable(f"{notice}.") for notice in notices_of(board.played)]
-    notes += [each.note for each in _outsiders(board)]
+    notes += [each.note for each in _unranked_yardsticks(board)]
     if FLOOR in references and board.rank_by == "cost":
         notes.append(f"The floor is no agent, but {presentation_of(board.protocol.scenario).floor_meaning}.")
     if note := objective_of(board.protocol.scenario).note:
         notes.append(note)
-    if any(row["dominated"] for row in (*rows, *(references[each.name] for each in _outsiders(board)))):
+    if any(row["dominated"] for row in (*rows, *(references[each.name] for each in _unranked_yardsticks(board)))):
         notes.append(DOMINATED)
     if board.protocol.wrappers:
         scoring = board.protocol.scoring
-        absent = ", ".join([*scoring.yardsticks[1:], *(each.name for each in scoring.outsiders)])
+        absent = ", ".join([*scoring.yardsticks[1:], *(each.name for each in scoring.unranked_yardsticks)])
         notes.append(
             f"The cost is the wrapped environment's. {absent} and the floor are left out, as they rest on our own."
         )
@@ -165,7 +165,7 @@ def _notes(board: Leaderboard) -> list[str]:
 
 def board_tables(board: Leaderboard) -> list[Table]:
     rows, references = board.summary
-    below = [references[each.name] | {"name": f"({each.name})"} for each in _outsiders(board)]
+    below = [references[each.name] | {"name": f"({each.name})"} for each in _unranked_yardsticks(board)]
     if FLOOR in references:
         below.append(references[FLOOR] | {"name": "(floor)", "won": None, "dominated": False})
     played = [row for row in rows if not row["error"]]

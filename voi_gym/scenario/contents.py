@@ -36,7 +36,7 @@ class Recording(NamedTuple):
     track_error: float | None = None  # m: how far a track that is smoothed is off, by its own account
 
 
-class Shelf:
+class FileCache:
     """The tables that a scenario has read, and the track that it has smoothed.
 
     A changed copy of the scenario starts with those, and keeps the ones that it uses.
@@ -46,25 +46,28 @@ class Shelf:
         self._tables: dict[Hashable, Any] = {}
         self._inherited: dict[Hashable, Any] = {}
 
-    def successor(self) -> "Shelf":
-        shelf = Shelf()
-        shelf._inherited = self._tables
-        return shelf
+    def for_copy(self) -> "FileCache":
+        files = FileCache()
+        files._inherited = self._tables
+        return files
 
-    def kept(self, key: Hashable, make: Callable[[], T]) -> T:
+    def get(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._tables:
             self._tables[key] = self._inherited[key] if key in self._inherited else make()
         return self._tables[key]
 
     def table(self, read: Callable[..., Table], *arguments: Hashable) -> Table:
-        return self.kept((read.__name__, *arguments), lambda: read(*arguments))
+        return self.get((read.__name__, *arguments), lambda: read(*arguments))
 
     def close(self) -> None:
         self._inherited = {}
+
+
+Shelf = FileCache  # the name that pickled scenarios up to version 0.4.0 have
 
 
 class Contents(NamedTuple):
     sensors: SensorList | None
     track: Track | None
     recording: Recording | None
-    shelf: Shelf
+    files: FileCache

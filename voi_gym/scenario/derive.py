@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from .contents import Contents, Shelf
+from .contents import Contents, FileCache
 from .defaults import Settings
 from .radio import check_balance
 from .rules import link_count, objective_of, rules_of
@@ -37,12 +37,12 @@ def _check_links(settings: Settings) -> None:
         )
 
 
-def derive(settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents:
+def derive(settings: Settings, files: FileCache, given: Collection[str]) -> Contents:
     """Fill in the automatic defaults in place, and return what the files hold. ``given`` names what the user set."""
     _check_pairs(settings)
     objective_of(settings)  # it refuses that of another problem
-    found = rules_of(settings).derive(settings, shelf, given)
+    found = rules_of(settings).derive(settings, files, given)
     _check_links(settings)
     check_balance(settings, found.sensors)
-    shelf.close()
+    files.close()
     return found

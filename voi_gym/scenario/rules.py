@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..model.objective import VIOLATION, ObjectiveKind
 from ..problems import PROBLEMS, parameters_of, problem_of, shared_instance
 from ..tools.checks import choice
-from .contents import Contents, Shelf
+from .contents import Contents, FileCache
 from .defaults import Settings
 
 
@@ -41,7 +41,7 @@ class ParameterRules(ABC):
         """Set the parameters that the problem decides, and refuse those that contradict it. No file is read yet."""
 
     @abstractmethod
-    def derive(self, settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents:
+    def derive(self, settings: Settings, files: FileCache, given: Collection[str]) -> Contents:
         """Read the scenario's files, fill in the automatic defaults, and return what the files hold."""
 
     @abstractmethod

@@ -11,7 +11,7 @@ from ..model.objective import VIOLATION
 from ..tools import checks as c
 from ..tools.files import PathLike
 from ..tools.messages import UnknownKeyword, unknown
-from .contents import Contents, Shelf
+from .contents import Contents, FileCache
 from .defaults import EKF, MAX_TARGETS
 from .derive import derive
 from .kinds import KindsCheck, SensorKind
@@ -151,11 +151,11 @@ class Scenario:
         _memo: dict[str, Any] = field(init=False)
 
     def __init__(self, **given: Any) -> None:
-        self._build(given, Shelf())
+        self._build(given, FileCache())
 
-    def _build(self, given: dict[str, Any], shelf: Shelf) -> None:
+    def _build(self, given: dict[str, Any], files: FileCache) -> None:
         checked, settings = checked_settings(given)
-        found = derive(settings, shelf, checked)
+        found = derive(settings, files, checked)
         vars(self).update(settings, _given=checked, _contents=found, _memo={})
 
     @property
@@ -171,7 +171,7 @@ class Scenario:
         if not changes:
             return self
         changed = object.__new__(type(self))
-        changed._build({**self._given, **changes}, self._contents.shelf.successor())
+        changed._build({**self._given, **changes}, self._contents.files.for_copy())
         return changed
 
     @classmethod
@@ -198,7 +198,7 @@ class Scenario:
         if "_contents" in state:
             vars(self).update(declared_defaults() | state)
         else:  # pickled by version 0.1
-            self._build(state["_given"], Shelf())
+            self._build(state["_given"], FileCache())
 
 
 @cache
@@ -258,7 +258,7 @@ def check_playable(scenario: Scenario) -> None:
         raise ValueError(recording.refusal)
 
 
-def forgiving(scenario: Scenario) -> Scenario:
+def with_overflow_dropped(scenario: Scenario) -> Scenario:
     """For learners and random actions, which ask for too many sensors."""
     return scenario if scenario.overflow == "drop" else scenario.replace(overflow="drop")
 

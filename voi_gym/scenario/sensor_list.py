@@ -117,14 +117,14 @@ def _check_scale(table: Table, position: Array, sensing_range: float) -> None:
     from scipy.spatial import KDTree  # slow to import, and rarely needed
 
     spacing = float(np.median(KDTree(position).query(position, 2)[0][:, 1]))
-    doubt = (
+    warning = (
         f"{table.path}: x and y have no unit, and as metres they put the sensors {spacing:,.0f} m apart. If they are "
         f"millimetres, write {table.in_unit('mm', 'x', 'y', 'z')}; if centimetres or metres, the same with (cm) or (m)"
     )
     if spacing > max(20 * sensing_range, 400):
-        raise ValueError(doubt)
+        raise ValueError(warning)
     if spacing > 400:
-        notify(doubt)
+        notify(warning)
 
 
 def sensor_list(table: Table, kinds: Sequence[str], sensing_range: float, linear: bool, fitted: bool) -> SensorList:

@@ -9,7 +9,7 @@ from ..model.measurement import Space
 from ..model.types import Array
 from ..tools.messages import notify
 from ..tools.tables.table import Table
-from .contents import Shelf
+from .contents import FileCache
 from .defaults import Settings, at_rest, default
 from .kinds import measurement_of
 from .sensor_list import SensorList, read_sensor_table
@@ -35,9 +35,9 @@ def middle(points: Array) -> Array:
     return (points.min(axis=0) + points.max(axis=0)) / 2
 
 
-def sensor_table(settings: Settings, shelf: Shelf) -> Table | None:
+def sensor_table(settings: Settings, files: FileCache) -> Table | None:
     path = settings["sensors_file"]
-    return shelf.table(read_sensor_table, path, settings["sensors_columns"]) if path else None
+    return files.table(read_sensor_table, path, settings["sensors_columns"]) if path else None
 
 
 def derive_site(settings: Settings, sensors: SensorList | None) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from ..agents.calling import with_place
-from ..agents.episodes import contestant_for, manner_of
+from ..agents.calling import describe_error
+from ..agents.episodes import find_convention, make_driver
 from ..envs.task import Task
 from ..model.types import Array
 from ..render import FRAMES_PER_SECOND
@@ -24,20 +24,20 @@ def _frames(name: str, agent: Any, task: Task, seed: int, steps: int, costs: lis
     env: Any = task.make()
     base, over = env.unwrapped, False
     try:
-        contestant = contestant_for(agent, env, manner_of(agent, task, seed)[0])
+        driver = make_driver(agent, env, find_convention(agent, task, seed)[0])
         observation, _ = env.reset(seed=seed)
-        contestant.begin([seed])
+        driver.begin([seed])
         renderer = Renderer(base.simulator.scenario, title=name)
         renderer.begin(base.simulator.batch, 0)
         for _ in range(steps):
             if not over:
-                observation, reward, terminated, truncated, _ = env.step(contestant.act(observation))
+                observation, reward, terminated, truncated, _ = env.step(driver.act(observation))
                 costs.append(-reward)
                 renderer.add(base.simulator, base.outcome._replace(reward=np.array([reward], float)), 0)
                 over = terminated or truncated
             yield renderer.frame()
     except Exception as error:
-        raise ValueError(f"{name} failed: {with_place(error)}") from error
+        raise ValueError(f"{name} failed: {describe_error(error)}") from error
 
 
 def _tiled(frames: tuple[Array, ...], scale: float) -> Image.Image:

@@ -22,7 +22,7 @@ from ..envs.task import Task
 from ..evaluation.scoring import scoring_of
 from ..model.types import Array
 from ..scenario.kinds import SensorKind
-from ..scenario.scenario import Scenario, forgiving
+from ..scenario.scenario import Scenario, with_overflow_dropped
 from ..tools.machine import usable_threads
 from ..tools.package_data import examples
 
@@ -123,7 +123,7 @@ def _in_new_process(code: str, cache: str | None = None, **values: int) -> float
 
 
 def speeds(scenario: Scenario, turns: int) -> Iterator[Measurement]:
-    scenario = forgiving(scenario)
+    scenario = with_overflow_dropped(scenario)
     single = gym.make(DEFAULT_ID, scenario=scenario)
     yield _race("single environment", single, gym.make("CartPole-v1"), 10_000, turns)._replace(target=1)
     for name, copy in (("1,024 environments", True), ("1,024 with copy=False", False)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..envs.parameter_warnings import doubt_idle
+from ..envs.parameter_warnings import warn_if_ignored
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
 from ..evaluation.board import Leaderboard
@@ -60,8 +60,8 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
     jobs, of_seeds = scoring.bound(task, seeds, agent)
     with worker_pool(resources.workers, resources.ray) as run:
         found = _solved(jobs, run, task, resources.progress)
-    doubted = run is not run_here and (task.runs_users_code or agent is not None)
-    if doubted and not math.isclose(jobs[0](), found[0], rel_tol=1e-6):
+    unverified = run is not run_here and (task.runs_users_code or agent is not None)
+    if unverified and not math.isclose(jobs[0](), found[0], rel_tol=1e-6):
         notify("worker processes give another bound, as they import your modules anew; it was solved in this one alone")
         found = _solved(jobs, run_here, task, resources.progress)
     return found[of_seeds]
@@ -134,7 +134,7 @@ def lower_bound(
         **parameters: Any parameter of ``Scenario``.
     """
     task = task_for(env, scenario, **parameters)
-    doubt_idle(task.scenario)
+    warn_if_ignored(task.scenario)
     return bounds_of(
         task, Protocol.of(task, seed, episodes).seeds, linearised_by, Resources(workers, ray, progress=progress)
     )

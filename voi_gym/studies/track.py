@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ..scenario.contents import Shelf
+from ..scenario.contents import FileCache
 from ..scenario.scenario import Scenario, checked_settings, contents, given, naming_the_file
 from ..scenario.toml import read_toml
 from ..tools.files import PathLike
@@ -21,24 +21,24 @@ def track(scenario: "Scenario | Mapping[str, Any] | PathLike | None" = None, **p
         **parameters: Changes to it.
     """
     if isinstance(scenario, Scenario):
-        return _track(given(scenario) | parameters, contents(scenario).shelf.successor())
+        return _track(given(scenario) | parameters, contents(scenario).files.for_copy())
     if scenario is None or isinstance(scenario, Mapping):
-        return _track({**(scenario or {}), **parameters}, Shelf())
+        return _track({**(scenario or {}), **parameters}, FileCache())
     if not isinstance(scenario, str | os.PathLike):
         raise ValueError(
             f"scenario must be a Scenario, a dict or the path of a TOML file, not {type(scenario).__name__}"
         )
     in_file = read_toml(scenario)
     with naming_the_file(scenario):
-        return _track(in_file | parameters, Shelf())
+        return _track(in_file | parameters, FileCache())
 
 
-def _track(parameters: Mapping[str, Any], shelf: Shelf) -> SmoothedTrack:
+def _track(parameters: Mapping[str, Any], files: FileCache) -> SmoothedTrack:
     """It asks nothing of episodes, so a log may be too short or too odd to play."""
     checked, settings = checked_settings(parameters)
     if not settings["measurements_file"]:
         raise ValueError("a track is made from recorded readings; name their file as measurements_file")
     derive_state(settings)
-    sensors = derive_sensors(settings, shelf)
+    sensors = derive_sensors(settings, files)
     assert sensors
-    return SmoothedTrack(fit_log(settings, shelf, sensors, checked), sensors, settings)
+    return SmoothedTrack(fit_log(settings, files, sensors, checked), sensors, settings)

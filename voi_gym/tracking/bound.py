@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..agents.driver import Driver
-from ..agents.episodes import manner_of
+from ..agents.episodes import find_convention
 from ..engine.silence import check_batteries_only_drain
 from ..envs.task import Task
 from ..evaluation.scoring import BoundJobs
@@ -29,7 +29,7 @@ def reveal(task: Task, seed: int, agent: Any = None) -> Episode:
     """
     env: Any = task.make()
     tracking = tracking_of(task.scenario)
-    driver = agent and Driver(agent, env, manner_of(agent, task, seed)[0])
+    driver = agent and Driver(agent, env, find_convention(agent, task, seed)[0])
     (observation, _), simulator, scenario = env.reset(seed=seed), env.unwrapped.simulator, task.scenario
     if driver:
         driver.begin([seed])

@@ -55,7 +55,7 @@ def _stand_at(simulator: TrackingSimulator, points: Array) -> tuple[Array, Array
         simulator.request(agent.predict(simulator.observations)[0], usable.shape)
         simulator.run(GRANT | PAY, out)
         batch.uplink.fate[:] = USED
-        simulator.receive(out, Packets.sent(batch, simulator.everyone))
+        simulator.receive(out, Packets.sent(batch, simulator.all_episodes))
         simulator.set_energy(energy, usable)
     return (out.variance / scenario.required_variance).max(axis=1), out.power, simulator.reachable.sum(axis=1)
 
@@ -99,7 +99,7 @@ def coverage(scenario: Scenario, seed: int) -> tuple[Coverage, Layout]:
             outlier_gate=None, blockage=None, channel=None, estimator=None, **alone if scenario.num_targets > 1 else {}
         )
     simulator = TrackingSimulator(plain, int(inside.sum()), World.MODELLED)
-    simulator.restart_alike(seed)
+    simulator.restart_identically(seed)
     worst, power, in_range = np.full((3, *inside.shape), np.nan)
     worst[inside], power[inside], in_range[inside] = _stand_at(
         simulator, np.stack(np.meshgrid(east, north), axis=2)[inside]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.measurement import BUILT_IN
 from ..model.objective import ERROR, TRACE, VIOLATION
-from ..scenario.contents import Contents, Shelf
+from ..scenario.contents import Contents, FileCache
 from ..scenario.defaults import EKF, MAX_FEATURES, Settings, at_rest, default, need_size
 from ..scenario.kinds import SensorKind
 from ..scenario.rules import Ignored, ParameterRules, rules_of
@@ -33,14 +33,14 @@ class TrackingRules(ParameterRules):
         if settings["estimator"] != EKF and "objective" not in given:
             settings["objective"] = ERROR.name
 
-    def derive(self, settings: Settings, shelf: Shelf, given: Collection[str]) -> Contents:
+    def derive(self, settings: Settings, files: FileCache, given: Collection[str]) -> Contents:
         if settings["estimator"] != EKF and settings["objective"] != ERROR.name:
             raise ValueError(
                 f"an estimator of your own could claim any covariance, so it is scored by its real error, and not by "
                 f"objective={settings['objective']!r}; set objective='error', or leave it out"
             )
         derive_state(settings)
-        sensors = derive_sensors(settings, shelf)
+        sensors = derive_sensors(settings, files)
         has_heights = settings["sensor_height"] or settings["target_height"]
         if has_heights and all(kind.matrix for kind in settings["sensor_kinds"]):
             raise ValueError(
@@ -48,9 +48,9 @@ class TrackingRules(ParameterRules):
             )
         track = recording = None
         if _is_recorded(settings):
-            sensors, track, recording = derive_truth(settings, shelf, sensors, given)
+            sensors, track, recording = derive_truth(settings, files, sensors, given)
         _derive_process(settings)
-        return Contents(sensors, track, recording, shelf)
+        return Contents(sensors, track, recording, files)
 
     def links_per_target(self, settings: Settings) -> int:
         return settings["num_sensors"]
@@ -94,13 +94,13 @@ def derive_state(settings: Settings) -> None:
         raise ValueError("target_height is for a target on the plane, and this one has its height in its state")
 
 
-def _default_kinds(settings: Settings, listed: Table | None, shelf: Shelf) -> tuple[SensorKind, ...]:
+def _default_kinds(settings: Settings, listed: Table | None, files: FileCache) -> tuple[SensorKind, ...]:
     """Position and velocity, unless the files speak of other kinds."""
     names = ["position", "velocity", *BUILT_IN]
     if listed and "kind" in listed.values:
         used = [names[index] for index in np.unique(kinds_in(listed, names))]
     elif settings["measurements_file"]:
-        if listed or not (kind := kind_of_values(reading_tables(settings, shelf))):
+        if listed or not (kind := kind_of_values(reading_tables(settings, files))):
             raise ValueError('say what the recorded sensors measure, by a kind column or as sensor_kinds = ["range"]')
         used = [kind]
     else:
@@ -118,9 +118,9 @@ def _default_kinds(settings: Settings, listed: Table | None, shelf: Shelf) -> tu
     )
 
 
-def derive_sensors(settings: Settings, shelf: Shelf) -> SensorList | None:
-    table, recorded, sensors = sensor_table(settings, shelf), bool(settings["measurements_file"]), None
-    kinds = settings["sensor_kinds"] = settings["sensor_kinds"] or _default_kinds(settings, table, shelf)
+def derive_sensors(settings: Settings, files: FileCache) -> SensorList | None:
+    table, recorded, sensors = sensor_table(settings, files), bool(settings["measurements_file"]), None
+    kinds = settings["sensor_kinds"] = settings["sensor_kinds"] or _default_kinds(settings, table, files)
     for kind in kinds:
         if kind.matrix:
             need_size(settings, f"the matrix of sensor kind {kind.name!r}", len(kind.matrix[0]))
@@ -128,7 +128,7 @@ def derive_sensors(settings: Settings, shelf: Shelf) -> SensorList | None:
         linear = all(kind.matrix for kind in kinds)
         sensors = sensor_list(table, [kind.name for kind in kinds], settings["sensing_range"], linear, recorded)
     elif recorded:
-        sensors = sensors_in(reading_tables(settings, shelf), len(kinds))
+        sensors = sensors_in(reading_tables(settings, files), len(kinds))
     derive_site(settings, sensors)
     return sensors
 

@@ -73,9 +73,9 @@ class SensorRanking(Ranking):
         return self._best_of_each(np.array(counts)) if len(counts) <= most else None
 
     @property
-    def dials(self) -> int:
+    def box_size(self) -> int:
         return self.lists
 
-    def dialled(self, values: Array, views: Array) -> Array:
+    def from_box(self, values: Array, views: Array) -> Array:
         shares = (values + 1) / 2
         return self._best_of_each(np.minimum(np.floor(shares * (self._most + 1)), self._most))

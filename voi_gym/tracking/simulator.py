@@ -70,11 +70,11 @@ class TrackingSimulator(Simulator):
         _, mass, process = tracking_of(self.scenario)
         arguments = self.model, mass, process, self.batch, self.own_state
         size = len(self.model.objective.required)
-        kernel = bind(step_tracking, size, *arguments, self.everyone, 0, self.no_outcome)
+        kernel = bind(step_tracking, size, *arguments, self.all_episodes, 0, self.no_outcome)
         return partial(kernel, *arguments)
 
     @property
-    def kernel_suffices(self) -> bool:
+    def is_one_kernel_call(self) -> bool:
         return self.motion.compiled and not self.parts
 
     @cached_property
@@ -93,7 +93,7 @@ class TrackingSimulator(Simulator):
 
     def predict(self, episodes: Array | None = None, share: float = 1.0, also: int = 0) -> None:
         """From the posteriors to the priors, so much of a QI later. The phases ``also`` run in the same call."""
-        targets, rows = self.batch.targets, target_rows(self.batch, self.listed(episodes))
+        targets, rows = self.batch.targets, target_rows(self.batch, self.indices(episodes))
         if self.estimator:
             self.estimator.predict(self.batch, rows, share)
             self.run(phase.SHOW | also, None, episodes)
@@ -108,7 +108,7 @@ class TrackingSimulator(Simulator):
         _, mass, process = tracking_of(self.scenario)
         process = process._replace(noise=share * process.noise)
         arguments = self.model, mass, process, self.batch, self.own_state
-        step_tracking(*arguments, self.listed(episodes), phase.PREDICT | also, self.no_outcome)
+        step_tracking(*arguments, self.indices(episodes), phase.PREDICT | also, self.no_outcome)
 
     def move(self, episodes: Array | None) -> None:
         if self.motion.compiled and not self.estimator:
@@ -116,7 +116,7 @@ class TrackingSimulator(Simulator):
             return
         phases = phase.SENSE
         if not any(part.moves_targets for part in self.parts):
-            state, rows = self.batch.targets.state, target_rows(self.batch, self.listed(episodes))
+            state, rows = self.batch.targets.state, target_rows(self.batch, self.indices(episodes))
             state[rows] = self.motion.advance(state[rows], self.batch.step[rows // self.scenario.num_targets])
             phases |= phase.DISTURB
         self.predict(episodes, also=phases)

@@ -18,7 +18,7 @@ from ...tools.imports import overrides
 from ...tools.messages import called, notify
 from ..world import World
 from .part import Packets, Part
-from .returned import Memory, numbers
+from .returned import UserArrays, checked_array
 
 _STATES_AVERAGED = 500
 
@@ -73,11 +73,11 @@ class ChannelLosses(ShownLosses):
         super().__init__(scenario)
         self._is_bursts = bool(scenario.blockage)  # it is ours, so a step need not check what it returns
         self._learns = overrides(channel, Channel.learn)
-        self.fallible = not (self._is_bursts or has_fixed_chances(scenario))
+        self.runs_users_code = not (self._is_bursts or has_fixed_chances(scenario))
         prefix = "" if self._is_bursts else "channel:"  # saved twins have the arrays of bursts under their bare names
         source = channel.function if isinstance(channel, Stateless) else channel
         self._channel, self._name = channel, f"the channel {called(source)}"
-        self._state = Memory(prefix, (episodes, scenario.num_sensors))
+        self._state = UserArrays(prefix, (episodes, scenario.num_sensors))
         self._shows_all = not overrides(channel, Channel.delivery)
 
     def arrays(self) -> dict[str, Array]:
@@ -105,7 +105,7 @@ class ChannelLosses(ShownLosses):
     def _checked(self, value: Any, links: Links) -> Array:
         if self._is_bursts:
             return value
-        chances = numbers(what := f"the chances of {self._name}", value, links.shape, broadcast=True)
+        chances = checked_array(what := f"the chances of {self._name}", value, links.shape, broadcast=True)
         if chances.min() < 0 or chances.max() > 1:
             raise ValueError(f"{what} must lie from 0 to 1, but one is {chances[(chances < 0) | (chances > 1)][0]:g}")
         return chances
@@ -114,11 +114,11 @@ class ChannelLosses(ShownLosses):
         state = self._first_state(batch, episodes, batch.key[episodes])
         self._state.put(f"the first state of {self._name}", state, episodes, first=True)
 
-    def assume(self, batch: Batch) -> None:
-        everyone = np.arange(len(batch.step))
-        shown, random = super().chances(batch, everyone).astype(float), Random(batch.key, CHANNEL, batch.step)
-        state = self._channel.infer(shown, self._links(batch, everyone), random)
-        self._state.put(f"the state that {self._name} infers", state, everyone, first=True)
+    def start_from(self, batch: Batch) -> None:
+        all_episodes = np.arange(len(batch.step))
+        shown, random = super().chances(batch, all_episodes).astype(float), Random(batch.key, CHANNEL, batch.step)
+        state = self._channel.infer(shown, self._links(batch, all_episodes), random)
+        self._state.put(f"the state that {self._name} infers", state, all_episodes, first=True)
 
     def advance(self, batch: Batch, episodes: Array) -> None:
         links = self._links(batch, episodes)
@@ -162,7 +162,7 @@ class LiveLosses(ChannelLosses):
             "define delivery and learn, to tell them what past packets reveal"
         )
         copies, keys = np.zeros(_STATES_AVERAGED, np.int64), np.arange(_STATES_AVERAGED, dtype=np.uint64)
-        states, links = Memory("", (len(keys), links.shape[1])), self._links(batch, copies)
+        states, links = UserArrays("", (len(keys), links.shape[1])), self._links(batch, copies)
         states.put(what := f"the state of {self._name}", self._first_state(batch, copies, keys), keys, first=True)
         states.put(
             what, self._channel.advance(states.get(keys), links, Random(keys, CHANNEL, batch.step[copies])), keys

@@ -76,7 +76,7 @@ class Part:
     In a QI, ``transmit`` is the world's side, which a live twin does not run, and ``receive`` is the receiver's.
     """
 
-    fallible = False  # whether it runs a user's code, so that a step must be ready to be undone
+    runs_users_code = False  # whether it runs a user's code, so that a step must be ready to be undone
     moves_targets = False  # whether ``advance`` sets the true states
 
     def arrays(self) -> dict[str, Array]:
@@ -95,7 +95,7 @@ class Part:
     def begin(self, batch: Batch, episodes: Array) -> None:
         """These episodes have their layout and their first belief."""
 
-    def assume(self, batch: Batch) -> None:
+    def start_from(self, batch: Batch) -> None:
         """All episodes start in the middle, from the observations and the priors that the batch now holds."""
 
     def relocated(self, batch: Batch, rows: Array) -> None:

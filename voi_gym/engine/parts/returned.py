@@ -10,7 +10,7 @@ from ...tools.arrays import rows_in
 from ...tools.messages import brief
 
 
-def numbers(what: str, value: Any, shape: tuple[int, ...] | None = None, *, broadcast: bool = False) -> Array:
+def checked_array(what: str, value: Any, shape: tuple[int, ...] | None = None, *, broadcast: bool = False) -> Array:
     """The value as a finite array of this shape. ``what`` begins the message, and names the user's code."""
     try:
         array = np.asarray(value)
@@ -30,7 +30,7 @@ def numbers(what: str, value: Any, shape: tuple[int, ...] | None = None, *, broa
     raise ValueError(f"{what} must {'broadcast to' if broadcast else 'have'} the shape {shape}, not {array.shape}")
 
 
-class Memory:
+class UserArrays:
     """Nothing, an array, or a dict of arrays, for a batch. The first value that is put in fixes the form.
 
     Args:
@@ -63,10 +63,10 @@ class Memory:
             raise ValueError(f"{what} must have names as its keys, not {brief(list(named))}")
         arrays, leading = {}, (count, *self._shape[1:])
         for name, each in named.items():
-            array = numbers(about := f"{name!r} in {what}" if name else what, each)
+            array = checked_array(about := f"{name!r} in {what}" if name else what, each)
             further = array.shape[len(leading) :]
             fits = array.shape == leading + further
-            arrays[name] = array if fits else numbers(about, array, leading + further, broadcast=not further)
+            arrays[name] = array if fits else checked_array(about, array, leading + further, broadcast=not further)
         return arrays
 
     def put(self, what: str, value: Any, rows: Array, *, first: bool = False) -> None:

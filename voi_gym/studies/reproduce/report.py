@@ -8,7 +8,7 @@ from typing import Any
 
 from ...envs.task import Task
 from ...evaluation.plans import Rows, play_leaderboards
-from ...evaluation.players import apart, rows_for
+from ...evaluation.players import one_row_per_run, rows_for
 from ...evaluation.runner import Resources
 from ...report import markup
 from ...report.tables import Table, figure
@@ -100,7 +100,7 @@ def _gather_evidence(task: Task, seeds: range, own: Rows, resources: Resources) 
 
 def reproduce(out: Path, task: Task, seeds: range, agents: Sequence[str], settings: int, resources: Resources) -> str:
     """Write ``FILES`` into the folder, and return the text to print."""
-    own = apart(rows_for(agents)) if agents else {}
+    own = one_row_per_run(rows_for(agents)) if agents else {}
     taken = [name for name in own if name in ALPHA_AGENTS and own[name][0].key != name]
     if taken:
         raise ValueError(f"{taken[0]} is one of the paper's agents; give yours another name")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.parts.part import Packets, Part, target_rows
-from ...engine.parts.returned import Memory, numbers
+from ...engine.parts.returned import UserArrays, checked_array
 from ...model.draws import Random
 from ...model.random import ESTIMATOR, FIRST_MEMORY, PREDICTION, SHORT_PREDICTION
 from ...model.types import ABSORBED, USED, Array, Batch, Integer
@@ -24,7 +24,7 @@ _ROUNDING = 1e-6  # of a covariance's largest entry, so that one from float32 pa
 
 
 def _covariances(what: str, value: Any, shape: tuple[int, ...]) -> Array:
-    matrices = numbers(what, value, shape).astype(float)
+    matrices = checked_array(what, value, shape).astype(float)
     slack = _ROUNDING * np.abs(matrices).max(axis=(1, 2), keepdims=True) + 1e-300
     if (np.abs(matrices - matrices.swapaxes(1, 2)) > slack).any():
         raise ValueError(f"{what} must be symmetric")
@@ -68,13 +68,13 @@ def estimator_of(scenario: Scenario) -> Estimator | None:
 class OwnEstimator(Part):
     """Hands the beliefs to the estimator, and checks those that come back. The truth never passes through here."""
 
-    fallible = True
+    runs_users_code = True
 
     def __init__(self, scenario: Scenario, estimator: Estimator, episodes: int) -> None:
         self._scenario, self._estimator, self._name = scenario, estimator, f"the estimator {called(estimator)}"
         self._tracking = tracking_of(scenario)
         self._instruments = compiled(scenario).instruments
-        self._memory = Memory("estimator:", (episodes * scenario.num_targets,))
+        self._memory = UserArrays("estimator:", (episodes * scenario.num_targets,))
 
     def arrays(self) -> dict[str, Array]:
         return self._memory.arrays()
@@ -95,7 +95,7 @@ class OwnEstimator(Part):
         if not hasattr(belief, "covariance"):
             raise ValueError(f"{method} of {self._name} must return a belief, not {brief(belief)}")
         source, size = f"from {method} of {self._name}", batch.targets.mean.shape[1]
-        batch.targets.mean[rows] = numbers(f"the mean {source}", belief.mean, (len(rows), size))
+        batch.targets.mean[rows] = checked_array(f"the mean {source}", belief.mean, (len(rows), size))
         batch.targets.prior[rows] = _covariances(f"the covariance {source}", belief.covariance, (len(rows), size, size))
         self._memory.put(f"the memory {source}", getattr(belief, "memory", None), rows)
 
@@ -105,7 +105,7 @@ class OwnEstimator(Part):
     def relocated(self, batch: Batch, rows: Array) -> None:
         self._begin(batch, rows, batch.targets.posterior)
 
-    def assume(self, batch: Batch) -> None:
+    def start_from(self, batch: Batch) -> None:
         self._begin(batch, np.arange(len(batch.targets.prior)), batch.targets.prior)
 
     def predict(self, batch: Batch, rows: Array, share: float) -> None:

@@ -39,7 +39,7 @@ class Gate(Part):
     def begin(self, batch: Batch, episodes: Array) -> None:
         self._streak.reshape(len(batch.step), -1)[episodes] = 0
 
-    def assume(self, batch: Batch) -> None:
+    def start_from(self, batch: Batch) -> None:
         self._streak[:] = 0
 
     def relocated(self, batch: Batch, rows: Array) -> None:

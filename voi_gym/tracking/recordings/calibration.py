@@ -10,7 +10,7 @@ from ...scenario.contents import Early
 from ...scenario.sensor_list import SensorList
 from ...tools.arrays import rounded
 from ...tools.messages import notify
-from .readings import Readings, doubts_about
+from .readings import Readings, readings_advice
 from .smoothing.heard import OUTLIER
 from .track import Path
 
@@ -125,16 +125,18 @@ def check_fit(comparison: Comparison, lag: float, fitted_lag: bool) -> None:
     """Refuse readings that do not follow the track. A fitted noise would take in all of their motion."""
     judged, units = comparison.thinned().unexplained(lag), comparison.units
     unfit = [name for name, wrong in judged.items() if wrong]
-    doubts = f"{doubts_about(units)}; and that the two clocks agree within {_LONGEST_LAG:g} s, or give measurements_lag"
+    doubts = (
+        f"{readings_advice(units)}; and that the two clocks agree within {_LONGEST_LAG:g} s, or give measurements_lag"
+    )
     if 2 * len(unfit) > len(judged):
         raise ValueError(f"the readings do not fit the track at all. {doubts}")
     if fitted_lag and abs(lag) >= _LONGEST_LAG:
         raise ValueError(
             f"the clocks of the track and the readings are over {_LONGEST_LAG:g} s apart; give measurements_lag. "
-            f"If they agree, the readings do not fit the track. {doubts_about(units)}"
+            f"If they agree, the readings do not fit the track. {readings_advice(units)}"
         )
     if unfit:
-        notify(f"the readings of {', '.join(unfit[:10])} do not fit the track at all. {doubts_about(units)}")
+        notify(f"the readings of {', '.join(unfit[:10])} do not fit the track at all. {readings_advice(units)}")
 
 
 def check_scale(comparison: Comparison, lag: float, advice: Callable[[str], str]) -> None:
@@ -158,10 +160,10 @@ def fit_sensors(comparison: Comparison, lag: float, sensors: SensorList) -> tupl
     bias = np.array([kept[at].mean() if at in kept else np.nan for at in range(len(errors))])
     bias = bias if sensors.bias is None else sensors.bias.copy()
     variance = np.array([np.square(kept[at] - bias[at]).mean() if at in kept else np.nan for at in range(len(errors))])
-    return stand_in(sensors, bias, variance, "early readings")
+    return make_proxy(sensors, bias, variance, "early readings")
 
 
-def stand_in(sensors: SensorList, bias: Array, variance: Array, what: str) -> tuple[Array, Array]:
+def make_proxy(sensors: SensorList, bias: Array, variance: Array, what: str) -> tuple[Array, Array]:
     """A sensor whose variance is NaN has too few readings, and gets the median fit of its kind."""
     bias, variance, scarce = bias.copy(), variance.copy(), np.isnan(variance)
     for at in np.flatnonzero(scarce):

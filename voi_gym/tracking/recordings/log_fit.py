@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.measurement import BUILT_IN
 from ...model.types import Array
-from ...scenario.contents import Shelf
+from ...scenario.contents import FileCache
 from ...scenario.defaults import Settings, need_size
 from ...scenario.sensor_list import SensorList
 from ...scenario.site import instruments_for, sensor_table
@@ -131,10 +131,10 @@ def _smoothed(
     )
 
 
-def fit_log(settings: Settings, shelf: Shelf, sensors: SensorList, given: Collection[str]) -> LogFit:
+def fit_log(settings: Settings, files: FileCache, sensors: SensorList, given: Collection[str]) -> LogFit:
     """``given`` names the parameters that the user set."""
     need_size(settings, "a track from measurements_file (x, y, vx, vy)", 4)
-    tables, fits_height = reading_tables(settings, shelf, sensors), _fits_height(settings, sensors, given)
+    tables, fits_height = reading_tables(settings, files, sensors), _fits_height(settings, sensors, given)
     key = ("logged", fits_height, *(settings[name] for name in _DECIDING))
-    listing = sensor_table(settings, shelf) or tables[0]
-    return shelf.kept(key, lambda: _smoothed(settings, tables, listing, sensors, fits_height))
+    listing = sensor_table(settings, files) or tables[0]
+    return files.get(key, lambda: _smoothed(settings, tables, listing, sensors, fits_height))

@@ -155,12 +155,12 @@ def _without_ids(table: Table) -> ValueError:
 def _known_series(table: Table, measures: Mapping[str, Measurement], targets: Sequence[str]) -> list[Series]:
     """The readings of the listed sensors and the followed targets."""
     target, by_sensor, found = _target_indices(table, targets), _series(table), []
-    if strangers := [name for name in by_sensor if name not in measures]:
+    if unlisted := [name for name in by_sensor if name not in measures]:
         if "value" in table.values and "id" not in table.values:
             raise _without_ids(table)
-        if len(strangers) == len(by_sensor):
-            raise table.error(by_sensor[strangers[0]][0][0], unknown("sensor", strangers[0], measures))
-        notify(f"{table.path}: the sensor list lacks {', '.join(strangers[:10])}, whose readings are not used")
+        if len(unlisted) == len(by_sensor):
+            raise table.error(by_sensor[unlisted[0]][0][0], unknown("sensor", unlisted[0], measures))
+        notify(f"{table.path}: the sensor list lacks {', '.join(unlisted[:10])}, whose readings are not used")
     for name in (name for name in by_sensor if name in measures):
         (rows, column), unit = by_sensor[name], measures[name].unit
         if unit and table.units[column] and table.units[column] not in {"m": LENGTHS, "rad": ANGLES}[unit]:
@@ -201,13 +201,13 @@ def unit_advice(tables: Sequence[Table], unit: str) -> str:
     return table.form.line({f"{name.removeprefix(_SENSOR)} ({unit})": table.header.source(name) for name in columns})
 
 
-def doubts_about(units: Sequence[str]) -> str:
+def readings_advice(units: Sequence[str]) -> str:
     """What to check if readings in these units do not fit."""
     angles = "that bearings go anticlockwise from the x axis, so that one of b from a compass is written as 90° - b; "
     return f"Check {angles * ('rad' in units)}that each sensor's id and position are right, with x and y not swapped"
 
 
-def doubt_about_targets(table: Table, readings: Readings) -> str:
+def targets_warning(table: Table, readings: Readings) -> str:
     """Advice if the log seems to hold several targets, or ''. Theirs take turns, so a sensor's readings zigzag."""
     own = readings.take((readings.sensor == np.bincount(readings.sensor).argmax()) & (readings.target == 0))
     if not zigzags(own.values[:, None]):

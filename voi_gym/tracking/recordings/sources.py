@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ...model.measurement import BUILT_IN
 from ...model.types import Array
-from ...scenario.contents import Shelf
+from ...scenario.contents import FileCache
 from ...scenario.defaults import Settings
 from ...scenario.sensor_list import SensorList
 from ...scenario.site import instruments_for
@@ -18,7 +18,7 @@ from .readings import Readings, gather_readings, read_readings_table
 _LARGE_LOG = 20_000_000  # bytes
 
 
-def reading_tables(settings: Settings, shelf: Shelf, sensors: SensorList | None = None) -> list[Table]:
+def reading_tables(settings: Settings, files: FileCache, sensors: SensorList | None = None) -> list[Table]:
     ids = sensors.ids if sensors and settings["sensors_file"] else None
     paths = settings["measurements_file"]
     paths = [paths] if isinstance(paths, str) else paths
@@ -27,7 +27,7 @@ def reading_tables(settings: Settings, shelf: Shelf, sensors: SensorList | None 
     named = settings["measurements_columns"]
     if sum(os.path.getsize(path) for path in paths if os.path.isfile(path)) > _LARGE_LOG:
         announce("reading a long log")
-    return [shelf.table(read_readings_table, path, named, ids, shared) for path in dict.fromkeys(paths)]
+    return [files.table(read_readings_table, path, named, ids, shared) for path in dict.fromkeys(paths)]
 
 
 def readings_in(

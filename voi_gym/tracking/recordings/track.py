@@ -147,7 +147,7 @@ def zigzags(points: Array) -> bool:
     return bool(strides) and min(strides) < 0.2 * strides[0]
 
 
-def _doubt_zigzag(table: Table, path: Path) -> None:
+def _warn_if_zigzag(table: Table, path: Path) -> None:
     if zigzags(path.values[:, :2]):
         fix = table.form.line({"id": "COLUMN"})
         notify(
@@ -168,7 +168,7 @@ def paths_in(table: Table, count: int, ids: Sequence[str] | None, offset: tuple[
             raise table.error(rows[0], f"a track needs two rows with a position{f' for {name!r}' if name else ''}")
         rows = _advancing(table, rows[known[rows]])
         paths.append(Path(name, table.values["time"][rows], values[rows]))
-        _doubt_zigzag(table, paths[-1])
+        _warn_if_zigzag(table, paths[-1])
     return paths
 
 
@@ -176,7 +176,7 @@ def usual_step(paths: Sequence[Path]) -> float:
     return max(float(np.median(np.diff(path.times))) if len(path.times) > 1 else 0.0 for path in paths)
 
 
-def doubt_about_unit(table: Table, paths: Sequence[Path]) -> str:
+def unit_warning(table: Table, paths: Sequence[Path]) -> str:
     """Advice on millimetres if the track calls for it, or ''."""
     steps = np.diff(paths[0].values[:, :2], axis=0)
     speed = np.quantile(np.hypot(*steps.T) / np.diff(paths[0].times), 0.8) if len(steps) else 0

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.types import Array
-from ...scenario.contents import Early, Recording, Shelf, Track
+from ...scenario.contents import Early, FileCache, Recording, Track
 from ...scenario.defaults import Settings, default, frozen, need_size
 from ...scenario.sensor_list import SensorList
 from ...scenario.site import instruments_for, middle
 from ...tools.messages import notify
 from ...tools.tables.table import Table
-from .calibration import Comparison, check_fit, check_scale, fit_lag, fit_sensors, stand_in
+from .calibration import Comparison, check_fit, check_scale, fit_lag, fit_sensors, make_proxy
 from .log_fit import fit_log
 from .readings import Readings, unit_advice
 from .smoothing.doubt import typical_error
 from .sources import completed, noise_is_given, reading_tables, readings_in
 from .timing import by_interval, holes, longest_silence, waiting
-from .track import Path, doubt_about_unit, fitted_noise, heights_in, paths_in, read_track_table, resample, usual_step
+from .track import Path, fitted_noise, heights_in, paths_in, read_track_table, resample, unit_warning, usual_step
 from .trial import Trial
 
 _PERSISTENCE = 4.0  # s
@@ -60,8 +60,8 @@ def _shared_times(settings: Settings, paths: Sequence[Path], readings: Readings)
     return begin, begin + settings["calibration_share"] * (end - begin), end
 
 
-def _recorded(settings: Settings, shelf: Shelf, sensors: SensorList | None) -> _Truth:
-    table = shelf.table(read_track_table, settings["trajectory_file"], settings["trajectory_columns"])
+def _recorded(settings: Settings, files: FileCache, sensors: SensorList | None) -> _Truth:
+    table = files.table(read_track_table, settings["trajectory_file"], settings["trajectory_columns"])
     paths = paths_in(table, settings["num_targets"], settings["trajectory_ids"], settings["trajectory_offset"])
     usual = usual_step(paths)
     default(settings, "max_gap", round(max(0.5, 2.5 * usual if usual <= 2 else 0), 3))
@@ -70,7 +70,7 @@ def _recorded(settings: Settings, shelf: Shelf, sensors: SensorList | None) -> _
 
     if usual > settings["max_gap"]:  # no reading could be laid against it, and resampling says why
         _Truth(table, paths, sensors).stretches(settings, settings["horizon"], -math.inf, math.inf)
-    tables, instruments = reading_tables(settings, shelf, sensors), instruments_for(settings, sensors)
+    tables, instruments = reading_tables(settings, files, sensors), instruments_for(settings, sensors)
     readings = readings_in(tables, settings, sensors, [path.id for path in paths], table.clock)
     fitted, lag = _unknown(settings, sensors), settings["measurements_lag"] or 0.0
     default(settings, "calibration_share", 0.25 if fitted else 0.0)
@@ -87,7 +87,7 @@ def _recorded(settings: Settings, shelf: Shelf, sensors: SensorList | None) -> _
     return _Truth(table, paths, sensors, readings, times, fitted, early.before(cut, lag) if cut > begin else None)
 
 
-def _doubt_height(settings: Settings, table: Table, height_is_given: bool) -> None:
+def _warn_if_other_height(settings: Settings, table: Table, height_is_given: bool) -> None:
     """A z that is level may count from another floor than the target_height that a user gives."""
     if any(kind.measure == "range" for kind in settings["sensor_kinds"]) and (heights := heights_in(table)):
         (low, usual, high), taken = heights, settings["target_height"]
@@ -100,9 +100,9 @@ def _doubt_height(settings: Settings, table: Table, height_is_given: bool) -> No
             )
 
 
-def _smoothed(settings: Settings, shelf: Shelf, sensors: SensorList, given: Collection[str]) -> _Truth:
+def _smoothed(settings: Settings, files: FileCache, sensors: SensorList, given: Collection[str]) -> _Truth:
     """All is fitted on the whole log, as the track is."""
-    found, settings["measurements_lag"] = fit_log(settings, shelf, sensors, given), 0.0
+    found, settings["measurements_lag"] = fit_log(settings, files, sensors, given), 0.0
     fitted, smoothed = _unknown(settings, sensors), found.smoothed
     if found.height is not None:
         fitted, settings["target_height"] = (*fitted, "height"), found.height
@@ -114,7 +114,7 @@ def _smoothed(settings: Settings, shelf: Shelf, sensors: SensorList, given: Coll
     default(settings, "max_gap", longest_silence(found.readings, None))
     default(settings, "calibration_share", 0.0)
     if "bias" in fitted or "noise" in fitted:
-        sensors = completed(settings, sensors, *stand_in(sensors, found.bias, found.deviation**2, "readings"))
+        sensors = completed(settings, sensors, *make_proxy(sensors, found.bias, found.deviation**2, "readings"))
     begin, cut, _ = times = _shared_times(settings, paths, found.readings)
     whole = Comparison(found.readings, paths, settings["max_gap"], sensors, instruments_for(settings, sensors))
     early, error = whole.before(cut, 0) if cut > begin else None, float(f"{typical_error(smoothed.covariance):.2g}")
@@ -199,7 +199,7 @@ def _try_fit(settings: Settings, truth: _Truth, trial: Trial) -> None:
 
 
 def derive_truth(
-    settings: Settings, shelf: Shelf, sensors: SensorList | None, given: Collection[str]
+    settings: Settings, files: FileCache, sensors: SensorList | None, given: Collection[str]
 ) -> tuple[SensorList | None, Track, Recording | None]:
     """Returns the sensor list too, which a recording completes. ``given`` names the parameters that the user set."""
     if settings["dynamics"] == "planar-mass":
@@ -208,9 +208,9 @@ def derive_truth(
         raise ValueError("give process_noise: it is fitted to a track for constant-velocity dynamics only")
     need_size(settings, "a recorded track (x, y, vx, vy)", 4)
     smoothed, interval = not settings["trajectory_file"], settings["interval"]
-    truth = _smoothed(settings, shelf, sensors, given) if smoothed and sensors else _recorded(settings, shelf, sensors)
+    truth = _smoothed(settings, files, sensors, given) if smoothed and sensors else _recorded(settings, files, sensors)
     track, (begin, cut, _) = _played(settings, truth), truth.times
-    _check_reach(settings, truth, track, "" if smoothed else doubt_about_unit(truth.table, truth.paths))
+    _check_reach(settings, truth, track, "" if smoothed else unit_warning(truth.table, truth.paths))
     if settings["process_noise"] is None:
         known = truth.stretches(settings, 1, begin, cut) if truth.readings and not smoothed else track
         default(settings, "process_noise", fitted_noise(known, interval, _PERSISTENCE if truth.readings else 0.0))
@@ -223,7 +223,7 @@ def derive_truth(
         need_size(settings, name, len(settings[name]))
     values = by_interval(truth.readings, settings["measurements_lag"], track, interval, len(truth.sensors.ids))
     if not smoothed:
-        _doubt_height(settings, truth.table, "target_height" in given)
+        _warn_if_other_height(settings, truth.table, "target_height" in given)
     _try_fit(settings, truth, Trial(settings, truth.sensors, track, values))
     refusal = _refusal(settings, values)
     recording = Recording(values, truth.fitted, cut - begin, truth.early, smoothed, refusal, truth.error)

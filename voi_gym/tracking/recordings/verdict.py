@@ -9,7 +9,7 @@ from ...scenario.sensor_list import SensorList
 from ...tools.arrays import rounded
 from ...tools.messages import notify
 from ...tools.tables.table import Table
-from .readings import Readings, doubt_about_targets, doubts_about, unit_advice
+from .readings import Readings, readings_advice, targets_warning, unit_advice
 from .smoothing.doubt import Doubt, may_be_a_bias, typical_error
 from .smoothing.faults import Suspect
 from .smoothing.log import Log
@@ -57,7 +57,7 @@ class Verdict:
         self.rejected = rejected / np.where(counts > 0, counts, np.nan)
         self._extent = max(np.hypot(*np.ptp(sensors.position[counts > 0], axis=0)), 5.0)
 
-    def _doubt_about_size(self) -> str:
+    def _size_warning(self) -> str:
         """Advice if a room in centimetres may be passing for a field in metres, or ''."""
         ranging = (self.units == "m") & ~np.isnan(self.deviation)
         if self._listing.units["x"] or self._extent < _WIDE or not ranging.any():
@@ -79,9 +79,9 @@ class Verdict:
         if 2 * np.sum((self.deviation > useless) | (self.rejected > _MOST_REJECTED)) <= heard.sum():
             return
         unit = "deg" if "rad" in self.units else "mm" if np.median(self._readings.values) > 100 * extent else "cm"
-        of_units = self._doubt_about_size() or f"For readings in {unit}, write {unit_advice(self._tables, unit)}"
-        advice = doubt_about_targets(self._tables[0], self._readings) or (
-            f"{doubts_about(self.units.tolist())}; and that the units are right. {of_units}"
+        of_units = self._size_warning() or f"For readings in {unit}, write {unit_advice(self._tables, unit)}"
+        advice = targets_warning(self._tables[0], self._readings) or (
+            f"{readings_advice(self.units.tolist())}; and that the units are right. {of_units}"
         )
         raise ValueError(f"{self._tables[0].path}: no track fits these readings. {advice}")
 
@@ -133,13 +133,13 @@ class Verdict:
             ids = self._sensors.ids
             pairs = ", or else ".join(f"{ids[first]} and {ids[second]}" for first, second in doubt.swaps)
             return f"{finding}. {pairs} would fit better in each other's places, so ids may be swapped"
-        to_check = f"{doubts_about(self.units.tolist())}; and that the target keeps one height"
-        advice = doubt_about_targets(self._tables[0], self._readings) or to_check
+        to_check = f"{readings_advice(self.units.tolist())}; and that the target keeps one height"
+        advice = targets_warning(self._tables[0], self._readings) or to_check
         unexplained = "No one sensor's place explains that, so the cause cannot be told"
         return f"{finding}. {unexplained}. {advice}"
 
     def tell(self, doubt: Doubt, mirrors: Array) -> None:
-        if advice := self._doubt_about_size():
+        if advice := self._size_warning():
             notify(f"{self._listing.path}: {advice}")
         error = f"{typical_error(doubt.covariance):.2g} m"
         if cause := self._fitted_cause(doubt):

@@ -19,27 +19,27 @@ from ..model.types import Array
 from ..scenario.scenario import Scenario, parameters
 
 
-class Share(NamedTuple):
+class AgentView(NamedTuple):
     """The part of an environment that one of several agents has."""
 
     spaces: tuple[gym.Space[Any], gym.Space[Any]]
     masks: slice
 
 
-def _masks_of(env: Any, share: Share | None) -> Any:
+def _masks_of(env: Any, view: AgentView | None) -> Any:
     masks = Context().run(masks_of, env)  # outside the scoring, as a factory may ask before the first reset
-    return np.asarray(masks)[..., share.masks] if share else masks
+    return np.asarray(masks)[..., view.masks] if view else masks
 
 
-class StandIn:
+class EnvProxy:
     """It has the spaces, ``scenario`` and its parameters, ``unpack`` and ``action_masks``, all as they are now."""
 
-    def __init__(self, env: Any, rows: int, share: Share | None = None) -> None:
+    def __init__(self, env: Any, rows: int, view: AgentView | None = None) -> None:
         self.scenario_queue = env.unwrapped.scenario_queue
         self.wrapper_effects = effects_of(env)
         self._decoder, self._rows = decoder_for(self.scenario), rows
-        self._masks = partial(_masks_of, env, share)
-        spaces: tuple[Any, Any] = copy.deepcopy(share.spaces if share else spaces_of(env))
+        self._masks = partial(_masks_of, env, view)
+        spaces: tuple[Any, Any] = copy.deepcopy(view.spaces if view else spaces_of(env))
         self.observation_space, self.action_space = spaces
         if rows:
             self.num_envs, self.metadata = rows, {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -75,14 +75,14 @@ class StandIn:
     step = reset = render = measurements = _refuse
 
 
-class SingleStandIn(StandIn, gym.Env[Any, Any]):  # type: ignore[misc]
+class SingleEnvProxy(EnvProxy, gym.Env[Any, Any]):  # type: ignore[misc]
     pass
 
 
-class VectorStandIn(StandIn, VectorEnv):  # type: ignore[misc]
+class VectorEnvProxy(EnvProxy, VectorEnv):  # type: ignore[misc]
     pass
 
 
-def stand_in(env: Any, rows: int, share: Share | None = None) -> StandIn:
+def make_proxy(env: Any, rows: int, view: AgentView | None = None) -> EnvProxy:
     """A vector environment of so many, or with 0 a single one."""
-    return (VectorStandIn if rows else SingleStandIn)(env, rows, share)
+    return (VectorEnvProxy if rows else SingleEnvProxy)(env, rows, view)

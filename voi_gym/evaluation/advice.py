@@ -22,7 +22,7 @@ def _advice(task: Task, deterministic: bool) -> str:
     )
 
 
-def with_remarks(entry: Entry, yardstick: Entry | None, task: Task, deterministic: bool) -> Entry:
+def with_advice(entry: Entry, yardstick: Entry | None, task: Task, deterministic: bool) -> Entry:
     if yardstick is None or not entry.runs:
         return entry
     remarks = []

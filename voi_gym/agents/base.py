@@ -24,11 +24,11 @@ class Agent(Protocol):
 
 
 class Inexact(Notice):
-    """A search was cut short. A leaderboard counts these, and does not repeat them."""
+    """The notice that a search was cut short. A leaderboard counts these, and does not repeat them."""
 
 
 def is_agent(value: Any) -> bool:
-    """Whether it is ready to play, unlike a name or a factory. A class with ``predict`` is a factory."""
+    """Return whether a value is ready to play, unlike a name or a factory. A class with ``predict`` is a factory."""
     return hasattr(value, "predict") and not isinstance(value, type)
 
 
@@ -53,7 +53,10 @@ class ScenarioAgent:
         self.prepare()
 
     def in_turn(self, observations: Array) -> Iterator[tuple[Array, Array]]:
-        """The rows that share a scenario, and their observations. Meanwhile ``scenario`` and ``model`` are theirs."""
+        """Yield the rows of a batch that share a scenario, and their observations, for one scenario after another.
+
+        Meanwhile the agent's ``scenario``, ``decoder`` and ``model`` are those of the rows.
+        """
         for scenario, rows, own in self.played.groups(observations):
             if scenario is not self.scenario:
                 self._adopt(scenario)
@@ -72,32 +75,32 @@ class ScenarioAgent:
         """Work out whatever depends on ``scenario`` and ``model``."""
 
     def for_env(self, env: Any) -> Self:
-        """The same agent, made for another environment."""
+        """Return a copy of the agent that is made for another environment."""
         other = copy.copy(self)
         ScenarioAgent._bind(other, env)
         return other
 
     def drawing(self) -> Self:
-        """The same agent, but one that has chances for its actions draws them, with NumPy's global generator."""
+        """Return a form of the agent that draws its actions with NumPy's global generator, if it can draw."""
         return self
 
     def checked(self, observation: Any) -> Array:
         return self.decoder.checked(observation)
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        """Actions (B, N · M) for observations (B, size), and the state."""
+        """Return the actions (B, links) for observations (B, size), and the agent's state."""
         raise NotImplementedError
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Array, Any]:
-        """The action for one observation, or the actions for a batch."""
+        """Return the action for one observation, or the actions for a batch, and the agent's state."""
         actions, state = self.act(self.checked(observation), state, episode_start, deterministic)
         return actions.astype(np.int8).reshape(*np.shape(observation)[:-1], self.decoder.links), state
 
 
 class Scheduler(ScenarioAgent):
-    """An agent that decides on links alone, whatever parts made them."""
+    """An agent that chooses links from the decoded observation alone, whatever sensors and channel are behind them."""
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
         actions = np.empty((len(observations), self.decoder.links), bool)
@@ -106,9 +109,10 @@ class Scheduler(ScenarioAgent):
         return actions, state
 
     def choose(self, situation: Situation) -> Array:
-        """(rows, M) booleans, with at most C for the targets of each episode."""
+        """Return which links (rows, L) to ask, with at most C for the targets of each episode."""
         raise NotImplementedError
 
 
 def is_trusted(agent: Any) -> bool:
+    """Return whether an agent runs only our code, so that a leaderboard may skip its checks of users' agents."""
     return isinstance(agent, ScenarioAgent) and agent.trusted

@@ -19,13 +19,13 @@ def _signature(predict: Callable[..., Any]) -> inspect.Signature | None:
 
 
 def _by_position(signature: inspect.Signature) -> list[inspect.Parameter]:
-    """The arguments in the places of the state and the episode's start."""
+    """Return the second and third argument of a ``predict``, where the state and the episode's start belong."""
     placed = [each for each in signature.parameters.values() if each.kind <= each.POSITIONAL_OR_KEYWORD]
     return placed[1:3]
 
 
 def _takes_the_whole_call(signature: inspect.Signature, masked: bool) -> bool:
-    """Whether the plain loop can call it, and no argument would get a value that is meant for another."""
+    """Return whether ``predict`` takes Stable-Baselines3's whole call, with each value in the right argument."""
     masks = {"action_masks": None} if masked else {}
     try:
         signature.bind("observation", "state", "episode_start", deterministic=True, **masks)
@@ -36,7 +36,7 @@ def _takes_the_whole_call(signature: inspect.Signature, masked: bool) -> bool:
 
 
 def _could_be_renamed(argument: inspect.Parameter) -> bool:
-    """An argument with a name of its own counts by its place, unless a default shows that it is a setting."""
+    """Return whether an argument may be a standard one under another name. One with a default is a setting."""
     is_setting = argument.default is not None and argument.default is not argument.empty
     return argument.kind is argument.POSITIONAL_OR_KEYWORD and argument.name not in _KEYWORDS and not is_setting
 
@@ -86,7 +86,7 @@ class Caller:
 
 
 def describe_error(error: BaseException) -> str:
-    """An exception as a line of text, with the last place in the user's code that it passed."""
+    """Return an exception as a line of text, with the last place in the user's code that it passed."""
     frames = [
         *traceback.extract_tb(error.__traceback__),
         *traceback.extract_tb(getattr(error.__cause__, "__traceback__", None)),

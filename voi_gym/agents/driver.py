@@ -24,7 +24,7 @@ from .ranked_agent import RankedAgent
 
 
 class CallConvention(NamedTuple):
-    """How an agent is played on a single environment. The defaults are a user's own loop."""
+    """How an agent and its factory are called on a single environment. The defaults are a user's own loop."""
 
     batch_of_one: bool = False  # predict is handed that
     vector: bool = False  # the factory is handed a vector environment of one
@@ -33,33 +33,33 @@ class CallConvention(NamedTuple):
 
 
 class BaseDriver(Protocol):
-    """What plays episodes: one agent's ``Driver``, or a problem's own team of them."""
+    """Asks agents for their actions: the ``Driver`` of one agent, or a problem's own team of them."""
 
     @property
     def drivers(self) -> Sequence["Driver"]:
-        """Each one once."""
+        """The driver of each separate agent."""
 
     def play(self, env: Any, seeds: Sequence[int]) -> None:
-        """The plain loop."""
+        """Play an episode for each seed on a single environment, in the plain loop that defines a score."""
 
     def run_trial(self, env: Any, seed: int) -> None:
-        """One episode, which raises if the agent cannot be scored."""
+        """Play one episode, and raise if the agent cannot be scored."""
 
     def begin(self, seeds: Sequence[int]) -> None:
-        """For a loop that leaves the agent's state to ``act``."""
+        """Tell the agents that episodes with these seeds begin. ``act`` then keeps their state."""
 
     def act(self, observation: Any) -> Any: ...
 
 
 def _copy_if_possible(agent: Any) -> Any:
-    """A copy to play with. Another library's model is only read, and what cannot be copied must play itself."""
+    """Return a deep copy of an agent, or the agent itself if it is another library's model or cannot be copied."""
     with contextlib.suppress(Exception):
         return agent if adapter_for(agent) else copy.deepcopy(agent)
     return agent
 
 
 class Driver:
-    """An agent with all of Stable-Baselines3's ``predict``, whatever part of it the agent itself has.
+    """Makes one agent for an environment, and offers all of Stable-Baselines3's ``predict`` on its behalf.
 
     Args:
         agent: An agent, or anything that ``make_agent`` takes.
@@ -99,7 +99,7 @@ class Driver:
 
     @property
     def inexact(self) -> int:
-        """How many of the decisions here a work limit cut short."""
+        """How many of the agent's decisions under this driver were cut short by a work limit."""
         return getattr(self.agent, "inexact_decisions", 0) - self._inexact_before
 
     def begin_episodes(self, seeds: Sequence[int]) -> None:
@@ -140,6 +140,7 @@ class Driver:
 
 
 def all_trusted(driver: BaseDriver) -> bool:
+    """Return whether all of a driver's agents run only our code."""
     return all(each.trusted for each in driver.drivers)
 
 

@@ -35,11 +35,12 @@ Counts = Mapping[str, Mapping[int, int]]  # by each histogram's name, how often 
 
 
 def curve_names() -> list[str]:
-    """Those of all problems. A problem that does not measure one leaves it at 0."""
+    """Return the names of the cost's curve and of all problems' metrics. One that a problem lacks stays at 0."""
     return list(dict.fromkeys(["cost", *(metric.curve for metric in all_metrics())]))
 
 
 def blank_trace(episodes: int, steps: int, fill: float = np.nan) -> Trace:
+    """Allocate the curves for so many episodes. More than fit into memory are refused."""
     names = curve_names()
     check_length(steps)
     check_memory(f"the record of {episodes:,} episodes", 25.0 * len(names) * episodes * steps, "play fewer at once")
@@ -47,6 +48,8 @@ def blank_trace(episodes: int, steps: int, fill: float = np.nan) -> Trace:
 
 
 class Played(NamedTuple):
+    """What was recorded of some episodes."""
+
     trace: Trace
     decision_seconds: float
     inexact_decisions: int
@@ -55,6 +58,7 @@ class Played(NamedTuple):
 
 
 def check_length(steps: int) -> None:
+    """Refuse episodes that are too long to record."""
     if steps > LONGEST_EPISODE:
         raise ValueError(
             f"an episode that is scored may have {LONGEST_EPISODE:,} steps, the limit, not {steps:,}; lower horizon"
@@ -62,6 +66,7 @@ def check_length(steps: int) -> None:
 
 
 def mean_per_episode(values: Array) -> Array:
+    """Return the mean of each row of a curve (episodes, steps), over the steps that were played."""
     return np.nanmean(values, axis=1) if np.isnan(values).any() else values.mean(axis=1)
 
 
@@ -119,7 +124,7 @@ class _RecordingWrapper(gym.Wrapper[Any, Any, Any, Any]):
 
 @contextlib.contextmanager
 def evaluating(env: Any) -> Iterator[Any]:
-    """The environment as the one that is being scored, until it is closed."""
+    """Mark an environment as the one that is being evaluated, and close it when the block ends."""
     token = EVALUATED_QUEUE.set(env.unwrapped.scenario_queue)
     try:
         yield env
@@ -134,12 +139,12 @@ def make_driver(agent: Any, env: Any, convention: CallConvention) -> BaseDriver:
 
 
 def _decision_totals(driver: BaseDriver) -> tuple[float, int]:
-    """The seconds spent on decisions, and how many of those were cut short."""
+    """Return the seconds that a driver's agents spent on decisions, and how many of those were cut short."""
     return sum(each.seconds for each in driver.drivers), sum(each.inexact for each in driver.drivers)
 
 
 def play_in_order(agent: Any, task: Task, seeds: Sequence[int], convention: CallConvention) -> Played:
-    """The plain loop, with a new environment and a fresh agent."""
+    """Play the seeds one after another in the plain loop, with a new environment and a fresh agent."""
     recorder = _Recorder(task, len(seeds))
     with evaluating(task.make()) as env:
         driver = make_driver(agent, env, convention)
@@ -150,7 +155,7 @@ def play_in_order(agent: Any, task: Task, seeds: Sequence[int], convention: Call
 
 
 def play_batch(agent: Any, task: Task, seeds: Sequence[int], convention: CallConvention) -> Played:
-    """All episodes at once, for a task without wrappers."""
+    """Play all seeds at once on a native vector environment. The task may have no wrappers."""
     recorder = _Recorder(task, len(seeds))
     with evaluating(VoISchedVectorEnv(len(seeds), task.scenario, max_episode_steps=task.limit, copy=False)) as envs:
         driver = make_driver(agent, envs, convention)
@@ -165,12 +170,13 @@ def play_batch(agent: Any, task: Task, seeds: Sequence[int], convention: CallCon
 
 
 def play(agent: Any, env: Task | Scenario, seeds: Sequence[int]) -> Played:
-    """For our own agents and checkpoints, which are known to play alike in a batch."""
+    """Play the seeds in the quickest way, unchecked. This is for our own agents, which play alike in a batch."""
     task = Task.of(env)
     return (play_in_order if task.wrappers else play_batch)(agent, task, seeds, CallConvention())
 
 
 def _run_trial(agent: Any, task: Task, seed: int, convention: CallConvention) -> tuple[CallConvention, BaseDriver]:
+    """Try the agent for one episode. Return the convention, with ``copied`` set if need be, and the driver."""
     with collected_notices(), evaluating(task.make()) as env:
         driver = make_driver(agent, env, convention)
         if not all_trusted(driver):
@@ -183,7 +189,10 @@ def _run_trial(agent: Any, task: Task, seed: int, convention: CallConvention) ->
 
 
 def find_convention(agent: Any, task: Task, seed: int, deterministic: bool = True) -> tuple[CallConvention, BaseDriver]:
-    """As in a user's own loop, or else with a batch of one, if the agent needs that to get into an episode."""
+    """Return the first way of calling an agent with which it gets through an episode, and its driver.
+
+    The first that is tried is that of a user's own loop. The others hand the agent a batch of one.
+    """
     causes: dict[str, None] = {}
     never_made = True
     for convention in (

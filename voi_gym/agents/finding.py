@@ -31,12 +31,12 @@ def _group(name: str, path: tuple[str, ...]) -> EntryPoints:
 
 
 def entry_points(group: str) -> EntryPoints:
-    """Looking them up reads every installed package's metadata, so it is done once for each import path."""
+    """Return a group's entry points. The search reads all packages' metadata, so it is cached for each import path."""
     return _group(group, tuple(sys.path))
 
 
 def adapter_for(agent: Any) -> Callable[[Any, Any, Any], Agent] | None:
-    """For another library's model: what gives it the input that it was trained on.
+    """Return the adapter that gives another library's model the input that it was trained on, or None.
 
     The adapter takes the model, the environment, and a ``Ranking`` if the model is to play that view of it.
     """
@@ -46,16 +46,18 @@ def adapter_for(agent: Any) -> Callable[[Any, Any, Any], Agent] | None:
 
 
 def agent_names() -> list[str]:
+    """Return the names of all agents that installed packages register."""
     return sorted(entry_points("voi_gym.agents").names)
 
 
 def is_shipped(name: str) -> bool:
+    """Return whether the named agent is one that comes with voi-gym."""
     named = entry_points("voi_gym.agents").select(name=name)
     return any(each.module.startswith(("voi_baselines.", "voi_train.")) for each in named)
 
 
 def _factories_in(script: str) -> list[str]:
-    """Its classes with ``predict``, or else all its public classes and functions. The file is read, and not run."""
+    """Return the names of a script's classes with ``predict``, or else its public names. It is not run."""
     try:
         body = ast.parse(Path(script).read_bytes()).body
     except (SyntaxError, ValueError, OSError):
@@ -70,7 +72,7 @@ def _from_checkpoint(loader: EntryPoint, path: Path, env: Any) -> Agent:
 
 
 def find_factory(name: PathLike) -> Callable[[Any], Agent]:
-    """The function that makes the named agent for an environment."""
+    """Return the function that makes the named agent for an environment."""
     text = os.fspath(name)
     if text in agent_names():
         return entry_points("voi_gym.agents")[text].load()
@@ -94,14 +96,14 @@ def find_factory(name: PathLike) -> Callable[[Any], Agent]:
 
 
 def checkpoint_path(text: str) -> Path | None:
-    """The file that the text means: itself, a run's best checkpoint, or an SB3 zip without its suffix."""
+    """Return the file that a text names: itself, a run's best checkpoint, or a zip whose suffix was left out."""
     return next(
         (path for path in (Path(text), Path(text, "best.npz"), Path(f"{text}.zip")) if os.path.isfile(path)), None
     )
 
 
 def normaliser_paths(path: Path) -> list[Path]:
-    """Where the VecNormalize statistics of a Stable-Baselines3 zip may be, the most specific first."""
+    """Return where the VecNormalize statistics of a Stable-Baselines3 zip may be, the most specific first."""
     by_callback = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)  # as CheckpointCallback names them
     own = [
         f"{path.stem}_vecnormalize",

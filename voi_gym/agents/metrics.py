@@ -33,7 +33,7 @@ class Recorded(Protocol):
 
 
 class Histogram(NamedTuple):
-    """How often each whole number came up, over all steps of all episodes. A percentile needs that."""
+    """A count of how often each whole number came up, over all steps of all episodes. A percentile needs that."""
 
     name: str
     values: Callable[[Any], Array]  # those of the step just played, from the problem's simulator
@@ -41,7 +41,7 @@ class Histogram(NamedTuple):
 
 @dataclass(frozen=True)
 class Metric:
-    """A problem lists its metrics, and the core does the rest.
+    """Something that is measured in each step. A problem lists its metrics, and results, tables and sweeps show them.
 
     Attributes:
         key: Its name in a leaderboard's row, in a CSV file and in a sweep.
@@ -83,7 +83,7 @@ class Metric:
         return self.applies(scenario) and self.matters(scenario)
 
     def value(self, recorded: Recorded) -> float | None:
-        """None for results that were saved before the metric existed."""
+        """Return the metric's figure for a row, or None for results that were saved before the metric existed."""
         if self.histogram:
             return _statistic(recorded.counts(self.histogram.name), self.percentile)
         curve = recorded.curves[self.curve]
@@ -91,7 +91,7 @@ class Metric:
 
 
 def _statistic(counts: Mapping[int, int], percentile: int | None) -> float | None:
-    """The mean, or the least value that so many per cent do not exceed."""
+    """Return the mean of a histogram, or the least value that ``percentile`` per cent of it do not exceed."""
     if not counts:
         return None
     values, times = np.array(sorted(counts.items())).T
@@ -108,19 +108,19 @@ class _Lifetime(Metric):
 
 
 class _PositionError(Metric):
-    """Agents can be ranked by it, so each run keeps it for every episode. Older files lack it."""
+    """The position's RMSE. Agents can be ranked by it, so each run keeps it for every episode."""
 
     def value(self, recorded: Recorded) -> float | None:
         return None if recorded.errors is None else float(np.sqrt(recorded.errors.mean()))
 
 
 def _errors(simulator: Simulator, info: Info) -> Array:
-    """(episodes, N, K)."""
+    """Return each estimate's error, as (episodes, N, K)."""
     return (info["state"] - info["estimate"]).reshape(simulator.size, simulator.scenario.num_targets, -1)
 
 
 def _over_targets(values: Array) -> Array:
-    """From (episodes, N, K): the sum over the features, as a mean over the targets."""
+    """Sum values (episodes, N, K) over the features, and average them over the targets."""
     return values.reshape(len(values), -1).sum(axis=1) / values.shape[1]
 
 
@@ -143,7 +143,7 @@ def _nees(simulator: Simulator, info: Info) -> Array:
 
 
 def _drained(simulator: Simulator, info: Info) -> Array:
-    """The share of the sensors whose battery cannot pay any more."""
+    """Return the share of each episode's sensors whose battery cannot pay for a packet any more."""
     full = simulator.scenario.battery_energy
     if not full:
         return np.zeros(simulator.size)

@@ -20,7 +20,7 @@ from ..scenario.scenario import Scenario, parameters
 
 
 class AgentView(NamedTuple):
-    """The part of an environment that one of several agents has."""
+    """The spaces of one of several agents, and its slice of the environment's action masks."""
 
     spaces: tuple[gym.Space[Any], gym.Space[Any]]
     masks: slice
@@ -32,7 +32,10 @@ def _masks_of(env: Any, view: AgentView | None) -> Any:
 
 
 class EnvProxy:
-    """It has the spaces, ``scenario`` and its parameters, ``unpack`` and ``action_masks``, all as they are now."""
+    """Looks like the environment that is played, but cannot be stepped or reset.
+
+    It has the spaces, ``scenario`` and its parameters, ``unpack`` and ``action_masks``, all as they are now.
+    """
 
     def __init__(self, env: Any, rows: int, view: AgentView | None = None) -> None:
         self.scenario_queue = env.unwrapped.scenario_queue
@@ -84,5 +87,5 @@ class VectorEnvProxy(EnvProxy, VectorEnv):  # type: ignore[misc]
 
 
 def make_proxy(env: Any, rows: int, view: AgentView | None = None) -> EnvProxy:
-    """A vector environment of so many, or with 0 a single one."""
+    """Make a proxy for an environment: a vector environment of ``rows`` copies, or a single one if that is 0."""
     return (VectorEnvProxy if rows else SingleEnvProxy)(env, rows, view)

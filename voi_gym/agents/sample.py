@@ -26,6 +26,8 @@ UNREPEATABLE = (
 
 
 class Sample(NamedTuple):
+    """Some episodes of one agent in the plain loop. Any quicker way of playing must give the same."""
+
     convention: CallConvention
     seeds: Sequence[int]
     played: Played
@@ -37,7 +39,7 @@ class Sample(NamedTuple):
         return self.convention == other.convention and not self.difference(other.seeds, other.played)
 
     def difference(self, seeds: Sequence[int], other: Played) -> str | None:
-        """The first episode that both have, and that went otherwise there."""
+        """Describe the first episode that went otherwise in ``other`` than in the sample, or return None."""
         for row, seed in enumerate(self.seeds):
             if seed in seeds:
                 ours = {name: curve[row] for name, curve in self.played.trace.items()}
@@ -57,7 +59,7 @@ def _warn_if_trained_on(trained: range, seeds: range) -> None:
 
 
 def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int], deterministic: bool = True) -> Sample:
-    """Seeds that are spread evenly from the first to the last, and those in ``also``."""
+    """Play a sample in the plain loop: seeds that are spread evenly over ``seeds``, and those in ``also``."""
     convention, driver = find_convention(agent, task, seeds[0], deterministic)
     agents = [each.agent for each in driver.drivers]
     trusted = all_trusted(driver)
@@ -78,7 +80,7 @@ def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int], deter
 
 
 def find_persistent_state(agent: Any, task: Task, sample: Sample) -> str | None:
-    """A notice, if the sample's episodes go otherwise when they are played backwards."""
+    """Return a notice if the sample's episodes go otherwise when they are played backwards, and else None."""
 
     def differs(seeds: Sequence[int]) -> bool:
         return bool(sample.difference(seeds, play_in_order(agent, task, seeds, sample.convention)))

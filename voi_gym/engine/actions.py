@@ -23,7 +23,7 @@ def _copy_binary(values: Array, flags: Array) -> bool:
 
 
 def numbers_in(action: Any, shape: tuple[int, ...], meaning: str) -> Array:
-    """The action as an array of a type that kernels are compiled for. ``meaning`` says what it should hold."""
+    """Return the action as an array of a type that kernels take. ``meaning`` tells a message what it should hold."""
     try:
         values = np.asarray(action)
     except ValueError:
@@ -46,10 +46,10 @@ def read_action(action: Any, shape: tuple[int, ...], flags: Array) -> None:
 
 
 def action_masks(reachable: Array) -> Array:
-    """Two entries a link, as sb3-contrib expects for MultiBinary: may it be 0, and may it be 1."""
+    """Return sb3-contrib's masks for a MultiBinary action. Each link has two: whether it may be 0, and may be 1."""
     return np.stack([np.ones_like(reachable), reachable], axis=-1).reshape(*reachable.shape[:-1], -1)
 
 
 def takes_bits(space: gym.Space[Any], count: int) -> bool:
-    """Whether an action is a 0 or 1 for each of so many."""
+    """Return whether an action of this space is a 0 or 1 for each of ``count`` links."""
     return space in (gym.spaces.MultiBinary(count), gym.spaces.MultiDiscrete([2] * count))

@@ -15,23 +15,24 @@ BATTERIES, DELIVERY = "batteries", "chances of delivery"
 
 
 def with_layout(space: S, layout: Layout) -> S:
+    """Attach a layout to a space, and return the space."""
     vars(space)["voi_gym_layout"] = dict(layout)
     return space
 
 
 def layout_of(*spaces: Any) -> dict[str, Any]:
-    """That of these spaces together. It is empty if a wrapper of the user's or a version up to 0.4.0 made them."""
+    """Return the layouts of these spaces, joined. Spaces from a user's wrapper or up to version 0.4.0 have none."""
     layouts = (getattr(space, "voi_gym_layout", {}) for space in spaces)
     return {name: value for layout in layouts for name, value in layout.items()}
 
 
 def differing(first: Layout, second: Layout) -> list[str]:
-    """The names for which both have a value, and not the same."""
+    """Return the names for which two layouts both have a value, and not the same."""
     return [name for name in first if name in second and first[name] != second[name]]
 
 
 def in_words(layout: Layout, names: list[str]) -> str:
-    """Such as 'num_sensors=60, no batteries'."""
+    """Describe some entries of a layout for a message, such as 'num_sensors=60, no batteries'."""
 
     def phrase(name: str) -> str:
         if isinstance(layout[name], bool):

@@ -101,7 +101,7 @@ class LinkDecoder(Decoder):
         return action_masks(reachable)
 
     def decoded(self, observation: ArrayLike) -> Situation:
-        """One observation or a batch, as a row for each target."""
+        """Decode one observation or a batch into physical units, with a row for each target."""
         values, kinds = self.checked(observation), self.model.kinds
         rows, size, count = len(values) * self.scenario.num_targets, kinds.matrix.shape[2], self.model.site.links
         kind = np.empty((rows, count), np.int64)
@@ -129,18 +129,18 @@ class LinkDecoder(Decoder):
 
     @abstractmethod
     def completed(self, situation: Situation, observations: Array) -> Situation:
-        """The situation with what only this problem can tell from the observations."""
+        """Return a decoded situation with what only this problem can tell from the observations."""
 
     @abstractmethod
     def information(self, situation: Situation) -> Array:
-        """What each link's packet adds to the inverse of its target's covariance. The last axes are (K, K)."""
+        """Return what each link's packet adds to the inverse of its target's covariance, as (…, K, K)."""
 
     def situation(self, observation: ArrayLike) -> Situation:
-        """The same as schedulers see it: the objective is a sum over its variances."""
+        """Decode observations for a scheduler, in a form in which the objective is a sum over the variances."""
         return self.decoded(observation)
 
     def of_sensors(self, of_links: Array) -> Array:
-        """(B, M, …) from a field of a situation in which each link has its sensor's value."""
+        """Reduce a field of a situation, in which each link has its sensor's value, to (B, M, …)."""
         return of_links.reshape(-1, self.model.site.sharers, self.scenario.num_sensors, *of_links.shape[2:])[:, 0]
 
     def unpack(self, observation: ArrayLike) -> Unpacked:

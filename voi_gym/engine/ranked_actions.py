@@ -14,7 +14,7 @@ MOST_ACTIONS = 256
 
 
 class ActionMapping:
-    """Turns actions of ``space`` into the ranked view's own."""
+    """Maps the actions of another ``space`` to the ranked view's own, which have a 0 or 1 for each place."""
 
     space: gym.Space[Any]
 
@@ -36,7 +36,7 @@ class ActionMapping:
 
 
 class DiscreteMapping(ActionMapping):
-    """An action is one of the view's choices, if those are few enough. Otherwise n asks the n most urgent places."""
+    """Maps a number to one of the view's sets of places. If those are too many, n asks for the n most urgent."""
 
     def __init__(self, ranking: Ranking) -> None:
         super().__init__(ranking)
@@ -54,7 +54,7 @@ class DiscreteMapping(ActionMapping):
 
 
 class BoxMapping(ActionMapping):
-    """An action has a value from -1 to 1 for each of the view's dials."""
+    """Maps a few values from -1 to 1 to places of the view. A higher value asks for more."""
 
     def __init__(self, ranking: Ranking) -> None:
         super().__init__(ranking)

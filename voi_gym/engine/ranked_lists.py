@@ -22,7 +22,7 @@ _HIDDEN_BY_THE_VIEW = ("num_sensors", "num_targets", "features", DELIVERY)  # it
 
 
 def with_top(space: S, top: int) -> S:
-    """Say that a wrapper of ours made this space: over the ranked view with this ``top``, or with 0, without the view.
+    """Record on a space the ``top`` of the ranked view that it belongs to, or 0 for our other wrappers.
 
     A saved model keeps its spaces, and with them the mark. A wrapper that makes a space of its own drops it.
     """
@@ -31,18 +31,19 @@ def with_top(space: S, top: int) -> S:
 
 
 def top_of(space: gym.Space[Any]) -> int | None:
+    """Return the ``top`` that ``with_top`` recorded on a space, or None if no wrapper of ours made the space."""
     return vars(space).get("voi_gym_top")
 
 
 class Places(NamedTuple):
-    """What the places of a batch of ranked observations stand for."""
+    """Which link each place shows, for a batch of ranked observations."""
 
     link: Array  # (B, lists, top), -1 for an empty place
     slots: Array | int  # (B, 1)
     links: int  # how many the scenario has
 
     def action(self, ranked: Any, shape: tuple[int, ...]) -> Array:
-        """The scenario's own actions. Of more than C links, the best placed are kept."""
+        """Turn ranked actions into the scenario's own. Of more than C links, the best placed are kept."""
         read_action(ranked, shape, bits := np.empty(self.link.size, np.uint8))
         by_place = self.link.swapaxes(1, 2).reshape(len(self.link), -1)
         wanted = bits.reshape(self.link.shape).swapaxes(1, 2).reshape(by_place.shape) & (by_place >= 0)
@@ -56,7 +57,9 @@ class Places(NamedTuple):
 
 
 class Ranking(ABC):
-    """A ranked observation has some lists of ``top`` places, and a place shows one link. Always in batches.
+    """What the ranked view needs from a problem. It turns batches of observations into sorted lists of links.
+
+    A ranked observation has some lists of ``top`` places, and a place shows one link.
 
     Args:
         lists: How many there are.
@@ -76,15 +79,15 @@ class Ranking(ABC):
 
     @abstractmethod
     def view(self, observations: Array) -> tuple[Array, Array]:
-        """The ranked observations, and the link at each place (B, lists, top), -1 for none."""
+        """Return the ranked observations, and the link at each place (B, lists, top), which is -1 for none."""
 
     @abstractmethod
     def urgency(self, views: Array) -> Array:
-        """(B, lists, top): how much each filled place is needed. It never rises down a list."""
+        """Return how much each filled place is needed, as (B, lists, top). It never rises down a list."""
 
     @abstractmethod
     def choices(self, most: int) -> Array | None:
-        """(choices, size): the ranked actions that discrete ones stand for, or None if they are more than ``most``."""
+        """Return the ranked action (size,) behind each discrete one, or None if there are more than ``most``."""
 
     @property
     @abstractmethod
@@ -93,20 +96,23 @@ class Ranking(ABC):
 
     @abstractmethod
     def from_box(self, values: Array, views: Array) -> Array:
-        """(B, size): the ranked actions that continuous ones (B, dials) stand for. Their values lie within ±1."""
+        """Turn continuous actions (B, box_size), whose values lie within ±1, into ranked actions (B, size)."""
 
     def places(self, views: Array) -> Array:
-        """(B, lists, top, width)."""
+        """Reshape ranked observations to (B, lists, top, width)."""
         return views.reshape(-1, self.lists, self.top, self.width)
 
     def first_by(self, scores: Array, counts: Array | int, views: Array) -> Array:
-        """(B, size): so many places with the highest scores. Empty places come last."""
+        """Return ranked actions (B, size) that ask for the ``counts`` best-scored places. Empty places come last."""
         present = self.places(views)[..., PRESENT].reshape(-1, self.size) > 0
         order = np.argsort(np.where(present, -scores.reshape(present.shape), np.inf), axis=1, kind="stable")
         return np.argsort(order, axis=1) < counts
 
     def could_show(self, views: Array) -> bool:
-        """Filled places come first, each is no more urgent than the one above it, and empty places hold zeros."""
+        """Return whether this view could have given these observations.
+
+        In ours, filled places come first, each is no more urgent than the one above it, and empty places hold zeros.
+        """
         places = self.places(views)
         present = places[..., PRESENT]
         rising = (np.diff(present, axis=2) > 0) | (np.diff(self.urgency(views), axis=2) > 0)

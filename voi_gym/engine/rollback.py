@@ -20,6 +20,8 @@ def _with_spares(value: Any) -> list[tuple[Array, Array]]:
 
 
 class Rollback:
+    """Keeps spare copies of a batch's arrays, and restores them if a block of code raises."""
+
     def __init__(self, blocks: Blocks, batch: Batch, own_state: Any, parts: Sequence[Part]) -> None:
         shown = [batch.observation[:, columns] for columns in blocks.changing()]
         changing = batch.step, shown, batch.targets, batch.uplink
@@ -44,7 +46,7 @@ class Rollback:
 
     @contextmanager
     def step_transaction(self) -> Iterator[None]:
-        """Keeps what a step changes. Within another such block, it leaves that to the outer one."""
+        """Undo what the block's step changed if it raises. Within another such block, the outer one does that."""
         inner, self._in_step = self._in_step, True
         try:
             with nullcontext() if inner else self._keeping(self._stepping):
@@ -54,7 +56,7 @@ class Rollback:
 
     @contextmanager
     def reset_transaction(self, generators: Sequence[np.random.Generator]) -> Iterator[None]:
-        """Keeps the layouts too, and the generators."""
+        """Undo what the block's reset changed if it raises, including the draws from these generators."""
         states = [each.bit_generator.state for each in generators]
         try:
             with self._keeping(self._starting):

@@ -35,12 +35,12 @@ Kernel = Callable[[Array, int, Outcome], None]  # runs phases on the listed epis
 
 
 def episode_key(generator: np.random.Generator) -> int:
-    """The one number that an episode takes from its environment's generator."""
+    """Draw the one number that an episode takes from its environment's generator. All its luck follows from it."""
     return generator.bit_generator.random_raw()
 
 
 class Simulator(ABC):
-    """Each problem has its own, which gives the kernel and the parts. ``simulator_for`` makes the right one.
+    """A batch of episodes. A problem's subclass supplies the compiled step, called the kernel, and the parts.
 
     ``simulator_for`` makes the right one. Methods that take ``episodes`` work on those indices, or on all for None.
 
@@ -71,24 +71,24 @@ class Simulator(ABC):
         """Warn if no schedule can keep the scenario's cost finite. Environments call this when they are made."""
 
     def new_state(self) -> Any:
-        """What changes beyond the batch, as a named tuple of arrays. Copies and rollbacks carry it."""
+        """Allocate the problem's own state, as a named tuple of arrays. Copies and rollbacks carry it."""
         return ()
 
     def observation_array(self) -> Array:
-        """What the kernel writes the agents' observations into."""
+        """Return the array into which the kernel writes what the agents see."""
         return self.batch.observation
 
     @abstractmethod
     def make_parts(self) -> list[Part]:
-        """In the order in which they act."""
+        """Make the parts that the scenario adds to the step, in the order in which they act."""
 
     @abstractmethod
     def make_kernel(self) -> Kernel:
-        """The problem's step, with all arguments filled in but the episodes, the phases and the outcome."""
+        """Return the compiled step, with all arguments filled in but the episodes, the phases and the outcome."""
 
     @property
     def is_one_kernel_call(self) -> bool:
-        """Whether one call of it is a whole step."""
+        """Whether one call of the kernel plays a whole step, with no Python code in between."""
         return not self.parts
 
     def _bind(self) -> None:
@@ -121,16 +121,16 @@ class Simulator(ABC):
             part.load(arrays)
 
     def atomic_step(self) -> AbstractContextManager[None]:
-        """If a user's part fails in the block, the episodes stay as they were."""
+        """Return a context in which a step leaves the episodes as they were if a user's part fails."""
         return self._rollback.step_transaction() if self._rollback else self._reset_needed_on_error()
 
     def atomic_reset(self, generators: Sequence[np.random.Generator]) -> AbstractContextManager[None]:
-        """The same for a block that begins episodes, with keys from these generators."""
+        """Return a context in which a reset leaves the episodes and the generators as they were if a part fails."""
         return self._rollback.reset_transaction(generators) if self._rollback else self._reset_needed_on_error()
 
     @contextmanager
     def _reset_needed_on_error(self) -> Iterator[None]:
-        """A user's dynamics or measure is not worth a copy in each step. If one fails, the episodes must begin anew."""
+        """Demand a reset if the block raises. A user's dynamics or measure is not worth a copy in each step."""
         try:
             yield
         except Exception:
@@ -138,7 +138,7 @@ class Simulator(ABC):
             raise
 
     def new_outcome(self, size: int | None = None, new: Callable[..., Array] = np.empty) -> Outcome:
-        """Arrays for one step's results, by default uninitialised."""
+        """Allocate the arrays for one step's results. By default they are not initialised."""
         size = self.size if size is None else size
         of_links, of_targets = (
             (size, self.decoder.links),
@@ -158,7 +158,7 @@ class Simulator(ABC):
         )
 
     def info(self, out: Outcome) -> dict[str, Array]:
-        """The keys of ``info``, each with a row for each episode."""
+        """Return the ``info`` of a step's outcome. Each value has a row for each episode."""
         info = dict(zip(Outcome._fields[_INFO], out[_INFO], strict=True)) | self.extra_info
         if self.scenario.num_targets > 1:
             for key in ("variance", "state", "estimate"):
@@ -167,31 +167,32 @@ class Simulator(ABC):
 
     @property
     def reachable(self) -> Array:
-        """(B, N · L) booleans."""
+        """Whether each link can be used in this QI, as (B, N · L) booleans."""
         return self.batch.targets.reachable.reshape(self.size, -1).astype(bool)
 
     @property
     def usable(self) -> Array:
-        """(B, M) booleans: within the power budget, and charged."""
+        """Whether each sensor is within the power budget and charged, as (B, M) booleans."""
         return self.batch.sensors.usable.copy()
 
     def chances(self) -> Array:
-        """(B, M): each packet's real chance of getting through in this QI, which agents may not know."""
+        """Return each sensor's real chance (B, M) of a delivery in this QI, which agents may not know."""
         losses = (part.chances(self.batch, self.all_episodes) for part in self.parts if isinstance(part, ShownLosses))
         return next(losses, np.full(self.batch.sensors.power.shape, 1 - self.model.radio.outage))
 
     def able_with(self, energy: Array) -> Array:
-        """(B, M): which sensors could send if they had this energy."""
+        """Return which sensors (B, M) could send if they had this energy."""
         return can_send(self.model.radio, self.batch.sensors.power, energy)
 
     def set_energy(self, energy: Array, usable: Array) -> None:
+        """Set the sensors' energy (B, M) and which of them can send, and show the charge in the observations."""
         sensors = self.batch.sensors
         sensors.energy[:], sensors.usable[:] = energy, usable
         if self.scenario.battery_energy:
             self.observations[:, self.blocks["charge"]] = sensors.energy / self.scenario.battery_energy
 
     def set_reachable(self, reachable: Array) -> None:
-        """From (B · N, L) booleans."""
+        """Set which links (B · N, L) are reachable, and show that in the observations."""
         self.batch.targets.reachable[:] = reachable
         self.observations[:, self.blocks["reachable"]] = reachable.reshape(self.size, -1)
 
@@ -214,6 +215,7 @@ class Simulator(ABC):
                 )
 
     def indices(self, episodes: Array | None) -> Array:
+        """Return the episodes' indices in the type that kernels take. None stands for all."""
         return self.all_episodes if episodes is None else episodes.astype(np.uint32)
 
     def run(self, phases: int, out: Outcome | None = None, episodes: Array | None = None) -> None:
@@ -245,7 +247,7 @@ class Simulator(ABC):
         self.restart([episode_key(np.random.default_rng(seed))] * self.size)
 
     def starting_info(self) -> dict[str, Array]:
-        """``info`` just after ``restart``: nothing was sent yet, and the belief is that before the first QI."""
+        """Return the ``info`` of a reset. Call it between ``restart`` and ``advance``."""
         out, targets = self.new_outcome(new=np.zeros), self.batch.targets
         out.variance[:], out.state[:], out.estimate[:] = (
             targets.posterior.diagonal(0, 1, 2),
@@ -282,20 +284,23 @@ class Simulator(ABC):
 
     @abstractmethod
     def draw_truth(self, priors: Array, repeats: int) -> None:
-        """For ``start_from``: key the targets, and draw their states. The batch holds these priors, so many times over."""
+        """Draw the targets' keys and true states, for episodes that start in the middle.
+
+        The batch already holds these priors, repeated so many times.
+        """
 
     def _collect_part_info(self, packets: Packets) -> None:
         self.extra_info = {key: value for part in self.parts for key, value in part.info(self.batch, packets).items()}
 
     def receive(self, out: Outcome, packets: Packets, episodes: Array | None = None) -> None:
-        """The receiver's side of a QI: from the uplink to the posterior and the cost."""
+        """Run the receiver's side of a QI: update the beliefs on the packets, and work out the cost."""
         for part in self.parts:
             part.receive(self.batch, packets)
         self.run(phase.UPDATE, out, episodes)
         self._collect_part_info(packets)
 
     def advance(self, episodes: Array | None = None) -> None:
-        """From the posterior to the next QI's truth, prior and observation."""
+        """Go on into the next QI: move the truth, predict the priors, and write the observations."""
         if episodes is not None and not len(episodes):
             return
         for part in self.parts:
@@ -303,11 +308,11 @@ class Simulator(ABC):
         self.move(episodes)
 
     def move(self, episodes: Array | None) -> None:
-        """The share of ``advance`` that is not the parts'."""
+        """Move the targets and their beliefs into the next QI. ``advance`` calls this after the parts."""
         self.run(phase.ADVANCE, None, episodes)
 
     def exchange(self, out: Outcome, episodes: Array | None = None) -> None:
-        """From the requests to the posterior and the cost."""
+        """Send the requested packets, update the beliefs, and work out the cost. The episodes stay in this QI."""
         if not self.parts:
             self.run(phase.SEND | phase.UPDATE, out, episodes)
             return
@@ -331,12 +336,12 @@ class Simulator(ABC):
             self._collect_part_info(Packets.sent(self.batch, episodes))
 
     def link_id(self, target: int, sensor: int) -> Any:
-        """What users call a link: its sensor's id, with the target before it if there are several."""
+        """Return what users call a link: its sensor's id, with the target before it if there are several."""
         name = self.scenario.sensor_ids[sensor]
         return (target, name) if self.scenario.num_targets > 1 else name
 
     def measurements(self, episode: int) -> dict[Any, Array]:
-        """The readings that arrived in the last step."""
+        """Return the readings that arrived in an episode's last step, by their link's id."""
         count, target, sensor, fate, reading = (each[episode] for each in self.batch.uplink)
         return {
             self.link_id(int(target[at]), sensor[at]): self.decoder.instruments.in_units(
@@ -348,4 +353,5 @@ class Simulator(ABC):
 
 
 def simulator_for(scenario: Scenario, size: int, world: World = World.PLAYED) -> Simulator:
+    """Make the simulator of the scenario's problem, for ``size`` episodes."""
     return load(problem_of(scenario).simulator)(scenario, size, world)

@@ -1,4 +1,4 @@
-"""Whether a belief can be taken at its word. A planner has only the observation, and so must take it."""
+"""Checks that a belief matches the real error. A planner has only the observation, and so must rely on it."""
 
 import math
 
@@ -17,7 +17,10 @@ _SAFE_GATE = 0.999  # from here on, the rejected good readings are too few to sh
 
 
 def _ratios(scenario: Scenario) -> Array:
-    """(beliefs, 2 K): the mean squared error over the claimed variance, of priors and posteriors, in random play."""
+    """Return the mean squared error over the claimed variance in random play, as (beliefs, 2 K).
+
+    The first K columns are about the priors, and the others about the posteriors.
+    """
     simulator = simulator_for(with_overflow_dropped(scenario), math.ceil(_BELIEFS / scenario.num_targets))
     generator, out, targets = np.random.default_rng(TRIAL_SEED), simulator.new_outcome(), simulator.batch.targets
     simulator.restart([episode_key(generator) for _ in range(simulator.size)])
@@ -35,7 +38,7 @@ def _ratios(scenario: Scenario) -> Array:
 
 
 def _worst_ratio(scenario: Scenario) -> float | None:
-    """The ratio that is furthest from 1, if that is beyond the tolerance and four standard errors."""
+    """Return the ratio of error to variance that is furthest from 1, or None if all are within the tolerance."""
     ratios = _ratios(scenario)
     means, spread = ratios.mean(axis=0), np.minimum(ratios.std(axis=0), math.sqrt(2))  # at most that of one χ²
     beyond = np.abs(means - 1) - 4 * spread / math.sqrt(len(ratios))
@@ -43,7 +46,10 @@ def _worst_ratio(scenario: Scenario) -> float | None:
 
 
 def check_belief_is_consistent(scenario: Scenario, asker: str) -> None:
-    """Where the real error is paid for, it must be what the belief claims. That is tried once for each scenario."""
+    """Refuse a scenario that pays for the real error, if that error is not what the belief claims.
+
+    It is measured once for each scenario. ``asker`` names the function that needs a true belief.
+    """
     if objective_of(scenario).follows_covariance:
         return
     if "worst ratio" not in memo(scenario):
@@ -57,7 +63,10 @@ def check_belief_is_consistent(scenario: Scenario, asker: str) -> None:
 
 
 def gate_warning(scenario: Scenario) -> str | None:
-    """A good reading is rejected just when the belief is far off, and the filter does not allow for that."""
+    """Return a warning if the outlier gate is so narrow that imagined play costs less than real play.
+
+    A good reading is rejected just when the belief is far off, and the filter does not allow for that.
+    """
     if scenario.outlier_gate and scenario.outlier_gate < _SAFE_GATE:
         return (
             f"outlier_gate={scenario.outlier_gate:g} rejects so many good readings that the belief is often further "

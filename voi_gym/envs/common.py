@@ -29,7 +29,10 @@ EVALUATED_QUEUE: ContextVar[ScenarioQueue | None] = ContextVar("scoring", defaul
 
 
 class ScenarioEnv:
-    """Each parameter of the scenario is an attribute. Setting one, or ``scenario``, changes the episodes to come."""
+    """The base of both environments. Each parameter of the scenario is an attribute.
+
+    Setting one of them, or ``scenario``, changes the episodes to come.
+    """
 
     scenario_queue: ScenarioQueue
     simulator: Simulator
@@ -54,7 +57,7 @@ class ScenarioEnv:
 
     @property
     def hash_of_playing(self) -> int:
-        """Tells another process cheaply whether the scenario has changed."""
+        """The hash of the scenario being played, by which another process can cheaply tell whether it has changed."""
         return hash(self.scenario_queue.playing)
 
     def _apply_options(self, options: Mapping[str, Any] | None, own: Collection[str] = ()) -> None:

@@ -47,7 +47,7 @@ class VectorMultiDiscreteActions(VectorLayer):
 
 
 class _MappedActions:
-    """Acts through a coding of the ranked view beneath it."""
+    """The base of the wrappers that map another action space to that of the ranked view beneath them."""
 
     mapping_class: ClassVar[type[ActionMapping]]
     env: Any

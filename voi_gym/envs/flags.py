@@ -19,7 +19,7 @@ def _assignment(text: str) -> tuple[str, Any]:
 
 
 def _advice(words: list[str]) -> str | None:
-    """For unknown words: what the first that is a parameter, a scenario file or an id should have been."""
+    """Return how to write the first of some unknown words that is a parameter, a scenario file or an id."""
     from ..scenario.scenario import parameters
 
     for word, following in zip(words, [*words[1:], "VALUE"], strict=True):
@@ -35,6 +35,7 @@ def _advice(words: list[str]) -> str | None:
 
 
 def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
+    """Add ``--env``, ``--scenario`` and ``--set`` to a command."""
     group = parser.add_argument_group("scenario")
     group.add_argument(
         "--env", metavar="ID", help=f"a registered environment, or MODULE:ID for your own (default: {DEFAULT_ID})"
@@ -44,6 +45,7 @@ def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def add_set_flag(group: Any) -> None:
+    """Add ``--set`` to a command or to a group of its flags."""
     group.set_defaults(advise=_advice)
     group.add_argument(
         "--set",
@@ -56,6 +58,7 @@ def add_set_flag(group: Any) -> None:
 
 
 def chosen_task(arguments: argparse.Namespace, env_id: str | None = None) -> "Task":
+    """Return the task that a command's flags ask for. ``env_id`` takes the place of ``--env``."""
     from .task import task_for  # slow to import, and --help does not need it
 
     return task_for(env_id or arguments.env or DEFAULT_ID, arguments.scenario, **dict(arguments.set))

@@ -1,4 +1,4 @@
-"""Notices for what a user gave, and what then makes no difference to their episodes."""
+"""Warnings about parameters that a user gave, and that then make no difference to their episodes."""
 
 import contextlib
 from collections.abc import Collection, Iterator, Mapping
@@ -28,7 +28,7 @@ def _is_same(name: str, one: Any, other: Any) -> bool:
 
 
 def _from_an_id(keywords: Mapping[str, Any], fewest: int = 1) -> dict[str, Any]:
-    """Those that one of our ids has put there. ``gym.make`` hands them over among the user's own, unmarked.
+    """Return the keywords that one of our ids has set. ``gym.make`` passes them among the user's own, unmarked.
 
     Only ids with at least so many parameters count.
     """
@@ -45,7 +45,10 @@ def _shown(value: Any) -> str:
 
 
 def warn_if_overridden(scenario: Any, keywords: Mapping[str, Any], registered: Mapping[str, Any] | None = None) -> None:
-    """An id's parameters win over those of a ``scenario``. ``registered`` has them, if the caller knows the id."""
+    """Warn if an id's parameters replace those of the user's ``scenario``.
+
+    ``registered`` has the id's parameters, if the caller knows the id. Otherwise they are looked for in ``keywords``.
+    """
     if scenario is None:
         return
     registered = _from_an_id(keywords) if registered is None else registered

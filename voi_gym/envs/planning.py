@@ -90,12 +90,13 @@ def imagine(
 
 
 def _follows_from_losses(scenario: Scenario) -> bool:
-    """Whether the expected cost depends on which packets arrive, and not on what they hold."""
+    """Return whether the expected cost depends only on which packets arrive, and not on what they hold."""
     curved = not objective_of(scenario).follows_covariance and any(kind.measure for kind in scenario.sensor_kinds)
     return scenario.estimator == EKF and not (scenario.outlier_gate or curved)
 
 
 def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Array:
+    """Return each action's expected cost, as an exact sum over all patterns of lost packets."""
     simulator, targets = simulator_for(scenario, len(actions), world=World.SHOWN), scenario.num_targets
     simulator.start_from(observations, np.zeros(len(actions), np.uint64))
     simulator.request(actions, actions.shape)
@@ -112,7 +113,10 @@ def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Arr
 
 
 def _over_samples(scenario: Scenario, observations: Array, actions: Array) -> Array:
-    """The luck follows from the observation, so all actions meet the same, and a second call gives the same."""
+    """Return each action's expected cost, as a mean over imagined steps.
+
+    Their luck follows from the observation, so all actions meet the same, and a second call gives the same.
+    """
     size = min(_SAMPLES, 2 ** max(_LINKS_AT_ONCE // actions.shape[1], 1).bit_length())
     simulator = simulator_for(scenario, size, world=World.SHOWN)
     costs = np.empty((len(actions), _SAMPLES // size, size))

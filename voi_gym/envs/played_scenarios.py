@@ -14,7 +14,10 @@ from .unwrapping import copies_in, layers_of
 
 
 class PlayedScenarios:
-    """Follows a Gymnasium or SB3 environment, single or vector, wrapped or not. A scenario stands for itself."""
+    """Tracks which scenario each copy of an environment is playing, as those may change between episodes.
+
+    It takes an environment of Gymnasium or Stable-Baselines3, single or vector, wrapped or not, or a ``Scenario``.
+    """
 
     def __init__(self, env: Any) -> None:
         separate = next(filter(None, map(copies_in, layers_of(env))), [env])
@@ -31,7 +34,7 @@ class PlayedScenarios:
             raise ValueError(f"expected a voi-gym environment or a Scenario, not {brief(env)}")
 
     def _ask(self) -> None:
-        """Subprocesses that are closed, or in the middle of a step, cannot answer."""
+        """Fetch the scenarios from the subprocesses, unless those are closed or in the middle of a step."""
         if self._remote is None or vars(self._remote).get("closed") or vars(self._remote).get("waiting"):
             return
         with contextlib.suppress(gym.error.AlreadyPendingCallError):
@@ -42,17 +45,17 @@ class PlayedScenarios:
         return vars(self) | {"_remote": None}
 
     def scenarios(self) -> list[Scenario]:
-        """One for each copy, or one that all share."""
+        """Return the scenario of each copy, or a list of one if all copies share it."""
         self._ask()
         return [queue.playing for queue in self._queues]
 
     def groups(self, observations: Array) -> list[tuple[Scenario, Array, Array]]:
-        """``by_scenario`` for those that are being played."""
+        """Split a batch of observations by the scenario that each copy is playing, as ``by_scenario`` does."""
         return by_scenario(self.scenarios(), observations)
 
 
 def by_scenario(scenarios: list[Scenario], observations: Array) -> list[tuple[Scenario, Array, Array]]:
-    """Each scenario, with its rows of a batch and their observations. A batch of one scenario is not copied."""
+    """Split a batch of observations into (scenario, rows, their observations). One scenario needs no copy."""
     count = len(observations)
     first, *others = scenarios
     if all(each is first or each == first for each in others):
@@ -69,7 +72,7 @@ def by_scenario(scenarios: list[Scenario], observations: Array) -> list[tuple[Sc
 
 
 def scenario_of(env: Any) -> Scenario:
-    """The one scenario that an environment is playing."""
+    """Return the scenario that an environment is playing. Copies that play different ones are refused."""
     first, *others = PlayedScenarios(env).scenarios()
     if any(each != first for each in others):
         raise ValueError("the copies of this environment play different scenarios; pass the Scenario that you mean")

@@ -17,12 +17,12 @@ from .wrapper_effects import changed_observations_error, check_observations_unch
 
 
 def compress_reward(reward: Any, knee: float = 1.0) -> Any:
-    """-knee · log(1 + cost / knee): the cost below the knee, tamed above it. A wrapper's bonus is tamed alike."""
+    """Return -knee · log(1 + cost / knee), which is near -cost below the knee. A positive reward shrinks alike."""
     return np.sign(reward) * knee * np.log1p(np.abs(reward) / knee)
 
 
 class Viewer:
-    """The ranked view of an environment's observations, each by the scenario that its copy is playing."""
+    """Turns an environment's observations into ranked ones, each by the scenario that its copy is playing."""
 
     def __init__(self, played: PlayedScenarios, top: int) -> None:
         self._played = played
@@ -40,12 +40,12 @@ class Viewer:
         return self.ranking
 
     def view(self, observations: Array) -> tuple[Array, Places]:
-        """For a batch: the views, and what their places stand for."""
+        """Return the ranked observations for a batch, and which link each of their places shows."""
         self._scenarios = self._played.scenarios()
         return self._view(observations)
 
     def final_view(self, observations: Array) -> Array:
-        """For episodes that ended after the last view. Their copies may have taken up another scenario since."""
+        """Rank the last observations of episodes that have just ended, by the scenarios of the last ``view``."""
         return self._view(observations)[0]
 
     def _view(self, observations: Array) -> tuple[Array, Places]:
@@ -59,7 +59,7 @@ class Viewer:
 
 
 class Ranked:
-    """What both forms of the view do."""
+    """The base of ``RankedView`` and ``VectorRankedView``."""
 
     env: Any
     latest: Array | None = None  # the views last shown

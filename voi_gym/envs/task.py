@@ -46,7 +46,10 @@ _OURS = ("scenario", *parameters())
 
 @dataclass(frozen=True)
 class Task:
-    """An environment to play or train on. Without ``wrappers`` it is ours, and is played as a native batch."""
+    """An environment to play or train on, in a form that can be made again in another process.
+
+    Without ``wrappers`` it is our own, and is played as a native batch.
+    """
 
     id: str
     scenario: Scenario
@@ -64,12 +67,12 @@ class Task:
 
     @property
     def steps(self) -> int:
-        """In an episode, at most."""
+        """The most steps that an episode can have."""
         return self.limit or self.scenario.horizon
 
     @property
     def portable(self) -> bool:
-        """Whether another process can make it. Text that names the main script means nothing there."""
+        """Whether another process can make the environment. It cannot import from the main script."""
         names = (
             [self.spec.entry_point, *(each.entry_point for each in self.spec.additional_wrappers)] if self.spec else []
         )
@@ -79,7 +82,7 @@ class Task:
 
     @property
     def incompatibility(self) -> str | None:
-        """Why no shipped agent can play it, if none can."""
+        """Why no shipped agent can play the environment, or None if they can."""
         if self.observations_changed_by:
             return f"{self.observations_changed_by} changes the observations"
         if self.spaces and not (decoder := decoder_for(self.scenario)).acts_in(self.spaces[1]):
@@ -91,7 +94,7 @@ class Task:
         return self.spec is not None or bool(code_of(self.scenario))
 
     def code_hashes(self) -> dict[str, CodeHash]:
-        """Those of the scenario's code, and that of the user's wrappers with whatever makes them."""
+        """Return the hashes of the user's code: that in the scenario, and the wrappers with whatever makes them."""
         hashes = hashes_of(self.scenario)
         if self.spec and self.wrappers:
             added = self.spec.additional_wrappers
@@ -101,14 +104,14 @@ class Task:
         return hashes
 
     def changed(self, **changes: Any) -> "Task":
-        """The same with other parameters."""
+        """Return the same task with other values for some parameters."""
         if self.spec:
             return _inspected(self.id, self.spec, self.keywords | changes)
         scenario = self.scenario.replace(**changes)
         return replace(self, scenario=scenario, limit=_effective_limit(self.limit, scenario))
 
     def parameters_not_played(self, played: Sequence[dict[str, Any]]) -> dict[str, str]:
-        """The parameters that were asked for and that one of these records has otherwise, each with both values."""
+        """Return a message for each parameter that was asked for, and that a played scenario's record contradicts."""
         whole = given(self.keywords["scenario"]) if "scenario" in self.keywords else {}
         asked = whole | {name: value for name, value in self.keywords.items() if name in parameters()}
         with collected_notices():
@@ -137,10 +140,12 @@ class Task:
 
 
 def _effective_limit(limit: int | None, scenario: Scenario) -> int | None:
+    """Return the time limit if it ends episodes before the horizon, and else None."""
     return limit if limit and limit < scenario.horizon else None
 
 
 def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
+    """Make a user's environment, and return its task with what its wrappers were found to change."""
     try:
         env, again = (gym.make(spec, disable_env_checker=True, **keywords) for _ in range(2))
     except (TypeError, gym.error.Error) as error:
@@ -165,7 +170,7 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
 
 
 def _unknown_id(name: str) -> str:
-    """Suggests ours first, and then users' own. Gymnasium's ids, some of which are only stubs, are of no use here."""
+    """Return the message for an unknown id. It suggests our ids and the user's, and none of Gymnasium's own."""
     homes = {
         each: getattr(spec.entry_point, "__module__", str(spec.entry_point)) for each, spec in gym.registry.items()
     }
@@ -190,6 +195,7 @@ def _find_spec(env_id: str) -> EnvSpec:
 
 
 def spec_of(env: Any) -> EnvSpec:
+    """Return the spec of an id. An environment in its place is refused with advice."""
     if isinstance(env, EnvSpec):
         return env
     if isinstance(env, str):
@@ -203,12 +209,12 @@ def spec_of(env: Any) -> EnvSpec:
 
 
 def is_view(spec: EnvSpec) -> bool:
-    """Whether it is one of our views, with nothing added."""
+    """Return whether a spec is that of one of our views, with no wrapper added."""
     return spec.entry_point in (VIEW_ENTRY_POINT, OLD_VIEW_ENTRY_POINT) and not spec.additional_wrappers
 
 
 def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Task:
-    """``env`` is a registered id, or ``module:id`` if a module must be imported to register it.
+    """Return the task for a registered id, or for ``module:id`` if a module must be imported to register it.
 
     A view poses no problem of its own, so its task is that of its plain id.
     """

@@ -10,6 +10,7 @@ from ..tools.messages import notify
 
 
 def warn_if_limit_beyond_horizon(limit: Any, scenario: Scenario) -> None:
+    """Warn if ``max_episode_steps`` is above the horizon, where it has no effect."""
     if isinstance(limit, int) and limit > scenario.horizon:
         notify(
             f"max_episode_steps={limit} has no effect, as episodes end after {scenario.horizon} "
@@ -18,7 +19,7 @@ def warn_if_limit_beyond_horizon(limit: Any, scenario: Scenario) -> None:
 
 
 def limit_given_to_make() -> int | None:
-    """The time limit that the running ``gym.make`` will add, if there is one.
+    """Return the time limit that the running ``gym.make`` will add, if there is one.
 
     Gymnasium shows it neither to the constructor nor in the environment's spec, so the call's arguments are the only
     place to look. Only a notice depends on the answer.

@@ -8,13 +8,13 @@ import numpy as np
 
 
 def copies_in(layer: Any) -> Sequence[Any]:
-    """The separate environments of a ``SyncVectorEnv`` or a ``DummyVecEnv``. Other layers have none."""
+    """Return the separate environments of a ``SyncVectorEnv`` or a ``DummyVecEnv``. Other layers have none."""
     copies = getattr(layer, "__dict__", {}).get("envs")
     return copies if isinstance(copies, list | tuple) else ()
 
 
 def _beneath(layer: Any) -> Any:
-    """The environment that a layer wraps, or None. A user's own vector environment may keep it under any name."""
+    """Return the environment that a layer wraps, or None. A user's vector environment may keep it under any name."""
     own = getattr(layer, "__dict__", {})
     for each in (*map(own.get, ("env", "venv", "vector_env")), *copies_in(layer)):
         if hasattr(each, "step"):
@@ -26,14 +26,14 @@ def _beneath(layer: Any) -> Any:
 
 
 def layers_of(env: Any) -> Iterator[Any]:
-    """From the outside in, through Gymnasium's and Stable-Baselines3's wrappers. Of several environments, the first."""
+    """Yield an environment's wrappers from the outside in, and then the environment. Of several copies, the first."""
     while env is not None:
         yield env
         env = _beneath(env)
 
 
 def masks_of(env: Any) -> Any:
-    """The action masks of the outermost layer that has them; of separate copies, a row for each."""
+    """Return the action masks of the outermost layer that has them. Separate copies give a row each."""
     for layer in layers_of(env):
         if hasattr(type(layer), "action_masks") or "action_masks" in vars(layer):
             return layer.action_masks()
@@ -43,7 +43,7 @@ def masks_of(env: Any) -> Any:
 
 
 def spaces_of(env: Any) -> tuple[Any, Any]:
-    """The spaces of one copy's observations and actions, or of a model's."""
+    """Return the observation space and the action space of a model, or of one copy of an environment."""
     observations, actions = (
         getattr(env, f"single_{name}", None) or getattr(env, name, None)
         for name in ("observation_space", "action_space")

@@ -40,7 +40,7 @@ def _masked(info: dict[str, Array], valid: Array) -> dict[str, Any]:
 
 
 def _overlaid(played: dict[str, Any], starting: dict[str, Any], restarted: Array) -> dict[str, Any]:
-    """The ``info`` of a step, with that of a reset in the rows that began anew."""
+    """Return the ``info`` of a step, with that of a reset in the rows that began anew."""
     if restarted.all():  # they may have taken up a scenario with other keys
         return starting
     for key, values in starting.items():
@@ -49,7 +49,7 @@ def _overlaid(played: dict[str, Any], starting: dict[str, Any], restarted: Array
 
 
 def each_seed(seed: Seeds, count: int) -> Sequence[int | None]:
-    """A seed for each environment, from one for all or from a list."""
+    """Return a seed for each of ``count`` environments, from one seed for all or from a list."""
     if seed is None:
         return [None] * count
     check = whole(0)

@@ -19,13 +19,14 @@ _VECTOR_ACTIONS = {"Discrete": VectorDiscreteActions, "Box": VectorBoxActions}
 
 
 def make_view(view: str, top: int = 8, log_reward: bool = True, **keywords: Any) -> gym.Env[Any, Any]:
-    """The entry point in the specs of versions up to 0.4.0, which list the view's wrappers."""
+    """Make a view. This is the entry point in the specs of versions up to 0.4.0, which list the view's wrappers."""
     actions = _ACTIONS.get(choice(*VIEWS)("view", view))
     env = RankedView(VoISchedEnv(**keywords), top, log_reward)
     return actions(env) if actions else env
 
 
 def make_single_view(view: str, **keywords: Any) -> gym.Env[Any, Any]:
+    """Make a view for its id. Its wrappers stay out of its spec, as the id adds them itself."""
     env = make_view(view, **keywords)
     for layer in layers_of(env):
         if isinstance(layer, ViewWrapper):
@@ -38,6 +39,7 @@ for _entry_point in (make_view, make_single_view):  # gym.make reads the render 
 
 
 def make_vector_view(view: str, top: int = 8, log_reward: bool = True, **keywords: Any) -> VectorEnv:
+    """Make a view of a native vector environment."""
     actions = _VECTOR_ACTIONS.get(choice(*VIEWS)("view", view))
     envs = VectorRankedView(VoISchedVectorEnv(**keywords), top, log_reward)
     return actions(envs) if actions else envs

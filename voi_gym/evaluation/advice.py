@@ -23,6 +23,7 @@ def _advice(task: Task, deterministic: bool) -> str:
 
 
 def with_advice(entry: Entry, yardstick: Entry | None, task: Task, deterministic: bool) -> Entry:
+    """Return the entry with notices on its comparison: that a wrapper alters actions, or how to learn better."""
     if yardstick is None or not entry.runs:
         return entry
     remarks = []

@@ -15,6 +15,8 @@ FORMAT = 1
 
 
 class Leaderboard:
+    """The entries of some agents on one protocol, and the references that they are compared with."""
+
     def __init__(
         self, protocol: Protocol, entries: Sequence[Entry], references: Mapping[str, Entry], rank_by: str = "cost"
     ) -> None:
@@ -39,7 +41,7 @@ class Leaderboard:
 
     @property
     def played(self) -> list[Entry]:
-        """The rows, and those that they are compared with. A notice on either bears on the table."""
+        """The rows and the yardsticks together. A notice on either bears on the table."""
         return [*self.entries.values(), *self.yardsticks]
 
     def ranked_by(self, rank_by: str) -> "Leaderboard":

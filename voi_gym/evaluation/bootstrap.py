@@ -19,7 +19,7 @@ Interval = list[float] | None
 
 
 def episode_means(values: Sequence[Array]) -> list[Array]:
-    """For each (runs, episodes) array, its mean in each resample of the episodes."""
+    """Return, for each (runs, episodes) array, its mean in each resample of the episodes."""
     if not values:
         return []
     by_episode, episodes = [each.mean(axis=0) for each in values], values[0].shape[1]
@@ -37,11 +37,12 @@ def _widening(episodes: int) -> float:
 
 
 def fingerprint_of(values: Array) -> int:
+    """Return a seed that depends on the values alone, so that equal rows get equal draws."""
     return zlib.crc32(values.astype(np.float32).tobytes())
 
 
 def run_errors(values: Array, seed: int | None = None) -> Array:
-    """Draws of how far the mean of these (runs, episodes) lies from that of all runs that could have been trained.
+    """Draw how far the mean of these (runs, episodes) lies from that of all runs that could have been trained.
 
     The runs' means also differ by their luck in single episodes, which resampling the episodes covers already. That
     part, the residual of a two-way analysis of variance, is taken out. Equal rows get equal draws, and so tie.
@@ -58,12 +59,12 @@ def run_errors(values: Array, seed: int | None = None) -> Array:
 
 
 def resampled_means(values: Sequence[Array]) -> list[Array]:
-    """For each (runs, episodes) array, draws of its true mean, with the uncertainty of both."""
+    """Return, for each (runs, episodes) array, draws of its true mean with the uncertainty of runs and episodes."""
     return [means + run_errors(each) for means, each in zip(episode_means(values), values, strict=True)]
 
 
 def interval(resamples: Array, episodes: int, least: float = -math.inf) -> Interval:
-    """The 95 % percentile interval, widened as Student's t would be for few episodes. None for one episode."""
+    """Return the 95 % percentile interval, widened as Student's t would be for few episodes. One has none."""
     if episodes < 2 or not np.isfinite(resamples).all():
         return None
     low, middle, high = np.quantile(resamples, [0.025, 0.5, 0.975])
@@ -71,13 +72,13 @@ def interval(resamples: Array, episodes: int, least: float = -math.inf) -> Inter
 
 
 def root_interval(resamples: Array, episodes: int) -> Interval:
-    """For the square root of a mean square."""
+    """Return the 95 % interval of the square root of a mean, from resamples of that mean."""
     bounds = interval(resamples, episodes, 0.0)
     return bounds and [math.sqrt(end) for end in bounds]
 
 
 def is_dominated(values: Array) -> bool:
-    """Whether a few episodes decide the mean, so that no interval can be trusted.
+    """Return whether a few episodes decide the mean, so that no interval can be trusted.
 
     This is Cochran's rule: a mean is near enough to normal only if the count exceeds 25 times the squared skewness.
     Where the episodes hardly differ, their skewness does not matter.
@@ -89,7 +90,7 @@ def is_dominated(values: Array) -> bool:
 
 
 def rank_ranges(resamples: Sequence[Array], episodes: int, margin: float = 0.0) -> list[tuple[int, int]]:
-    """Each agent's best and worst rank: only a paired interval that lies beyond ± margin separates two agents."""
+    """Return each agent's best and worst rank. Only a paired interval beyond ± margin separates two agents."""
     ranges = []
     for own in resamples:
         gaps = [gap for other in resamples if (gap := interval(own - other, episodes))]

@@ -20,6 +20,7 @@ from ..tools.checks import whole
 
 @cache
 def versions() -> dict[str, str]:
+    """Return the installed versions of Python and of the packages that results may depend on."""
     found = {"python": platform.python_version()}
     for package in ("voi-gym", "gymnasium", "numpy", "numba", "scipy", "stable-baselines3", "torch"):
         try:
@@ -43,7 +44,7 @@ def counts_from_json(data: Mapping[str, Any]) -> Counts:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One policy on the whole protocol."""
+    """The results of one policy on all episodes of a protocol."""
 
     source: str
     episode_costs: Array
@@ -125,13 +126,13 @@ class RunAccumulator:
 
 
 def _joined(traces: Sequence[Trace]) -> Trace:
-    """Their episodes, one after another."""
+    """Concatenate traces along their episodes."""
     return {name: np.concatenate([each[name] for each in traces]) for name in traces[0]}
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A row: the runs of one method, or the reason why it has none."""
+    """A leaderboard's row: the runs of one method, or the reason why it has none."""
 
     name: str
     runs: tuple[Run, ...] = ()
@@ -140,12 +141,12 @@ class Entry:
 
     @property
     def costs(self) -> Array:
-        """(runs, episodes)."""
+        """Each episode's cost, as (runs, episodes)."""
         return np.array([run.episode_costs for run in self.runs])
 
     @property
     def errors(self) -> Array | None:
-        """(runs, episodes)."""
+        """Each episode's mean squared position error, as (runs, episodes). It is None if an older file lacks them."""
         each = [run.episode_errors for run in self.runs if run.episode_errors is not None]
         return np.array(each) if each and len(each) == len(self.runs) else None
 
@@ -160,7 +161,7 @@ class Entry:
         return {name: np.mean([run.curves[name][:steps] for run in self.runs], axis=0) for name in curve_names()}
 
     def counts(self, histogram: str) -> Counter[int]:
-        """Over all runs."""
+        """Return how often each value came up in the named histogram, over all runs."""
         return sum((Counter(run.counts.get(histogram, {})) for run in self.runs), Counter())
 
     @property
@@ -172,7 +173,7 @@ class Entry:
         return list(dict.fromkeys(notices))
 
     def agrees_with(self, other: "Entry", share: float = 1.0) -> bool:
-        """Whether at least this share of the episodes cost the same."""
+        """Return whether at least ``share`` of the episodes cost the same in both entries."""
         same_shape = self.costs.shape == other.costs.shape
         return same_shape and bool(np.isclose(self.costs, other.costs, rtol=1e-6, atol=0).mean() >= share)
 
@@ -217,7 +218,7 @@ class Entry:
 
 
 def notices_of(entries: Iterable[Entry]) -> list[str]:
-    """Each notice once, after the names of those that gave it."""
+    """Return each notice of these entries once, after the names of those that gave it."""
     names: dict[str, dict[str, None]] = {}
     for entry in entries:
         for notice in entry.notices:

@@ -19,7 +19,10 @@ FORMAT = 5
 
 
 class Journal:
-    """One player's batches; without a folder, none. A name says only what a batch claims to be, so check it first."""
+    """The finished batches of one player, as files in a folder. Without a folder, it keeps none.
+
+    A file's name says only what its batch claims to be, so compare a stored batch with a sample before using it.
+    """
 
     def __init__(self, folder: PathLike | None, task: Task, code: Hashes, parts: Sequence[range], *name: str) -> None:
         about = folder and [FORMAT, versions(), task.id, record(task.scenario), task.limit, task.wrappers, code, name]

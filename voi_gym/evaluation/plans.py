@@ -31,7 +31,10 @@ class LeaderboardPlan(NamedTuple):
     swept: str | None = None  # the parameter by which the leaderboard will be labelled
 
     def references(self) -> Rows:
-        """Those that hold: the first needs our observations and actions, and the others need all else too."""
+        """Return the yardsticks and the floor, as far as they are valid for the task.
+
+        The first yardstick needs our observations and actions. The others need an environment without any wrapper.
+        """
         scoring = self.protocol.scoring
         if self.task.incompatibility:
             notify(f"nothing is compared with {scoring.yardsticks[0]}, as {self.task.incompatibility}")
@@ -59,6 +62,7 @@ class LeaderboardPlan(NamedTuple):
 
 
 def _entry(name: str, players: Sequence[Player], evaluations: Mapping[str, Evaluation]) -> Entry:
+    """Join the runs of a row's players into its entry. If one of them failed, the row has that failure."""
     runs = []
     for player in players:
         outcome = evaluations[player.key].outcome or Lost()
@@ -69,6 +73,7 @@ def _entry(name: str, players: Sequence[Player], evaluations: Mapping[str, Evalu
 
 
 def _board(plan: LeaderboardPlan, wanted: Rows, evaluations: Mapping[str, Evaluation]) -> Leaderboard:
+    """Build a leaderboard from its finished evaluations, and give its notices."""
     references = {name: _entry(name, each, evaluations) for name, each in wanted.items()}
     for name, reference in list(references.items()):
         if reference.error:

@@ -23,6 +23,8 @@ OBJECT = "object "  # begins a key that holds in this process only
 
 @dataclass(frozen=True, eq=False)
 class Player:
+    """One policy that is to be played. A row has several if it stands for several training runs."""
+
     source: str  # as results record it
     key: str  # two players with one key play alike
     agent: Any  # an agent, or anything that make_agent takes
@@ -33,7 +35,7 @@ class Player:
 
 @dataclass(frozen=True)
 class _CheckpointCopy:
-    """A checkpoint that travels to the worker, and cannot change while a training run goes on writing."""
+    """A factory that holds a checkpoint's bytes. It reaches any worker, and ongoing training cannot change it."""
 
     path: Path
     content: bytes
@@ -56,14 +58,14 @@ class _CheckpointCopy:
 
 
 def default_agents(task: Task) -> list[str]:
-    """The shipped agents that suit the task's problem."""
+    """Return the names of the shipped agents that suit the task's problem."""
     if task.incompatibility:
         raise ValueError(f"no shipped agent can play {task.id}, as {task.incompatibility}; name your own")
     return list(scoring_of(task.scenario).default_agents(task.scenario))
 
 
 def _sources(text: str) -> list[str]:
-    """The text itself, or the checkpoints of a folder of seeds or of a wildcard."""
+    """Expand a folder of seeds or a wildcard into its checkpoints. Any other text stands for itself."""
     if text in agent_names() or checkpoint_path(text):
         return [text]
     pattern = os.path.join(glob.escape(text), "seed-*") if os.path.isdir(text) else text
@@ -78,7 +80,7 @@ def _sources(text: str) -> list[str]:
 
 
 def split_label(text: str) -> tuple[str, str]:
-    """NAME=AGENT, or AGENT alone. Both a name and a path may hold an equals sign."""
+    """Split NAME=AGENT, where both may hold an equals sign. An agent without a name is its own name."""
     cuts = [at for at, character in enumerate(text) if character == "=" and at > 0]
     for cut in [-1, *cuts]:
         if checkpoint_path(_sources(text[cut + 1 :])[0]):
@@ -103,12 +105,12 @@ def _from_text(text: str) -> Player:
 
 
 def _owner(agent: Any) -> Any:
-    """``model.predict`` stands for the model."""
+    """Return the model if a user passed ``model.predict``, and else the agent as it is."""
     return agent.__self__ if inspect.ismethod(agent) and agent.__name__ == "predict" else agent
 
 
 def _team(members: Mapping[str, Any], agent_ids: Sequence[str]) -> Player:
-    """From an agent for each seat."""
+    """Make one player from a dict that has an agent for each of the environment's agent ids."""
     if members.keys() != set(agent_ids):
         odd = next(name for name in (*members, *agent_ids) if name not in members or name not in agent_ids)
         raise ValueError(
@@ -144,7 +146,10 @@ def _players(agent: Any, agent_ids: Sequence[str] = ()) -> list[Player]:
 
 
 def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
-    """Each row's players. Agents that share a name share a row. If the task has seats, a dict may fill them."""
+    """Return the players of each row, from the ``agents`` argument of ``leaderboard``.
+
+    Agents that share a name share a row. If the task has several agent ids, a dict from those ids is one team.
+    """
     agent_ids = scoring_of(task.scenario).agent_ids(task.scenario) if task else ()
     pairs: list[tuple[str, Any]]
     if isinstance(agents, Mapping) and agents.keys() & agent_ids:
@@ -175,7 +180,7 @@ def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
 
 
 def one_row_per_run(rows: Mapping[str, Sequence[Player]]) -> dict[str, list[Player]]:
-    """A row for each run, where a picture cannot show several as one."""
+    """Give each player a row of its own, for a picture that cannot show several runs as one."""
     return {
         name if len(players) == 1 else f"{name} {index}": [player]
         for name, players in rows.items()
@@ -184,5 +189,6 @@ def one_row_per_run(rows: Mapping[str, Sequence[Player]]) -> dict[str, list[Play
 
 
 def yardstick_player(yardstick: UnrankedYardstick) -> Player:
+    """Make the player of a yardstick that plays by other rules."""
     name = yardstick.name
     return Player(name, f"the yardstick {name}", yardstick.agent, shipped=True, changes=yardstick.changes)

@@ -26,6 +26,8 @@ _MARGIN = 2 / 3  # of a smoothed track's own mean squared error
 
 @dataclass(frozen=True)
 class Protocol:
+    """All that decides which episodes are played. Only results with equal protocols can be compared."""
+
     env: str
     seed: int
     episodes: int
@@ -56,7 +58,7 @@ class Protocol:
         )
 
     def as_played(self, scenarios: Sequence[dict[str, Any]]) -> "Protocol":
-        """With the parameters that were read back from the environments."""
+        """Return the protocol with the parameters that were read back from the environments after play."""
         first = scenarios[0]
         values = {name: list({json.dumps(each[name]): each[name] for each in scenarios}.values()) for name in first}
         return replace(self, scenario=first, varied={name: each for name, each in values.items() if len(each) > 1})
@@ -82,7 +84,7 @@ class Protocol:
 
     @property
     def caveats(self) -> list[str]:
-        """What a reader of the scores must know, in a format without a title too."""
+        """Sentences that a reader of the scores must know. Every format shows them, also one without a title."""
         smoothed = (
             "There is no true track, so the one smoothed from all readings stands in. It shares their errors, so the "
             "real errors are larger than those shown."
@@ -96,7 +98,7 @@ class Protocol:
         return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED) + [drawn] * (not self.deterministic)
 
     def margin(self, rank_by: str) -> float:
-        """The least difference that can separate two agents: in the mean squared error, or in the cost."""
+        """Return the least difference in the cost or the mean squared error that can separate two agents' ranks."""
         of_error = _MARGIN * (self.track_error or 0.0) ** 2
         if rank_by == "error":
             return of_error
@@ -123,7 +125,7 @@ class Protocol:
         return own + differences(self.scenario, other.scenario) or code_differences(self.code, other.code)
 
     def merge(self, other: "Protocol") -> "Protocol":
-        """That of the results of both. Different protocols are refused."""
+        """Return the protocol for the joined results of both. Different protocols are refused."""
         if changes := self.differences(other):
             raise ValueError(f"cannot merge results of different protocols: {'; '.join(changes)}")
         named = known_by_name(self.scenario) + [WRAPPERS] * bool(self.wrappers)

@@ -73,12 +73,13 @@ def _guarded(work: Callable[..., Any], *arguments: Any) -> _JobResult:
 
 
 def _job_results(run: Runner, jobs: deque[Job]) -> Iterator[tuple[Any, _JobResult]]:
-    """A job that killed its workers counts as one that failed."""
+    """Run the jobs, and yield each one's key and result. A job that killed its workers counts as failed."""
     for key, answer in run(jobs):
         yield key, _JobResult(answer, []) if isinstance(answer, Lost) else answer
 
 
 def batches(seeds: range, task: Task, size: int | None = None) -> list[range]:
+    """Split the seeds into batches of ``size``, or by default of a size that suits the task."""
     fitting = max(1, min(125, 500_000 // max(link_count(vars(task.scenario)), task.steps)))
     size = fitting if size is None else whole(1)("batch_size", size)
     return [seeds[start : start + size] for start in range(0, len(seeds), size)]
@@ -114,7 +115,7 @@ class Evaluation:
         self.local_only = False  # whether the workers played it otherwise, so that this process must
 
     def sample_arguments(self) -> tuple[Any, ...]:
-        """The sample also has the first seed of each batch in the journal."""
+        """Return the last arguments of ``take_sample``. It must also play the first seed of each stored batch."""
         stored = [part.start for journal in self.journals.values() for part, _ in journal.stored()]
         return self.protocol.seeds, stored, self.protocol.deterministic
 
@@ -148,7 +149,7 @@ class Evaluation:
 
 
 class _Attempt:
-    """One way to play a plan's seeds in parts. It has a fault once a part fails, or differs from the sample."""
+    """A try at playing an evaluation's seeds in parts. It has a fault once a part fails, or differs from the sample."""
 
     def __init__(
         self, evaluation: Evaluation, play: Callable[[range], Played], journal: Journal, sample: Sample | None
@@ -182,7 +183,7 @@ class _Attempt:
 
 
 def _shortcut(evaluation: Evaluation, play_function: Callable[..., Played]) -> _Attempt:
-    """Stored batches are used only if they too agree with the sample."""
+    """Make an attempt with this function to play. It reuses stored batches only if they agree with the sample."""
     journal, sample = evaluation.journals[play_function], evaluation.sample
     for part, played in journal.stored():
         if difference := sample.difference(part, played):
@@ -197,13 +198,13 @@ def _shortcut(evaluation: Evaluation, play_function: Callable[..., Played]) -> _
 
 
 def _floor(evaluation: Evaluation) -> _Attempt:
-    """The floor has no plain loop that could vouch for a stored batch, so it keeps none."""
+    """Make the attempt that works out the floor. No sample could check a stored batch of it, so it stores none."""
     task = evaluation.task
     return _Attempt(evaluation, partial(play_floor, task), Journal(None, task, {}, ()), None)
 
 
 class _Evaluator:
-    """Takes plans through the stages together, so that each stage has work for all workers."""
+    """Takes evaluations through the stages together, so that each stage has work for all workers."""
 
     def __init__(self, run: Runner, show_progress: Callable[[], None]) -> None:
         self._run, self._show_progress = run, show_progress
@@ -214,7 +215,10 @@ class _Evaluator:
             each.sample = sample
 
     def score(self, evaluations: Sequence[Evaluation]) -> None:
-        """Each by batches; or else by parts of the seeds, an episode at a time; or else by the plain loop itself."""
+        """Finish each evaluation in the quickest way that agrees with its sample.
+
+        That is in batches, or else in parts with one episode at a time, or else in one plain loop over all seeds.
+        """
         floors = [each for each in evaluations if each.player is FLOOR_PLAYER]
         agents = [each for each in evaluations if each.player is not FLOOR_PLAYER]
 
@@ -235,7 +239,7 @@ class _Evaluator:
         self._play_whole({each: notice for each, notice in persistent.items() if notice})
 
     def _call(self, work: Callable[..., Any], arguments: Mapping[Evaluation, tuple[Any, ...]]) -> dict[Evaluation, Any]:
-        """``work(agent, task, *arguments)`` for each plan. One for which it fails is over, and is left out."""
+        """Return ``work(agent, task, *arguments)`` for each evaluation. One for which it raises has failed."""
         jobs: deque[Job] = deque()
         for each, own in arguments.items():
             jobs.append((each, partial(_guarded, work, each.player.agent, each.task, *own)))
@@ -252,7 +256,7 @@ class _Evaluator:
     def _try(
         self, attempts: Sequence[_Attempt], remarks: Mapping[Evaluation, str] | None = None
     ) -> dict[Evaluation, str]:
-        """A plan whose attempt holds is over, and gets its remark as a notice. Returns the faults of the others."""
+        """Run the attempts, and return the faults. An evaluation without one is over, with its remark as a notice."""
         jobs = deque(job for attempt in attempts for job in attempt.jobs())
         for (attempt, part), answer in _job_results(self._run, jobs):
             if attempt.fault:  # the job was under way when another showed the fault
@@ -277,7 +281,7 @@ class _Evaluator:
         return faults
 
     def _play_whole(self, reasons: Mapping[Evaluation, str]) -> None:
-        """The plain loop over all seeds. A sample that has them all is that already."""
+        """Play all seeds of these evaluations in one plain loop each, and give them their reason as a notice."""
         played, unplayed = {}, {}
         for each, reason in reasons.items():
             each.notices.append(reason)
@@ -294,9 +298,9 @@ class _Evaluator:
 
 
 def _check_workers(evaluations: Sequence[Evaluation], this_process: _Evaluator) -> None:
-    """Users' code is judged by its sample in their own process. The workers keep a plan only if they gave the same.
+    """Take each sample of users' code again in this process, and keep the code here if the workers differed.
 
-    They went first, so code that crashes its process has killed only a worker, and is not tried here.
+    The workers went first, so code that crashes its process has killed only a worker, and is not tried here.
     """
     floors = [each for each in evaluations if each.player is FLOOR_PLAYER]
     unverified = [

@@ -80,13 +80,14 @@ def scoring_of(scenario: Any) -> Scoring:
 
 
 def has_floor(task: Task) -> bool:
-    """It rests on our model, which a wrapper may change. A real error can be below any floor."""
+    """Return whether the floor holds for a task. A wrapper may change the model, and a real error has no floor."""
     if task.wrappers or not objective_of(task.scenario).follows_covariance:
         return False
     return scoring_of(task.scenario).has_floor(task.scenario)
 
 
 def play_floor(env: Any, seeds: Sequence[int]) -> Played:
+    """Return the floor of these episodes, in the form of an agent's recorded episodes."""
     task = Task.of(env)
     trace = blank_trace(len(seeds), task.steps, fill=0.0)
     trace["cost"], inexact = scoring_of(task.scenario).floor(task, seeds)

@@ -13,7 +13,7 @@ _HOLDERS = ("suite", "sweep")  # the keys under which a file has several leaderb
 
 
 def read_results(path: PathLike) -> tuple[dict[str, Any], list[Leaderboard]]:
-    """The file's data, and its leaderboards: one, or those of a suite or a sweep."""
+    """Return the data in a results file, and its leaderboards: one, or those of a suite or a sweep."""
     data = parse_text(path, "results file", json.loads, _MOST_BYTES)
     if not isinstance(data, dict) or not {"agents", *_HOLDERS} & set(data):
         raise ValueError(f"{path} holds no voi-gym results; give the JSON file of a leaderboard")
@@ -26,6 +26,7 @@ def read_results(path: PathLike) -> tuple[dict[str, Any], list[Leaderboard]]:
 
 
 def read_boards(path: PathLike) -> list[Leaderboard]:
+    """Return the leaderboards in a results file. A sweep's file is refused."""
     data, boards = read_results(path)
     if "sweep" in data:
         raise ValueError(f"{path} holds a sweep; open it with voi_gym.Sweep.load, or with voi-gym sweep --load")

@@ -13,7 +13,7 @@ from .summary import Row, divide, finite
 
 
 def _run_errors(entries: Sequence[Entry]) -> Array:
-    """The runs' part of the error in the logarithm of a score.
+    """Draw the part of the error in a score's logarithm that comes from having few training runs.
 
     A good run is good everywhere, so each run gets one score over all leaderboards. Where those have different numbers
     of runs, their errors are taken to move together, which is the cautious choice.

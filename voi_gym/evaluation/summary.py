@@ -23,7 +23,7 @@ def _comparisons(yardsticks: Sequence[str]) -> list[str]:
 
 
 def _blank_row() -> Row:
-    """Every key that a row can have. The order is that of a CSV file's columns, so new ones come last."""
+    """Return a row with every key, all None. The order is that of a CSV file's columns, so new keys come last."""
     keys = ["name", "rank", "worst_rank", "cost", "cost_interval"]
     keys += _comparisons(Scoring.yardsticks)
     keys += ["won", "median_cost", "worst_5_percent_cost"]
@@ -41,16 +41,18 @@ class Summary(NamedTuple):
 
 
 def _least(*costs: Array) -> float:
-    """What no interval should go below. A wrapper's costs may be negative."""
+    """Return the least value that an interval of these costs may have. A wrapper's costs may be negative."""
     return 0.0 if all(each.min() >= 0 for each in costs) else -math.inf
 
 
 def divide(top: Any, bottom: Any) -> Any:
+    """Divide without a warning where the result is infinite or NaN."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.divide(top, bottom)
 
 
 def finite(value: Any) -> float | None:
+    """Return the value as a float, or None if it is infinite or NaN."""
     return float(value) if np.isfinite(value) else None
 
 
@@ -91,6 +93,7 @@ def summarise(
     rank_by: str = "cost",
     margin: float = 0.0,
 ) -> Summary:
+    """Work out the figures and ranks of each row, and the figures of each reference."""
     scored = [*(entry for entry in entries if entry.runs), *references.values()]
     scoring = scoring_of(scenario)
     placed = [entry for entry in scored if entry is not references.get(FLOOR) and POSITION_RMSE in scoring.metrics]

@@ -23,6 +23,8 @@ from .site import instruments_for
 
 
 class Compiled(NamedTuple):
+    """A scenario in the forms that simulators and agents read."""
+
     model: Model
     blocks: Blocks  # of the observation
     instruments: Instruments
@@ -30,7 +32,7 @@ class Compiled(NamedTuple):
 
 
 class TargetModel(NamedTuple):
-    """What a problem says of its targets. The rest of a model is the same for all."""
+    """What the shared model needs from a problem: its objective, and what the observation shows of its targets."""
 
     objective: Objective
     typical_state: tuple[float, ...]  # at which a sensor that is not linear has its typical information
@@ -48,16 +50,22 @@ def target_model_of(scenario: Scenario) -> TargetModel:
 
 
 def symmetric_root(covariance: Array) -> Array:
+    """Return the symmetric square root of each covariance (…, K, K). A singular covariance has one too."""
     values, vectors = np.linalg.eigh(covariance)
     return np.ascontiguousarray(vectors * np.sqrt(values.clip(0))[..., None, :] @ vectors.swapaxes(-1, -2))
 
 
 def pair(values: tuple[float, ...]) -> tuple[float, float]:
+    """Return the first two values, with the type that compiled code expects of a point."""
     return values[0], values[1]
 
 
 def _kinds(scenario: Scenario, typical_state: tuple[float, ...], instruments: Instruments) -> Groups:
-    """A typical target is at its start, with sensors all around it at half the region's radius."""
+    """Return the sensor kinds for compiled code.
+
+    A kind that is not linear gets its mean information from 16 sensors around the typical state, at half the region's
+    radius.
+    """
     angles, state = 2 * np.pi * (np.arange(16) + 0.5) / 16, np.array(typical_state)
     around = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]) * scenario.region_radius / 2
     return instruments.kinds(np.tile(state, (16, 1)), around + (*scenario.region_centre, scenario.sensor_height))  # noqa: RUF005
@@ -110,7 +118,7 @@ def _compile(scenario: Scenario) -> Compiled:
 
 
 def has_fixed_chances(scenario: Scenario) -> bool:
-    """Whether its channel is numbers, and not code."""
+    """Return whether the scenario's channel is given as numbers, and not as code."""
     return isinstance(scenario.channel, float | tuple)
 
 
@@ -127,7 +135,7 @@ def _channel(scenario: Scenario) -> Channel | None:
 
 
 def compiled(scenario: Scenario) -> Compiled:
-    """Worked out once for each scenario. Its arrays are shared, and nothing writes to them."""
+    """Return the scenario's model, which is worked out once. Its arrays are shared, so never write to them."""
     if "compiled" not in memo(scenario):
         memo(scenario)["compiled"] = _compile(scenario)
     return memo(scenario)["compiled"]

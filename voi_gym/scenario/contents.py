@@ -1,4 +1,4 @@
-"""What a scenario's files hold, and the shelf that keeps each file from being parsed twice."""
+"""What a scenario's files hold, and the cache that keeps each file from being parsed twice."""
 
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
@@ -11,6 +11,8 @@ T = TypeVar("T")
 
 
 class Track(NamedTuple):
+    """The recorded states of the targets, with a sample for each QI."""
+
     states: Array  # (samples, N, 4): the gap-free stretches that hold an episode, one after another
     times: Array  # (samples,)
     starts: Array  # the samples at which an episode may begin
@@ -19,7 +21,7 @@ class Track(NamedTuple):
 
 
 class Early(NamedTuple):
-    """The P readings of the early part, with the truth, for an estimator to learn from."""
+    """The P readings of a recording's first part, with the true states. An estimator may learn from them."""
 
     sensor: Array  # (P,)
     values: Array  # (P,)
@@ -27,6 +29,8 @@ class Early(NamedTuple):
 
 
 class Recording(NamedTuple):
+    """The recorded readings of the sensors, with a sample for each QI."""
+
     values: Array  # (samples, N, M), NaN for no reading
     fitted: tuple[str, ...]  # what was not given
     fitted_seconds: float
@@ -47,19 +51,23 @@ class FileCache:
         self._inherited: dict[Hashable, Any] = {}
 
     def for_copy(self) -> "FileCache":
+        """Return the cache for a changed copy of the scenario."""
         files = FileCache()
         files._inherited = self._tables
         return files
 
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return the value under this key. ``make`` is called only if there is none."""
         if key not in self._tables:
             self._tables[key] = self._inherited[key] if key in self._inherited else make()
         return self._tables[key]
 
     def table(self, read: Callable[..., Table], *arguments: Hashable) -> Table:
+        """Return ``read(*arguments)``, which is called only once for the same arguments."""
         return self.get((read.__name__, *arguments), lambda: read(*arguments))
 
     def close(self) -> None:
+        """Forget the inherited values that were not used."""
         self._inherited = {}
 
 
@@ -67,6 +75,8 @@ Shelf = FileCache  # the name that pickled scenarios up to version 0.4.0 have
 
 
 class Contents(NamedTuple):
+    """What a scenario's files hold. A field is None if the scenario names no such file."""
+
     sensors: SensorList | None
     track: Track | None
     recording: Recording | None

@@ -56,6 +56,7 @@ class SensorKind:
 
 
 def check_noise_size(kind: SensorKind, size: int) -> None:
+    """Refuse a kind whose covariance does not fit a reading of ``size`` values."""
     if kind.covariance is not None and len(kind.covariance) != size:
         raise ValueError(
             f"sensor kind {kind.name!r}: covariance must have {size} rows like its reading, not {len(kind.covariance)}"
@@ -63,6 +64,7 @@ def check_noise_size(kind: SensorKind, size: int) -> None:
 
 
 def measurement_of(kind: SensorKind, space: Space, axes: int) -> Measurement:
+    """Make the measurement of a kind. A user's function is handed positions with so many ``axes``."""
     if kind.matrix is not None:
         return Linear(space, kind.matrix)
     built_in = BUILT_IN.get(kind.measure) if isinstance(kind.measure, str) else None
@@ -89,6 +91,8 @@ def _kind(value: Any) -> SensorKind:
 
 
 class KindsCheck:
+    """The check of the parameter ``sensor_kinds``."""
+
     allowed = "a list of SensorKind with different names"
 
     def __call__(self, name: str, value: Any) -> tuple[SensorKind, ...]:

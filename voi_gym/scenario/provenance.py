@@ -22,7 +22,7 @@ def _digest(*arrays: Any) -> str:
 
 
 def _code_record(function: Any) -> str:
-    """A user's function, class or object as a record has it."""
+    """Return the text under which results record a user's function, class or object."""
     if not isinstance(function, str):
         return function_name(function) if callable(function) else f"{module_name(function)}:{called(function)}"
     source, _, name = function.rpartition(":")
@@ -33,7 +33,7 @@ def _code_record(function: Any) -> str:
 
 
 def record(scenario: Scenario) -> dict[str, Any]:
-    """Every parameter in JSON's types. A file stands for its content, so records agree across machines."""
+    """Return every parameter in JSON's types. A file's hash replaces its path, so records agree across machines."""
     values = map_code(
         plain({name: getattr(scenario, name) for name in parameters()}), lambda _, code: _code_record(code)
     )
@@ -52,7 +52,7 @@ def record(scenario: Scenario) -> dict[str, Any]:
 
 
 def differences(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
-    """How two records differ. A parameter newer than a record had its default there."""
+    """Return a phrase for each parameter in which two records differ. One that a record lacks has its default."""
     defaults = json.loads(json.dumps(declared_defaults()))
     pairs = {
         name: (first.get(name, defaults.get(name)), second.get(name, defaults.get(name))) for name in first | second

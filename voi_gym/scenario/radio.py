@@ -24,6 +24,7 @@ ONLY_FREE_WATTS = "changes only the watts, which are free; raise power_weight"
 
 
 def radio_for(settings: Settings) -> Radio:
+    """Return the radio's constants. Parameters that contradict each other are refused."""
     decibels, outage, model = settings["rician_factor_db"], settings["outage_probability"], settings["power_model"]
     factor, efficiency = fading.from_decibels(decibels), settings["rate"] / settings["bandwidth"]
     threshold = fading.fade_threshold(factor, outage, model)
@@ -56,26 +57,28 @@ def radio_for(settings: Settings) -> Radio:
 
 
 def has_channel(settings: Settings) -> bool:
-    """Whether the chances of delivery change, so that the observation shows them. It takes a stored record too."""
+    """Return whether a channel or bursts decide the losses, so that the observation shows each chance."""
     return settings.get("blockage") is not None or settings.get("channel") is not None
 
 
 def has_batteries(scenario: Mapping[str, Any]) -> bool:
+    """Return whether the sensors have batteries, going by a scenario's parameters."""
     return scenario.get("battery_energy") is not None
 
 
 def power_counts(scenario: Mapping[str, Any]) -> bool:
-    """Whether it has a price, or drains a battery."""
+    """Return whether transmit power has a price or drains a battery, going by a scenario's parameters."""
     return scenario.get("power_weight") != 0 or has_batteries(scenario)
 
 
 def power_has_effect(settings: Settings) -> bool:
-    """Whether it is paid for, limits who can send, or may be read by a channel of the user's."""
+    """Return whether transmit power is paid for, limits who can send, or may be read by a user's channel."""
     reads_it = not isinstance(settings["channel"], float | tuple | None)
     return power_counts(settings) or settings["max_power"] is not None or reads_it
 
 
 def objective_for(settings: Settings) -> Objective:
+    """Return the weights and limits of a scenario's cost, in the form that compiled code reads."""
     alpha, watts = settings["power_weight"], settings["watts_per_violation"]
     if watts and alpha != _PAPERS_WEIGHT:
         raise ValueError("power_weight and watts_per_violation both state the trade-off; give one of them")
@@ -86,14 +89,14 @@ def objective_for(settings: Settings) -> Objective:
 
 
 def typical_power(settings: Settings, radio: Radio, sensors: SensorList | None) -> float:
-    """Watts for a packet from half the region's radius, or the median of those that are listed."""
+    """Return the watts of a packet from half the region's radius, or the median of the listed powers."""
     listed = sensors.power if sensors else None
     sending = fading.transmit_power(radio, settings["region_radius"] / 2) if listed is None else np.median(listed)
     return float(sending + radio.circuit_power)
 
 
 def check_balance(settings: Settings, sensors: SensorList | None) -> None:
-    """Say when one term of the cost is negligible. A power weight of exactly 0 or 1 is taken to be meant."""
+    """Warn if one term of the cost is negligible. A power weight of exactly 0 or 1 is taken to be meant."""
     objective, watts = objective_for(settings), typical_power(settings, radio_for(settings), sensors)
     if objective.weight and objective.price:
         packet = objective.price * watts / objective.weight

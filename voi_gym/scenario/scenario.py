@@ -28,7 +28,11 @@ _SCENARIO_FILE = c.Check("a Scenario or the path of a TOML file", c.PATH.convert
 def _parameter(
     default: Any, unit: str, check: Any, meaning: str, *, paper: bool = False, auto: str = "", hashed: bool = True
 ) -> Any:
-    """``auto`` describes a default that follows from other parameters. A user's object may have no hash."""
+    """Declare a parameter of ``Scenario`` as a dataclass field.
+
+    ``paper`` says that the default is the paper's. ``auto`` describes a default that follows from other parameters.
+    ``hashed`` is false where the value may be a user's object, which need not have a hash.
+    """
     about = {"unit": unit, "check": check, "meaning": meaning, "paper": paper, "auto": auto}
     return field(default=default, metadata=about, hash=hashed)
 
@@ -203,16 +207,18 @@ class Scenario:
 
 @cache
 def parameters() -> dict[str, Field[Any]]:
+    """Return the dataclass field of each parameter, by its name."""
     return {parameter.name: parameter for parameter in fields(Scenario)}
 
 
 def declared_defaults() -> dict[str, Any]:
+    """Return each parameter's default. One that follows from other parameters is None."""
     return {name: parameter.default for name, parameter in parameters().items()}
 
 
 @contextmanager
 def naming_the_file(path: PathLike) -> Iterator[None]:
-    """A refusal in the block says which scenario file it is about."""
+    """Put the scenario file's path before the message of any ValueError that the block raises."""
     try:
         yield
     except ValueError as error:
@@ -220,12 +226,12 @@ def naming_the_file(path: PathLike) -> Iterator[None]:
 
 
 def checked_value(name: str, value: Any) -> Any:
-    """In its stored form."""
+    """Check a value of the named parameter, and return it in the form that a scenario stores."""
     return parameters()[name].metadata["check"](name, value)
 
 
 def checked_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The given parameters in their stored form, and all of them before any default is derived."""
+    """Return the given parameters in their stored form, and all parameters before any default is derived."""
     declared, checked = parameters(), {}
     for name, value in given.items():
         if name not in declared:
@@ -238,33 +244,36 @@ def checked_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
 
 
 def given(scenario: Scenario) -> dict[str, Any]:
-    """The parameters that the user set."""
+    """Return the parameters that the user set."""
     return dict(scenario._given)
 
 
 def contents(scenario: Scenario) -> Contents:
-    """What the scenario's files hold. It is no attribute, as agents have the scenario, and a track is their future."""
+    """Return what the scenario's files hold. It is no attribute, as it would show agents the future track."""
     return scenario._contents
 
 
 def memo(scenario: Scenario) -> dict[str, Any]:
-    """Room for what is worked out from a scenario once. It is not pickled."""
+    """Return a dict in which to cache what is worked out from this scenario. It is not pickled."""
     return scenario._memo
 
 
 def check_playable(scenario: Scenario) -> None:
-    """A recording may serve a twin, and still give episodes that mislead."""
+    """Refuse a scenario whose recording would give misleading episodes. A twin may still use it."""
     if (recording := contents(scenario).recording) and recording.refusal:
         raise ValueError(recording.refusal)
 
 
 def with_overflow_dropped(scenario: Scenario) -> Scenario:
-    """For learners and random actions, which ask for too many sensors."""
+    """Return the scenario with ``overflow="drop"``, for learners and random actions, which ask for too much."""
     return scenario if scenario.overflow == "drop" else scenario.replace(overflow="drop")
 
 
 def as_scenario(scenario: "Scenario | Mapping[str, Any] | PathLike | None" = None, /, **changes: Any) -> Scenario:
-    """What the ``scenario`` keyword and the keywords beside it ask for. JSON turns a scenario into a mapping."""
+    """Return the scenario that the ``scenario`` keyword and the keywords beside it ask for.
+
+    A mapping is taken as parameters, as that is what a Gymnasium spec in JSON makes of a scenario.
+    """
     if scenario is None or isinstance(scenario, Mapping):
         return Scenario(**{**(scenario or {}), **changes})
     if isinstance(scenario, Scenario):
@@ -273,7 +282,7 @@ def as_scenario(scenario: "Scenario | Mapping[str, Any] | PathLike | None" = Non
 
 
 def given_in(scenario: "Scenario | Mapping[str, Any] | PathLike") -> Mapping[str, Any]:
-    """The parameters that the ``scenario`` keyword sets by itself."""
+    """Return the parameters that a value of the ``scenario`` keyword sets, without making the scenario."""
     if isinstance(scenario, Scenario | Mapping):
         return given(scenario) if isinstance(scenario, Scenario) else scenario
     return read_toml(_SCENARIO_FILE("scenario", scenario))

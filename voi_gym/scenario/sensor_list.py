@@ -31,6 +31,8 @@ _DEFERRED = (Z, Column("bias", ("bias",), DEVIATIONS, required=False))
 
 
 class SensorList(NamedTuple):
+    """The M sensors of a user's list. A column that the list lacks is None."""
+
     ids: tuple[str, ...]
     position: Array  # (M, 2)
     kind: Array  # (M,)
@@ -41,6 +43,7 @@ class SensorList(NamedTuple):
 
 
 def read_sensor_table(path: str, named: Any) -> Table:
+    """Read a sensor list's file. ``named`` is the parameter ``sensors_columns``."""
     deferred = [column._replace(gaps=True, lenient=True, deferred=True) for column in _DEFERRED]
     form = Form(
         "sensor list", "sensors_columns", (*_COLUMNS, *deferred), {3: ("id", "x", "y")}, MAX_SENSORS, named or ()
@@ -73,7 +76,7 @@ def _ids(table: Table) -> tuple[str, ...]:
 
 
 def kinds_in(table: Table, kinds: Sequence[str]) -> Array:
-    """Each row's index among the kinds. A kind is given by its name in any case, or by its first three letters."""
+    """Return each row's index among the kinds. A kind is given by its name in any case, or by three letters of it."""
     if "kind" not in table.values:
         return np.arange(len(table.lines), dtype=np.int64) % len(kinds)
     names, known = [kind.casefold() for kind in kinds], {}
@@ -111,7 +114,7 @@ def _power(table: Table) -> Array | None:
 
 
 def _check_scale(table: Table, position: Array, sensing_range: float) -> None:
-    """Sensors that stand kilometres apart were probably surveyed in millimetres."""
+    """Warn of sensors that stand kilometres apart, or refuse them. They were probably surveyed in millimetres."""
     if table.units["x"] or len(position) < 2 or np.ptp(position, axis=0).max() < 1000:
         return
     from scipy.spatial import KDTree  # slow to import, and rarely needed
@@ -128,7 +131,10 @@ def _check_scale(table: Table, position: Array, sensing_range: float) -> None:
 
 
 def sensor_list(table: Table, kinds: Sequence[str], sensing_range: float, linear: bool, fitted: bool) -> SensorList:
-    """``linear`` says that all kinds are, and ``fitted`` that a recording will supply the noise."""
+    """Turn a table into a list of sensors, and say what had to be assumed.
+
+    ``linear`` says that all kinds are linear, and ``fitted`` that a recording will supply the noise.
+    """
     ids, position, variance = _ids(table), table.positions(), _variance(table)
     _check_scale(table, position, sensing_range)
     assumed = []

@@ -16,6 +16,7 @@ from .sensor_list import SensorList, read_sensor_table
 
 
 def instruments_for(settings: Settings, sensors: SensorList | None) -> Instruments:
+    """Make what the scenario's sensors measure, with their heights and biases."""
     kinds, count, dimensions = settings["sensor_kinds"], settings["num_sensors"], settings["position_dimensions"] or 0
     origin = at_rest(settings["region_centre"], dimensions, len(settings["required_variance"]))
     space = Space(origin, dimensions, (*settings["region_centre"], settings["target_height"]))
@@ -32,16 +33,18 @@ def instruments_for(settings: Settings, sensors: SensorList | None) -> Instrumen
 
 
 def middle(points: Array) -> Array:
+    """Return the centre of the box around points (P, D)."""
     return (points.min(axis=0) + points.max(axis=0)) / 2
 
 
 def sensor_table(settings: Settings, files: FileCache) -> Table | None:
+    """Return the table in ``sensors_file``, or None if the scenario has no such file."""
     path = settings["sensors_file"]
     return files.table(read_sensor_table, path, settings["sensors_columns"]) if path else None
 
 
 def derive_site(settings: Settings, sensors: SensorList | None) -> None:
-    """The number of sensors, the region and the access point."""
+    """Fill in the defaults of the number of sensors, the region and the access point."""
     if sensors:
         source = settings["sensors_file"] or "measurements_file"
         if settings["num_sensors"] not in (None, len(sensors.ids)):

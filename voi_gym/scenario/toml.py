@@ -20,7 +20,7 @@ _MOST_BYTES, _LONGEST_KEY = 10**7, re.compile(r"^\s*\[*(?:[^.=\n#,\[]*\.){50}", 
 
 
 def map_code(given: dict[str, Any], convert: Callable[[str, Any], Any]) -> dict[str, Any]:
-    """Parameters in plain types, with ``convert(name, value)`` in place of each of the user's functions."""
+    """Return plain parameters with ``convert(name, value)`` in place of each of the user's functions."""
     code = {name for name in _CODE if given.get(name) and not isinstance(given[name], int | float | list | tuple)}
     mapped = {name: convert(name, value) if name in code else value for name, value in given.items()}
     for name, value in given.items():
@@ -30,7 +30,7 @@ def map_code(given: dict[str, Any], convert: Callable[[str, Any], Any]) -> dict[
 
 
 def code_in(settings: dict[str, Any]) -> dict[str, list[Any]]:
-    """By each parameter that has any: the user's functions, classes and objects in it, or the text that names them."""
+    """Return the user's functions, classes and objects, or the text that names them, by their parameter."""
     found: dict[str, list[Any]] = {}
     for parameter, value in plain(settings).items():
 
@@ -56,12 +56,14 @@ def _map_paths(given: dict[str, Any], convert: Callable[[str], str]) -> dict[str
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    """Parse a scenario file's text. A key with very many dots is refused as nested too deeply."""
     if _LONGEST_KEY.search(text):  # the parser's time grows with the square of a dotted key's length
         raise RecursionError
     return tomllib.loads(text)
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
+    """Return the parameters in a scenario file, with their paths made absolute."""
     given = parse_text(path, "scenario file", parse_toml, _MOST_BYTES)
     if not given:
         notify(f"{path} sets no parameter, so every default holds")
@@ -70,7 +72,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def from_portable(given: dict[str, Any], path: PathLike) -> dict[str, Any]:
-    """Parameters as the file at ``path`` holds them, with their paths made absolute.
+    """Return parameters that were read from the file at ``path``, with their paths made absolute.
 
     A path is looked for beside the name that the file was opened by, and then beside where its links lead.
     """
@@ -96,12 +98,12 @@ def function_name(function: Any) -> str:
 
 
 def _as_table(item: Any) -> dict[str, Any]:
-    """One of our dataclasses, without the fields that are unset."""
+    """Return the fields of one of our dataclasses as a dict, without those that are unset."""
     return {key: value for key, value in vars(item).items() if value is not None and value is not False}
 
 
 def plain(settings: dict[str, Any]) -> dict[str, Any]:
-    """Parameters with tables in place of our classes. Functions stay as they are."""
+    """Return the parameters with dicts in place of our classes. Functions stay as they are."""
     converted = dict(settings)
     for name, value in settings.items():
         if name.endswith("_columns") and value:
@@ -112,6 +114,7 @@ def plain(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def importable(name: str, function: Any) -> str:
+    """Return the text by which a file can name a function. One that cannot be imported is refused."""
     if isinstance(function, str):
         return function
     if "<" in getattr(function, "__qualname__", "<") or function.__module__ == "__main__":
@@ -123,7 +126,7 @@ def importable(name: str, function: Any) -> str:
 
 
 def to_portable(settings: dict[str, Any], path: PathLike) -> dict[str, Any]:
-    """Parameters as the file at ``path`` holds them: plain, and with paths relative to it where that is safe."""
+    """Return parameters as a file at ``path`` holds them: plain, and with relative paths where that is safe."""
 
     def relative(inner: str) -> str:
         try:
@@ -138,6 +141,7 @@ def to_portable(settings: dict[str, Any], path: PathLike) -> dict[str, Any]:
 
 
 def write_toml(path: PathLike, settings: dict[str, Any], overwrite: bool) -> None:
+    """Write these parameters as a scenario file."""
     import tomli_w
 
     check_writable(path, overwrite)

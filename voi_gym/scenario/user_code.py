@@ -14,17 +14,17 @@ Hashes = Mapping[str, CodeHash]
 
 
 def hash_named(code: Iterable[Any]) -> CodeHash:
-    """For functions, classes and objects, or text that names them."""
+    """Return one hash for some functions, classes and objects, each of which may be given as text that names it."""
     return hash_code([load_object(each) if isinstance(each, str) else each for each in code])
 
 
 def code_of(scenario: Scenario) -> dict[str, list[Any]]:
-    """The user's code in a scenario, by parameter."""
+    """Return the user's code in a scenario, by parameter."""
     return code_in({name: getattr(scenario, name) for name in parameters()})
 
 
 def hashes_of(scenario: Scenario) -> dict[str, CodeHash]:
-    """Those of the scenario's code as it is now. They are empty if it has none."""
+    """Return a hash of the user's code as it is now, for each parameter of the scenario that holds any."""
     hashes = {}
     for name, code in code_of(scenario).items():
         values = target_model_of(scenario).tabulated.get(name)
@@ -33,7 +33,7 @@ def hashes_of(scenario: Scenario) -> dict[str, CodeHash]:
 
 
 def unchanged(before: Hashes, after: Hashes) -> dict[str, CodeHash]:
-    """The hashes that running the code has left as they were. Those of code with a cache or a counter tell nothing."""
+    """Return the hashes that are the same before and after the code ran. A cache or a counter changes the others."""
     return {name: each for name, each in before.items() if after.get(name) == each}
 
 
@@ -42,18 +42,18 @@ def _comparable(first: Hashes, second: Hashes) -> list[str]:
 
 
 def code_differences(first: Hashes, second: Hashes) -> list[str]:
-    """Where the code is known to differ."""
+    """Return a phrase for each parameter whose code is known to differ between two sets of hashes."""
     differing = (name for name in _comparable(first, second) if first[name].sha256 != second[name].sha256)
     return [f"the code in {name} or what it holds is different" for name in differing]
 
 
 def known_by_name(record: dict[str, Any]) -> list[str]:
-    """The parameters of which a record has only the code's name. Of ``file.py:name``, it has a hash of the text."""
+    """Return the parameters of whose code a record has only the name. For a file, it also has the text's hash."""
     return [name for name, code in code_in(record).items() if not all(" sha256:" in each for each in code)]
 
 
 def unverified_notice(named: Iterable[str], first: Hashes, second: Hashes, other: str) -> str:
-    """What to say if some code may differ although no difference was found; else ''.
+    """Return a notice if some code may differ although no difference was found, and else "".
 
     Args:
         named: The parameters for which only their hashes could tell.
@@ -71,7 +71,7 @@ def unverified_notice(named: Iterable[str], first: Hashes, second: Hashes, other
 
 
 def merged(first: Hashes, second: Hashes) -> dict[str, CodeHash]:
-    """For results that are joined. A hash that only one of them has does not vouch for the other."""
+    """Return the hashes for two results that are joined. A hash that only one of them has is marked incomplete."""
     comparable = _comparable(first, second)
     return {
         name: each._replace(complete=name in comparable and first[name].complete and second[name].complete)

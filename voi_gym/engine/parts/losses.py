@@ -25,7 +25,7 @@ _STATES_AVERAGED = 500
 
 @lean_kernel
 def _decide_fates(radio: Radio, keys: Array, steps: Array, chances: Array, packets: Packets, fates: Array) -> None:
-    """From the fates that the fading gave, and each packet's chance."""
+    """Decide anew whether each packet arrives, from the fate that the fading gave it and the channel's chance."""
     for at, sensor in enumerate(packets.sensor):
         episode, place = packets.episode[at], packets.place[at]
         draw = packet_draw(keys[packets.row[at]], LOSS, steps[episode], sensor)
@@ -43,14 +43,14 @@ def _count_packets(packets: Packets, fates: Array, sent: Array, arrived: Array) 
 
 
 class ShownLosses(Part):
-    """Packets arrive with the chances that the observation shows."""
+    """The part by which packets arrive with the chances that the observation shows."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._model = compiled(scenario).model
         self._columns = compiled(scenario).blocks["delivery"]
 
     def chances(self, batch: Batch, episodes: Array) -> Array:
-        """(episodes, M): the real chances in this QI."""
+        """Return each sensor's real chance of a delivery in this QI, as (episodes, M)."""
         return rows_in(batch.observation[:, self._columns], episodes)
 
     def transmit(self, batch: Batch, packets: Packets) -> None:
@@ -151,7 +151,7 @@ class ChannelLosses(ShownLosses):
 
 
 class LiveLosses(ChannelLosses):
-    """On a real site, a simulated hidden state is a fiction. If agents would be shown it, they get its average."""
+    """A channel for the live twin, which cannot see a hidden state. Agents are told the average chances instead."""
 
     def _show(self, batch: Batch, episodes: Array, links: Links) -> None:
         if not (self._shows_all and self.arrays()):
@@ -172,7 +172,7 @@ class LiveLosses(ChannelLosses):
 
 
 def losses_for(scenario: Scenario, episodes: int, world: World) -> Part | None:
-    """None, if the fading alone decides."""
+    """Make the part that runs the scenario's channel, or return None if the fading alone decides the losses."""
     if compiled(scenario).channel is None:
         return None
     if world is World.SHOWN:

@@ -12,7 +12,7 @@ from ...model.types import Array, Batch, Integer
 
 
 def target_rows(batch: Batch, episodes: Array) -> Array:
-    """The rows of these episodes' targets."""
+    """Return the rows that the targets of these episodes have in the batch's arrays."""
     targets = len(batch.targets.key) // len(batch.step)
     return (episodes.astype(np.int64)[:, None] * targets + np.arange(targets)).ravel()
 
@@ -59,13 +59,13 @@ class Packets(NamedTuple):
         return self if kept.all() else Packets._make([*(each[kept] for each in of_packets), episodes])
 
     def draws(self, batch: Batch, purpose: Integer) -> Array:
-        """(P,): uniform numbers, which are the same for a link in a QI whatever else is sent."""
+        """Draw a uniform number for each packet. It is the same for a link in a QI, whatever else is sent."""
         values = np.empty(len(self.row))
         draw_for_packets(batch.targets.key[self.row], purpose, batch.step[self.episode], self.sensor, values)
         return values
 
     def points(self, batch: Batch, instruments: Instruments) -> Array:
-        """(P, 3): where the senders are."""
+        """Return where each packet's sender stands, as (P, 3)."""
         senders = self.episode, self.sensor
         return instruments.points(self.sensor, batch.sensors.x[senders], batch.sensors.y[senders])
 
@@ -80,29 +80,29 @@ class Part:
     moves_targets = False  # whether ``advance`` sets the true states
 
     def arrays(self) -> dict[str, Array]:
-        """All that changes in the part, by names that no other part uses. Copies and saved twins carry it."""
+        """Return all of the part's state, by names that no other part uses. Copies and saved twins carry it."""
         return {}
 
     def load(self, arrays: Mapping[str, Array]) -> None:
-        """Take the values of another's ``arrays``."""
+        """Restore the state that ``arrays`` returned, perhaps from another instance."""
         for name, array in self.arrays().items():
             array[:] = arrays[name]
 
     def of_each_sensor(self) -> set[str]:
-        """The names of those arrays that have the shape (B, M, …)."""
+        """Return the names in ``arrays`` whose shape is (B, M, …), with an entry for each sensor."""
         return set()
 
     def begin(self, batch: Batch, episodes: Array) -> None:
-        """These episodes have their layout and their first belief."""
+        """Called when these episodes begin, once they have their layout and their first belief."""
 
     def start_from(self, batch: Batch) -> None:
-        """All episodes start in the middle, from the observations and the priors that the batch now holds."""
+        """Called when all episodes start in the middle, from the observations and the priors in the batch."""
 
     def relocated(self, batch: Batch, rows: Array) -> None:
-        """The posteriors of these targets were set from outside, so what was known of them no longer holds."""
+        """Called when the posteriors of these targets were set from outside, so that nothing earlier holds."""
 
     def advance(self, batch: Batch, episodes: Array) -> None:
-        """These episodes move into the QI ``batch.step``."""
+        """Called when these episodes move into the QI ``batch.step``."""
 
     def show(self, batch: Batch, episodes: Array) -> None:
         """Write the part's block of these observations. A part calls this itself whenever the block changes."""
@@ -114,5 +114,5 @@ class Part:
         """Act on the packets, before the linear ones that are ``USED`` update the beliefs."""
 
     def info(self, batch: Batch, packets: Packets) -> dict[str, Array]:
-        """Further keys of ``info``, each with a row for each episode."""
+        """Return further keys of ``info``, each with a row for each episode."""
         return {}

@@ -11,7 +11,7 @@ from ...tools.messages import brief
 
 
 def checked_array(what: str, value: Any, shape: tuple[int, ...] | None = None, *, broadcast: bool = False) -> Array:
-    """The value as a finite array of this shape. ``what`` begins the message, and names the user's code."""
+    """Return what a user's code gave as a finite array of this shape. ``what`` names it in a refusal."""
     try:
         array = np.asarray(value)
     except (ValueError, TypeError, RuntimeError):  # ragged lists, or a tensor that has a gradient
@@ -31,7 +31,9 @@ def checked_array(what: str, value: Any, shape: tuple[int, ...] | None = None, *
 
 
 class UserArrays:
-    """Nothing, an array, or a dict of arrays, for a batch. The first value that is put in fixes the form.
+    """Holds the state of a user's channel or estimator for a batch: None, an array, or a dict of arrays.
+
+    The first value that is put in fixes which of these it is, and the shapes.
 
     Args:
         prefix: Begins the names under which the arrays are saved.
@@ -49,15 +51,15 @@ class UserArrays:
         self._kept = {name.removeprefix(self._prefix): np.array(array) for name, array in arrays.items()}
 
     def get(self, rows: Array) -> Any:
-        """A copy, which the user may change."""
+        """Return a copy of these rows, which the user may change."""
         return _as_given({name: array.take(rows, axis=0) for name, array in self._kept.items()})
 
     def view(self, rows: Array) -> Any:
-        """The same, to be read only."""
+        """Return these rows as read-only arrays, without a copy where that is possible."""
         return _as_given({name: rows_in(array, rows) for name, array in self._kept.items()})
 
     def _checked(self, what: str, value: Any, count: int) -> dict[str, Array]:
-        """The arrays of a value for so many rows."""
+        """Return the arrays in a user's value, after checking that they have ``count`` rows."""
         named = {} if value is None else value if isinstance(value, Mapping) else {"": value}
         if named is value and not all(name and isinstance(name, str) for name in named):
             raise ValueError(f"{what} must have names as its keys, not {brief(list(named))}")
@@ -70,6 +72,7 @@ class UserArrays:
         return arrays
 
     def put(self, what: str, value: Any, rows: Array, *, first: bool = False) -> None:
+        """Check a user's value, and store it in these rows. ``what`` names it in a refusal."""
         arrays = self._checked(what, value, len(rows))
         if first and not self._kept:
             self._kept = {
@@ -89,7 +92,7 @@ class UserArrays:
         self.store(arrays, rows)
 
     def store(self, arrays: Mapping[str, Array], rows: Array) -> None:
-        """``put`` without its checks, for arrays that are known to have the form."""
+        """Store arrays in these rows without a check. They must have the names and shapes of the first value."""
         where = slice(None) if len(rows) == self._shape[0] else rows
         for name, array in arrays.items():
             self._kept[name][where] = array

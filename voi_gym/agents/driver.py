@@ -67,7 +67,8 @@ class Driver:
     """
 
     def __init__(self, agent: Any, env: Any, convention: CallConvention) -> None:
-        self._env, self._count = env, env.num_envs if isinstance(env, VectorEnv) else None
+        self._env = env
+        self._count = env.num_envs if isinstance(env, VectorEnv) else None
         self._batch_of_one = convention.batch_of_one and not self._count
         handed = make_proxy(env, self._count or int(convention.vector))
         self.made = agent if is_agent(agent) else make_agent(agent, handed)
@@ -86,9 +87,11 @@ class Driver:
             )
         if isinstance(self.agent, RankedAgent):
             self.agent.flat = not (self._count or convention.batch_of_one)
-        self._call, self.trusted = Caller(self.agent), is_trusted(self.agent)
+        self._call = Caller(self.agent)
+        self.trusted = is_trusted(self.agent)
         self.masked = self._call.masked
-        self.seconds, self._calls = 0.0, 0
+        self.seconds = 0.0
+        self._calls = 0
         self._inexact_before = getattr(self.agent, "inexact_decisions", 0)
         self.state: Any = None
         self.starting = True
@@ -119,7 +122,8 @@ class Driver:
             action_masks = None if action_masks is None else np.array([action_masks])
         started = time.perf_counter()
         action, state = self._call(observation, state, episode_start, deterministic, action_masks)
-        took, self._calls = time.perf_counter() - started, self._calls + 1
+        took = time.perf_counter() - started
+        self._calls += 1
         self.seconds = 2 * took if self._calls == 2 else self.seconds + took  # the first may include compilation
         return (_only_row(self._env.action_space, action) if self._batch_of_one else action), state
 

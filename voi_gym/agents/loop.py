@@ -21,7 +21,8 @@ def plain_loop(
         if hasattr(agent, "begin_episodes"):
             agent.begin_episodes([agent_seed(seed)])
         rewards: list[float] = []
-        state, over = None, False
+        state = None
+        over = False
         while not over:
             masks = {"action_masks": env.get_wrapper_attr("action_masks")()} if masked else {}
             starting = np.array([not rewards])

@@ -40,12 +40,14 @@ class EnvProxy:
     def __init__(self, env: Any, rows: int, view: AgentView | None = None) -> None:
         self.scenario_queue = env.unwrapped.scenario_queue
         self.wrapper_effects = effects_of(env)
-        self._decoder, self._rows = decoder_for(self.scenario), rows
+        self._decoder = decoder_for(self.scenario)
+        self._rows = rows
         self._masks = partial(_masks_of, env, view)
         spaces: tuple[Any, Any] = copy.deepcopy(view.spaces if view else spaces_of(env))
         self.observation_space, self.action_space = spaces
         if rows:
-            self.num_envs, self.metadata = rows, {"autoreset_mode": AutoresetMode.NEXT_STEP}
+            self.num_envs = rows
+            self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
             self.single_observation_space, self.single_action_space = spaces
             self.observation_space, self.action_space = (batch_space(each, rows) for each in spaces)
 

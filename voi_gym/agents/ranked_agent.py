@@ -28,7 +28,8 @@ class RankedAgent(ScenarioAgent):
     flat = False  # whether the agent is handed one observation as it is, and not as a batch of one
 
     def __init__(self, agent: Agent, env: Any, top: int = 8, actions: str | None = None) -> None:
-        self.agent, self._top = agent, top
+        self.agent = agent
+        self._top = top
         self._actions = actions and choice(*ACTION_MAPPINGS)("actions", actions)
         super().__init__(env)
 
@@ -37,9 +38,11 @@ class RankedAgent(ScenarioAgent):
         check_observations_unchanged(beneath[0] if beneath else env, "RankedAgent")
 
     def prepare(self) -> None:
-        self._viewer, adapter = Viewer(self.played, self._top), adapter_for(self.agent)
+        self._viewer = Viewer(self.played, self._top)
+        adapter = adapter_for(self.agent)
         inner = adapter(self.agent, self.scenario, self._viewer.ranking) if adapter else self.agent
-        self._inner, self._call = inner, Caller(inner)
+        self._inner = inner
+        self._call = Caller(inner)
         self._mapping = ACTION_MAPPINGS[self._actions](self._viewer.ranking) if self._actions and not adapter else None
         self.training_seeds = getattr(inner, "training_seeds", range(0))
 

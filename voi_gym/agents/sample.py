@@ -10,7 +10,8 @@ from ..tools.messages import notify
 from .driver import CallConvention, all_trusted
 from .episodes import Played, find_convention, play_in_order
 
-EPISODES, EPISODES_IF_ALL_OURS = 32, 2
+EPISODES = 32
+EPISODES_IF_ALL_OURS = 2
 _MOST_STEPS = 500_000  # in all, so that very long episodes get a smaller sample
 
 PERSISTENT_STATE = (
@@ -45,7 +46,8 @@ class Sample(NamedTuple):
                 ours = {name: curve[row] for name, curve in self.played.trace.items()}
                 theirs = {name: other.trace[name][seeds.index(seed)] for name in ours}
                 if not np.allclose(list(theirs.values()), list(ours.values()), rtol=1e-9, atol=0, equal_nan=True):
-                    there, here = np.nanmean(theirs["cost"]), np.nanmean(ours["cost"])
+                    there = np.nanmean(theirs["cost"])
+                    here = np.nanmean(ours["cost"])
                     return f"seed {seed} cost {there:.6g}, and {here:.6g} in the plain loop"
         return None
 

@@ -8,7 +8,9 @@ from ..tools.machine import check_memory
 
 def new_batch(model: Model, observation_size: int, episodes: int, packets: int) -> Batch:
     """Allocate a batch with room for so many packets in a QI. One that would not fit into memory is refused."""
-    size, count, targets = len(model.objective.required), len(model.site.kind), model.site.targets
+    size = len(model.objective.required)
+    count = len(model.site.kind)
+    targets = model.site.targets
     values = model.kinds.matrix.shape[1]
     rows = episodes * targets
     each = (

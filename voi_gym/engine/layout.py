@@ -11,7 +11,8 @@ import gymnasium as gym
 
 S = TypeVar("S", bound=gym.Space[Any])
 Layout = Mapping[str, Any]  # a parameter's value by its name, or whether a block of values is there
-BATTERIES, DELIVERY = "batteries", "chances of delivery"
+BATTERIES = "batteries"
+DELIVERY = "chances of delivery"
 
 
 def with_layout(space: S, layout: Layout) -> S:

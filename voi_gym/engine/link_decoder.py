@@ -102,8 +102,11 @@ class LinkDecoder(Decoder):
 
     def decoded(self, observation: ArrayLike) -> Situation:
         """Decode one observation or a batch into physical units, with a row for each target."""
-        values, kinds = self.checked(observation), self.model.kinds
-        rows, size, count = len(values) * self.scenario.num_targets, kinds.matrix.shape[2], self.model.site.links
+        values = self.checked(observation)
+        kinds = self.model.kinds
+        rows = len(values) * self.scenario.num_targets
+        size = kinds.matrix.shape[2]
+        count = self.model.site.links
         kind = np.empty((rows, count), np.int64)
         situation = Situation(
             step=np.empty(rows, np.int64),
@@ -144,7 +147,9 @@ class LinkDecoder(Decoder):
         return of_links.reshape(-1, self.model.site.sharers, self.scenario.num_sensors, *of_links.shape[2:])[:, 0]
 
     def unpack(self, observation: ArrayLike) -> Unpacked:
-        situation, leading, count = self.decoded(observation), np.shape(observation)[:-1], self.scenario.num_targets
+        situation = self.decoded(observation)
+        leading = np.shape(observation)[:-1]
+        count = self.scenario.num_targets
         fields = {"step": situation.step[::count].reshape(leading)}
         for name in ("mean", "covariance"):
             array = getattr(situation, name)

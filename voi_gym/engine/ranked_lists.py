@@ -67,8 +67,11 @@ class Ranking(ABC):
     """
 
     def __init__(self, scenario: Scenario, top: int, lists: int, width: int) -> None:
-        self.scenario, self.decoder = scenario, link_decoder_for(scenario)
-        self.top, self.lists, self.width = top, lists, width
+        self.scenario = scenario
+        self.decoder = link_decoder_for(scenario)
+        self.top = top
+        self.lists = lists
+        self.width = width
         self.links = self.decoder.links
         self.size = lists * top
         self.slots = min(scenario.max_connections, self.size)

@@ -28,7 +28,8 @@ class Rollback:
         batteries = (batch.sensors.energy, batch.sensors.usable) if "charge" in blocks else ()
         self._stepping = _with_spares((changing, batteries, own_state))
         self._starting = _with_spares((batch, own_state))
-        self._parts, self._in_step = parts, False
+        self._parts = parts
+        self._in_step = False
 
     @contextmanager
     def _keeping(self, pairs: Sequence[tuple[Array, Array]]) -> Iterator[None]:
@@ -47,7 +48,8 @@ class Rollback:
     @contextmanager
     def step_transaction(self) -> Iterator[None]:
         """Undo what the block's step changed if it raises. Within another such block, the outer one does that."""
-        inner, self._in_step = self._in_step, True
+        inner = self._in_step
+        self._in_step = True
         try:
             with nullcontext() if inner else self._keeping(self._stepping):
                 yield

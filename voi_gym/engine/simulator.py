@@ -51,7 +51,10 @@ class Simulator(ABC):
     """
 
     def __init__(self, scenario: Scenario, size: int, world: World = World.PLAYED) -> None:
-        self.scenario, self.size, self.world, self._broken = scenario, size, world, False
+        self.scenario = scenario
+        self.size = size
+        self.world = world
+        self._broken = False
         self.decoder = decoder_for(scenario)
         self.model = self.decoder.model
         self.batch = new_batch(self.model, self.blocks.size, size, self.most_packets())
@@ -93,7 +96,8 @@ class Simulator(ABC):
 
     def _bind(self) -> None:
         """Make what pickles cannot carry: views, the parts, and the bound kernel."""
-        self.observations, self.all_episodes = self.observation_array(), np.arange(self.size, dtype=np.uint32)
+        self.observations = self.observation_array()
+        self.all_episodes = np.arange(self.size, dtype=np.uint32)
         self.extra_info: dict[str, Array] = {}
         self._requests = self.batch.targets.request.reshape(-1)
         self._threads = thread_count(min(self.size, self.size * self.decoder.links // _LINKS_PER_THREAD))
@@ -115,7 +119,8 @@ class Simulator(ABC):
         vars(self).update(state)
         self.model = self.decoder.model
         # Ray and protocol-5 pickles hand over read-only memory that other copies share.
-        self.batch, self.own_state = own(self.batch), own(self.own_state)
+        self.batch = own(self.batch)
+        self.own_state = own(self.own_state)
         self._bind()
         for part, arrays in zip(self.parts, state["parts"], strict=True):
             part.load(arrays)
@@ -140,10 +145,8 @@ class Simulator(ABC):
     def new_outcome(self, size: int | None = None, new: Callable[..., Array] = np.empty) -> Outcome:
         """Allocate the arrays for one step's results. By default they are not initialised."""
         size = self.size if size is None else size
-        of_links, of_targets = (
-            (size, self.decoder.links),
-            (size * self.scenario.num_targets, len(self.scenario.required_variance)),
-        )
+        of_links = (size, self.decoder.links)
+        of_targets = (size * self.scenario.num_targets, len(self.scenario.required_variance))
         return Outcome(
             reward=new(size),
             uncertainty=new(size),
@@ -187,7 +190,8 @@ class Simulator(ABC):
     def set_energy(self, energy: Array, usable: Array) -> None:
         """Set the sensors' energy (B, M) and which of them can send, and show the charge in the observations."""
         sensors = self.batch.sensors
-        sensors.energy[:], sensors.usable[:] = energy, usable
+        sensors.energy[:] = energy
+        sensors.usable[:] = usable
         if self.scenario.battery_energy:
             self.observations[:, self.blocks["charge"]] = sensors.energy / self.scenario.battery_energy
 
@@ -221,7 +225,8 @@ class Simulator(ABC):
     def run(self, phases: int, out: Outcome | None = None, episodes: Array | None = None) -> None:
         """Run phases of the kernel alone. Those from ``GRANT`` to ``UPDATE`` write to ``out``."""
         assert out is not None or not phases & (phase.SEND | phase.UPDATE)
-        written, listed = self.no_outcome if out is None else out, self.indices(episodes)
+        written = self.no_outcome if out is None else out
+        listed = self.indices(episodes)
         if self._threads == 1 or 2 * len(listed) < self.size:
             self._kernel(listed, phases, written)
             return
@@ -233,7 +238,8 @@ class Simulator(ABC):
 
     def restart(self, keys: Sequence[int], episodes: Array | None = None) -> None:
         """Draw the layouts and the first beliefs of the episodes with these keys. ``advance`` then leads into QI 1."""
-        listed, layout_seed = self.indices(episodes), self.scenario.layout_seed
+        listed = self.indices(episodes)
+        layout_seed = self.scenario.layout_seed
         self.batch.key[listed] = self.batch.layout_key[listed] = np.array(keys, np.uint64)
         if layout_seed is not None:
             self.batch.layout_key[listed] = episode_key(np.random.default_rng(layout_seed))
@@ -248,12 +254,11 @@ class Simulator(ABC):
 
     def starting_info(self) -> dict[str, Array]:
         """Return the ``info`` of a reset. Call it between ``restart`` and ``advance``."""
-        out, targets = self.new_outcome(new=np.zeros), self.batch.targets
-        out.variance[:], out.state[:], out.estimate[:] = (
-            targets.posterior.diagonal(0, 1, 2),
-            targets.state,
-            targets.mean,
-        )
+        out = self.new_outcome(new=np.zeros)
+        targets = self.batch.targets
+        out.variance[:] = targets.posterior.diagonal(0, 1, 2)
+        out.state[:] = targets.state
+        out.estimate[:] = targets.mean
         (out.variance > self.scenario.required_variance).reshape(self.size, -1).any(axis=1, out=out.violated)
         if self.parts:
             self._collect_part_info(Packets.sent(self.batch, self.all_episodes[:0]))
@@ -261,23 +266,32 @@ class Simulator(ABC):
 
     def start_from(self, observations: Array, keys: Array) -> None:
         """Put the episodes where observations (1 or B, size) are, with the truth drawn from their beliefs."""
-        batch, sensors, count = self.batch, self.batch.sensors, self.scenario.num_sensors
+        batch = self.batch
+        sensors = self.batch.sensors
+        count = self.scenario.num_sensors
         decoder = require_polling(self.decoder)
-        situation, repeats = decoder.decoded(observations), self.size // len(observations)
+        situation = decoder.decoded(observations)
+        repeats = self.size // len(observations)
         covariances = situation.covariance  # not yet repeated
         situation = rows_of(situation, np.tile(np.arange(len(situation.step)), repeats))
-        first, of_sensors = slice(None, None, self.scenario.num_targets), decoder.of_sensors
-        self.observations[:], batch.key[:], batch.step[:] = observations, keys, situation.step[first]
+        first = slice(None, None, self.scenario.num_targets)
+        of_sensors = decoder.of_sensors
+        self.observations[:] = observations
+        batch.key[:] = keys
+        batch.step[:] = situation.step[first]
         sensors.x[:], sensors.y[:] = of_sensors(situation.position).transpose(2, 0, 1)
         sensors.distance[:] = distance_to_access_point(self.model.site, sensors.x, sensors.y)
-        sensors.variance[:], sensors.power[:] = 1 / of_sensors(situation.precision), of_sensors(situation.power)
+        sensors.variance[:] = 1 / of_sensors(situation.precision)
+        sensors.power[:] = of_sensors(situation.power)
         reachable_now = situation.reachable.reshape(self.size, -1, count).any(axis=1)
-        radio, energy = self.model.radio, of_sensors(situation.energy)
+        radio = self.model.radio
+        energy = of_sensors(situation.energy)
         whole = packets_shown(radio, sensors.power, energy) * packet_energy(radio, sensors.power)
         sensors.energy[:] = np.maximum(energy, whole)
         sensors.usable[:] = self.able_with(sensors.energy) | reachable_now
         self.set_reachable(situation.reachable)
-        batch.targets.mean[:], batch.targets.prior[:] = situation.mean, situation.covariance
+        batch.targets.mean[:] = situation.mean
+        batch.targets.prior[:] = situation.covariance
         self.draw_truth(covariances, repeats)
         for part in self.parts:
             part.start_from(batch)

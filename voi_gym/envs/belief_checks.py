@@ -22,12 +22,16 @@ def _ratios(scenario: Scenario) -> Array:
     The first K columns are about the priors, and the others about the posteriors.
     """
     simulator = simulator_for(with_overflow_dropped(scenario), math.ceil(_BELIEFS / scenario.num_targets))
-    generator, out, targets = np.random.default_rng(TRIAL_SEED), simulator.new_outcome(), simulator.batch.targets
+    generator = np.random.default_rng(TRIAL_SEED)
+    out = simulator.new_outcome()
+    targets = simulator.batch.targets
     simulator.restart([episode_key(generator) for _ in range(simulator.size)])
-    tiny, ratios = 1e-9 * np.tile(scenario.required_variance, 2), []
+    tiny = 1e-9 * np.tile(scenario.required_variance, 2)
+    ratios = []
     for _ in range(min(scenario.horizon, _STEPS)):
         simulator.advance()
-        error, variance = targets.state - targets.mean, targets.prior.diagonal(0, 1, 2).copy()
+        error = targets.state - targets.mean
+        variance = targets.prior.diagonal(0, 1, 2).copy()
         reachable = simulator.reachable
         share = 0.5 * np.minimum(scenario.max_connections / reachable.sum(axis=1, keepdims=True).clip(1), 1)
         simulator.request(generator.random(reachable.shape) < share, reachable.shape)
@@ -40,7 +44,8 @@ def _ratios(scenario: Scenario) -> Array:
 def _worst_ratio(scenario: Scenario) -> float | None:
     """Return the ratio of error to variance that is furthest from 1, or None if all are within the tolerance."""
     ratios = _ratios(scenario)
-    means, spread = ratios.mean(axis=0), np.minimum(ratios.std(axis=0), math.sqrt(2))  # at most that of one χ²
+    means = ratios.mean(axis=0)
+    spread = np.minimum(ratios.std(axis=0), math.sqrt(2))  # at most that of one χ²
     beyond = np.abs(means - 1) - 4 * spread / math.sqrt(len(ratios))
     return float(means[beyond.argmax()]) if beyond.max() > _TOLERANCE else None
 

@@ -59,7 +59,8 @@ class _MappedActions:
             raise ValueError(
                 f"{type(self).__name__} goes over the ranked view; wrap the environment in {beneath} first"
             )
-        self._ranked, self._mapping = view, self.mapping_class(view.ranking)
+        self._ranked = view
+        self._mapping = self.mapping_class(view.ranking)
         return self._mapping.space
 
     def _decoded(self, actions: Any) -> Array:

@@ -102,7 +102,8 @@ def _ignored_by_the_radio(scenario: Scenario, chosen: Collection[str]) -> Iterat
 
 
 def _ignored_parameter_notices(scenario: Scenario) -> list[str]:
-    own, defaults = given(scenario), declared_defaults()
+    own = given(scenario)
+    defaults = declared_defaults()
     chosen = {name for name, value in own.items() if value != defaults[name]}
     chosen -= _from_an_id(own, fewest=2).keys()  # a single value is more likely the user's own
     notices: dict[str, str] = {}

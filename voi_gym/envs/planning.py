@@ -26,7 +26,8 @@ from .vector import VoISchedVectorEnv, each_seed
 from .wrapper_effects import WrapperEffects, changed_observations_error, effects_of
 
 _IMAGINED = 0x6A09E667F3BCC908  # keeps these keys apart from the small numbers that users give as seeds
-_SAMPLES, _LINKS_AT_ONCE = 4096, 500_000
+_SAMPLES = 4096
+_LINKS_AT_ONCE = 500_000
 _ROUGH = 0.05  # a larger standard error, as a share of the cost, gets a notice
 
 
@@ -97,7 +98,8 @@ def _follows_from_losses(scenario: Scenario) -> bool:
 
 def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Array:
     """Return each action's expected cost, as an exact sum over all patterns of lost packets."""
-    simulator, targets = simulator_for(scenario, len(actions), world=World.SHOWN), scenario.num_targets
+    simulator = simulator_for(scenario, len(actions), world=World.SHOWN)
+    targets = scenario.num_targets
     simulator.start_from(observations, np.zeros(len(actions), np.uint64))
     simulator.request(actions, actions.shape)
     simulator.run(SEND, out := simulator.new_outcome())
@@ -121,7 +123,8 @@ def _over_samples(scenario: Scenario, observations: Array, actions: Array) -> Ar
     simulator = simulator_for(scenario, size, world=World.SHOWN)
     costs = np.empty((len(actions), _SAMPLES // size, size))
     for at, action in enumerate(actions):
-        observation, out = observations[at % len(observations)], simulator.new_outcome()
+        observation = observations[at % len(observations)]
+        out = simulator.new_outcome()
         generator = np.random.default_rng(zlib.crc32(observation.tobytes()))
         for own in costs[at]:
             simulator.start_from(observation[None], generator.integers(2**64, size=size, dtype=np.uint64))
@@ -149,11 +152,14 @@ def expected_cost(env: Any, observation: ArrayLike, actions: ArrayLike) -> Array
         observation: One observation, or one for each action.
         actions: One action, or rows of them.
     """
-    scenario, shape = _scenario_for("expected_cost", env, effects_of(env)), np.shape(actions)[:-1]
+    scenario = _scenario_for("expected_cost", env, effects_of(env))
+    shape = np.shape(actions)[:-1]
     if warning := gate_warning(scenario):
         raise ValueError(f"expected_cost would be too low, as {warning}")
-    decoder, count = link_decoder_for(scenario), math.prod(shape)
-    values, requests = decoder.checked(observation), np.empty((count, decoder.links), np.uint8)
+    decoder = link_decoder_for(scenario)
+    count = math.prod(shape)
+    values = decoder.checked(observation)
+    requests = np.empty((count, decoder.links), np.uint8)
     if len(values) not in (1, count):
         raise ValueError(f"give one observation, or one for each of the {count} actions, not {len(values)}")
     if not count:

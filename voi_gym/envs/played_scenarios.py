@@ -39,7 +39,8 @@ class PlayedScenarios:
             return
         with contextlib.suppress(gym.error.AlreadyPendingCallError):
             if (hashes := self._remote.get_attr("hash_of_playing")) != self._hashes:
-                self._queues, self._hashes = list(self._remote.get_attr("scenario_queue")), hashes
+                self._queues = list(self._remote.get_attr("scenario_queue"))
+                self._hashes = hashes
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_remote": None}

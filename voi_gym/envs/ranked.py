@@ -49,9 +49,11 @@ class Viewer:
         return self._view(observations)[0]
 
     def _view(self, observations: Array) -> tuple[Array, Places]:
-        count, ranking = len(observations), self.ranking
+        count = len(observations)
+        ranking = self.ranking
         views = np.empty((count, *ranking.observation_space.shape), np.float32)
-        links, slots = np.empty((count, ranking.lists, ranking.top), np.int64), np.empty((count, 1), np.int64)
+        links = np.empty((count, ranking.lists, ranking.top), np.int64)
+        slots = np.empty((count, 1), np.int64)
         for scenario, rows, own in by_scenario(self._scenarios, observations):
             views[rows], links[rows] = self._ranking_of(scenario).view(own)
             slots[rows] = scenario.max_connections
@@ -99,7 +101,8 @@ class RankedView(Ranked, ViewWrapper, gym.utils.RecordConstructorArgs):
             raise ValueError("RankedView takes a single environment; use VectorRankedView for a vector one")
         gym.Wrapper.__init__(self, env)
         self._prepare(top, log_reward)
-        self.observation_space, self.action_space = self.ranking.observation_space, self.ranking.action_space
+        self.observation_space = self.ranking.observation_space
+        self.action_space = self.ranking.action_space
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -121,10 +124,8 @@ class VectorRankedView(Ranked, VectorLayer):
     def __init__(self, env: VectorEnv, top: int = 8, log_reward: bool = True) -> None:
         super().__init__(env)
         self._prepare(top, log_reward)
-        self.single_observation_space, self.single_action_space = (
-            self.ranking.observation_space,
-            self.ranking.action_space,
-        )
+        self.single_observation_space = self.ranking.observation_space
+        self.single_action_space = self.ranking.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -136,7 +137,8 @@ class VectorRankedView(Ranked, VectorLayer):
         own = self._places.action(actions, (self.num_envs, self.ranking.size))
         observations, rewards, terminated, truncated, info = self.env.step(own)
         if "final_obs" in info:
-            ended, final = np.flatnonzero(info["_final_obs"]), info["final_obs"].copy()
+            ended = np.flatnonzero(info["_final_obs"])
+            final = info["final_obs"].copy()
             (last := np.array(observations))[ended] = np.stack(final[ended])
             for index, row in zip(ended, self._viewer.final_view(last)[ended], strict=True):
                 final[index] = row

@@ -65,9 +65,11 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
 
     def _load_scenario(self) -> None:
         warn_if_ignored(self.scenario)
-        self.simulator, self._played = simulator_for(self.scenario, 1), -1
+        self.simulator = simulator_for(self.scenario, 1)
+        self._played = -1
         self.simulator.warn_if_unstable()
-        self.scenario_queue.playing, self.outcome = self.scenario, self.simulator.new_outcome()
+        self.scenario_queue.playing = self.scenario
+        self.outcome = self.simulator.new_outcome()
         self._connect()
         if self.render_mode:
             from ..render.renderer import Renderer
@@ -105,7 +107,8 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Play one QI."""
-        simulator, out = self.simulator, self.outcome
+        simulator = self.simulator
+        out = self.outcome
         horizon = simulator.scenario.horizon
         if self._played < 0 or (self._played >= horizon and contents(simulator.scenario).track):
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")

@@ -227,7 +227,8 @@ def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Tas
     if spec.entry_point not in (ENTRY_POINT, VoISchedEnv) or spec.additional_wrappers:
         return _inspected(env_id, spec, changes | ({} if scenario is None else {"scenario": as_scenario(scenario)}))
     keywords = {**spec.kwargs, **changes}
-    registered, _ = keywords.pop("scenario", None), keywords.pop("render_mode", None)
+    registered = keywords.pop("scenario", None)
+    keywords.pop("render_mode", None)
     chosen = as_scenario(registered if scenario is None else scenario, **keywords)
     warn_if_overridden(scenario, keywords, {name: keywords[name] for name in keywords if name not in changes})
     warn_if_limit_beyond_horizon(spec.max_episode_steps, chosen)

@@ -88,7 +88,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         copy: bool = True,
         **parameters: Any,
     ) -> None:
-        self.num_envs, self.copy = whole(1)("num_envs", num_envs), FLAG("copy", copy)
+        self.num_envs = whole(1)("num_envs", num_envs)
+        self.copy = FLAG("copy", copy)
         self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
         warn_if_overridden(scenario, parameters)
         self.render_mode = render_mode and choice("rgb_array")("render_mode", render_mode)
@@ -113,7 +114,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         self.simulator.warn_if_unstable()
         self.scenario_queue.playing = self.scenario
         self._length = min(self.scenario.horizon, self.max_episode_steps or np.inf)
-        self.renderers, self._started = [], False
+        self.renderers = []
+        self._started = False
         if self.render_mode:
             from ..render.renderer import Renderer
 
@@ -177,7 +179,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def reset(self, *, seed: Seeds = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Begin episodes. ``options`` may hold ``reset_mask``, ``scenario``, or any of its parameters."""
-        seeds, starting = each_seed(seed, self.num_envs), self._reset_mask(options)
+        seeds = each_seed(seed, self.num_envs)
+        starting = self._reset_mask(options)
         self._apply_options(options, ["reset_mask"])
         super().reset(seed=seeds[0])
         for index in np.flatnonzero(starting).tolist():
@@ -189,7 +192,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one QI in each environment."""
-        simulator, ended = self.simulator, self._ended
+        simulator = self.simulator
+        ended = self._ended
         if not self._started:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
         if self.autoreset_mode is AutoresetMode.DISABLED and ended.any():
@@ -200,13 +204,15 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def _play(self, ended: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play the requests, and begin anew where episodes have ended."""
-        simulator, restarting = self.simulator, ended.any()
+        simulator = self.simulator
+        restarting = ended.any()
         out = simulator.new_outcome(new=np.zeros if restarting else np.empty)
         simulator.step(out, np.flatnonzero(~ended) if restarting else None)
         for index, renderer in enumerate(self.renderers):
             if not ended[index]:
                 renderer.add(simulator, out, index)
-        truncated, info = simulator.batch.step > self._length, _masked(simulator.info(out), ~ended)
+        truncated = simulator.batch.step > self._length
+        info = _masked(simulator.info(out), ~ended)
         if restarting:
             truncated &= ~ended
             info = _overlaid(info, self._begin(ended), ended)

@@ -20,14 +20,17 @@ class Leaderboard:
     def __init__(
         self, protocol: Protocol, entries: Sequence[Entry], references: Mapping[str, Entry], rank_by: str = "cost"
     ) -> None:
-        self.protocol, self.references = protocol, dict(references)
-        self.entries, self.rank_by = {entry.name: entry for entry in entries}, protocol.checked_ranking(rank_by)
+        self.protocol = protocol
+        self.references = dict(references)
+        self.entries = {entry.name: entry for entry in entries}
+        self.rank_by = protocol.checked_ranking(rank_by)
         if rank_by == "error" and (old := [each.name for each in entries if each.runs and each.errors is None]):
             raise ValueError(f"{old[0]!r} was saved without its position errors; play it again to rank by error")
 
     @cached_property
     def summary(self) -> Summary:
-        entries, margin = list(self.entries.values()), self.protocol.margin(self.rank_by)
+        entries = list(self.entries.values())
+        margin = self.protocol.margin(self.rank_by)
         return summarise(entries, self.references, self.protocol.scenario, self.rank_by, margin)
 
     @property
@@ -62,8 +65,10 @@ class Leaderboard:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Leaderboard":
-        seed, episodes = whole(0)("seed", data["seed"]), whole(1)("episodes", data["episodes"])
-        wrappers, limit = tuple(map(str, data.get("wrappers", ()))), data.get("limit")
+        seed = whole(0)("seed", data["seed"])
+        episodes = whole(1)("episodes", data["episodes"])
+        wrappers = tuple(map(str, data.get("wrappers", ())))
+        limit = data.get("limit")
         varied = {name: list(values) for name, values in data.get("varied", {}).items()}
         protocol = Protocol(
             env=str(data["env"]),

@@ -22,8 +22,10 @@ def episode_means(values: Sequence[Array]) -> list[Array]:
     """Return, for each (runs, episodes) array, its mean in each resample of the episodes."""
     if not values:
         return []
-    by_episode, episodes = [each.mean(axis=0) for each in values], values[0].shape[1]
-    generator, means = np.random.default_rng(0), np.empty((len(values), RESAMPLES))
+    by_episode = [each.mean(axis=0) for each in values]
+    episodes = values[0].shape[1]
+    generator = np.random.default_rng(0)
+    means = np.empty((len(values), RESAMPLES))
     at_once = max(_DRAWS_AT_ONCE // episodes, 1)
     for first in range(0, RESAMPLES, at_once):
         drawn = generator.integers(episodes, size=(min(at_once, RESAMPLES - first), episodes))

@@ -73,7 +73,8 @@ class RunAccumulator:
     """Sums batches into a run. It takes episodes in the order of their seeds, so no sum depends on the batches."""
 
     def __init__(self, seeds: range, keeps_trace: bool = False) -> None:
-        self._next, self._keeps_trace = seeds.start, keeps_trace
+        self._next = seeds.start
+        self._keeps_trace = keeps_trace
         self._waiting: dict[int, Played] = {}
         self._kept: list[Trace] = []
         self._scenarios: list[dict[str, Any]] = []
@@ -109,7 +110,8 @@ class RunAccumulator:
         return bool(self._counts[-1] < self._counts[0])
 
     def run(self, source: str) -> Run:
-        by_episode, played = _joined(self._by_episode), self._counts > 0
+        by_episode = _joined(self._by_episode)
+        played = self._counts > 0
         return Run(
             source=source,
             episode_costs=by_episode["cost"],
@@ -194,7 +196,8 @@ class Entry:
 
         def curves(saved: dict[str, Any]) -> Trace:
             """One that is newer than the file is NaN."""
-            length, required = len(array(saved["cost"], steps)), {metric.curve for metric in COMMON}
+            length = len(array(saved["cost"], steps))
+            required = {metric.curve for metric in COMMON}
             return {
                 name: array(saved[name], [length]) if name in saved or name in required else np.full(length, np.nan)
                 for name in curve_names()

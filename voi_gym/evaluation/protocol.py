@@ -19,7 +19,8 @@ from ..tools.checks import FLAG, choice, whole
 from ..tools.messages import notify
 from .scoring import Scoring, scoring_of
 
-OFFICIAL_SEED, OFFICIAL_EPISODES = 0, 1000
+OFFICIAL_SEED = 0
+OFFICIAL_EPISODES = 1000
 RANKINGS = ("cost", "error")
 _MARGIN = 2 / 3  # of a smoothed track's own mean squared error
 

@@ -128,7 +128,9 @@ class Evaluation:
         return not self.task.wrappers and not self.sample.draws
 
     def start_again(self) -> None:
-        self.notices, self.outcome, self.finished = [], None, 0
+        self.notices = []
+        self.outcome = None
+        self.finished = 0
 
     def new_accumulator(self) -> RunAccumulator:
         return RunAccumulator(self.protocol.seeds, self._keeps_trace)
@@ -154,7 +156,10 @@ class _Attempt:
     def __init__(
         self, evaluation: Evaluation, play: Callable[[range], Played], journal: Journal, sample: Sample | None
     ) -> None:
-        self.evaluation, self._play, self._journal, self._sample = evaluation, play, journal, sample
+        self.evaluation = evaluation
+        self._play = play
+        self._journal = journal
+        self._sample = sample
         self.fault: str | None = None
         self.accumulator = evaluation.new_accumulator()
         self.notices: list[str] = []
@@ -184,7 +189,8 @@ class _Attempt:
 
 def _shortcut(evaluation: Evaluation, play_function: Callable[..., Played]) -> _Attempt:
     """Make an attempt with this function to play. It reuses stored batches only if they agree with the sample."""
-    journal, sample = evaluation.journals[play_function], evaluation.sample
+    journal = evaluation.journals[play_function]
+    sample = evaluation.sample
     for part, played in journal.stored():
         if difference := sample.difference(part, played):
             evaluation.notices.append(f"its batches in the journal were played again, as there {difference}")
@@ -207,7 +213,8 @@ class _Evaluator:
     """Takes evaluations through the stages together, so that each stage has work for all workers."""
 
     def __init__(self, run: Runner, show_progress: Callable[[], None]) -> None:
-        self._run, self._show_progress = run, show_progress
+        self._run = run
+        self._show_progress = show_progress
 
     def take_samples(self, evaluations: Sequence[Evaluation]) -> None:
         agents = {each: each.sample_arguments() for each in evaluations if each.player is not FLOOR_PLAYER}
@@ -282,7 +289,8 @@ class _Evaluator:
 
     def _play_whole(self, reasons: Mapping[Evaluation, str]) -> None:
         """Play all seeds of these evaluations in one plain loop each, and give them their reason as a notice."""
-        played, unplayed = {}, {}
+        played = {}
+        unplayed = {}
         for each, reason in reasons.items():
             each.notices.append(reason)
             if len(each.sample.seeds) == len(each.protocol.seeds):
@@ -321,7 +329,8 @@ def _check_workers(evaluations: Sequence[Evaluation], this_process: _Evaluator) 
 
 def evaluate_all(evaluations: Sequence[Evaluation], resources: Resources, title: str) -> None:
     """Give each evaluation its outcome: a run, or the reason for its failure. ``title`` labels the progress bar."""
-    portable, local = list[Evaluation](), list[Evaluation]()
+    portable = list[Evaluation]()
+    local = list[Evaluation]()
     for each in evaluations:
         can_travel = each.player.portable and each.task.portable
         (portable if can_travel else local).append(each)

@@ -55,10 +55,8 @@ class Leaderboards(tuple[Leaderboard, ...]):
             for name, resamples in zip(complete, others, strict=True):
                 logs[name] = logs[name] + np.log(divide(resamples, voi)) / len(self)
         for name, (best, worst) in zip(complete, rank_ranges(list(logs.values()), episodes), strict=True):
-            score, bounds = (
-                np.exp(np.log(list(rows[name]["ratio_to_voi"].values())).mean()),
-                interval(logs[name], episodes),
-            )
+            score = np.exp(np.log(list(rows[name]["ratio_to_voi"].values())).mean())
+            bounds = interval(logs[name], episodes)
             bounds = bounds and np.exp(np.minimum(bounds, 700)).tolist()
             rows[name].update(rank=best, worst_rank=worst, score=finite(score), score_interval=bounds)
         return sorted(rows.values(), key=lambda row: row["score"] or np.inf)

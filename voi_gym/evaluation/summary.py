@@ -99,7 +99,8 @@ def summarise(
     placed = [entry for entry in scored if entry is not references.get(FLOOR) and POSITION_RMSE in scoring.metrics]
     errors = {entry: each for entry in placed if (each := entry.errors) is not None}
     drawn = resampled_means([*(entry.costs for entry in scored), *errors.values()])
-    resamples, of_errors = dict(zip(scored, drawn, strict=False)), dict(zip(errors, drawn[len(scored) :], strict=True))
+    resamples = dict(zip(scored, drawn, strict=False))
+    of_errors = dict(zip(errors, drawn[len(scored) :], strict=True))
     played = sorted(
         (entry for entry in entries if entry.runs),
         key=lambda entry: (errors[entry] if rank_by == "error" else entry.costs).mean(),

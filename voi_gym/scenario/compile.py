@@ -66,13 +66,16 @@ def _kinds(scenario: Scenario, typical_state: tuple[float, ...], instruments: In
     A kind that is not linear gets its mean information from 16 sensors around the typical state, at half the region's
     radius.
     """
-    angles, state = 2 * np.pi * (np.arange(16) + 0.5) / 16, np.array(typical_state)
+    angles = 2 * np.pi * (np.arange(16) + 0.5) / 16
+    state = np.array(typical_state)
     around = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]) * scenario.region_radius / 2
     return instruments.kinds(np.tile(state, (16, 1)), around + (*scenario.region_centre, scenario.sensor_height))  # noqa: RUF005
 
 
 def _site(scenario: Scenario, kind: Array, variances: Array, sensing_range: float) -> Site:
-    count, (listed, _, recording, _), variance_range = scenario.num_sensors, contents(scenario), variances[kind]
+    count = scenario.num_sensors
+    listed, _, recording, _ = contents(scenario)
+    variance_range = variances[kind]
     if listed and listed.variance is not None:
         variance_range[:] = listed.variance[:, None]
     return Site(

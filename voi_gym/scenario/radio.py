@@ -25,8 +25,11 @@ ONLY_FREE_WATTS = "changes only the watts, which are free; raise power_weight"
 
 def radio_for(settings: Settings) -> Radio:
     """Return the radio's constants. Parameters that contradict each other are refused."""
-    decibels, outage, model = settings["rician_factor_db"], settings["outage_probability"], settings["power_model"]
-    factor, efficiency = fading.from_decibels(decibels), settings["rate"] / settings["bandwidth"]
+    decibels = settings["rician_factor_db"]
+    outage = settings["outage_probability"]
+    model = settings["power_model"]
+    factor = fading.from_decibels(decibels)
+    efficiency = settings["rate"] / settings["bandwidth"]
     threshold = fading.fade_threshold(factor, outage, model)
     if not threshold > 1e-200:
         fix = "use power_model='exact'" if model == "closed_form" else "raise outage_probability"
@@ -38,7 +41,8 @@ def radio_for(settings: Settings) -> Radio:
         raise ValueError("rate must be at most 100 bit/s for each Hz of bandwidth; are both in bit/s and Hz?")
     if settings["min_power"] > (settings["max_power"] or math.inf):
         raise ValueError("min_power is above max_power, so no sensor could send")
-    noise_power, line_of_sight = fading.from_decibels(settings["noise_power_dbm"]) / 1000, math.sqrt(2 * factor)
+    noise_power = fading.from_decibels(settings["noise_power_dbm"]) / 1000
+    line_of_sight = math.sqrt(2 * factor)
     return Radio(
         power_at_one_metre=fading.power_at_one_metre(
             noise_power, factor, efficiency, settings["carrier_frequency"], threshold
@@ -79,7 +83,8 @@ def power_has_effect(settings: Settings) -> bool:
 
 def objective_for(settings: Settings) -> Objective:
     """Return the weights and limits of a scenario's cost, in the form that compiled code reads."""
-    alpha, watts = settings["power_weight"], settings["watts_per_violation"]
+    alpha = settings["power_weight"]
+    watts = settings["watts_per_violation"]
     if watts and alpha != _PAPERS_WEIGHT:
         raise ValueError("power_weight and watts_per_violation both state the trade-off; give one of them")
     weight, price = (1.0, 1 / watts) if watts else (1 - alpha, alpha)
@@ -97,7 +102,8 @@ def typical_power(settings: Settings, radio: Radio, sensors: SensorList | None) 
 
 def check_balance(settings: Settings, sensors: SensorList | None) -> None:
     """Warn if one term of the cost is negligible. A power weight of exactly 0 or 1 is taken to be meant."""
-    objective, watts = objective_for(settings), typical_power(settings, radio_for(settings), sensors)
+    objective = objective_for(settings)
+    watts = typical_power(settings, radio_for(settings), sensors)
     if objective.weight and objective.price:
         packet = objective.price * watts / objective.weight
         if not _BALANCED[0] <= packet <= _BALANCED[1]:

@@ -232,7 +232,8 @@ def checked_value(name: str, value: Any) -> Any:
 
 def checked_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the given parameters in their stored form, and all parameters before any default is derived."""
-    declared, checked = parameters(), {}
+    declared = parameters()
+    checked = {}
     for name, value in given.items():
         if name not in declared:
             raise UnknownKeyword(f"{unknown('parameter', name, declared)} (unexpected keyword argument {name!r})")

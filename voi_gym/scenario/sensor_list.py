@@ -59,7 +59,8 @@ def read_sensor_table(path: str, named: Any) -> Table:
 def _ids(table: Table) -> tuple[str, ...]:
     if "id" not in table.values:
         return tuple(str(row + 1) for row in range(len(table.lines)))
-    names, rows = [each.replace("\xa0", " ") for each in table.values["id"]], dict[str, int]()
+    names = [each.replace("\xa0", " ") for each in table.values["id"]]
+    rows = dict[str, int]()
     fractions = any(name.lstrip("-").replace(",", ".").partition(".")[2].strip("0").isdigit() for name in names)
     if table.header.guessed and (fractions or len(set(names)) < len(names)):
         raise table.error(
@@ -79,7 +80,8 @@ def kinds_in(table: Table, kinds: Sequence[str]) -> Array:
     """Return each row's index among the kinds. A kind is given by its name in any case, or by three letters of it."""
     if "kind" not in table.values:
         return np.arange(len(table.lines), dtype=np.int64) % len(kinds)
-    names, known = [kind.casefold() for kind in kinds], {}
+    names = [kind.casefold() for kind in kinds]
+    known = {}
     for row, cell in enumerate(table.values["kind"]):
         if cell not in known:
             text = cell.casefold()
@@ -135,7 +137,9 @@ def sensor_list(table: Table, kinds: Sequence[str], sensing_range: float, linear
 
     ``linear`` says that all kinds are linear, and ``fitted`` that a recording will supply the noise.
     """
-    ids, position, variance = _ids(table), table.positions(), _variance(table)
+    ids = _ids(table)
+    position = table.positions()
+    variance = _variance(table)
     _check_scale(table, position, sensing_range)
     assumed = []
     if "id" not in table.values:

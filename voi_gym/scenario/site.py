@@ -17,7 +17,9 @@ from .sensor_list import SensorList, read_sensor_table
 
 def instruments_for(settings: Settings, sensors: SensorList | None) -> Instruments:
     """Make what the scenario's sensors measure, with their heights and biases."""
-    kinds, count, dimensions = settings["sensor_kinds"], settings["num_sensors"], settings["position_dimensions"] or 0
+    kinds = settings["sensor_kinds"]
+    count = settings["num_sensors"]
+    dimensions = settings["position_dimensions"] or 0
     origin = at_rest(settings["region_centre"], dimensions, len(settings["required_variance"]))
     space = Space(origin, dimensions, (*settings["region_centre"], settings["target_height"]))
     listed = sensors.height if sensors else None

@@ -16,7 +16,8 @@ from ..tools.tables.text import parse_text
 FORMAT = 1
 FILES = ("sensors_file", "trajectory_file", "measurements_file")
 _CODE = ("dynamics", "jacobian", "measure", "channel", "estimator", "cost")
-_MOST_BYTES, _LONGEST_KEY = 10**7, re.compile(r"^\s*\[*(?:[^.=\n#,\[]*\.){50}", re.MULTILINE)
+_MOST_BYTES = 10**7
+_LONGEST_KEY = re.compile(r"^\s*\[*(?:[^.=\n#,\[]*\.){50}", re.MULTILINE)
 
 
 def map_code(given: dict[str, Any], convert: Callable[[str, Any], Any]) -> dict[str, Any]:

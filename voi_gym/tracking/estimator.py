@@ -36,7 +36,11 @@ class Dynamics:
     """
 
     def __init__(self, motion: Motion, noise: Array, step: Array, share: float, random: Random) -> None:
-        self._motion, self.noise, self.step, self.share, self.random = motion, share * noise, step, share, random
+        self._motion = motion
+        self.noise = share * noise
+        self.step = step
+        self.share = share
+        self.random = random
 
     def move(self, states: Array) -> Array:
         """States (B, K), or several for each target (B, S, K), moved on without noise."""
@@ -84,10 +88,8 @@ class Arrivals(NamedTuple):
     ) -> "Arrivals":
         """From values (P) as a log has them. ``places`` (M, 2) and ``variances`` (M) are those of all sensors."""
         unbiased = instruments.unwhiten(sensor, instruments.whiten(sensor, value[:, None]))
-        points, noise = (
-            instruments.points(sensor, *places[sensor].T),
-            instruments.covariances(sensor, variances[sensor]),
-        )
+        points = instruments.points(sensor, *places[sensor].T)
+        noise = instruments.covariances(sensor, variances[sensor])
         return cls(target, sensor, points, unbiased, noise, random, instruments)
 
     def where(self, kept: Array) -> "Arrivals":
@@ -96,7 +98,8 @@ class Arrivals(NamedTuple):
 
     def errors(self, states: Array) -> Array:
         """(P, D) for states (B, K), or (P, S, D) for (B, S, K): each reading less what that state would give."""
-        own, each = states[self.target], int(np.prod(states.shape[1:-1]))
+        own = states[self.target]
+        each = int(np.prod(states.shape[1:-1]))
         sensors, values, positions = (np.repeat(one, each, axis=0) for one in (self.sensor, self.value, self.position))
         errors = self.instruments.errors(sensors, values, own.reshape(-1, own.shape[-1]), positions)
         return errors.reshape(*own.shape[:-1], self.value.shape[1])
@@ -109,7 +112,8 @@ class Arrivals(NamedTuple):
 
     def log_likelihood(self, states: Array) -> Array:
         """(B, S): the logarithm of how likely all of a target's readings are in states (B, S, K), plus a constant."""
-        errors, total = self.errors(states), np.zeros(states.shape[:2])
+        errors = self.errors(states)
+        total = np.zeros(states.shape[:2])
         np.add.at(total, self.target, np.einsum("psi,pij,psj->ps", errors, np.linalg.inv(self.covariance), errors))
         return -0.5 * total
 
@@ -137,15 +141,18 @@ class Estimator:
     def predict(self, belief: Belief, dynamics: Dynamics) -> Belief:
         """The prior of the next QI, from the posterior of the last."""
         mean, jacobians = dynamics.linearise(belief.mean)
-        posterior, prior = _plain(belief.covariance), np.empty(np.shape(belief.covariance))
+        posterior = _plain(belief.covariance)
+        prior = np.empty(np.shape(belief.covariance))
         predict_each(_features(mean), posterior, _plain(jacobians), _plain(dynamics.noise), prior)
         return belief._replace(mean=mean, covariance=prior)
 
     def update(self, belief: Belief, readings: Arrivals) -> Belief:
         """The posterior, from the prior. It is called in every QI, also if nothing arrived."""
-        mean, covariance = _plain(belief.mean), _plain(belief.covariance)
+        mean = _plain(belief.mean)
+        covariance = _plain(belief.covariance)
         whiteners = np.linalg.inv(np.linalg.cholesky(readings.covariance))
-        rows, errors = whiteners @ readings.jacobians(mean), whiteners @ readings.errors(mean)[..., None]
+        rows = whiteners @ readings.jacobians(mean)
+        errors = whiteners @ readings.errors(mean)[..., None]
         as_if_linear = (errors + rows @ mean[readings.target, :, None])[..., 0]
         update_each(_features(mean), readings.target, rows, as_if_linear, np.ones(len(rows)), mean, covariance)
         return belief._replace(mean=mean, covariance=covariance)

@@ -15,7 +15,8 @@ def information_unit(required: Features, kinds: Groups, kind: int) -> float:
     total = squares = 0.0
     for k in range(len(required)):
         information = required[k] * kinds.information[kind, k]
-        total, squares = total + information, squares + information * information
+        total += information
+        squares += information * information
     return squares / total
 
 
@@ -40,7 +41,8 @@ def needs_of_kinds(required: Features, kinds: Groups, covariance: Array, units: 
 @routine
 def rank_per_watt(situation: Situation, row: int, kind: int, best: Array) -> int:
     """Fill best with the kind's reachable sensors of most precision per watt, then -1. Returns how many."""
-    precision, power = situation.precision[row], situation.power[row]
+    precision = situation.precision[row]
+    power = situation.power[row]
     best.fill(-1)
     found = 0
     for sensor in range(len(power)):

@@ -40,7 +40,8 @@ class DrivenMass(Motion):
         self._mass = mass
 
     def linearise(self, states: Array, steps: Array) -> tuple[Array, Array]:
-        moved, jacobians = np.array(states, order="C"), np.empty((len(states), 4, 4))
+        moved = np.array(states, order="C")
+        jacobians = np.empty((len(states), 4, 4))
         move_each(self._mass, np.array(steps), moved, jacobians)
         return moved, jacobians
 
@@ -49,7 +50,8 @@ class ConstantVelocity(Motion):
     """For a state of positions and then velocities."""
 
     def __init__(self, dimensions: int, interval: float) -> None:
-        self._dimensions, self._interval = dimensions, interval
+        self._dimensions = dimensions
+        self._interval = interval
         self._matrix = np.eye(2 * dimensions) + interval * np.eye(2 * dimensions, k=dimensions)
 
     def linearise(self, states: Array, steps: Array) -> tuple[Array, Array]:
@@ -63,7 +65,8 @@ class ConstantVelocity(Motion):
 
 class OwnMotion(Motion):
     def __init__(self, dynamics: Any, jacobian: Any, batched: bool, origin: tuple[float, ...]) -> None:
-        size, option = len(origin), "batched_dynamics=True"
+        size = len(origin)
+        option = "batched_dynamics=True"
         self._function = OwnFunction("dynamics", dynamics, (size,), batched, option)
         self._jacobian = None if jacobian is None else OwnFunction("jacobian", jacobian, (size, size), batched, option)
         self._origin = np.array(origin)
@@ -79,7 +82,8 @@ class OwnMotion(Motion):
 
 def motion_for(settings: Settings) -> Motion:
     """Make the motion that the parameter ``dynamics`` names, unless that is the paper's ``DrivenMass``."""
-    dimensions, features = settings["position_dimensions"], len(settings["required_variance"])
+    dimensions = settings["position_dimensions"]
+    features = len(settings["required_variance"])
     if settings["dynamics"] == "constant-velocity":
         return ConstantVelocity(dimensions, settings["interval"])
     origin = at_rest(settings["region_centre"], dimensions, features)

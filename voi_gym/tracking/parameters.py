@@ -105,7 +105,8 @@ def _default_kinds(settings: Settings, listed: Table | None, files: FileCache) -
         used = [kind]
     else:
         used = []
-    features, dimensions = len(settings["required_variance"]), settings["position_dimensions"]
+    features = len(settings["required_variance"])
+    dimensions = settings["position_dimensions"]
     used = used if set(used) & set(BUILT_IN) else names[:2]
     if features != 2 * dimensions and set(used) - set(BUILT_IN):
         raise ValueError(f"give sensor_kinds: K = {features} is not {dimensions} positions and their velocities")
@@ -119,7 +120,9 @@ def _default_kinds(settings: Settings, listed: Table | None, files: FileCache) -
 
 
 def derive_sensors(settings: Settings, files: FileCache) -> SensorList | None:
-    table, recorded, sensors = sensor_table(settings, files), bool(settings["measurements_file"]), None
+    table = sensor_table(settings, files)
+    recorded = bool(settings["measurements_file"])
+    sensors = None
     kinds = settings["sensor_kinds"] = settings["sensor_kinds"] or _default_kinds(settings, table, files)
     for kind in kinds:
         if kind.matrix:
@@ -134,7 +137,8 @@ def derive_sensors(settings: Settings, files: FileCache) -> SensorList | None:
 
 
 def _derive_process(settings: Settings) -> None:
-    features, dimensions = len(settings["required_variance"]), settings["position_dimensions"]
+    features = len(settings["required_variance"])
+    dimensions = settings["position_dimensions"]
     if settings["process_noise"] is None and features != 4:
         raise ValueError(f"give process_noise: its default is for K = 4, and K is {features}")
     default(settings, "process_noise", np.diag([0.04, 0.04, 0.01, 0.01]))

@@ -45,7 +45,8 @@ def linearise(mass: PlanarMass, state: Array, jacobian: Array) -> None:
     slope = -1 / (distance * distance) if distance > 1 else 0.0  # d(log pull)/dd, over d
     if to_rim > 1 and distance > 0:
         slope += 1 / (to_rim * distance)
-    per_speed, gain = 1 / speed if speed > 0 else 0.0, mass.interval / mass.mass
+    per_speed = 1 / speed if speed > 0 else 0.0
+    gain = mass.interval / mass.mass
     for i in range(2):
         for j in range(2):
             same = 1.0 if i == j else 0.0

@@ -63,13 +63,17 @@ def transmit(
     episode: int,
 ) -> None:
     """Draw each packet's fade, which decides its fate, and its reading. ``expected`` and ``keys`` are the targets'."""
-    keyed, fades = -1, Stream(0)
+    keyed = -1  # the target whose stream ``fades`` is
+    fades = Stream(0)
     for packet in range(uplink.packets[episode]):
-        target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
+        target = uplink.target[episode, packet]
+        sensor = uplink.sensor[episode, packet]
         if target != keyed:
-            keyed, fades = target, branch(branch(keys[target], RADIO), step)
+            keyed = target
+            fades = branch(branch(keys[target], RADIO), step)
         lost, stream = is_lost(radio, branch(fades, sensor))
-        uplink.fate[episode, packet], own = LOST if lost else USED, kind[sensor]
+        uplink.fate[episode, packet] = LOST if lost else USED
+        own = kind[sensor]
         read(expected[target, own], kinds.rows[own], variance[sensor], stream, uplink.reading[episode, packet])
 
 
@@ -81,10 +85,12 @@ def fuse(
     for link in range(len(delivered)):
         delivered[link] = False
     for packet in range(uplink.packets[episode]):
-        target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
+        target = uplink.target[episode, packet]
+        sensor = uplink.sensor[episode, packet]
         delivered[link_index(site, target, sensor)] = uplink.fate[episode, packet] != LOST
         if uplink.fate[episode, packet] == USED:
-            weight, own = 1 / variance[sensor], site.kind[sensor]
+            weight = 1 / variance[sensor]
+            own = site.kind[sensor]
             precision[target, own] += weight
             for row in range(weighted.shape[2]):
                 weighted[target, own, row] += weight * uplink.reading[episode, packet, row]
@@ -102,8 +108,10 @@ def update(
     copy_matrix(features, prior, covariance)
     for kind in range(len(kinds.rows)):
         if precision[kind] > 0:
-            variance, precision[kind] = 1 / precision[kind], 0.0
+            variance = 1 / precision[kind]
+            precision[kind] = 0.0
             for row in range(kinds.rows[kind]):
-                reading, weighted[kind, row] = weighted[kind, row] * variance, 0.0
+                reading = weighted[kind, row] * variance
+                weighted[kind, row] = 0.0
                 correct(features, kinds.matrix[kind, row], reading, variance, mean, covariance)
     copy_matrix(features, covariance, posterior)

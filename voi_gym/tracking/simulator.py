@@ -45,8 +45,11 @@ class TrackingSimulator(Simulator):
         )
 
     def make_parts(self) -> list[Part]:
-        scenario, model, instruments = self.scenario, self.model, self.decoder.instruments
-        track, recording = contents(scenario).track, contents(scenario).recording
+        scenario = self.scenario
+        model = self.model
+        instruments = self.decoder.instruments
+        track = contents(scenario).track
+        recording = contents(scenario).recording
         if self.world is World.PLAYED:
             check_playable(scenario)
         replays = self.world in (World.PLAYED, World.LIVE)
@@ -88,12 +91,14 @@ class TrackingSimulator(Simulator):
 
     def show_priors(self, mean: Array, covariance: Array) -> None:
         """Set the priors (B · N, …), and their part of the observations."""
-        self.batch.targets.mean[:], self.batch.targets.prior[:] = mean, covariance
+        self.batch.targets.mean[:] = mean
+        self.batch.targets.prior[:] = covariance
         self.run(phase.SHOW)
 
     def predict(self, episodes: Array | None = None, share: float = 1.0, also: int = 0) -> None:
         """From the posteriors to the priors, so much of a QI later. The phases ``also`` run in the same call."""
-        targets, rows = self.batch.targets, target_rows(self.batch, self.indices(episodes))
+        targets = self.batch.targets
+        rows = target_rows(self.batch, self.indices(episodes))
         if self.estimator:
             self.estimator.predict(self.batch, rows, share)
             self.run(phase.SHOW | also, None, episodes)
@@ -116,7 +121,8 @@ class TrackingSimulator(Simulator):
             return
         phases = phase.SENSE
         if not any(part.moves_targets for part in self.parts):
-            state, rows = self.batch.targets.state, target_rows(self.batch, self.indices(episodes))
+            state = self.batch.targets.state
+            rows = target_rows(self.batch, self.indices(episodes))
             state[rows] = self.motion.advance(state[rows], self.batch.step[rows // self.scenario.num_targets])
             phases |= phase.DISTURB
         self.predict(episodes, also=phases)

@@ -35,12 +35,18 @@ def step_tracking(
 ) -> None:
     """Run the phases on the listed episodes."""
     objective, kinds, radio, site, scales, offsets = model
-    sensors, targets, uplink, required = batch.sensors, batch.targets, batch.uplink, objective.required
+    sensors = batch.sensors
+    targets = batch.targets
+    uplink = batch.uplink
+    required = objective.required
     jacobian = scratch_matrix(required)
-    force, driven_step = (0.0, 0.0), -1  # kept from one episode to the next, as most are in the same QI
+    force = (0.0, 0.0)  # kept from one episode to the next, as most are in the same QI
+    driven_step = -1
     for episode in episodes:
         first, last = episode * site.targets, (episode + 1) * site.targets  # the rows of its targets
-        step, observation, variance = batch.step[episode], batch.observation[episode], sensors.variance[episode]
+        step = batch.step[episode]
+        observation = batch.observation[episode]
+        variance = sensors.variance[episode]
 
         # A new episode draws its sensors and its targets.
         if phases & RESTART:
@@ -48,14 +54,17 @@ def step_tracking(
             encode_layout(site, scales, offsets, sensors, episode, observation)
             for row in range(first, last):
                 key = targets.key[row] = target_key(batch.key[episode], row - first)
-                mean, posterior, state = targets.mean[row], targets.posterior[row], targets.state[row]
+                mean = targets.mean[row]
+                posterior = targets.posterior[row]
+                state = targets.state[row]
                 start_target(required, process, site.position_dimensions, key, mean, posterior, state)
             step = batch.step[episode] = 1
             uplink.packets[episode] = 0
 
         # The chosen sensors get their slots, pay for their packets, and send them through the fading channel.
         if phases & GRANT:
-            requests, in_reach = targets.request[first:last], targets.reachable[first:last]
+            requests = targets.request[first:last]
+            in_reach = targets.reachable[first:last]
             out.dropped[episode] = grant(objective.slots, site, radio, sensors, requests, in_reach, uplink, episode)
         if phases & PAY:
             out.power[episode] = pay(site, radio, sensors, uplink, episode, out.scheduled[episode])
@@ -64,16 +73,21 @@ def step_tracking(
         if phases & TRANSMIT:
             for row in range(first, last):
                 expect(required, kinds, targets.state[row], tracking.expected[row])
-            expected, keys = tracking.expected[first:last], targets.key[first:last]
+            expected = tracking.expected[first:last]
+            keys = targets.key[first:last]
             transmit(radio, kinds, site.kind, variance, expected, keys, step, uplink, episode)
 
         # The filters take in what arrived, and the uncertainty that is left is paid for.
         if phases & UPDATE:
-            precision, weighted = tracking.precision[first:last], tracking.weighted[first:last]
+            precision = tracking.precision[first:last]
+            weighted = tracking.weighted[first:last]
             fuse(site, variance, uplink, episode, precision, weighted, out.delivered[episode])
-            excess, out.violated[episode] = 0.0, False
+            excess = 0.0
+            out.violated[episode] = False
             for row in range(first, last):
-                mean, prior, posterior = targets.mean[row], targets.prior[row], targets.posterior[row]
+                mean = targets.mean[row]
+                prior = targets.prior[row]
+                posterior = targets.posterior[row]
                 update(required, kinds, tracking.precision[row], tracking.weighted[row], mean, prior, posterior)
                 if objective.charge == BY_ERROR:
                     excess += squared_error(objective, targets.state[row], mean)
@@ -81,7 +95,8 @@ def step_tracking(
                     excess += uncertainty(objective, posterior)
                 out.violated[episode] |= is_violated(objective, posterior)
                 for k in range(len(required)):
-                    out.state[row, k], out.estimate[row, k] = targets.state[row, k], mean[k]
+                    out.state[row, k] = targets.state[row, k]
+                    out.estimate[row, k] = mean[k]
                     out.variance[row, k] = posterior[k, k]
             out.uncertainty[episode] = excess
             out.reward[episode] = -cost(objective, excess, out.power[episode])
@@ -90,9 +105,12 @@ def step_tracking(
         # Each target moves into the next QI, its filter predicts, and other sensors come into range.
         encode_progress(scales, offsets, step, observation)
         if step != driven_step:
-            force, driven_step = driving_force(mass, step), step
+            force = driving_force(mass, step)
+            driven_step = step
         for row in range(first, last):
-            state, mean, prior = targets.state[row], targets.mean[row], targets.prior[row]
+            state = targets.state[row]
+            mean = targets.mean[row]
+            prior = targets.prior[row]
             if phases & MOVE:
                 linearise(mass, mean, jacobian)
                 move(mass, force, mean)

@@ -27,7 +27,8 @@ _STATES_AVERAGED = 500
 def _decide_fates(radio: Radio, keys: Array, steps: Array, chances: Array, packets: Packets, fates: Array) -> None:
     """Decide anew whether each packet arrives, from the fate that the fading gave it and the channel's chance."""
     for at, sensor in enumerate(packets.sensor):
-        episode, place = packets.episode[at], packets.place[at]
+        episode = packets.episode[at]
+        place = packets.place[at]
         draw = packet_draw(keys[packets.row[at]], LOSS, steps[episode], sensor)
         faded = fates[episode, place] == LOST
         fates[episode, place] = USED if gets_through(radio, faded, draw, chances[at]) else LOST
@@ -76,7 +77,8 @@ class ChannelLosses(ShownLosses):
         self.runs_users_code = not (self._is_bursts or has_fixed_chances(scenario))
         prefix = "" if self._is_bursts else "channel:"  # saved twins have the arrays of bursts under their bare names
         source = channel.function if isinstance(channel, Stateless) else channel
-        self._channel, self._name = channel, f"the channel {called(source)}"
+        self._channel = channel
+        self._name = f"the channel {called(source)}"
         self._state = UserArrays(prefix, (episodes, scenario.num_sensors))
         self._shows_all = not overrides(channel, Channel.delivery)
 
@@ -116,7 +118,8 @@ class ChannelLosses(ShownLosses):
 
     def start_from(self, batch: Batch) -> None:
         all_episodes = np.arange(len(batch.step))
-        shown, random = super().chances(batch, all_episodes).astype(float), Random(batch.key, CHANNEL, batch.step)
+        shown = super().chances(batch, all_episodes).astype(float)
+        random = Random(batch.key, CHANNEL, batch.step)
         state = self._channel.infer(shown, self._links(batch, all_episodes), random)
         self._state.put(f"the state that {self._name} infers", state, all_episodes, first=True)
 
@@ -144,7 +147,8 @@ class ChannelLosses(ShownLosses):
         if not self._learns:
             return
         links = self._links(batch, packets.episodes)
-        sent, arrived = np.zeros(links.shape, np.int64), np.zeros(links.shape, np.int64)
+        sent = np.zeros(links.shape, np.int64)
+        arrived = np.zeros(links.shape, np.int64)
         _count_packets(packets, batch.uplink.fate, sent, arrived)
         state = self._channel.learn(self._state.get(packets.episodes), links, sent, arrived)
         self._keep(f"the state that {self._name} learns", state, packets.episodes)
@@ -161,8 +165,10 @@ class LiveLosses(ChannelLosses):
             f"a twin cannot see the hidden state of {self._name}, so agents are told its average chances; "
             "define delivery and learn, to tell them what past packets reveal"
         )
-        copies, keys = np.zeros(_STATES_AVERAGED, np.int64), np.arange(_STATES_AVERAGED, dtype=np.uint64)
-        states, links = UserArrays("", (len(keys), links.shape[1])), self._links(batch, copies)
+        copies = np.zeros(_STATES_AVERAGED, np.int64)
+        keys = np.arange(_STATES_AVERAGED, dtype=np.uint64)
+        states = UserArrays("", (len(keys), links.shape[1]))
+        links = self._links(batch, copies)
         states.put(what := f"the state of {self._name}", self._first_state(batch, copies, keys), keys, first=True)
         states.put(
             what, self._channel.advance(states.get(keys), links, Random(keys, CHANNEL, batch.step[copies])), keys

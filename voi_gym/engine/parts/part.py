@@ -20,7 +20,11 @@ def target_rows(batch: Batch, episodes: Array) -> Array:
 @lean_kernel
 def _list_packets(counts: Array, target: Array, sensor: Array, targets: int, episodes: Array, table: Array) -> int:
     """Fill a column of the table for each packet of these episodes. Returns how many there are."""
-    episode_of, place_of, row_of, sensor_of, among_of = table[0], table[1], table[2], table[3], table[4]
+    episode_of = table[0]
+    place_of = table[1]
+    row_of = table[2]
+    sensor_of = table[3]
+    among_of = table[4]
     packet = 0
     for among, episode in enumerate(episodes):
         for place in range(counts[episode]):
@@ -45,7 +49,8 @@ class Packets(NamedTuple):
 
     @classmethod
     def sent(cls, batch: Batch, episodes: Array) -> "Packets":
-        uplink, targets = batch.uplink, len(batch.targets.key) // len(batch.step)
+        uplink = batch.uplink
+        targets = len(batch.targets.key) // len(batch.step)
         table = np.empty((5, len(episodes) * uplink.sensor.shape[1]), np.int64)
         count = _list_packets(uplink.packets, uplink.target, uplink.sensor, targets, episodes, table)
         return cls._make([*table[:, :count], episodes])

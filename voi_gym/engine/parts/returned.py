@@ -41,7 +41,8 @@ class UserArrays:
     """
 
     def __init__(self, prefix: str, shape: tuple[int, ...]) -> None:
-        self._prefix, self._shape = prefix, shape
+        self._prefix = prefix
+        self._shape = shape
         self._kept: dict[str, Array] = {}  # a lone array has the name ""
 
     def arrays(self) -> dict[str, Array]:
@@ -63,7 +64,8 @@ class UserArrays:
         named = {} if value is None else value if isinstance(value, Mapping) else {"": value}
         if named is value and not all(name and isinstance(name, str) for name in named):
             raise ValueError(f"{what} must have names as its keys, not {brief(list(named))}")
-        arrays, leading = {}, (count, *self._shape[1:])
+        arrays = {}
+        leading = (count, *self._shape[1:])
         for name, each in named.items():
             array = checked_array(about := f"{name!r} in {what}" if name else what, each)
             further = array.shape[len(leading) :]

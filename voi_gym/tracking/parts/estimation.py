@@ -39,8 +39,10 @@ def _covariances(what: str, value: Any, shape: tuple[int, ...]) -> Array:
 
 def _calibrated(estimator: Estimator, scenario: Scenario, early: Early) -> Estimator:
     """A copy, as the user's object may serve other scenarios too."""
-    site, instruments = compiled(scenario).model.site, compiled(scenario).instruments
-    each, variances = np.arange(len(early.sensor)), site.variance_range.mean(axis=1)
+    site = compiled(scenario).model.site
+    instruments = compiled(scenario).instruments
+    each = np.arange(len(early.sensor))
+    variances = site.variance_range.mean(axis=1)
     random = Random(each.astype(np.uint64), ESTIMATOR, 0 * each)
     readings = Arrivals.recorded(instruments, each, early.sensor.copy(), early.values, site.position, variances, random)
     estimator = copy.deepcopy(estimator)
@@ -53,7 +55,8 @@ def estimator_of(scenario: Scenario) -> Estimator | None:
     if scenario.estimator == EKF:
         return None
     if "estimator" not in memo(scenario):
-        found, recording = instance_of(Estimator, scenario.estimator), contents(scenario).recording
+        found = instance_of(Estimator, scenario.estimator)
+        recording = contents(scenario).recording
         if not isinstance(found, Estimator):
             raise ValueError(f"estimator must be a subclass of voi_gym.Estimator, and {called(found)} is not")
         if recording and overrides(found, Estimator.calibrate):
@@ -71,7 +74,9 @@ class OwnEstimator(Part):
     runs_users_code = True
 
     def __init__(self, scenario: Scenario, estimator: Estimator, episodes: int) -> None:
-        self._scenario, self._estimator, self._name = scenario, estimator, f"the estimator {called(estimator)}"
+        self._scenario = scenario
+        self._estimator = estimator
+        self._name = f"the estimator {called(estimator)}"
         self._tracking = tracking_of(scenario)
         self._instruments = compiled(scenario).instruments
         self._memory = UserArrays("estimator:", (episodes * scenario.num_targets,))
@@ -94,7 +99,8 @@ class OwnEstimator(Part):
         """Both methods leave their result as the prior, from which the kernel goes on."""
         if not hasattr(belief, "covariance"):
             raise ValueError(f"{method} of {self._name} must return a belief, not {brief(belief)}")
-        source, size = f"from {method} of {self._name}", batch.targets.mean.shape[1]
+        source = f"from {method} of {self._name}"
+        size = batch.targets.mean.shape[1]
         batch.targets.mean[rows] = checked_array(f"the mean {source}", belief.mean, (len(rows), size))
         batch.targets.prior[rows] = _covariances(f"the covariance {source}", belief.covariance, (len(rows), size, size))
         self._memory.put(f"the memory {source}", getattr(belief, "memory", None), rows)
@@ -117,8 +123,10 @@ class OwnEstimator(Part):
         self._take("predict", self._estimator.predict(belief, dynamics), batch, rows)
 
     def receive(self, batch: Batch, packets: Packets) -> None:
-        used, rows = packets.where(batch.uplink.fate[packets.at] == USED), target_rows(batch, packets.episodes)
-        sensors, instruments = used.sensor.astype(np.int64), self._instruments
+        used = packets.where(batch.uplink.fate[packets.at] == USED)
+        rows = target_rows(batch, packets.episodes)
+        sensors = used.sensor.astype(np.int64)
+        instruments = self._instruments
         readings = Arrivals(
             used.among * self._scenario.num_targets + batch.uplink.target[used.at],
             sensors,

@@ -29,7 +29,8 @@ class Gate(Part):
     """
 
     def __init__(self, share: float, model: Model, instruments: Instruments, episodes: int) -> None:
-        self._instruments, self._targets = instruments, model.site.targets
+        self._instruments = instruments
+        self._targets = model.site.targets
         self._test = InnovationTest(share, instruments)
         self._streak = np.zeros((episodes * self._targets, len(instruments.sizes)), np.int64)
 
@@ -47,7 +48,8 @@ class Gate(Part):
 
     def receive(self, batch: Batch, packets: Packets) -> None:
         packets = packets.where(batch.uplink.fate[packets.at] == USED)
-        innovations, priors = Innovations.of(batch, self._instruments, packets), batch.targets.prior[packets.row]
+        innovations = Innovations.of(batch, self._instruments, packets)
+        priors = batch.targets.prior[packets.row]
         outlying = self._test.fails(packets.sensor, innovations.squared(priors))
         cells = packets.row * self._streak.shape[1] + self._instruments.kind[packets.sensor]
         heard, which = np.unique(cells, return_inverse=True)

@@ -18,7 +18,9 @@ class Innovations(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch, instruments: Instruments, packets: Packets) -> "Innovations":
-        sensors, means, points = packets.sensor, batch.targets.mean[packets.row], packets.points(batch, instruments)
+        sensors = packets.sensor
+        means = batch.targets.mean[packets.row]
+        points = packets.points(batch, instruments)
         values = instruments.wrap(
             sensors, batch.uplink.reading[packets.at] - instruments.predict(sensors, means, points)
         )

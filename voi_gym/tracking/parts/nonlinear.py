@@ -13,11 +13,13 @@ class NonlinearSensors(Part):
     """To the compiled step these sensors have a matrix of zeros, so it draws their noise and does no more."""
 
     def __init__(self, model: Model, instruments: Instruments) -> None:
-        self._required, self._instruments = model.objective.required, instruments
+        self._required = model.objective.required
+        self._instruments = instruments
 
     def transmit(self, batch: Batch, packets: Packets) -> None:
         own = packets.where(self._instruments.own_rows[packets.sensor] & (batch.uplink.fate[packets.at] != LOST))
-        states, points = batch.targets.state[own.row], own.points(batch, self._instruments)
+        states = batch.targets.state[own.row]
+        points = own.points(batch, self._instruments)
         batch.uplink.reading[own.at] += self._instruments.predict(own.sensor, states, points)
 
     def receive(self, batch: Batch, packets: Packets) -> None:

@@ -39,9 +39,13 @@ def _measure(ranges: _Ranges, state: Array, x: float, y: float, sensor: int, slo
 @lean_kernel
 def _add_ranges(ranges: _Ranges, batch: Batch, packets: Packets) -> None:
     """The readings hold their noise already."""
-    sensors, uplink, slope = batch.sensors, batch.uplink, scratch_vector(ranges.features)
+    sensors = batch.sensors
+    uplink = batch.uplink
+    slope = scratch_vector(ranges.features)
     for at, sensor in enumerate(packets.sensor):
-        episode, place, state = packets.episode[at], packets.place[at], batch.targets.state[packets.row[at]]
+        episode = packets.episode[at]
+        place = packets.place[at]
+        state = batch.targets.state[packets.row[at]]
         if ranges.is_range[sensor] and uplink.fate[episode, place] != LOST:
             x, y = sensors.x[episode, sensor], sensors.y[episode, sensor]
             uplink.reading[episode, place, 0] += _measure(ranges, state, x, y, sensor, slope)
@@ -51,10 +55,16 @@ def _add_ranges(ranges: _Ranges, batch: Batch, packets: Packets) -> None:
 @lean_kernel
 def _update(ranges: _Ranges, batch: Batch, packets: Packets) -> None:
     """A target's packets follow each other, and are all linearised at its prior mean."""
-    features, sensors, targets, uplink = ranges.features, batch.sensors, batch.targets, batch.uplink
-    prior_mean, slope = scratch_vector(features), scratch_vector(features)
+    features = ranges.features
+    sensors = batch.sensors
+    targets = batch.targets
+    uplink = batch.uplink
+    prior_mean = scratch_vector(features)
+    slope = scratch_vector(features)
     for at, sensor in enumerate(packets.sensor):
-        episode, place, row = packets.episode[at], packets.place[at], packets.row[at]
+        episode = packets.episode[at]
+        place = packets.place[at]
+        row = packets.row[at]
         if at == 0 or row != packets.row[at - 1]:
             for k in range(len(features)):
                 prior_mean[k] = targets.mean[row, k]

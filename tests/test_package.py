@@ -64,3 +64,12 @@ def test_no_module_reads_anothers_underscore_names():
         imported = {each.name for node in nodes if isinstance(node, ast.ImportFrom) for each in node.names}
         found += [(path.name, name) for name in read | set(filter(private, imported))]
     assert not found
+
+
+def test_each_folder_of_tests_is_named_after_one_of_the_source():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")}
+    beside = {"train": voi_train, "baselines": voi_baselines}
+    for folder in folders - {Path()}:
+        first, *rest = folder.parts
+        source = Path(*beside[first].__path__, *rest) if first in beside else Path(*voi_gym.__path__, folder)
+        assert (source / "__init__.py").exists(), folder

@@ -3,6 +3,7 @@
 import pytest
 
 import voi_gym
+from support import needs_solver
 from voi_gym import Source
 from voi_gym.engine.parts.part import Part
 from voi_gym.loops.simulator import LoopSimulator
@@ -19,7 +20,7 @@ class LateHarvest(Part):
 )
 def test_a_bound_refuses_batteries_that_recharge(simulator, parameters, monkeypatch):
     if simulator is TrackingSimulator:
-        pytest.importorskip("clarabel", exc_type=ImportError)
+        needs_solver()
     options = {"battery_energy": 1, "horizon": 4, "episodes": 1, "workers": 1, **parameters}
     assert voi_gym.lower_bound(**options) > 0
     monkeypatch.setattr(simulator, "make_parts", lambda _: [LateHarvest()])

@@ -34,7 +34,8 @@ def warn_if_losses_too_frequent(scenario: Scenario) -> None:
     """Say if a plant's variance grows faster in a run of losses than such runs become rare."""
     if "lasting loss" not in memo(scenario):
         memo(scenario)["lasting loss"] = _lasting_loss(scenario)
-    losses, growths = memo(scenario)["lasting loss"], growth_of(loops_of(scenario).each.transition)
+    losses = memo(scenario)["lasting loss"].reshape(scenario.num_targets, -1).min(axis=1)  # on each plant's best link
+    growths = growth_of(loops_of(scenario).each.transition)
     if len(hopeless := np.flatnonzero(losses * growths >= 1)):
         cases = [f"{losses[at]:.3g} for plants[{at}], which needs under {1 / growths[at]:.3g}" for at in hopeless]
         notify(

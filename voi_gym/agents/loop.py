@@ -7,14 +7,14 @@ import numpy as np
 
 
 def agent_seed(seed: int) -> int:
-    """For an agent's own draws. It is hashed, so that it does not give the episode away."""
+    """Return the seed for an agent's own draws. It is hashed, so that it does not give the episode away."""
     return int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
 
 
 def plain_loop(
     env: Any, agent: Any, seeds: Iterable[int], masked: bool = False, deterministic: bool = True
 ) -> list[float]:
-    """Each episode's cost: the mean of its negative rewards."""
+    """Play an episode for each seed, and return each one's cost: the mean of its negative rewards."""
     costs = []
     for seed in seeds:
         observation, _ = env.reset(seed=seed)

@@ -1,6 +1,9 @@
-"""What a problem declares once reaches every place that shows it."""
+"""Each layer finds what it needs of a problem, and what a problem declares once reaches every place that shows it."""
 
 import csv
+import inspect
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,8 +13,15 @@ from plants import THREE
 from support import ROOT, one_row
 from voi_gym import Results, Scenario
 from voi_gym.agents.metrics import Metric
+from voi_gym.engine.decoder import Decoder
+from voi_gym.engine.ranked_lists import Ranking
+from voi_gym.engine.simulator import Simulator
+from voi_gym.evaluation.scoring import Scoring
 from voi_gym.loops.scoring import LoopScoring
 from voi_gym.model.objective import ObjectiveKind
+from voi_gym.problems import PROBLEMS, load
+from voi_gym.report.presentation import Presentation
+from voi_gym.scenario.rules import ParameterRules
 from voi_gym.tracking.parameters import TrackingRules
 
 
@@ -58,3 +68,32 @@ def test_a_new_objective_is_accepted_charged_and_noted_for_its_own_problem_alone
     assert "It is half." in repr(results)
     with pytest.raises(ValueError, match="objective='half' needs targets that move by themselves"):
         THREE.replace(objective="half")
+
+
+def problem_modules_after(code):
+    listing = "print(*(name.removeprefix('voi_gym.') for name in sys.modules if name.startswith('voi_gym.')))"
+    command = [sys.executable, "-c", f"import sys, gymnasium as gym, voi_gym; {code}; {listing}"]
+    names = subprocess.check_output(command, text=True).split()
+    return {name for name in names if name.startswith(("tracking.", "loops.", "contention."))}
+
+
+@pytest.mark.parametrize(("env_id", "own"), [("VoISched-v0", "tracking."), ("VoISchedLoops-v0", "loops.")])
+def test_an_environment_loads_nothing_of_another_problem_but_the_parameters_of_its_ids(env_id, own):
+    loaded = problem_modules_after(f"gym.make({env_id!r}).reset()")
+    assert f"{own}step" in loaded
+    assert {name for name in loaded if not name.startswith(own)} <= {"loops.pendulums", "contention.push"}
+
+
+@pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: problem.name)
+def test_each_entry_point_is_what_its_layer_declares(problem):
+    interfaces = {
+        problem.rules: ParameterRules,
+        problem.decoder: Decoder,
+        problem.simulator: Simulator,
+        problem.ranking: Ranking,
+        problem.scoring: Scoring,
+        problem.presentation: Presentation,
+    }
+    for entry_point in filter(None, interfaces):
+        assert issubclass(load(entry_point), interfaces[entry_point])
+        assert not inspect.isabstract(load(entry_point))

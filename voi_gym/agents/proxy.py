@@ -11,8 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from ..engine.decoder import decoder_for
-from ..engine.link_decoder import Unpacked
+from ..engine.decoder import Unpacked, decoder_for
 from ..envs.unwrapping import masks_of, spaces_of
 from ..envs.wrapper_effects import effects_of
 from ..model.types import Array

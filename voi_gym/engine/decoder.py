@@ -1,6 +1,9 @@
 """What the environments need from a problem to declare its spaces and to read its observations."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -15,6 +18,46 @@ from ..tools.arrays import read_only
 from .layout import Layout
 
 AS_GIVEN = "pass it as the environment gave it, without wrappers that change it"
+
+
+@dataclass(frozen=True, eq=False)
+class Unpacked:
+    """An observation in physical units. A batch adds its leading axes to every shape.
+
+    With N > 1 targets, ``mean``, ``covariance``, ``reachable`` and ``information`` have an axis of N before their own.
+    A plant has one sensor, so with plants M is N, and only ``mean`` and ``covariance`` get that axis.
+
+    Attributes:
+        step: The QI that is being scheduled, from 1.
+        mean: (K) The prior's mean.
+        covariance: (K, K) The prior's covariance.
+        reachable: (M) Booleans: the sensors that are in range, within the power budget, and charged.
+        information (Array): (M, K, K) What each sensor's reading adds to the inverse of the covariance.
+        power: (M) The watts that a packet draws.
+        kind: (M) Each sensor's index into ``scenario.sensor_kinds``.
+        position: (M, 2) Where the sensors stand, in metres.
+        energy: (M) The joules left, which are infinite without batteries.
+        delivery: (M) The chance that a packet arrives.
+        age: (N) For each plant, the QIs that have passed without a packet since its last one. None without plants.
+    """
+
+    step: Array
+    mean: Array
+    covariance: Array
+    reachable: Array
+    power: Array
+    kind: Array
+    position: Array
+    energy: Array
+    delivery: Array
+    age: Array | None
+    _information: Callable[[], Array] = field(repr=False)
+
+    @cached_property
+    def information(self) -> Array:
+        """(M, K, K): each sensor's HᵀV⁻¹H, with H taken at the prior mean; for a plant, Ψ_sensor⁻¹ - Ψ_prior⁻¹."""
+        information = self._information()
+        return information.reshape(self.reachable.shape + information.shape[-2:])
 
 
 class Decoder(ABC):

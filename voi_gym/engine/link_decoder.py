@@ -1,9 +1,7 @@
 """Reading the observations of a problem in which one agent polls: it sees every belief, and chooses the links."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -15,48 +13,8 @@ from ..model.observation import decode
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from .actions import action_masks, takes_bits
-from .decoder import AS_GIVEN, Decoder, decoder_for
+from .decoder import AS_GIVEN, Decoder, Unpacked, decoder_for
 from .layout import BATTERIES, DELIVERY, Layout, with_layout
-
-
-@dataclass(frozen=True, eq=False)
-class Unpacked:
-    """An observation in physical units. A batch adds its leading axes to every shape.
-
-    With N > 1 targets, ``mean``, ``covariance``, ``reachable`` and ``information`` have an axis of N before their own.
-    A plant has one sensor, so with plants M is N, and only ``mean`` and ``covariance`` get that axis.
-
-    Attributes:
-        step: The QI that is being scheduled, from 1.
-        mean: (K) The prior's mean.
-        covariance: (K, K) The prior's covariance.
-        reachable: (M) Booleans: the sensors that are in range, within the power budget, and charged.
-        information (Array): (M, K, K) What each sensor's reading adds to the inverse of the covariance.
-        power: (M) The watts that a packet draws.
-        kind: (M) Each sensor's index into ``scenario.sensor_kinds``.
-        position: (M, 2) Where the sensors stand, in metres.
-        energy: (M) The joules left, which are infinite without batteries.
-        delivery: (M) The chance that a packet arrives.
-        age: (N) For each plant, the QIs that have passed without a packet since its last one. None without plants.
-    """
-
-    step: Array
-    mean: Array
-    covariance: Array
-    reachable: Array
-    power: Array
-    kind: Array
-    position: Array
-    energy: Array
-    delivery: Array
-    age: Array | None
-    _information: Callable[[], Array] = field(repr=False)
-
-    @cached_property
-    def information(self) -> Array:
-        """(M, K, K): each sensor's HᵀV⁻¹H, with H taken at the prior mean; for a plant, Ψ_sensor⁻¹ - Ψ_prior⁻¹."""
-        information = self._information()
-        return information.reshape(self.reachable.shape + information.shape[-2:])
 
 
 class LinkDecoder(Decoder):

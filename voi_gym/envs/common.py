@@ -9,8 +9,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import ArrayLike
 
-from ..engine.decoder import decoder_for
-from ..engine.link_decoder import Unpacked
+from ..engine.decoder import Unpacked, decoder_for
 from ..engine.simulator import Simulator
 from ..model.types import Array
 from ..scenario.scenario import Scenario, as_scenario, parameters

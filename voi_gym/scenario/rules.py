@@ -65,7 +65,9 @@ def _all_rules() -> Iterator[ParameterRules]:
 
 def check_by_problem(name: str, value: Any) -> Any:
     """Check a parameter with the check that a problem has for it, and return the value in its stored form."""
-    check = next(rules.checks[name] for rules in _all_rules() if name in rules.checks)
+    posed_first = sorted(PROBLEMS, key=lambda problem: problem.parameter != name)  # so that no other is imported
+    all_checks = (shared_instance(problem.rules).checks for problem in posed_first)
+    check = next(checks[name] for checks in all_checks if name in checks)
     return check(name, value)
 
 

@@ -79,9 +79,7 @@ def step_loops(
         # The chosen sensors get their slots, pay, and send their estimates through the channel.
         if phases & SEND:
             requests, in_reach = targets.request[first:last], targets.reachable[first:last]
-            surplus = _keep_first_requests(requests, in_reach) if site.links > 1 else 0
-            dropped = grant(objective.slots, site, radio, sensors, requests, in_reach, uplink, episode)
-            out.dropped[episode] = surplus + dropped
+            out.dropped[episode] = grant(objective.slots, 1, site, radio, sensors, requests, in_reach, uplink, episode)
             out.power[episode] = pay(site, radio, sensors, uplink, episode, out.scheduled[episode])
             for packet in range(uplink.packets[episode]):
                 plant = int(uplink.target[episode, packet])
@@ -158,21 +156,6 @@ def step_loops(
                 observation[offsets.delivery + link] = plants.chances[link]
             encode_charge(radio, offsets, sensors.energy[episode], observation)
             encode_progress(scales, offsets, step, observation)
-
-
-@inline
-def _keep_first_requests(requests: Array, reachable: Array) -> int:
-    """Clear all of a plant's requests (N, L) after its first reachable one. Return how many were cleared."""
-    cleared = 0
-    for plant in range(len(requests)):
-        has_packet = False
-        for link in range(requests.shape[1]):
-            if has_packet:
-                cleared += int(requests[plant, link])
-                requests[plant, link] = 0
-            elif requests[plant, link] and reachable[plant, link]:
-                has_packet = True
-    return cleared
 
 
 @inline

@@ -34,6 +34,7 @@ def _refuse_overdrafts(radio: Radio, power: Array, energy: Array, granted: Array
 @inline
 def grant(
     slots: int,
+    per_target: int,
     site: Site,
     radio: Radio,
     sensors: Sensors,
@@ -42,7 +43,10 @@ def grant(
     uplink: Uplink,
     episode: int,
 ) -> int:
-    """List the first C links of requests (N, L) that are reachable in the uplink. Returns how many are dropped."""
+    """List the first C links of requests (N, L) that are reachable in the uplink. Return how many are dropped.
+
+    No target gets more than ``per_target`` packets.
+    """
     senders, requested, granted = uplink.sensor[episode], 0, 0
     for target in range(len(requests)):
         request, in_reach, before, first = requests[target], reachable[target], granted, first_sensor(site, target)
@@ -52,13 +56,15 @@ def grant(
             continue
         if radio.battery_energy < math.inf and first == 0:  # only a shared sensor can be asked twice
             _refuse_overdrafts(radio, sensors.power[episode], sensors.energy[episode], senders[:granted], request)
+        limit = before + per_target if before + per_target < slots else slots
         for link in range(len(request)):
-            senders[np.uint32(granted)] = first + link  # kept only if counted below; a branch would be mispredicted
+            senders[np.uint32(granted)] = link  # kept only if counted below; a branch would be mispredicted
             granted += request[link] & in_reach[link]
-            if granted == slots:
+            if granted == limit:
                 break
         for packet in range(before, granted):
             uplink.target[episode, packet] = target
+            senders[packet] += first
     uplink.packets[episode] = granted
     return requested - granted
 

@@ -65,7 +65,8 @@ def step_tracking(
         if phases & GRANT:
             requests = targets.request[first:last]
             in_reach = targets.reachable[first:last]
-            out.dropped[episode] = grant(objective.slots, site, radio, sensors, requests, in_reach, uplink, episode)
+            slots = objective.slots
+            out.dropped[episode] = grant(slots, slots, site, radio, sensors, requests, in_reach, uplink, episode)
         if phases & PAY:
             out.power[episode] = pay(site, radio, sensors, uplink, episode, out.scheduled[episode])
         if phases & (RESTART | PAY):

@@ -24,8 +24,8 @@ def deal(model: Model, situation: Situation, score: Array, count: int) -> Array:
     best = np.argsort(np.where(reachable, -score.reshape(-1, sensors), np.inf), axis=1, kind="stable")[:, :count]
     taken = np.take_along_axis(reachable, best, axis=1)
     if takers > 1:
-        agent_id = (np.arange(len(best)) - (situation.step - 1) * count) % takers
-        turn = np.where(taken, np.arange(best.shape[1]) * takers + agent_id[:, None], _NEVER).reshape(
+        seat = (np.arange(len(best)) - (situation.step - 1) * count) % takers
+        turn = np.where(taken, np.arange(best.shape[1]) * takers + seat[:, None], _NEVER).reshape(
             len(best) // takers, -1
         )
         taken &= (turn <= np.sort(turn, axis=1)[:, :count][:, -1:]).reshape(best.shape)

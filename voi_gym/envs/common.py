@@ -24,7 +24,7 @@ class ScenarioQueue:
 
 
 # The queue of the environment that a leaderboard is playing, by which an agent that holds another can be told apart.
-EVALUATED_QUEUE: ContextVar[ScenarioQueue | None] = ContextVar("scoring", default=None)
+EVALUATED_QUEUE: ContextVar[ScenarioQueue | None] = ContextVar("evaluated queue", default=None)
 
 
 class ScenarioEnv:

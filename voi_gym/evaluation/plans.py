@@ -41,12 +41,9 @@ class LeaderboardPlan(NamedTuple):
             return {}
         if not self.yardsticks or self.task.wrappers:
             return rows_for(scoring.yardsticks[:1])
-        unranked_yardsticks = {each.name: [yardstick_player(each)] for each in scoring.unranked_yardsticks}
-        return (
-            rows_for(scoring.yardsticks)
-            | unranked_yardsticks
-            | ({FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {})
-        )
+        unranked = {each.name: [yardstick_player(each)] for each in scoring.unranked_yardsticks}
+        floor = {FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {}
+        return rows_for(scoring.yardsticks) | unranked | floor
 
     def evaluations(self, references: Rows, resources: Resources) -> dict[str, Evaluation]:
         """Return an evaluation for each player by its key. A player that stands in several rows plays once."""

@@ -173,9 +173,8 @@ def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
     rows: dict[str, dict[str, Player]] = {}
     for name, agent in pairs:
         for player in _players(agent, agent_ids):
-            rows.setdefault(name, {})[player.source if isinstance(player.agent, _CheckpointCopy) else player.key] = (
-                player
-            )
+            identity = player.source if isinstance(player.agent, _CheckpointCopy) else player.key
+            rows.setdefault(name, {})[identity] = player
     return {name: list(players.values()) for name, players in rows.items()}
 
 

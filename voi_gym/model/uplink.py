@@ -15,7 +15,7 @@ from .types import Array, Radio, Sensors, Site, Uplink
 
 @inline
 def link_index(site: Site, target: int, sensor: int) -> int:
-    """Its index among the N · L."""
+    """Return the index among all N · L links of the one from this sensor to this target."""
     return target * site.links + sensor - first_sensor(site, target)
 
 

@@ -56,9 +56,8 @@ def _panels(board: Leaderboard, names: list[str]) -> dict[str, dict[str, Array]]
     """Up to six titles, each with the curves of these agents."""
     traces = {name: board.entries[name].curves for name in names}
     panels = {"cost": {name: trace["cost"] for name, trace in traces.items()}}
-    metrics = [
-        metric for metric in presentation_of(board.protocol.scenario).panels if metric.is_shown(board.protocol.scenario)
-    ]
+    scenario = board.protocol.scenario
+    metrics = [metric for metric in presentation_of(scenario).panels if metric.is_shown(scenario)]
     for metric in metrics[:5]:
         scale = 100 if metric.is_share else 1
         panels[metric.panel] = {name: scale * metric.plotted(trace[metric.curve]) for name, trace in traces.items()}

@@ -39,9 +39,7 @@ class TargetModel(NamedTuple):
     state_scale: tuple[float, ...]  # what the observation divides each feature's mean by
     sensing_range: float
     blocks: Sequence[Block]  # what the observation shows of this problem alone
-    tabulated: Mapping[
-        str, Sequence[Array]
-    ]  # by parameter, the values of users' functions that are evaluated in advance
+    tabulated: Mapping[str, Sequence[Array]]  # by parameter: all values of users' functions, if known in advance
 
 
 def target_model_of(scenario: Scenario) -> TargetModel:

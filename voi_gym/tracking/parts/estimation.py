@@ -38,7 +38,7 @@ def _covariances(what: str, value: Any, shape: tuple[int, ...]) -> Array:
 
 
 def _calibrated(estimator: Estimator, scenario: Scenario, early: Early) -> Estimator:
-    """A copy, as the user's object may serve other scenarios too."""
+    """Return a copy of the estimator that has learnt from the early readings. The user's object stays as it is."""
     site = compiled(scenario).model.site
     instruments = compiled(scenario).instruments
     each = np.arange(len(early.sensor))
@@ -51,7 +51,7 @@ def _calibrated(estimator: Estimator, scenario: Scenario, early: Early) -> Estim
 
 
 def estimator_of(scenario: Scenario) -> Estimator | None:
-    """Made once for each scenario. None stands for the compiled filter."""
+    """Return the scenario's estimator, which is made once. None stands for the compiled filter."""
     if scenario.estimator == EKF:
         return None
     if "estimator" not in memo(scenario):

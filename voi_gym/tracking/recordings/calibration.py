@@ -160,10 +160,10 @@ def fit_sensors(comparison: Comparison, lag: float, sensors: SensorList) -> tupl
     bias = np.array([kept[at].mean() if at in kept else np.nan for at in range(len(errors))])
     bias = bias if sensors.bias is None else sensors.bias.copy()
     variance = np.array([np.square(kept[at] - bias[at]).mean() if at in kept else np.nan for at in range(len(errors))])
-    return make_proxy(sensors, bias, variance, "early readings")
+    return filled_in(sensors, bias, variance, "early readings")
 
 
-def make_proxy(sensors: SensorList, bias: Array, variance: Array, what: str) -> tuple[Array, Array]:
+def filled_in(sensors: SensorList, bias: Array, variance: Array, what: str) -> tuple[Array, Array]:
     """A sensor whose variance is NaN has too few readings, and gets the median fit of its kind."""
     bias, variance, scarce = bias.copy(), variance.copy(), np.isnan(variance)
     for at in np.flatnonzero(scarce):

@@ -13,7 +13,7 @@ from ...scenario.sensor_list import SensorList
 from ...scenario.site import instruments_for, middle
 from ...tools.messages import notify
 from ...tools.tables.table import Table
-from .calibration import Comparison, check_fit, check_scale, fit_lag, fit_sensors, make_proxy
+from .calibration import Comparison, check_fit, check_scale, filled_in, fit_lag, fit_sensors
 from .log_fit import fit_log
 from .readings import Readings, unit_advice
 from .smoothing.doubt import typical_error
@@ -114,7 +114,7 @@ def _smoothed(settings: Settings, files: FileCache, sensors: SensorList, given: 
     default(settings, "max_gap", longest_silence(found.readings, None))
     default(settings, "calibration_share", 0.0)
     if "bias" in fitted or "noise" in fitted:
-        sensors = completed(settings, sensors, *make_proxy(sensors, found.bias, found.deviation**2, "readings"))
+        sensors = completed(settings, sensors, *filled_in(sensors, found.bias, found.deviation**2, "readings"))
     begin, cut, _ = times = _shared_times(settings, paths, found.readings)
     whole = Comparison(found.readings, paths, settings["max_gap"], sensors, instruments_for(settings, sensors))
     early, error = whole.before(cut, 0) if cut > begin else None, float(f"{typical_error(smoothed.covariance):.2g}")

@@ -10,7 +10,7 @@ from ..compiler.scratch import scratch_matrix
 from ..model.filter import copy_matrix, predict
 from ..model.objective import cost, is_violated, squared_error, uncertainty
 from ..model.observation import encode_belief, encode_charge, encode_layout, encode_progress, encode_reachable
-from ..model.phases import DISTURB, GRANT, MOVE, PAY, PROPAGATE, RESTART, SENSE, SHOW, TRANSMIT, UPDATE
+from ..model.phases import ADVANCE, DISTURB, GRANT, MOVE, PAY, PROPAGATE, RESTART, SENSE, SHOW, TRANSMIT, UPDATE
 from ..model.random import MOTION, add_noise, branch, target_key
 from ..model.sensors import draw_layout
 from ..model.types import BY_ERROR, Array, Batch, Model, Outcome
@@ -105,6 +105,8 @@ def step_tracking(
 
         # Each target moves into the next QI, its filter predicts, and other sensors come into range.
         encode_progress(scales, offsets, step, observation)
+        if not phases & ADVANCE:
+            continue
         if step != driven_step:
             force = driving_force(mass, step)
             driven_step = step

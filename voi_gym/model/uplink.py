@@ -58,8 +58,9 @@ def grant(
             _refuse_overdrafts(radio, sensors.power[episode], sensors.energy[episode], senders[:granted], request)
         limit = before + per_target if before + per_target < slots else slots
         for link in range(len(request)):
-            senders[np.uint32(granted)] = link  # kept only if counted below; a branch would be mispredicted
-            granted += request[link] & in_reach[link]
+            is_granted = request[link] & in_reach[link]  # read first, so that it need not wait for the write below
+            senders[np.uint32(granted)] = link  # kept only if counted; a branch would be mispredicted
+            granted += is_granted
             if granted == limit:
                 break
         for packet in range(before, granted):

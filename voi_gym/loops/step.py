@@ -96,17 +96,18 @@ def step_loops(
         if phases & UPDATE:
             delivered = out.delivered[episode]
             delivered.fill(False)
+            for row in range(first, last):
+                loops.peak[row] = 0
             for packet in range(uplink.packets[episode]):
-                delivered[uplink.sensor[episode, packet]] = uplink.fate[episode, packet] != LOST
+                if uplink.fate[episode, packet] != LOST:
+                    delivered[uplink.sensor[episode, packet]] = True
+                    heard = first + uplink.target[episode, packet]
+                    loops.peak[heard] = loops.age[heard] + 1
             charged, real_cost, violated = 0.0, 0.0, False
             for plant in range(site.targets):
                 row = first + plant
                 state, mean, posterior = targets.state[row], targets.mean[row], targets.posterior[row]
-                heard = False
-                for link in range(plant * site.links, (plant + 1) * site.links):
-                    heard |= delivered[link]
-                loops.peak[row] = (loops.age[row] + 1) * heard
-                if heard:
+                if loops.peak[row]:  # a packet arrived
                     _replace_belief(plants, plant, targets, loops, row)
                 else:
                     copy_matrix(features, targets.prior[row], posterior)

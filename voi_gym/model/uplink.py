@@ -47,15 +47,21 @@ def grant(
 
     No target gets more than ``per_target`` packets.
     """
-    senders, requested, granted = uplink.sensor[episode], 0, 0
+    senders = uplink.sensor[episode]
+    requested = granted = 0
     for target in range(len(requests)):
-        request, in_reach, before, first = requests[target], reachable[target], granted, first_sensor(site, target)
+        request = requests[target]
+        in_reach = reachable[target]
+        any_in_reach = 0
         for link in range(len(request)):
             requested += request[link]
-        if granted == slots:
+            any_in_reach |= in_reach[link]
+        if granted == slots or not any_in_reach:
             continue
+        first = first_sensor(site, target)
         if radio.battery_energy < math.inf and first == 0:  # only a shared sensor can be asked twice
             _refuse_overdrafts(radio, sensors.power[episode], sensors.energy[episode], senders[:granted], request)
+        before = granted
         limit = before + per_target if before + per_target < slots else slots
         for link in range(len(request)):
             is_granted = request[link] & in_reach[link]  # read first, so that it need not wait for the write below

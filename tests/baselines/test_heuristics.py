@@ -87,7 +87,7 @@ EDGES = [
     {"power_weight": 0},
     {"power_weight": 1},
     {"max_connections": 1, "outage_probability": 0.5, "battery_energy": 0.2},
-    {"scenario": DRONE, "outage_probability": 0.1, "battery_energy": 3},
+    pytest.param({"scenario": DRONE, "outage_probability": 0.1, "battery_energy": 3}, marks=pytest.mark.slow),
 ]
 
 

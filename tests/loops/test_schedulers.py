@@ -82,6 +82,7 @@ def test_confidence_counts_only_what_the_controller_pays_for(name, count):
         assert np.flatnonzero(action).tolist() == sorted(np.argsort(gains)[-count:])
 
 
+@pytest.mark.slow
 def test_a_cost_is_not_taken_for_rounding_because_its_feature_has_a_small_unit():
     def with_a_third_feature(unit):
         third = (1.5, 1 / unit, unit, unit**-2, 1, 50 * unit**2, 1)

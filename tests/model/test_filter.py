@@ -38,7 +38,7 @@ def follow_with_filterpy(scenario, linearise):
         mean, covariance = moved, predict(mean, covariance, jacobian, np.array(scenario.process_noise))[1]
 
 
-@pytest.mark.parametrize("size", [3, 4, 6])
+@pytest.mark.parametrize("size", [pytest.param(3, marks=pytest.mark.slow), 4, 6])
 def test_filter_equals_filterpy_with_general_sensors(size):
     scenario, matrix = linear_scenario(size, size, outage_probability=0.2)
     follow_with_filterpy(scenario, lambda mean, _: (matrix @ mean, matrix))

@@ -87,7 +87,9 @@ class Tagged(gym.Wrapper):
         return *rest, info | {"nested": {"tag": self.tag}}
 
 
-@pytest.mark.parametrize("kind", [gym.vector.SyncVectorEnv, gym.vector.AsyncVectorEnv])
+@pytest.mark.parametrize(
+    "kind", [gym.vector.SyncVectorEnv, pytest.param(gym.vector.AsyncVectorEnv, marks=pytest.mark.slow)]
+)
 @pytest.mark.filterwarnings("ignore:.*multi-threaded")
 def test_separate_environments_answer_as_in_sb3s_own(kind):
     makers = [lambda: Tagged(MAKE())] * 2

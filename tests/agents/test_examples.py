@@ -20,6 +20,7 @@ def test_algorithm_1_decides_as_voi(options):
     assert np.array_equal(example.predict(seen)[0], voi_gym.make_agent("voi", env).predict(seen)[0])
 
 
+@pytest.mark.slow
 def test_the_factory_repeats_a_frame_stack(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     env = voi_gym.RankedView(gym.make("VoISched-v0", horizon=9), log_reward=False)

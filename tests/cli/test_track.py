@@ -66,6 +66,7 @@ def test_times_are_seconds_on_the_logs_own_clock(tmp_path):
     np.testing.assert_allclose(found.time - 1_734_501_485.25, np.arange(25) / 5, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_fleet_shares_the_biases_and_its_ids_stay_text(tmp_path):
     paths = {"=cart, 1": ellipse, "fork": lambda t: np.full((len(t), 2), 4.0)}
     parameters = files(tmp_path, measure())
@@ -117,6 +118,7 @@ def test_the_ranking_without_a_track_is_that_with_it_and_says_what_stands_in(sit
     assert "smoothed from" in command("check", "site.toml")[1]
 
 
+@pytest.mark.slow
 def test_a_log_is_smoothed_again_only_if_that_could_change_its_track(site, monkeypatch):
     calls, smooth = [], logged.smooth
     monkeypatch.setattr(logged, "smooth", lambda *arguments: calls.append(1) or smooth(*arguments))

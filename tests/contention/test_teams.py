@@ -123,6 +123,7 @@ class OneSensor(gym.Env):
         self.observation_space, self.action_space = env.observation_space("sensor_0"), env.action_space("sensor_0")
 
 
+@pytest.mark.slow
 def test_a_stock_model_for_one_row_is_ranked_with_advice_and_one_for_all_rows_is_refused():
     from sb3_contrib import MaskablePPO
 
@@ -183,6 +184,7 @@ def test_the_commands_take_it(command, unrendered):
     assert swept.rows[1]["ratio_to_ladder"] == 1
 
 
+@pytest.mark.slow
 def test_the_official_results_meet_the_targets():
     data = voi_gym.Results.official(PUSH).to_dict()
     rows = {row["name"]: row for row in data["agents"]}

@@ -67,6 +67,7 @@ def test_a_stateful_agent_is_told_of_starts_and_handed_its_state():
     assert calls[-4:] == [(None, [True, True]), (1, [False, False]), (None, [True]), (1, [False])]
 
 
+@pytest.mark.slow
 def test_failed_agents_show_their_reason_and_the_others_are_kept():
     rows = voi_gym.leaderboard([Raises, halves, Dies, "voi"], workers=2, yardsticks=False, **SHORT).to_dict()["agents"]
     errors = {row["name"]: row["error"] for row in rows}

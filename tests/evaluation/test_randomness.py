@@ -92,6 +92,7 @@ def test_a_rare_draw_does_not_slip_through_in_a_batch():
     assert first["episode_costs"] == second["episode_costs"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["sequential", "ranked", "mlp"])
 def test_a_checkpoint_draws_only_in_a_stochastic_ranking(policy, tmp_path):
     options = {"horizon": 4, "num_sensors": 8, "sensing_range": 60}

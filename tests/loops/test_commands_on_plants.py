@@ -127,6 +127,7 @@ def test_the_picture_marks_who_was_served_in_each_strip(command):
     assert Image.open("episode.gif").n_frames == 3
 
 
+@pytest.mark.slow
 def test_training_survives_plants_that_explode_and_learns_to_hold_them(tmp_path):
     scenario = THREE.replace(plants=[*THREE.plants, scalar(30), scalar(0.5)], max_connections=2, horizon=20)
     options = {"steps": 12_000, "num_envs": 64, "eval_every": 6000, "eval_episodes": 2, "progress": False}

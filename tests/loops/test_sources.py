@@ -231,6 +231,7 @@ def test_sources_go_through_files_specs_and_pickles(tmp_path):
         Scenario(plants=[Source(lambda age: age)]).save(tmp_path / "own.toml")
 
 
+@pytest.mark.slow
 def test_sources_have_views_and_train(tmp_path):
     env = gym.make("VoISched-Discrete-v0", scenario=THREE)
     env.reset(seed=0)

@@ -11,7 +11,10 @@ from voi_gym.tracking.badges import beside
 LINE = {"dynamics": "constant-velocity", "required_variance": (0.1, 0.1), "process_noise": (0.1, 0.1)}
 
 
-@pytest.mark.parametrize("options", [{"battery_energy": 0.3}, {"scenario": SITE}, {"scenario": DRONE}, LINE])
+@pytest.mark.parametrize(
+    "options",
+    [{"battery_energy": 0.3}, {"scenario": SITE}, {"scenario": DRONE}, pytest.param(LINE, marks=pytest.mark.slow)],
+)
 def test_frames_change_and_survive_pickling(options):
     env = gym.make("VoISched-v0", render_mode="rgb_array", **options)
     env.reset(seed=0)

@@ -63,8 +63,8 @@ def test_latex(saved):
     [
         {"battery_energy": 9},
         {"rank_by": "error"},
-        {"env": "VoISchedPush-v0"},
-        {"plants": [voi_gym.Source()] * 3, "max_connections": 1},
+        pytest.param({"env": "VoISchedPush-v0"}, marks=pytest.mark.slow),
+        pytest.param({"plants": [voi_gym.Source()] * 3, "max_connections": 1}, marks=pytest.mark.slow),
     ],
 )
 def test_a_page_explains_the_columns_that_it_has_and_no_others(options, tmp_path, unrendered):

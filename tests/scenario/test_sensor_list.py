@@ -105,6 +105,7 @@ def test_map_grid_coordinates_lose_no_precision(write):
     np.testing.assert_allclose(episode(512_000, 6_312_000), episode(0, 0), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_limit_is_exact(write):
     text = "id,x,y,kind,var\n" + "".join(f"{at},{at % 300},{at // 300},pos,1\n" for at in range(100_000))
     assert Scenario(sensors_file=write(text)).num_sensors == 100_000

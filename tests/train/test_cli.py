@@ -124,6 +124,7 @@ def test_training_and_validation_keep_clear_of_the_official_seeds(train, monkeyp
     assert min(seeds) >= 2**60 and max(seeds) >= 2**62
 
 
+@pytest.mark.slow
 def test_resuming_keeps_the_seeds_that_had_no_checkpoint_yet(train):
     assert train("--steps", 320, "--out", "run", "--seeds", "0,1", "--workers", 1)[0] == 0
     second = sorted(Path("run").glob("*/last.npz"))[1]

@@ -125,6 +125,7 @@ def test_neighbours_share_their_episode_and_the_reward_is_scaled_as_the_manual_s
     assert env.step(silence)[1] == pytest.approx(-0.75 * 3 * np.log1p(costs / saved.references["voi"] / 3), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_tuner_keeps_its_random_numbers_and_may_use_threads():
     def state():
         return random.getstate(), np.random.get_state(), torch.get_rng_state().numpy(), torch.get_num_threads()
@@ -234,6 +235,7 @@ def furthest_episode():
     return furthest
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:.*made anew")
 @pytest.mark.parametrize("policy", ["sequential", "ranked", "mlp"])
 def test_a_curriculum_goes_on_through_rounds_and_a_resume(policy, monkeypatch):

@@ -58,6 +58,7 @@ def test_a_large_bias_is_offered_beside_another_place(track):
     assert "S2 would fit" in notices and "or else it has a bias of 3 m" in notices and stated < 2 * real
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "listed", "kind", "said"),
     [
@@ -73,6 +74,7 @@ def test_the_stated_error_covers_faults_that_no_one_range_explains(track, rows, 
     assert trusted(notices) == pytest.approx(stated, rel=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("corner", "std"), [((10, 8), 0.05), ((10, 8), 0.15), ((10, 9), 0.05)])
 def test_opposite_corners_that_are_swapped_are_named_although_the_mirrored_track_nearly_fits(track, corner, std):
     def path(times):
@@ -137,6 +139,7 @@ def asks(sensors):
     return SimpleNamespace(predict=lambda seen: (np.broadcast_to(action, (*np.shape(seen)[:-1], 6)), None))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranking", [{"rank_by": "error"}, {"objective": "error", "power_weight": 0}])
 def test_agents_are_separated_only_by_more_than_the_stand_in_may_be_off(tmp_path, ranking):
     rows = measure(anchors=SIX, std=0.03, rate=10)

@@ -112,6 +112,7 @@ def test_the_gate_keeps_outliers_out_and_the_error_is_the_real_one(site):
     assert gated["position_rmse"] < 1.2 * DEVIATION and plain["position_rmse"] > 5 * DEVIATION
 
 
+@pytest.mark.slow
 def test_agents_can_be_ranked_by_their_real_error():
     agents = ["bcs", "round-robin", f"{UWB.parent / 'persistent.py'}:Persistent"]
     rows = voi_gym.leaderboard(agents, scenario=UWB, episodes=10, rank_by="error", workers=1).to_dict()["agents"]

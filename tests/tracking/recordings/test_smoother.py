@@ -60,6 +60,7 @@ def test_with_linear_sensors_it_is_filterpys_smoother_for_the_noise_that_it_fits
         np.testing.assert_allclose(found.covariance[:, axis, axis], covariances[:, 0, 0], rtol=0.15)
 
 
+@pytest.mark.slow
 def test_noise_biases_and_covariances_are_right_on_average(track):
     deviations, found, misses = [0.05, 0.1, 0.1, 0.2], [], []
     for seed in range(16):
@@ -83,6 +84,7 @@ def test_errors_that_persist_widen_the_covariances(track):
     assert 1 < np.mean(honesty) < 3 and "Errors persist" in str(found)
 
 
+@pytest.mark.slow
 def test_errors_that_depend_on_the_place_do_not_pass_for_biases(track):
     """Seen from far, a bias of one anchor turns the whole track."""
 
@@ -143,6 +145,7 @@ def test_a_blocked_anchor_does_not_carry_a_distant_track_away(track, sensor, lon
     assert np.hypot(*errors(found, far).T).max() < 0.45
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "options", "error"),
     [

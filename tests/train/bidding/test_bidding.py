@@ -65,6 +65,7 @@ def test_training_forces_jams_and_lists_the_copies_of_a_sensor_together():
     assert 0.01 < failed.mean() < 0.05
 
 
+@pytest.mark.slow
 def test_a_resumed_run_ends_as_an_uninterrupted_one_and_plays_other_plants(tmp_path):
     whole = voi_train.train(tmp_path / "whole", steps=128, **TINY)
     assert set(whole.references) == {"ladder"} and Checkpoint.load(whole.out / "last.npz").steps == 128

@@ -40,6 +40,7 @@ def test_a_zip_needs_only_its_path(algorithm, ranked, tmp_path):
     assert_plays_alike(model, envs, tmp_path / "own.zip", masked=algorithm is MaskablePPO)
 
 
+@pytest.mark.slow
 def test_maskable_ppo_never_asks_for_an_unreachable_sensor():
     env = gym.make("VoISched-v0")
     model = MaskablePPO("MlpPolicy", env, n_steps=64, seed=0).learn(64)
@@ -105,6 +106,7 @@ def test_a_recurrent_model_keeps_its_memory_in_each_episode(tmp_path):
     assert one_row(tmp_path / "own.zip", **SHORT)["episode_costs"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("norm_obs", [True, False])
 def test_an_object_keeps_its_normalisation_and_its_masks(norm_obs, tmp_path):
     envs = VecNormalize(make_vec_env(num_envs=2, **SHORT), norm_obs=norm_obs)

@@ -97,6 +97,32 @@ def test_another_process_finds_the_same_hash():
     assert first.count(b"complete=True") >= 4
 
 
+def test_a_library_counts_by_its_name_wherever_pip_put_it_and_the_users_files_beside_it_do_not(tmp_path):
+    files = {
+        "package/__init__.py": "def f(): return VALUE",
+        "single.py": "def f(): return VALUE",
+        "package-1.dist-info/METADATA": "Name: package",
+        "package-1.dist-info/RECORD": "package/__init__.py,,\nsingle.py,,\n/usr/bin/program,,",
+        "package_of_mine.py": "def f(): return VALUE",
+        "mine.egg-info/PKG-INFO": "Name: mine",  # as an editable install leaves it in a project's folder
+        "mine.egg-info/SOURCES.txt": "package_of_mine.py",
+    }
+    code = (
+        f"import sys; sys.path.append({str(tmp_path)!r})\n"
+        "import package, single, package_of_mine\n"
+        "from voi_gym.tools.code_hash import hash_code\n"
+        "for each in (package, single, package_of_mine): print(hash_code([lambda: each.f()]).sha256)"
+    )
+
+    def hashes(value):
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            (tmp_path / name).write_text(text.replace("VALUE", value))
+        return subprocess.check_output([sys.executable, "-B", "-c", code]).split()
+
+    assert [first == second for first, second in zip(hashes("1"), hashes("2"), strict=True)] == [True, True, False]
+
+
 def with_source(value):
     return {"plants": [Source(lambda age: age + value * (age > 50)), Source()], "max_connections": 1, "channel": 1}
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+import importlib.metadata
 import importlib.util
 import inspect
 import os
@@ -38,20 +39,37 @@ def _import_file(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
+def _as_prefix(path: str) -> str:
+    """The path with a separator at its end, so that ``lib`` is no prefix of ``library``."""
+    return os.path.join(os.path.normcase(path), "")
+
+
+def _installed_in(folders: list[str]) -> set[str]:
+    """The paths of the packages and modules that an installer has put into these folders, as ``pip --target`` does."""
+    paths: set[str] = set()
+    for distribution in importlib.metadata.distributions(path=folders):
+        if distribution.read_text("RECORD"):  # without one, this describes the user's own project
+            names = {file.parts[0] for file in distribution.files or ()}
+            importable = [name for name in names if name.removesuffix(".py").isidentifier()]
+            paths.update(str(distribution.locate_file(name)) for name in importable)
+    return paths
+
+
 @cache
-def _library_folders() -> tuple[str, ...]:
+def _library_paths() -> tuple[str, ...]:
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    folders += _installed_in([os.path.abspath(each) for each in sys.path if each not in folders])
     for name in ("voi_gym", "voi_baselines", "voi_train", "numpy", "scipy"):  # these may be anywhere on the path
         if spec := importlib.util.find_spec(name):
             folders += spec.submodule_search_locations or ()
     # On Windows, the site's folders include the root of the environment, which may hold the user's scripts too.
-    return tuple(os.path.join(os.path.normcase(each), "") for each in folders if each != sys.prefix)
+    return tuple(_as_prefix(each) for each in folders if each != sys.prefix)
 
 
 def is_library_file(path: str) -> bool:
     """Whether a source file is ours, Python's or an installed package's, and so not the user's own."""
     is_built_in = path.startswith(("<frozen", "<__array_function")) or path in ("built-in", "frozen")
-    return is_built_in or os.path.normcase(path).startswith(_library_folders())
+    return is_built_in or _as_prefix(path).startswith(_library_paths())
 
 
 def look_in_current_folder() -> None:

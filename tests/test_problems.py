@@ -15,6 +15,7 @@ from voi_gym import Results, Scenario
 from voi_gym.agents.metrics import Metric
 from voi_gym.engine.decoder import Decoder
 from voi_gym.engine.ranked_lists import Ranking
+from voi_gym.engine.set_rows import SetRows
 from voi_gym.engine.simulator import Simulator
 from voi_gym.evaluation.scoring import Scoring
 from voi_gym.loops.scoring import LoopScoring
@@ -91,6 +92,7 @@ def test_each_entry_point_is_what_its_layer_declares(problem):
         problem.decoder: Decoder,
         problem.simulator: Simulator,
         problem.ranking: Ranking,
+        problem.set_rows: SetRows,
         problem.scoring: Scoring,
         problem.presentation: Presentation,
     }

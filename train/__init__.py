@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .sequential.policy import PickingPolicy
+    from .set_policy import SetPolicy
     from .training import Training, train
     from .vec_env import SB3VecEnv, make_vec_env
 
-__all__ = ["PickingPolicy", "SB3VecEnv", "Training", "make_vec_env", "train"]
+__all__ = ["PickingPolicy", "SB3VecEnv", "SetPolicy", "Training", "make_vec_env", "train"]
 
 _HOMES = {
     "PickingPolicy": "sequential.policy",
     "SB3VecEnv": "vec_env",
+    "SetPolicy": "set_policy",
     "Training": "training",
     "make_vec_env": "vec_env",
     "train": "training",

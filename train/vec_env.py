@@ -219,7 +219,7 @@ def make_vec_env(
     own = {name: parameters.pop(name) for name in _OF_MAKE_VEC if name in parameters}
     if is_view(spec := spec_of(env_id)):
         if ranked:
-            raise ValueError(f"{env_id} has the ranked view already; leave ranked out")
+            raise ValueError(f"{env_id} has a view already; leave ranked out")
         return SB3VecEnv(gym.make_vec(spec, num_envs, **parameters | _in_the_same_step(own)))
     task = task_for(env_id, parameters.pop("scenario", None), **parameters)
     if task.wrappers and own:

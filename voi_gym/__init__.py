@@ -13,6 +13,7 @@ from .version import __version__ as __version__
 if TYPE_CHECKING:
     from .agents.finding import make_agent
     from .agents.ranked_agent import RankedAgent
+    from .agents.view_agent import SetAgent
     from .contention.making import parallel_env
     from .envs.discrete import (
         BoxActions,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     )
     from .envs.planning import expected_cost, imagine
     from .envs.ranked import RankedView, VectorRankedView
+    from .envs.set_view import SetView, VectorSetView
     from .live.twin import Twin
     from .loops.plant import Plant
     from .loops.source import Source
@@ -50,6 +52,8 @@ __all__ = [
     "Results",
     "Scenario",
     "SensorKind",
+    "SetAgent",
+    "SetView",
     "SmoothedTrack",
     "Source",
     "Sweep",
@@ -58,6 +62,7 @@ __all__ = [
     "VectorDiscreteActions",
     "VectorMultiDiscreteActions",
     "VectorRankedView",
+    "VectorSetView",
     "expected_cost",
     "imagine",
     "leaderboard",
@@ -77,11 +82,14 @@ _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "
     "Results": "report.results",
     "Scenario": "scenario.scenario",
     "SensorKind": "scenario.kinds",
+    "SetAgent": "agents.view_agent",
+    "SetView": "envs.set_view",
     "SmoothedTrack": "tracking.recordings.smoothed_track",
     "Source": "loops.source",
     "Sweep": "studies.sweep",
     "Twin": "live.twin",
     "VectorRankedView": "envs.ranked",
+    "VectorSetView": "envs.set_view",
     "expected_cost": "envs.planning",
     "imagine": "envs.planning",
     "leaderboard": "studies.leaderboard",

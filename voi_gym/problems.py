@@ -24,6 +24,7 @@ class Problem(NamedTuple):
     decoder: str  # a subclass of engine.decoder.Decoder
     simulator: str  # a subclass of engine.simulator.Simulator
     ranking: str | None  # a subclass of engine.ranked_lists.Ranking; None if no single agent chooses the links
+    set_rows: str | None  # a subclass of engine.set_rows.SetRows; None likewise
 
     # Scoring it.
     scoring: str  # a subclass of evaluation.scoring.Scoring

@@ -16,15 +16,24 @@ import voi_train
 from support import costs, one_row, plain_loop
 from voi_gym.envs.registry import VIEWED_IDS
 
-BY_HAND = {"Ranked": lambda env: env, "Discrete": voi_gym.DiscreteActions, "Box": voi_gym.BoxActions}
+BY_HAND = {
+    "Ranked": voi_gym.RankedView,
+    "Discrete": lambda env: voi_gym.DiscreteActions(voi_gym.RankedView(env)),
+    "Box": lambda env: voi_gym.BoxActions(voi_gym.RankedView(env)),
+    "Set": voi_gym.SetView,
+}
 BOTH = ["VoISched", "VoISchedLoops"]
+
+
+def shorter(view):
+    return {} if view == "Set" else {"top": 5}
 
 
 @pytest.mark.parametrize(("plain", "view"), [*product(VIEWED_IDS, BY_HAND)])
 def test_a_view_is_its_plain_id_behind_the_wrappers_and_its_batch_is_native(plain, view):
     name = plain.replace("-v0", f"-{view}-v0")
     batch = gym.make_vec(name, 2, horizon=3)
-    env, by_hand = gym.make(name, horizon=3), BY_HAND[view](voi_gym.RankedView(gym.make(plain, horizon=3)))
+    env, by_hand = gym.make(name, horizon=3), BY_HAND[view](gym.make(plain, horizon=3))
     assert hasattr(batch.unwrapped, "simulator") and batch.single_action_space == by_hand.action_space
     batch.action_space.seed(0)
     found = batch.reset(seed=4)[0][1], env.reset(seed=5)[0], by_hand.reset(seed=5)[0]
@@ -38,9 +47,10 @@ def test_a_view_is_its_plain_id_behind_the_wrappers_and_its_batch_is_native(plai
 
 @pytest.mark.parametrize(("name", "view"), [*product(BOTH, BY_HAND)])
 def test_a_view_passes_the_checker_and_survives_its_spec_and_a_pickle(name, view):
-    env = gym.make(f"{name}-{view}-v0", top=5, log_reward=False, max_episode_steps=7, max_connections=3)
+    env = gym.make(f"{name}-{view}-v0", log_reward=False, max_episode_steps=7, max_connections=3, **shorter(view))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*unconventional shape")  # the set view has rows
         check_env(env)
     action = env.action_space.sample()
     copies = [env, gym.make(EnvSpec.from_json(env.spec.to_json())), pickle.loads(pickle.dumps(env))]
@@ -51,7 +61,7 @@ def test_a_view_passes_the_checker_and_survives_its_spec_and_a_pickle(name, view
 
 @pytest.mark.parametrize("view", BY_HAND)
 def test_the_spec_of_a_view_makes_a_native_batch_and_keeps_a_users_wrappers(view):
-    env = gym.make(f"VoISched-{view}-v0", top=5, max_connections=3)
+    env = gym.make(f"VoISched-{view}-v0", max_connections=3, **shorter(view))
     batch = gym.make_vec(env.spec, 2)
     assert hasattr(batch.unwrapped, "simulator")
     assert batch.single_action_space == env.action_space
@@ -121,7 +131,7 @@ def test_a_views_id_means_the_plain_one_to_the_official_results(command):
 def test_a_vec_env_keeps_the_view_and_our_trainer_says_that_it_does_not(tmp_path):
     envs = voi_train.make_vec_env("VoISchedLoops-Discrete-v0", 3, max_connections=1)
     assert envs.action_space == gym.spaces.Discrete(9) and len(envs.reset()) == 3
-    with pytest.raises(ValueError, match="has the ranked view already"):
+    with pytest.raises(ValueError, match="has a view already"):
         voi_train.make_vec_env("VoISched-Box-v0", ranked=True)
     with pytest.warns(UserWarning, match="this trains our own policy, on VoISched-v0"):
         voi_train.train(tmp_path, env="VoISched-Box-v0", steps=1, num_envs=4, eval_episodes=2, horizon=3)

@@ -12,11 +12,14 @@ import numpy as np
 from voi_gym.agents.base import Agent
 from voi_gym.agents.play_rules import play_rules_of
 from voi_gym.agents.ranked_agent import RankedAgent
+from voi_gym.agents.view_agent import SetAgent
 from voi_gym.engine.actions import takes_bits
 from voi_gym.engine.decoder import decoder_for
 from voi_gym.engine.layout import layout_of
 from voi_gym.engine.ranked_actions import ACTION_MAPPINGS
 from voi_gym.engine.ranked_lists import Ranking, ranking_for, top_of
+from voi_gym.engine.set_rows import SetRows, columns_of, set_rows_for
+from voi_gym.engine.view import View
 from voi_gym.envs.played_scenarios import scenario_of
 from voi_gym.envs.registry import IDS
 from voi_gym.envs.unwrapping import masks_of, spaces_of
@@ -25,6 +28,7 @@ from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import collected_notices, notify
 
 from .advice import misfit_cause, warn_if_other_layout, wrapper_advice
+from .resizing import resized
 from .statistics import last_observations, statistics_of
 
 
@@ -95,7 +99,7 @@ def _warn_if_other_values(model: Any, env: Any, name: str) -> None:
         notify(f"{name} is played as it is, but was trained on values that this environment never shows. {advice}")
 
 
-def _on_the_view(model: Any, ranking: Ranking, statistics: Any, name: str) -> _Model | None:
+def _on_the_ranked_view(model: Any, ranking: Ranking, statistics: Any, name: str) -> _Model | None:
     """The model as an agent of this ranked view, if it has the view's spaces and was last shown such a view."""
     shown, acts = spaces_of(model)
     mappings = (each(ranking) for each in ACTION_MAPPINGS.values())
@@ -109,9 +113,27 @@ def _on_the_view(model: Any, ranking: Ranking, statistics: Any, name: str) -> _M
     return _Model(model, statistics, mapping=mapping)
 
 
+def _on_the_set_view(model: Any, view: SetRows, statistics: Any, name: str) -> _Model | None:
+    """The model as an agent of this set view, if it was trained on the same columns."""
+    shown, acts = spaces_of(model)
+    if columns_of(shown) != view.columns or not takes_bits(acts, shown.shape[0]):
+        return None
+    if shown == view.observation_space:
+        return _Model(model, statistics)
+    if statistics:
+        raise _misfit(name, f"its VecNormalize has statistics for {shown.shape[0]} links, and there are {view.links}")
+    try:
+        return _Model(resized(model, view), None)
+    except ValueError as error:
+        raise _misfit(name, str(error)) from None
+
+
 def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Agent | None:
     """Our wrappers mark their spaces. Those of versions 0.1 and 0.2 did not, so for a model without marks we assume."""
     decoder, tops = decoder_for(scenario_of(env)), {top_of(space) for space in spaces_of(model)}
+    if columns_of(model.observation_space):
+        inner = _on_the_set_view(model, set_rows_for(decoder.scenario), statistics, name)
+        return inner and SetAgent(inner, env)
     if model.observation_space == decoder.observation_space() and takes_bits(model.action_space, decoder.links):
         warn_if_other_layout(model, decoder.layout(), name)
         agent = _Model(model, statistics, env)
@@ -120,7 +142,10 @@ def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Ag
     with collected_notices():  # this view is only measured
         one_place = ranking_for(decoder.scenario, 1).observation_space.shape[0]
     top = top_of(model.observation_space) or max(int(np.prod(model.observation_space.shape or 0)) // one_place, 1)
-    if len(tops) > 1 or not (inner := _on_the_view(model, ranking_for(decoder.scenario, top), statistics, name)):
+    if len(tops) > 1:
+        return None
+    inner = _on_the_ranked_view(model, ranking_for(decoder.scenario, top), statistics, name)
+    if inner is None:
         return None
     ranked = RankedAgent(inner, env, top)
     return ranked if tops == {top} else _assumed(ranked, name, f"RankedView(top={top}), acting in {model.action_space}")
@@ -152,9 +177,9 @@ def _has_the_spaces(model: Any, env: Any) -> bool:
     return _bounds(own) == _bounds(shown) and (last is None or all(each in shown for each in last))
 
 
-def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, name: str) -> Agent:
-    """For the environment, or for its ranked view if the user has said that the model was trained on that."""
-    if ranking is None and _has_the_spaces(model, env):
+def model_agent(model: Any, env: Any, view: View | None, statistics: Any, name: str) -> Agent:
+    """For the environment, or for a view of it if the user has said that the model was trained on that."""
+    if view is None and _has_the_spaces(model, env):
         _warn_if_other_values(model, env, name)
         warn_if_other_layout(model, layout_of(*spaces_of(env)), name)
         return _Model(model, None if effects_of(env).normalizes_observations else statistics, env)
@@ -168,13 +193,15 @@ def model_agent(model: Any, env: Any, ranking: Ranking | None, statistics: Any, 
     if wrapper := effects_of(getattr(model, "env", None)).translated_by:
         raise _misfit(name, f"it was trained behind {wrapper}, and has other spaces. {wrapper_advice(scenario)}")
     found: Agent | None = None
-    if ranking:
-        found = _on_the_view(model, ranking, statistics, name)
+    if isinstance(view, Ranking):
+        found = _on_the_ranked_view(model, view, statistics, name)
+    elif isinstance(view, SetRows):
+        found = _on_the_set_view(model, view, statistics, name)
     elif not effects_of(env).observations_changed_by and takes_bits(spaces_of(env)[1], decoder_for(scenario).links):
         found = _behind_our_wrappers(model, env, statistics, name)
     if found is None:
         fitting_ids = [each for each in IDS if _could_play(model, each)]
-        raise _misfit(name, misfit_cause(model, spaces_of(ranking or env), scenario, fitting_ids))
+        raise _misfit(name, misfit_cause(model, spaces_of(view or env), scenario, fitting_ids))
     return found
 
 
@@ -183,6 +210,9 @@ def _could_play(model: Any, env_id: str) -> bool:
     scenario = _scenario_of_id(env_id)
     if play_rules_of(scenario).agent_ids(scenario):
         return spaces_of(model) == decoder_for(scenario).agent_spaces()
+    if columns := columns_of(model.observation_space):
+        view = set_rows_for(scenario)
+        return columns == view.columns and model.observation_space == view.observation_space
     with collected_notices() as notices:
         fits = _behind_our_wrappers(model, scenario, None, env_id) is not None
     return fits and not (notices and layout_of(*spaces_of(model)))
@@ -193,7 +223,7 @@ def _scenario_of_id(env_id: str) -> Scenario:
     return Scenario(**IDS[env_id])
 
 
-def adapt(model: Any, env: Any, ranking: Ranking | None) -> Agent:
+def adapt(model: Any, env: Any, view: View | None) -> Agent:
     """For a model that is passed as an object."""
     name = f"this {type(model).__name__}"
-    return model_agent(model, env, ranking, statistics_of(model, env, name), name)
+    return model_agent(model, env, view, statistics_of(model, env, name), name)

@@ -20,7 +20,7 @@ from .calling import Caller
 from .finding import adapter_for, make_agent
 from .loop import agent_seed, plain_loop
 from .proxy import make_proxy
-from .ranked_agent import RankedAgent
+from .view_agent import ViewAgent
 
 
 class CallConvention(NamedTuple):
@@ -85,7 +85,7 @@ class Driver:
                 f"it gives {self.agent.decoder.action_meaning}, but this environment's actions are "
                 f"{brief(spaces_of(env)[1])}; pass a factory whose agent translates them"
             )
-        if isinstance(self.agent, RankedAgent):
+        if isinstance(self.agent, ViewAgent):
             self.agent.flat = not (self._count or convention.batch_of_one)
         self._call = Caller(self.agent)
         self.trusted = is_trusted(self.agent)

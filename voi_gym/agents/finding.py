@@ -38,7 +38,7 @@ def entry_points(group: str) -> EntryPoints:
 def adapter_for(agent: Any) -> Callable[[Any, Any, Any], Agent] | None:
     """Return the adapter that gives another library's model the input that it was trained on, or None.
 
-    The adapter takes the model, the environment, and a ``Ranking`` if the model is to play that view of it.
+    The adapter takes the model, the environment, and a ``View`` if the model is to play that view of it.
     """
     adapters = entry_points("voi_gym.adapters")
     packages = (each.__module__.partition(".")[0] for each in type(agent).__mro__)

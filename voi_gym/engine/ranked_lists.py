@@ -1,7 +1,7 @@
 """The ranked view's translation, between a scenario's own observations and actions and ranked ones."""
 
-from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, TypeVar
+from abc import abstractmethod
+from typing import Any, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -10,14 +10,12 @@ from ..model.types import Array
 from ..problems import load, problem_of
 from ..scenario.scenario import Scenario
 from ..tools.checks import whole
-from .actions import action_masks, read_action
 from .decoder import decoder_for
 from .layout import DELIVERY, with_layout
-from .link_decoder import link_decoder_for
+from .view import LIMIT, Places, View, read_bits
 
 S = TypeVar("S", bound=gym.Space[Any])
 PRESENT = 0  # the index of a place's first value
-LIMIT = 5.0  # of every value
 _HIDDEN_BY_THE_VIEW = ("num_sensors", "num_targets", "features", DELIVERY)  # it means the same whatever these are
 
 
@@ -35,28 +33,7 @@ def top_of(space: gym.Space[Any]) -> int | None:
     return vars(space).get("voi_gym_top")
 
 
-class Places(NamedTuple):
-    """Which link each place shows, for a batch of ranked observations."""
-
-    link: Array  # (B, lists, top), -1 for an empty place
-    slots: Array | int  # (B, 1)
-    links: int  # how many the scenario has
-
-    def action(self, ranked: Any, shape: tuple[int, ...]) -> Array:
-        """Turn ranked actions into the scenario's own. Of more than C links, the best placed are kept."""
-        read_action(ranked, shape, bits := np.empty(self.link.size, np.uint8))
-        by_place = self.link.swapaxes(1, 2).reshape(len(self.link), -1)
-        wanted = bits.reshape(self.link.shape).swapaxes(1, 2).reshape(by_place.shape) & (by_place >= 0)
-        episodes, places = np.nonzero(wanted & (wanted.cumsum(axis=1) <= self.slots))
-        action = np.zeros((len(self.link), self.links), np.int8)
-        action[episodes, by_place[episodes, places]] = 1
-        return action
-
-    def masks(self) -> Array:
-        return action_masks(self.link.reshape(len(self.link), -1) >= 0)
-
-
-class Ranking(ABC):
+class Ranking(View):
     """What the ranked view needs from a problem. It turns batches of observations into sorted lists of links.
 
     A ranked observation has some lists of ``top`` places, and a place shows one link.
@@ -67,12 +44,8 @@ class Ranking(ABC):
     """
 
     def __init__(self, scenario: Scenario, top: int, lists: int, width: int) -> None:
-        self.scenario = scenario
-        self.decoder = link_decoder_for(scenario)
-        self.top = top
-        self.lists = lists
+        super().__init__(scenario, lists, top)
         self.width = width
-        self.links = self.decoder.links
         self.size = lists * top
         self.slots = min(scenario.max_connections, self.size)
         layout = {name: value for name, value in self.decoder.layout().items() if name not in _HIDDEN_BY_THE_VIEW}
@@ -80,9 +53,11 @@ class Ranking(ABC):
         self.observation_space = with_top(with_layout(shown, layout | {"lists": lists, "top": top}), top)
         self.action_space = with_top(gym.spaces.MultiBinary(self.size), top)
 
-    @abstractmethod
-    def view(self, observations: Array) -> tuple[Array, Array]:
-        """Return the ranked observations, and the link at each place (B, lists, top), which is -1 for none."""
+    def env_actions(self, actions: Any, shape: tuple[int, ...], places: Places) -> Array:
+        return places.to_links(read_bits(actions, shape))
+
+    def nearest(self, env_actions: Array, places: Places) -> Array:
+        return places.from_links(env_actions).astype(np.int8)
 
     @abstractmethod
     def urgency(self, views: Array) -> Array:

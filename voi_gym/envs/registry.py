@@ -12,8 +12,8 @@ from ..tools.import_hooks import when_imported
 DEFAULT_ID = "VoISched-v0"  # it sets no parameter, so it plays any scenario as it is
 ENTRY_POINT = "voi_gym.envs.single:VoISchedEnv"
 
-# A view is an id with other spaces, for stock learners. It poses no new problem.
-VIEWS = ("Ranked", "Discrete", "Box")
+# A view is an id with other spaces, for learners. It poses no new problem.
+VIEWS = ("Ranked", "Discrete", "Box", "Set")
 VIEW_ENTRY_POINT = "voi_gym.envs.views:make_single_view"
 OLD_VIEW_ENTRY_POINT = "voi_gym.envs.views:make_view"
 VIEW_KEYWORDS = ("view", "top", "log_reward")
@@ -42,7 +42,7 @@ def _register(env_id: str, entry_point: str, vector_entry_point: str, keywords: 
 
 
 def register_env(env_id: str, parameters: dict[str, Any]) -> None:
-    """Register an id with Gymnasium, and also its views if its problem has a ranked view."""
+    """Register an id with Gymnasium, and also its views if its problem has them."""
     IDS[env_id] = parameters
     _register(env_id, ENTRY_POINT, "voi_gym.envs.vector:VoISchedVectorEnv", parameters)
     if problem_of(parameters).ranking is None:

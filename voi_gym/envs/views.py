@@ -1,4 +1,4 @@
-"""The entry points of the ids for stock learners: an environment behind the ranked view, with one kind of action."""
+"""The entry points of the views' ids: an environment behind the set view, or the ranked view with some action."""
 
 from typing import Any
 
@@ -8,8 +8,9 @@ from gymnasium.vector import VectorEnv
 from ..tools.checks import choice
 from .common import ViewWrapper
 from .discrete import BoxActions, DiscreteActions, VectorBoxActions, VectorDiscreteActions
-from .ranked import RankedView, VectorRankedView
+from .ranked import TOP, RankedView, VectorRankedView
 from .registry import VIEWS
+from .set_view import SetView, VectorSetView
 from .single import VoISchedEnv
 from .unwrapping import layers_of
 from .vector import VoISchedVectorEnv
@@ -18,11 +19,18 @@ _ACTIONS = {"Discrete": DiscreteActions, "Box": BoxActions}
 _VECTOR_ACTIONS = {"Discrete": VectorDiscreteActions, "Box": VectorBoxActions}
 
 
-def make_view(view: str, top: int = 8, log_reward: bool = True, **keywords: Any) -> gym.Env[Any, Any]:
+def _check(view: str, top: int | None) -> None:
+    if choice(*VIEWS)("view", view) == "Set" and top is not None:
+        raise ValueError("the set view has a row for every link, and no lists to cut; leave top out")
+
+
+def make_view(view: str, top: int | None = None, log_reward: bool = True, **keywords: Any) -> gym.Env[Any, Any]:
     """Make a view. This is the entry point in the specs of versions up to 0.4.0, which list the view's wrappers."""
-    actions = _ACTIONS.get(choice(*VIEWS)("view", view))
-    env = RankedView(VoISchedEnv(**keywords), top, log_reward)
-    return actions(env) if actions else env
+    _check(view, top)
+    if view == "Set":
+        return SetView(VoISchedEnv(**keywords), log_reward)
+    env = RankedView(VoISchedEnv(**keywords), TOP if top is None else top, log_reward)
+    return _ACTIONS[view](env) if view in _ACTIONS else env
 
 
 def make_single_view(view: str, **keywords: Any) -> gym.Env[Any, Any]:
@@ -38,8 +46,10 @@ for _entry_point in (make_view, make_single_view):  # gym.make reads the render 
     vars(_entry_point)["metadata"] = VoISchedEnv.metadata
 
 
-def make_vector_view(view: str, top: int = 8, log_reward: bool = True, **keywords: Any) -> VectorEnv:
+def make_vector_view(view: str, top: int | None = None, log_reward: bool = True, **keywords: Any) -> VectorEnv:
     """Make a view of a native vector environment."""
-    actions = _VECTOR_ACTIONS.get(choice(*VIEWS)("view", view))
-    envs = VectorRankedView(VoISchedVectorEnv(**keywords), top, log_reward)
-    return actions(envs) if actions else envs
+    _check(view, top)
+    if view == "Set":
+        return VectorSetView(VoISchedVectorEnv(**keywords), log_reward)
+    envs = VectorRankedView(VoISchedVectorEnv(**keywords), TOP if top is None else top, log_reward)
+    return _VECTOR_ACTIONS[view](envs) if view in _VECTOR_ACTIONS else envs

@@ -1,17 +1,64 @@
 """The ranked view of plants: one list of those whose packet would save most in this QI."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.ranked_lists import LIMIT, PRESENT, Ranking
-from ..model.types import Array
+from ..engine.link_decoder import LinkDecoder
+from ..engine.ranked_lists import PRESENT, Ranking
+from ..engine.view import LIMIT
+from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from ..tools.messages import notify
 from .model import loops_of
 
 COST, GROWTH, AGE, CHANCE, PRICE, CHARGE = range(1, 7)
-_TINY = 1e-9  # of the unit of cost, in place of 0 under a logarithm
+TINY = 1e-9  # of the unit of cost, in place of 0 under a logarithm
+
+
+class PlantStakes(NamedTuple):
+    """What the views say of each plant, as (B, N). Costs are in units of what a packet usually saves."""
+
+    reachable: Array
+    age: Array
+    turns: Array  # one plus the age, in turns
+    stake: Array  # what silence would add to this QI's cost
+    growth: Array  # the factor by which the stake would grow in the next QI
+    chance: Array  # of a delivery
+    saving: Array  # the stake times that chance
+    price: Array  # of a packet
+
+    def order(self) -> Array:
+        """Return the plants with the largest saving first, and the unreachable ones last."""
+        return np.lexsort((-self.age, -self.saving, ~self.reachable))  # the last key counts first
+
+
+class Stakes:
+    """Works out the ``PlantStakes`` of a scenario's observations."""
+
+    def __init__(self, decoder: LinkDecoder) -> None:
+        self._model = decoder.model
+        self._loops = loops_of(decoder.scenario)
+        self._silence, self._unit = self._loops.silence_costs(ahead=2)
+
+    def of(self, situation: Situation) -> PlantStakes:
+        plants = np.arange(self._model.site.targets)
+        shape = -1, len(plants)
+        age = situation.age.reshape(shape).clip(max=self._loops.oldest)
+        chance = situation.delivery.reshape(shape)
+        now = self._silence[plants, age + 1] / self._unit + TINY
+        later = self._silence[plants, age + 2] / self._unit + TINY
+        return PlantStakes(
+            reachable=situation.reachable.reshape(shape),
+            age=age,
+            turns=(age + 1) / self._loops.turn,
+            stake=now,
+            growth=later / now,
+            chance=chance,
+            saving=chance * now,
+            price=self._model.objective.price * situation.power.reshape(shape) / self._unit,
+        )
 
 
 class PlantRanking(Ranking):
@@ -21,40 +68,31 @@ class PlantRanking(Ranking):
         super().__init__(scenario, top, lists=1, width=CHARGE + (scenario.battery_energy is not None))
         if top < (usable := min(scenario.max_connections, scenario.num_targets)):
             notify(f"the ranked view lists {top} plants, so it cannot fill {usable} slots; pass top={2 * usable}")
-        self._loops = loops_of(scenario)
-        self._silence, self._unit = self._loops.silence_costs(ahead=2)
+        self._stakes = Stakes(self.decoder)
 
     def view(self, observations: Array) -> tuple[Array, Array]:
-        situation, model = self.decoder.decoded(observations), self.decoder.model
-        shape = -1, self.scenario.num_targets
-        age = situation.age.reshape(shape).clip(max=self._loops.oldest)
-        chance = situation.delivery.reshape(shape)
-        reachable = situation.reachable.reshape(shape)
-
-        plants = np.arange(self.scenario.num_targets)
-        now = self._silence[plants, age + 1] / self._unit + _TINY
-        later = self._silence[plants, age + 2] / self._unit + _TINY
-        saving = chance * now
-        price = model.objective.price * situation.power.reshape(shape) / self._unit
-
-        shown = np.empty((*age.shape, self.width), np.float32)
+        situation = self.decoder.decoded(observations)
+        plants = self._stakes.of(situation)
+        count = len(plants.age)
+        shown = np.empty((*plants.age.shape, self.width), np.float32)
         shown[..., PRESENT] = 1.0
-        shown[..., COST] = np.log(saving + _TINY)
-        shown[..., GROWTH] = np.log(later / now)
-        shown[..., AGE] = np.log((age + 1) / self._loops.turn)
-        shown[..., CHANCE] = chance
-        shown[..., PRICE] = np.log1p(price / (saving + _TINY))
+        shown[..., COST] = np.log(plants.saving + TINY)
+        shown[..., GROWTH] = np.log(plants.growth)
+        shown[..., AGE] = np.log(plants.turns)
+        shown[..., CHANCE] = plants.chance
+        shown[..., PRICE] = np.log1p(plants.price / (plants.saving + TINY))
         if self.width > CHARGE:
-            shown[..., CHARGE] = situation.energy.reshape(shape) / model.radio.battery_energy
+            shown[..., CHARGE] = situation.energy.reshape(count, -1) / self.decoder.model.radio.battery_energy
 
-        order = np.lexsort((-age, -saving, ~reachable))[:, : self.top]  # the last key counts first
-        episodes, listed = np.arange(len(age))[:, None], order.shape[1]
-        filled = reachable[episodes, order]
-        views = np.zeros((len(age), self.top, self.width), np.float32)
+        order = plants.order()[:, : self.top]
+        episodes = np.arange(count)[:, None]
+        listed = order.shape[1]
+        filled = plants.reachable[episodes, order]
+        views = np.zeros((count, self.top, self.width), np.float32)
         views[:, :listed] = shown[episodes, order].clip(-LIMIT, LIMIT) * filled[..., None]
-        links = np.full((len(age), 1, self.top), -1)
+        links = np.full((count, 1, self.top), -1)
         links[:, 0, :listed] = np.where(filled, order, -1)
-        return views.reshape(len(age), -1), links
+        return views.reshape(count, -1), links
 
     def urgency(self, views: Array) -> Array:
         return self.places(views)[..., COST]

@@ -171,6 +171,8 @@ def variants(turns: int) -> Iterator[Measurement]:
         yield _race(name, _on_one_core(env_id, **options), _cart_poles(), 100, turns)._replace(target=target)
     loops = _on_one_core("VoISchedLoops-v0")
     yield _race("control loops, by loop", loops, _cart_poles(), 100, turns, loops.num_targets)._replace(target=0.03)
+    ranked_view, set_view = (_on_one_core(f"VoISched-{view}-v0", 128) for view in ("Ranked", "Set"))
+    yield _race("time behind the set view", ranked_view, set_view, 200, turns)._replace(unit="× ranked")
     for name, target, env_id in (
         ("single, control loops", 0.25, "VoISchedLoops-v0"),
         ("single, bursts", 0.1, "VoISchedBursty-v0"),

@@ -7,15 +7,15 @@ import numpy as np
 
 from ..compiler.jit import lean_kernel
 from ..compiler.notice import announced
-from ..engine.ranked_lists import LIMIT, PRESENT, Ranking
+from ..engine.ranked_lists import PRESENT, Ranking
+from ..engine.view import LIMIT
 from ..model.observation import clamp
 from ..model.types import Array, Model, Situation
 from ..scenario.radio import has_channel
 from ..scenario.scenario import Scenario
-from .information import information_unit, missing_information, rank_per_watt
+from .information import information_unit, missing_information, rank_per_watt, shown_missing
 
 LOG_POWER, INFORMATION, MISSING, CHARGE = range(1, 5)
-_MISSING_SCALE = 5.0  # stretches the region around zero, where taking a sensor turns into leaving it
 
 
 @announced("the ranked view")
@@ -31,10 +31,33 @@ def _rank(model: Model, situation: Situation, order: Array, view: Array, needs: 
                 shown[PRESENT] = 1.0
                 shown[LOG_POWER] = clamp(math.log10(situation.power[row, sensor] / model.scales.power), LIMIT)
                 shown[INFORMATION] = clamp(information, LIMIT)
-                shown[MISSING] = clamp(math.asinh(_MISSING_SCALE * missing), LIMIT)
+                shown[MISSING] = shown_missing(missing, LIMIT)
                 if len(shown) > CHARGE:
                     shown[CHARGE] = situation.energy[row, sensor] / model.radio.battery_energy
                 missing -= information
+
+
+def with_expected_precision(scenario: Scenario, situation: Situation) -> Situation:
+    """Where the chances of delivery differ, multiply each sensor's precision by its chance."""
+    if not has_channel(vars(scenario)):
+        return situation
+    return situation._replace(precision=situation.precision * situation.delivery)
+
+
+def neediest_first(scenario: Scenario, needs: Array, order: Array) -> tuple[Array | slice, Array]:
+    """Sort each episode's targets by the most that one of their kinds misses, from needs (B · N, kinds).
+
+    Returns the rows in that order. It also returns the lists of sensors in order (B · N, kinds, top), as lists of links
+    (B, N · kinds, top).
+    """
+    targets = scenario.num_targets
+    if targets == 1:
+        return slice(None), order
+    ranked = np.argsort(-needs.max(axis=1).reshape(-1, targets), axis=1, kind="stable")
+    rows = (ranked + targets * np.arange(len(ranked))[:, None]).ravel()
+    sensors = order[rows]
+    links = np.where(sensors < 0, -1, sensors + ranked.reshape(-1, 1, 1) * scenario.num_sensors)
+    return rows, links.reshape(len(ranked), -1, order.shape[2])
 
 
 class SensorRanking(Ranking):
@@ -46,18 +69,13 @@ class SensorRanking(Ranking):
         self._most = min(top, self.slots)  # from one list
 
     def view(self, observations: Array) -> tuple[Array, Array]:
-        situation, targets = self.decoder.situation(observations), self.scenario.num_targets
-        if has_channel(vars(self.scenario)):
-            situation = situation._replace(precision=situation.precision * situation.delivery)
-        order = np.empty((len(situation.step), self.lists // targets, self.top), np.int64)
-        view, needs = np.zeros((*order.shape, self.width), np.float32), np.empty(order.shape[:2])
+        situation = with_expected_precision(self.scenario, self.decoder.situation(observations))
+        order = np.empty((len(situation.step), len(self.scenario.sensor_kinds), self.top), np.int64)
+        view = np.zeros((*order.shape, self.width), np.float32)
+        needs = np.empty(order.shape[:2])
         _rank(self.decoder.model, situation, order, view, needs)
-        if targets > 1:  # the target that misses most comes first
-            rows = np.argsort(-needs.max(axis=1).reshape(-1, targets), axis=1, kind="stable")
-            first_links = rows.reshape(-1, 1, 1) * self.scenario.num_sensors
-            rows = (rows + targets * np.arange(len(rows))[:, None]).ravel()
-            view, order = view[rows], np.where(order[rows] < 0, -1, order[rows] + first_links)
-        return view.reshape(-1, self.size * self.width), order.reshape(-1, self.lists, self.top)
+        rows, links = neediest_first(self.scenario, needs, order)
+        return view[rows].reshape(-1, self.size * self.width), links
 
     def urgency(self, views: Array) -> Array:
         return self.places(views)[..., MISSING]

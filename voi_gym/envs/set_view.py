@@ -1,0 +1,36 @@
+"""The set view: a row for each link, for networks that take a set or a graph."""
+
+import gymnasium as gym
+from gymnasium.vector import VectorEnv
+
+from ..engine.set_rows import columns_of, set_rows_for
+from ..model.types import Array
+from .viewing import SingleViewing, VectorViewing
+
+
+class SetView(SingleViewing, gym.utils.RecordConstructorArgs):
+    """Shows a row of values for each link, and takes a 0 or 1 for each link, in the same order.
+
+    If more links are asked for than there are slots, those with the best rank are kept.
+
+    Args:
+        env: A voi-gym environment whose observations and actions are unchanged.
+        log_reward: Give ``-log(1 + cost)``.
+
+    Attributes:
+        columns: The name of each value in a row. The first is ``reachable``. They depend on the problem alone, and not
+            on its size, batteries or channel. The manual's page on the environment explains them.
+    """
+
+    def __init__(self, env: gym.Env[Array, Array], log_reward: bool = True) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, log_reward=log_reward)
+        super().__init__(env, set_rows_for, log_reward)
+        self.columns = columns_of(self.observation_space)
+
+
+class VectorSetView(VectorViewing):
+    """``SetView`` for a vector environment, with the same arguments and ``columns``."""
+
+    def __init__(self, env: VectorEnv, log_reward: bool = True) -> None:
+        super().__init__(env, set_rows_for, log_reward)
+        self.columns = columns_of(self.single_observation_space)

@@ -1,0 +1,151 @@
+"""The bases of the wrappers that put an environment behind a view."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ..engine.view import Places, View
+from ..model.types import Array
+from ..scenario.scenario import Scenario
+from ..tools.checks import SWITCH
+from .common import VectorLayer, ViewWrapper
+from .played_scenarios import PlayedScenarios, by_scenario
+from .wrapper_effects import changed_observations_error, check_observations_unchanged, is_unwrapped_observation
+
+MakeView = Callable[[Scenario], View]
+
+
+def compress_reward(reward: Any, knee: float = 1.0) -> Any:
+    """Return -knee · log(1 + cost / knee), which is near -cost below the knee. A positive reward shrinks alike."""
+    return np.sign(reward) * knee * np.log1p(np.abs(reward) / knee)
+
+
+class Viewer:
+    """Turns an environment's observations into a view's, each by the scenario that its copy is playing."""
+
+    def __init__(self, played: PlayedScenarios, make_view: MakeView) -> None:
+        self._played = played
+        self._make_view = make_view
+        self._scenarios = played.scenarios()  # those of the last observations
+        self.view = make_view(self._scenarios[0])
+
+    def _view_of(self, scenario: Scenario) -> View:
+        if scenario is not self.view.scenario:
+            view = self._make_view(scenario)
+            if view.observation_space != self.view.observation_space:
+                raise ValueError(
+                    "the new scenario has another number of sensor kinds, so the ranked view's spaces would change"
+                )
+            self.view = view
+        return self.view
+
+    def show(self, observations: Array) -> tuple[Array, Places]:
+        """Return the view's observations for a batch, and the links in their order."""
+        self._scenarios = self._played.scenarios()
+        return self.show_final(observations)
+
+    def show_final(self, observations: Array) -> tuple[Array, Places]:
+        """Show the last observations of episodes that have just ended, by the scenarios of the last ``show``."""
+        groups = by_scenario(self._scenarios, observations)
+        if len(groups) == 1:
+            view = self._view_of(self._scenarios[0])
+            shown, links = view.view(observations)
+            return shown, Places(links, view.scenario.max_connections, view.links)
+        count = len(observations)
+        shown = np.empty((count, *self.view.observation_space.shape), np.float32)
+        links = np.empty((count, self.view.lists, self.view.top), np.int64)
+        slots = np.empty((count, 1), np.int64)
+        for scenario, rows, own in groups:
+            shown[rows], links[rows] = self._view_of(scenario).view(own)
+            slots[rows] = scenario.max_connections
+        return shown, Places(links, slots, self.view.links)
+
+
+class Viewing:
+    """What the single and the vector wrapper share."""
+
+    env: Any
+
+    def _prepare(self, make_view: MakeView, log_reward: bool) -> View:
+        self._viewer = Viewer(PlayedScenarios(self.env), make_view)
+        self._log_reward = SWITCH("log_reward", log_reward)
+        check_observations_unchanged(self.env, type(self).__name__)
+        self._view = view = self._viewer.view
+        self._places = Places(np.full((getattr(self, "num_envs", 1), view.lists, view.top), -1), 0, view.links)
+        return view
+
+    def _show(self, observations: Array) -> Array:
+        if not is_unwrapped_observation(self.env, observations):
+            raise changed_observations_error(type(self).__name__, "a wrapper beneath it")
+        shown, self._places = self._viewer.show(np.atleast_2d(observations))
+        return shown
+
+    def _reward(self, reward: Any) -> Any:
+        return compress_reward(reward) if self._log_reward else reward
+
+
+class SingleViewing(Viewing, ViewWrapper):
+    """A single environment behind a view."""
+
+    def __init__(self, env: gym.Env[Array, Array], make_view: MakeView, log_reward: bool) -> None:
+        if isinstance(env, VectorEnv):
+            name = type(self).__name__
+            raise ValueError(f"{name} takes a single environment; use Vector{name} for a vector one")
+        gym.Wrapper.__init__(self, env)
+        view = self._prepare(make_view, log_reward)
+        self.observation_space = view.observation_space
+        self.action_space = view.action_space
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._show(observation)[0], info
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        own = self._view.env_actions(action, self._view.action_space.shape, self._places)[0]
+        observation, reward, terminated, truncated, info = self.env.step(own)
+        return self._show(observation)[0], float(self._reward(reward)), terminated, truncated, info
+
+    def action_masks(self) -> Array:
+        """For MaskablePPO: a value that stands for no reachable link may only be 0."""
+        return self._view.masks(self._places)[0]
+
+
+class VectorViewing(Viewing, VectorLayer):
+    """A vector environment behind a view."""
+
+    def __init__(self, env: VectorEnv, make_view: MakeView, log_reward: bool) -> None:
+        VectorLayer.__init__(self, env)
+        view = self._prepare(make_view, log_reward)
+        self.single_observation_space = view.observation_space
+        self.single_action_space = view.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return self._show(observations), info
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        own = self._view.env_actions(actions, (self.num_envs, *self._view.action_space.shape), self._places)
+        observations, rewards, terminated, truncated, info = self.env.step(own)
+        if "final_obs" in info:
+            info = self._with_final_views(observations, info)
+        return self._show(observations), self._reward(rewards), terminated, truncated, info
+
+    def _with_final_views(self, observations: Array, info: dict[str, Any]) -> dict[str, Any]:
+        ended = np.flatnonzero(info["_final_obs"])
+        last = np.array(observations)
+        last[ended] = np.stack(info["final_obs"][ended])
+        shown, _ = self._viewer.show_final(last)
+        final = info["final_obs"].copy()
+        for index in ended:
+            final[index] = shown[index]
+        return info | {"final_obs": final}
+
+    def action_masks(self) -> Array:
+        """For MaskablePPO: a value that stands for no reachable link may only be 0."""
+        return self._view.masks(self._places)

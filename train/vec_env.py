@@ -13,6 +13,7 @@ from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from voi_gym.envs.expert import EXPERT_ACTION, with_expert_action
 from voi_gym.envs.ranked import VectorRankedView
 from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.envs.task import is_view, spec_of, task_for
@@ -21,7 +22,7 @@ from voi_gym.tools.arrays import Array
 from voi_gym.tools.checks import SWITCH
 
 _OF_MAKE_VEC = (
-    *("autoreset_mode", "copy", "max_episode_steps", "render_mode"),
+    *("autoreset_mode", "copy", "expert", "max_episode_steps", "render_mode"),
     *("vectorization_mode", "vector_kwargs", "wrappers"),
 )
 _OF_GYMNASIUM = ("final_obs", "final_info")
@@ -109,7 +110,8 @@ class SB3VecEnv(VecEnv):
     def _update_reset_infos(self, info: dict[str, Any], dones: Array) -> None:
         """Gymnasium's own vector environments give those in the step's ``info``, while ours keeps them apart."""
         starting: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        _by_environment(getattr(self._layers()[-1], "autoreset_info", info), starting)
+        of_resets = getattr(self._layers()[-1], "autoreset_info", info)
+        _by_environment(with_expert_action(of_resets, lambda _: info[EXPERT_ACTION]), starting)  # as a view gives it
         for index in np.flatnonzero(dones).tolist():
             self.reset_infos[index] = starting[index]
 

@@ -7,7 +7,7 @@ changes either.
 from typing import Any
 
 from .contention.push import PUSH, PUSH_ID
-from .envs.registry import DEFAULT_ID, register_env, register_parallel_env, register_suite
+from .envs.registry import DEFAULT_ID, ENTRY_POINTS, register_env, register_parallel_env, register_suite
 from .loops.pendulums import PENDULUMS
 from .problems import Problem, register_problem
 
@@ -85,6 +85,7 @@ def register_all() -> None:
     """Register the problems, and their ids with Gymnasium and PettingZoo. No problem's model is imported yet."""
     for problem in (TRACKING, LOOPS, CONTENTION):
         register_problem(problem)
+    ENTRY_POINTS["expert"] = "voi_gym.agents.expert:AgentExpert"
 
     for env_id, parameters in _TRACKING_IDS.items():
         register_env(env_id, parameters)

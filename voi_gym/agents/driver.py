@@ -134,6 +134,8 @@ class Driver:
         self.play(env, [seed])
 
     def begin(self, seeds: Sequence[int]) -> None:
+        self.state = None
+        self.starting = True
         self.begin_episodes([agent_seed(seed) for seed in seeds])
 
     def act(self, observation: Any) -> Any:

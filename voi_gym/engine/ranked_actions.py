@@ -32,6 +32,11 @@ class ActionMapping:
         return values.reshape(count, *(self.space.shape or ()))
 
     def ranked(self, actions: Any, views: Array) -> Array:
+        """Return the ranked view's actions (B, size) that these actions stand for."""
+        raise NotImplementedError
+
+    def nearest(self, ranked: Array, views: Array) -> Array:
+        """Return the actions of ``space`` that come nearest to the ranked view's actions (B, size)."""
         raise NotImplementedError
 
 
@@ -52,6 +57,11 @@ class DiscreteMapping(ActionMapping):
             return self._choices[values.astype(int)]
         return self._ranking.first_by(self._ranking.urgency(views), values[:, None], views)
 
+    def nearest(self, ranked: Array, views: Array) -> Array:
+        if self._choices is None:
+            return ranked.sum(axis=1, dtype=np.int64).clip(max=self._size - 1)
+        return self._ranking.distances(self._choices, ranked, views).argmin(axis=1)
+
 
 class BoxMapping(ActionMapping):
     """Maps a few values from -1 to 1 to places of the view. A higher value asks for more."""
@@ -63,6 +73,9 @@ class BoxMapping(ActionMapping):
     def ranked(self, actions: Any, views: Array) -> Array:
         values = self._checked(actions, len(views)).astype(float)
         return self._ranking.from_box(values.clip(-1, 1), views)
+
+    def nearest(self, ranked: Array, views: Array) -> Array:
+        return self._ranking.to_box(ranked, views).astype(np.float32)
 
 
 ACTION_MAPPINGS: dict[str, type[ActionMapping]] = {"Discrete": DiscreteMapping, "Box": BoxMapping}

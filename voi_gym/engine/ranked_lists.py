@@ -10,6 +10,7 @@ from ..model.types import Array
 from ..problems import load, problem_of
 from ..scenario.scenario import Scenario
 from ..tools.checks import whole
+from .actions import action_masks
 from .decoder import decoder_for
 from .layout import DELIVERY, with_layout
 from .view import LIMIT, Places, View, read_bits
@@ -56,8 +57,11 @@ class Ranking(View):
     def env_actions(self, actions: Any, shape: tuple[int, ...], places: Places) -> Array:
         return places.to_links(read_bits(actions, shape))
 
-    def nearest(self, env_actions: Array, places: Places) -> Array:
+    def nearest(self, env_actions: Array, shown: Array, places: Places) -> Array:
         return places.from_links(env_actions).astype(np.int8)
+
+    def masks(self, places: Places) -> Array:
+        return action_masks(places.link.reshape(len(places.link), -1) >= 0)
 
     @abstractmethod
     def urgency(self, views: Array) -> Array:
@@ -75,6 +79,17 @@ class Ranking(View):
     @abstractmethod
     def from_box(self, values: Array, views: Array) -> Array:
         """Turn continuous actions (B, box_size), whose values lie within ±1, into ranked actions (B, size)."""
+
+    @abstractmethod
+    def to_box(self, ranked: Array, views: Array) -> Array:
+        """Return the continuous actions (B, box_size) that come nearest to ranked actions (B, size)."""
+
+    def distances(self, choices: Array, ranked: Array, views: Array) -> Array:
+        """Return how far each of some choices (n, size) is from each ranked action (B, size), as (B, n).
+
+        By default, that is the number of places in which they differ.
+        """
+        return (choices != ranked[:, None]).sum(axis=2)
 
     def places(self, views: Array) -> Array:
         """Reshape ranked observations to (B, lists, top, width)."""

@@ -9,6 +9,7 @@ from ..model.types import Array
 from ..problems import load, problem_of
 from ..scenario.rules import link_count
 from ..scenario.scenario import Scenario
+from .actions import action_masks
 from .decoder import decoder_for
 from .layout import layout_of, with_layout
 from .view import LIMIT, Places, View, read_bits
@@ -34,8 +35,11 @@ class SetRows(View):
     def env_actions(self, actions: Any, shape: tuple[int, ...], places: Places) -> Array:
         return places.to_links(places.from_links(read_bits(actions, shape)))
 
-    def nearest(self, env_actions: Array, places: Places) -> Array:
+    def nearest(self, env_actions: Array, shown: Array, places: Places) -> Array:
         return env_actions.astype(np.int8)
+
+    def masks(self, places: Places) -> Array:
+        return action_masks(places.reachable)
 
 
 def columns_of(space: gym.Space[Any]) -> tuple[str, ...] | None:

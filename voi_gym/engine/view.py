@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.types import Array
 from ..scenario.scenario import Scenario
-from .actions import action_masks, read_action
+from .actions import read_action
 from .link_decoder import link_decoder_for
 
 LIMIT = 5.0  # of every value that a view shows
@@ -19,14 +19,14 @@ class Places(NamedTuple):
 
     link: Array  # (B, lists, top), -1 for an empty place
     slots: Array | int  # (B, 1)
-    links: int  # how many the scenario has
+    reachable: Array  # (B, links) booleans
 
     def to_links(self, wanted: Array) -> Array:
         """Turn a 0 or 1 for each place into one for each link. Of more than C links, the best placed are kept."""
         by_place = self.link.swapaxes(1, 2).reshape(len(self.link), -1)
         wanted = wanted.reshape(self.link.shape).swapaxes(1, 2).reshape(by_place.shape) & (by_place >= 0)
         episodes, places = np.nonzero(wanted & (wanted.cumsum(axis=1) <= self.slots))
-        action = np.zeros((len(self.link), self.links), np.int8)
+        action = np.zeros(self.reachable.shape, np.int8)
         action[episodes, by_place[episodes, places]] = 1
         return action
 
@@ -63,14 +63,12 @@ class View(ABC):
         """Turn the view's actions into the scenario's own (B, links). Another shape than ``shape`` is refused."""
 
     @abstractmethod
-    def nearest(self, env_actions: Array, places: Places) -> Array:
-        """Return the view's actions that come nearest to the scenario's own (B, links)."""
+    def nearest(self, env_actions: Array, shown: Array, places: Places) -> Array:
+        """Return the view's actions that come nearest to the scenario's own (B, links), where it shows this."""
 
+    @abstractmethod
     def masks(self, places: Places) -> Array:
         """Return MaskablePPO's masks, which allow a 1 only where it stands for a reachable link."""
-        reachable = np.zeros((len(places.link), self.links + 1), bool)  # the empty places all mark the last column
-        np.put_along_axis(reachable, places.link.reshape(len(reachable), -1), True, axis=1)
-        return action_masks(self.nearest(reachable[:, :-1], places) > 0)
 
 
 def read_bits(actions: Any, shape: tuple[int, ...]) -> Array:

@@ -11,6 +11,7 @@ from ..engine.ranked_actions import ActionMapping, BoxMapping, DiscreteMapping
 from ..engine.ranked_lists import top_of, with_top
 from ..model.types import Array
 from .common import VectorLayer, ViewWrapper
+from .expert import with_expert_action, with_final_expert_action
 from .ranked import Ranked
 from .unwrapping import layers_of
 
@@ -68,6 +69,10 @@ class _MappedActions:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
         return self._mapping.ranked(actions, self._ranked.latest)
 
+    def _nearest(self, ranked: Array) -> Array:
+        assert self._ranked.latest is not None
+        return self._mapping.nearest(np.atleast_2d(ranked), self._ranked.latest)
+
     def _masks(self) -> Array:
         return np.ones((getattr(self, "num_envs", 1), getattr(self._mapping.space, "n", 0)), bool)
 
@@ -84,6 +89,17 @@ class _SingleMappedActions(
     def action(self, action: Any) -> Array:
         return self._decoded(action)[0]
 
+    def _translated(self, info: dict[str, Any]) -> dict[str, Any]:
+        return with_expert_action(info, lambda ranked: self._nearest(ranked)[0])
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = super().reset(seed=seed, options=options)
+        return observation, self._translated(info)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = super().step(action)
+        return observation, reward, terminated, truncated, self._translated(info)
+
     def action_masks(self) -> Array:
         """For MaskablePPO: every action is allowed."""
         return self._masks()[0]
@@ -95,8 +111,18 @@ class _VectorMappedActions(_MappedActions, VectorLayer):
         self.single_action_space = self._prepare(env.single_action_space)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return observations, with_expert_action(info, self._nearest)
+
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        return self.env.step(self._decoded(actions))
+        observations, rewards, terminated, truncated, info = self.env.step(self._decoded(actions))
+        info = with_final_expert_action(info, self._nearest_at_the_end)
+        return observations, rewards, terminated, truncated, with_expert_action(info, self._nearest)
+
+    def _nearest_at_the_end(self, ranked: Array) -> Array:
+        assert self._ranked.final is not None
+        return self._mapping.nearest(ranked, self._ranked.final)
 
     def action_masks(self) -> Array:
         """For MaskablePPO: every action is allowed."""

@@ -7,6 +7,7 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
 from ..engine.ranked_lists import Ranking, ranking_for
+from ..engine.view import Places
 from ..model.types import Array
 from .viewing import SingleViewing, VectorViewing, Viewing
 
@@ -17,6 +18,7 @@ class Ranked(Viewing):
     """The base of ``RankedView`` and ``VectorRankedView``. It keeps what the wrappers of other actions need."""
 
     latest: Array | None = None  # the views last shown
+    final: Array | None = None  # those with which the episodes of a batch last ended
 
     @property
     def ranking(self) -> Ranking:
@@ -25,6 +27,10 @@ class Ranked(Viewing):
     def _show(self, observations: Array) -> Array:
         self.latest = super()._show(observations)
         return self.latest.copy()
+
+    def _show_final(self, observations: Array) -> tuple[Array, Places]:
+        self.final, places = super()._show_final(observations)
+        return self.final.copy(), places
 
 
 class RankedView(Ranked, SingleViewing, gym.utils.RecordConstructorArgs):

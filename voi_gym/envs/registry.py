@@ -21,6 +21,7 @@ VIEW_KEYWORDS = ("view", "top", "log_reward")
 IDS: dict[str, dict[str, Any]] = {}  # the parameters of each id
 VIEWED_IDS: list[str] = []  # the ids that have views
 SUITES: dict[str, tuple[str, ...]] = {}  # the ids of each suite
+ENTRY_POINTS: dict[str, str] = {}  # of what the environments need from the layers above them
 _PLAIN_IDS: dict[str, str] = {}  # the id behind each view's id
 
 

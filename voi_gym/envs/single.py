@@ -14,6 +14,7 @@ from ..tools.arrays import own
 from ..tools.checks import choice
 from ..tools.files import PathLike
 from .common import ScenarioEnv, ScenarioQueue
+from .expert import EXPERT_ACTION, Expert, make_expert
 from .parameter_warnings import warn_if_ignored, warn_if_overridden
 from .time_limit import limit_given_to_make, warn_if_limit_beyond_horizon
 
@@ -42,17 +43,26 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     | ``outlier_gate`` | rejected |
     | ``plants`` | age, control_cost, diverged |
     | ``priorities`` | bid, gave_way, collided, collisions, own_cost |
+    | ``expert`` | expert_action |
 
     Args:
         scenario: A ``Scenario``, or the path of a TOML file.
         render_mode: ``"rgb_array"`` or ``"human"``.
+        expert: An agent, as for ``make_agent``. ``info["expert_action"]`` is then what it would do on the observation
+            that came with that ``info``. A view turns it into the nearest of its own actions.
         **parameters: Any parameter of ``Scenario``; these override ``scenario``.
     """
 
+    _expert: Expert | None = None
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
 
     def __init__(
-        self, scenario: Scenario | PathLike | None = None, render_mode: str | None = None, **parameters: Any
+        self,
+        scenario: Scenario | PathLike | None = None,
+        render_mode: str | None = None,
+        *,
+        expert: Any = None,
+        **parameters: Any,
     ) -> None:
         self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
         warn_if_overridden(scenario, parameters)
@@ -62,6 +72,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         self._load_scenario()
         self.observation_space = self.simulator.decoder.observation_space()
         self.action_space = self.simulator.decoder.action_space()
+        self._expert = make_expert(expert, self)
 
     def _load_scenario(self) -> None:
         warn_if_ignored(self.scenario)
@@ -103,6 +114,9 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         self._played = 0
         if self.renderer:
             self.renderer.begin(self.simulator.batch, 0)
+        if self._expert:
+            self._expert.begin(self.simulator.all_episodes)
+            info[EXPERT_ACTION] = self._expert.actions(self.simulator.all_episodes)[0]
         return self._rows[0].copy(), info
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -130,6 +144,8 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         }
         if simulator.extra_info:
             info |= {key: value[0] for key, value in simulator.extra_info.items()}
+        if self._expert:
+            info[EXPERT_ACTION] = self._expert.actions(simulator.all_episodes)[0]
         return observation.copy(), out.reward.item(), False, self._played >= horizon, info
 
     def action_masks(self) -> Array:

@@ -228,7 +228,8 @@ def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Tas
         return _inspected(env_id, spec, changes | ({} if scenario is None else {"scenario": as_scenario(scenario)}))
     keywords = {**spec.kwargs, **changes}
     registered = keywords.pop("scenario", None)
-    keywords.pop("render_mode", None)
+    for name in ("render_mode", "expert"):  # they change no episode
+        keywords.pop(name, None)
     chosen = as_scenario(registered if scenario is None else scenario, **keywords)
     warn_if_overridden(scenario, keywords, {name: keywords[name] for name in keywords if name not in changes})
     warn_if_limit_beyond_horizon(spec.max_episode_steps, chosen)

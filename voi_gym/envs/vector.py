@@ -21,6 +21,7 @@ from ..tools.checks import FLAG, choice, whole
 from ..tools.files import PathLike
 from ..tools.messages import notify
 from .common import ScenarioEnv, ScenarioQueue
+from .expert import EXPERT_ACTION, Expert, make_expert
 from .parameter_warnings import warn_if_ignored, warn_if_overridden
 from .time_limit import warn_if_limit_beyond_horizon
 
@@ -72,11 +73,13 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         max_episode_steps: Truncates before the horizon, as ``TimeLimit`` does.
         render_mode: ``"rgb_array"`` gives a frame for each environment.
         copy: If false, the observations are a read-only array that the next step changes. That is faster.
+        expert: As for a single environment.
         **parameters: Any parameter of ``Scenario``; these override ``scenario``.
     """
 
     renderers: list["Renderer"]
     world = World.PLAYED
+    _expert: Expert | None = None
 
     def __init__(
         self,
@@ -86,6 +89,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
         copy: bool = True,
+        *,
+        expert: Any = None,
         **parameters: Any,
     ) -> None:
         self.num_envs = whole(1)("num_envs", num_envs)
@@ -106,6 +111,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, bool)
         self.autoreset_info: dict[str, Any] = {}  # with "SameStep", that of the episodes that a step last began
+        self._expert = make_expert(expert, self)
 
     def _load_scenario(self) -> None:
         warn_if_limit_beyond_horizon(self.max_episode_steps, self.scenario)
@@ -172,7 +178,15 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         self._started = True
         for index in episodes.tolist() if self.renderers else ():
             self.renderers[index].begin(self.simulator.batch, index)
-        return info
+        if self._expert:
+            self._expert.begin(episodes)
+        return info | self._expert_info(starting)
+
+    def _expert_info(self, moved: Array) -> dict[str, Any]:
+        """Return the expert's part of ``info``. It is asked only in the environments that have a new observation."""
+        if not self._expert:
+            return {}
+        return _masked({EXPERT_ACTION: self._expert.actions(np.flatnonzero(moved))}, moved)
 
     def _observations(self) -> Array:
         return self.simulator.observations.copy() if self.copy else read_only(self.simulator.observations)
@@ -212,7 +226,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             if not ended[index]:
                 renderer.add(simulator, out, index)
         truncated = simulator.batch.step > self._length
-        info = _masked(simulator.info(out), ~ended)
+        info = _masked(simulator.info(out), ~ended) | self._expert_info(~ended)
         if restarting:
             truncated &= ~ended
             info = _overlaid(info, self._begin(ended), ended)
@@ -225,8 +239,11 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             ):
                 final[index] = observation
             info.update(final_obs=final, _final_obs=truncated.copy())
-            info.update(final_info=_masked(simulator.info(out), truncated), _final_info=truncated.copy())
+            of_expert = {EXPERT_ACTION: info[EXPERT_ACTION]} if self._expert else {}
+            info.update(final_info=_masked(simulator.info(out) | of_expert, truncated), _final_info=truncated.copy())
             self.autoreset_info = self._begin(truncated)
+            if self._expert:  # it goes with the observations, which are already those of the new episodes
+                info[EXPERT_ACTION] = self.autoreset_info[EXPERT_ACTION]
         return self._observations(), out.reward, np.zeros(self.num_envs, bool), truncated, info
 
     def action_masks(self) -> Array:

@@ -13,6 +13,7 @@ from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.checks import SWITCH
 from .common import VectorLayer, ViewWrapper
+from .expert import with_expert_action, with_final_expert_action
 from .played_scenarios import PlayedScenarios, by_scenario
 from .wrapper_effects import changed_observations_error, check_observations_unchanged, is_unwrapped_observation
 
@@ -51,10 +52,11 @@ class Viewer:
     def show_final(self, observations: Array) -> tuple[Array, Places]:
         """Show the last observations of episodes that have just ended, by the scenarios of the last ``show``."""
         groups = by_scenario(self._scenarios, observations)
+        reachable = observations[:, self.view.decoder.blocks["reachable"]] == 1
         if len(groups) == 1:
             view = self._view_of(self._scenarios[0])
             shown, links = view.view(observations)
-            return shown, Places(links, view.scenario.max_connections, view.links)
+            return shown, Places(links, view.scenario.max_connections, reachable)
         count = len(observations)
         shown = np.empty((count, *self.view.observation_space.shape), np.float32)
         links = np.empty((count, self.view.lists, self.view.top), np.int64)
@@ -62,7 +64,7 @@ class Viewer:
         for scenario, rows, own in groups:
             shown[rows], links[rows] = self._view_of(scenario).view(own)
             slots[rows] = scenario.max_connections
-        return shown, Places(links, slots, self.view.links)
+        return shown, Places(links, slots, reachable)
 
 
 class Viewing:
@@ -75,7 +77,8 @@ class Viewing:
         self._log_reward = SWITCH("log_reward", log_reward)
         check_observations_unchanged(self.env, type(self).__name__)
         self._view = view = self._viewer.view
-        self._places = Places(np.full((getattr(self, "num_envs", 1), view.lists, view.top), -1), 0, view.links)
+        count = getattr(self, "num_envs", 1)
+        self._places = Places(np.full((count, view.lists, view.top), -1), 0, np.zeros((count, view.links), bool))
         return view
 
     def _show(self, observations: Array) -> Array:
@@ -83,6 +86,9 @@ class Viewing:
             raise changed_observations_error(type(self).__name__, "a wrapper beneath it")
         shown, self._places = self._viewer.show(np.atleast_2d(observations))
         return shown
+
+    def _show_final(self, observations: Array) -> tuple[Array, Places]:
+        return self._viewer.show_final(observations)
 
     def _reward(self, reward: Any) -> Any:
         return compress_reward(reward) if self._log_reward else reward
@@ -101,13 +107,17 @@ class SingleViewing(Viewing, ViewWrapper):
         self.action_space = view.action_space
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        return self._show(observation)[0], info
+        return self._translated(*self.env.reset(seed=seed, options=options))
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         own = self._view.env_actions(action, self._view.action_space.shape, self._places)[0]
         observation, reward, terminated, truncated, info = self.env.step(own)
-        return self._show(observation)[0], float(self._reward(reward)), terminated, truncated, info
+        shown, info = self._translated(observation, info)
+        return shown, float(self._reward(reward)), terminated, truncated, info
+
+    def _translated(self, observation: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+        shown = self._show(observation)
+        return shown[0], with_expert_action(info, lambda own: self._view.nearest(own[None], shown, self._places)[0])
 
     def action_masks(self) -> Array:
         """For MaskablePPO: a value that stands for no reachable link may only be 0."""
@@ -126,24 +136,29 @@ class VectorViewing(Viewing, VectorLayer):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        observations, info = self.env.reset(seed=seed, options=options)
-        return self._show(observations), info
+        return self._translated(*self.env.reset(seed=seed, options=options))
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         own = self._view.env_actions(actions, (self.num_envs, *self._view.action_space.shape), self._places)
         observations, rewards, terminated, truncated, info = self.env.step(own)
         if "final_obs" in info:
             info = self._with_final_views(observations, info)
-        return self._show(observations), self._reward(rewards), terminated, truncated, info
+        shown, info = self._translated(observations, info)
+        return shown, self._reward(rewards), terminated, truncated, info
+
+    def _translated(self, observations: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+        shown = self._show(observations)
+        return shown, with_expert_action(info, lambda own: self._view.nearest(own, shown, self._places))
 
     def _with_final_views(self, observations: Array, info: dict[str, Any]) -> dict[str, Any]:
         ended = np.flatnonzero(info["_final_obs"])
         last = np.array(observations)
         last[ended] = np.stack(info["final_obs"][ended])
-        shown, _ = self._viewer.show_final(last)
+        shown, places = self._show_final(last)
         final = info["final_obs"].copy()
         for index in ended:
             final[index] = shown[index]
+        info = with_final_expert_action(info, lambda own: self._view.nearest(own, shown, places))
         return info | {"final_obs": final}
 
     def action_masks(self) -> Array:

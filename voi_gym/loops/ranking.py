@@ -109,3 +109,6 @@ class PlantRanking(Ranking):
 
     def from_box(self, values: Array, views: Array) -> Array:
         return self.first_by(values, self.slots, views) & (values > 0)
+
+    def to_box(self, ranked: Array, views: Array) -> Array:
+        return ranked - 0.5

@@ -8,7 +8,7 @@ import numpy as np
 from ..compiler.jit import lean_kernel
 from ..compiler.notice import announced
 from ..engine.ranked_lists import PRESENT, Ranking
-from ..engine.view import LIMIT
+from ..engine.view import LIMIT, Places
 from ..model.observation import clamp
 from ..model.types import Array, Model, Situation
 from ..scenario.radio import has_channel
@@ -16,6 +16,7 @@ from ..scenario.scenario import Scenario
 from .information import information_unit, missing_information, rank_per_watt, shown_missing
 
 LOG_POWER, INFORMATION, MISSING, CHARGE = range(1, 5)
+_SHORTFALL_WEIGHT = 1000.0  # of information that an action lacks, against information that it has to spare
 
 
 @announced("the ranked view")
@@ -77,6 +78,19 @@ class SensorRanking(Ranking):
         rows, links = neediest_first(self.scenario, needs, order)
         return view[rows].reshape(-1, self.size * self.width), links
 
+    def nearest(self, env_actions: Array, shown: Array, places: Places) -> Array:
+        """For each link that has no place, the most informative one that is left in its list stands in."""
+        listed = places.from_links(env_actions).reshape(places.link.shape) > 0
+        kinds = len(self.scenario.sensor_kinds)
+        list_of_link = (kinds * np.arange(self.scenario.num_targets)[:, None] + self.decoder.model.site.kind).ravel()
+        belongs = list_of_link == list_of_link[places.link[..., :1]]  # (B, lists, links); a list goes by its head
+        asked = (belongs & places.reachable[:, None] & (env_actions[:, None] > 0)).sum(axis=2, keepdims=True)
+        lacking = asked - listed.sum(axis=2, keepdims=True)
+        left = (places.link >= 0) & ~listed
+        order = np.argsort(-self.places(shown)[..., INFORMATION] * left, axis=2, kind="stable")
+        standing_in = left & (np.argsort(order, axis=2) < lacking)
+        return (listed | standing_in).reshape(len(listed), -1).astype(np.int8)
+
     def urgency(self, views: Array) -> Array:
         return self.places(views)[..., MISSING]
 
@@ -97,3 +111,22 @@ class SensorRanking(Ranking):
     def from_box(self, values: Array, views: Array) -> Array:
         shares = (values + 1) / 2
         return self._best_of_each(np.minimum(np.floor(shares * (self._most + 1)), self._most))
+
+    def _count_distances(self, ranked: Array, views: Array) -> Array:
+        """Return how far the best 0, 1, … sensors of each list are from ranked actions, as (B, lists, counts).
+
+        That is the difference in their information. Too little of it violates a requirement, while too much costs only
+        some power. So the nearest count is the least that gives as much information.
+        """
+        information = self.places(views)[..., INFORMATION].astype(float)
+        wanted = (information * ranked.reshape(information.shape)).sum(axis=2, keepdims=True)
+        given = np.pad(information[..., : self._most].cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+        return np.where(given < wanted, _SHORTFALL_WEIGHT * (wanted - given), given - wanted)
+
+    def distances(self, choices: Array, ranked: Array, views: Array) -> Array:
+        counts = choices.reshape(len(choices), self.lists, self.top).sum(axis=2)
+        return self._count_distances(ranked, views)[:, np.arange(self.lists), counts].sum(axis=2)
+
+    def to_box(self, ranked: Array, views: Array) -> Array:
+        counts = self._count_distances(ranked, views).argmin(axis=2)
+        return 2 * (counts + 0.5) / (self._most + 1) - 1  # the middle of the values that stand for the count

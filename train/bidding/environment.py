@@ -9,11 +9,11 @@ from gymnasium.vector.utils import batch_space
 
 from voi_gym.contention.bids import bid_for
 from voi_gym.contention.decoder import RowDecoder
+from voi_gym.contention.difference import difference_rewards
 from voi_gym.envs.task import Task
 from voi_gym.tools.arrays import Array
 
 from .choices import FEATURES, Choices
-from .credit import credit
 
 _MOST_CREDIT = 20.0  # in the unit, so that one huge stake does not swamp a minibatch
 # A good policy so seldom meets a jam, in which many stakes are large at once, that it would forget how to get out.
@@ -58,8 +58,7 @@ class SensorEnvs(VectorEnv):
         slots, priorities = self._choices.slots_and_priorities(seen, actions.reshape(self._sensors, -1).T)
         bids = bid_for(slots, priorities, self._decoder.priorities)
         rows, _, terminated, truncated, _ = self._envs.step(self._with_jams(bids))
-        gain, price = seen.delivery * seen.stake, self._decoder.model.objective.price * seen.power
-        rewards = (credit(slots, priorities, gain, price) / unit).clip(-_MOST_CREDIT, _MOST_CREDIT)
+        rewards = (difference_rewards(self._decoder, seen, bids) / unit).clip(-_MOST_CREDIT, _MOST_CREDIT)
         features = self._shown(rows)
         terminated, truncated = np.tile(terminated, self._sensors), np.tile(truncated, self._sensors)
         return features, _listed(rewards), terminated, truncated, {"final_obs": features}  # no value is taken of it

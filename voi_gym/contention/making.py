@@ -7,6 +7,8 @@ import gymnasium as gym
 from ..envs.played_scenarios import scenario_of
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import spec_of
+from ..envs.wrapper_effects import describe_wrappers
+from ..tools.checks import choice
 from ..tools.imports import require
 from .push import PUSH_ID
 
@@ -14,18 +16,21 @@ if TYPE_CHECKING:
     from .parallel import VoISchedParallelEnv
 
 
-def parallel_env(id: str = PUSH_ID, **parameters: Any) -> "VoISchedParallelEnv":
+def parallel_env(id: str = PUSH_ID, *, reward: str = "shared", **parameters: Any) -> "VoISchedParallelEnv":
     """Sensors that decide for themselves, as a PettingZoo ``ParallelEnv``. This needs the ``pettingzoo`` extra.
 
     Its agents are ``sensor_0``, ``sensor_1``, …. Beyond PettingZoo's interface, it has ``scenario`` and ``unpack``.
 
     Args:
         id: A registered id. For plants of your own, take ``VoISched-v0``, which sets no parameter.
+        reward: With ``"shared"``, each sensor gets the negative cost of all. With ``"difference"``, it gets what its
+            slot is expected to gain through its bid, as in ``voi-train``. Agents are ranked by the cost either way.
         **parameters: As for ``gym.make``. PettingZoo's ``max_cycles`` is another name for ``horizon``.
     """
     require("pettingzoo", "pettingzoo")
     from .parallel import VoISchedParallelEnv
 
+    choice("shared", "difference")("reward", reward)
     if "max_cycles" in parameters:
         if "horizon" in parameters:
             raise ValueError("max_cycles is another name for horizon; give one of them")
@@ -41,4 +46,9 @@ def parallel_env(id: str = PUSH_ID, **parameters: Any) -> "VoISchedParallelEnv":
         raise ValueError(
             f"in {spec.id} the twin polls, so there is only one agent; give plants and priorities, or use {PUSH_ID}"
         )
-    return VoISchedParallelEnv(env, spec.id)
+    if reward == "difference" and (wrappers := describe_wrappers(env)):
+        raise ValueError(
+            f"the difference reward rests on our own rules, and would not heed {', '.join(wrappers)}; take an id "
+            "without wrappers, and wrap the PettingZoo environment instead"
+        )
+    return VoISchedParallelEnv(env, spec.id, reward)

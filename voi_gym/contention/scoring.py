@@ -60,7 +60,7 @@ class ContentionScoring(LoopScoring):
         return ("ladder", "tdma", "aloha", "threshold-aloha", *trained)
 
     def stock_advice(self, deterministic: bool) -> str:
-        of_reward = "with the shared reward alone, a stock network may learn nothing; voi-train rewards each sensor"
+        of_reward = "if it was trained on the shared reward, it may have learnt nothing; try reward='difference'"
         if not deterministic:
             return of_reward
         return (

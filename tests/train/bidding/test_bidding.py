@@ -10,32 +10,11 @@ from plants import random_plants
 from support import one_row
 from voi_gym.envs.task import task_for
 from voi_train.bidding.choices import Choices
-from voi_train.bidding.credit import credit
 from voi_train.bidding.environment import SensorEnvs
 from voi_train.checkpoint import Checkpoint
 
 PUSH = "VoISchedPush-v0"
 TINY = {"env": PUSH, "horizon": 8, "num_envs": 8, "eval_every": 64, "eval_episodes": 2, "progress": False}
-
-
-def test_the_credit_is_what_the_environment_would_have_lost_without_the_sensor():
-    envs = gym.make_vec(PUSH, 300, channel=1, max_connections=3, priorities=4, power_weight=0.01, horizon=9)
-    generator = np.random.default_rng(0)
-    slots, priorities = generator.integers(3, size=(300, 12)), generator.integers(-3, 5, (300, 12)).clip(0)
-    bids = (slots * 4 + priorities) * (priorities > 0)
-
-    def outcome(bids):
-        rows, _ = envs.reset(seed=0)
-        return envs.unpack(rows), *envs.step(bids)[1:]
-
-    seen, reward, _, _, info = outcome(bids)
-    credits = credit(slots, priorities, seen.stake, 0.01 * seen.power)
-    for sensor in range(12):
-        _, without, _, _, other = outcome(bids * (np.arange(12) != sensor))
-        crowded = info["collided"][:, sensor] & (other["collisions"] == info["collisions"])
-        expected = reward - without - 0.1 * seen.stake[:, sensor] * crowded
-        assert credits[:, sensor] == pytest.approx(expected, abs=1e-4)
-    assert crowded.any() and (credits > 0).any()
 
 
 def test_a_lone_sender_is_credited_with_what_its_packet_saves_on_average():

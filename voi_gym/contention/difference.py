@@ -1,15 +1,18 @@
-"""A sensor's reward in training: what its slot gained in this QI, less what it would have gained without that sensor.
+"""A sensor's own reward: what its slot gained in this QI, less what it would have gained without that sensor.
 
 This *difference reward* changes with a sensor's bid just as the slots' whole gain does, but has far less noise.
 """
 
 import numpy as np
 
-from voi_gym.tools.arrays import Array
+from ..model.types import Array
+from .bids import slot_and_priority
+from .decoder import RowDecoder
+from .rows import Seen
 
 # In a collision of three, no single sensor makes a difference, and so none would learn to leave. Each pays this share
 # of its own gain instead.
-_CROWDING = 0.1  # in a collision of three or more, a sensor pays this share of what its own packet would have saved
+_CROWDING = 0.1
 
 
 def _highest(priorities: Array) -> Array:
@@ -30,9 +33,15 @@ def _in_one_slot(priorities: Array, gain: Array, price: Array) -> Array:
     return sends * (difference - price)
 
 
-def credit(slots: Array, priorities: Array, gain: Array, price: Array) -> Array:
-    """All are (B, N). ``gain`` is what a lone packet is expected to save, and ``price`` what any packet costs."""
-    credits = np.zeros(priorities.shape)
-    for slot in np.unique(slots):
-        credits += _in_one_slot(priorities * (slots == slot), gain, price)
-    return credits
+def difference_rewards(decoder: RowDecoder, seen: Seen, bids: Array) -> Array:
+    """Return each sensor's reward (B, N) for its bid, in the unit of the cost. ``seen`` has the rows that it bid on.
+
+    A lone packet gains what it is expected to save, whether or not it arrives.
+    """
+    slots, priorities = slot_and_priority(bids, decoder.priorities)
+    gain = seen.delivery * seen.stake
+    price = decoder.model.objective.price * seen.power
+    rewards = np.zeros(bids.shape)
+    for slot in np.unique(slots[bids > 0]):
+        rewards += _in_one_slot(priorities * (slots == slot), gain, price)
+    return rewards

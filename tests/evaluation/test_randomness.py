@@ -1,5 +1,6 @@
 """Policies that draw their actions, and the global generators that they draw from."""
 
+import csv
 import random
 import subprocess
 import sys
@@ -9,13 +10,15 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from sb3_contrib import RecurrentPPO
 from scipy.special import softmax
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import DQN, PPO, SAC
 
 import habits as h
 import voi_gym
 import voi_train
 from support import costs, one_row, plain_loop
+from voi_gym.agents import episodes
 from voi_gym.envs.task import task_for
 from voi_gym.evaluation.protocol import Protocol
 from voi_train.sequential.turns import Decisions
@@ -62,22 +65,88 @@ def test_a_torch_that_a_ranking_imported_is_not_left_seeded():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
-@pytest.mark.parametrize("learner", [PPO, DQN])
-def test_a_stochastic_score_is_that_of_a_loop_that_seeds_each_episode(learner):
-    env = gym.make("VoISched-Discrete-v0", horizon=6, log_reward=False)
-    model, expected = learner("MlpPolicy", env, seed=1000), []
-    model.exploration_rate = 0.5
+def agent_seed(seed):
+    return int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
+
+
+@pytest.fixture
+def batch_sizes(monkeypatch):
+    """The sizes of the batches that were played to their end."""
+    sizes = []
+
+    def play_batch(agent, task, seeds, convention):
+        played = episodes.play_batch(agent, task, seeds, convention)
+        sizes.extend([len(seeds)] * (not isinstance(agent, str)))
+        return played
+
+    monkeypatch.setattr("voi_gym.evaluation.runner.play_batch", play_batch)
+    return sizes
+
+
+@pytest.mark.parametrize(
+    ("learner", "view"),
+    [
+        *((PPO, view) for view in ("Discrete", "Set", "Box")),
+        (DQN, "Discrete"),
+        pytest.param(SAC, "Box", marks=pytest.mark.slow),
+        pytest.param(RecurrentPPO, "Discrete", marks=pytest.mark.slow),
+    ],
+)
+def test_a_drawn_score_is_that_of_a_loop_that_seeds_each_episode_though_it_is_batched(learner, view, batch_sizes):
+    env = gym.make(f"VoISched-{view}-v0", horizon=4, log_reward=False)
+    model = learner("MlpLstmPolicy" if learner is RecurrentPPO else "MlpPolicy", env, seed=1000)
+    if learner is DQN:
+        model.exploration_rate = 0.5
     before = model.action_space.np_random.bit_generator.state
-    row = one_row(model, horizon=6, episodes=40, batch_size=7, deterministic=False)
-    assert model.action_space.np_random.bit_generator.state == before and "notices" not in row["runs"][0]
+    row = one_row(model, horizon=4, episodes=40, batch_size=15, deterministic=False)
+    assert model.action_space.np_random.bit_generator.state == before
+    assert "notices" not in row["runs"][0]
+    assert batch_sizes == [15, 15, 10]
+    expected = []
     for seed in range(40):
-        own = int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
-        seed_all(own), model.action_space.seed(own)
-        expected += plain_loop(env, lambda view: model.predict(view, deterministic=False)[0], [seed])
-    assert (
-        row["episode_costs"] == pytest.approx(expected)
-        and row["cost"] != one_row(model, horizon=6, episodes=40)["cost"]
-    )
+        seed_all(agent_seed(seed))
+        model.action_space.seed(agent_seed(seed))
+        memory = [None]
+
+        def act(view, memory=memory):
+            action, memory[0] = model.predict(view, memory[0], deterministic=False)
+            return action
+
+        expected += plain_loop(env, act, [seed])
+    assert row["episode_costs"] == pytest.approx(expected)
+    assert row["episode_costs"][:2] != one_row(model, horizon=4, episodes=2)["episode_costs"]
+
+
+def test_sensors_that_contend_draw_in_turn_from_their_episodes_generator(batch_sizes):
+    sensors = voi_gym.parallel_env("VoISched-v0", plants=[voi_gym.Source()] * 3, priorities=2, horizon=4)
+    one_sensor = gym.Env()
+    one_sensor.observation_space = sensors.observation_space("sensor_0")
+    one_sensor.action_space = sensors.action_space("sensor_0")
+    model = PPO("MlpPolicy", one_sensor, seed=1000)
+    row = one_row(model, scenario=sensors.scenario, episodes=5, deterministic=False)
+    assert batch_sizes == [5]
+    for seed, cost in enumerate(row["episode_costs"]):
+        rows, _ = sensors.reset(seed=seed)
+        seed_all(agent_seed(seed) + 2)  # the last sensor's seed
+        rewards = []
+        while sensors.agents:
+            rows, shared, *_ = sensors.step({name: model.predict(rows[name])[0] for name in sensors.agents})
+            rewards.append(shared["sensor_0"])
+        assert cost == pytest.approx(-np.mean(rewards))
+
+
+@pytest.mark.parametrize(
+    "draw", [random.random, np.random.random, lambda: torch.rand(1)], ids=["python", "numpy", "torch"]
+)
+def test_any_draw_from_a_global_generator_keeps_an_agent_out_of_batches(draw, batch_sizes):
+    class Draws(h.Cheapest):
+        def predict(self, observation, state=None, episode_start=None, deterministic=False):
+            draw()  # it changes no decision, so no sample could show it
+            return self.ask(observation, 3), state
+
+    row = one_row(Draws, horizon=2, episodes=3, deterministic=False)
+    assert batch_sizes == []
+    assert "notices" not in row["runs"][0]
 
 
 @pytest.mark.slow
@@ -117,13 +186,35 @@ def test_a_turn_is_drawn_with_the_softmaxs_chances():
     assert np.bincount(chosen) / 20_000 == pytest.approx(softmax([0, 1, -np.inf, -1]), abs=0.01)
 
 
-def test_stochastic_results_say_so_and_do_not_mix_with_others(command):
-    words = ["--agents", "voi", "--episodes", 3, "--set", "horizon=3", "--workers", 1, "--stochastic"]
-    _, printed, _ = command("leaderboard", *words, "--json", "drawn.json", "--csv", "drawn.csv")
-    drawn, usual = voi_gym.Results.load("drawn.json"), voi_gym.leaderboard("voi", episodes=3, horizon=3, workers=1)
-    assert all("stochastic" in text for text in (printed.splitlines()[0], str(drawn), Path("drawn.csv").read_text()))
-    assert drawn.to_dict()["deterministic"] is False and costs(drawn) == costs(usual)
-    with pytest.raises(ValueError, match="deterministic is False against True"):
-        drawn.merge(usual)
-    assert not Protocol.of(task_for("VoISched-v0"), 0, 1000, deterministic=False).official
-    assert "stochastic" in str(voi_gym.sweep("horizon", [2], "voi", episodes=2, workers=1, deterministic=False))
+def test_a_drawn_row_is_marked_in_every_format_and_joins_the_others(command):
+    options = {"episodes": 3, "horizon": 3, "workers": 1, "yardsticks": False}
+    drawn = voi_gym.leaderboard({"mine": h.Cheapest, "voi": "voi"}, deterministic=False, **options)
+    usual = voi_gym.leaderboard(["voi", "bcs"], **options)
+    usual.merge(drawn).save("both.json")
+    _, printed, _ = command("leaderboard", "--load", "both.json", "--csv", "both.csv", "--latex", "both.tex")
+    both = voi_gym.Results.load("both.json")
+    assert {row["name"]: row["drawn"] for row in both.to_dict()["agents"]} == {"mine": True, "voi": False, "bcs": False}
+    assert costs(both) == costs(usual) | costs(drawn)
+    assert [each.to_dict()["deterministic"] for each in (usual, drawn, both)] == [True, False, False]
+    rows = csv.DictReader(Path("both.csv").read_text().splitlines())
+    assert [row["name"] for row in rows if row["drawn"] == "True"] == ["mine"]
+    swept = voi_gym.sweep("horizon", [2], {"mine": h.Cheapest}, episodes=2, workers=1, deterministic=False)
+    for text in (printed, Path("both.tex").read_text(), str(swept)):
+        assert "mine (drawn)" in text
+        assert "voi (drawn)" not in text
+        assert "is stochastic" in text
+    assert "drawn" not in str(usual)
+
+
+@pytest.mark.slow
+def test_a_drawn_row_joins_the_official_results(command):
+    PPO("MlpPolicy", gym.make("VoISchedLoops-Discrete-v0"), seed=1000).save("model.zip")
+    words = ["--load", "official", "--env", "VoISchedLoops-v0", "--agents", "model.zip", "--stochastic", "--workers", 1]
+    status, printed, _ = command("leaderboard", *words)
+    assert status == 0
+    assert "(official protocol)" in printed
+    assert printed.count("(drawn)") == 2  # its row in each table
+
+
+def test_a_drawn_score_on_the_official_seeds_is_official():
+    assert Protocol.of(task_for("VoISched-v0"), 0, 1000, deterministic=False).official

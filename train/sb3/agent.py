@@ -25,9 +25,11 @@ from voi_gym.envs.registry import IDS
 from voi_gym.envs.unwrapping import masks_of, spaces_of
 from voi_gym.envs.wrapper_effects import effects_of
 from voi_gym.scenario.scenario import Scenario
+from voi_gym.tools.global_random import EPISODE_GENERATORS
 from voi_gym.tools.messages import collected_notices, notify
 
 from .advice import misfit_cause, warn_if_other_layout, wrapper_advice
+from .drawing import DrawByRow, explore_by_row, seeded_copy
 from .resizing import resized
 from .statistics import last_observations, statistics_of
 
@@ -51,9 +53,20 @@ class _Model:
     def begin_episodes(self, seeds: Sequence[int]) -> None:
         """DQN explores with its action space's own generator. The user's model keeps the space that it has."""
         if hasattr(self._model, "exploration_rate"):
+            self._action_spaces = [seeded_copy(self._model.action_space, seed) for seed in seeds]
             self._model = copy.copy(self._model)
-            self._model.action_space = copy.deepcopy(self._model.action_space)
-            self._model.action_space.seed(seeds[0])
+            self._model.action_space = self._action_spaces[0]
+
+    def _predict(self, inputs: Any, state: Any, episode_start: Any, deterministic: bool, **masks: Any) -> Any:
+        """Call the model. In a leaderboard's batch, each episode draws from its own generators."""
+        generators = EPISODE_GENERATORS.get()
+        if deterministic or generators is None:
+            return self._model.predict(inputs, state, episode_start, deterministic, **masks)
+        if hasattr(self._model, "exploration_rate"):
+            greedy, state = self._model.predict(inputs, state, episode_start, True, **masks)
+            return explore_by_row(greedy, self._model.exploration_rate, generators.of_numpy, self._action_spaces), state
+        with DrawByRow(generators.of_torch):
+            return self._model.predict(inputs, state, episode_start, False, **masks)
 
     def _masks(self, observation: Any) -> Any:
         """For a loop that passes none. Ours can be read from the observation, whichever environment gave it."""
@@ -74,7 +87,7 @@ class _Model:
         if self._masked and not self._mapping:
             masks["action_masks"] = self._masks(observation) if action_masks is None else action_masks
         inputs = self._statistics.normalize_obs(observation) if self._statistics else observation
-        action, state = self._model.predict(inputs, state, episode_start, deterministic, **masks)
+        action, state = self._predict(inputs, state, episode_start, deterministic, **masks)
         if self._mapping:
             action = self._mapping.ranked(action, np.atleast_2d(observation)).reshape(*observation.shape[:-1], -1)
         return action.astype(np.int8) if isinstance(self._model.action_space, gym.spaces.MultiBinary) else action, state

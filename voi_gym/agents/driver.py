@@ -13,7 +13,7 @@ from gymnasium.vector.utils import batch_space, concatenate, create_empty_array,
 
 from ..envs.unwrapping import masks_of, spaces_of
 from ..model.types import Array
-from ..tools.global_random import seed_generators
+from ..tools.global_random import EPISODE_GENERATORS, EpisodeGenerators, seed_generators
 from ..tools.messages import brief
 from .base import ScenarioAgent, is_agent, is_trusted
 from .calling import Caller
@@ -108,6 +108,7 @@ class Driver:
     def begin_episodes(self, seeds: Sequence[int]) -> None:
         if not self._deterministic:
             seed_generators(seeds[0])
+            EPISODE_GENERATORS.set(EpisodeGenerators(seeds) if self._count else None)
         if hasattr(self.agent, "begin_episodes"):
             self.agent.begin_episodes(seeds)
 

@@ -15,6 +15,7 @@ from ..envs.vector import VoISchedVectorEnv
 from ..model.types import Array
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario
+from ..tools.global_random import EPISODE_GENERATORS, global_state
 from ..tools.machine import check_memory
 from ..tools.messages import collected_notices
 from .calling import describe_error
@@ -126,10 +127,12 @@ class _RecordingWrapper(gym.Wrapper[Any, Any, Any, Any]):
 def evaluating(env: Any) -> Iterator[Any]:
     """Mark an environment as the one that is being evaluated, and close it when the block ends."""
     token = EVALUATED_QUEUE.set(env.unwrapped.scenario_queue)
+    of_generators = EPISODE_GENERATORS.set(None)
     try:
         yield env
     finally:
         EVALUATED_QUEUE.reset(token)
+        EPISODE_GENERATORS.reset(of_generators)
         env.close()
 
 
@@ -155,17 +158,23 @@ def play_in_order(agent: Any, task: Task, seeds: Sequence[int], convention: Call
 
 
 def play_batch(agent: Any, task: Task, seeds: Sequence[int], convention: CallConvention) -> Played:
-    """Play all seeds at once on a native vector environment. The task may have no wrappers."""
+    """Play all seeds at once on a native vector environment. The task may have no wrappers.
+
+    An agent that draws its actions must draw from ``EPISODE_GENERATORS``, as the episodes would share the global ones.
+    """
     recorder = _Recorder(task, len(seeds))
     with evaluating(VoISchedVectorEnv(len(seeds), task.scenario, max_episode_steps=task.limit, copy=False)) as envs:
         driver = make_driver(agent, envs, convention)
         trusted = all_trusted(driver)  # only our own agents get the array that the next step changes
         observations, _ = envs.reset(seed=seeds)
         driver.begin(seeds)
+        before = None if convention.deterministic or trusted else global_state()
         for step in range(task.steps):
             actions = driver.act(observations if trusted else observations.copy())
             observations, rewards, _, _, info = envs.step(actions)
             recorder.record(slice(None), step, rewards, envs.simulator, info)
+            if before and global_state() != before:
+                raise ValueError("it draws from the global random generators, which the episodes would share")
     return Played(recorder.trace, *_decision_totals(driver), counts=recorder.counts)
 
 

@@ -33,7 +33,7 @@ class Sample(NamedTuple):
     seeds: Sequence[int]
     played: Played
     fresh: bool = True  # false if the agent could not be copied, and so may carry state from earlier plays
-    draws: bool = False  # whether it may draw from the global generators, which the episodes of a batch would share
+    draws: bool = False  # whether it is told to draw its actions, and is not one of ours that never does
     stock_network: bool = False  # whether it is a library's general network, on the plain observation
 
     def agrees_with(self, other: "Sample") -> bool:

@@ -85,7 +85,7 @@ class Leaderboard:
         steps = limit or max(varied.get("horizon", [protocol.scenario["horizon"]]))
         sizes = episodes, range(1 if wrappers else steps, steps + 1)  # a wrapper may end all episodes early
         references = {name: Entry.from_json(entry, *sizes) for name, entry in data["references"].items()}
-        entries = [Entry.from_json(entry, *sizes) for entry in data["agents"]]
+        entries = [Entry.from_json(entry, *sizes, drawn=not protocol.deterministic) for entry in data["agents"]]
         if len({entry.name for entry in entries}) < len(entries) or not all(each.runs for each in references.values()):
             raise ValueError("an agent is listed twice, or a reference has no episodes")
         return cls(protocol, entries, references, data.get("rank_by", "cost"))

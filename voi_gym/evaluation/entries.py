@@ -15,7 +15,7 @@ from ..agents.metrics import COMMON, DRAINED, POSITION_RMSE
 from ..agents.play_rules import all_metrics
 from ..model.types import Array
 from ..tools.arrays import rounded
-from ..tools.checks import whole
+from ..tools.checks import FLAG, whole
 
 
 @cache
@@ -55,6 +55,7 @@ class Run:
     episode_errors: Array | None = None  # mean squared position errors; older files lack them
     notices: tuple[str, ...] = ()
     counts: Counts = field(default_factory=dict)
+    drawn: bool = False  # whether the policy drew its actions. Files keep this for the row
     scenarios: Sequence[dict[str, Any]] = ()  # that a user's environment ran. This and the rest are not saved
     by_episode: Trace | None = None  # each (episodes,): the mean over the steps
     trace: Trace | None = None
@@ -153,6 +154,11 @@ class Entry:
         return np.array(each) if each and len(each) == len(self.runs) else None
 
     @property
+    def drawn(self) -> bool:
+        """Whether the policies drew their actions."""
+        return any(run.drawn for run in self.runs)
+
+    @property
     def lifetime(self) -> float:
         """The mean number of QIs before the first battery is drained."""
         return float(np.mean([run.lifetime for run in self.runs]))
@@ -187,7 +193,9 @@ class Entry:
         return {"name": self.name, "error": self.error, "versions": self.versions, "episode_costs": costs, "runs": runs}
 
     @classmethod
-    def from_json(cls, data: dict[str, Any], episodes: int, steps: range) -> "Entry":
+    def from_json(cls, data: dict[str, Any], episodes: int, steps: range, drawn: bool = False) -> "Entry":
+        """Read a row. ``drawn`` is for older files, which say that only for all their rows together."""
+
         def array(values: Any, lengths: Sequence[int]) -> Array:
             result = np.array(values, float)
             if result.ndim != 1 or len(result) not in lengths or not np.isfinite(result).all():
@@ -214,6 +222,7 @@ class Entry:
                 array(run["episode_errors"], [episodes]) if "episode_errors" in run else None,
                 tuple(map(str, run.get("notices", ()))),
                 counts_from_json(run.get("histograms", {})),
+                FLAG("drawn", data.get("drawn", drawn)),
             )
             for run in data["runs"]
         )

@@ -27,7 +27,7 @@ _MARGIN = 2 / 3  # of a smoothed track's own mean squared error
 
 @dataclass(frozen=True)
 class Protocol:
-    """All that decides which episodes are played. Only results with equal protocols can be compared."""
+    """All that decides which episodes are played. Only results of the same episodes can be compared."""
 
     env: str
     seed: int
@@ -36,7 +36,7 @@ class Protocol:
     wrappers: tuple[str, ...] = ()  # a user's subclass and wrappers, from the inside out
     limit: int | None = None  # a time limit below the horizon
     varied: dict[str, list[Any]] = field(default_factory=dict)  # the values of those that changed between episodes
-    deterministic: bool = True  # false if the policies draw their actions
+    deterministic: bool = True  # false if some policies were told to draw their actions. Each row says if it did
     track_error: float | None = None  # m: how far a smoothed track that stands in for the truth is off
     code: Hashes = field(default_factory=dict)  # of the user's code, which ``scenario`` and ``wrappers`` only name
 
@@ -80,7 +80,7 @@ class Protocol:
     @property
     def official(self) -> bool:
         return (self.seed, self.episodes) == (OFFICIAL_SEED, OFFICIAL_EPISODES) and not (
-            self.changed or self.wrappers or self.limit or self.varied or not self.deterministic
+            self.changed or self.wrappers or self.limit or self.varied
         )
 
     @property
@@ -95,8 +95,7 @@ class Protocol:
                 f" It is itself about {self.track_error:g} m off, and flatters agents that ask the sensors it trusts. "
                 "So ranks ignore a difference in the mean squared error below two thirds of its own."
             )
-        drawn = "The policies are stochastic: they drew their actions, with a seed for each episode."
-        return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED) + [drawn] * (not self.deterministic)
+        return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED)
 
     def margin(self, rank_by: str) -> float:
         """Return the least difference in the cost or the mean squared error that can separate two agents' ranks."""
@@ -120,7 +119,7 @@ class Protocol:
     def differences(self, other: "Protocol") -> list[str]:
         own = [
             f"{name} is {getattr(self, name)} against {getattr(other, name)}"
-            for name in ("env", "seed", "episodes", "wrappers", "limit", "deterministic")
+            for name in ("env", "seed", "episodes", "wrappers", "limit")
             if getattr(self, name) != getattr(other, name)
         ]
         return own + differences(self.scenario, other.scenario) or code_differences(self.code, other.code)
@@ -132,13 +131,17 @@ class Protocol:
         named = known_by_name(self.scenario) + [WRAPPERS] * bool(self.wrappers)
         if notice := unverified_notice(named, self.code, other.code, "the other results"):
             notify(notice)
-        return replace(self, track_error=self.track_error or other.track_error, code=merged(self.code, other.code))
+        return replace(
+            self,
+            deterministic=self.deterministic and other.deterministic,
+            track_error=self.track_error or other.track_error,
+            code=merged(self.code, other.code),
+        )
 
     def __str__(self) -> str:
         name = f"Own scenario on {self.env}" if self.changed else self.env
         if added := [*self.wrappers, *([f"a limit of {self.limit} steps"] if self.limit else [])]:
             name = f"{self.env if self.env not in IDS else name} with {', '.join(added)}"
         name += f", varying {', '.join(self.varied)}" * bool(self.varied)
-        name += ", stochastic actions" * (not self.deterministic)
         status = "official protocol" if self.official else "not the official protocol"
         return f"{name}, seeds {self.seed} to {self.seeds[-1]} ({status})"

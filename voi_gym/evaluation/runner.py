@@ -6,7 +6,8 @@ done if it does not depends on what differs:
 - A worker's sample: the row is played in the user's own process alone. Workers import modules anew, and so miss a
   setting that a script has changed in one.
 - A stored batch: the row's stored batches are dropped, and played again.
-- A batch, or the agent fails in one: it is handed one observation at a time. Workers still share the seeds.
+- A batch, or the agent fails in one: it is handed one observation at a time. Workers still share the seeds. So it
+  is with every agent that draws its actions from the global generators.
 - The sample itself, when it is played backwards: state outlives an episode, so the plain loop plays all seeds, in one
   process.
 """
@@ -123,10 +124,6 @@ class Evaluation:
     def runs_users_code(self) -> bool:
         return self.task.runs_users_code or not self.player.shipped
 
-    @property
-    def may_batch(self) -> bool:
-        return not self.task.wrappers and not self.sample.draws
-
     def start_again(self) -> None:
         self.notices = []
         self.outcome = None
@@ -142,6 +139,7 @@ class Evaluation:
             accumulator.run(self.player.source),
             notices=tuple(dict.fromkeys(self.notices)),
             stock_network=self.player is not FLOOR_PLAYER and self.sample.stock_network,
+            drawn=self.player is not FLOOR_PLAYER and self.sample.draws,
         )
         self.finished = len(self.parts)
 
@@ -229,7 +227,7 @@ class _Evaluator:
         floors = [each for each in evaluations if each.player is FLOOR_PLAYER]
         agents = [each for each in evaluations if each.player is not FLOOR_PLAYER]
 
-        batched = [_shortcut(each, play_batch) for each in agents if each.outcome is None and each.may_batch]
+        batched = [_shortcut(each, play_batch) for each in agents if each.outcome is None and not each.task.wrappers]
         batch_faults = self._try([*batched, *map(_floor, floors)])
         for each in floors:
             if each in batch_faults:
@@ -239,7 +237,8 @@ class _Evaluator:
             find_persistent_state, {each: (each.sample,) for each in agents if each.outcome is None}
         )
         in_parts = [_shortcut(each, play_in_order) for each, notice in persistent.items() if not notice]
-        slower = {each: f"{_SLOWER}. In a batch: {fault}" for each, fault in batch_faults.items()}
+        unexpected = [each for each in agents if each in batch_faults and not each.sample.draws]
+        slower = {each: f"{_SLOWER}. In a batch: {batch_faults[each]}" for each in unexpected}
         for each, fault in self._try(in_parts, slower).items():
             persistent[each] = f"played in parts, {fault}. Perhaps {PERSISTENT_STATE}"
 

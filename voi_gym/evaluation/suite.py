@@ -46,6 +46,7 @@ class Leaderboards(tuple[Leaderboard, ...]):
             ratios = {board.protocol.env: row.get("ratio_to_voi") for board, row in zip(self, own, strict=True)}
             rows[name] = dict.fromkeys(("name", "rank", "worst_rank", "score", "score_interval"))
             rows[name] |= {"name": name, "ratio_to_voi": ratios, "dominated": any(row.get("dominated") for row in own)}
+            rows[name]["drawn"] = any(row.get("drawn") for row in own)
         complete = [name for name, row in rows.items() if all((each or 0) > 0 for each in row["ratio_to_voi"].values())]
         logs = {name: _run_errors([board.entries[name] for board in self]) for name in complete}
         for board in self if complete else ():

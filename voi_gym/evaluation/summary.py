@@ -32,6 +32,7 @@ def _blank_row() -> Row:
     keys += [POSITION_RMSE.key, f"{POSITION_RMSE.key}_interval", "above_floor", "above_floor_interval"]
     keys += [metric.key for metric in all_metrics()]
     keys += _comparisons([name for scoring in all_play_rules() for name in scoring.yardsticks])
+    keys += ["drawn"]
     return dict.fromkeys(keys)
 
 
@@ -107,7 +108,7 @@ def summarise(
     )
 
     def row_of(entry: Entry) -> Row:
-        row = _blank_row() | {"name": entry.name, "error": entry.error}
+        row = _blank_row() | {"name": entry.name, "error": entry.error, "drawn": entry.drawn}
         if entry.runs:
             row |= _costs(entry.costs, resamples[entry])
             row["inexact_decisions"] = sum(run.inexact_decisions for run in entry.runs)

@@ -39,7 +39,7 @@ def _csv(boards: Leaderboards) -> str:
             rows.append(row | {"env": board.protocol.env, "notices": "; ".join(notices)})
     for row in boards.scores if len(boards) > 1 else []:
         score = {"ratio_to_voi": row["score"], "ratio_to_voi_interval": row["score_interval"], "env": "suite"}
-        rows.append({key: row[key] for key in ("name", "rank", "worst_rank", "dominated")} | score)
+        rows.append({key: row[key] for key in ("name", "rank", "worst_rank", "dominated", "drawn")} | score)
     return csv_text(rows)
 
 

@@ -16,6 +16,7 @@ from ..tools.messages import printable
 from .presentation import presentation_of
 
 MOST_LISTED = 60  # of the sensors or targets in a report
+DRAWN = "A row that is marked as drawn is stochastic: its policy drew its actions, with a seed for each episode."
 DOMINATED = (
     "‡ A few episodes dominate this mean, so its interval is too narrow; read the median, or play more episodes."
 )
@@ -61,7 +62,8 @@ def _rank(row: Row) -> str:
 
 def _name(row: Row) -> str:
     runs = f" ({row['run_count']} runs)" if (row.get("run_count") or 1) > 1 else ""
-    return printable(row["name"]) + runs + " †" * bool(row.get("inexact_decisions")) + " ‡" * bool(row.get("dominated"))
+    name = printable(row["name"]) + runs + " (drawn)" * bool(row.get("drawn"))
+    return name + " †" * bool(row.get("inexact_decisions")) + " ‡" * bool(row.get("dominated"))
 
 
 def _number(key: str, scale: float = 1.0) -> Callable[[Row], str]:
@@ -155,6 +157,7 @@ def _notes(board: Leaderboard) -> list[str]:
             "Episodes are overlapping windows of one recording, so the intervals hold for that recording alone."
         )
     notes += board.protocol.caveats
+    notes += [DRAWN] * any(row["drawn"] for row in rows)
     if any(row["rank"] != row["worst_rank"] for row in rows):
         notes.append("A range of ranks is a tie: the paired intervals do not separate those agents.")
     features = len(board.protocol.scenario.get("required_variance", ()))

@@ -45,7 +45,8 @@ def leaderboard(
         yardsticks: Also play ``optimum`` and the floor, to compare with. ``voi`` is always played. With
             ``priorities``, they are the genie, polling's ``whittle`` and the floor, and ``ladder`` is always played.
         rank_by: ``"cost"``, or ``"error"`` for the real error of the position.
-        deterministic: What ``predict`` is told. If false, a policy draws its actions, with a seed for each episode.
+        deterministic: What ``predict`` is told. If false, a policy draws its actions, with a seed for each episode,
+            and its row is marked as drawn.
         workers: Local processes; 1 plays in this one. The default is one for each core.
         ray: The address of a Ray cluster to play on.
         batch_size: Episodes that an agent plays at once.

@@ -27,7 +27,7 @@ from ..report.formats import json_text
 from ..report.markup import text
 from ..report.panels import FIGURE_SUFFIXES, Curve, write_panels
 from ..report.results import Results
-from ..report.tables import DOMINATED, Table, with_interval
+from ..report.tables import DOMINATED, DRAWN, Table, with_interval
 from ..scenario.scenario import Scenario, parameters
 from ..tools.checks import choice
 from ..tools.files import PathLike, check_writable, write_text
@@ -83,6 +83,8 @@ class Sweep:
             *notices_of(entries),
             *dict.fromkeys(each for board in boards for each in board.protocol.caveats),
         ]
+        self._drawn = {entry.name for entry in entries if entry.drawn}
+        self._notes += [DRAWN] * bool(self._drawn)
 
     def _by_agent(self) -> dict[str, list[dict[str, Any]]]:
         return {
@@ -157,7 +159,10 @@ class Sweep:
         def cell(row: dict[str, Any]) -> str:
             return "failed" if row["error"] else with_interval(row["cost"], row["cost_interval"], row["dominated"])
 
-        cells = [[printable(name), *map(cell, rows)] for name, rows in self._by_agent().items()]
+        cells = [
+            [printable(name) + " (drawn)" * (name in self._drawn), *map(cell, rows)]
+            for name, rows in self._by_agent().items()
+        ]
         failures = (f"{row['agent']} failed at {row['value']}: {row['error']}" for row in self.rows if row["error"])
         notes = [
             *map(printable, [*failures, *self._notes]),

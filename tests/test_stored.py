@@ -156,6 +156,7 @@ def test_the_files_of_sources_that_contend():
     stored, results = json.loads((folder / "results.json").read_text()), Results.load(folder / "results.json")
     for key in ("cost", "collisions", "age_of_information", "peak_age_99", "runs"):
         assert [row[key] for row in results.to_dict()["agents"]] == [row[key] for row in stored["agents"]]
+    assert all(row["drawn"] for row in results.to_dict()["agents"])  # the file says so for all its rows together
     more = leaderboard("aloha", scenario=scenario, episodes=2, deterministic=False, workers=1)
     assert len(results.merge(more).to_dict()["agents"]) == len(stored["agents"]) + 1
 
@@ -216,3 +217,19 @@ def test_a_zip_of_version_0_4_scores_as_it_did(name, stored):
     parameters = stored.get("parameters") or {"scenario": PPO.load(path).policy_kwargs["scenario"]}
     row = one_row(path, stored.get("env", "VoISched-v0"), episodes=3, **parameters)
     assert row["episode_costs"] == pytest.approx(stored["costs"])
+
+
+def test_the_spec_of_a_set_view_with_an_expert():
+    env = gym.make(EnvSpec.from_json((FIRST / "set_view/spec.json").read_text()))
+    rows, info = env.reset(seed=0)
+    assert len(rows) == 12
+    assert env.action_space.contains(info["expert_action"])
+
+
+def test_a_zip_of_the_set_policy_scores_as_it_did_whether_or_not_it_draws():
+    rows = Results.load(FIRST / "set_view/results.json").to_dict()["agents"]
+    assert {row["name"]: row["drawn"] for row in rows} == {"likeliest": False, "drawn": True}
+    for stored in rows:
+        options = {"horizon": 8, "num_sensors": 20, "sensing_range": 60, "deterministic": not stored["drawn"]}
+        row = one_row(FIRST / "set_view/model.zip", episodes=3, **options)
+        assert row["episode_costs"] == pytest.approx(stored["episode_costs"])

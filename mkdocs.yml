@@ -14,6 +14,7 @@ nav:
   - Tutorial: tutorial.md
   - Train an agent:
       - stock-learners.md
+      - own-method.md
       - training.md
       - agents.md
   - Pose your own problem:

@@ -36,6 +36,10 @@ def one_rollout(learn):
     return lambda model, _, *arguments, **options: learn(model, 1, *arguments, **options)
 
 
+def with_fewer_rounds(code):
+    return code.replace("range(1000)", "range(2)").replace(", 1000)", ", 2)").replace("1000, 1200", "1000, 1002")
+
+
 def run_line(line, command):
     words = shlex.split(line, comments=True)
     if words[1].startswith("scripts/"):
@@ -82,12 +86,13 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypat
     for slow in (bench, bound):  # these three are only parsed here, and run in their own tests
         monkeypatch.setattr(slow, "run", lambda _: 0)
     monkeypatch.setattr(rllib_ppo, "_train", lambda _: None)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("datasets").absolute()))
     text, names = page.read_text(encoding="utf-8"), {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if file := re.match(r"# (\w+\.py)\n", code):
             Path(file[1]).write_text(code)
         elif language == "python":
-            exec(compile(code.replace("range(1000)", "range(2)").replace(", 1000)", ", 2)"), page.name, "exec"), names)
+            exec(compile(with_fewer_rounds(code), page.name, "exec"), names)
         elif language == "sh":
             for line in code.splitlines():
                 run_line(line, command)
@@ -127,12 +132,17 @@ def test_the_reference_has_every_public_name():
 
 
 @pytest.mark.parametrize(
-    ("env_id", "options"), [("VoISched-v0", {"outlier_gate": 0.99}), ("VoISchedLoops-v0", {}), ("VoISchedPush-v0", {})]
+    ("env_id", "options"),
+    [("VoISched-v0", {"outlier_gate": 0.99, "expert": "voi"}), ("VoISchedLoops-v0", {}), ("VoISchedPush-v0", {})],
 )
 def test_the_reference_has_each_problems_info_keys(env_id, options):
     env = gym.make(env_id, **options).unwrapped
     rows = re.findall(r"^ *\| `*([\w ]+)`* \| ([\w, ]+) \|$", env.__doc__, re.MULTILINE)
-    applying = [keys for condition, keys in rows if getattr(env.scenario, condition, True)]
+    applying = [
+        keys
+        for condition, keys in rows
+        if getattr(env.scenario, condition, condition != "expert" or condition in options)
+    ]
     assert set(", ".join(applying).split(", ")) == set(env.reset(seed=0)[1])
 
 

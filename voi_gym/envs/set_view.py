@@ -11,7 +11,19 @@ from .viewing import SingleViewing, VectorViewing
 class SetView(SingleViewing, gym.utils.RecordConstructorArgs):
     """Shows a row of values for each link, and takes a 0 or 1 for each link, in the same order.
 
-    If more links are asked for than there are slots, those with the best rank are kept.
+    If more links are asked for than there are slots, those with the best rank are kept. Every value lies within
+    ±5, and costs and information are in the units of the ranked view.
+
+    | column | meaning |
+    | --- | --- |
+    | reachable, chance, charge, progress, x, y | as in the plain observation; the charge is 1 without batteries |
+    | target | the index of the link's target, over N |
+    | packets | log₁₀ of the share of the QIs to come that the battery can pay for |
+    | rank | ln of the link's place among the reachable ones, over C; the first places of all lists come first |
+    | information, price | in tracking, log₁₀ of what a reading adds, and of what its power costs |
+    | kind, target_x, target_y | in tracking, the sensor's kind, and the prior's position |
+    | need, missing | in tracking, the ranked view's missing, before any reading and after those of a better rank |
+    | stake, growth, age, price | in control, as in the ranked view; the stake is its cost without the chance |
 
     Args:
         env: A voi-gym environment whose observations and actions are unchanged.
@@ -19,7 +31,7 @@ class SetView(SingleViewing, gym.utils.RecordConstructorArgs):
 
     Attributes:
         columns: The name of each value in a row. The first is ``reachable``. They depend on the problem alone, and not
-            on its size, batteries or channel. The manual's page on the environment explains them.
+            on its size, batteries or channel.
     """
 
     def __init__(self, env: gym.Env[Array, Array], log_reward: bool = True) -> None:

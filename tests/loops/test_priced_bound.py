@@ -1,6 +1,7 @@
 """The bound for plants, against a linear programme and against the exact optimum."""
 
 import itertools
+from collections import namedtuple
 from functools import cache
 
 import gymnasium as gym
@@ -10,7 +11,10 @@ from scipy.optimize import linprog
 
 import voi_gym
 from plants import THREE, cost_at, solved
-from voi_gym.loops.slot_prices import Revealed, least_cost
+from voi_gym.loops.sender import plain_sender
+from voi_gym.loops.slot_prices import least_cost
+
+Revealed = namedtuple("Revealed", ["costs", "chances", "prices", "packets", "slots"])
 
 
 def by_linear_programme(plants):
@@ -43,7 +47,8 @@ def test_it_is_the_least_cost_if_the_limits_need_hold_only_on_average(seed):
     plants = Revealed(costs, chances, costs[:, 0] * generator.uniform(0, 2, count), packets, 1 + seed // 3)
     unit = costs[:, 0].sum()
     exact = unit * by_linear_programme(plants._replace(costs=costs / unit, prices=plants.prices / unit))
-    assert exact * (1 - 1e-4) <= least_cost(plants) <= exact * (1 + 1e-7)
+    senders = list(map(plain_sender, costs, chances.T, plants.prices, packets))
+    assert exact * (1 - 1e-4) <= least_cost(senders, plants.slots) <= exact * (1 + 1e-7)
 
 
 @pytest.mark.parametrize(("slots", "gap"), [(1, 0.1), (3, 1e-6)])

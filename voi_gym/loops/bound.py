@@ -9,12 +9,19 @@ from ..engine.silence import check_batteries_only_drain, silent_episodes
 from ..envs.task import Task
 from ..evaluation.scoring import BoundJobs
 from ..model.battery import packets_at_first
+from ..model.types import Array
 from ..scenario.compile import compiled
 from ..tools.machine import check_memory
 from .model import loops_of
-from .slot_prices import Revealed, least_cost
+from .sender import plain_sender
+from .slot_prices import least_cost
 
 _MOST_WORK = 400_000_000
+
+
+def _bound_of(costs: Array, chances: Array, prices: Array, packets: Array, slots: int) -> float:
+    """Return the bound of one episode. Each array has a row for each plant."""
+    return least_cost(list(map(plain_sender, costs, chances, prices, packets)), slots)
 
 
 def priced_slots(task: Task, seeds: range) -> BoundJobs:
@@ -33,5 +40,5 @@ def priced_slots(task: Task, seeds: range) -> BoundJobs:
     told = np.hstack([chances.reshape(len(seeds), -1), prices, packets])
     _, different, of_seeds = np.unique(told, axis=0, return_index=True, return_inverse=True)
     costs, slots = loops_of(task.scenario).costs_by_age(steps + 1), model.objective.slots
-    jobs = [partial(least_cost, Revealed(costs, chances[at], prices[at], packets[at], slots)) for at in different]
+    jobs = [partial(_bound_of, costs, chances[at].T, prices[at], packets[at], slots) for at in different]
     return BoundJobs(jobs, of_seeds.ravel())

@@ -1,78 +1,95 @@
-"""A lower bound for plants, from prices on the slots and on the batteries.
+"""Prices on the slots and on the batteries, and the lower bound that they give.
 
-Let each plant send whenever it likes, but pay for each slot and each packet of its battery, and refund the price of all
-slots and packets that exist. No real schedule then costs more than it did. The plants no longer compete, so dynamic
-programming over each one's age finds the least cost exactly, up to the last QI. Any prices thus give a bound.
+Let each sensor send whenever it likes, but pay for each slot and each of its limited packets, and refund the price of
+all slots and packets that exist. No real schedule then costs more than it did. The sensors no longer compete, so
+dynamic programming finds the least cost of each exactly, up to the last QI. Any prices thus give a bound.
 
-To find good prices, each plant's choice is blurred into a softmax, which makes the bound smooth enough for L-BFGS. The
-value that is reported comes from the exact choice at those prices.
+To find good prices, each choice is softened into a softmax, which makes the bound smooth enough for L-BFGS. The value
+that is reported comes from the exact choices at those prices.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
 
 from ..model.types import Array
+from .sender import Sender, chances_of_sending, solve
 
-_BLURS = 4.0 ** -np.arange(8)  # in units of what a slot is typically worth
-_STEPS = 150  # of L-BFGS, for each blur
-
-
-class Revealed(NamedTuple):
-    """What the bound is told, for T QIs."""
-
-    costs: Array  # (N, T + 1) of a QI, by the age that it leaves
-    chances: Array  # (T, N) of a delivery
-    prices: Array  # (N,) of a packet's power
-    packets: Array  # (N,) that each battery holds, at most T
-    slots: int
+_TEMPERATURES = 4.0 ** -np.arange(8)  # in units of what a slot is typically worth
+_ITERATIONS = 150  # of L-BFGS, for each temperature
 
 
-def _alone(plants: Revealed, charges: Array, blur: float) -> tuple[Array, list[Array]]:
-    """Each plant's least total cost if a packet is charged (T, N), and for each QI what sending saves at each age."""
-    later, savings = np.zeros_like(plants.costs), []
-    for step in reversed(range(len(charges))):
-        after = plants.costs[:, : step + 2] + later[:, : step + 2]
-        saving = plants.chances[step, :, None] * (after[:, 1:] - after[:, :1]) - charges[step, :, None]
-        later = after[:, 1:] - (blur * np.logaddexp(0, saving / blur) if blur else saving.clip(0))
-        savings.append(saving)
-    return later[:, 0], savings[::-1]
+def _mean_weight(sender: Sender) -> float:
+    """Return the expected weight of a sender's cost, as a mean over the QIs."""
+    chances = sender.start
+    total = 0.0
+    for _ in sender.chances:
+        total += float(chances @ sender.weight)
+        chances = chances @ sender.transition
+    return total / len(sender.chances)
 
 
-def _sent(plants: Revealed, savings: list[Array], blur: float) -> Array:
-    """(T, N): the chance that each plant sends in each QI."""
-    ages, sent = np.ones((len(plants.costs), 1)), np.empty_like(plants.chances)
-    for step, saving in enumerate(savings):
-        sending = ages * expit(saving / blur)
-        arriving, sent[step] = plants.chances[step, :, None] * sending, sending.sum(axis=1)
-        ages = np.hstack([arriving.sum(axis=1, keepdims=True), ages - arriving])
-    return sent
+class SlotMarket:
+    """Senders that share some slots in each QI. Prices are for each QI's slots, and then for each sender's packets.
+
+    Attributes:
+        unit: What a slot is typically worth. The prices are in this unit.
+        senders: The senders, with their costs above that of age 0, and in this unit.
+    """
+
+    def __init__(self, senders: Sequence[Sender], slots: int) -> None:
+        self._slots = slots
+        self._steps = len(senders[0].chances)
+        self._packets = np.array([each.packets for each in senders])
+        self._at_age_0 = sum(each.costs[0] * _mean_weight(each) for each in senders)
+        turn = min(max(len(senders) // slots, 1), self._steps)
+        above = np.array([(each.costs - each.costs[0]) * each.weight.max() for each in senders])
+        self.unit = above[:, turn].mean() or above.max() or 1.0
+        self.senders = [
+            each._replace(costs=(each.costs - each.costs[0]) / self.unit, prices=each.prices / self.unit)
+            for each in senders
+        ]
+
+    def charges(self, prices: Array) -> Array:
+        """Return what each sender is charged for a packet in each QI, as (N, T)."""
+        return prices[: self._steps] + prices[self._steps :, None]
+
+    def _refund(self, prices: Array) -> float:
+        return self._slots * prices[: self._steps].sum() + self._packets @ prices[self._steps :]
+
+    def bound(self, prices: Array) -> float:
+        """Return the mean cost of a QI that no schedule can beat on average, as these prices prove."""
+        least = sum(solve(*pair)[0] for pair in zip(self.senders, self.charges(prices), strict=True))
+        return self._at_age_0 + self.unit * max(least - self._refund(prices), 0.0) / self._steps
+
+    def _loss_and_gradient(self, prices: Array, temperature: float) -> tuple[float, Array]:
+        """The loss is the negative of the smooth bound. Its gradient is what is left unused of each supply."""
+        loss = self._refund(prices)
+        sent = np.empty((len(self.senders), self._steps))
+        for sender, charges, own in zip(self.senders, self.charges(prices), sent, strict=True):
+            least, after = solve(sender, charges, temperature)
+            own[:] = chances_of_sending(sender, charges, temperature, after)
+            loss -= least
+        return loss, np.append(self._slots - sent.sum(axis=0), self._packets - sent.sum(axis=1))
+
+    def search(self, temperatures: Sequence[float] | Array, **options: float) -> Iterator[Array]:
+        """Yield the best prices for each temperature, beginning from those of the last. L-BFGS takes the options."""
+        prices = np.zeros(self._steps + len(self.senders))
+        for temperature in temperatures:
+            prices = minimize(
+                self._loss_and_gradient,
+                prices,
+                args=(temperature,),
+                method="L-BFGS-B",
+                jac=True,
+                bounds=[(0, None)] * len(prices),
+                options={"maxiter": _ITERATIONS, **options},
+            ).x
+            yield prices
 
 
-def _priced(plants: Revealed, prices: Array, blur: float) -> tuple[float, list[Array]]:
-    """The bound on the total cost, for the prices of each QI's slots and then of each battery's packets."""
-    of_slots, of_batteries = np.split(prices, [len(plants.chances)])
-    least, savings = _alone(plants, of_slots[:, None] + of_batteries + plants.prices, blur)
-    return least.sum() - plants.slots * of_slots.sum() - plants.packets @ of_batteries, savings
-
-
-def least_cost(plants: Revealed) -> float:
-    """A mean cost for a QI that no schedule can beat on average."""
-    (steps, count), perfect = plants.chances.shape, plants.costs[:, 0].sum()
-    above = plants.costs - plants.costs[:, :1]
-    unit = above[:, min(max(count // plants.slots, 1), steps)].mean() or above.max() or 1.0
-    plants = plants._replace(costs=above / unit, prices=plants.prices / unit)
-
-    def shortfall(prices: Array, blur: float) -> tuple[float, Array]:
-        bound, savings = _priced(plants, prices, blur)
-        sent = _sent(plants, savings, blur)
-        return -bound, np.append(plants.slots - sent.sum(axis=1), plants.packets - sent.sum(axis=0))
-
-    prices, best = np.zeros(steps + count), 0.0
-    for blur in _BLURS:
-        limits, options = [(0, None)] * len(prices), {"maxiter": _STEPS}
-        prices = minimize(shortfall, prices, (blur,), "L-BFGS-B", True, bounds=limits, options=options).x
-        best = max(best, _priced(plants, prices, 0.0)[0])
-    return perfect + unit * best / steps
+def least_cost(senders: Sequence[Sender], slots: int) -> float:
+    """Return a mean cost for a QI that no schedule can beat on average."""
+    market = SlotMarket(senders, slots)
+    return max(map(market.bound, market.search(_TEMPERATURES)))

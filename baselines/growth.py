@@ -24,7 +24,7 @@ class Growth(NamedTuple):
         if decoder.scenario.plants:
             raise ValueError(
                 "look-ahead and planner price the information of sensors that compete for one target, and a plant has "
-                "only its own; for plants, whittle looks ahead"
+                "only its own; for plants, whittle looks ahead, and with conditions planner does"
             )
         model, required = decoder.model, np.array(decoder.model.objective.required)
         motion, _, process = tracking_of(decoder.scenario)

@@ -49,6 +49,8 @@ class RoundRobin(_Remembering):
 
     def remember(self, memory: Array, chosen: Array) -> Array:
         passed = np.where(chosen, 1 + self._waits(memory), 0).max(axis=1, keepdims=True)
+        if self.scenario.plants:  # the turn passes over a plant's other links too
+            passed += -passed % self.model.site.links
         return (memory + passed) % memory.shape[1]
 
 
@@ -56,7 +58,7 @@ class MaxAge(_Remembering):
     """The C reachable sensors that have gone unasked longest, which the memory counts. Plants go by their age."""
 
     def scores(self, memory: Array, situation: Situation) -> Array:
-        return situation.age if self.scenario.plants else memory
+        return situation.age.repeat(self.model.site.links) if self.scenario.plants else memory
 
     def remember(self, memory: Array, chosen: Array) -> Array:
         return np.where(chosen, 0, memory + 1)

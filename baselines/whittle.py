@@ -50,7 +50,8 @@ class Whittle(Scheduler):
 
     def choose(self, situation: Situation) -> Array:
         plants, ages = np.arange(len(situation.age)) % self.model.site.targets, situation.age.clip(max=self._oldest)
-        present = situation.delivery[:, 0]
+        link = situation.reachable.argmax(axis=1)  # a plant has one at most
+        present = situation.delivery[np.arange(len(link)), link]
         later = self._long_run.chances(present.reshape(-1, self.model.site.targets)).ravel()
         share = np.divide(present, later, out=np.zeros_like(present), where=later > 0)
         index = share * whittle_index(self._costs, plants, ages, later, self._sums)

@@ -24,7 +24,7 @@ def test_an_example_is_copied_out_and_plays(name, command):
 
 def test_the_official_results_and_the_policies_come_along(command):
     assert "official protocol" in command("leaderboard", "--load", "official", "--env", "VoISchedFleet-v0")[1]
-    assert len(list((Path(voi_train.__file__).parent / "weights").glob("*.npz"))) == 10
+    assert len(list((Path(voi_train.__file__).parent / "weights").glob("*.npz"))) == 12
 
 
 def test_the_version_is_the_same_everywhere():
@@ -36,7 +36,7 @@ def test_the_core_names_plants_only_where_users_meet_them_and_where_problems_are
     core = Path(voi_gym.__file__).parent
     naming = {path.relative_to(core).as_posix() for path in core.rglob("*.py") if b"plant" in path.read_bytes().lower()}
     public = {"__init__.py", "scenario/scenario.py", "envs/single.py", "engine/decoder.py", "studies/bound.py"}
-    outside = {name for name in naming if not name.startswith(("loops/", "contention/"))}
+    outside = {name for name in naming if not name.startswith(("loops/", "contention/", "conditions/"))}
     assert outside == {*public, "engine/link_decoder.py", "moved.py", "catalog.py"}
 
 

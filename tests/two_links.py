@@ -5,10 +5,6 @@ from voi_gym.loops.parameters import LoopRules
 
 
 class TwoLinkRules(LoopRules):
-    def resolve(self, settings, given, defaults):
-        super().resolve(settings, given, defaults)
-        settings["num_sensors"] = 2 * settings["num_targets"]
-
     def links_per_target(self, settings):
         return 2
 

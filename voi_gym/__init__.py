@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .agents.finding import make_agent
     from .agents.ranked_agent import RankedAgent
     from .agents.view_agent import SetAgent
+    from .conditions.conditions import Conditions
     from .contention.making import parallel_env
     from .envs.discrete import (
         BoxActions,
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BoxActions",
     "Channel",
+    "Conditions",
     "DiscreteActions",
     "Estimator",
     "MultiDiscreteActions",
@@ -75,6 +77,7 @@ __all__ = [
 
 _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "envs.discrete") | {
     "Channel": "model.channel",
+    "Conditions": "conditions.conditions",
     "Estimator": "tracking.estimator",
     "Plant": "loops.plant",
     "RankedAgent": "agents.ranked_agent",

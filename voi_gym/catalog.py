@@ -6,6 +6,7 @@ changes either.
 
 from typing import Any
 
+from .conditions.ids import HARVEST, HARVEST_ID, QUERY, QUERY_ID
 from .contention.push import PUSH, PUSH_ID
 from .envs.registry import DEFAULT_ID, ENTRY_POINTS, register_env, register_parallel_env, register_suite
 from .loops.pendulums import PENDULUMS
@@ -50,6 +51,19 @@ CONTENTION = Problem(
     frame="voi_gym.contention.frame:BidFrame",
     presentation="voi_gym.contention.presentation:ContentionPresentation",
 )
+CONDITIONS = Problem(
+    name="conditions",
+    parameter="conditions",
+    rules="voi_gym.conditions.parameters:ConditionRules",
+    model="voi_gym.conditions.model:target_model",
+    decoder="voi_gym.conditions.decoder:ConditionDecoder",
+    simulator="voi_gym.conditions.simulator:ConditionSimulator",
+    ranking="voi_gym.conditions.ranking:ModeRanking",
+    set_rows="voi_gym.conditions.set_rows:ModeRows",
+    scoring="voi_gym.conditions.scoring:ConditionScoring",
+    frame="voi_gym.conditions.frame:ConditionFrame",
+    presentation="voi_gym.conditions.presentation:ConditionPresentation",
+)
 
 _SLOW_NOISE = (0.002, 0.002, 0.0005, 0.0005)
 _TRACKING_IDS: dict[str, dict[str, Any]] = {
@@ -83,7 +97,7 @@ _TRACKING_IDS: dict[str, dict[str, Any]] = {
 
 def register_all() -> None:
     """Register the problems, and their ids with Gymnasium and PettingZoo. No problem's model is imported yet."""
-    for problem in (TRACKING, LOOPS, CONTENTION):
+    for problem in (TRACKING, LOOPS, CONTENTION, CONDITIONS):
         register_problem(problem)
     ENTRY_POINTS["expert"] = "voi_gym.agents.expert:AgentExpert"
 
@@ -92,6 +106,8 @@ def register_all() -> None:
     register_env("VoISchedLoops-v0", PENDULUMS)
     register_env(PUSH_ID, PUSH)
     register_parallel_env(PUSH_ID, "voi_gym:parallel_env")
+    register_env(HARVEST_ID, HARVEST)
+    register_env(QUERY_ID, QUERY)
 
     register_suite("classic", list(_TRACKING_IDS)[:6])
     register_suite("extended", list(_TRACKING_IDS)[:9])

@@ -4,4 +4,6 @@ A choice that is best for one QI can be bad for later ones. It may drain a batte
 agent still searches one QI at a time, but it first changes the prices, so that the present pays for what it does to the
 future. ``agent.py`` lists the changes, and ``prices.py`` works them out. Its constants were chosen on validation
 episodes.
+
+With ``conditions``, it is another algorithm, which ``conditions.py`` has. ``making.py`` chooses between the two.
 """

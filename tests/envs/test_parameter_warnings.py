@@ -105,7 +105,7 @@ OTHER = {
     **{"min_power": 900, "circuit_power": 2, "blockage": (0.5, 0.5), "channel": 0.4, "batched_dynamics": True},
     **{"initial_spread": 3, "mass": 50, "driving_force": (900, 0), "driving_frequency": (0.3, 0.2), "drag": 200},
     **{"centring_force": 5000, "trajectory_offset": (1, 2), "max_gap": 1e-3, "measurements_lag": 0.4},
-    **{"calibration_share": 0.5, "position_dimensions": 1, "priorities": 3},
+    **{"calibration_share": 0.5, "position_dimensions": 1, "priorities": 3, "conditions": {"chance": 0.4}},
 }
 OF_EACH_FEATURE = {"required_variance": 0.002, "process_noise": 0.3, "initial_mean": 4, "initial_covariance": 3}
 BASES = {
@@ -118,6 +118,7 @@ BASES = {
     "contention": IDS["VoISchedPush-v0"],
     "estimation": {"plants": [Plant(1.1, process_noise=1)] * 4, "max_connections": 1},
     "sources": {"plants": [Source()] * 4, "max_connections": 1, "power_weight": 0, "channel": 0.8},
+    "conditions": {"plants": [Source()] * 4, "max_connections": 1, "conditions": {"chance": 0.8}},
 }
 
 

@@ -11,7 +11,7 @@ from gymnasium.wrappers import vector as vector_wrappers
 
 import voi_gym
 from plants import LOOPS
-from support import DRONE, PARTICLES, SHADOWING, SITE, UWB
+from support import DRONE, PARTICLES, ROOT, SHADOWING, SITE, UWB
 from voi_gym.tools import threads
 
 
@@ -39,6 +39,7 @@ VARIANTS = [
     {"scenario": SHADOWING, "num_targets": 2},
     {"num_targets": 3, "blockage": (0.2, 0.3), "battery_energy": 1},
     {"scenario": LOOPS, "battery_energy": 0.5},
+    {"scenario": ROOT / "examples/harvest/harvest.toml"},
 ]
 
 

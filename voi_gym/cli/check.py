@@ -51,7 +51,7 @@ def _parameters(scenario: "Scenario") -> "Table":
             continue
         value = getattr(scenario, name)
         if name in presentation_of(scenario).listed_parameters:
-            value = f"{len(value):,} listed below"
+            value = f"{len(value):,} listed below" if isinstance(value, tuple) else "listed below"
         unit = "" if value is None else parameter.metadata["unit"]
         rows.append([name, "given" if name in given(scenario) else "default", printable(f"{shown(value)} {unit}")])
     return Table("Parameters", ["parameter", "from", "value"], sorted(rows, key=lambda row: row[1] != "given"), (), 3)

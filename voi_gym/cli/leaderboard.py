@@ -48,7 +48,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help="merge saved results, or with the word official those that we ship; only --agents are played",
     )
     parser.add_argument(
-        "--no-yardsticks", action="store_true", help="do not play the floor, nor optimum or the genie, to compare with"
+        "--no-yardsticks", action="store_true", help="leave out the floor, and optimum, planner or the genie"
     )
     add_stochastic_flag(parser)
     parser.add_argument("--batch-size", type=int, metavar="N", help="episodes that an agent plays at once")

@@ -26,6 +26,7 @@ class Unpacked:
 
     With N > 1 targets, ``mean``, ``covariance``, ``reachable`` and ``information`` have an axis of N before their own.
     A plant has one sensor, so with plants M is N, and only ``mean`` and ``covariance`` get that axis.
+    With ``conditions``, M counts the modes of all sensors, ``power`` is in units, and ``energy`` has the N batteries'.
 
     Attributes:
         step: The QI that is being scheduled, from 1.
@@ -39,6 +40,7 @@ class Unpacked:
         energy: (M) The joules left, which are infinite without batteries.
         delivery: (M) The chance that a packet arrives.
         age: (N) For each plant, the QIs that have passed without a packet since its last one. None without plants.
+        condition: (N) Each sensor's condition. None without ``conditions``.
     """
 
     step: Array
@@ -52,6 +54,7 @@ class Unpacked:
     delivery: Array
     age: Array | None
     _information: Callable[[], Array] = field(repr=False)
+    condition: Array | None = None
 
     @cached_property
     def information(self) -> Array:

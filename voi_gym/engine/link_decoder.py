@@ -69,6 +69,7 @@ class LinkDecoder(Decoder):
         situation = Situation(
             step=np.empty(rows, np.int64),
             age=np.zeros(rows, np.int64),
+            condition=np.zeros(rows, np.int64),
             mean=np.empty((rows, size)),
             covariance=np.empty((rows, size, size)),
             reachable=np.empty((rows, count), bool),

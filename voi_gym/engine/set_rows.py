@@ -1,5 +1,6 @@
 """The set view's translation: a row of values for each link, and the scenario's own action."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -31,6 +32,15 @@ class SetRows(View):
         self.observation_space = with_layout(rows, {"columns": list(self.columns)})
         self.action_space = gym.spaces.MultiBinary(self.links)
         self.shown_ranks = np.log(np.arange(1, self.links + 1) / scenario.max_connections).clip(-LIMIT, LIMIT)
+
+    def rows_and_places(self, shown: Mapping[str, Any], order: Array) -> tuple[Array, Array]:
+        """Return what ``view`` does, from each column but ``rank`` as (B, links), and the links from best to worst."""
+        reachable = shown["reachable"]
+        rows = np.empty((*order.shape, len(self.columns)), np.float32)
+        for at, name in enumerate(self.columns):
+            rows[..., at] = self.shown_ranks[np.argsort(order)] * reachable if name == "rank" else shown[name]
+        links = np.where(np.take_along_axis(reachable, order, axis=1), order, -1)
+        return rows.clip(-LIMIT, LIMIT, out=rows), links[:, None]
 
     def env_actions(self, actions: Any, shape: tuple[int, ...], places: Places) -> Array:
         return places.to_links(places.from_links(read_bits(actions, shape)))

@@ -14,7 +14,7 @@ from .world import World
 TRIAL_SEED = 2**61  # the seeds from here on are neither scored nor trained on
 
 
-def _started(scenario: Scenario, seeds: Sequence[int]) -> Simulator:
+def started(scenario: Scenario, seeds: Sequence[int]) -> Simulator:
     """Make a simulator that is in the first QI of these episodes, and has no requests."""
     simulator = simulator_for(scenario, len(seeds), World.MODELLED)
     simulator.restart([episode_key(np.random.default_rng(seed)) for seed in seeds])
@@ -26,7 +26,7 @@ def silent_episodes(scenario: Scenario, seeds: Sequence[int], steps: int) -> tup
     """Return each sensor's real chance of a delivery (episodes, steps, M), and its power (episodes, M)."""
     chances = []
     with collected_notices():
-        simulator = _started(scenario, seeds)
+        simulator = started(scenario, seeds)
         out = simulator.new_outcome()
         for _ in range(steps):
             chances.append(simulator.chances() * simulator.usable)
@@ -42,7 +42,7 @@ def check_batteries_only_drain(scenario: Scenario, steps: int) -> None:
     if np.isinf(compiled(scenario).model.radio.battery_energy):
         return
     with collected_notices():
-        simulator = _started(scenario, range(TRIAL_SEED, TRIAL_SEED + 8))
+        simulator = started(scenario, range(TRIAL_SEED, TRIAL_SEED + 8))
         out = simulator.new_outcome()
         energy = simulator.batch.sensors.energy
         energy[:] = 0.0

@@ -210,13 +210,17 @@ class Simulator(ABC):
         """Put the action where the kernel reads it, or refuse it. The episodes in ``ignored`` will not play."""
         read_action(action, shape, self._requests)
         if self.scenario.overflow == "error":
-            counts = (self._requests.reshape(self.size, -1) & self.reachable).sum(axis=1)
+            counts = self.packets_wanted(self.batch.targets.request & self.batch.targets.reachable)
             most = counts.max() if ignored is None else counts[~ignored].max(initial=0)
             if most > self.scenario.max_connections:
                 raise ValueError(
                     f"the action asks for {most} reachable sensors, but max_connections is "
                     f"{self.scenario.max_connections}; ask for fewer, or use overflow='drop'"
                 )
+
+    def packets_wanted(self, asked: Array) -> Array:
+        """Return how many slots each episode would need for these reachable requests (B · N, L)."""
+        return asked.reshape(self.size, -1).sum(axis=1)
 
     def indices(self, episodes: Array | None) -> Array:
         """Return the episodes' indices in the type that kernels take. None stands for all."""
@@ -286,8 +290,10 @@ class Simulator(ABC):
         reachable_now = situation.reachable.reshape(self.size, -1, count).any(axis=1)
         radio = self.model.radio
         energy = of_sensors(situation.energy)
-        whole = packets_shown(radio, sensors.power, energy) * packet_energy(radio, sensors.power)
-        sensors.energy[:] = np.maximum(energy, whole)
+        if self.scenario.battery_energy:
+            whole = packets_shown(radio, sensors.power, energy) * packet_energy(radio, sensors.power)
+            energy = np.maximum(energy, whole)
+        sensors.energy[:] = energy
         sensors.usable[:] = self.able_with(sensors.energy) | reachable_now
         self.set_reachable(situation.reachable)
         batch.targets.mean[:] = situation.mean

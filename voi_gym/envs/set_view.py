@@ -25,6 +25,21 @@ class SetView(SingleViewing, gym.utils.RecordConstructorArgs):
     | need, missing | in tracking, the ranked view's missing, before any reading and after those of a better rank |
     | stake, growth, age, price | in control, as in the ranked view; the stake is its cost without the chance |
 
+    With ``conditions``, a row is one mode of one sensor, and has no place. A mean *ahead* discounts each further QI by
+    1 - 1 / turn, for a turn from 4 to 20 QIs. The ranked view shows reachable, later, soon, stake, age, price, chance,
+    usual_chance, charge, drain, harvest and packets, and sorts by later times chance.
+
+    | column | meaning with conditions |
+    | --- | --- |
+    | stake | ln of what a packet that arrives would save in this QI |
+    | soon, later | ln of its mean saving if no other followed: with a discount of 0.5, and ahead |
+    | price | ln of one plus the packet's price |
+    | usual_chance | the mode's mean chance ahead |
+    | drain | the share of a full battery that the packet takes |
+    | harvest | ln of the packets in a turn that the mean harvest ahead pays for |
+    | packets | the same, if the battery is also used up by the end |
+    | condition, mode | their indices, over the last condition and over K |
+
     Args:
         env: A voi-gym environment whose observations and actions are unchanged.
         log_reward: Give ``-log(1 + cost)``.

@@ -25,14 +25,15 @@ if TYPE_CHECKING:
 class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     """Choose, in each query interval (QI), which wireless sensors report to a digital twin.
 
-    There are M sensors, N targets or plants, C slots and L priorities. The parameters ``plants`` and ``priorities``
-    decide which problem is posed.
+    There are M sensors, N targets or plants, C slots, K modes and L priorities. The parameters ``plants``,
+    ``conditions`` and ``priorities`` decide which problem is posed.
 
     | problem | action | observation | cost, besides that of power |
     | --- | --- | --- | --- |
     | tracking | ``MultiBinary(N · M)``: the links to ask | flat | the variances' excess over their requirements |
     | ``plants`` | ``MultiBinary(N)``: the plants to ask | flat, with ages | the expected control cost |
-    | ``priorities`` | ``MultiDiscrete([1 + C·L] * N)``: bids | a row for each sensor | the same, given the gaps |
+    | ``conditions`` | ``MultiBinary(N · K)``: their modes | with conditions and batteries too | the same, weighted |
+    | ``priorities`` | ``MultiDiscrete([1 + C·L] * N)``: bids | a row for each sensor | that of plants, given the gaps |
 
     The reward is the negative cost, and ``objective`` can choose another. Plants without a controller cost their
     variances, and sources their age. An episode is truncated after ``horizon`` steps, and never terminates.
@@ -42,6 +43,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     | any scenario | scheduled, delivered, dropped, power, variance, violated, state, estimate |
     | ``outlier_gate`` | rejected |
     | ``plants`` | age, control_cost, diverged |
+    | ``conditions`` | condition, energy |
     | ``priorities`` | bid, gave_way, collided, collisions, own_cost |
     | ``expert`` | expert_action |
 

@@ -40,7 +40,7 @@ class Scoring(PlayRules, ABC):
     """How agents are compared on a problem. It holds no scenario, so it also serves results from a file.
 
     Attributes:
-        outsiders: The yardsticks that play by other rules.
+        unranked_yardsticks: The yardsticks that play by other rules.
         sweep_agents: The agents of a sweep for which none are named.
         bound_agents: The agents beside the bound, if none are named.
         counts_above_floor: Whether the floor is a constant, which tables take off the costs.

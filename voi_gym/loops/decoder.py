@@ -13,29 +13,34 @@ from .model import loops_of
 class LoopDecoder(LinkDecoder):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._loops = loops_of(scenario)
-        self.unavoidable_cost = self._loops.unavoidable_cost
+        self.loops = loops_of(scenario)
+        self.unavoidable_cost = self.loops.unavoidable_cost
 
-    def _priors(self, situation: Situation) -> Array:
-        """(B, N, K, K)."""
-        return situation.covariance.reshape(-1, *self._loops.each.fresh.shape)
+    def priors(self, situation: Situation) -> Array:
+        """Return the plants' covariances (B, N, K, K)."""
+        return situation.covariance.reshape(-1, *self.loops.each.fresh.shape)
 
     def completed(self, situation: Situation, observations: Array) -> Situation:
         return situation._replace(age=decode_ages(self.blocks, observations))
 
     def information(self, situation: Situation) -> Array:
-        of_plants = self._loops.information(self._priors(situation))
+        of_plants = self.loops.information(self.priors(situation))
         return np.repeat(of_plants, self.model.site.links, axis=1)
+
+    def paid_variances(self, situation: Situation) -> tuple[Array, Array]:
+        """Return each plant's paid variances (B, N, K) at the end of this QI, without a packet and with one."""
+        ages = situation.age.reshape(-1, self.scenario.num_targets)
+        before = self.loops.paid_variances(self.priors(situation), ages + 1)
+        after = self.loops.paid_variances(self.loops.each.fresh[None], np.zeros_like(ages[:1]))
+        return before, after
 
     def situation(self, observation: ArrayLike) -> Situation:
         """The paid variances stand as independent features, each of which a packet brings down to its sensor's.
 
         That is exact, as a plant sends one packet at most, and no objective looks at the correlations.
         """
-        situation, loops = self.decoded(observation), self._loops
-        ages = situation.age.reshape(-1, self.scenario.num_targets)
-        before = loops.paid_variances(self._priors(situation), ages + 1)
-        after = loops.paid_variances(loops.each.fresh[None], np.zeros_like(ages[:1]))
+        situation = self.decoded(observation)
+        before, after = self.paid_variances(situation)
         information = (1 / after - 1 / before).clip(0).reshape(len(situation.step), 1, -1)
         diagonal = np.eye(before.shape[2])
         return situation._replace(

@@ -97,6 +97,10 @@ class Loops:
     arrives. So a rule that serves the worst violation serves the costliest plant. A source has one paid variance, which
     follows from its age.
 
+    Args:
+        scenario: One that has plants.
+        least_weight: The least factor above 0 by which a source's cost is weighted in a QI, up to 1.
+
     Attributes:
         plants: What the step reads.
         each: The loops' matrices, stacked.
@@ -107,7 +111,7 @@ class Loops:
         unavoidable_cost: What a QI costs beyond the paid variances and the power.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, least_weight: float = 1.0) -> None:
         self.plants = plants = _plants(scenario)
         self.each, objective = plants.each, plants.objective
         self.is_source = np.array([isinstance(entry, Source) for entry in scenario.plants or ()])
@@ -120,7 +124,7 @@ class Loops:
         self.unavoidable_cost = 0.0
         if objective.charge == BY_CONTROL or self.is_source.all():  # there required_variance gives no unit
             rows = _weighted_axes(self.each.error_cost)
-            self._unit = self._unit_for(rows)
+            self._unit = least_weight * self._unit_for(rows)
             self._paid_rows = rows * np.sqrt(self._required / self._unit)[:, None]
             self.unavoidable_cost = cost(objective, self.each.noise_cost.sum(), 0.0)
         self.paid_objective = objective._replace(weight=objective.weight * self._unit)
@@ -134,13 +138,13 @@ class Loops:
         units = np.append(least[least > 1e-9 * least.max()], of_sources[of_sources > 0] / 2)
         return float(units.min()) if units.size else 1.0
 
-    def paid_variances(self, covariance: Array, ages: Array) -> Array:
-        """(B, N, K), for covariances (B, N, K, K) at these ages (B, N)."""
+    def paid_variances(self, covariance: Array, ages: Array, weights: Array | float = 1.0) -> Array:
+        """Return (B, N, K), for covariances (B, N, K, K) at these ages (B, N), with these weights on sources."""
         variances = _variances_along(self._paid_rows, covariance)
         if self.is_source.any():
             charges = np.empty(ages.shape)
             fill_age_charges(self.plants.sources, ages, charges)
-            paid = self._required[0] * (self.plants.objective.allowance + charges / self._unit)
+            paid = self._required[0] * (self.plants.objective.allowance + weights * charges / self._unit)
             variances[..., 0] = np.where(self.is_source, paid, variances[..., 0])
         return np.maximum(variances, _TINY * self._required)
 
@@ -189,7 +193,12 @@ def loops_of(scenario: Scenario) -> Loops:
 
 def target_model(scenario: Scenario) -> TargetModel:
     """Return what the model that all problems share needs to know of plants."""
-    loops, size = loops_of(scenario), len(scenario.required_variance)
+    return loop_model(loops_of(scenario))
+
+
+def loop_model(loops: Loops) -> TargetModel:
+    """Return what the model that all problems share needs to know of these loops."""
+    plants, size, _ = loops.each.fresh.shape
     variances = np.einsum("nkk->nk", loops.each.spread + loops.each.fresh)  # on a perfect network
     deviations = rounded(np.sqrt(variances.max(axis=0).clip(0)))
     return TargetModel(
@@ -197,6 +206,6 @@ def target_model(scenario: Scenario) -> TargetModel:
         typical_state=(0.0,) * size,
         state_scale=tuple(each or 1.0 for each in deviations.tolist()),
         sensing_range=math.inf,
-        blocks=[age_block(scenario.num_targets)],
+        blocks=[age_block(plants)],
         tabulated={"plants": [loops.plants.sources.table, loops.plants.sources.costs]},
     )

@@ -75,7 +75,7 @@ class LoopRules(ParameterRules):
     posed_by = "something to control or to keep fresh; give plants"
     objectives = (VIOLATION, TRACE, ERROR, CONTROL, AGE_OF_INFORMATION)
     checks = MappingProxyType({"plants": check_plants})
-    unused = LEFT_OUT
+    unused: Collection[str] = LEFT_OUT
 
     def resolve(self, settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
         loops = [loop_of(each) for each in settings["plants"]]
@@ -87,8 +87,9 @@ class LoopRules(ParameterRules):
         for name, reason in LEFT_OUT.items():
             if settings[name] != (kinds if name == "sensor_kinds" else defaults[name]):
                 raise ValueError(f"{name} makes no sense for plants, as {reason}; leave it out")
-        for name in ("num_targets", "num_sensors"):
-            if given.get(name, count) != count:
+        counts = {"num_targets": count, "num_sensors": count * self.links_per_target(settings)}
+        for name, value in counts.items():
+            if given.get(name, value) != value:
                 raise ValueError(
                     f"{name} is {given[name]}, but each of the {count} plants is one target with one sensor; "
                     "leave it out"
@@ -103,7 +104,7 @@ class LoopRules(ParameterRules):
                     f"plants[{at}] has a variance of {ratio:.3g} times required_variance, which the observation "
                     "cannot hold; give its state in other units, or set required_variance"
                 )
-        settings.update(num_targets=count, num_sensors=count, required_variance=required)
+        settings.update(counts, required_variance=required)
         settings["objective"] = _objective(settings["plants"], given.get("objective"))
         cost_tables(settings["plants"], settings["horizon"])  # refuses a function that falls
 

@@ -61,13 +61,18 @@ class Stakes:
         )
 
 
+def warn_if_too_short(scenario: Scenario, top: int) -> None:
+    """Warn if a list of so many plants cannot fill the slots."""
+    if top < (usable := min(scenario.max_connections, scenario.num_targets)):
+        notify(f"the ranked view lists {top} plants, so it cannot fill {usable} slots; pass top={2 * usable}")
+
+
 class PlantRanking(Ranking):
     """A discrete action is a set of places, and a continuous one has a value for each place."""
 
     def __init__(self, scenario: Scenario, top: int) -> None:
         super().__init__(scenario, top, lists=1, width=CHARGE + (scenario.battery_energy is not None))
-        if top < (usable := min(scenario.max_connections, scenario.num_targets)):
-            notify(f"the ranked view lists {top} plants, so it cannot fill {usable} slots; pass top={2 * usable}")
+        warn_if_too_short(scenario, top)
         self._stakes = Stakes(self.decoder)
 
     def view(self, observations: Array) -> tuple[Array, Array]:

@@ -30,8 +30,12 @@ class LoopScoring(Scoring):
         return Floor(np.full((len(seeds), task.steps), cost))
 
     def bound(self, task: Task, seeds: range, linearised_by: Any) -> BoundJobs:
-        from .bound import priced_slots  # slow to import
-
         if linearised_by is not None:
             raise ValueError("plants are linear, so there is nothing to linearise; leave linearised_by out")
+        return self.bound_jobs(task, seeds)
+
+    def bound_jobs(self, task: Task, seeds: range) -> BoundJobs:
+        """Return the jobs that put prices on the slots of these episodes."""
+        from .bound import priced_slots  # slow to import
+
         return priced_slots(task, seeds)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..engine.set_rows import SetRows
-from ..engine.view import LIMIT
 from ..model.battery import share_of_steps_left
 from ..model.types import Array
 from ..scenario.scenario import Scenario
@@ -29,7 +28,6 @@ class PlantRows(SetRows):
         power = situation.power.reshape(shape)
         energy = situation.energy.reshape(shape)
         position = (situation.position.reshape(*shape, 2) - model.site.centre) / model.site.radius
-        order = plants.order()
         shown = {
             "reachable": plants.reachable,
             "stake": np.log(plants.stake),
@@ -43,10 +41,5 @@ class PlantRows(SetRows):
             "target": np.arange(self.links) / self.links,
             "x": position[..., 0],
             "y": position[..., 1],
-            "rank": self.shown_ranks[np.argsort(order)] * plants.reachable,
         }
-        rows = np.empty((*shape, len(self.columns)), np.float32)
-        for at, name in enumerate(self.columns):
-            rows[..., at] = shown[name]
-        links = np.where(np.take_along_axis(plants.reachable, order, axis=1), order, -1)
-        return rows.clip(-LIMIT, LIMIT, out=rows), links[:, None]
+        return self.rows_and_places(shown, plants.order())

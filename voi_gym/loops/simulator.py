@@ -15,7 +15,7 @@ from ..tools.messages import Notice, notify
 from .ages import decode_ages
 from .equations import DIVERGENCE
 from .model import loops_of
-from .stability import warn_if_losses_too_frequent
+from .stability import lasting_losses, warn_if_losses_too_frequent
 from .step import LoopState, step_loops, take_up
 
 
@@ -28,8 +28,12 @@ class LoopSimulator(Simulator):
     def loops(self) -> LoopState:
         return self.own_state
 
+    def lasting_losses(self) -> Array:
+        """Return the chance (N,) that a long run of a plant's losses goes on for another QI."""
+        return lasting_losses(self.scenario)
+
     def warn_if_unstable(self) -> None:
-        warn_if_losses_too_frequent(self.scenario)
+        warn_if_losses_too_frequent(self.scenario, self.lasting_losses())
 
     def new_state(self) -> Any:
         each, rows = loops_of(self.scenario).each, self.size * self.scenario.num_targets
@@ -54,6 +58,9 @@ class LoopSimulator(Simulator):
         size = len(self.model.objective.required)
         kernel = bind(step_loops, size, *arguments, self.all_episodes, 0, self.no_outcome)
         return partial(kernel, *arguments)
+
+    def packets_wanted(self, asked: Array) -> Array:
+        return super().packets_wanted(asked.max(axis=1))  # a plant sends one at most
 
     def chances(self) -> Array:
         if has_fixed_chances(self.scenario):

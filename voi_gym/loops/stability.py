@@ -30,11 +30,15 @@ def _lasting_loss(scenario: Scenario) -> Array:
         return np.exp(np.log1p(-chances).mean(axis=(0, 1)))
 
 
-def warn_if_losses_too_frequent(scenario: Scenario) -> None:
-    """Say if a plant's variance grows faster in a run of losses than such runs become rare."""
+def lasting_losses(scenario: Scenario) -> Array:
+    """Return the chance (N,) that a long run of losses goes on for another QI, on each plant's best link."""
     if "lasting loss" not in memo(scenario):
         memo(scenario)["lasting loss"] = _lasting_loss(scenario)
-    losses = memo(scenario)["lasting loss"].reshape(scenario.num_targets, -1).min(axis=1)  # on each plant's best link
+    return memo(scenario)["lasting loss"].reshape(scenario.num_targets, -1).min(axis=1)
+
+
+def warn_if_losses_too_frequent(scenario: Scenario, losses: Array) -> None:
+    """Say if a plant's variance grows faster in a run of losses than such runs become rare, by these chances (N,)."""
     growths = growth_of(loops_of(scenario).each.transition)
     if len(hopeless := np.flatnonzero(losses * growths >= 1)):
         cases = [f"{losses[at]:.3g} for plants[{at}], which needs under {1 / growths[at]:.3g}" for at in hopeless]

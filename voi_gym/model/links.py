@@ -120,6 +120,6 @@ def expected_costs(objective: Objective, situation: Situation, chosen: Array, ro
 def packets_left(model: Model, situation: Situation) -> Array:
     """(B, L): how many targets can use each column of links in this QI. A reachable link can always be used."""
     first = slice(None, None, model.site.targets)
-    if model.site.sharers < model.site.targets:  # each has its own battery
+    if model.site.sharers < model.site.targets or np.isinf(model.radio.battery_energy):  # no battery is shared
         return np.full(situation.power[first].shape, PLENTY)
     return packets_shown(model.radio, situation.power[first], situation.energy[first]).clip(1, PLENTY).astype(np.int64)

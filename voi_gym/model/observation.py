@@ -27,16 +27,18 @@ def belief_size(features: int) -> int:
     return 2 * features + features * (features - 1) // 2
 
 
-def blocks_for(features: int, site: Site, of_problem: Sequence[Block], batteries: bool, channel: bool) -> Blocks:
-    """List the blocks of a scenario's observation. ``of_problem`` has those that only its problem shows."""
-    sensors = len(site.kind)
+def blocks_for(features: int, site: Site, others: Sequence[Block]) -> Blocks:
+    """List the blocks of an observation: those that every problem shows, and then the others."""
     correlations = belief_size(features) - 2 * features
     limits = site.targets * ([LINEAR_LIMIT] * features + [LOG_LIMIT] * features + [1.0] * correlations)
+    belief = Block("belief", len(limits), [-limit for limit in limits], limits)
+    return Blocks([belief, Block("progress", 1), Block("reachable", site.targets * site.links), *others])
+
+
+def radio_blocks(site: Site, batteries: bool, channel: bool) -> list[Block]:
+    """List the blocks that describe each sensor and its radio."""
+    sensors = len(site.kind)
     blocks = [
-        Block("belief", len(limits), [-limit for limit in limits], limits),
-        Block("progress", 1),
-        Block("reachable", site.targets * site.links),
-        *of_problem,
         Block("power", sensors, -LOG_LIMIT, LOG_LIMIT, fixed=True),
         Block("variance", sensors, -LOG_LIMIT, LOG_LIMIT, fixed=True),
         Block("kind", sensors, fixed=True),
@@ -47,7 +49,7 @@ def blocks_for(features: int, site: Site, of_problem: Sequence[Block], batteries
         blocks.append(Block("charge", sensors))
     if channel:
         blocks.append(Block("delivery", sensors))
-    return Blocks(blocks)
+    return blocks
 
 
 def offsets_of(blocks: Blocks) -> Offsets:
@@ -74,6 +76,8 @@ def _exp(value: float) -> float:
 @routine
 def encode_layout(site: Site, scales: Scales, at: Offsets, sensors: Sensors, episode: int, observation: Array) -> None:
     """Write what a new layout fixes."""
+    if at.power == ABSENT:
+        return
     for sensor in range(len(site.kind)):
         kind = site.kind[sensor]
         observation[at.power + sensor] = _log(sensors.power[episode, sensor] / scales.power)
@@ -182,6 +186,8 @@ def decode(model: Model, observations: Array, out: Situation) -> bool:
                 shown = values[at.reachable + target * count + link]
                 out.reachable[row, link] = shown == 1
                 intact &= (shown == 0) | (shown == 1)
+            if at.power == ABSENT:  # the problem's decoder describes the links
+                continue
             own = first_sensor(model.site, target)
             if target and not own:  # it shares the first target's sensors
                 _copy_sensors(out, first, row)

@@ -183,6 +183,7 @@ class Situation(NamedTuple):
 
     step: Array  # (rows,)
     age: Array  # (rows,) the QIs since the target's last packet, or 0 if the observation does not show that
+    condition: Array  # (rows,) the state of the Markov chain of the target's sensor, or 0 likewise
     mean: Array  # (rows, K)
     covariance: Array  # (rows, K, K)
     reachable: Array  # (rows, L)

@@ -10,7 +10,7 @@ from ..model.blockage import Bursts
 from ..model.blocks import Block, Blocks
 from ..model.channel import Channel, Stateless
 from ..model.instruments import Instruments
-from ..model.observation import blocks_for, offsets_of
+from ..model.observation import blocks_for, offsets_of, radio_blocks
 from ..model.types import Array, Groups, Model, Objective, Scales, Site
 from ..problems import load, problem_of
 from ..tools.imports import instance_of
@@ -40,6 +40,7 @@ class TargetModel(NamedTuple):
     sensing_range: float
     blocks: Sequence[Block]  # what the observation shows of this problem alone
     tabulated: Mapping[str, Sequence[Array]]  # by parameter: all values of users' functions, if known in advance
+    shows_radios: bool = True  # false if the sensors have no place and no power, and the decoder describes the links
 
 
 def target_model_of(scenario: Scenario) -> TargetModel:
@@ -100,7 +101,8 @@ def _compile(scenario: Scenario) -> Compiled:
     pairs = zip(scenario.sensor_kinds, instruments.measurements, strict=True)
     variances = np.array([kind.variance or (each.usual_variance,) * 2 for kind, each in pairs])
     site = _site(scenario, instruments.kind, variances, targets.sensing_range)
-    blocks = blocks_for(features, site, targets.blocks, bool(scenario.battery_energy), has_channel(vars(scenario)))
+    of_radios = radio_blocks(site, bool(scenario.battery_energy), has_channel(vars(scenario)))
+    blocks = blocks_for(features, site, [*targets.blocks, *(of_radios if targets.shows_radios else ())])
     model = Model(
         objective=targets.objective,
         kinds=_kinds(scenario, targets.typical_state, instruments),

@@ -131,6 +131,8 @@ class Scenario:
         None, "", check_by_problem, "plants or sources, in place of targets that share the sensors")
     priorities: int | None = _parameter(
         None, "", c.whole(1, 1000), "priorities L with which those sensors contend for the slots; nobody polls")
+    conditions: Any = _parameter(
+        None, "", check_by_problem, "each sensor's Markov chain, modes and battery, in place of the radio")
 
     trajectory_file: str | None = _parameter(None, "", c.PATH, "recorded track, in place of the simulated truth")
     trajectory_columns: Columns = _parameter(None, "", c.COLUMNS, "where the track's columns are")

@@ -111,6 +111,8 @@ def plain(settings: dict[str, Any]) -> dict[str, Any]:
             converted[name] = dict(value)
         elif isinstance(value, tuple) and value and is_dataclass(value[0]):
             converted[name] = list(map(_as_table, value))
+        elif is_dataclass(value) and name not in _CODE:
+            converted[name] = _as_table(value)
     return converted
 
 

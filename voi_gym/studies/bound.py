@@ -120,7 +120,8 @@ def lower_bound(
     easier problem, and within 0.01 % of it, or else it is refused. It bounds the real problem for linear models only,
     as an extended Kalman filter's Jacobians depend on the estimate. This needs the ``bound`` extra.
 
-    For plants, it puts a price on the slots instead, and solves each plant exactly. That needs no extra.
+    For plants, it puts a price on the slots instead, and solves each plant exactly. That needs no extra. With
+    ``conditions``, the bound holds on average over those and the harvests too, and is the same for all episodes.
 
     Args:
         env: A registered id.

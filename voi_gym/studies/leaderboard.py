@@ -43,7 +43,8 @@ def leaderboard(
         episodes: How many seeds.
         seed: The first seed.
         yardsticks: Also play ``optimum`` and the floor, to compare with. ``voi`` is always played. With
-            ``priorities``, they are the genie, polling's ``whittle`` and the floor, and ``ladder`` is always played.
+            ``conditions``, ``planner`` takes the place of ``optimum``. With ``priorities``, they are the genie,
+            polling's ``whittle`` and the floor, and ``ladder`` is always played.
         rank_by: ``"cost"``, or ``"error"`` for the real error of the position.
         deterministic: What ``predict`` is told. If false, a policy draws its actions, with a seed for each episode,
             and its row is marked as drawn.

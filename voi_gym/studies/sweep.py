@@ -83,6 +83,8 @@ class Sweep:
             *notices_of(entries),
             *dict.fromkeys(each for board in boards for each in board.protocol.caveats),
         ]
+        own_metrics = (metric for board in boards for metric in board.protocol.scoring.metrics if metric.axis)
+        self._axis_labels = METRICS | {metric.key: metric.axis for metric in own_metrics}
         self._drawn = {entry.name for entry in entries if entry.drawn}
         self._notes += [DRAWN] * bool(self._drawn)
 
@@ -120,7 +122,7 @@ class Sweep:
             names = [
                 choice(*METRICS)("a metric", each) for each in ([metrics] if isinstance(metrics, str) else metrics)
             ]
-            panels = {METRICS[metric]: self._curves(metric) for metric in names}
+            panels = {self._axis_labels[metric]: self._curves(metric) for metric in names}
             write_panels([path], axis_label(self.parameter), self.values, panels)
 
     def _curves(self, metric: str) -> dict[str, Curve]:

@@ -1,0 +1,50 @@
+"""The planner for sensors with conditions. It rests on the same prices and dynamic programme as the bound."""
+
+import pickle
+from functools import lru_cache
+
+import numpy as np
+
+from voi_gym.agents.kit import Array, Scheduler, Situation
+from voi_gym.conditions.senders import senders_of
+from voi_gym.loops.sender import State, savings, solve
+
+from ..turns import deal
+
+# These were chosen off the official seeds. They are in units of what a slot is typically worth.
+_TEMPERATURES = (1 / 4, 1 / 16)
+_PRICE_STEP = 1 / 64  # prices are rounded to this, so that the optimiser's rounding does not reach the decisions
+
+
+@lru_cache(16)
+def _charges(pickled: bytes, slots: int) -> Array:
+    """Return what each sender is charged for a slot in each QI. The senders are pickled, as arrays have no hash."""
+    from voi_gym.loops.slot_prices import SlotMarket  # slow to import
+
+    market = SlotMarket(pickle.loads(pickled), slots)
+    *_, prices = market.search(_TEMPERATURES)
+    return market.unit * market.charges(np.rint(prices / _PRICE_STEP) * _PRICE_STEP)
+
+
+class ConditionPlanner(Scheduler):
+    """Serves the C sensors whose packets save most from here on, each in its best mode.
+
+    What a packet saves is worked out for each sensor alone, which will have to pay for its later slots.
+    """
+
+    def prepare(self) -> None:
+        senders = senders_of(self.scenario, self.scenario.horizon, "planner")
+        charges = _charges(pickle.dumps(senders), self.scenario.max_connections)
+        self._solved = [(sender, solve(sender, own)[1]) for sender, own in zip(senders, charges, strict=True)]
+
+    def choose(self, situation: Situation) -> Array:
+        saved: Array = np.empty(situation.reachable.shape)
+        for plant, (sender, after) in enumerate(self._solved):
+            rows = slice(plant, None, len(self._solved))
+            step = situation.step[rows].clip(max=len(after)) - 1
+            level = situation.energy[rows, 0].clip(max=sender.battery).astype(np.int64)
+            states = State(step, situation.condition[rows].copy(), level, situation.age[rows].clip(max=step))
+            saved[rows] = savings(sender, after, states)
+        is_best_mode = np.arange(saved.shape[1]) == saved.argmax(axis=1)[:, None]
+        worthwhile = situation._replace(reachable=is_best_mode & (saved > 0))
+        return deal(self.model, worthwhile, saved, self.model.objective.slots)

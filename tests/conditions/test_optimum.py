@@ -1,0 +1,185 @@
+"""The bound and ``planner``, against a linear programme, the exact optimum, and published ages of information."""
+
+import itertools
+import math
+from functools import cache
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from scipy.sparse import dok_array
+
+import voi_gym
+from chains import first_states, modes_in, played, random_scenario
+from support import one_row
+from voi_gym import Conditions, Scenario, Source
+from voi_gym.conditions.senders import senders_of
+from voi_gym.loops.sender import solve
+
+
+def bound_of(scenario):
+    return voi_gym.lower_bound(scenario=scenario, episodes=1, workers=1)[0]
+
+
+def by_linear_programme(scenario):
+    """Over the chances that each sensor is in each state in each QI, and takes each mode there."""
+    costs, sends, flows, supply = [], [], {}, {}
+    for sensor, (source, conditions) in enumerate(zip(scenario.plants, scenario.conditions, strict=True)):
+        states = first_states(conditions)
+        supply |= {(sensor, 0, state): share for state, share in states.items()}
+        for step in range(scenario.horizon):
+            reached = set()
+            for state in states:
+                supply.setdefault((sensor, step, state), 0)
+                for mode in modes_in(conditions, state):
+                    cost, following = played(source, conditions, state, mode)
+                    flows[(sensor, step, state), len(costs)] = 1
+                    flows |= {((sensor, step + 1, each), len(costs)): -share for each, share in following.items()}
+                    costs.append(cost)
+                    sends.append(-1 if mode is None else step)
+                    reached |= following.keys()
+            states = reached
+    rows = {key: at for at, key in enumerate(supply)}
+    matrix = dok_array((len(rows), len(costs)))
+    for (key, column), value in flows.items():
+        if key in rows:
+            matrix[rows[key], column] = value
+    used = np.arange(scenario.horizon)[:, None] == sends
+    slots = [scenario.max_connections] * scenario.horizon
+    return linprog(costs, used, slots, matrix, list(supply.values())).fun / scenario.horizon
+
+
+def joint(distributions):
+    for pairs in itertools.product(*(each.items() for each in distributions)):
+        yield tuple(state for state, _ in pairs), math.prod(share for _, share in pairs)
+
+
+def exact_cost(scenario, options):
+    """The least mean cost over the joint state, where ``options(step, states)`` lists the allowed modes of all."""
+    sensors = list(zip(scenario.plants, scenario.conditions, strict=True))
+
+    @cache
+    def to_the_end(step, states):
+        def of_modes(modes):
+            each = [played(*sensor, state, mode) for sensor, state, mode in zip(sensors, states, modes, strict=True)]
+            later = sum(share * to_the_end(step + 1, after) for after, share in joint([own for _, own in each]))
+            return sum(cost for cost, _ in each) + later
+
+        return min(map(of_modes, options(step, states))) if step < scenario.horizon else 0
+
+    first = joint(map(first_states, scenario.conditions))
+    return sum(share * to_the_end(0, states) for states, share in first) / scenario.horizon
+
+
+def any_modes(scenario):
+    def options(_, states):
+        all_modes = itertools.product(*map(modes_in, scenario.conditions, states))
+        return [modes for modes in all_modes if len(modes) - modes.count(None) <= scenario.max_connections]
+
+    return options
+
+
+def planners_modes(scenario):
+    env = gym.make("VoISched-v0", scenario=scenario)
+    agent = voi_gym.make_agent("planner", env)
+    observation, _ = env.reset(seed=0)
+    blocks = env.unwrapped.simulator.blocks
+
+    def options(step, states):
+        pairs = list(zip(states, scenario.conditions, strict=True))
+        observation[blocks["progress"]] = step / scenario.horizon
+        observation[blocks["age"]] = [np.log10(1 + age) for *_, age in states]
+        observation[blocks["condition"]] = [state[0] / max(len(own.transition) - 1, 1) for state, own in pairs]
+        observation[blocks["battery"]] = [state[1] / own.battery if own.battery else 1 for state, own in pairs]
+        observation[blocks["reachable"]] = [units <= state[1] for state, own in pairs for units in own.energy]
+        action = agent.predict(observation)[0].reshape(len(states), -1)
+        assert action.sum() <= scenario.max_connections
+        return [tuple(own.argmax() if own.any() else None for own in action)]
+
+    return options
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_is_the_least_cost_if_the_slots_need_suffice_only_on_average(seed):
+    scenario = random_scenario(seed, sensors=4, slots=1 + seed // 3, horizon=7)
+    exact = by_linear_programme(scenario)
+    assert exact * (1 - 1e-4) <= bound_of(scenario) <= exact * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_exact_optimum_of_two_sensors_lies_between_the_bound_and_the_planner(seed):
+    scenario = random_scenario(seed, horizon=5)
+    optimum = exact_cost(scenario, any_modes(scenario))
+    planner = exact_cost(scenario, planners_modes(scenario))
+    assert 0.9 * optimum <= bound_of(scenario) <= optimum * (1 + 1e-9)
+    assert optimum * (1 - 1e-9) <= planner <= 1.02 * optimum
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_with_a_slot_for_each_sensor_the_planner_is_exact_and_its_episodes_cost_the_bound(seed):
+    scenario = random_scenario(seed, slots=2, horizon=4)
+    optimum = exact_cost(scenario, any_modes(scenario))
+    assert bound_of(scenario) == pytest.approx(optimum)
+    assert exact_cost(scenario, planners_modes(scenario)) == pytest.approx(optimum)
+
+    envs = gym.make_vec("VoISched-v0", 8000, scenario=scenario)
+    agent = voi_gym.make_agent("planner", envs)
+    observations, _ = envs.reset(seed=0)
+    costs = 0
+    for _ in range(4):
+        observations, rewards, *_ = envs.step(agent.predict(observations)[0])
+        costs = costs - rewards / 4
+    assert costs.mean() == pytest.approx(optimum, abs=4 * costs.std() / 8000**0.5)
+
+
+def one_source(battery, harvest, horizon=100):
+    conditions = Conditions(energy=1, battery=battery, harvest=harvest)
+    return Scenario(plants=[Source()], conditions=conditions, max_connections=1, horizon=horizon)
+
+
+def long_run_age(battery, harvest):
+    """What a longer episode costs more, for each QI that it is longer."""
+    lengths = round(10 / harvest), round(20 / harvest)
+    senders = (senders_of(one_source(battery, harvest, steps), steps, "this test")[0] for steps in lengths)
+    shorter, longer = (solve(sender, np.zeros(len(sender.chances)))[0] for sender in senders)
+    return (longer - shorter) / (lengths[1] - lengths[0])
+
+
+def test_the_least_age_of_one_source_that_harvests_is_the_known_one():
+    assert long_run_age(1, 0.1) == pytest.approx(9.213, abs=1e-3)
+    assert 0.01 * long_run_age(1, 0.01) == pytest.approx(0.9012, abs=0.003)
+    assert 0.01 * long_run_age(2, 0.01) == pytest.approx(0.72, abs=0.005)
+
+
+def test_that_source_leaves_at_least_nine_intervals_between_its_packets():
+    env = gym.make("VoISched-v0", scenario=one_source(1, 0.1, horizon=600), expert="planner")
+    _, info = env.reset(seed=0)
+    sent = []
+    for _ in range(500):
+        *_, info = env.step(info["expert_action"])
+        sent.append(info["scheduled"][0])
+    assert np.diff(np.flatnonzero(sent)).min() == 9
+
+
+def test_too_large_a_problem_is_refused_with_the_horizon_that_would_do():
+    message = "takes at most 100,000,000 for plants × conditions .* not 648,000,000; .* horizon to 392"
+    with pytest.raises(ValueError, match=f"the bound {message}"):
+        voi_gym.lower_bound("VoISchedHarvest-v0", horizon=1000)
+    with pytest.raises(ValueError, match=f"planner {message}"):
+        voi_gym.make_agent("planner", gym.make("VoISchedHarvest-v0", horizon=1000))
+
+
+def test_without_the_planner_others_are_still_ranked():
+    conditions = Conditions(energy=1, battery=10**6)
+    with pytest.warns(UserWarning, match="planner could not be played"):
+        row = one_row("max-age", plants=[Source()], conditions=conditions, horizon=20, yardsticks=True)
+    assert row["cost"] == 1
+
+
+@pytest.mark.slow
+def test_the_optimum_of_harvesting_is_known_to_two_per_cent():
+    best = voi_gym.Results.official("VoISchedHarvest-v0").to_dict()["agents"][0]
+    (bound,) = voi_gym.lower_bound("VoISchedHarvest-v0", episodes=1, workers=1)
+    assert best["name"] == "planner"
+    assert 156 < bound < best["cost"] < 1.02 * bound

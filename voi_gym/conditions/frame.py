@@ -1,0 +1,111 @@
+"""One frame with conditions: a strip for each sensor, with its battery, its age, and its packets by their mode."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import PolyCollection
+
+from ..loops.model import loops_of
+from ..model.types import Array
+from ..render.moment import LOST, TRUTH, Moment, Past, heading
+from ..render.strips import MOST_STRIPS, draw_strips
+from ..render.style import new_figure, pixels, style
+from ..scenario.scenario import Scenario
+from .model import chains_of
+
+_SHOWN_STEPS = 100
+_MOST_NAMED_MODES = 4
+_TOP, _BASE, _MARKS = 0.06, 0.72, 0.87  # where a strip's curves end and begin, and its packets lie, from its top
+
+
+def _in_strip(strip: Array | int, heights: Array) -> Array:
+    """Return where heights from 0 to 1 lie on the axis of the strips."""
+    return strip + _BASE - (_BASE - _TOP) * heights
+
+
+def _outline(steps: Array, strip: int, heights: Array) -> Array:
+    """Return the corners of an area that has a height from 0 to 1 in each of these QIs."""
+    edges = np.column_stack([steps - 0.5, steps + 0.5]).ravel()
+    tops = _in_strip(strip, heights.repeat(2))
+    return np.column_stack([[edges[0], *edges, edges[-1]], [strip + _BASE, *tops, strip + _BASE]])
+
+
+class ConditionFrame:
+    """The artists are made once, and each frame only changes their data."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._horizon = scenario.horizon
+        self._chains = chains_of(scenario)
+        self._count = min(scenario.num_targets, MOST_STRIPS)
+        self._oldest = max(5 * loops_of(scenario).turn, 20)  # the same for all agents, whose frames stand side by side
+        exists = np.arange(self._chains.weight.shape[1]) < self._chains.size[:, None]
+        self._weight_changes = ((self._chains.weight != self._chains.weight[:, :1]) & exists).any(axis=1)
+        with new_figure(5.6, 5.28, dpi=100, layout="none") as figure:
+            self._figure: Any = figure
+            self._title = figure.text(0.02, 0.965, "", fontsize=10)
+            self._axes: Any = figure.add_axes((0.085, 0.125, 0.89, 0.815))
+            draw_strips(self._axes, "sensor", scenario.num_targets)
+            self._axes.set_xlabel(f"QI; a strip shows the ages from 0 to {self._oldest}", labelpad=0)
+            legend = self._add_artists()
+            figure.legend(
+                legend.values(), legend, loc="lower center", ncols=8, fontsize=8, columnspacing=0.9, handletextpad=0.3
+            )
+
+    def _add_artists(self) -> dict[str, Any]:
+        """Add the areas, the lines and the marks, and return those that the legend names."""
+        axes = self._axes
+        modes = self._chains.energy.shape[1]
+        self._batteries = axes.add_collection(PolyCollection([], color="#f5d27a", linewidth=0))
+        self._weights = axes.add_collection(PolyCollection([], color="#cc79a7", alpha=0.6, linewidth=0))
+        (self._ages,) = axes.plot([], [], color=TRUTH, linewidth=0.9)
+        colours = colormaps["viridis"](np.linspace(0.7, 0, modes))
+        sizes = np.linspace(2.8, 5, modes)
+        self._packets = [axes.plot([], [], "o", color=colours[at], markersize=sizes[at])[0] for at in range(modes)]
+        (self._lost,) = axes.plot([], [], "x", color=LOST, markersize=5, markeredgewidth=0.9)
+
+        legend = {"age": self._ages}
+        if np.isfinite(self._chains.battery).any():
+            legend["battery"] = self._batteries
+        if self._weight_changes.any():
+            legend["weight"] = self._weights
+        for mode in range(modes) if modes <= _MOST_NAMED_MODES else (0, modes - 1):
+            legend[f"mode {mode}" if modes > 1 else "packet"] = self._packets[mode]
+        return legend | {"lost": self._lost}
+
+    def _draw_strips(self, steps: Array, past: list[Past]) -> None:
+        chains = self._chains
+        strips = np.arange(self._count)
+        ages, energy, condition = (
+            np.array([each.info[key][strips] for each in past]) for key in ("age", "energy", "condition")
+        )
+        limited = strips[np.isfinite(chains.battery[strips])]
+        self._batteries.set_verts([_outline(steps, at, energy[:, at] / chains.battery[at]) for at in limited])
+        weights = chains.weight[strips, condition]
+        changing = strips[self._weight_changes[strips]]
+        self._weights.set_verts([_outline(steps, at, weights[:, at] / chains.weight[at].max()) for at in changing])
+
+        heights = np.vstack([_in_strip(strips, (ages / self._oldest).clip(max=1)), np.full(self._count, np.nan)])
+        self._ages.set_data(np.tile([*steps, np.nan], self._count), heights.T.ravel())
+
+        sent = np.array([each.scheduled[strips] for each in past])
+        lost = sent & ~np.array([each.delivered[strips] for each in past])
+        for marks, own in zip([*self._packets, self._lost], [*sent.transpose(2, 0, 1), lost.any(axis=2)], strict=True):
+            at, strip = np.nonzero(own)
+            marks.set_data(steps[at], strip + _MARKS)
+
+    def draw(self, moment: Moment, title: str) -> Array:
+        """Return the picture as (height, width, 3) bytes."""
+        past = moment.history[-_SHOWN_STEPS:]
+        before = len(moment.history) - len(past)
+        with style():
+            self._axes.set_xlim(before, before + max(len(past), min(self._horizon, _SHOWN_STEPS)) + 1)
+            if past:
+                self._draw_strips(before + 1 + np.arange(len(past)), past)
+            else:
+                for area in (self._batteries, self._weights):
+                    area.set_verts([])
+                for line in (self._ages, self._lost, *self._packets):
+                    line.set_data([], [])
+            self._title.set_text(heading(moment, title))
+            return pixels(self._figure)

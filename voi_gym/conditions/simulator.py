@@ -1,0 +1,74 @@
+"""A batch of episodes with conditions. It is the loops' simulator, with a condition and a battery for each sensor."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiler.jit import bind
+from ..engine.simulator import Kernel
+from ..loops.model import loops_of
+from ..loops.simulator import LoopSimulator
+from ..loops.step import LoopState
+from ..model.types import Array, Outcome
+from .decoder import ConditionDecoder
+from .markov import leads_to
+from .model import chains_of
+from .step import Rules, SensorState, step_conditions
+
+
+class ConditionState(NamedTuple):
+    loops: LoopState
+    sensors: SensorState
+
+
+class ConditionSimulator(LoopSimulator):
+    decoder: ConditionDecoder
+    own_state: ConditionState
+
+    @property
+    def loops(self) -> LoopState:
+        return self.own_state.loops
+
+    def lasting_losses(self) -> Array:
+        """That is the spectral radius of diag(loss) · transition, for the best mode that a full battery pays for."""
+        chains = chains_of(self.scenario)
+        affordable = chains.energy <= chains.battery[:, None]
+        losses = 1 - (chains.chance * affordable[:, None]).max(axis=2)
+        radii = np.zeros(len(losses))
+        for plant in np.flatnonzero(~loops_of(self.scenario).is_source):
+            occurs = leads_to(chains.transition[plant])[chains.start[plant] > 0].any(axis=0)
+            lost = losses[plant, :, None] * chains.transition[plant]
+            radii[plant] = np.abs(np.linalg.eigvals(lost[np.ix_(occurs, occurs)])).max()
+        return radii
+
+    def new_state(self) -> ConditionState:
+        shape = self.size, self.scenario.num_targets
+        return ConditionState(super().new_state(), SensorState(np.zeros(shape, np.int64), np.zeros(shape)))
+
+    def make_kernel(self) -> Kernel:
+        # With any chances of its own, the loops' step heeds those in the observation, which our step writes last.
+        plants = loops_of(self.scenario).plants._replace(chances=np.zeros(self.decoder.links))
+        rules = Rules(plants, chains_of(self.scenario), self.blocks["condition"].start, self.blocks["battery"].start)
+        arguments = self.model, rules, self.batch, *self.own_state
+        size = len(self.model.objective.required)
+        return partial(bind(step_conditions, size, *arguments, self.all_episodes, 0, self.no_outcome), *arguments)
+
+    def chances(self) -> Array:
+        return self.observations[:, self.blocks["delivery"]].copy()
+
+    def draw_truth(self, priors: Array, repeats: int) -> None:
+        super().draw_truth(priors, repeats)
+        self.own_state.sensors.condition[:] = self.decoder.conditions(self.observations)
+        self.own_state.sensors.energy[:] = self.decoder.energies(self.observations)
+
+    def _sensor_info(self) -> dict[str, Array]:
+        return {"condition": self.own_state.sensors.condition.copy(), "energy": self.own_state.sensors.energy.copy()}
+
+    def starting_info(self) -> dict[str, Array]:
+        return super().starting_info() | self._sensor_info()
+
+    def step(self, out: Outcome, episodes: Array | None = None) -> None:
+        of_sensors = self._sensor_info()  # ``info`` is about this QI, and the step goes on into the next
+        super().step(out, episodes)
+        self.extra_info |= of_sensors

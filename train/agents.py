@@ -44,7 +44,7 @@ def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
     shape = problem_facts(scenario)
     if policy == "bids":
         return shape
-    if policy != "plants":
+    if policy not in ("plants", "modes"):
         shape |= {"the state dimension K": len(scenario["required_variance"])}
     if policy not in PICKING:
         shape |= {"sensor kinds": len(scenario["sensor_kinds"]), "batteries": scenario["battery_energy"] is not None}

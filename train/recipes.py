@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from voi_gym.conditions.ids import HARVEST_ID, QUERY_ID
+from voi_gym.conditions.model import chains_of
 from voi_gym.contention.push import PUSH_ID
 from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.loops.model import loops_of
@@ -37,6 +39,8 @@ _FOR_BATTERIES = {
 _FOR_ID: dict[str, dict[str, Any]] = {
     "VoISchedFleet-v0": {"policy": "links", "gamma": 0.9, "gae_lambda": 0.8, "group_size": 8},
     "VoISchedLoops-v0": {"policy": "plants", "gamma": 0.9, "gae_lambda": 0.8, "group_size": 8},
+    HARVEST_ID: _FOR_BATTERIES | {"policy": "modes", "batch_size": 512, "reward_knee": 2.0},
+    QUERY_ID: {"policy": "modes", "gamma": 0.95, "gae_lambda": 0.9, "group_size": 8},
     "VoISchedRange-v0": {"policy": "links", "gamma": 0.8, "gae_lambda": 0.7},
     "VoISchedBursty-v0": {"policy": "links", "group_size": 8},
     "VoISchedSlow-v0": {"gamma": 0.9, "gae_lambda": 0.8},
@@ -88,8 +92,8 @@ class TrackingRecipe(Recipe):
 
     def check_policy(self, policy: str) -> None:
         _check_bids(policy, problem_has_bids=False)
-        if policy == "plants":
-            raise ValueError("the policy plants needs a scenario with plants; use the policy sequential or links")
+        if policy in ("plants", "modes"):
+            raise ValueError(f"the policy {policy} needs a scenario with plants; use the policy sequential or links")
 
     def closest_id(self, scenario: Scenario) -> str:
         if scenario.num_targets > 1:
@@ -147,7 +151,12 @@ class LoopRecipe(Recipe):
         if policy in ("sequential", "links"):
             raise ValueError(
                 f"the policy {policy} weighs the sensors of one target against each other, and a plant has only one; "
-                "use the policy plants"
+                f"use the policy {self.picking_policy}"
+            )
+        if policy in ("plants", "modes") and policy != self.picking_policy:
+            raise ValueError(
+                "the policy modes is for plants with conditions, and the policy plants for those without; "
+                f"use the policy {self.picking_policy}"
             )
 
     def closest_id(self, scenario: Scenario) -> str:
@@ -170,7 +179,35 @@ class ContentionRecipe(LoopRecipe):
         return {"policy": "bids", "gamma": 0.0, "group_size": 1, "n_steps": 4, "n_epochs": 1, "batch_size": 2048}
 
 
-_RECIPES: dict[str, Recipe] = {"tracking": TrackingRecipe(), "loops": LoopRecipe(), "contention": ContentionRecipe()}
+class ConditionRecipe(LoopRecipe):
+    picking_policy = "modes"
+
+    def closest_id(self, scenario: Scenario) -> str:
+        chains = chains_of(scenario)
+        return HARVEST_ID if np.isfinite(chains.battery).any() or chains.energy.shape[1] > 1 else QUERY_ID
+
+    def traits(self, scenario: Scenario) -> Traits:
+        chains = chains_of(scenario)
+        harvest = (chains.start * chains.harvest).sum(axis=1).mean()
+        heaviest = chains.weight.max(axis=1)
+        weight = (chains.start * chains.weight).sum(axis=1).mean() / (heaviest.mean() or 1.0)
+        price = (chains.price[:, None] * chains.energy).mean() / loops_of(scenario).usual_silence
+        return super().traits(scenario) | {
+            "a typical packet's price": Trait(price, 4, least=0.01),
+            "the number of modes": Trait(chains.energy.shape[1], 1.6),
+            "a typical battery": Trait(np.median(chains.battery), 2),
+            "the mean harvest": Trait(harvest, 2, least=0.01),
+            "the mean weight, over the highest,": Trait(weight, 2),
+            "the longest lag": Trait(chains.lag.max(), 2, least=0.25),
+        }
+
+
+_RECIPES: dict[str, Recipe] = {
+    "tracking": TrackingRecipe(),
+    "loops": LoopRecipe(),
+    "contention": ContentionRecipe(),
+    "conditions": ConditionRecipe(),
+}
 
 
 def recipe_for(scenario: Scenario) -> Recipe:
@@ -183,7 +220,11 @@ def recipe_for(scenario: Scenario) -> Recipe:
 
 def problem_facts(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Return what tells the problems apart, by the names that messages use. No trained policy can adapt to these."""
-    return {"having plants": bool(parameters.get("plants")), "priorities": parameters.get("priorities")}
+    return {
+        "having plants": bool(parameters.get("plants")),
+        "having conditions": bool(parameters.get("conditions")),
+        "priorities": parameters.get("priorities"),
+    }
 
 
 def settings_for(scenario: Scenario, **given: Any) -> Settings:

@@ -20,7 +20,7 @@ from voi_gym.envs.task import Task
 from voi_gym.scenario.rules import link_count
 from voi_gym.tools.global_random import generators_borrowed
 from voi_gym.tools.machine import check_memory
-from voi_gym.tools.messages import option
+from voi_gym.tools.messages import notify, option
 
 from .agents import agent_of
 from .checkpoint import Checkpoint
@@ -59,7 +59,7 @@ def check_trainable(task: Task, settings: Settings) -> None:
     recipe_for(scenario).check_policy(settings.policy)
     turns = scenario.max_connections + scenario.num_targets * len(scenario.sensor_kinds)
     each = 2000.0 * min(turns, 2 * links) if settings.policy in PICKING else 60.0 * links
-    if settings.policy == "plants":  # each turn offers them all
+    if settings.policy in ("plants", "modes"):  # each turn offers them all
         each = 200.0 * links * min(scenario.max_connections, links)
     if settings.policy == "bids":
         each = 400.0 * links
@@ -93,8 +93,16 @@ def references_for(task: Task, settings: Settings) -> dict[str, float]:
     """The yardsticks that hold: the first needs the observations as they are, and the others all else too."""
     yardsticks = play_rules_of(task.scenario).yardsticks
     names = [] if task.observations_changed_by else yardsticks[:1] if task.wrappers else yardsticks
+    references = {}
     with _process_borrowed(settings.threads):
-        return {name: validation_cost(name, task, settings) for name in names}
+        for name in names:
+            try:
+                references[name] = validation_cost(name, task, settings)
+            except ValueError as error:
+                if name == yardsticks[0]:
+                    raise
+                notify(f"{name} could not be played, so nothing is compared with it: {error}")
+    return references
 
 
 def train_round(checkpoint: Checkpoint, task: Task, running: Running, report: Callable[[int], None]) -> Checkpoint:

@@ -8,7 +8,7 @@ from voi_gym.scenario.toml import importable
 from voi_gym.tools import checks as c
 from voi_gym.tools.messages import option
 
-PICKING = ("sequential", "links", "plants")  # the policies that pick one link after another
+PICKING = ("sequential", "links", "plants", "modes")  # the policies that pick one link after another
 POLICIES = (*PICKING, "ranked", "mlp", "bids")
 
 
@@ -28,8 +28,9 @@ class Settings:
     policy: str = _setting(
         "sequential",
         c.choice(*POLICIES),
-        "sequential; links (the same, with more features); plants (the same, for control loops); ranked (MlpPolicy on "
-        "the ranked view); mlp (on the raw observation); or bids (for sensors that decide for themselves)",
+        "sequential; links (the same, with more features); plants (the same, for control loops); modes (the same, for "
+        "conditions); ranked (MlpPolicy on the ranked view); mlp (on the raw observation); or bids (for sensors that "
+        "decide for themselves)",
     )
     network: str | None = _setting(
         None,
@@ -71,7 +72,7 @@ class Settings:
             )
         if self.network and self.policy not in PICKING:
             raise ValueError(
-                f"{option('network')} scores candidates, so it needs the policy sequential, links or plants"
+                f"{option('network')} scores candidates, so it needs the policy sequential, links, plants or modes"
             )
 
     def round_steps(self, horizon: int) -> int:

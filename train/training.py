@@ -28,7 +28,7 @@ class Training:
         out: The run's folder.
         validation_cost: The best checkpoint's cost per step on the validation episodes; with ``seeds``, the mean.
         references: The costs of ``voi`` and ``optimum`` on those episodes, where they apply. With
-            ``priorities``, that of ``ladder``.
+            ``conditions``, ``planner`` takes the place of ``optimum``. With ``priorities``, it is that of ``ladder``.
     """
 
     out: Path

@@ -150,7 +150,7 @@ def test_a_tuner_keeps_its_random_numbers_and_may_use_threads():
         ({"network": "own.py"}, "file.py:factory"),
         ({"network": lambda inputs: None}, "file.py:factory"),
         ({"network": "absent.py:scorer"}, "absent.py"),
-        ({"network": "torch.nn:Identity", "policy": "mlp"}, "needs the policy sequential, links or plants"),
+        ({"network": "torch.nn:Identity", "policy": "mlp"}, "needs the policy sequential, links, plants or modes"),
         ({"network": "torch.nn:Identity", "width": 8}, "leave it out"),
     ],
 )

@@ -16,7 +16,8 @@ from voi_gym.tools.arrays import Array
 
 from .turns import STOP, Decisions
 
-FEATURES = 16
+OF_A_TURN = 3  # the features that change from turn to turn
+FEATURES = 13 + OF_A_TURN
 _LATER = (1, 3, 9)  # the QIs of further silence for which the network is shown the cost
 _LIMIT, _TINY = 4.0, 1e-12
 
@@ -54,14 +55,25 @@ def _described(decoder: LinkDecoder, situation: Situation, batteries: bool) -> t
 
 
 class PlantDecisions(Decisions):
-    def __init__(self, decoder: LinkDecoder, situation: Situation, batteries: bool) -> None:
-        self._fixed, self._saving = _described(decoder, situation, batteries)
-        self._slots, self._picks = decoder.model.objective.slots, 0
-        self._open = situation.reachable.reshape(self._saving.shape).copy()
-        self.chosen = np.zeros_like(situation.reachable)
+    """Each turn offers the links of all plants that are not yet picked.
+
+    Args:
+        decoder: The scenario's.
+        fixed: (B, links, …) The features that no turn changes.
+        saving: (B, links) What each packet would save on average.
+        reachable: (B, links) Booleans.
+    """
+
+    def __init__(self, decoder: LinkDecoder, fixed: Array, saving: Array, reachable: Array) -> None:
+        self._fixed = fixed
+        self._saving = saving
+        self._slots = decoder.model.objective.slots
+        self._picks = 0
+        self._open = reachable.copy()
+        self.chosen = np.zeros((len(reachable) * decoder.model.site.targets, decoder.model.site.links), bool)
 
     def _features(self) -> Array:
-        """(B, N, FEATURES). The last ones compare a plant with those that are still on offer."""
+        """Return (B, links, features). The last ones compare a link with those that are still on offer."""
         rivals = np.where(self._open, self._saving, 0) + _TINY
         of_turn = (
             2 * _log(rivals / rivals.max(axis=1, keepdims=True)),
@@ -82,5 +94,12 @@ class PlantDecisions(Decisions):
     def take(self, choices: Array) -> None:
         (going_on,), chosen = np.nonzero(choices != STOP), self.chosen.reshape(self._open.shape)
         chosen[going_on, choices[going_on] - 1] = True
-        self._open &= ~chosen & (choices != STOP)[:, None]
+        is_served = self.chosen.any(axis=1).repeat(self.chosen.shape[1]).reshape(chosen.shape)
+        self._open &= ~is_served & (choices != STOP)[:, None]
         self._picks += 1
+
+
+def plant_decisions(decoder: LinkDecoder, situation: Situation, batteries: bool) -> PlantDecisions:
+    """Begin the decisions of a batch of episodes with plants. ``batteries`` says whether the policy looks at them."""
+    fixed, saving = _described(decoder, situation, batteries)
+    return PlantDecisions(decoder, fixed, saving, situation.reachable.reshape(saving.shape))

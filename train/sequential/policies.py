@@ -3,15 +3,18 @@
 from voi_gym.engine.link_decoder import LinkDecoder
 from voi_gym.model.types import Situation
 
-from . import features, plants
+from . import features, modes, plants
 from .picks import SensorDecisions
 from .turns import Decisions
 
-FEATURES = features.FEATURES | {"plants": plants.FEATURES}  # how many the network sees of a candidate
+# How many the network sees of a candidate.
+FEATURES = features.FEATURES | {"plants": plants.FEATURES, "modes": modes.FEATURES}
 
 
 def decisions_of(policy: str, decoder: LinkDecoder, situation: Situation, batteries: bool = True) -> Decisions:
     """``batteries`` says whether the policy looks at them. One that was trained without them cannot."""
     if policy == "plants":
-        return plants.PlantDecisions(decoder, situation, batteries)
+        return plants.plant_decisions(decoder, situation, batteries)
+    if policy == "modes":
+        return modes.mode_decisions(decoder, situation)
     return SensorDecisions(policy, decoder, situation, batteries)

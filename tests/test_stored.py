@@ -233,3 +233,13 @@ def test_a_zip_of_the_set_policy_scores_as_it_did_whether_or_not_it_draws():
         options = {"horizon": 8, "num_sensors": 20, "sensing_range": 60, "deterministic": not stored["drawn"]}
         row = one_row(FIRST / "set_view/model.zip", episodes=3, **options)
         assert row["episode_costs"] == pytest.approx(stored["episode_costs"])
+
+
+def test_the_files_of_a_scenario_with_conditions():
+    folder = FIRST / "conditions"
+    scenario = Scenario.load(folder / "scenario.toml")
+    assert scenario.conditions[1].lag == (0, 2)
+    assert gym.make(EnvSpec.from_json((folder / "spec.json").read_text())).unwrapped.scenario == scenario
+    for stored in Results.load(folder / "results.json").to_dict()["agents"]:
+        agent = ROOT / "tests/stored/3/conditions_run" if stored["name"] == "run" else stored["name"]
+        assert one_row(agent, scenario=scenario, episodes=3)["episode_costs"] == pytest.approx(stored["episode_costs"])

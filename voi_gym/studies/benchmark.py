@@ -175,6 +175,8 @@ def variants(turns: int) -> Iterator[Measurement]:
     yield _race("time behind the set view", ranked_view, set_view, 200, turns)._replace(unit="× ranked")
     for name, target, env_id in (
         ("single, control loops", 0.25, "VoISchedLoops-v0"),
+        ("single, harvesting", 0.25, "VoISchedHarvest-v0"),
+        ("single, queries", 0.25, "VoISchedQuery-v0"),
         ("single, bursts", 0.1, "VoISchedBursty-v0"),
         ("single, range sensors", 0.1, "VoISchedRange-v0"),
     ):

@@ -22,6 +22,7 @@ nav:
       - channels.md
       - estimators.md
       - loops.md
+      - conditions.md
       - contention.md
   - Publish a result:
       - leaderboard.md

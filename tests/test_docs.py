@@ -133,7 +133,12 @@ def test_the_reference_has_every_public_name():
 
 @pytest.mark.parametrize(
     ("env_id", "options"),
-    [("VoISched-v0", {"outlier_gate": 0.99, "expert": "voi"}), ("VoISchedLoops-v0", {}), ("VoISchedPush-v0", {})],
+    [
+        ("VoISched-v0", {"outlier_gate": 0.99, "expert": "voi"}),
+        ("VoISchedLoops-v0", {}),
+        ("VoISchedQuery-v0", {}),
+        ("VoISchedPush-v0", {}),
+    ],
 )
 def test_the_reference_has_each_problems_info_keys(env_id, options):
     env = gym.make(env_id, **options).unwrapped

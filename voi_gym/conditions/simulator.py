@@ -1,11 +1,9 @@
 """A batch of episodes with conditions. It is the loops' simulator, with a condition and a battery for each sensor."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import bind
 from ..engine.simulator import Kernel
 from ..loops.model import loops_of
 from ..loops.simulator import LoopSimulator
@@ -50,9 +48,7 @@ class ConditionSimulator(LoopSimulator):
         # With any chances of its own, the loops' step heeds those in the observation, which our step writes last.
         plants = loops_of(self.scenario).plants._replace(chances=np.zeros(self.decoder.links))
         rules = Rules(plants, chains_of(self.scenario), self.blocks["condition"].start, self.blocks["battery"].start)
-        arguments = self.model, rules, self.batch, *self.own_state
-        size = len(self.model.objective.required)
-        return partial(bind(step_conditions, size, *arguments, self.all_episodes, 0, self.no_outcome), *arguments)
+        return self.bound_kernel(step_conditions, self.model, rules, self.batch, *self.own_state)
 
     def chances(self) -> Array:
         return self.observations[:, self.blocks["delivery"]].copy()

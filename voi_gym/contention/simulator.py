@@ -1,11 +1,9 @@
 """A batch of episodes with contention. It is the loops' simulator, with bids for its actions."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import bind
 from ..engine.parts.part import Packets, Part
 from ..engine.simulator import Kernel
 from ..loops.model import loops_of
@@ -72,9 +70,7 @@ class ContentionSimulator(LoopSimulator):
         plants = loops_of(self.scenario).plants
         all_may_send = plants._replace(objective=plants.objective._replace(slots=self.decoder.links))
         rules = Rules(all_may_send, traits_of(self.scenario), self.decoder.priorities)
-        arguments = self.model, rules, self.batch, *self.own_state
-        size = len(self.model.objective.required)
-        return partial(bind(step_contention, size, *arguments, self.all_episodes, 0, self.no_outcome), *arguments)
+        return self.bound_kernel(step_contention, self.model, rules, self.batch, *self.own_state)
 
     def store_action(self, action: Any, shape: tuple[int, ...], ignored: Array | None) -> None:
         read_bids(action, shape, self.decoder.choices - 1, self.own_state.medium.asked.reshape(-1))

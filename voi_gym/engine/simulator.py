@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from ..compiler.jit import bind
 from ..model import phases as phase
 from ..model.battery import can_send, packet_energy, packets_shown
 from ..model.blocks import Blocks
@@ -88,6 +90,11 @@ class Simulator(ABC):
     @abstractmethod
     def make_kernel(self) -> Kernel:
         """Return the compiled step, with all arguments filled in but the episodes, the phases and the outcome."""
+
+    def bound_kernel(self, step: Any, *arguments: Any) -> Kernel:
+        """Return a compiled step with these first arguments filled in. Its calls skip Numba's check of the types."""
+        features = len(self.model.objective.required)
+        return partial(bind(step, features, *arguments, self.all_episodes, 0, self.no_outcome), *arguments)
 
     @property
     def is_one_kernel_call(self) -> bool:

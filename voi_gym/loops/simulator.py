@@ -1,11 +1,9 @@
 """A batch of episodes with plants."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..compiler.jit import bind
 from ..engine.parts.losses import ShownLosses, losses_for
 from ..engine.parts.part import Part
 from ..engine.simulator import Kernel, Simulator
@@ -54,10 +52,7 @@ class LoopSimulator(Simulator):
         return [losses] if losses else []
 
     def make_kernel(self) -> Kernel:
-        arguments = self.model, loops_of(self.scenario).plants, self.batch, self.loops
-        size = len(self.model.objective.required)
-        kernel = bind(step_loops, size, *arguments, self.all_episodes, 0, self.no_outcome)
-        return partial(kernel, *arguments)
+        return self.bound_kernel(step_loops, self.model, loops_of(self.scenario).plants, self.batch, self.loops)
 
     def packets_wanted(self, asked: Array) -> Array:
         return super().packets_wanted(asked.max(axis=1))  # a plant sends one at most

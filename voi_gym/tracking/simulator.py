@@ -1,10 +1,9 @@
 """A batch of tracking episodes: the kernel in ``step.py``, and the parts that a scenario adds to it."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from ..compiler.jit import bind
 from ..engine.parts.losses import losses_for
 from ..engine.parts.part import Part, target_rows
 from ..engine.simulator import Kernel, Simulator
@@ -71,10 +70,7 @@ class TrackingSimulator(Simulator):
 
     def make_kernel(self) -> Kernel:
         _, mass, process = tracking_of(self.scenario)
-        arguments = self.model, mass, process, self.batch, self.own_state
-        size = len(self.model.objective.required)
-        kernel = bind(step_tracking, size, *arguments, self.all_episodes, 0, self.no_outcome)
-        return partial(kernel, *arguments)
+        return self.bound_kernel(step_tracking, self.model, mass, process, self.batch, self.own_state)
 
     @property
     def is_one_kernel_call(self) -> bool:

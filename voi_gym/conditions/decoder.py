@@ -10,7 +10,7 @@ from ..engine.layout import Layout
 from ..loops.decoder import LoopDecoder
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
-from .model import chains_of, weighted_loops_of
+from .model import chains_of
 
 
 class ConditionDecoder(LoopDecoder):
@@ -18,7 +18,6 @@ class ConditionDecoder(LoopDecoder):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.loops = weighted_loops_of(scenario)
         self.chains = chains_of(scenario)
         self._plants = np.arange(scenario.num_targets)
 

@@ -1,14 +1,13 @@
 """What the views and the trained policy see of each link. Saved models depend on these values, so they never change."""
 
-from typing import cast
-
 import numpy as np
 
-from ..engine.link_decoder import LinkDecoder
 from ..engine.view import LIMIT
+from ..loops.model import loops_of
 from ..loops.ranking import TINY
 from ..model.types import Array, Situation
-from .decoder import ConditionDecoder
+from ..scenario.scenario import Scenario, memo
+from .model import chains_of
 
 _SOON = 0.5  # the discount of the next few QIs
 _TURNS = (4, 20)  # in QIs. The later ones are discounted over a turn, which is taken to lie within these
@@ -33,10 +32,10 @@ class LinkFeatures:
     usually saves in a QI.
     """
 
-    def __init__(self, decoder: LinkDecoder) -> None:
-        self._chains = chains = cast(ConditionDecoder, decoder).chains
-        self._loops = cast(ConditionDecoder, decoder).loops
-        self._horizon = decoder.model.scales.horizon
+    def __init__(self, scenario: Scenario) -> None:
+        self._chains = chains = chains_of(scenario)
+        self._loops = loops_of(scenario)
+        self._horizon = scenario.horizon
         turn = int(np.clip(self._loops.turn, *_TURNS))
         self._ahead = np.arange(2 * turn)
         discounts = np.array([0.0, _SOON, 1 - 1 / turn]) ** self._ahead[:, None]
@@ -93,3 +92,10 @@ class LinkFeatures:
         }
         features = {name: np.broadcast_to(values, chance.shape) for name, values in features.items()}
         return features, chance * stakes[..., 2:]
+
+
+def link_features_of(scenario: Scenario) -> LinkFeatures:
+    """Return what works out the features of a scenario's links. Its tables are made once."""
+    if "link features" not in memo(scenario):
+        memo(scenario)["link features"] = LinkFeatures(scenario)
+    return memo(scenario)["link features"]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..loops.model import Loops, loop_model
+from ..loops.model import target_model as model_of_plants
 from ..model.blocks import Block
 from ..model.types import Array
 from ..scenario.compile import TargetModel
@@ -79,17 +79,9 @@ def chains_of(scenario: Scenario) -> Chains:
     return memo(scenario)["chains"]
 
 
-def weighted_loops_of(scenario: Scenario) -> Loops:
-    """Return the scenario's loops, with a unit of cost that is small enough for the least of the weights."""
-    if "weighted loops" not in memo(scenario):
-        weights = chains_of(scenario).weight
-        memo(scenario)["weighted loops"] = Loops(scenario, least_weight=weights[weights > 0].min(initial=1.0))
-    return memo(scenario)["weighted loops"]
-
-
 def target_model(scenario: Scenario) -> TargetModel:
     """Return the model of the plants, with the blocks that show their conditions in place of the radio's."""
-    model = loop_model(weighted_loops_of(scenario))
+    model = model_of_plants(scenario)
     plants = scenario.num_targets
     blocks = [Block("condition", plants), Block("battery", plants), Block("delivery", scenario.num_sensors)]
     return model._replace(

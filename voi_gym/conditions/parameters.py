@@ -77,6 +77,10 @@ class ConditionRules(LoopRules):
     def links_per_target(self, settings: Settings) -> int:
         return shape_of(of_each_plant(settings)[0])[1]
 
+    def least_weight(self, settings: Settings) -> float:
+        weights = np.hstack([each.weight for each in of_each_plant(settings)])
+        return float(weights[weights > 0].min(initial=1.0))
+
     def ignored(self, settings: Settings, contents: Contents, given: Mapping[str, Any]) -> Iterator[Ignored]:
         yield Ignored(["interval"], "has no effect, as conditions count in QIs; Plant.sampled takes an interval")
         entries = of_each_plant(settings)

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..engine.ranked_lists import PRESENT, Ranking
 from ..engine.view import Places, read_bits
-from ..loops.ranking import warn_if_too_short
+from ..loops.ranking import plant_lists, warn_if_too_short
 from ..model.types import Array
 from ..scenario.rules import rules_of
 from ..scenario.scenario import Scenario
-from .features import LinkFeatures
+from .features import link_features_of
 
 _SHOWN = (
     *("reachable", "later", "soon", "stake", "age", "price", "chance", "usual_chance"),
@@ -27,25 +27,14 @@ class ModeRanking(Ranking):
         super().__init__(scenario, top, lists=rules_of(scenario).links_per_target(vars(scenario)), width=len(_SHOWN))
         warn_if_too_short(scenario, top)
         self.slots = min(self.slots, top)
-        self._features = LinkFeatures(self.decoder)
+        self._features = link_features_of(scenario)
 
     def view(self, observations: Array) -> tuple[Array, Array]:
         features, savings = self._features.of(self.decoder.decoded(observations))
         reachable = features["reachable"]
         best = np.where(reachable, savings, -1.0).max(axis=2)
-        order = np.argsort(-best, axis=1, kind="stable")[:, : self.top]
-        count, listed = order.shape
-        episodes = np.arange(count)[:, None]
-        filled = reachable[episodes, order]  # (B, listed, K)
-
-        shown = np.stack([features[name] for name in _SHOWN], axis=3, dtype=np.float32)[episodes, order]
-        views = np.zeros((count, self.lists, self.top, self.width), np.float32)
-        views[:, :, :listed] = (shown * filled[..., None]).swapaxes(1, 2)
-        links = np.full((count, self.lists, self.top), -1)
-        links[:, :, :listed] = np.where(filled, order[..., None] * self.lists + np.arange(self.lists), -1).swapaxes(
-            1, 2
-        )
-        return views.reshape(count, -1), links
+        shown = np.stack([features[name] for name in _SHOWN], axis=3, dtype=np.float32)
+        return plant_lists(shown, reachable, np.argsort(-best, axis=1, kind="stable"), self.top)
 
     def env_actions(self, actions: Any, shape: tuple[int, ...], places: Places) -> Array:
         """Of a plant's reachable requests, only the first takes a slot."""
@@ -55,10 +44,9 @@ class ModeRanking(Ranking):
     def urgency(self, views: Array) -> Array:
         return np.broadcast_to(-np.arange(self.top), self.places(views).shape[:3])
 
-    def could_show(self, views: Array) -> bool:
-        places = self.places(views)
-        present = places[..., PRESENT]
-        return bool(np.isin(present, (0, 1)).all() and not places[present == 0].any())
+    def is_in_order(self, views: Array) -> bool:
+        """The values do not show the order, and an empty place may stand above a filled one."""
+        return True
 
     def _count_of_choices(self, plants: int) -> int:
         return sum(math.comb(plants, count) * self.lists**count for count in range(self.slots + 1))

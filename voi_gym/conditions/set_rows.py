@@ -8,7 +8,7 @@ from ..engine.set_rows import SetRows
 from ..engine.view import Places, read_bits
 from ..model.types import Array
 from ..scenario.scenario import Scenario
-from .features import LinkFeatures
+from .features import link_features_of
 
 
 class ModeRows(SetRows):
@@ -19,7 +19,7 @@ class ModeRows(SetRows):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._features = LinkFeatures(self.decoder)
+        self._features = link_features_of(scenario)
 
     def view(self, observations: Array) -> tuple[Array, Array]:
         features, savings = self._features.of(self.decoder.decoded(observations))

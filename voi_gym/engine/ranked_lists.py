@@ -101,16 +101,17 @@ class Ranking(View):
         order = np.argsort(np.where(present, -scores.reshape(present.shape), np.inf), axis=1, kind="stable")
         return np.argsort(order, axis=1) < counts
 
-    def could_show(self, views: Array) -> bool:
-        """Return whether this view could have given these observations.
+    def is_in_order(self, views: Array) -> bool:
+        """Return whether filled places come first, and each is no more urgent than the one above it."""
+        present = self.places(views)[..., PRESENT]
+        rising = (np.diff(present, axis=2) > 0) | (np.diff(self.urgency(views), axis=2) > 0)
+        return not (rising & (present[..., 1:] == 1)).any()
 
-        In ours, filled places come first, each is no more urgent than the one above it, and empty places hold zeros.
-        """
+    def could_show(self, views: Array) -> bool:
+        """Return whether this view could have given these observations: in order, and with zeros in empty places."""
         places = self.places(views)
         present = places[..., PRESENT]
-        rising = (np.diff(present, axis=2) > 0) | (np.diff(self.urgency(views), axis=2) > 0)
-        in_order = not (rising & (present[..., 1:] == 1)).any()
-        return bool(np.isin(present, (0, 1)).all() and in_order and not places[present == 0].any())
+        return bool(np.isin(present, (0, 1)).all() and self.is_in_order(views) and not places[present == 0].any())
 
 
 def ranking_for(scenario: Scenario, top: int) -> Ranking:

@@ -1,5 +1,6 @@
 """What every view has in common: it shows other observations, and turns its own actions into the scenario's."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
@@ -73,6 +74,6 @@ class View(ABC):
 
 def read_bits(actions: Any, shape: tuple[int, ...]) -> Array:
     """Return actions of this shape as a flat array of 0 and 1, or say what is wrong with them."""
-    bits = np.empty(np.prod(shape), np.uint8)
+    bits = np.empty(math.prod(shape), np.uint8)
     read_action(actions, shape, bits)
     return bits

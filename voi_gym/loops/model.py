@@ -5,7 +5,7 @@ Arrays about the plants end in the axes (N, K) or (N, K, K), and may have any ot
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from ..model.objective import cost
 from ..model.types import Array
 from ..scenario.compile import TargetModel, has_fixed_chances, symmetric_root
 from ..scenario.radio import objective_for
+from ..scenario.rules import rules_of
 from ..scenario.scenario import Scenario, memo
 from ..tools.arrays import read_only, rounded
 from ..tools.machine import check_memory
 from .ages import OLDEST, age_block
 from .equations import BY_CONTROL, MOST_GROWTH, Plants, Sources, fill_age_charges, fill_costs_by_age
+from .parameters import LoopRules
 from .plant_list import Entry, cost_tables, has_controller, loop_of
 from .regulator import Loop
 from .source import HIGHEST_COST, Source
@@ -97,10 +99,6 @@ class Loops:
     arrives. So a rule that serves the worst violation serves the costliest plant. A source has one paid variance, which
     follows from its age.
 
-    Args:
-        scenario: One that has plants.
-        least_weight: The least factor above 0 by which a source's cost is weighted in a QI, up to 1.
-
     Attributes:
         plants: What the step reads.
         each: The loops' matrices, stacked.
@@ -111,7 +109,7 @@ class Loops:
         unavoidable_cost: What a QI costs beyond the paid variances and the power.
     """
 
-    def __init__(self, scenario: Scenario, least_weight: float = 1.0) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self.plants = plants = _plants(scenario)
         self.each, objective = plants.each, plants.objective
         self.is_source = np.array([isinstance(entry, Source) for entry in scenario.plants or ()])
@@ -124,6 +122,7 @@ class Loops:
         self.unavoidable_cost = 0.0
         if objective.charge == BY_CONTROL or self.is_source.all():  # there required_variance gives no unit
             rows = _weighted_axes(self.each.error_cost)
+            least_weight = cast(LoopRules, rules_of(scenario)).least_weight(vars(scenario))
             self._unit = least_weight * self._unit_for(rows)
             self._paid_rows = rows * np.sqrt(self._required / self._unit)[:, None]
             self.unavoidable_cost = cost(objective, self.each.noise_cost.sum(), 0.0)
@@ -193,11 +192,7 @@ def loops_of(scenario: Scenario) -> Loops:
 
 def target_model(scenario: Scenario) -> TargetModel:
     """Return what the model that all problems share needs to know of plants."""
-    return loop_model(loops_of(scenario))
-
-
-def loop_model(loops: Loops) -> TargetModel:
-    """Return what the model that all problems share needs to know of these loops."""
+    loops = loops_of(scenario)
     plants, size, _ = loops.each.fresh.shape
     variances = np.einsum("nkk->nk", loops.each.spread + loops.each.fresh)  # on a perfect network
     deviations = rounded(np.sqrt(variances.max(axis=0).clip(0)))

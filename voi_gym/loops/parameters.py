@@ -117,5 +117,9 @@ class LoopRules(ParameterRules):
     def links_per_target(self, settings: Settings) -> int:
         return 1
 
+    def least_weight(self, settings: Settings) -> float:
+        """Return the least factor above 0 by which a source's cost is weighted in a QI, up to 1."""
+        return 1.0
+
     def ignored(self, settings: Settings, contents: Contents, given: Mapping[str, Any]) -> Iterator[Ignored]:
         return ignored_parameters(settings, contents, given)

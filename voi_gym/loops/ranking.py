@@ -27,7 +27,7 @@ class PlantStakes(NamedTuple):
     growth: Array  # the factor by which the stake would grow in the next QI
     chance: Array  # of a delivery
     saving: Array  # the stake times that chance
-    price: Array  # of a packet
+    price: Array  # of a packet, over its saving
 
     def order(self) -> Array:
         """Return the plants with the largest saving first, and the unreachable ones last."""
@@ -49,6 +49,8 @@ class Stakes:
         chance = situation.delivery.reshape(shape)
         now = self._silence[plants, age + 1] / self._unit + TINY
         later = self._silence[plants, age + 2] / self._unit + TINY
+        saving = chance * now
+        price = self._model.objective.price * situation.power.reshape(shape) / self._unit
         return PlantStakes(
             reachable=situation.reachable.reshape(shape),
             age=age,
@@ -56,8 +58,8 @@ class Stakes:
             stake=now,
             growth=later / now,
             chance=chance,
-            saving=chance * now,
-            price=self._model.objective.price * situation.power.reshape(shape) / self._unit,
+            saving=saving,
+            price=price / (saving + TINY),
         )
 
 
@@ -65,6 +67,24 @@ def warn_if_too_short(scenario: Scenario, top: int) -> None:
     """Warn if a list of so many plants cannot fill the slots."""
     if top < (usable := min(scenario.max_connections, scenario.num_targets)):
         notify(f"the ranked view lists {top} plants, so it cannot fill {usable} slots; pass top={2 * usable}")
+
+
+def plant_lists(shown: Array, reachable: Array, order: Array, top: int) -> tuple[Array, Array]:
+    """Return what a ranked view's ``view`` does, with a list for each of a plant's L links.
+
+    ``shown`` (B, N, L, width) has each link's values, and ``reachable`` (B, N, L) says which are shown. Every list has
+    the first ``top`` plants of ``order`` (B, N).
+    """
+    count, _, lists, width = shown.shape
+    order = order[:, :top]
+    listed = order.shape[1]
+    episodes = np.arange(count)[:, None]
+    filled = reachable[episodes, order].swapaxes(1, 2)  # (B, L, listed)
+    views = np.zeros((count, lists, top, width), np.float32)
+    views[:, :, :listed] = shown[episodes, order].swapaxes(1, 2).clip(-LIMIT, LIMIT) * filled[..., None]
+    links = np.full((count, lists, top), -1)
+    links[:, :, :listed] = np.where(filled, lists * order[:, None] + np.arange(lists)[:, None], -1)
+    return views.reshape(count, -1), links
 
 
 class PlantRanking(Ranking):
@@ -78,26 +98,16 @@ class PlantRanking(Ranking):
     def view(self, observations: Array) -> tuple[Array, Array]:
         situation = self.decoder.decoded(observations)
         plants = self._stakes.of(situation)
-        count = len(plants.age)
         shown = np.empty((*plants.age.shape, self.width), np.float32)
         shown[..., PRESENT] = 1.0
         shown[..., COST] = np.log(plants.saving + TINY)
         shown[..., GROWTH] = np.log(plants.growth)
         shown[..., AGE] = np.log(plants.turns)
         shown[..., CHANCE] = plants.chance
-        shown[..., PRICE] = np.log1p(plants.price / (plants.saving + TINY))
+        shown[..., PRICE] = np.log1p(plants.price)
         if self.width > CHARGE:
-            shown[..., CHARGE] = situation.energy.reshape(count, -1) / self.decoder.model.radio.battery_energy
-
-        order = plants.order()[:, : self.top]
-        episodes = np.arange(count)[:, None]
-        listed = order.shape[1]
-        filled = plants.reachable[episodes, order]
-        views = np.zeros((count, self.top, self.width), np.float32)
-        views[:, :listed] = shown[episodes, order].clip(-LIMIT, LIMIT) * filled[..., None]
-        links = np.full((count, 1, self.top), -1)
-        links[:, 0, :listed] = np.where(filled, order, -1)
-        return views.reshape(count, -1), links
+            shown[..., CHARGE] = situation.energy.reshape(plants.age.shape) / self.decoder.model.radio.battery_energy
+        return plant_lists(shown[:, :, None], plants.reachable[..., None], plants.order(), self.top)
 
     def urgency(self, views: Array) -> Array:
         return self.places(views)[..., COST]

@@ -6,7 +6,7 @@ from ..engine.set_rows import SetRows
 from ..model.battery import share_of_steps_left
 from ..model.types import Array
 from ..scenario.scenario import Scenario
-from .ranking import TINY, Stakes
+from .ranking import Stakes
 
 
 class PlantRows(SetRows):
@@ -33,7 +33,7 @@ class PlantRows(SetRows):
             "stake": np.log(plants.stake),
             "growth": np.log(plants.growth),
             "age": np.log(plants.turns),
-            "price": np.log1p(plants.price / (plants.saving + TINY)),
+            "price": np.log1p(plants.price),
             "chance": plants.chance,
             "charge": energy / model.radio.battery_energy if self.scenario.battery_energy else 1.0,
             "packets": np.log10(share_of_steps_left(model.radio, power, energy, model.scales.horizon - step + 1)),

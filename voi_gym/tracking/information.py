@@ -6,10 +6,7 @@ Information is counted in requirements: 1 is the precision 1 / ξ² on the featu
 import math
 
 from ..compiler.jit import inline, lean_kernel, routine
-from ..model.observation import clamp
 from ..model.types import Array, Features, Groups, Situation
-
-_MISSING_SCALE = 5.0  # stretches the region around zero, where taking a sensor turns into leaving it
 
 
 @inline
@@ -31,12 +28,6 @@ def missing_information(required: Features, kinds: Groups, kind: int, covariance
         if kinds.information[kind, k] > 0:
             most = max(most, (1 / required[k] - 1 / max(covariance[k, k], 1e-100)) / kinds.information[kind, k])
     return most * information_unit(required, kinds, kind)
-
-
-@inline
-def shown_missing(missing: float, limit: float) -> float:
-    """Return missing information as the views show it: linear near zero, and logarithmic far from it."""
-    return clamp(math.asinh(_MISSING_SCALE * missing), limit)
 
 
 @lean_kernel

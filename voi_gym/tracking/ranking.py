@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import lean_kernel
+from ..compiler.jit import inline, lean_kernel
 from ..compiler.notice import announced
 from ..engine.ranked_lists import PRESENT, Ranking
 from ..engine.view import LIMIT, Places
@@ -13,10 +13,17 @@ from ..model.observation import clamp
 from ..model.types import Array, Model, Situation
 from ..scenario.radio import has_channel
 from ..scenario.scenario import Scenario
-from .information import information_unit, missing_information, rank_per_watt, shown_missing
+from .information import information_unit, missing_information, rank_per_watt
 
 LOG_POWER, INFORMATION, MISSING, CHARGE = range(1, 5)
+_MISSING_SCALE = 5.0  # stretches the region around zero, where taking a sensor turns into leaving it
 _SHORTFALL_WEIGHT = 1000.0  # of information that an action lacks, against information that it has to spare
+
+
+@inline
+def shown_missing(missing: float) -> float:
+    """Return missing information as the views show it: linear near zero, and logarithmic far from it."""
+    return clamp(math.asinh(_MISSING_SCALE * missing), LIMIT)
 
 
 @announced("the ranked view")
@@ -32,7 +39,7 @@ def _rank(model: Model, situation: Situation, order: Array, view: Array, needs: 
                 shown[PRESENT] = 1.0
                 shown[LOG_POWER] = clamp(math.log10(situation.power[row, sensor] / model.scales.power), LIMIT)
                 shown[INFORMATION] = clamp(information, LIMIT)
-                shown[MISSING] = shown_missing(missing, LIMIT)
+                shown[MISSING] = shown_missing(missing)
                 if len(shown) > CHARGE:
                     shown[CHARGE] = situation.energy[row, sensor] / model.radio.battery_energy
                 missing -= information

@@ -13,8 +13,8 @@ from ..model.battery import share_of_steps_left
 from ..model.observation import clamp
 from ..model.types import ABSENT, Array, Model, Site, Situation
 from ..scenario.scenario import Scenario
-from .information import information_unit, missing_information, needs_of_kinds, rank_per_watt, shown_missing
-from .ranking import neediest_first, with_expected_precision
+from .information import information_unit, missing_information, needs_of_kinds, rank_per_watt
+from .ranking import neediest_first, shown_missing, with_expected_precision
 
 COLUMNS = (
     *("reachable", "information", "price", "chance", "kind", "need", "charge", "packets", "progress"),
@@ -80,14 +80,14 @@ def _write_needs(model: Model, situation: Situation, rows: Array, order: Array, 
     for row in range(len(rows)):
         for kind in range(order.shape[1]):
             missing = needs[row, kind] = missing_information(required, kinds, kind, situation.covariance[row])
-            need = shown_missing(missing, LIMIT)
+            need = shown_missing(missing)
             for sensor in range(rows.shape[1]):
                 if situation.kind[row, sensor] == kind:
                     rows[row, sensor, NEED] = need
             unit = information_unit(required, kinds, kind)
             for place in range(rank_per_watt(situation, row, kind, order[row, kind])):
                 sensor = order[row, kind, place]
-                rows[row, sensor, MISSING] = shown_missing(missing, LIMIT)
+                rows[row, sensor, MISSING] = shown_missing(missing)
                 missing -= situation.precision[row, sensor] * unit
 
 

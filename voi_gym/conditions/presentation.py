@@ -7,7 +7,7 @@ import numpy as np
 from ..agents.metrics import POWER
 from ..loops.metrics import PANELS
 from ..loops.presentation import LoopPresentation, table_of_plants
-from ..model.types import Array
+from ..loops.sender import time_in_conditions
 from ..report.markup import text
 from ..report.tables import MOST_LISTED, Table, figure
 from ..scenario.scenario import Scenario
@@ -17,28 +17,17 @@ from .scoring import UNITS
 _MOST_STEPS = 1000
 
 
-def _time_in_conditions(scenario: Scenario) -> Array:
-    """Return the expected share (N, Z) of an episode that each sensor spends in each condition."""
-    chains = chains_of(scenario)
-    steps = min(scenario.horizon, _MOST_STEPS)
-    chances = chains.start
-    total = np.zeros_like(chances)
-    for _ in range(steps):
-        total += chances
-        chances = np.einsum("ny,nyz->nz", chances, chains.transition)
-    return total / steps
-
-
 def _table_of_conditions(scenario: Scenario) -> str:
     chains = chains_of(scenario)
-    shares = _time_in_conditions(scenario)
+    steps = min(scenario.horizon, _MOST_STEPS)
 
     def row(plant: int) -> list[str]:
-        means = (shares[plant] @ values[plant] for values in (chains.harvest, chains.weight, chains.lag))
+        shares = time_in_conditions(chains.start[plant], chains.transition[plant], steps)
+        means = (shares @ values[plant] for values in (chains.harvest, chains.weight, chains.lag))
         return [
             str(plant),
             str(chains.size[plant]),
-            ", ".join(map(figure, shares[plant] @ chains.chance[plant])),
+            ", ".join(map(figure, shares @ chains.chance[plant])),
             ", ".join(map(str, chains.energy[plant])),
             f"{chains.price[plant]:g}",
             f"{chains.battery[plant]:,.0f}" if np.isfinite(chains.battery[plant]) else "unlimited",

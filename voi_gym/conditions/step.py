@@ -14,7 +14,7 @@ from ..loops.step import LoopState, step_loops
 from ..model.draws import packet_draw
 from ..model.phases import ADVANCE, RESTART, SEND, UPDATE
 from ..model.random import CONDITION, HARVEST
-from ..model.types import Array, Batch, Model, Outcome
+from ..model.types import Array, Batch, Model, Outcome, Uplink
 from .model import Chains
 
 
@@ -62,12 +62,12 @@ def step_conditions(
 
         # The packets take their units from the batteries.
         if phases & SEND:
-            out.power[episode] = _spend(chains, state, episode, out.scheduled[episode])
+            out.power[episode] = _spend(chains, batch.uplink, state, episode)
 
         # The QI costs each plant's weighted cost, and the price of the units.
         if phases & UPDATE:
             out.uncertainty[episode] = _charge(rules, loops, state, episode)
-            out.reward[episode] = -(out.uncertainty[episode] + _price(chains, out.scheduled[episode]))
+            out.reward[episode] = -(out.uncertainty[episode] + _price(chains, batch.uplink, episode))
 
         # The batteries harvest, and the conditions move on. The first QI follows a restart, and has no QI before it.
         if phases & ADVANCE:
@@ -98,27 +98,23 @@ def _drawn(chances: Array, draw: float) -> int:
 
 
 @inline
-def _spend(chains: Chains, state: SensorState, episode: int, scheduled: Array) -> float:
-    """Take the units of the scheduled links (N · K,) from the batteries, and return their sum."""
-    plants, modes = chains.energy.shape
+def _spend(chains: Chains, uplink: Uplink, state: SensorState, episode: int) -> float:
+    """Take the units of an episode's packets from the batteries, and return their sum."""
     total = 0.0
-    for plant in range(plants):
-        for mode in range(modes):
-            if scheduled[plant * modes + mode]:
-                state.energy[episode, plant] -= chains.energy[plant, mode]
-                total += chains.energy[plant, mode]
+    for packet in range(uplink.packets[episode]):
+        plant, mode = divmod(uplink.sensor[episode, packet], chains.energy.shape[1])
+        state.energy[episode, plant] -= chains.energy[plant, mode]
+        total += chains.energy[plant, mode]
     return total
 
 
 @inline
-def _price(chains: Chains, scheduled: Array) -> float:
-    """Return what the units of the scheduled links (N · K,) cost."""
-    plants, modes = chains.energy.shape
+def _price(chains: Chains, uplink: Uplink, episode: int) -> float:
+    """Return what the units of an episode's packets cost."""
     total = 0.0
-    for plant in range(plants):
-        for mode in range(modes):
-            if scheduled[plant * modes + mode]:
-                total += chains.price[plant] * chains.energy[plant, mode]
+    for packet in range(uplink.packets[episode]):
+        plant, mode = divmod(uplink.sensor[episode, packet], chains.energy.shape[1])
+        total += chains.price[plant] * chains.energy[plant, mode]
     return total
 
 

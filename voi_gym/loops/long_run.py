@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.silence import TRIAL_SEED
-from ..engine.simulator import episode_key, simulator_for
-from ..engine.world import World
+from ..engine.silence import TRIAL_SEED, started
 from ..model.types import Array
 from ..scenario.compile import compiled, has_fixed_chances
 from ..scenario.scenario import Scenario, memo
@@ -29,11 +27,9 @@ class LongRun(NamedTuple):
 
 def _told_chances(scenario: Scenario) -> Array:
     """(steps, episodes, N) while the plants take turns, as a channel may learn from the packets."""
-    simulator = simulator_for(scenario.replace(battery_energy=None), _TRIAL_EPISODES, world=World.MODELLED)
+    simulator = started(scenario.replace(battery_energy=None), range(TRIAL_SEED, TRIAL_SEED + _TRIAL_EPISODES))
     count, slots = scenario.num_targets, simulator.model.objective.slots
     out, told = simulator.new_outcome(), []
-    simulator.restart([episode_key(np.random.default_rng(TRIAL_SEED + at)) for at in range(simulator.size)])
-    simulator.advance()
     for step in range(min(scenario.horizon, _TRIAL_STEPS)):
         told.append(simulator.observations[:, simulator.blocks["delivery"]].astype(float))
         turn = (np.arange(count) - step * slots) % count < slots

@@ -58,6 +58,16 @@ def plain_sender(costs: Array, chances: Array, price: float, packets: float) -> 
     )
 
 
+def time_in_conditions(start: Array, transition: Array, steps: int) -> Array:
+    """Return the expected share (Z,) of so many QIs that a Markov chain spends in each condition."""
+    chances = start
+    total = np.zeros(len(start))
+    for _ in range(steps):
+        total += chances
+        chances = chances @ transition
+    return total / steps
+
+
 class State(NamedTuple):
     """Where a sender is before it chooses. The fields are numbers, or arrays for a batch."""
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..model.types import Array
-from .sender import Sender, chances_of_sending, solve
+from .sender import Sender, chances_of_sending, solve, time_in_conditions
 
 _TEMPERATURES = 4.0 ** -np.arange(8)  # in units of what a slot is typically worth
 _ITERATIONS = 150  # of L-BFGS, for each temperature
@@ -22,12 +22,7 @@ _ITERATIONS = 150  # of L-BFGS, for each temperature
 
 def _mean_weight(sender: Sender) -> float:
     """Return the expected weight of a sender's cost, as a mean over the QIs."""
-    chances = sender.start
-    total = 0.0
-    for _ in sender.chances:
-        total += float(chances @ sender.weight)
-        chances = chances @ sender.transition
-    return total / len(sender.chances)
+    return float(time_in_conditions(sender.start, sender.transition, len(sender.chances)) @ sender.weight)
 
 
 class SlotMarket:
@@ -73,8 +68,8 @@ class SlotMarket:
             loss -= least
         return loss, np.append(self._slots - sent.sum(axis=0), self._packets - sent.sum(axis=1))
 
-    def search(self, temperatures: Sequence[float] | Array, **options: float) -> Iterator[Array]:
-        """Yield the best prices for each temperature, beginning from those of the last. L-BFGS takes the options."""
+    def search(self, temperatures: Sequence[float] | Array) -> Iterator[Array]:
+        """Yield the best prices for each temperature, beginning from those of the last."""
         prices = np.zeros(self._steps + len(self.senders))
         for temperature in temperatures:
             prices = minimize(
@@ -84,7 +79,7 @@ class SlotMarket:
                 method="L-BFGS-B",
                 jac=True,
                 bounds=[(0, None)] * len(prices),
-                options={"maxiter": _ITERATIONS, **options},
+                options={"maxiter": _ITERATIONS},
             ).x
             yield prices
 

@@ -30,14 +30,15 @@ def packets_in(radio: Radio, power: Any, energy: Any) -> Any:
 
 
 @universal
-def share_of_steps_left(radio: Radio, power: Any, energy: Any, steps: Any) -> Any:
-    """Return the share of so many QIs for which this energy pays a packet, up to 1. Adding one to both avoids a 0."""
-    return np.minimum((packets_in(radio, power, energy * (1 + SHOWN_ERROR)) + 1) / (steps + 1), 1.0)
-
-
 def packets_shown(radio: Radio, power: Any, energy: Any) -> Any:
     """The same from an observation, whose rounding must not take the last packet from a battery that just holds it."""
     return packets_in(radio, power, energy * (1 + SHOWN_ERROR))
+
+
+@universal
+def share_of_steps_left(radio: Radio, power: Any, energy: Any, steps: Any) -> Any:
+    """Return the share of so many QIs for which a shown energy pays a packet, up to 1. Adding one avoids a 0."""
+    return np.minimum((packets_shown(radio, power, energy) + 1) / (steps + 1), 1.0)
 
 
 def packets_at_first(radio: Radio, power: Any) -> Any:

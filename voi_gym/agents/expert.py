@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.actions import read_action
 from ..engine.link_decoder import require_polling
+from ..engine.view import read_bits
 from ..envs.unwrapping import spaces_of
 from ..model.types import Array
 from ..tools.messages import brief
@@ -49,19 +49,21 @@ class AgentExpert:
         self._actions = np.zeros((count, require_polling(env.simulator.decoder).links), np.int8)
         convention = CallConvention(copied=is_agent(agent))
         self._drivers = [Driver(agent, _Copy(env, 0), convention)]
-        self._has_no_memory = isinstance(self._drivers[0].agent, Scheduler)
-        if not self._has_no_memory:
+        self._has_memory = not isinstance(self._drivers[0].agent, Scheduler)
+        if self._has_memory:
             self._drivers += [Driver(agent, _Copy(env, index), convention) for index in range(1, count)]
 
     def begin(self, episodes: Array) -> None:
-        for index in () if self._has_no_memory else episodes.tolist():
-            self._drivers[index].begin([int(self._env.simulator.batch.key[index])])
+        if self._has_memory:
+            for index in episodes.tolist():
+                self._drivers[index].begin([int(self._env.simulator.batch.key[index])])
 
     def actions(self, episodes: Array) -> Array:
         observations = self._env.simulator.observations
-        if self._has_no_memory and len(episodes):
+        if self._has_memory:
+            for index in episodes.tolist():
+                action = self._drivers[index].act(observations[index].copy())
+                self._actions[index] = read_bits(action, self._actions.shape[1:])
+        elif len(episodes):
             self._actions[episodes] = self._drivers[0].agent.predict(observations[episodes])[0]
-        for index in () if self._has_no_memory else episodes.tolist():
-            action = self._drivers[index].act(observations[index].copy())
-            read_action(action, self._actions.shape[1:], self._actions[index].view(np.uint8))
         return self._actions.copy()

@@ -180,13 +180,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             self.renderers[index].begin(self.simulator.batch, index)
         if self._expert:
             self._expert.begin(episodes)
-        return info | self._expert_info(starting)
-
-    def _expert_info(self, moved: Array) -> dict[str, Any]:
-        """Return the expert's part of ``info``. It is asked only in the environments that have a new observation."""
-        if not self._expert:
-            return {}
-        return _masked({EXPERT_ACTION: self._expert.actions(np.flatnonzero(moved))}, moved)
+            info |= _masked({EXPERT_ACTION: self._expert.actions(episodes)}, starting)
+        return info
 
     def _observations(self) -> Array:
         return self.simulator.observations.copy() if self.copy else read_only(self.simulator.observations)
@@ -226,7 +221,9 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             if not ended[index]:
                 renderer.add(simulator, out, index)
         truncated = simulator.batch.step > self._length
-        info = _masked(simulator.info(out), ~ended) | self._expert_info(~ended)
+        info = _masked(simulator.info(out), ~ended)
+        if self._expert:  # it is asked only in the environments that have a new observation
+            info |= _masked({EXPERT_ACTION: self._expert.actions(np.flatnonzero(~ended))}, ~ended)
         if restarting:
             truncated &= ~ended
             info = _overlaid(info, self._begin(ended), ended)

@@ -31,7 +31,7 @@ from .recipes import problem_facts
 from .sequential.dense import Dense, relu
 from .sequential.policies import FEATURES, decisions_of
 from .sequential.turns import Scorer
-from .settings import PICKING
+from .settings import OF_PLANTS, PICKING
 
 RANKED_TOP = 8
 NORMALISED_LIMIT, NORMALISED_EPSILON = 10.0, 1e-8
@@ -44,7 +44,7 @@ def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
     shape = problem_facts(scenario)
     if policy == "bids":
         return shape
-    if policy not in ("plants", "modes"):
+    if policy not in OF_PLANTS:
         shape |= {"the state dimension K": len(scenario["required_variance"])}
     if policy not in PICKING:
         shape |= {"sensor kinds": len(scenario["sensor_kinds"]), "batteries": scenario["battery_energy"] is not None}

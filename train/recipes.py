@@ -20,7 +20,7 @@ from voi_gym.scenario.rules import objective_of
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import option
 
-from .settings import Settings
+from .settings import OF_PLANTS, Settings
 from .traits import Trait, Traits
 
 _FOR_POLICY: dict[str, dict[str, Any]] = {
@@ -92,7 +92,7 @@ class TrackingRecipe(Recipe):
 
     def check_policy(self, policy: str) -> None:
         _check_bids(policy, problem_has_bids=False)
-        if policy in ("plants", "modes"):
+        if policy in OF_PLANTS:
             raise ValueError(f"the policy {policy} needs a scenario with plants; use the policy sequential or links")
 
     def closest_id(self, scenario: Scenario) -> str:
@@ -153,7 +153,7 @@ class LoopRecipe(Recipe):
                 f"the policy {policy} weighs the sensors of one target against each other, and a plant has only one; "
                 f"use the policy {self.picking_policy}"
             )
-        if policy in ("plants", "modes") and policy != self.picking_policy:
+        if policy in OF_PLANTS and policy != self.picking_policy:
             raise ValueError(
                 "the policy modes is for plants with conditions, and the policy plants for those without; "
                 f"use the policy {self.picking_policy}"

@@ -29,7 +29,7 @@ from .learner import learn
 from .recipes import recipe_for
 from .sequential.networks import located, own_network
 from .sequential.policies import FEATURES
-from .settings import PICKING, Settings
+from .settings import OF_PLANTS, PICKING, Settings
 
 
 @contextmanager
@@ -59,7 +59,7 @@ def check_trainable(task: Task, settings: Settings) -> None:
     recipe_for(scenario).check_policy(settings.policy)
     turns = scenario.max_connections + scenario.num_targets * len(scenario.sensor_kinds)
     each = 2000.0 * min(turns, 2 * links) if settings.policy in PICKING else 60.0 * links
-    if settings.policy in ("plants", "modes"):  # each turn offers them all
+    if settings.policy in OF_PLANTS:  # each turn offers them all
         each = 200.0 * links * min(scenario.max_connections, links)
     if settings.policy == "bids":
         each = 400.0 * links

@@ -8,7 +8,8 @@ from voi_gym.scenario.toml import importable
 from voi_gym.tools import checks as c
 from voi_gym.tools.messages import option
 
-PICKING = ("sequential", "links", "plants", "modes")  # the policies that pick one link after another
+OF_PLANTS = ("plants", "modes")  # the policies that offer the links of all plants in each turn
+PICKING = ("sequential", "links", *OF_PLANTS)  # the policies that pick one link after another
 POLICIES = (*PICKING, "ranked", "mlp", "bids")
 
 

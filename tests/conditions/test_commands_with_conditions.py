@@ -95,6 +95,14 @@ def test_a_short_training_learns_to_send_before_a_query(command):
         voi_gym.make_agent("run", gym.make("VoISched-v0", scenario=THREE))
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("unrendered")
+def test_training_goes_on_where_the_problem_is_too_large_for_the_planner(tmp_path):
+    with pytest.warns(UserWarning, match="planner could not be played"):
+        trained = voi_train.train(tmp_path / "run", env="VoISchedHarvest-v0", steps=1000, horizon=400, eval_episodes=2)
+    assert list(trained.references) == ["voi"]
+
+
 @pytest.mark.parametrize(("name", "most"), [("Harvest", 180), ("Query", 5)])
 def test_the_shipped_policy_plays_well_and_without_a_notice(name, most):
     row = one_row("ppo", f"VoISched{name}-v0", episodes=32)

@@ -6,7 +6,7 @@ from ..engine.view import LIMIT
 from ..loops.model import loops_of
 from ..loops.ranking import TINY
 from ..model.types import Array, Situation
-from ..scenario.scenario import Scenario, memo
+from ..scenario.scenario import Scenario, once_per_scenario
 from .model import chains_of
 
 _SOON = 0.5  # the discount of the next few QIs
@@ -94,8 +94,7 @@ class LinkFeatures:
         return features, chance * stakes[..., 2:]
 
 
+@once_per_scenario
 def link_features_of(scenario: Scenario) -> LinkFeatures:
-    """Return what works out the features of a scenario's links. Its tables are made once."""
-    if "link features" not in memo(scenario):
-        memo(scenario)["link features"] = LinkFeatures(scenario)
-    return memo(scenario)["link features"]
+    """Return what works out the features of a scenario's links."""
+    return LinkFeatures(scenario)

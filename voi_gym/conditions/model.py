@@ -8,7 +8,7 @@ from ..loops.model import target_model as model_of_plants
 from ..model.blocks import Block
 from ..model.types import Array
 from ..scenario.compile import TargetModel
-from ..scenario.scenario import Scenario, memo
+from ..scenario.scenario import Scenario, once_per_scenario
 from ..tools.machine import check_memory
 from .conditions import Conditions, of_each_plant, shape_of
 from .markov import stationary_distribution
@@ -49,7 +49,9 @@ def _write(chains: Chains, plant: int, conditions: Conditions) -> None:
     chains.lag[plant, :count] = conditions.lag
 
 
-def _chains(scenario: Scenario) -> Chains:
+@once_per_scenario
+def chains_of(scenario: Scenario) -> Chains:
+    """Return a scenario's conditions as arrays. They are shared, so never write to them."""
     entries = of_each_plant(vars(scenario))
     plants = len(entries)
     most = max(len(each.transition) for each in entries)
@@ -70,13 +72,6 @@ def _chains(scenario: Scenario) -> Chains:
     for plant, conditions in enumerate(entries):
         _write(chains, plant, conditions)
     return chains
-
-
-def chains_of(scenario: Scenario) -> Chains:
-    """Return a scenario's conditions as arrays. They are worked out once and shared, so never write to them."""
-    if "chains" not in memo(scenario):
-        memo(scenario)["chains"] = _chains(scenario)
-    return memo(scenario)["chains"]
 
 
 def target_model(scenario: Scenario) -> TargetModel:

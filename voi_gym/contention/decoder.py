@@ -11,22 +11,21 @@ from ..engine.layout import Layout, with_layout
 from ..loops.model import loops_of
 from ..loops.riccati import growth_of
 from ..model.types import Array
-from ..scenario.scenario import Scenario, memo
+from ..scenario.scenario import Scenario, once_per_scenario
 from .by_sensor import spaces_by_sensor
 from .rows import GAP, Seen, Traits, decode_rows, row_bounds
 
 
+@once_per_scenario
 def traits_of(scenario: Scenario) -> Traits:
-    """Worked out once for each scenario."""
-    if "traits" not in memo(scenario):
-        loops = loops_of(scenario)
-        variances, costs = np.einsum("nkk->nk", loops.each.prior), loops.costs_by_age(2)
-        memo(scenario)["traits"] = Traits(
-            deviation=np.sqrt(np.where(variances > 0, variances, 1.0)),
-            usual_stake=np.maximum(costs[:, 1] - costs[:, 0], 0.0),
-            growth=growth_of(loops.each.transition),
-        )
-    return memo(scenario)["traits"]
+    """Return the traits of each of a scenario's plants."""
+    loops = loops_of(scenario)
+    variances, costs = np.einsum("nkk->nk", loops.each.prior), loops.costs_by_age(2)
+    return Traits(
+        deviation=np.sqrt(np.where(variances > 0, variances, 1.0)),
+        usual_stake=np.maximum(costs[:, 1] - costs[:, 0], 0.0),
+        growth=growth_of(loops.each.transition),
+    )
 
 
 class RowDecoder(Decoder):

@@ -8,7 +8,7 @@ from ..engine.silence import TRIAL_SEED
 from ..engine.simulator import episode_key, simulator_for
 from ..model.types import Array
 from ..scenario.rules import objective_of
-from ..scenario.scenario import Scenario, memo, with_overflow_dropped
+from ..scenario.scenario import Scenario, once_per_scenario, with_overflow_dropped
 
 _BELIEFS = 512
 _STEPS = 50
@@ -41,6 +41,7 @@ def _ratios(scenario: Scenario) -> Array:
     return np.mean(ratios, axis=0)
 
 
+@once_per_scenario
 def _worst_ratio(scenario: Scenario) -> float | None:
     """Return the ratio of error to variance that is furthest from 1, or None if all are within the tolerance."""
     ratios = _ratios(scenario)
@@ -57,9 +58,7 @@ def check_belief_is_consistent(scenario: Scenario, asker: str) -> None:
     """
     if objective_of(scenario).follows_covariance:
         return
-    if "worst ratio" not in memo(scenario):
-        memo(scenario)["worst ratio"] = _worst_ratio(scenario)
-    if (ratio := memo(scenario)["worst ratio"]) is not None:
+    if (ratio := _worst_ratio(scenario)) is not None:
         raise ValueError(
             f"{asker} draws the truth from the belief, but in this scenario the real squared error is {ratio:.3g} "
             "times the variance that the estimator claims; make its covariance honest, or plan for objective='trace' "

@@ -12,7 +12,7 @@ from ..model.types import Array
 from ..scenario.compile import has_fixed_chances
 from ..scenario.radio import LINK_BUDGET, ONLY_FREE_WATTS, power_has_effect
 from ..scenario.rules import Ignored, rules_of
-from ..scenario.scenario import Scenario, checked_value, contents, declared_defaults, given, given_in, memo
+from ..scenario.scenario import Scenario, checked_value, contents, declared_defaults, given, given_in, once_per_scenario
 from ..tools.global_random import generators_borrowed
 from ..tools.messages import brief, collected_notices, notify
 from .registry import IDS
@@ -101,6 +101,7 @@ def _ignored_by_the_radio(scenario: Scenario, chosen: Collection[str]) -> Iterat
         yield Ignored([*budget, "circuit_power"], ONLY_FREE_WATTS)
 
 
+@once_per_scenario
 def _ignored_parameter_notices(scenario: Scenario) -> list[str]:
     own = given(scenario)
     defaults = declared_defaults()
@@ -117,7 +118,5 @@ def _ignored_parameter_notices(scenario: Scenario) -> list[str]:
 
 def warn_if_ignored(scenario: Scenario) -> None:
     """Name each parameter that the user chose, and that does not do here what they would think."""
-    if "ignored parameters" not in memo(scenario):
-        memo(scenario)["ignored parameters"] = _ignored_parameter_notices(scenario)
-    for notice in memo(scenario)["ignored parameters"]:
+    for notice in _ignored_parameter_notices(scenario):
         notify(notice)

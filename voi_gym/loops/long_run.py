@@ -7,7 +7,7 @@ import numpy as np
 from ..engine.silence import TRIAL_SEED, started
 from ..model.types import Array
 from ..scenario.compile import compiled, has_fixed_chances
-from ..scenario.scenario import Scenario, memo
+from ..scenario.scenario import Scenario, once_per_scenario
 from ..tools.messages import collected_notices
 
 _TRIAL_EPISODES = 32
@@ -38,7 +38,9 @@ def _told_chances(scenario: Scenario) -> Array:
     return np.array(told)
 
 
-def _fitted(scenario: Scenario) -> LongRun:
+@once_per_scenario
+def long_run_of(scenario: Scenario) -> LongRun:
+    """Fit the long run of a scenario's channel, on episodes that no leaderboard plays."""
     if compiled(scenario).channel is None or has_fixed_chances(scenario):
         return LongRun(usual=0.0, lasting=1.0)
     with collected_notices():
@@ -46,10 +48,3 @@ def _fitted(scenario: Scenario) -> LongRun:
     changes = np.ptp(told, axis=0).any(axis=0)
     between, total = told.mean(axis=0).var(axis=0), told.var(axis=(0, 1))
     return LongRun(told.mean(axis=(0, 1)), np.divide(between, total, out=np.ones_like(total), where=changes))
-
-
-def long_run_of(scenario: Scenario) -> LongRun:
-    """Worked out once for each scenario, on episodes that no leaderboard plays."""
-    if "long run" not in memo(scenario):
-        memo(scenario)["long run"] = _fitted(scenario)
-    return memo(scenario)["long run"]

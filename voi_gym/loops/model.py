@@ -14,7 +14,7 @@ from ..model.types import Array
 from ..scenario.compile import TargetModel, has_fixed_chances, symmetric_root
 from ..scenario.radio import objective_for
 from ..scenario.rules import rules_of
-from ..scenario.scenario import Scenario, memo
+from ..scenario.scenario import Scenario, once_per_scenario
 from ..tools.arrays import read_only, rounded
 from ..tools.machine import check_memory
 from .ages import OLDEST, age_block
@@ -183,11 +183,10 @@ class Loops:
         return scales * (after - before)
 
 
+@once_per_scenario
 def loops_of(scenario: Scenario) -> Loops:
-    """Worked out once for each scenario."""
-    if "loops" not in memo(scenario):
-        memo(scenario)["loops"] = Loops(scenario)
-    return memo(scenario)["loops"]
+    """Return the loops of a scenario's plants."""
+    return Loops(scenario)
 
 
 def target_model(scenario: Scenario) -> TargetModel:

@@ -6,7 +6,7 @@ from ..engine.silence import TRIAL_SEED, silent_episodes
 from ..model.blockage import Bursts
 from ..model.types import Array
 from ..scenario.compile import compiled, has_fixed_chances
-from ..scenario.scenario import Scenario, memo
+from ..scenario.scenario import Scenario, once_per_scenario
 from ..tools.messages import notify
 from .model import loops_of
 from .riccati import growth_of
@@ -16,6 +16,7 @@ _TRIAL_STEPS = 100
 _LISTED = 5
 
 
+@once_per_scenario
 def _lasting_loss(scenario: Scenario) -> Array:
     """(M,): the chance that a long run of losses goes on for another QI.
 
@@ -32,9 +33,7 @@ def _lasting_loss(scenario: Scenario) -> Array:
 
 def lasting_losses(scenario: Scenario) -> Array:
     """Return the chance (N,) that a long run of losses goes on for another QI, on each plant's best link."""
-    if "lasting loss" not in memo(scenario):
-        memo(scenario)["lasting loss"] = _lasting_loss(scenario)
-    return memo(scenario)["lasting loss"].reshape(scenario.num_targets, -1).min(axis=1)
+    return _lasting_loss(scenario).reshape(scenario.num_targets, -1).min(axis=1)
 
 
 def warn_if_losses_too_frequent(scenario: Scenario, losses: Array) -> None:

@@ -18,7 +18,7 @@ from ..tools.messages import called
 from .defaults import at_rest
 from .radio import has_channel, radio_for, typical_power
 from .rules import rules_of
-from .scenario import Scenario, contents, memo
+from .scenario import Scenario, contents, once_per_scenario
 from .site import instruments_for
 
 
@@ -93,7 +93,9 @@ def _site(scenario: Scenario, kind: Array, variances: Array, sensing_range: floa
     )
 
 
-def _compile(scenario: Scenario) -> Compiled:
+@once_per_scenario
+def compiled(scenario: Scenario) -> Compiled:
+    """Return the scenario's model. Its arrays are shared, so never write to them."""
     instruments = instruments_for(vars(scenario), contents(scenario).sensors)
     targets = target_model_of(scenario)
     features = len(scenario.required_variance)
@@ -135,10 +137,3 @@ def _channel(scenario: Scenario) -> Channel | None:
     if isinstance(found, type) or not (isinstance(found, Channel) or callable(found)):
         raise ValueError(f"channel must be a function or a subclass of voi_gym.Channel, and {called(found)} is neither")
     return found if isinstance(found, Channel) else Stateless(found)
-
-
-def compiled(scenario: Scenario) -> Compiled:
-    """Return the scenario's model, which is worked out once. Its arrays are shared, so never write to them."""
-    if "compiled" not in memo(scenario):
-        memo(scenario)["compiled"] = _compile(scenario)
-    return memo(scenario)["compiled"]

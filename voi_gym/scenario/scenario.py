@@ -1,10 +1,10 @@
 """Every parameter, declared once with its default, unit, meaning and check."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import Field, dataclass, field, fields
-from functools import cache
-from typing import TYPE_CHECKING, Any, Self
+from functools import cache, wraps
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from ..model.channel import Channel
 from ..model.objective import VIOLATION
@@ -19,6 +19,7 @@ from .rules import check_by_problem, check_objective, rules_of
 from .sensor_list import MAX_SENSORS
 from .toml import read_toml, write_toml
 
+T = TypeVar("T")
 Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
 Columns = tuple[tuple[str, str | int], ...] | None
@@ -256,9 +257,17 @@ def contents(scenario: Scenario) -> Contents:
     return scenario._contents
 
 
-def memo(scenario: Scenario) -> dict[str, Any]:
-    """Return a dict in which to cache what is worked out from this scenario. It is not pickled."""
-    return scenario._memo
+def once_per_scenario(function: Callable[[Scenario], T]) -> Callable[[Scenario], T]:
+    """Decorate a function so that each scenario keeps its result. What a scenario keeps is not pickled with it."""
+    name = f"{function.__module__}.{function.__qualname__}"
+
+    @wraps(function)
+    def cached(scenario: Scenario) -> T:
+        if name not in scenario._memo:
+            scenario._memo[name] = function(scenario)
+        return scenario._memo[name]
+
+    return cached
 
 
 def check_playable(scenario: Scenario) -> None:

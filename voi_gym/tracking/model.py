@@ -7,7 +7,7 @@ import numpy as np
 from ..model.types import Array
 from ..scenario.compile import TargetModel, pair, symmetric_root
 from ..scenario.radio import objective_for
-from ..scenario.scenario import Scenario, memo
+from ..scenario.scenario import Scenario, once_per_scenario
 from .motion import DrivenMass, Motion, motion_for
 from .types import PlanarMass, Process
 
@@ -55,13 +55,12 @@ def _process(scenario: Scenario) -> Process:
     )
 
 
+@once_per_scenario
 def tracking_of(scenario: Scenario) -> Tracking:
-    """Return how the scenario's targets start and move. It is worked out once for each scenario."""
-    if "tracking" not in memo(scenario):
-        mass = _planar_mass(scenario)
-        motion = DrivenMass(mass) if scenario.dynamics == "planar-mass" else motion_for(vars(scenario))
-        memo(scenario)["tracking"] = Tracking(motion, mass, _process(scenario))
-    return memo(scenario)["tracking"]
+    """Return how the scenario's targets start and move."""
+    mass = _planar_mass(scenario)
+    motion = DrivenMass(mass) if scenario.dynamics == "planar-mass" else motion_for(vars(scenario))
+    return Tracking(motion, mass, _process(scenario))
 
 
 def target_model(scenario: Scenario) -> TargetModel:

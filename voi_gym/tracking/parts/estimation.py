@@ -14,7 +14,7 @@ from ...model.types import ABSORBED, USED, Array, Batch, Integer
 from ...scenario.compile import compiled
 from ...scenario.contents import Early
 from ...scenario.defaults import EKF
-from ...scenario.scenario import Scenario, contents, memo
+from ...scenario.scenario import Scenario, contents, once_per_scenario
 from ...tools.imports import instance_of, overrides
 from ...tools.messages import brief, called, notify
 from ..estimator import Arrivals, Belief, Dynamics, Estimator
@@ -50,22 +50,21 @@ def _calibrated(estimator: Estimator, scenario: Scenario, early: Early) -> Estim
     return estimator
 
 
+@once_per_scenario
 def estimator_of(scenario: Scenario) -> Estimator | None:
     """Return the scenario's estimator, which is made once. None stands for the compiled filter."""
     if scenario.estimator == EKF:
         return None
-    if "estimator" not in memo(scenario):
-        found = instance_of(Estimator, scenario.estimator)
-        recording = contents(scenario).recording
-        if not isinstance(found, Estimator):
-            raise ValueError(f"estimator must be a subclass of voi_gym.Estimator, and {called(found)} is not")
-        if recording and overrides(found, Estimator.calibrate):
-            if recording.early:
-                found = _calibrated(found, scenario, recording.early)
-            else:
-                notify(f"{called(found)} is not calibrated, as no readings are kept for that; raise calibration_share")
-        memo(scenario)["estimator"] = found
-    return memo(scenario)["estimator"]
+    found = instance_of(Estimator, scenario.estimator)
+    recording = contents(scenario).recording
+    if not isinstance(found, Estimator):
+        raise ValueError(f"estimator must be a subclass of voi_gym.Estimator, and {called(found)} is not")
+    if recording and overrides(found, Estimator.calibrate):
+        if recording.early:
+            found = _calibrated(found, scenario, recording.early)
+        else:
+            notify(f"{called(found)} is not calibrated, as no readings are kept for that; raise calibration_share")
+    return found
 
 
 class OwnEstimator(Part):

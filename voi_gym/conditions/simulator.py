@@ -9,6 +9,7 @@ from ..loops.model import loops_of
 from ..loops.simulator import LoopSimulator
 from ..loops.step import LoopState
 from ..model.types import Array, Outcome
+from ..scenario.scenario import Scenario, once_per_scenario
 from .decoder import ConditionDecoder
 from .markov import leads_to
 from .model import chains_of
@@ -20,6 +21,20 @@ class ConditionState(NamedTuple):
     sensors: SensorState
 
 
+@once_per_scenario
+def _spectral_radii(scenario: Scenario) -> Array:
+    """Return each plant's spectral radius of diag(loss) · transition, in the best mode that a full battery pays for."""
+    chains = chains_of(scenario)
+    affordable = chains.energy <= chains.battery[:, None]
+    losses = 1 - (chains.chance * affordable[:, None]).max(axis=2)
+    radii = np.zeros(len(losses))
+    for plant in np.flatnonzero(~loops_of(scenario).is_source):
+        occurs = leads_to(chains.transition[plant])[chains.start[plant] > 0].any(axis=0)
+        lost = losses[plant, :, None] * chains.transition[plant]
+        radii[plant] = np.abs(np.linalg.eigvals(lost[np.ix_(occurs, occurs)])).max()
+    return radii
+
+
 class ConditionSimulator(LoopSimulator):
     decoder: ConditionDecoder
     own_state: ConditionState
@@ -29,16 +44,7 @@ class ConditionSimulator(LoopSimulator):
         return self.own_state.loops
 
     def lasting_losses(self) -> Array:
-        """That is the spectral radius of diag(loss) · transition, for the best mode that a full battery pays for."""
-        chains = chains_of(self.scenario)
-        affordable = chains.energy <= chains.battery[:, None]
-        losses = 1 - (chains.chance * affordable[:, None]).max(axis=2)
-        radii = np.zeros(len(losses))
-        for plant in np.flatnonzero(~loops_of(self.scenario).is_source):
-            occurs = leads_to(chains.transition[plant])[chains.start[plant] > 0].any(axis=0)
-            lost = losses[plant, :, None] * chains.transition[plant]
-            radii[plant] = np.abs(np.linalg.eigvals(lost[np.ix_(occurs, occurs)])).max()
-        return radii
+        return _spectral_radii(self.scenario)
 
     def new_state(self) -> ConditionState:
         shape = self.size, self.scenario.num_targets

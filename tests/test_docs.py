@@ -135,6 +135,7 @@ def test_the_reference_has_every_public_name():
     ("env_id", "options"),
     [
         ("VoISched-v0", {"outlier_gate": 0.99, "expert": "voi"}),
+        ("VoISched-v0", {"reward": "power"}),
         ("VoISchedLoops-v0", {}),
         ("VoISchedQuery-v0", {}),
         ("VoISchedPush-v0", {}),
@@ -142,11 +143,11 @@ def test_the_reference_has_every_public_name():
 )
 def test_the_reference_has_each_problems_info_keys(env_id, options):
     env = gym.make(env_id, **options).unwrapped
-    rows = re.findall(r"^ *\| `*([\w ]+)`* \| ([\w, ]+) \|$", env.__doc__, re.MULTILINE)
+    rows = re.findall(r"^ *\| `*([\w ]+)(?:=\S+)?`* \| ([\w, ]+) \|$", env.__doc__, re.MULTILINE)
     applying = [
         keys
         for condition, keys in rows
-        if getattr(env.scenario, condition, condition != "expert" or condition in options)
+        if getattr(env.scenario, condition, condition == "any scenario" or condition in options)
     ]
     assert set(", ".join(applying).split(", ")) == set(env.reset(seed=0)[1])
 

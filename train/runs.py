@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from voi_gym.envs.registry import DEFAULT_ID, recorded_id
+from voi_gym.envs.rewards import COST
 from voi_gym.envs.task import Task, is_view, spec_of, task_for
 from voi_gym.scenario.provenance import differences, record
 from voi_gym.scenario.scenario import Scenario
@@ -37,9 +38,17 @@ class Request:
     seeds: list[int]
 
     def task(self, env: str = DEFAULT_ID) -> Task:
-        if self.env and is_view(spec_of(self.env)):
+        spec = spec_of(self.env or env)
+        if self.env and is_view(spec):
             notify(f"{self.env} is a view for stock learners; this trains our own policy, on {recorded_id(self.env)}")
-        return task_for(self.env or env, self.scenario, **self.parameters)
+        task = task_for(self.env or env, self.scenario, **self.parameters)
+        reward = (spec.kwargs | self.parameters).get("reward", COST.name)
+        if reward != COST.name and not task.wrappers:
+            raise ValueError(
+                f"voi-train lowers the cost, and would not heed reward={reward!r}; leave that out, or train with a "
+                "constrained or a multi-objective learner"
+            )
+        return task
 
 
 def _flags(settings: dict[str, Any]) -> list[str]:

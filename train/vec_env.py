@@ -16,14 +16,14 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from voi_gym.envs.expert import EXPERT_ACTION, with_expert_action
 from voi_gym.envs.ranked import VectorRankedView
 from voi_gym.envs.registry import DEFAULT_ID
-from voi_gym.envs.task import is_view, spec_of, task_for
+from voi_gym.envs.task import ENV_KEYWORDS, is_view, spec_of, task_for
 from voi_gym.envs.unwrapping import copies_in, layers_of
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.checks import SWITCH
 
 _OF_MAKE_VEC = (
-    *("autoreset_mode", "copy", "expert", "max_episode_steps", "render_mode"),
-    *("vectorization_mode", "vector_kwargs", "wrappers"),
+    *("autoreset_mode", "copy", "max_episode_steps", "vectorization_mode", "vector_kwargs", "wrappers"),
+    *ENV_KEYWORDS,
 )
 _OF_GYMNASIUM = ("final_obs", "final_info")
 
@@ -89,6 +89,11 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.vector_env.step(self._actions)
+        if np.ndim(rewards) > 1:
+            raise ValueError(
+                "Stable-Baselines3 needs one number as the reward, and not a vector; weight its terms with "
+                "Gymnasium's vector TransformReward, and give that to SB3VecEnv"
+            )
         self._returns += rewards
         self._lengths += 1
         dones = terminated | truncated
@@ -231,5 +236,7 @@ def make_vec_env(
         envs = task.make_vec(num_envs)
     else:
         native = env_id if ":" not in env_id and gym.spec(env_id).vector_entry_point else DEFAULT_ID
-        envs = gym.make_vec(native, num_envs, scenario=task.scenario, **parameters | limit | _in_the_same_step(own))
+        registered = {name: value for name, value in spec.kwargs.items() if name in ENV_KEYWORDS}
+        options = registered | parameters | limit | _in_the_same_step(own)
+        envs = gym.make_vec(native, num_envs, scenario=task.scenario, **options)
     return SB3VecEnv(VectorRankedView(envs) if ranked else envs)

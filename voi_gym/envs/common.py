@@ -14,6 +14,7 @@ from ..engine.simulator import Simulator
 from ..model.types import Array
 from ..scenario.scenario import Scenario, as_scenario, parameters
 from ..tools.messages import notify, unknown
+from .rewards import COST
 
 
 class ScenarioQueue:
@@ -36,6 +37,7 @@ class ScenarioEnv:
     scenario_queue: ScenarioQueue
     simulator: Simulator
     _reset_in: ScenarioQueue | None = None
+    _reward = COST
 
     @property
     def scenario(self) -> Scenario:

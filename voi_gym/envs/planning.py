@@ -22,6 +22,7 @@ from ..scenario.scenario import Scenario
 from ..tools.messages import notify
 from .belief_checks import check_belief_is_consistent, gate_warning
 from .played_scenarios import scenario_of
+from .rewards import reward_name
 from .vector import VoISchedVectorEnv, each_seed
 from .wrapper_effects import WrapperEffects, changed_observations_error, effects_of
 
@@ -71,7 +72,7 @@ def imagine(
 
     Each copy draws its own truth from the belief, and has fresh randomness. A recorded track and recorded readings
     are replaced by the filter's model of them. The episodes end at the horizon or the time limit, as the real one
-    does. A wrapper that changes the reward is refused.
+    does, and have its keyword ``reward``. A wrapper that changes the reward is refused.
 
     Args:
         env: An environment, what a factory is handed, or a ``Scenario``.
@@ -85,7 +86,8 @@ def imagine(
     limit = effects.time_limit
     if warning := gate_warning(scenario):
         notify(warning)
-    imagined = _Imagined(copies, scenario, max_episode_steps=limit and min(limit, scenario.horizon))
+    steps = limit and min(limit, scenario.horizon)
+    imagined = _Imagined(copies, scenario, max_episode_steps=steps, reward=reward_name(env))
     imagined.start_from(observation, seed)
     return imagined
 

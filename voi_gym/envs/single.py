@@ -16,10 +16,20 @@ from ..tools.files import PathLike
 from .common import ScenarioEnv, ScenarioQueue
 from .expert import EXPERT_ACTION, Expert, make_expert
 from .parameter_warnings import warn_if_ignored, warn_if_overridden
+from .rewards import COST, attach_reward
 from .time_limit import limit_given_to_make, warn_if_limit_beyond_horizon
 
 if TYPE_CHECKING:
     from ..render.renderer import Renderer
+
+
+def _only_row(values: Array) -> Any:
+    """Return the row of a batch of one episode. A single value becomes a Python number."""
+    return values[0] if values.ndim > 1 else values.item()
+
+
+def _of_the_episode(info: dict[str, Array]) -> dict[str, Any]:
+    return {key: _only_row(values) for key, values in info.items()}
 
 
 class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
@@ -46,12 +56,16 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     | ``conditions`` | condition, energy |
     | ``priorities`` | bid, gave_way, collided, collisions, own_cost |
     | ``expert`` | expert_action |
+    | ``reward="power"`` | cost |
 
     Args:
         scenario: A ``Scenario``, or the path of a TOML file.
         render_mode: ``"rgb_array"`` or ``"human"``.
         expert: An agent, as for ``make_agent``. ``info["expert_action"]`` is then what it would do on the observation
             that came with that ``info``. A view turns it into the nearest of its own actions.
+        reward: ``"cost"`` gives the negative cost. ``"power"`` gives the negative watts, and ``info["cost"]`` is then
+            1.0 in a QI that violates a requirement, and else 0.0. ``"vector"`` gives ``[-uncertainty, -watts]``
+            before any weight, with MO-Gymnasium's ``reward_space`` and ``reward_dim``. Views compress only the first.
         **parameters: Any parameter of ``Scenario``; these override ``scenario``.
     """
 
@@ -64,6 +78,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         render_mode: str | None = None,
         *,
         expert: Any = None,
+        reward: str = COST.name,
         **parameters: Any,
     ) -> None:
         self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
@@ -71,12 +86,14 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         self.render_mode = render_mode and choice(*self.metadata["render_modes"])("render_mode", render_mode)
         warn_if_limit_beyond_horizon(limit_given_to_make(), self.scenario)
         self.renderer: Renderer | None = None
+        self._reward = attach_reward(reward, self)
         self._load_scenario()
         self.observation_space = self.simulator.decoder.observation_space()
         self.action_space = self.simulator.decoder.action_space()
         self._expert = make_expert(expert, self)
 
     def _load_scenario(self) -> None:
+        self._reward.check(self.scenario)
         warn_if_ignored(self.scenario)
         self.simulator = simulator_for(self.scenario, 1)
         self._played = -1
@@ -108,10 +125,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
             self._load_scenario()
         with self.simulator.atomic_reset([self.np_random]):
             self.simulator.restart([episode_key(self.np_random)])
-            info = {
-                key: value[0] if value.ndim > 1 else value.item()
-                for key, value in self.simulator.starting_info().items()
-            }
+            info = _of_the_episode(self.simulator.starting_info() | self._reward.info(np.zeros(1, bool)))
             self.simulator.advance()
         self._played = 0
         if self.renderer:
@@ -121,7 +135,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
             info[EXPERT_ACTION] = self._expert.actions(self.simulator.all_episodes)[0]
         return self._rows[0].copy(), info
 
-    def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
         """Play one QI."""
         simulator = self.simulator
         out = self.outcome
@@ -148,7 +162,11 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
             info |= {key: value[0] for key, value in simulator.extra_info.items()}
         if self._expert:
             info[EXPERT_ACTION] = self._expert.actions(simulator.all_episodes)[0]
-        return observation.copy(), out.reward.item(), False, self._played >= horizon, info
+        reward = out.reward.item()
+        if self._reward is not COST:  # the usual step is spared these calls
+            info |= _of_the_episode(self._reward.info(out.violated))
+            reward = _only_row(self._reward.values(out))
+        return observation.copy(), reward, False, self._played >= horizon, info
 
     def action_masks(self) -> Array:
         """For MaskablePPO: whether each link may be 0 and may be 1, in pairs."""

@@ -15,7 +15,7 @@ from ..scenario.scenario import Scenario, as_scenario, given, parameters
 from ..scenario.user_code import code_of, hash_named, hashes_of
 from ..tools.code_hash import CodeHash
 from ..tools.imports import look_in_current_folder
-from ..tools.messages import brief, collected_notices, one_line, unknown
+from ..tools.messages import brief, collected_notices, notify, one_line, unknown
 from ..tools.pool import can_be_pickled
 from .parameter_warnings import warn_if_overridden
 from .registry import (
@@ -30,6 +30,7 @@ from .registry import (
     recorded_id,
     view_id,
 )
+from .rewards import COST, PowerReward, reward_name
 from .single import VoISchedEnv
 from .time_limit import warn_if_limit_beyond_horizon
 from .vector import VoISchedVectorEnv
@@ -42,6 +43,7 @@ from .wrapper_effects import (
 
 WRAPPERS = "wrappers"  # the name of their code's hash
 _OURS = ("scenario", *parameters())
+ENV_KEYWORDS = ("render_mode", "expert", "reward")  # they change no episode, and so pose no new problem
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,13 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     if not isinstance(base, VoISchedEnv):
         raise ValueError(f"unknown environment {env_id!r}: it is registered, but not built on voi-gym's")
     wrappers = describe_wrappers(env)
+    if (reward := reward_name(base)) != COST.name:  # the user's code may build on it, so it cannot be left out
+        wrappers = (f"reward={reward!r}", *wrappers)
+    if reward == PowerReward.name and not effects_of(env).reward_changed_by:
+        notify(
+            f"{env_id} sets reward='power', so its cost is the power alone, and is least for an agent that never "
+            "sends; rank it by power within a budget of violations"
+        )
     task = Task(env_id, base.scenario, _effective_limit(effects_of(env).time_limit, base.scenario))
     task = replace(task, spec=spec, keywords=keywords, spaces=(env.observation_space, env.action_space))
     if wrappers or base.scenario != again.get_wrapper_attr("scenario"):
@@ -228,7 +237,7 @@ def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Tas
         return _inspected(env_id, spec, changes | ({} if scenario is None else {"scenario": as_scenario(scenario)}))
     keywords = {**spec.kwargs, **changes}
     registered = keywords.pop("scenario", None)
-    for name in ("render_mode", "expert"):  # they change no episode
+    for name in ENV_KEYWORDS:
         keywords.pop(name, None)
     chosen = as_scenario(registered if scenario is None else scenario, **keywords)
     warn_if_overridden(scenario, keywords, {name: keywords[name] for name in keywords if name not in changes})

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..engine.simulator import episode_key, simulator_for
 from ..engine.world import World
-from ..model.types import Array
+from ..model.types import Array, Outcome
 from ..render import FRAMES_PER_SECOND
 from ..scenario.scenario import Scenario, as_scenario, parameters
 from ..tools.arrays import read_only
@@ -23,6 +23,7 @@ from ..tools.messages import notify
 from .common import ScenarioEnv, ScenarioQueue
 from .expert import EXPERT_ACTION, Expert, make_expert
 from .parameter_warnings import warn_if_ignored, warn_if_overridden
+from .rewards import COST, attach_reward
 from .time_limit import warn_if_limit_beyond_horizon
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         render_mode: ``"rgb_array"`` gives a frame for each environment.
         copy: If false, the observations are a read-only array that the next step changes. That is faster.
         expert: As for a single environment.
+        reward: As for a single environment. With ``"vector"``, the rewards have the shape (``num_envs``, 2).
         **parameters: Any parameter of ``Scenario``; these override ``scenario``.
     """
 
@@ -91,6 +93,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         copy: bool = True,
         *,
         expert: Any = None,
+        reward: str = COST.name,
         **parameters: Any,
     ) -> None:
         self.num_envs = whole(1)("num_envs", num_envs)
@@ -107,6 +110,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         self.max_episode_steps = (
             None if max_episode_steps in (None, -1) else whole(1)("max_episode_steps", max_episode_steps)
         )
+        self._reward = attach_reward(reward, self)
         self._load_scenario()
         self._generators: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, bool)
@@ -114,6 +118,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         self._expert = make_expert(expert, self)
 
     def _load_scenario(self) -> None:
+        self._reward.check(self.scenario)
         warn_if_limit_beyond_horizon(self.max_episode_steps, self.scenario)
         warn_if_ignored(self.scenario)
         self.simulator = simulator_for(self.scenario, self.num_envs, world=self.world)
@@ -173,7 +178,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         generators = [self._generator(index) for index in episodes.tolist()]
         with self.simulator.atomic_reset(generators):
             self.simulator.restart(list(map(episode_key, generators)), episodes)
-            info = _masked(self.simulator.starting_info(), starting)
+            info = _masked(self.simulator.starting_info() | self._reward.info(np.zeros_like(starting)), starting)
             self.simulator.advance(episodes)
         self._started = True
         for index in episodes.tolist() if self.renderers else ():
@@ -211,6 +216,9 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         with simulator.atomic_step():
             return self._play(ended)
 
+    def _info(self, out: Outcome) -> dict[str, Array]:
+        return self.simulator.info(out) | self._reward.info(out.violated)
+
     def _play(self, ended: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play the requests, and begin anew where episodes have ended."""
         simulator = self.simulator
@@ -221,7 +229,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             if not ended[index]:
                 renderer.add(simulator, out, index)
         truncated = simulator.batch.step > self._length
-        info = _masked(simulator.info(out), ~ended)
+        info = _masked(self._info(out), ~ended)
         if self._expert:  # it is asked only in the environments that have a new observation
             info |= _masked({EXPERT_ACTION: self._expert.actions(np.flatnonzero(~ended))}, ~ended)
         if restarting:
@@ -237,11 +245,11 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
                 final[index] = observation
             info.update(final_obs=final, _final_obs=truncated.copy())
             of_expert = {EXPERT_ACTION: info[EXPERT_ACTION]} if self._expert else {}
-            info.update(final_info=_masked(simulator.info(out) | of_expert, truncated), _final_info=truncated.copy())
+            info.update(final_info=_masked(self._info(out) | of_expert, truncated), _final_info=truncated.copy())
             self.autoreset_info = self._begin(truncated)
             if self._expert:  # it goes with the observations, which are already those of the new episodes
                 info[EXPERT_ACTION] = self.autoreset_info[EXPERT_ACTION]
-        return self._observations(), out.reward, np.zeros(self.num_envs, bool), truncated, info
+        return self._observations(), self._reward.values(out), np.zeros(self.num_envs, bool), truncated, info
 
     def action_masks(self) -> Array:
         """For MaskablePPO: whether each link may be 0 and may be 1, in pairs, for each environment."""

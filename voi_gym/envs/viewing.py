@@ -15,6 +15,7 @@ from ..tools.checks import SWITCH
 from .common import VectorLayer, ViewWrapper
 from .expert import with_expert_action, with_final_expert_action
 from .played_scenarios import PlayedScenarios, by_scenario
+from .rewards import COST, reward_name
 from .wrapper_effects import changed_observations_error, check_observations_unchanged, is_unwrapped_observation
 
 MakeView = Callable[[Scenario], View]
@@ -74,7 +75,7 @@ class Viewing:
 
     def _prepare(self, make_view: MakeView, log_reward: bool) -> View:
         self._viewer = Viewer(PlayedScenarios(self.env), make_view)
-        self._log_reward = SWITCH("log_reward", log_reward)
+        self._log_reward = SWITCH("log_reward", log_reward) and reward_name(self.env) == COST.name
         check_observations_unchanged(self.env, type(self).__name__)
         self._view = view = self._viewer.view
         count = getattr(self, "num_envs", 1)
@@ -109,11 +110,12 @@ class SingleViewing(Viewing, ViewWrapper):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         return self._translated(*self.env.reset(seed=seed, options=options))
 
-    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Array) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
         own = self._view.env_actions(action, self._view.action_space.shape, self._places)[0]
         observation, reward, terminated, truncated, info = self.env.step(own)
         shown, info = self._translated(observation, info)
-        return shown, float(self._reward(reward)), terminated, truncated, info
+        reward = self._reward(reward)
+        return shown, reward if np.ndim(reward) else float(reward), terminated, truncated, info
 
     def _translated(self, observation: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
         shown = self._show(observation)

@@ -97,6 +97,16 @@ def objective_of(scenario: Any) -> ObjectiveKind:
     raise ValueError(f"objective={name!r} needs {owner.posed_by}, or choose another objective")
 
 
+def check_has_requirements(scenario: Any, needed_by: str) -> None:
+    """Refuse a scenario in which nothing counts as a violation. ``needed_by`` names what counts violations."""
+    objective = objective_of(scenario)
+    if not objective.has_requirements:
+        raise ValueError(
+            f"{needed_by} counts the violations of requirements, and the objective {objective.name!r} has none; "
+            f"use objective={VIOLATION.name!r}, with the limits as required_variance"
+        )
+
+
 def link_count(settings: Settings) -> int:
     """Return the number of links of all targets together, which is the length of an action."""
     return settings["num_targets"] * rules_of(settings).links_per_target(settings)

@@ -12,7 +12,7 @@ from ..engine.simulator import Simulator
 from ..envs.common import EVALUATED_QUEUE
 from ..envs.task import Task
 from ..envs.vector import VoISchedVectorEnv
-from ..model.types import Array
+from ..model.types import Array, Outcome
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario
 from ..tools.global_random import EPISODE_GENERATORS, global_state
@@ -80,7 +80,8 @@ class _Recorder:
         self._histograms = {each.histogram for each in metrics if each.histogram}
         self.counts: dict[str, Counter[int]] = {each.name: Counter() for each in self._histograms}
 
-    def record(self, episodes: slice, step: int, rewards: Any, simulator: Simulator, info: dict[str, Array]) -> None:
+    def record(self, episodes: slice, step: int, rewards: Any, simulator: Simulator, out: Outcome) -> None:
+        info = simulator.info(out) | {"uncertainty": out.uncertainty}
         measured = {"cost": np.negative(rewards, dtype=float)}
         for metric in play_rules_of(simulator.scenario).metrics:
             if metric.curve not in measured:
@@ -116,9 +117,8 @@ class _RecordingWrapper(gym.Wrapper[Any, Any, Any, Any]):
         if self._step == self._recorder.trace["cost"].shape[1]:
             raise ValueError(f"the environment goes on past its horizon of {self._step} steps; raise horizon")
         result = self.env.step(action)
-        simulator = self._base.simulator
         episode = slice(self._episode, self._episode + 1)
-        self._recorder.record(episode, self._step, [result[1]], simulator, simulator.info(self._base.outcome))
+        self._recorder.record(episode, self._step, [result[1]], self._base.simulator, self._base.outcome)
         self._step += 1
         return result
 
@@ -171,8 +171,8 @@ def play_batch(agent: Any, task: Task, seeds: Sequence[int], convention: CallCon
         before = None if convention.deterministic or trusted else global_state()
         for step in range(task.steps):
             actions = driver.act(observations if trusted else observations.copy())
-            observations, rewards, _, _, info = envs.step(actions)
-            recorder.record(slice(None), step, rewards, envs.simulator, info)
+            observations, rewards, *_ = envs.step(actions)
+            recorder.record(slice(None), step, rewards, envs.simulator, envs.outcome)
             if before and global_state() != before:
                 raise ValueError("it draws from the global random generators, which the episodes would share")
     return Played(recorder.trace, *_decision_totals(driver), counts=recorder.counts)

@@ -10,7 +10,7 @@ from ..engine.simulator import Simulator
 from ..model.types import Array
 from ..scenario.radio import has_batteries, power_counts
 
-Info = Mapping[str, Array]  # with a row for each episode
+Info = Mapping[str, Array]  # a step's ``info`` and its "uncertainty", with a row for each episode
 
 
 class Recorded(Protocol):
@@ -179,6 +179,15 @@ VIOLATED = Metric(
     is_share=True,
     axis="violation probability",
     panel="violated (%)",
+)
+UNCERTAINTY = Metric(
+    key="uncertainty",
+    heading="uncertainty",
+    meaning="The cost without that of power, and before its weight.",
+    curve="uncertainty",
+    measure=lambda _, info: info["uncertainty"],
+    matters=lambda scenario: False,
+    axis="uncertainty per QI",
 )
 RMSE = Metric(
     key="rmse",

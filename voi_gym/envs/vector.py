@@ -80,6 +80,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
     """
 
     renderers: list["Renderer"]
+    outcome: Outcome  # of the last step
     world = World.PLAYED
     _expert: Expert | None = None
 
@@ -223,7 +224,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         """Play the requests, and begin anew where episodes have ended."""
         simulator = self.simulator
         restarting = ended.any()
-        out = simulator.new_outcome(new=np.zeros if restarting else np.empty)
+        out = self.outcome = simulator.new_outcome(new=np.zeros if restarting else np.empty)
         simulator.step(out, np.flatnonzero(~ended) if restarting else None)
         for index, renderer in enumerate(self.renderers):
             if not ended[index]:

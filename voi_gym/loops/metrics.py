@@ -6,7 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.metrics import DRAINED, LIFETIME, MRMSE, NEES, POWER, RMSE, SENSORS, VIOLATED, Histogram, Info, Metric
+from ..agents.metrics import (
+    DRAINED,
+    LIFETIME,
+    MRMSE,
+    NEES,
+    POWER,
+    RMSE,
+    SENSORS,
+    UNCERTAINTY,
+    VIOLATED,
+    Histogram,
+    Info,
+    Metric,
+)
 from ..model.types import Array
 from ..scenario.rules import objective_of
 from .equations import DIVERGENCE
@@ -106,5 +119,6 @@ METRICS = (
     *(SENSORS, POWER, VIOLATED_IF_REQUIRED, AGE, CONTROL_COST, DIVERGED),
     *(_RMSE, _MRMSE, _NEES, LIFETIME, DRAINED),
     *_OF_SOURCES,
+    UNCERTAINTY,
 )
 PANELS = (SENSORS, POWER, AGE, _RMSE, DRAINED, _NEES)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..agents.metrics import DRAINED, LIFETIME, MRMSE, NEES, POSITION_RMSE, POWER, RMSE, SENSORS, VIOLATED
+from ..agents.metrics import DRAINED, LIFETIME, MRMSE, NEES, POSITION_RMSE, POWER, RMSE, SENSORS, UNCERTAINTY, VIOLATED
 from ..envs.task import Task
 from ..evaluation.scoring import BoundJobs, Floor, Scoring
 from ..scenario.scenario import Scenario
@@ -17,7 +17,7 @@ SHIPPED = (
 
 
 class TrackingScoring(Scoring):
-    metrics = (SENSORS, POWER, VIOLATED, RMSE, MRMSE, POSITION_RMSE, NEES, LIFETIME, DRAINED)
+    metrics = (SENSORS, POWER, VIOLATED, RMSE, MRMSE, POSITION_RMSE, NEES, LIFETIME, DRAINED, UNCERTAINTY)
     discount = 0.5
     sweep_agents = ("voi", "greedy", "myopic", "planner")
     bound_agents = ("myopic", "planner")

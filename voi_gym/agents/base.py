@@ -14,6 +14,8 @@ from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from ..tools.messages import Notice, notify
 
+DEFAULT_BUDGET = 0.05  # the share of the QIs in which an agent may violate a requirement, if it is ranked by power
+
 
 class Agent(Protocol):
     """Anything with Stable-Baselines3's ``predict``."""

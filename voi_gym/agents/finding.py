@@ -71,7 +71,7 @@ def _from_checkpoint(loader: EntryPoint, path: Path, env: Any) -> Agent:
     return loader.load()(path, env)
 
 
-def find_factory(name: PathLike) -> Callable[[Any], Agent]:
+def find_factory(name: PathLike) -> Callable[..., Agent]:
     """Return the function that makes the named agent for an environment."""
     text = os.fspath(name)
     if text in agent_names():
@@ -119,18 +119,19 @@ def normaliser_paths(path: Path) -> list[Path]:
     ]
 
 
-def make_agent(name: PathLike | Callable[[Any], Agent], env: Any) -> Agent:
+def make_agent(name: PathLike | Callable[..., Agent], env: Any, **options: Any) -> Agent:
     """An agent for this environment.
 
     Args:
         name: A name from the entry-point group ``voi_gym.agents``, ``module:factory``, the path of a
             checkpoint, or a factory. A factory takes the environment and returns an object with ``predict``.
         env: A single or vector environment, or a ``Scenario``.
+        **options: Further keywords for the factory, such as ``max_violation`` for ``budgeted``.
     """
     factory = name if callable(name) else find_factory(name)
     env = VoISchedEnv(env) if isinstance(env, Scenario) else env
     try:
-        agent = factory(env)
+        agent = factory(env, **options)
         if not callable(getattr(agent, "predict", None)):
             shown = called(name) if callable(name) else name
             raise ValueError(f"{shown} must give an object with a predict method, but gave {brief(agent)}")

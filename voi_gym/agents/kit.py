@@ -1,29 +1,37 @@
-"""What a scheduler is built from: a base class, and the links that it decides on.
+"""What a scheduler is built from: a base class, the links that it decides on, and episodes to try itself on.
 
 Beyond this, ``voi_baselines`` uses only the compiler, the model's equations, and the model of a problem that an agent
 is made for. It imports nothing else from the layers of scenarios, environments or evaluation.
 """
 
 from ..engine.link_decoder import LinkDecoder
+from ..engine.silence import TRIAL_SEED, started
 from ..envs.played_scenarios import PlayedScenarios
 from ..model.links import Offer, offer_of, offers_in, packets_left, rows_of
 from ..model.types import Array, Model, Situation
+from ..scenario.scenario import Scenario
+from ..tools.checks import number
 from ..tools.messages import notify
-from .base import Inexact, ScenarioAgent, Scheduler
+from .base import DEFAULT_BUDGET, Inexact, ScenarioAgent, Scheduler
 
 __all__ = [
+    "DEFAULT_BUDGET",
+    "TRIAL_SEED",
     "Array",
     "Inexact",
     "LinkDecoder",
     "Model",
     "Offer",
     "PlayedScenarios",
+    "Scenario",
     "ScenarioAgent",
     "Scheduler",
     "Situation",
     "notify",
+    "number",
     "offer_of",
     "offers_in",
     "packets_left",
     "rows_of",
+    "started",
 ]

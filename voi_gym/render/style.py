@@ -30,6 +30,7 @@ _SHIPPED = {
     "voi-per-watt": ("#56b4e9", "P"),
     "optimum": ("#000000", "x"),
     "min-power": ("#8c8c00", "<"),
+    "budgeted": ("#555500", "8"),
     "look-ahead": ("#8c564b", ">"),
     "ppo": ("#cc79a7", "*"),
     "myopic": ("#117777", "p"),

@@ -14,6 +14,7 @@ from .resuming import add_resume_flags, journal_in
 
 if TYPE_CHECKING:
     from ..evaluation.board import Leaderboard
+    from ..evaluation.criterion import Criterion
     from ..evaluation.plans import LeaderboardPlan
 
 _OUTPUTS = {"json": ".json", "csv": ".csv", "markdown": ".md", "latex": ".tex", "html": ".html"}
@@ -37,7 +38,16 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         help="play a suite and score it as a whole: classic (six environments, the default) or extended (nine)",
     )
     parser.add_argument(
-        "--rank-by", choices=("cost", "error"), help="error is the position's real RMSE (default: cost)"
+        "--rank-by",
+        choices=("cost", "error", "power"),
+        help="error is the position's real RMSE, and power is ranked within --max-violation (default: cost)",
+    )
+    parser.add_argument(
+        "--max-violation",
+        type=float,
+        metavar="SHARE",
+        help="rank by power those agents that violate in at most this share of the QIs (default with --rank-by "
+        "power: 0.05)",
     )
     parser.add_argument(
         "--load",
@@ -79,9 +89,19 @@ def _loaded(paths: list[str], wanted: str | None) -> dict[str, "Leaderboard"]:
     return merged
 
 
+def _criterion(arguments: argparse.Namespace, saved: "Leaderboard | None") -> "Criterion":
+    """Return what the flags rank by. What they leave open stays as in the saved results."""
+    from ..evaluation.criterion import Criterion
+
+    if arguments.max_violation is not None:
+        return Criterion.of(arguments.rank_by or "power", arguments.max_violation)
+    if saved and arguments.rank_by in (None, saved.criterion.rank_by):
+        return saved.criterion
+    return Criterion.of(arguments.rank_by or "cost", None)
+
+
 def _plan(arguments: argparse.Namespace, env: str, saved: "Leaderboard | None") -> "LeaderboardPlan":
-    from ..evaluation.plans import LeaderboardPlan
-    from ..evaluation.players import default_agents, rows_for
+    from ..evaluation.plans import plan_for
     from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
 
     task = chosen_task(arguments, arguments.env or env)
@@ -89,15 +109,15 @@ def _plan(arguments: argparse.Namespace, env: str, saved: "Leaderboard | None") 
     seed = seed if arguments.seed is None else arguments.seed
     episodes = episodes if arguments.episodes is None else arguments.episodes
     protocol = Protocol.of(task, seed, episodes, not arguments.stochastic)
-    protocol.checked_ranking(arguments.rank_by or "cost")
-    rows = rows_for(default_agents(task) if arguments.agents is None else arguments.agents)
+    yardsticks = not (arguments.no_yardsticks or saved)
+    plan = plan_for(arguments.agents, task, protocol, _criterion(arguments, saved), yardsticks)
     # A user's wrappers may change the parameters as they go, so those are compared once they were played.
     expected = replace(protocol, scenario=saved.protocol.scenario) if saved and task.wrappers else protocol
     if saved and (changes := expected.differences(saved.protocol)):
         raise ValueError(f"the protocol differs from that of the loaded results: {'; '.join(changes)}")
-    if saved and (taken := [name for name in rows if name in saved.entries and saved.entries[name].runs]):
+    if saved and (taken := [name for name in plan.rows if name in saved.entries and saved.entries[name].runs]):
         raise ValueError(f"the loaded results have {taken[0]!r} already; leave it out, or name it anew with NAME=AGENT")
-    return LeaderboardPlan(rows, task, protocol, not (arguments.no_yardsticks or saved))
+    return plan
 
 
 def _environments(arguments: argparse.Namespace, saved: dict[str, "Leaderboard"]) -> list[str]:
@@ -124,7 +144,9 @@ def _play(
 
     resources = Resources(arguments.workers, arguments.ray, arguments.batch_size, journal, progress=True)
     played = play_leaderboards([_plan(arguments, env, saved.get(env)) for env in environments], resources)
-    return [saved[env].merge(board) if saved else board for env, board in zip(environments, played, strict=True)]
+    if not saved:
+        return [board.ranked_by(_criterion(arguments, None)) for board in played]
+    return [saved[env].merge(board) for env, board in zip(environments, played, strict=True)]
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -139,10 +161,11 @@ def run(arguments: argparse.Namespace) -> int:
     from ..report.formats import save_report, to_text
 
     saved = _loaded(arguments.load, arguments.env and recorded_id(arguments.env))
-    environments, playing = _environments(arguments, saved), arguments.agents is not None or not saved
+    environments = _environments(arguments, saved)
+    saved = {env: saved[env].ranked_by(_criterion(arguments, saved[env])) for env in environments if saved}
+    playing = arguments.agents is not None or not saved
     with journal_in(arguments.json and Path(f"{arguments.json}.partial"), arguments) as journal:
-        found = _play(arguments, environments, saved, journal) if playing else [saved[env] for env in environments]
-        boards = Leaderboards(board.ranked_by(arguments.rank_by or board.rank_by) for board in found)
+        boards = Leaderboards(_play(arguments, environments, saved, journal) if playing else saved.values())
         try:
             for suffix, path in outputs.items():
                 save_report(boards, path, suffix, overwrite=True)

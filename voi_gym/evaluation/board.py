@@ -7,31 +7,39 @@ from typing import Any
 
 from ..scenario.user_code import hashes_from_json, hashes_to_json
 from ..tools.checks import FLAG, POSITIVE, whole
+from .criterion import Criterion
 from .entries import Entry, versions
 from .protocol import Protocol
 from .summary import Summary, summarise
 
 FORMAT = 1
+_BY_COST = Criterion()
 
 
 class Leaderboard:
     """The entries of some agents on one protocol, and the references that they are compared with."""
 
     def __init__(
-        self, protocol: Protocol, entries: Sequence[Entry], references: Mapping[str, Entry], rank_by: str = "cost"
+        self,
+        protocol: Protocol,
+        entries: Sequence[Entry],
+        references: Mapping[str, Entry],
+        criterion: Criterion = _BY_COST,
     ) -> None:
         self.protocol = protocol
         self.references = dict(references)
         self.entries = {entry.name: entry for entry in entries}
-        self.rank_by = protocol.checked_ranking(rank_by)
-        if rank_by == "error" and (old := [each.name for each in entries if each.runs and each.errors is None]):
-            raise ValueError(f"{old[0]!r} was saved without its position errors; play it again to rank by error")
+        self.criterion = criterion
+        criterion.check(protocol)
+        for entry in entries:
+            if entry.runs:
+                criterion.values(entry)  # so that an older file is refused now, and not when it is shown
 
     @cached_property
     def summary(self) -> Summary:
         entries = list(self.entries.values())
-        margin = self.protocol.margin(self.rank_by)
-        return summarise(entries, self.references, self.protocol.scenario, self.rank_by, margin)
+        margin = self.protocol.margin(self.criterion.rank_by)
+        return summarise(entries, self.references, self.protocol.scenario, self.criterion, margin)
 
     @property
     def yardsticks(self) -> list[Entry]:
@@ -47,8 +55,8 @@ class Leaderboard:
         """The rows and the yardsticks together. A notice on either bears on the table."""
         return [*self.entries.values(), *self.yardsticks]
 
-    def ranked_by(self, rank_by: str) -> "Leaderboard":
-        return Leaderboard(self.protocol, list(self.entries.values()), self.references, rank_by)
+    def ranked_by(self, criterion: Criterion) -> "Leaderboard":
+        return Leaderboard(self.protocol, list(self.entries.values()), self.references, criterion)
 
     def to_json(self) -> dict[str, Any]:
         rows, references = self.summary
@@ -58,7 +66,7 @@ class Leaderboard:
             "versions": dict(versions()),
             **asdict(self.protocol) | {"wrappers": list(self.protocol.wrappers)},
             "code": hashes_to_json(self.protocol.code),
-            "rank_by": self.rank_by,
+            **asdict(self.criterion),
             "agents": [row | self.entries[row["name"]].to_json() for row in rows],
             "references": {name: row | self.references[name].to_json() for name, row in references.items()},
         }
@@ -88,7 +96,8 @@ class Leaderboard:
         entries = [Entry.from_json(entry, *sizes, drawn=not protocol.deterministic) for entry in data["agents"]]
         if len({entry.name for entry in entries}) < len(entries) or not all(each.runs for each in references.values()):
             raise ValueError("an agent is listed twice, or a reference has no episodes")
-        return cls(protocol, entries, references, data.get("rank_by", "cost"))
+        criterion = Criterion.of(data.get("rank_by", "cost"), data.get("max_violation"))
+        return cls(protocol, entries, references, criterion)
 
     def merge(self, other: "Leaderboard") -> "Leaderboard":
         protocol = self.protocol.merge(other.protocol)
@@ -106,4 +115,4 @@ class Leaderboard:
                 raise ValueError(
                     f"cannot merge: two different agents are called {name!r}; rename one, as in NAME=AGENT"
                 )
-        return Leaderboard(protocol, list(entries.values()), other.references | self.references, self.rank_by)
+        return Leaderboard(protocol, list(entries.values()), other.references | self.references, self.criterion)

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..agents.episodes import Counts, Played, Trace, curve_names, mean_per_episode
-from ..agents.metrics import COMMON, DRAINED, POSITION_RMSE
+from ..agents.metrics import COMMON, DRAINED, POSITION_RMSE, POWER, VIOLATED
 from ..agents.play_rules import all_metrics
 from ..model.types import Array
 from ..tools.arrays import rounded
 from ..tools.checks import FLAG, whole
+
+_OPTIONAL_LISTS = ("episode_errors", "episode_powers", "episode_violations")  # of a run
 
 
 @cache
@@ -52,7 +54,10 @@ class Run:
     lifetime: float  # mean QIs played before the first battery was drained
     decision_seconds: float  # for one decision
     inexact_decisions: int
-    episode_errors: Array | None = None  # mean squared position errors; older files lack them
+    # Each episode's mean of these. Older files lack them.
+    episode_errors: Array | None = None  # the squared position error
+    episode_powers: Array | None = None
+    episode_violations: Array | None = None  # the share of the QIs with one
     notices: tuple[str, ...] = ()
     counts: Counts = field(default_factory=dict)
     drawn: bool = False  # whether the policy drew its actions. Files keep this for the row
@@ -65,7 +70,7 @@ class Run:
         curves = {name: values.tolist() for name, values in self.curves.items() if np.isfinite(values).all()}
         data = {name: getattr(self, name) for name in ("source", "lifetime", "decision_seconds", "inexact_decisions")}
         data |= {"episode_costs": self.episode_costs.tolist(), "curves": curves}
-        data |= {} if self.episode_errors is None else {"episode_errors": self.episode_errors.tolist()}
+        data |= {name: values.tolist() for name in _OPTIONAL_LISTS if (values := getattr(self, name)) is not None}
         data |= {"histograms": counts_to_json(self.counts)} if self.counts else {}
         return data | ({"notices": list(self.notices)} if self.notices else {})
 
@@ -121,6 +126,8 @@ class RunAccumulator:
             decision_seconds=float(self._seconds / self._counts.sum()),
             inexact_decisions=int(self._inexact),
             episode_errors=rounded(by_episode[POSITION_RMSE.curve]),
+            episode_powers=rounded(by_episode[POWER.curve]),
+            episode_violations=by_episode[VIOLATED.curve],
             counts=self._histograms,
             scenarios=self._scenarios,
             by_episode=by_episode,
@@ -131,6 +138,11 @@ class RunAccumulator:
 def _joined(traces: Sequence[Trace]) -> Trace:
     """Concatenate traces along their episodes."""
     return {name: np.concatenate([each[name] for each in traces]) for name in traces[0]}
+
+
+def _stacked(arrays: Sequence[Array | None]) -> Array | None:
+    """Return the arrays as the rows of one, or None if there are none or any is missing."""
+    return np.array(arrays) if arrays and all(each is not None for each in arrays) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,8 +162,17 @@ class Entry:
     @property
     def errors(self) -> Array | None:
         """Each episode's mean squared position error, as (runs, episodes). It is None if an older file lacks them."""
-        each = [run.episode_errors for run in self.runs if run.episode_errors is not None]
-        return np.array(each) if each and len(each) == len(self.runs) else None
+        return _stacked([run.episode_errors for run in self.runs])
+
+    @property
+    def powers(self) -> Array | None:
+        """Each episode's mean power, as (runs, episodes). It is None if an older file lacks them."""
+        return _stacked([run.episode_powers for run in self.runs])
+
+    @property
+    def violations(self) -> Array | None:
+        """Each episode's share of QIs with a violation, as (runs, episodes). It is None if an older file lacks them."""
+        return _stacked([run.episode_violations for run in self.runs])
 
     @property
     def drawn(self) -> bool:
@@ -211,21 +232,26 @@ class Entry:
                 for name in curve_names()
             }
 
-        runs = tuple(
-            Run(
-                str(run["source"]),
-                array(run["episode_costs"] if len(data["runs"]) > 1 else data["episode_costs"], [episodes]),
-                curves(run["curves"]),
-                float(run["lifetime"]),
-                float(run["decision_seconds"]),
-                int(run["inexact_decisions"]),
-                array(run["episode_errors"], [episodes]) if "episode_errors" in run else None,
-                tuple(map(str, run.get("notices", ()))),
-                counts_from_json(run.get("histograms", {})),
-                FLAG("drawn", data.get("drawn", drawn)),
+        def run_from(saved: dict[str, Any]) -> Run:
+            if ("episode_powers" in saved) != ("episode_violations" in saved):
+                raise ValueError(f"{data['name']!r} must have both episode_powers and episode_violations, or neither")
+            optional: dict[str, Any] = {
+                name: array(saved[name], [episodes]) for name in _OPTIONAL_LISTS if name in saved
+            }
+            return Run(
+                source=str(saved["source"]),
+                episode_costs=array((saved if len(data["runs"]) > 1 else data)["episode_costs"], [episodes]),
+                curves=curves(saved["curves"]),
+                lifetime=float(saved["lifetime"]),
+                decision_seconds=float(saved["decision_seconds"]),
+                inexact_decisions=int(saved["inexact_decisions"]),
+                notices=tuple(map(str, saved.get("notices", ()))),
+                counts=counts_from_json(saved.get("histograms", {})),
+                drawn=FLAG("drawn", data.get("drawn", drawn)),
+                **optional,
             )
-            for run in data["runs"]
-        )
+
+        runs = tuple(map(run_from, data["runs"]))
         return cls(str(data["name"]), runs, None if runs else str(data["error"]), dict(data["versions"]))
 
 

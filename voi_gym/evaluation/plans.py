@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..envs.task import Task
 from ..scenario.user_code import unchanged
@@ -10,8 +10,9 @@ from ..tools.messages import collected_notices, notify
 from ..tools.pool import Lost
 from .advice import with_advice
 from .board import Leaderboard
+from .criterion import Criterion
 from .entries import Entry, notices_of
-from .players import OBJECT, Player, rows_for, yardstick_player
+from .players import OBJECT, Player, default_agents, rows_for, with_budget, yardstick_player
 from .protocol import Protocol
 from .runner import FLOOR_PLAYER, Evaluation, Resources, evaluate_all
 from .scoring import has_floor
@@ -56,6 +57,15 @@ class LeaderboardPlan(NamedTuple):
                     task = self.task.changed(**player.changes) if player.changes else self.task
                 evaluations[player.key] = Evaluation(name, player, task, self.protocol, self.keeps_traces, resources)
         return evaluations
+
+
+def plan_for(agents: Any, task: Task, protocol: Protocol, criterion: Criterion, yardsticks: bool) -> LeaderboardPlan:
+    """Plan a leaderboard of these agents, or for None of the shipped ones, that is to be ranked by the criterion."""
+    criterion.check(protocol)
+    budget = criterion.max_violation
+    named = rows_for(default_agents(task, budget is not None) if agents is None else agents, task)
+    rows = {name: [with_budget(player, budget) for player in players] for name, players in named.items()}
+    return LeaderboardPlan(rows, task, protocol, yardsticks)
 
 
 def _entry(name: str, players: Sequence[Player], evaluations: Mapping[str, Evaluation]) -> Entry:

@@ -6,7 +6,8 @@ import inspect
 import os
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -57,11 +58,11 @@ class _CheckpointCopy:
         return agent
 
 
-def default_agents(task: Task) -> list[str]:
-    """Return the names of the shipped agents that suit the task's problem."""
+def default_agents(task: Task, has_budget: bool = False) -> list[str]:
+    """Return the names of the shipped agents that suit the task's problem, and a ranking with or without a budget."""
     if task.incompatibility:
         raise ValueError(f"no shipped agent can play {task.id}, as {task.incompatibility}; name your own")
-    return list(scoring_of(task.scenario).default_agents(task.scenario))
+    return [*scoring_of(task.scenario).default_agents(task.scenario), *(["budgeted"] if has_budget else [])]
 
 
 def _sources(text: str) -> list[str]:
@@ -176,6 +177,26 @@ def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
             identity = player.source if isinstance(player.agent, _CheckpointCopy) else player.key
             rows.setdefault(name, {})[identity] = player
     return {name: list(players.values()) for name, players in rows.items()}
+
+
+def _takes_budget(agent: Any) -> bool:
+    """Return whether an agent is made by a factory with the keyword ``max_violation``, which nobody has filled in."""
+    factory = find_factory(agent) if isinstance(agent, str) else agent
+    if is_agent(factory) or "max_violation" in getattr(factory, "keywords", ()):
+        return False
+    try:
+        return "max_violation" in inspect.signature(factory).parameters
+    except (TypeError, ValueError):  # a team, or a factory that does not show its arguments
+        return False
+
+
+def with_budget(player: Player, max_violation: float | None) -> Player:
+    """Return the player with the budget of a ranking by power handed to its factory, if that takes one."""
+    if max_violation is None or not _takes_budget(player.agent):
+        return player
+    told = f" with max_violation={max_violation!r}"
+    agent = partial(make_agent, player.agent, max_violation=max_violation)
+    return replace(player, source=player.source + told, key=player.key + told, agent=agent)
 
 
 def one_row_per_run(rows: Mapping[str, Sequence[Player]]) -> dict[str, list[Player]]:

@@ -7,21 +7,19 @@ from statistics import fmean
 from typing import Any
 
 from ..agents.episodes import VALIDATION_SEEDS, check_length
-from ..agents.metrics import POSITION_RMSE
 from ..envs.registry import IDS, recorded_id
 from ..envs.task import WRAPPERS, Task
 from ..scenario.provenance import SMOOTHED, differences, record
 from ..scenario.radio import objective_for
-from ..scenario.rules import objective_of, rules_of
+from ..scenario.rules import objective_of
 from ..scenario.scenario import Scenario, check_playable, contents
 from ..scenario.user_code import Hashes, code_differences, known_by_name, merged, unverified_notice
-from ..tools.checks import FLAG, choice, whole
+from ..tools.checks import FLAG, whole
 from ..tools.messages import notify
 from .scoring import Scoring, scoring_of
 
 OFFICIAL_SEED = 0
 OFFICIAL_EPISODES = 1000
-RANKINGS = ("cost", "error")
 _MARGIN = 2 / 3  # of a smoothed track's own mean squared error
 
 
@@ -98,23 +96,15 @@ class Protocol:
         return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED)
 
     def margin(self, rank_by: str) -> float:
-        """Return the least difference in the cost or the mean squared error that can separate two agents' ranks."""
+        """Return the least difference in what is ranked that can separate two agents' ranks."""
         of_error = _MARGIN * (self.track_error or 0.0) ** 2
         if rank_by == "error":
             return of_error
-        if objective_of(self.scenario).follows_covariance or not of_error:
+        if rank_by == "power" or objective_of(self.scenario).follows_covariance or not of_error:
             return 0.0
         objective = objective_for(self.scenario)
         over_requirements = of_error * fmean(1 / each for each in objective.required[:2])
         return objective.weight * self.scenario["num_targets"] * over_requirements
-
-    def checked_ranking(self, rank_by: str) -> str:
-        if choice(*RANKINGS)("rank_by", rank_by) == "error" and POSITION_RMSE not in self.scoring.metrics:
-            raise ValueError(
-                f"{rules_of(self.scenario).subject} have no position to rank by; rank by cost, with objective='error' "
-                "for the real error"
-            )
-        return rank_by
 
     def differences(self, other: "Protocol") -> list[str]:
         own = [

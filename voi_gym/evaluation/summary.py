@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..agents.metrics import COMMON, POSITION_RMSE
+from ..agents.metrics import COMMON, POSITION_RMSE, POWER, UNCERTAINTY, VIOLATED
 from ..agents.play_rules import all_metrics, all_play_rules
 from ..model.types import Array
 from .bootstrap import interval, is_dominated, rank_ranges, resampled_means, root_interval
+from .criterion import Criterion
 from .entries import Entry
 from .scoring import Scoring, scoring_of
 
@@ -30,14 +31,15 @@ def _blank_row() -> Row:
     keys += [metric.key for metric in COMMON]
     keys += ["decision_seconds", "inexact_decisions", "run_count", "run_spread", "error", "dominated"]
     keys += [POSITION_RMSE.key, f"{POSITION_RMSE.key}_interval", "above_floor", "above_floor_interval"]
-    keys += [metric.key for metric in all_metrics()]
+    keys += [metric.key for metric in all_metrics() if metric is not UNCERTAINTY]
     keys += _comparisons([name for scoring in all_play_rules() for name in scoring.yardsticks])
-    keys += ["drawn"]
+    keys += ["drawn", UNCERTAINTY.key]
+    keys += [f"{POWER.key}_interval", f"{VIOLATED.key}_interval", "within_budget", "straddles_budget"]
     return dict.fromkeys(keys)
 
 
 class Summary(NamedTuple):
-    rows: list[Row]  # best first, and failed ones last
+    rows: list[Row]  # best first, then those over the budget, and failed ones last
     references: dict[str, Row]
 
 
@@ -87,25 +89,56 @@ def _behaviour(entry: Entry, scenario: Mapping[str, Any]) -> Row:
     return row | {"decision_seconds": float(np.mean([run.decision_seconds for run in entry.runs]))}
 
 
+def _resampled(values: Mapping[Entry, Array | None]) -> dict[Entry, Array]:
+    """Return draws of the true mean for each entry that has values (runs, episodes)."""
+    known = {entry: each for entry, each in values.items() if each is not None}
+    return dict(zip(known, resampled_means(list(known.values())), strict=True))
+
+
+def _of_budget(entry: Entry, criterion: Criterion) -> Row:
+    """Return the figures of a ranking by power."""
+    powers = entry.powers
+    violations = entry.violations
+    assert powers is not None and violations is not None
+    of_powers, of_violations = resampled_means([powers, violations])
+    bounds = interval(of_violations, violations.shape[1], 0.0)
+    bounds = bounds and [min(end, 1.0) for end in bounds]
+    return {
+        POWER.key: float(powers.mean()),
+        f"{POWER.key}_interval": interval(of_powers, powers.shape[1], 0.0),
+        VIOLATED.key: float(violations.mean()),
+        f"{VIOLATED.key}_interval": bounds,
+        "within_budget": criterion.allows(float(violations.mean())),
+        "straddles_budget": bounds and criterion.allows(bounds[0]) and not criterion.allows(bounds[1]),
+    }
+
+
+def _with_ranks(rows: Mapping[Entry, Row], criterion: Criterion, margin: float) -> list[Row]:
+    """Return the rows with their ranks, best first."""
+    ranked = sorted(rows, key=lambda entry: criterion.values(entry).mean())
+    if not ranked:
+        return []
+    values = [criterion.values(entry) for entry in ranked]
+    ranks = rank_ranges(resampled_means(values), values[0].shape[1], margin)
+    return [
+        rows[entry] | {"rank": best, "worst_rank": worst} for entry, (best, worst) in zip(ranked, ranks, strict=True)
+    ]
+
+
 def summarise(
     entries: Sequence[Entry],
     references: Mapping[str, Entry],
     scenario: Mapping[str, Any],
-    rank_by: str = "cost",
-    margin: float = 0.0,
+    criterion: Criterion,
+    margin: float,
 ) -> Summary:
     """Work out the figures and ranks of each row, and the figures of each reference."""
-    scored = [*(entry for entry in entries if entry.runs), *references.values()]
+    played = [entry for entry in entries if entry.runs]
+    scored = [*played, *references.values()]
     scoring = scoring_of(scenario)
     placed = [entry for entry in scored if entry is not references.get(FLOOR) and POSITION_RMSE in scoring.metrics]
-    errors = {entry: each for entry in placed if (each := entry.errors) is not None}
-    drawn = resampled_means([*(entry.costs for entry in scored), *errors.values()])
-    resamples = dict(zip(scored, drawn, strict=False))
-    of_errors = dict(zip(errors, drawn[len(scored) :], strict=True))
-    played = sorted(
-        (entry for entry in entries if entry.runs),
-        key=lambda entry: (errors[entry] if rank_by == "error" else entry.costs).mean(),
-    )
+    resamples = _resampled({entry: entry.costs for entry in scored})
+    of_errors = _resampled({entry: entry.errors for entry in placed})
 
     def row_of(entry: Entry) -> Row:
         row = _blank_row() | {"name": entry.name, "error": entry.error, "drawn": entry.drawn}
@@ -123,22 +156,16 @@ def summarise(
                     floor = references[FLOOR].costs.mean()
                     above = interval(resamples[entry] - floor, entry.costs.shape[1], 0.0)
                     row |= {"above_floor": float(row["cost"] - floor), "above_floor_interval": above}
-        if entry in errors:
-            row[f"{POSITION_RMSE.key}_interval"] = root_interval(of_errors[entry], errors[entry].shape[1])
-            row["dominated"] = is_dominated(errors[entry]) if rank_by == "error" else row["dominated"]
+        if entry in of_errors:
+            row[f"{POSITION_RMSE.key}_interval"] = root_interval(of_errors[entry], entry.costs.shape[1])
         return row
 
-    ranks = (
-        rank_ranges(
-            [(of_errors if rank_by == "error" else resamples)[entry] for entry in played],
-            played[0].costs.shape[1],
-            margin,
-        )
-        if played
-        else []
-    )
-    rows = [
-        row_of(entry) | {"rank": best, "worst_rank": worst} for entry, (best, worst) in zip(played, ranks, strict=True)
-    ]
+    rows = {entry: row_of(entry) | {"dominated": is_dominated(criterion.values(entry))} for entry in played}
+    over_budget = []
+    if criterion.rank_by == "power":
+        rows = {entry: row | _of_budget(entry, criterion) for entry, row in rows.items()}
+        over_budget = [rows.pop(entry) for entry in played if not rows[entry]["within_budget"]]
+        over_budget.sort(key=lambda row: row[VIOLATED.key])
     failed = [row_of(entry) for entry in entries if not entry.runs]
-    return Summary(rows + failed, {name: row_of(entry) for name, entry in references.items()})
+    ranked = _with_ranks(rows, criterion, margin)
+    return Summary(ranked + over_budget + failed, {name: row_of(entry) for name, entry in references.items()})

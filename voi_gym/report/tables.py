@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from ..agents.metrics import NEES, POSITION_RMSE, Metric
+from ..agents.metrics import NEES, POSITION_RMSE, POWER, VIOLATED, Metric
 from ..evaluation.board import Leaderboard
 from ..evaluation.entries import notices_of
 from ..evaluation.protocol import Protocol
@@ -55,6 +55,8 @@ def _share(value: float | None) -> str:
 
 
 def _rank(row: Row) -> str:
+    if row.get("within_budget") is False:
+        return "over"
     if row["rank"] is None:
         return "failed" if row.get("error") else ""
     return str(row["rank"]) if row["rank"] == row["worst_rank"] else f"{row['rank']}–{row['worst_rank']}"
@@ -99,6 +101,36 @@ _BY_ERROR: Columns = (
 )
 
 
+def _violated(row: Row) -> str:
+    bounds = row[f"{VIOLATED.key}_interval"]
+    span = f" ({100 * bounds[0]:.2f} to {100 * bounds[1]:.2f})" if bounds else ""
+    return "" if row["error"] else f"{100 * row[VIOLATED.key]:.2f} %{span}"
+
+
+def _by_power(protocol: Protocol) -> Columns:
+    heading = next(metric.heading for metric in protocol.scoring.metrics if metric.key == POWER.key)
+    return (
+        *_RANK_AND_NAME,
+        (heading, _number(POWER.key)),
+        ("95 % interval", lambda row: _span(row[f"{POWER.key}_interval"])),
+        (VIOLATED.heading, _violated),
+        ("cost", _number("cost")),
+    )
+
+
+def _budget_notes(board: Leaderboard) -> list[str]:
+    if board.criterion.max_violation is None:
+        return []
+    budget = f"{100 * board.criterion.max_violation:g} %"
+    notes = [f"Only agents that violate in at most {budget} of the QIs get a rank. The others are over that budget."]
+    if undecided := [printable(row["name"]) for row in board.summary.rows if row["straddles_budget"]]:
+        notes.append(
+            f"The 95 % interval of the violations straddles the budget for {', '.join(undecided)}, so other episodes "
+            "may decide otherwise."
+        )
+    return notes
+
+
 def _cell(metric: Metric, row: Row) -> str:
     value = row[metric.key]
     if metric.notice and not value:
@@ -138,9 +170,10 @@ def _notes(board: Leaderboard) -> list[str]:
             notes.append(
                 f"† {printable(row['name'])} {doubt}: the work limit cut {row['inexact_decisions']:,} searches short."
             )
+    notes += _budget_notes(board)
     notes += [printable(f"{notice}.") for notice in notices_of(board.played)]
     notes += [each.note for each in _unranked_yardsticks(board)]
-    if FLOOR in references and board.rank_by == "cost":
+    if FLOOR in references and board.criterion.rank_by == "cost":
         notes.append(f"The floor is no agent, but {presentation_of(board.protocol.scenario).floor_meaning}.")
     if note := objective_of(board.protocol.scenario).note:
         notes.append(note)
@@ -172,7 +205,9 @@ def board_tables(board: Leaderboard) -> list[Table]:
     if FLOOR in references:
         below.append(references[FLOOR] | {"name": "(floor)", "won": None, "dominated": False})
     played = [row for row in rows if not row["error"]]
-    columns, shown = (_BY_ERROR, rows) if board.rank_by == "error" else (_ranking(board.protocol), rows + below)
+    rank_by = board.criterion.rank_by
+    columns = {"cost": _ranking(board.protocol), "error": _BY_ERROR, "power": _by_power(board.protocol)}[rank_by]
+    shown = rows + below if rank_by == "cost" else rows
     ranking = _table(printable(str(board.protocol)), columns, shown, _notes(board), 2)
     return [ranking, _table("", _behaviour(board.protocol), played, (), 1)] if played else [ranking]
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import task_for
-from ..evaluation.plans import LeaderboardPlan, play_leaderboards
-from ..evaluation.players import default_agents, rows_for
+from ..evaluation.criterion import Criterion
+from ..evaluation.plans import plan_for, play_leaderboards
 from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
 from ..evaluation.runner import Resources
 from ..report.results import Results
@@ -23,6 +23,7 @@ def leaderboard(
     seed: int = OFFICIAL_SEED,
     yardsticks: bool = True,
     rank_by: str = "cost",
+    max_violation: float | None = None,
     deterministic: bool = True,
     workers: int | None = None,
     ray: str | None = None,
@@ -45,7 +46,9 @@ def leaderboard(
         yardsticks: Also play ``optimum`` and the floor, to compare with. ``voi`` is always played. With
             ``conditions``, ``planner`` takes the place of ``optimum``. With ``priorities``, they are the genie,
             polling's ``whittle`` and the floor, and ``ladder`` is always played.
-        rank_by: ``"cost"``, or ``"error"`` for the real error of the position.
+        rank_by: ``"cost"``, ``"error"`` for the real error of the position, or ``"power"`` within a budget.
+        max_violation: That budget, which is 0.05 by default. Only agents that violate a requirement in at most this
+            share of the QIs get a rank. A factory that has this keyword, as ``budgeted`` does, is handed the value.
         deterministic: What ``predict`` is told. If false, a policy draws its actions, with a seed for each episode,
             and its row is marked as drawn.
         workers: Local processes; 1 plays in this one. The default is one for each core.
@@ -57,12 +60,8 @@ def leaderboard(
         **parameters: Any parameter of ``Scenario``.
     """
     task = task_for(env, scenario, **parameters)
-    plan = LeaderboardPlan(
-        rows_for(default_agents(task) if agents is None else agents, task),
-        task,
-        Protocol.of(task, seed, episodes, deterministic),
-        SWITCH("yardsticks", yardsticks),
-    )
-    plan.protocol.checked_ranking(rank_by)
+    criterion = Criterion.of(rank_by, max_violation)
+    protocol = Protocol.of(task, seed, episodes, deterministic)
+    plan = plan_for(agents, task, protocol, criterion, SWITCH("yardsticks", yardsticks))
     (board,) = play_leaderboards([plan], Resources(workers, ray, batch_size, journal, progress), task.id)
-    return Results(board.ranked_by(rank_by))
+    return Results(board.ranked_by(criterion))

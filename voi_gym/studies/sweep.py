@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.metrics import COMMON
+from ..agents.metrics import COMMON, POSITION_RMSE
 from ..agents.play_rules import all_metrics, all_play_rules
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
@@ -49,7 +49,7 @@ def _figures(board: Leaderboard) -> dict[str, dict[str, Any]]:
     played = [entry for entry in board.entries.values() if entry.runs]
     for metric in (each for each in _SWEPT if each.is_mean_of_curve):
         bounds = f"{metric.key}_interval"
-        if all(row[metric.key] is None or bounds in row for row in rows.values()):
+        if metric is POSITION_RMSE or all(row[metric.key] is None for row in rows.values()):
             continue  # the scenario lacks it, or the leaderboard has its interval already
         values = [np.array([run.by_episode[metric.curve] for run in entry.runs if run.by_episode]) for entry in played]
         for entry, own, resamples in zip(played, values, resampled_means(values), strict=True):

@@ -1,0 +1,39 @@
+"""The opponent in a ranking by power."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import voi_gym
+from support import one_row
+
+
+@pytest.mark.parametrize("changes", [{}, {"num_targets": 2, "max_connections": 30}])
+def test_it_plays_min_powers_set_or_is_silent_when_that_needs_most(changes):
+    envs = gym.make_vec("VoISched-v0", 100, horizon=2, **changes)
+    observations, _ = envs.reset(seed=0)
+    full = voi_gym.make_agent("min-power", envs).predict(observations)[0]
+    own = voi_gym.make_agent("budgeted", envs, max_violation=0.3).predict(observations)[0]
+    watts = envs.step(full)[4]["power"]
+    silent = ~own.any(axis=1)
+    np.testing.assert_array_equal(own[~silent], full[~silent])
+    assert watts[silent].min() > watts[~silent].max()
+
+
+def test_it_spends_most_of_the_leaderboards_budget_on_other_episodes_and_no_more():
+    rows = [one_row("budgeted", rank_by="power", max_violation=each, episodes=1000, horizon=3) for each in (0.1, 0.4)]
+    assert 0.05 < rows[0]["violation_probability"] <= 0.1
+    assert 0.3 < rows[1]["violation_probability"] <= 0.4
+    assert rows[1]["power"] < 0.7 * rows[0]["power"]
+
+
+def test_it_says_so_and_plays_as_min_power_where_that_is_over_the_budget():
+    options = {"horizon": 2, "outage_probability": 0.3}
+    with pytest.warns(UserWarning, match="min-power has no room below 5 %"):
+        row = one_row("budgeted", **options)
+    assert row["episode_costs"] == one_row("min-power", **options)["episode_costs"]
+
+
+def test_a_budget_in_per_cent_is_refused():
+    with pytest.raises(ValueError, match="max_violation must be a number from 0 to 1"):
+        voi_gym.make_agent("budgeted", voi_gym.Scenario(), max_violation=5)

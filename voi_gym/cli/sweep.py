@@ -10,6 +10,7 @@ from ..tools.shell import Listed, add_stochastic_flag, add_worker_flags, toml_va
 from .resuming import add_resume_flags, journal_in
 
 _FILES = ("sweep.json", "sweep.csv", "figure.pdf", "figure.svg", "figure.png")
+_FRONTS = ("front.pdf", "front.svg", "front.png")
 
 
 def _over(text: str) -> tuple[str, list[Any]]:
@@ -25,7 +26,12 @@ def _over(text: str) -> tuple[str, list[Any]]:
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--over", type=_over, metavar="NAME=A,B,C", help="the parameter and its values")
+    source.add_argument(
+        "--over",
+        type=_over,
+        metavar="NAME=A,B,C",
+        help="the parameter and its values; power_weight also draws the front",
+    )
     source.add_argument("--load", metavar="FILE", help="draw a saved sweep.json again, without playing")
     parser.add_argument(
         "--agents",
@@ -54,22 +60,25 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from ..evaluation.protocol import Protocol
     from ..evaluation.runner import Resources
-    from ..studies.sweep import METRICS, Sweep, run_sweep
+    from ..studies.sweep import METRICS, WEIGHTS, Sweep, has_uncertainty, run_sweep
     from ..tools.checks import choice
 
     metrics = [choice(*METRICS)("each of --metrics", metric) for metric in arguments.metrics or [""]]
     paths = [arguments.out / name for name in (_FILES[2:] if arguments.load else _FILES)]
-    for path in paths:
-        check_writable(path, arguments.overwrite)
     if arguments.load and (
         arguments.agents or arguments.stochastic or arguments.env or arguments.scenario or arguments.set
     ):
         raise ValueError("--load draws a sweep as it was played; leave the agents and the scenario out")
     if arguments.over and arguments.over[0] in dict(arguments.set):
         raise ValueError(f"{arguments.over[0]} is both swept and set; leave it out of --set")
+    saved = arguments.load and Sweep.load(arguments.load)
+    has_front = (saved.parameter in WEIGHTS and has_uncertainty(saved)) if saved else arguments.over[0] in WEIGHTS
+    fronts = [arguments.out / name for name in _FRONTS if has_front]
+    for path in paths + fronts:
+        check_writable(path, arguments.overwrite)
     with journal_in(arguments.out / "sweep.partial", arguments) as journal:
-        if arguments.load:
-            found = Sweep.load(arguments.load)
+        if saved:
+            found = saved
         else:
             resources = Resources(arguments.workers, arguments.ray, arguments.batch_size, journal, progress=True)
             (name, values), task = arguments.over, chosen_task(arguments)
@@ -78,6 +87,8 @@ def run(arguments: argparse.Namespace) -> None:
         print(found)
         for path in paths:
             found.save(path, metrics=metrics, overwrite=True)
-    print(f"\nWrote {', '.join(path.name for path in paths)} to {arguments.out}")
+        for path in fronts:
+            found.save_front(path, overwrite=True)
+    print(f"\nWrote {', '.join(path.name for path in paths + fronts)} to {arguments.out}")
     if not arguments.load and (failed := dict.fromkeys(row["agent"] for row in found.rows if row["error"])):
         raise ValueError(f"{', '.join(failed)} failed at some values; the table says why")

@@ -45,6 +45,10 @@ _SHIPPED = {
     "threshold-aloha": ("#e69f00", "v"),
 }
 _FOR_OTHERS = ("#e7298a", "#e41a1c", "#00a8b0", "#5b5bff", "#a50f4d", "#2c7a00", "#ff7f50", "#6b4f00")
+COLUMN, PAGE = 3.45, 7.1  # inches: the widths in a paper of two columns
+_LONGEST_NAME = 28  # in a legend
+_PAPER = {"font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7.5, "xtick.labelsize": 7.5, "ytick.labelsize": 7.5}
+FIGURE_SUFFIXES = (".pdf", ".svg", ".png")
 _WIDE = 10  # values that span this factor get a logarithmic axis
 _STYLE: Any = {
     "text.parse_math": False,  # a name such as $x$ stays text
@@ -83,17 +87,17 @@ def looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     return {name: {"color": each[0], "marker": each[1]} for name, each in found.items()}
 
 
-def frame_panel(axes: Any, curves: Iterable[Any]) -> None:
-    """Make the y axis logarithmic where one bad agent would flatten the others. Every curve stays in view."""
+def frame_panel(axes: Any, curves: Iterable[Any], axis: str = "y") -> None:
+    """Make an axis logarithmic where one bad agent would flatten the others. Every curve stays in view."""
     values = [value for curve in curves for value in curve]
     if values and max(values) > _WIDE * min(values) > 0:
-        log_scale(axes.yaxis, crowded=True)
+        log_scale(getattr(axes, f"{axis}axis"), crowded=True)
 
 
 def short(name: str) -> str:
     """A name that fits a legend."""
     text = printable(name)
-    return text if len(text) <= 28 else f"…{text[-27:]}"
+    return text if len(text) <= _LONGEST_NAME else f"…{text[1 - _LONGEST_NAME :]}"
 
 
 def style(changes: dict[str, Any] | None = None) -> Any:
@@ -114,6 +118,24 @@ def new_figure(
         figure = Figure((width, height), **{"layout": "constrained", **options})
         FigureCanvasAgg(figure)
         yield figure
+
+
+@contextmanager
+def paper_figure(
+    paths: Sequence[PathLike], width: float, height: float, names: Sequence[str]
+) -> Iterator[tuple["Figure", dict[str, Any]]]:
+    """Yield a figure for a paper, and a dict to fill with a line for each name. The block's end saves it to the paths.
+
+    The legend of those lines is added below ``height``.
+    """
+    longest = min(max(map(len, names)), _LONGEST_NAME)
+    columns = max(1, min(len(names), int(width / (0.55 + 0.055 * longest))))
+    lines: dict[str, Any] = {}
+    with new_figure(width, height + 0.16 * math.ceil(len(names) / columns) + 0.1, _PAPER) as figure:
+        yield figure, lines
+        legend_below(figure, [lines[name] for name in names], list(map(short, names)), columns)
+        for path in paths:
+            save_figure(figure, path, dpi=200)
 
 
 def pixels(figure: Any) -> Array:

@@ -6,17 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.types import Array
 from ..render import style
 from ..tools.files import PathLike
-
-COLUMN, PAGE = 3.45, 7.1  # inches
-FIGURE_SUFFIXES = (".pdf", ".svg", ".png")
-_PAPER = {"font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7.5, "xtick.labelsize": 7.5, "ytick.labelsize": 7.5}
 
 
 class Curve(NamedTuple):
     means: Sequence[float | None]  # None where the agent failed
     intervals: Sequence[Sequence[float] | None]
+
+    def points(self) -> Array:
+        """Return the means, with NaN where there is none."""
+        return np.array(self.means, float)
+
+    def bounds(self) -> Array:
+        """Return the intervals as (points, 2), with NaN where there is none."""
+        return np.array([each or (np.nan, np.nan) for each in self.intervals])
 
 
 def _are_numbers(points: Sequence[Any]) -> bool:
@@ -49,8 +54,8 @@ def _draw(axes: Any, points: Sequence[Any], curves: Mapping[str, Curve]) -> dict
     x, looks, lines, shown = _x_values(axes, points), style.looks(curves), {}, []
     order = np.argsort(x)
     for index, (name, curve) in enumerate(curves.items()):
-        means = np.array(curve.means, float)[order]
-        bounds = np.array([each or (np.nan, np.nan) for each in curve.intervals])[order]
+        means = curve.points()[order]
+        bounds = curve.bounds()[order]
         look = looks[name] | {"markersize": 4.5, "fillstyle": "none"}
         if _are_numbers(points):
             every = (3 * index % 15, 15) if len(points) > 20 else 1  # tells apart the lines that coincide
@@ -71,15 +76,34 @@ def write_panels(
 ) -> None:
     """One panel fills a column, and several the page's width. ``panels`` has the agents' curves by y label."""
     across = 2 if len(panels) == 4 else min(len(panels), 3)
-    down, names = math.ceil(len(panels) / across), list(next(iter(panels.values())))
-    longest = max(map(len, names))
-    columns = max(1, min(len(names), int((COLUMN if across == 1 else PAGE) / (0.55 + 0.055 * min(longest, 28)))))
-    height = 2.1 * down + 0.16 * math.ceil(len(names) / columns) + 0.1
-    with style.new_figure(COLUMN if across == 1 else PAGE, height, _PAPER) as figure:
+    down = math.ceil(len(panels) / across)
+    width = style.COLUMN if across == 1 else style.PAGE
+    names = list(next(iter(panels.values())))
+    with style.paper_figure(paths, width, 2.1 * down, names) as (figure, lines):
         for at, (title, curves) in enumerate(panels.items()):
             axes = figure.add_subplot(down, across, at + 1)
-            lines = _draw(axes, points, curves)
+            lines.update(_draw(axes, points, curves))
             axes.set(xlabel=label, ylabel=title, title=f"({chr(97 + at)})" if len(panels) > 1 else "")
-        style.legend_below(figure, list(lines.values()), list(map(style.short, lines)), columns)
-        for path in paths:
-            style.save_figure(figure, path, dpi=200)
+
+
+def write_front(
+    path: PathLike, labels: tuple[str, str], points: Sequence[Any], fronts: Mapping[str, tuple[Curve, Curve]]
+) -> None:
+    """Draw one metric against another, in a column's width. ``fronts`` has each agent's curves of x and of y.
+
+    A line goes through the parameter's values, which are ``points``, from the least to the greatest.
+    """
+    order = np.argsort(points) if _are_numbers(points) else np.arange(len(points))
+    looks = style.looks(fronts)
+    with style.paper_figure([path], style.COLUMN, 2.3, list(fronts)) as (figure, lines):
+        axes = figure.subplots()
+        for name, (x, y) in fronts.items():
+            look = looks[name] | {"markersize": 4.5, "fillstyle": "none"}
+            (lines[name],) = axes.plot(x.points()[order], y.points()[order], linewidth=1.1, **look)
+            axes.hlines(y.points(), *x.bounds().T, color=look["color"], linewidth=0.6, alpha=0.6)
+            axes.vlines(x.points(), *y.bounds().T, color=look["color"], linewidth=0.6, alpha=0.6)
+        for at, axis in enumerate("xy"):
+            shown = [curves[at].points() for curves in fronts.values()]
+            style.frame_panel(axes, [each[np.isfinite(each)] for each in shown], axis)
+        axes.set(xlabel=labels[0], ylabel=labels[1])
+        axes.grid()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.metrics import COMMON, POSITION_RMSE
+from ..agents.metrics import COMMON, POSITION_RMSE, POWER, UNCERTAINTY
 from ..agents.play_rules import all_metrics, all_play_rules
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
@@ -22,10 +22,11 @@ from ..evaluation.scoring import scoring_of
 from ..evaluation.storage import read_results
 from ..model.channel import Channel
 from ..model.objective import ERROR
+from ..render.style import FIGURE_SUFFIXES
 from ..report.csv import csv_text
 from ..report.formats import json_text
 from ..report.markup import text
-from ..report.panels import FIGURE_SUFFIXES, Curve, write_panels
+from ..report.panels import Curve, write_front, write_panels
 from ..report.results import Results
 from ..report.tables import DOMINATED, DRAWN, Table, with_interval
 from ..scenario.scenario import Scenario, parameters
@@ -41,6 +42,7 @@ _OF_COST = {"cost": "cost per QI"} | {
 }
 METRICS = _OF_COST | {metric.key: metric.axis for metric in _SWEPT}  # with their labels
 _IN_EVERY_FILE = {"cost", "ratio_to_voi", *(metric.key for metric in COMMON)}
+WEIGHTS = ("power_weight", "watts_per_violation")  # the parameters that trade power against uncertainty
 
 
 def _figures(board: Leaderboard) -> dict[str, dict[str, Any]]:
@@ -125,6 +127,20 @@ class Sweep:
             panels = {self._axis_labels[metric]: self._curves(metric) for metric in names}
             write_panels([path], axis_label(self.parameter), self.values, panels)
 
+    def save_front(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Draw the power against the uncertainty, with a line for each agent (``.pdf``, ``.svg``, ``.png``).
+
+        In a sweep over ``power_weight``, that line is the agent's front: the trade-offs that it reaches.
+        """
+        choice(*FIGURE_SUFFIXES)("the file's suffix", Path(path).suffix.lower())
+        check_writable(path, overwrite)
+        if not has_uncertainty(self):
+            raise ValueError("this sweep was saved without the uncertainty; play it again to draw its front")
+        x = self._curves(UNCERTAINTY.key)
+        y = self._curves(POWER.key)
+        labels = self._axis_labels[UNCERTAINTY.key], self._axis_labels[POWER.key]
+        write_front(path, labels, self.values, {name: (x[name], y[name]) for name in x})
+
     def _curves(self, metric: str) -> dict[str, Curve]:
         played = [row for row in self.rows if not row["error"]]
         if played and all(row.get(metric) is None for row in played):
@@ -172,6 +188,11 @@ class Sweep:
         ]
         header = [self.parameter, *(printable(str(value)) for value in self.values)]
         return for_stdout(text(Table("Cost per QI, with 95 % intervals", header, cells, notes, 1)).rstrip())
+
+
+def has_uncertainty(found: Sweep) -> bool:
+    """Return whether a sweep has recorded the uncertainty. Those of version 0.4 and before have not."""
+    return all(UNCERTAINTY.key in row for row in found.rows)
 
 
 def _plain(value: Any) -> Any:

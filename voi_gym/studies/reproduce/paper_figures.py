@@ -8,8 +8,9 @@ import numpy as np
 
 from ...evaluation.bootstrap import interval
 from ...model.types import Array
+from ...render.style import FIGURE_SUFFIXES
 from ...report.csv import csv_text
-from ...report.panels import FIGURE_SUFFIXES, Curve, write_panels
+from ...report.panels import Curve, write_panels
 from ...tools.files import write_text
 from ..sweep import METRICS, axis_label
 from .evidence import PAPER_AGENTS, Evidence

@@ -111,3 +111,4 @@ def register_all() -> None:
 
     register_suite("classic", list(_TRACKING_IDS)[:6])
     register_suite("extended", list(_TRACKING_IDS)[:9])
+    register_suite("hard", ["VoISchedBattery-v0", "VoISchedFleet-v0", HARVEST_ID, QUERY_ID])

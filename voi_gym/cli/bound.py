@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..envs.flags import add_scenario_flags, chosen_task
+from ..envs.flags import add_scenario_flags, chosen_suite, chosen_task
 from ..envs.registry import SUITES
 from ..tools.files import check_writable, write_text
 from ..tools.shell import Listed, add_worker_flags
@@ -28,7 +28,6 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..evaluation.players import rows_for
     from ..evaluation.runner import Resources
     from ..evaluation.scoring import scoring_of
     from ..report.markup import markdown, text
@@ -36,12 +35,10 @@ def run(arguments: argparse.Namespace) -> None:
 
     if arguments.markdown:
         check_writable(arguments.markdown, arguments.overwrite)
-    if arguments.suite and (arguments.env or arguments.scenario or arguments.set):
-        raise ValueError("--suite plays the registered scenarios; leave --env, --scenario and --set out")
-    tasks = [chosen_task(arguments, env) for env in SUITES.get(arguments.suite, [None])]
+    tasks = [chosen_task(arguments, env) for env in chosen_suite(arguments)] or [chosen_task(arguments)]
     resources = Resources(arguments.workers, arguments.ray, progress=True)
-    rows = rows_for(scoring_of(tasks[0].scenario).bound_agents if arguments.agents is None else arguments.agents)
-    table = headroom(tasks, rows, arguments.seed, arguments.episodes, arguments.linearised_by, resources)
+    agents = scoring_of(tasks[0].scenario).bound_agents if arguments.agents is None else arguments.agents
+    table = headroom(tasks, agents, arguments.seed, arguments.episodes, arguments.linearised_by, resources)
     print(text(table), end="")
     if arguments.markdown:
         write_text(arguments.markdown, markdown(table))

@@ -2,11 +2,10 @@
 
 import argparse
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..envs.flags import add_scenario_flags, chosen_task
+from ..envs.flags import add_scenario_flags, chosen_suite, chosen_task
 from ..envs.registry import DEFAULT_ID, SUITES, recorded_id
 from ..tools.files import check_writable
 from ..tools.shell import Listed, add_stochastic_flag, add_worker_flags
@@ -26,7 +25,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action=Listed,
         metavar="A,B,…",
         help="names, checkpoints and module:factory, each optionally as NAME=AGENT (default: the shipped agents). "
-        "A Stable-Baselines3 zip is a pickle, and a run with --network imports its file: give only what you trust",
+        "In a path, {env} stands for the id. A Stable-Baselines3 zip is a pickle, and a run with --network "
+        "imports its file: give only what you trust",
     )
     parser.add_argument("--episodes", type=int, metavar="N", help="how many (default: the official 1000)")
     parser.add_argument("--seed", type=int, metavar="S", help="the first episode's seed (default: the official 0)")
@@ -35,7 +35,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="classic",
         choices=SUITES,
-        help="play a suite and score it as a whole: classic (six environments, the default) or extended (nine)",
+        help="play a suite and score it as a whole: hard (four environments), classic (six, the default) or "
+        "extended (nine)",
     )
     parser.add_argument(
         "--rank-by",
@@ -55,7 +56,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="FILE",
-        help="merge saved results, or with the word official those that we ship; only --agents are played",
+        help="merge saved results, or with the word official those that we ship; only --agents are played. "
+        "The results on all ids of a suite are joined",
     )
     parser.add_argument(
         "--no-yardsticks", action="store_true", help="leave out the floor, and optimum, planner or the genie"
@@ -70,23 +72,17 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add_resume_flags(group, "--json")
 
 
-def _loaded(paths: list[str], wanted: str | None) -> dict[str, "Leaderboard"]:
-    """The saved leaderboards by environment. Only the files of a suite may hold several."""
-    from ..evaluation.board import Leaderboard
-    from ..evaluation.storage import read_boards
-    from ..tools.package_data import official_results
+def _loaded(paths: list[str], named: list[str]) -> dict[str, "Leaderboard"]:
+    """Return the saved leaderboards by their id. ``named`` are the ids that the flags ask for."""
+    from ..evaluation.storage import official_boards, read_boards
+    from ..evaluation.suite import joined
 
-    files = [
-        read_boards(official_results(wanted) if path == "official" and not Path(path).exists() else path)
-        for path in paths
-    ]
-    if files and all(len(boards) == 1 for boards in files):
-        files = [[reduce(Leaderboard.merge, (boards[0] for boards in files))]]
-    merged: dict[str, Leaderboard] = {}
-    for board in (board for boards in files for board in boards):
-        env = board.protocol.env
-        merged[env] = merged[env].merge(board) if env in merged else board
-    return merged
+    own = {path: read_boards(path) for path in paths if path != "official" or Path(path).exists()}
+    if "official" in paths and "official" not in own:
+        held = [board.protocol.env for boards in own.values() for board in boards]
+        usual = SUITES["extended"]
+        own["official"] = official_boards(named or (usual if set(held) <= set(usual) else list(dict.fromkeys(held))))
+    return {board.protocol.env: board for board in joined([own[path] for path in paths])}
 
 
 def _criterion(arguments: argparse.Namespace, saved: "Leaderboard | None") -> "Criterion":
@@ -120,10 +116,7 @@ def _plan(arguments: argparse.Namespace, env: str, saved: "Leaderboard | None") 
     return plan
 
 
-def _environments(arguments: argparse.Namespace, saved: dict[str, "Leaderboard"]) -> list[str]:
-    if arguments.suite and (arguments.env or arguments.scenario or arguments.set):
-        raise ValueError("--suite plays the registered scenarios; leave --env, --scenario and --set out")
-    named = [recorded_id(arguments.env)] if arguments.env else list(SUITES.get(arguments.suite, ()))
+def _environments(arguments: argparse.Namespace, named: list[str], saved: dict[str, "Leaderboard"]) -> list[str]:
     wanted = named or list(saved) or [DEFAULT_ID]
     if saved and (absent := [env for env in wanted if env not in saved]):
         raise ValueError(f"the loaded results are for {', '.join(saved)}, not {', '.join(absent)}")
@@ -160,8 +153,9 @@ def run(arguments: argparse.Namespace) -> int:
     from ..evaluation.suite import Leaderboards
     from ..report.formats import save_report, to_text
 
-    saved = _loaded(arguments.load, arguments.env and recorded_id(arguments.env))
-    environments = _environments(arguments, saved)
+    named = list(chosen_suite(arguments)) or ([recorded_id(arguments.env)] if arguments.env else [])
+    saved = _loaded(arguments.load, named)
+    environments = _environments(arguments, named, saved)
     saved = {env: saved[env].ranked_by(_criterion(arguments, saved[env])) for env in environments if saved}
     playing = arguments.agents is not None or not saved
     with journal_in(arguments.json and Path(f"{arguments.json}.partial"), arguments) as journal:

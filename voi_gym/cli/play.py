@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
     task = chosen_task(arguments)
     most = min(task.steps, _MOST_STEPS)
     steps = whole(1, most)("--steps", most if arguments.steps is None else arguments.steps)
-    rows = rows_for(scoring_of(task.scenario).yardsticks[:1] if arguments.agents is None else arguments.agents)
+    rows = rows_for(scoring_of(task.scenario).yardsticks[:1] if arguments.agents is None else arguments.agents, task)
     agents = {name: players[0].agent for name, players in one_row_per_run(rows).items()}
     seed, scale = whole(0)("--seed", arguments.seed), number(0.1, 2)("--scale", arguments.scale)
     for name, cost in write_gif(arguments.out, agents, task, seed, steps, scale).items():

@@ -62,3 +62,10 @@ def chosen_task(arguments: argparse.Namespace, env_id: str | None = None) -> "Ta
     from .task import task_for  # slow to import, and --help does not need it
 
     return task_for(env_id or arguments.env or DEFAULT_ID, arguments.scenario, **dict(arguments.set))
+
+
+def chosen_suite(arguments: argparse.Namespace) -> tuple[str, ...]:
+    """Return the ids of the suite that a command's ``--suite`` names, or none."""
+    from .task import ids_of_suite
+
+    return ids_of_suite(arguments.suite, arguments.env, arguments.scenario, arguments.set) if arguments.suite else ()

@@ -1,6 +1,6 @@
 """The registry of ids and suites, which ``catalog.py`` fills."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -68,3 +68,8 @@ def register_parallel_env(env_id: str, entry_point: str) -> None:
 def register_suite(name: str, env_ids: Sequence[str]) -> None:
     """Name a list of ids on which agents get one score."""
     SUITES[name] = tuple(env_ids)
+
+
+def suite_with(env_ids: Collection[str]) -> str | None:
+    """Return the name of the suite that has exactly these ids, in any order, or None."""
+    return next((name for name, own in SUITES.items() if set(own) == set(env_ids)), None)

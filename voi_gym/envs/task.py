@@ -13,9 +13,10 @@ from ..engine.decoder import decoder_for
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario, as_scenario, given, parameters
 from ..scenario.user_code import code_of, hash_named, hashes_of
+from ..tools.checks import choice
 from ..tools.code_hash import CodeHash
 from ..tools.imports import look_in_current_folder
-from ..tools.messages import brief, collected_notices, notify, one_line, unknown
+from ..tools.messages import brief, collected_notices, notify, one_line, option, unknown
 from ..tools.pool import can_be_pickled
 from .parameter_warnings import warn_if_overridden
 from .registry import (
@@ -23,6 +24,7 @@ from .registry import (
     ENTRY_POINT,
     IDS,
     OLD_VIEW_ENTRY_POINT,
+    SUITES,
     VIEW_ENTRY_POINT,
     VIEW_KEYWORDS,
     VIEWED_IDS,
@@ -220,6 +222,16 @@ def spec_of(env: Any) -> EnvSpec:
 def is_view(spec: EnvSpec) -> bool:
     """Return whether a spec is that of one of our views, with no wrapper added."""
     return spec.entry_point in (VIEW_ENTRY_POINT, OLD_VIEW_ENTRY_POINT) and not spec.additional_wrappers
+
+
+def ids_of_suite(name: str, env: Any, scenario: Any, changes: Any) -> tuple[str, ...]:
+    """Return the ids of a suite. The other arguments are what the user gave beside it, and must be empty."""
+    if env or scenario is not None or changes:
+        raise ValueError(
+            f"{option('suite')} plays the registered scenarios; leave {option('env')}, {option('scenario')} and any "
+            "changed parameters out"
+        )
+    return SUITES[choice(*SUITES)(option("suite"), name)]
 
 
 def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Task:

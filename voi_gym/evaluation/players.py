@@ -13,6 +13,7 @@ from typing import Any
 
 from ..agents.base import Agent, is_agent
 from ..agents.finding import agent_names, checkpoint_path, find_factory, is_shipped, make_agent, normaliser_paths
+from ..envs.registry import DEFAULT_ID, IDS, recorded_id
 from ..envs.task import Task
 from ..scenario.toml import function_name
 from ..tools.messages import brief, collected_notices, notify
@@ -65,9 +66,23 @@ def default_agents(task: Task, has_budget: bool = False) -> list[str]:
     return [*scoring_of(task.scenario).default_agents(task.scenario), *(["budgeted"] if has_budget else [])]
 
 
-def _sources(text: str) -> list[str]:
-    """Expand a folder of seeds or a wildcard into its checkpoints. Any other text stands for itself."""
-    if text in agent_names() or checkpoint_path(text):
+def _path_for(text: str, env_id: str) -> str:
+    """Fill the id in for ``{env}``, and take the id's own folder from one that has a folder for each id."""
+    text = text.replace("{env}", env_id)
+    inside = [each for each in (env_id, *IDS) if os.path.isdir(os.path.join(text, each))]
+    if not (text and inside) or checkpoint_path(text) or any(Path(text).glob("seed-*")):
+        return text
+    if env_id not in inside:
+        raise ValueError(f"{text} has runs on {', '.join(inside)}, but none on {env_id}; name the one that is to play")
+    return os.path.join(text, env_id)
+
+
+def _sources(text: str, env_id: str) -> list[str]:
+    """Expand a folder of runs or a wildcard into its checkpoints for an id. Any other text stands for itself."""
+    if text in agent_names():
+        return [text]
+    text = _path_for(text, env_id)
+    if checkpoint_path(text):
         return [text]
     pattern = os.path.join(glob.escape(text), "seed-*") if os.path.isdir(text) else text
     matches = sorted(glob.glob(pattern))
@@ -80,11 +95,11 @@ def _sources(text: str) -> list[str]:
     return found or [text]
 
 
-def split_label(text: str) -> tuple[str, str]:
+def split_label(text: str, env_id: str) -> tuple[str, str]:
     """Split NAME=AGENT, where both may hold an equals sign. An agent without a name is its own name."""
     cuts = [at for at, character in enumerate(text) if character == "=" and at > 0]
     for cut in [-1, *cuts]:
-        if checkpoint_path(_sources(text[cut + 1 :])[0]):
+        if checkpoint_path(_sources(text[cut + 1 :], env_id)[0]):
             return text[:cut] if cut > 0 else text, text[cut + 1 :]
     return (text[: cuts[-1]], text[cuts[-1] + 1 :]) if cuts else (text, text)
 
@@ -110,7 +125,7 @@ def _owner(agent: Any) -> Any:
     return agent.__self__ if inspect.ismethod(agent) and agent.__name__ == "predict" else agent
 
 
-def _team(members: Mapping[str, Any], agent_ids: Sequence[str]) -> Player:
+def _team(members: Mapping[str, Any], env_id: str, agent_ids: Sequence[str]) -> Player:
     """Make one player from a dict that has an agent for each of the environment's agent ids."""
     if members.keys() != set(agent_ids):
         odd = next(name for name in (*members, *agent_ids) if name not in members or name not in agent_ids)
@@ -118,7 +133,7 @@ def _team(members: Mapping[str, Any], agent_ids: Sequence[str]) -> Player:
             f"a dict of agents must have one for each of {agent_ids[0]} to {agent_ids[-1]}, and no other; "
             f"{brief(odd)} is {'not among them' if odd in members else 'missing'}"
         )
-    found = {agent_id: _players(members[agent_id]) for agent_id in agent_ids}
+    found = {agent_id: _players(members[agent_id], env_id) for agent_id in agent_ids}
     if several := [agent_id for agent_id, players in found.items() if len(players) > 1]:
         raise ValueError(f"{several[0]} was given several runs; give it one, and list a dict for each run")
     players = {agent_id: own[0] for agent_id, own in found.items()}
@@ -130,13 +145,13 @@ def _team(members: Mapping[str, Any], agent_ids: Sequence[str]) -> Player:
     )
 
 
-def _players(agent: Any, agent_ids: Sequence[str] = ()) -> list[Player]:
+def _players(agent: Any, env_id: str, agent_ids: Sequence[str] = ()) -> list[Player]:
     if agent_ids and isinstance(agent, Mapping):
-        return [_team(agent, agent_ids)]
+        return [_team(agent, env_id, agent_ids)]
     if isinstance(agent, str | os.PathLike):
-        return [_from_text(text) for text in _sources(os.fspath(agent))]
+        return [_from_text(text) for text in _sources(os.fspath(agent), env_id)]
     if isinstance(agent, list | tuple) and agent:
-        return [player for each in agent for player in _players(each, agent_ids)]
+        return [player for each in agent for player in _players(each, env_id, agent_ids)]
     agent = _owner(agent)
     key = f"{OBJECT}{id(agent)}"
     if is_agent(agent):
@@ -152,6 +167,7 @@ def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
     Agents that share a name share a row. If the task has several agent ids, a dict from those ids is one team.
     """
     agent_ids = scoring_of(task.scenario).agent_ids(task.scenario) if task else ()
+    env_id = recorded_id(task.id) if task else DEFAULT_ID
     pairs: list[tuple[str, Any]]
     if isinstance(agents, Mapping) and agents.keys() & agent_ids:
         pairs = [("team", agents)]
@@ -161,7 +177,7 @@ def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
         alone = isinstance(agents, str | os.PathLike) or is_agent(agents) or callable(agents)
         listed = agents if isinstance(agents, Iterable) and not alone else [agents]
         pairs = [
-            split_label(os.fspath(agent))
+            split_label(os.fspath(agent), env_id)
             if isinstance(agent, str | os.PathLike)
             else (getattr(_owner(agent), "__name__", type(_owner(agent)).__name__), agent)
             for agent in listed
@@ -173,7 +189,7 @@ def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
         raise ValueError("no agents were given; name at least one, or leave agents out for the shipped ones")
     rows: dict[str, dict[str, Player]] = {}
     for name, agent in pairs:
-        for player in _players(agent, agent_ids):
+        for player in _players(agent, env_id, agent_ids):
             identity = player.source if isinstance(player.agent, _CheckpointCopy) else player.key
             rows.setdefault(name, {})[identity] = player
     return {name: list(players.values()) for name, players in rows.items()}

@@ -76,10 +76,19 @@ class Protocol:
         return self.env not in IDS or bool(differences(self.scenario, record(Scenario(**IDS[self.env]))))
 
     @property
+    def as_registered(self) -> bool:
+        """Whether one of our ids was played as it is."""
+        return not (self.changed or self.wrappers or self.limit or self.varied)
+
+    @property
     def official(self) -> bool:
-        return (self.seed, self.episodes) == (OFFICIAL_SEED, OFFICIAL_EPISODES) and not (
-            self.changed or self.wrappers or self.limit or self.varied
-        )
+        return self.as_registered and (self.seed, self.episodes) == (OFFICIAL_SEED, OFFICIAL_EPISODES)
+
+    @property
+    def seeds_and_status(self) -> str:
+        """The end of a table's title."""
+        status = "official protocol" if self.official else "not the official protocol"
+        return f"seeds {self.seed} to {self.seeds[-1]} ({status})"
 
     @property
     def caveats(self) -> list[str]:
@@ -133,5 +142,4 @@ class Protocol:
         if added := [*self.wrappers, *([f"a limit of {self.limit} steps"] if self.limit else [])]:
             name = f"{self.env if self.env not in IDS else name} with {', '.join(added)}"
         name += f", varying {', '.join(self.varied)}" * bool(self.varied)
-        status = "official protocol" if self.official else "not the official protocol"
-        return f"{name}, seeds {self.seed} to {self.seeds[-1]} ({status})"
+        return f"{name}, {self.seeds_and_status}"

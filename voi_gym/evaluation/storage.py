@@ -1,10 +1,12 @@
 """Reading results files."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from ..tools.files import PathLike, check_format
 from ..tools.messages import one_line
+from ..tools.package_data import official_results
 from ..tools.tables.text import parse_text
 from .board import FORMAT, Leaderboard
 
@@ -31,3 +33,12 @@ def read_boards(path: PathLike) -> list[Leaderboard]:
     if "sweep" in data:
         raise ValueError(f"{path} holds a sweep; open it with voi_gym.Sweep.load, or with voi-gym sweep --load")
     return boards
+
+
+def official_boards(env_ids: Sequence[str]) -> list[Leaderboard]:
+    """Return the shipped agents' leaderboards on these ids."""
+    paths = dict.fromkeys(map(official_results, env_ids))
+    by_id = {board.protocol.env: board for path in paths for board in read_boards(path)}
+    if absent := [env_id for env_id in env_ids if env_id not in by_id]:
+        raise ValueError(f"only our own ids have official results, not {absent[0]}")
+    return [by_id[env_id] for env_id in env_ids]

@@ -1,5 +1,6 @@
 """One leaderboard, or a suite of them, in each format."""
 
+import copy
 import json
 import re
 from collections.abc import Callable
@@ -26,9 +27,9 @@ def json_text(data: Any) -> str:
     return re.sub(r"\[\n[-+\d.e,\s]+\]", lambda found: "".join(found[0].split()), text) + "\n"
 
 
-def _json(boards: Leaderboards) -> str:
+def to_dict(boards: Leaderboards) -> dict[str, Any]:
     each = [board.to_json() for board in boards]
-    return json_text(each[0] if len(each) == 1 else {"format": FORMAT, "aggregate": boards.scores, "suite": each})
+    return each[0] if len(each) == 1 else {"format": FORMAT, "aggregate": copy.deepcopy(boards.scores), "suite": each}
 
 
 def _csv(boards: Leaderboards) -> str:
@@ -44,7 +45,7 @@ def _csv(boards: Leaderboards) -> str:
 
 
 WRITERS: dict[str, Callable[[Leaderboards], str]] = {
-    ".json": _json,
+    ".json": lambda boards: json_text(to_dict(boards)),
     ".csv": _csv,
     ".md": lambda boards: "\n".join(map(markup.markdown, tables(boards))),
     ".tex": lambda boards: "\n\\bigskip\n\n".join(map(markup.latex, tables(boards))),

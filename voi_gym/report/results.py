@@ -1,27 +1,40 @@
 """A leaderboard's results: shown, saved, loaded and merged."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from ..envs.registry import DEFAULT_ID, recorded_id
+from ..envs.task import ids_of_suite
 from ..evaluation.board import Leaderboard
-from ..evaluation.storage import read_boards
-from ..evaluation.suite import Leaderboards
+from ..evaluation.storage import official_boards, read_boards
+from ..evaluation.suite import Leaderboards, joined
+from ..model.types import Array
 from ..tools.files import PathLike
-from ..tools.package_data import official_results
 from ..tools.terminal import for_stdout
-from .formats import save_report, to_text
+from .formats import save_report, to_dict, to_text
 from .html import fragment
 
 
 class Results:
-    """What ``voi_gym.leaderboard`` returns. Printing it gives the table."""
+    """What ``voi_gym.leaderboard`` returns, for one id or for a suite. Printing it gives the tables."""
 
-    def __init__(self, board: Leaderboard) -> None:
-        self._boards = Leaderboards([board])
+    def __init__(self, boards: Iterable[Leaderboard]) -> None:
+        self._boards = Leaderboards(boards)
 
     def to_dict(self) -> dict[str, Any]:
-        """What the JSON file holds. ``["agents"]`` has a row for each agent, best first."""
-        return self._boards[0].to_json()
+        """What the JSON file holds. ``["agents"]`` has a row for each agent, best first.
+
+        For a suite, ``["suite"]`` has such a dict for each id, and ``["aggregate"]`` has each agent's score.
+        """
+        return to_dict(self._boards)
+
+    def score_matrices(self) -> dict[str, Array]:
+        """Each agent's scores as an array of runs by ids, in the dict that the library rliable takes.
+
+        That library takes a higher score to be better. So each value is ``voi``'s cost over the run's, which is the
+        inverse of the ratio in our tables. An agent that failed on an id, or was not played on it, is left out.
+        """
+        return self._boards.score_matrices()
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a ``.json``, ``.csv``, ``.md``, ``.tex`` or ``.html`` file. Only JSON can be loaded again."""
@@ -32,20 +45,21 @@ class Results:
         """Read a JSON file. ``env`` picks one leaderboard from a file that holds a whole suite."""
         boards = read_boards(path)
         fitting = [board for board in boards if env is None or recorded_id(env) == board.protocol.env]
-        if len(fitting) != 1:
+        if not fitting:
             raise ValueError(
                 f"{path} holds {', '.join(board.protocol.env for board in boards)}; pass one of them as env"
             )
-        return cls(fitting[0])
+        return cls(fitting)
 
     @classmethod
-    def official(cls, env: str = DEFAULT_ID) -> "Results":
+    def official(cls, env: str = DEFAULT_ID, *, suite: str | None = None) -> "Results":
         """The shipped agents' results on the official protocol, to compare or merge with your own."""
-        return cls.load(official_results(recorded_id(env)), env)
+        env_ids = [recorded_id(env)] if suite is None else ids_of_suite(suite, env != DEFAULT_ID, None, None)
+        return cls(official_boards(env_ids))
 
-    def merge(self, other: "Results") -> "Results":
-        """The agents of both. Results of different protocols are refused."""
-        return Results(self._boards[0].merge(other._boards[0]))
+    def merge(self, other: "Results", *others: "Results") -> "Results":
+        """The agents of all. Different protocols are refused, but the results on all ids of a suite are joined."""
+        return Results(joined([each._boards for each in (self, other, *others)]))
 
     def __repr__(self) -> str:
         return for_stdout(to_text(self._boards))

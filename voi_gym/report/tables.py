@@ -225,9 +225,18 @@ def suite_table(boards: Leaderboards) -> Table:
             for each in boards
         ),
     ]
-    notes = [DOMINATED] if any(row["dominated"] for row in boards.scores) else []
-    note = "The score is the geometric mean of the cost ratios to voi. Lower is better."
-    return _table(f"Suite of {len(boards)} environments", columns, boards.scores, [note, *notes], 2)
+    notes = ["The score is the geometric mean of the cost ratios to voi. Lower is better."]
+    rows = [row for row in boards.scores if all(row["name"] in board.entries for board in boards)]
+    if absent := [printable(row["name"]) for row in boards.scores if row not in rows]:
+        notes.append(f"These names are not on every leaderboard, and so have no score: {', '.join(absent)}.")
+    if any(row["dominated"] for row in rows):
+        notes.append(DOMINATED)
+    if any(row["drawn"] for row in rows):
+        notes.append(DRAWN)
+    title = f"Suite of {len(boards)} environments"
+    if boards.suite:
+        title = f"Suite {boards.suite}, {boards[0].protocol.seeds_and_status}"
+    return _table(title, columns, rows, notes, 2)
 
 
 def tables(boards: Leaderboards) -> list[Table]:

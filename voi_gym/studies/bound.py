@@ -13,7 +13,8 @@ from ..envs.task import Task, task_for
 from ..evaluation.board import Leaderboard
 from ..evaluation.bootstrap import interval, is_dominated, resampled_means
 from ..evaluation.entries import notices_of
-from ..evaluation.plans import LeaderboardPlan, Rows, play_leaderboards
+from ..evaluation.plans import LeaderboardPlan, play_leaderboards
+from ..evaluation.players import rows_for
 from ..evaluation.protocol import OFFICIAL_SEED, Protocol
 from ..evaluation.runner import Resources
 from ..evaluation.scoring import scoring_of
@@ -86,10 +87,10 @@ def _row(bounds: Array, board: Leaderboard) -> list[str]:
 
 
 def headroom(
-    tasks: Sequence[Task], rows: Rows, seed: int, episodes: int, linearised_by: Any, resources: Resources
+    tasks: Sequence[Task], agents: Any, seed: int, episodes: int, linearised_by: Any, resources: Resources
 ) -> Table:
     """The floor, the bound and the agents' costs, all on the same episodes."""
-    plans = [LeaderboardPlan(rows, task, Protocol.of(task, seed, episodes)) for task in tasks]
+    plans = [LeaderboardPlan(rows_for(agents, task), task, Protocol.of(task, seed, episodes)) for task in tasks]
     bounds = [bounds_of(each.task, each.protocol.seeds, linearised_by, resources) for each in plans]
     cells = list(map(_row, bounds, boards := play_leaderboards(plans, resources)))
     notes = [
@@ -98,7 +99,7 @@ def headroom(
         *(printable(f"{notice}.") for board in boards for notice in notices_of(board.played)),
         *([DOMINATED] if any("‡" in cell for row in cells for cell in row[1:]) else []),
     ]
-    header = ["environment", "floor", "bound", *map(printable, rows), "room"]
+    header = ["environment", "floor", "bound", *map(printable, plans[0].rows), "room"]
     return Table(f"Cost per QI, with 95 % intervals, on seeds {seed} to {seed + episodes - 1}", header, cells, notes, 1)
 
 

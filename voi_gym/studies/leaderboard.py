@@ -1,9 +1,10 @@
 """Ranking agents on the same episodes."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from ..envs.registry import DEFAULT_ID
-from ..envs.task import task_for
+from ..envs.task import ids_of_suite, task_for
 from ..evaluation.criterion import Criterion
 from ..evaluation.plans import plan_for, play_leaderboards
 from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
@@ -18,6 +19,7 @@ def leaderboard(
     agents: Any = None,
     env: str = DEFAULT_ID,
     *,
+    suite: str | None = None,
     scenario: Scenario | PathLike | None = None,
     episodes: int = OFFICIAL_EPISODES,
     seed: int = OFFICIAL_SEED,
@@ -38,8 +40,10 @@ def leaderboard(
         agents: One agent, a list, or a dict from the rows' names. Each is anything that ``make_agent`` takes, or an
             object with ``predict``; in a dict, a list of them forms one row. The default is the shipped agents.
             With ``priorities``, an agent may also be a dict that has one for each of ``sensor_0``, ``sensor_1``, ….
+            In a path, ``{env}`` stands for the id. The folder of ``voi-train --suite`` stands for its run on the id.
         env: A registered id: one of ours, or a subclass, factory, wrapper or time limit that is built on ours.
             The id of a view stands for its plain id.
+        suite: ``"hard"``, ``"classic"`` or ``"extended"``, to play each of its ids in place of ``env``.
         scenario: A ``Scenario`` or a TOML file, as for ``gym.make``.
         episodes: How many seeds.
         seed: The first seed.
@@ -59,9 +63,13 @@ def leaderboard(
         progress: Show a progress bar, if the output goes to a terminal or a notebook.
         **parameters: Any parameter of ``Scenario``.
     """
-    task = task_for(env, scenario, **parameters)
+    env_ids = [env] if suite is None else ids_of_suite(suite, env != DEFAULT_ID, scenario, parameters)
     criterion = Criterion.of(rank_by, max_violation)
-    protocol = Protocol.of(task, seed, episodes, deterministic)
-    plan = plan_for(agents, task, protocol, criterion, SWITCH("yardsticks", yardsticks))
-    (board,) = play_leaderboards([plan], Resources(workers, ray, batch_size, journal, progress), task.id)
-    return Results(board.ranked_by(criterion))
+    agents = list(agents) if isinstance(agents, Iterator) else agents  # each id reads them
+    plans = []
+    for env_id in env_ids:
+        task = task_for(env_id, scenario, **parameters)
+        protocol = Protocol.of(task, seed, episodes, deterministic)
+        plans.append(plan_for(agents, task, protocol, criterion, SWITCH("yardsticks", yardsticks)))
+    boards = play_leaderboards(plans, Resources(workers, ray, batch_size, journal, progress), suite or task.id)
+    return Results(board.ranked_by(criterion) for board in boards)

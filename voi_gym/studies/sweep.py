@@ -74,7 +74,7 @@ class Sweep:
 
     def __init__(self, parameter: str, values: Sequence[Any], boards: Sequence[Leaderboard], rows: Any = None) -> None:
         self.parameter, self.values = parameter, _labels(values)
-        self.results = [Results(board) for board in boards]
+        self.results = [Results([board]) for board in boards]
         self.rows: list[dict[str, Any]] = rows or [
             {"value": value, "agent": name, **figures}
             for value, board in zip(self.values, boards, strict=True)

@@ -8,7 +8,7 @@ def _folder(package: str) -> Path:
     return Path(str(import_module(package).__file__)).parent
 
 
-def official_results(env: str | None = None) -> Path:
+def official_results(env: str) -> Path:
     """The file that holds this id's, which is the extended suite's unless the id has its own."""
     folder = _folder("voi_gym_results")
     return next((path for path in folder.glob("*.json") if path.stem == env), folder / "extended.json")

@@ -1,0 +1,123 @@
+"""Suites: playing one, an agent for each id, and joining the ids' results."""
+
+import shutil
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import voi_gym
+from support import ROOT, costs
+from voi_gym import Results
+from voi_gym.envs import registry
+
+HARD = [f"VoISched{name}-v0" for name in ("Battery", "Fleet", "Harvest", "Query")]
+PAIR = ["VoISched-v0", "VoISchedLossy-v0"]
+QUICK = {"episodes": 2, "workers": 1, "yardsticks": False}
+FLAGS = ["--episodes", 2, "--workers", 1, "--no-yardsticks"]
+
+
+@pytest.fixture(autouse=True)
+def a_suite_of_two(monkeypatch):
+    monkeypatch.setitem(registry.SUITES, "pair", tuple(PAIR))
+
+
+@cache
+def played(env_id, **options):
+    return voi_gym.leaderboard({"one": "bcs", "two": ["max-age", "round-robin"]}, env_id, **QUICK | options)
+
+
+def scores(results):
+    return {row["name"]: row["score"] for row in results.to_dict()["aggregate"]}
+
+
+def test_a_suite_from_python_is_its_ids_leaderboards_in_order(tmp_path):
+    whole = voi_gym.leaderboard(iter(["one=bcs", "two=max-age", "two=round-robin"]), suite="pair", **QUICK)
+    whole.save(tmp_path / "pair.json")
+    assert Results.load(tmp_path / "pair.json").to_dict() == whole.to_dict()
+    for env_id in PAIR:
+        assert costs(Results.load(tmp_path / "pair.json", env_id)) == costs(played(env_id))
+    assert played(PAIR[1]).merge(played(PAIR[0])).to_dict()["aggregate"] == whole.to_dict()["aggregate"]
+    assert "Suite pair, seeds 0 to 1 (not the official protocol)" in repr(whole)
+
+
+def test_the_matrix_for_rliable_has_a_row_for_each_run_and_is_higher_for_a_lower_cost():
+    matrices = played(PAIR[0]).merge(played(PAIR[1])).score_matrices()
+    single = [costs(voi_gym.leaderboard(["voi", "max-age", "round-robin"], each, **QUICK)) for each in PAIR]
+    expected = [[np.mean(each["voi"]) / np.mean(each[name]) for each in single] for name in ("max-age", "round-robin")]
+    np.testing.assert_allclose(matrices["two"], expected)
+    assert matrices["one"].shape == (1, 2)
+
+
+def test_an_agent_that_lacks_an_id_has_no_score_and_one_that_lacks_a_run_no_matrix():
+    other = voi_gym.leaderboard({"two": "max-age"}, PAIR[1], **QUICK)
+    both = played(PAIR[0]).merge(other)
+    assert scores(both)["one"] is None
+    assert "have no score: one." in repr(both)
+    with pytest.raises(ValueError, match=r"'two' needs the same number of runs on every id, and has \[2, 1\]"):
+        both.score_matrices()
+
+
+@pytest.mark.parametrize(
+    ("env_id", "options", "message"),
+    [
+        (PAIR[1], {"seed": 1}, "must share their seed"),
+        (PAIR[1], {"horizon": 3}, "as they are registered, and not Own scenario on VoISchedLossy-v0"),
+        ("VoISchedSlow-v0", {}, "the suite classic also needs VoISchedSmall-v0, VoISchedLossy-v0"),
+        ("VoISchedLoops-v0", {}, "no suite has them all"),
+    ],
+)
+def test_results_that_are_no_suite_are_not_joined(env_id, options, message):
+    with pytest.raises(ValueError, match=message):
+        played(PAIR[0]).merge(played(env_id, **options))
+
+
+@pytest.mark.parametrize("options", [{"env": PAIR[1]}, {"horizon": 3}, {"scenario": voi_gym.Scenario()}])
+def test_a_suite_takes_no_other_scenario(options):
+    with pytest.raises(ValueError, match="suite plays the registered scenarios"):
+        voi_gym.leaderboard("voi", suite="pair", **options)
+
+
+def test_load_joins_the_ids_files_into_the_suites_table(command):
+    for env_id in PAIR:
+        assert command("leaderboard", "--env", env_id, "--agents", "bcs", "--json", f"{env_id}.json", *FLAGS)[0] == 0
+    _, joined, _ = command("leaderboard", "--load", *(f"{env_id}.json" for env_id in PAIR[::-1]))
+    _, whole, _ = command("leaderboard", "--suite", "pair", "--agents", "bcs", *FLAGS)
+    assert joined[joined.index("Suite pair") :] == whole[whole.index("Suite pair") :]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_path_with_env_and_a_folder_of_ids_give_each_id_its_own_policy(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    expected = []
+    for env_id, trained_on in zip(PAIR, ("VoISchedSlow-v0", "VoISchedLarge-v0"), strict=True):
+        Path("a=b", env_id, "seed-0").mkdir(parents=True)
+        shutil.copy(ROOT / f"train/weights/{trained_on}.npz", f"a=b/{env_id}/seed-0/best.npz")
+        expected += costs(voi_gym.leaderboard(ROOT / f"train/weights/{trained_on}.npz", env_id, **QUICK)).values()
+    agents = ["a=b", "a=b/{env}/seed-0/best.npz", "named=a=b/{env}/*"]
+    boards = voi_gym.leaderboard(agents, suite="pair", **QUICK).to_dict()["suite"]
+    for board, own in zip(boards, expected, strict=True):
+        rows = {row["name"]: row["episode_costs"] for row in board["agents"]}
+        assert rows == dict.fromkeys([*agents[:2], "named"], own)
+    assert costs(voi_gym.leaderboard("a=b", "VoISchedLossy-Set-v0", **QUICK)) == {"a=b": expected[1]}
+    with pytest.raises(ValueError, match="a=b has runs on .*, but none on VoISchedSlow-v0"):
+        voi_gym.leaderboard("a=b", "VoISchedSlow-v0")
+    with pytest.raises(ValueError, match="no checkpoint at runs/VoISched-v0.zip"):
+        voi_gym.leaderboard("runs/{env}.zip", suite="pair")
+
+
+def test_looking_ahead_saves_a_third_on_each_id_of_the_official_hard_suite():
+    data = Results.official(suite="hard").to_dict()
+    ratios = {row["name"]: row["ratio_to_voi"] for row in data["aggregate"]}
+    assert [(board["env"], board["official"]) for board in data["suite"]] == [(each, True) for each in HARD]
+    assert all(ratios["planner"][each] < 2 / 3 * ratios["myopic"][each] for each in HARD)
+
+
+def test_official_stands_for_the_ids_of_the_files_beside_it(command):
+    Results.official(HARD[3]).save("query.json")
+    status, table, _ = command("leaderboard", "--load", "query.json", "official")
+    assert status == 0
+    assert "Suite" not in table
+    with pytest.raises(ValueError, match="only our own ids have official results"):
+        Results.official("Mine-v0")

@@ -7,12 +7,13 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .curves import save_curves
     from .sequential.policy import PickingPolicy
     from .set_policy import SetPolicy
     from .training import Training, train
     from .vec_env import SB3VecEnv, make_vec_env
 
-__all__ = ["PickingPolicy", "SB3VecEnv", "SetPolicy", "Training", "make_vec_env", "train"]
+__all__ = ["PickingPolicy", "SB3VecEnv", "SetPolicy", "Training", "make_vec_env", "save_curves", "train"]
 
 _HOMES = {
     "PickingPolicy": "sequential.policy",
@@ -20,6 +21,7 @@ _HOMES = {
     "SetPolicy": "set_policy",
     "Training": "training",
     "make_vec_env": "vec_env",
+    "save_curves": "curves",
     "train": "training",
 }
 

@@ -9,9 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from voi_gym.envs.flags import add_scenario_flags
+from voi_gym.envs.registry import SUITES
+from voi_gym.tools.files import check_writable
 from voi_gym.tools.imports import require
 from voi_gym.tools.messages import flag
-from voi_gym.tools.shell import Parser, add_worker_flags, run_command
+from voi_gym.tools.shell import Listed, Parser, add_worker_flags, run_command
+from voi_gym.tools.terminal import for_stdout
 
 from .settings import Settings
 
@@ -30,6 +33,14 @@ def _parser() -> Parser:
     start.add_argument("--resume", action="store_true", help="continue the run in --out; --steps may extend it")
     start.add_argument("--overwrite", action="store_true", help="replace the run in --out")
     parser.add_argument("--seeds", type=_seeds, metavar="A,B,…", help="several runs, in FOLDER/seed-A and so on")
+    parser.add_argument("--suite", choices=SUITES, help="train on each id of this suite, in FOLDER/ID")
+    parser.add_argument(
+        "--curves",
+        action=Listed,
+        metavar="A,B,…",
+        help="train nothing, but draw these folders' learning curves together into --out (default: curves); each may "
+        "be NAME=FOLDER",
+    )
     add_worker_flags(parser)
     add_scenario_flags(parser)
     group = parser.add_argument_group("settings", "Some defaults follow the policy and scenario; a run prints its own.")
@@ -41,6 +52,20 @@ def _parser() -> Parser:
     return parser
 
 
+def _draw_curves(folders: list[str], out: Path | None, overwrite: bool, **others: Any) -> None:
+    from .curves import named_folders, write_curves  # slow to import
+    from .folder import CURVES
+
+    if given := [name for name, value in others.items() if value is not False and value not in (None, [])]:
+        raise ValueError(f"--curves trains nothing; leave {flag(given[0])} out")
+    out = out or Path("curves")
+    paths = [out / name for name in CURVES]
+    for path in paths:
+        check_writable(path, overwrite)
+    write_curves(named_folders(folders), paths)
+    print(for_stdout(f"Wrote {', '.join(CURVES)} to {out}"))
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     flags = vars(_parser().parse_args(argv))
     # Importing torch makes half a million objects that stay. Searching them for garbage took a tenth of a short run.
@@ -48,6 +73,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)
 
     def command() -> None:
+        if (folders := flags.pop("curves")) is not None:
+            _draw_curves(folders, **flags)
+            return
         require("stable_baselines3", "train")
         from .training import train  # slow to import, and --help does not need it
 

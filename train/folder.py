@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from voi_gym.envs.registry import IDS, suite_with
 from voi_gym.render import style
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools import files
@@ -20,6 +21,7 @@ from .checkpoint import Checkpoint
 BEST, LAST, SCENARIO, TABLE, CURVE, BOARD = (
     "best.npz", "last.npz", "scenario.toml", "progress.csv", "curve.png", "tensorboard"
 )  # fmt: skip
+CURVES = tuple(f"curves{suffix}" for suffix in style.FIGURE_SUFFIXES)  # of several seeds or of a suite
 
 
 def runs_in(out: Path) -> list[Path]:
@@ -27,13 +29,18 @@ def runs_in(out: Path) -> list[Path]:
     return [folder for folder in (out, *sorted(out.glob("seed-*"))) if (folder / LAST).is_file()]
 
 
+def suite_in(out: Path) -> str | None:
+    """Return the name of the suite for whose ids ``out`` has a folder each, unless it holds runs of its own."""
+    return None if runs_in(out) else suite_with([env_id for env_id in IDS if (out / env_id).is_dir()])
+
+
 def check_free(out: Path, overwrite: bool) -> None:
     """Refuse a folder with a run that may not be replaced, or with someone else's file in the way."""
-    if runs_in(out) or (out / BEST).exists():
+    if runs_in(out) or (out / BEST).exists() or (suite_in(out) and any(runs_in(out / each) for each in IDS)):
         if not overwrite:
             fixes = f"{option('resume', True)}, {option('overwrite', True)} or another {option('out')}"
             raise ValueError(f"{out} holds a run already; pass {fixes}")
-    elif taken := [name for name in (SCENARIO, TABLE, CURVE, BOARD) if (out / name).exists()]:
+    elif taken := [name for name in (SCENARIO, TABLE, CURVE, *CURVES, BOARD) if (out / name).exists()]:
         raise ValueError(f"{out / taken[0]} is in the way; choose another {option('out')}")
     files.check_writable(out / LAST, overwrite=True)
 
@@ -45,7 +52,8 @@ def clear(out: Path) -> None:
         *runs_in(out),
         *(each for each in out.glob("seed-*") if each.is_dir() and not any(each.iterdir())),
     }:
-        for name in (TABLE, CURVE, SCENARIO, BEST, LAST):  # if one is open and stays, the folder still holds a run
+        # If one of these is open and stays, the folder still holds a run.
+        for name in (TABLE, CURVE, *CURVES, SCENARIO, BEST, LAST):
             (folder / name).unlink(missing_ok=True)
         shutil.rmtree(folder / BOARD, ignore_errors=True)
         if folder != out and not any(folder.iterdir()):
@@ -61,7 +69,7 @@ def ratio(checkpoint: Checkpoint, cost: float, reference: str) -> float:
 
 
 @contextmanager
-def _skipped_if_open() -> Iterator[None]:
+def skipped_if_open() -> Iterator[None]:
     """For a file that only shows what the checkpoint holds. Windows cannot replace it while someone looks at it."""
     try:
         yield
@@ -83,7 +91,7 @@ class RunFolder:
             replace(checkpoint, environments={}).save(self.path / BEST)
         checkpoint.save(self.path / LAST)
         self._log(checkpoint.steps, self._with_ratios(checkpoint, row))
-        with _skipped_if_open():
+        with skipped_if_open():
             self._write_table(checkpoint)
 
     def _log(self, step: int, row: dict[str, float]) -> None:
@@ -107,7 +115,7 @@ class RunFolder:
         if (self.path / LAST).exists():
             checkpoint = Checkpoint.load(self.path / LAST)
             for write in (self._write_table, self._draw_curve):
-                with _skipped_if_open():
+                with skipped_if_open():
                     write(checkpoint)
 
     @staticmethod

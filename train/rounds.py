@@ -89,9 +89,10 @@ def validation_cost(agent: Any, task: Task, settings: Settings) -> float:
     return float(mean_per_episode(play(agent, _forgiving(task), seeds).trace["cost"]).mean())
 
 
-def references_for(task: Task, settings: Settings) -> dict[str, float]:
+def references_for(task: Task, settings: Settings, with_planner: bool) -> dict[str, float]:
     """The yardsticks that hold: the first needs the observations as they are, and the others all else too."""
-    yardsticks = play_rules_of(task.scenario).yardsticks
+    rules = play_rules_of(task.scenario)
+    yardsticks = list(dict.fromkeys([*rules.yardsticks, *([rules.planner] if with_planner else [])]))
     names = [] if task.observations_changed_by else yardsticks[:1] if task.wrappers else yardsticks
     references = {}
     with _process_borrowed(settings.threads):

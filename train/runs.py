@@ -7,11 +7,11 @@ import os
 import re
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from voi_gym.envs.registry import DEFAULT_ID, recorded_id
 from voi_gym.envs.rewards import COST
-from voi_gym.envs.task import Task, is_view, spec_of, task_for
+from voi_gym.envs.task import Task, ids_of_suite, is_view, spec_of, task_for
 from voi_gym.scenario.provenance import differences, record
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.scenario.user_code import code_differences, hashes_of, known_by_name, unchanged, unverified_notice
@@ -19,12 +19,19 @@ from voi_gym.tools.messages import flag, notify, option
 from voi_gym.tools.terminal import command_line, for_stdout
 
 from .checkpoint import Checkpoint
-from .folder import LAST, SCENARIO, check_free, clear, runs_in
+from .folder import LAST, SCENARIO, check_free, clear, runs_in, suite_in
 from .recipes import settings_for
 from .rounds import check_trainable, references_for, wrappers_of
 from .sequential.networks import located
+from .settings import Settings
 
-Runs = dict[Path, Checkpoint]
+
+class Group(NamedTuple):
+    """The runs on one id, which differ in their seeds alone."""
+
+    folder: Path
+    task: Task
+    runs: dict[Path, Checkpoint]
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,17 @@ class Request:
     parameters: dict[str, Any]
     settings: dict[str, Any]
     seeds: list[int]
+    suite: str | None
+
+    def by_folder(self) -> dict[str, "Request"]:
+        """Return the request for each id by the name of its folder, which is empty without a suite."""
+        if self.suite is None:
+            return {"": self}
+        env_ids = ids_of_suite(self.suite, self.env, self.scenario, self.parameters)
+        return {env_id: replace(self, env=env_id) for env_id in env_ids}
+
+    def settings_by_seed(self) -> list[dict[str, Any]]:
+        return [self.settings | {"seed": seed} for seed in self.seeds] or [self.settings]
 
     def task(self, env: str = DEFAULT_ID) -> Task:
         spec = spec_of(self.env or env)
@@ -90,27 +108,46 @@ def _new_folder() -> Path:
     return out
 
 
-def new_runs(request: Request, out: Path | None, overwrite: bool, progress: bool) -> tuple[Path, Runs, Task]:
+def _checked(request: Request) -> tuple[Task, list[Settings]]:
+    """Return the task of a request, and the settings of each seed. One that cannot be trained is refused."""
     task = request.task()
-    each = [request.settings | {"seed": seed} for seed in request.seeds] or [request.settings]
-    settings = [settings_for(task.scenario, **own) for own in each]
+    settings = [settings_for(task.scenario, **own) for own in request.settings_by_seed()]
     check_trainable(task, settings[0])
-    check_free(out := out or _new_folder(), overwrite)
-    if progress:
-        flags = command_line(_flags(asdict(settings[0])))
-        print(for_stdout(f"Training on {task.id} into {out}, with {flags}"), flush=True)
+    return task, settings
+
+
+def _untrained(request: Request, task: Task, settings: list[Settings], folder: Path) -> Group:
     code = hashes_of(task.scenario)
-    references = references_for(task, settings[0])
+    references = references_for(task, settings[0], with_planner=bool(request.seeds or request.suite))
     blank = Checkpoint(settings[0], task.id, record(task.scenario), "", references, seeds=request.seeds)
     blank.code = unchanged(code, hashes_of(task.scenario))
-    blank.wrappers, blank.observations_changed_by = wrappers_of(task), task.observations_changed_by
-    clear(out)
+    blank.wrappers = wrappers_of(task)
+    blank.observations_changed_by = task.observations_changed_by
     runs = {}
-    for given, own in zip(each, settings, strict=True):
-        path = out / f"seed-{own.seed}" if request.seeds else out
+    for given, own in zip(request.settings_by_seed(), settings, strict=True):
+        path = folder / f"seed-{own.seed}" if request.seeds else folder
         command = _command(request, task.id, {name: getattr(own, name) for name in given}, path)
         runs[path] = replace(blank, settings=own, command=command)
-    return out, runs, task
+    return Group(folder, task, runs)
+
+
+def new_runs(request: Request, out: Path | None, overwrite: bool, progress: bool) -> tuple[Path, list[Group]]:
+    """Return the folder and the runs of a new training. What it replaces is removed last, once all else has worked."""
+    requests = request.by_folder()
+    checked = {name: _checked(own) for name, own in requests.items()}
+    out = out or _new_folder()
+    folders = dict.fromkeys([out, *(out / name for name in requests)])
+    for folder in folders:
+        check_free(folder, overwrite)
+    groups = []
+    for name, (task, settings) in checked.items():
+        if progress:
+            flags = command_line(_flags(asdict(settings[0])))
+            print(for_stdout(f"Training on {task.id} into {out / name}, with {flags}"), flush=True)
+        groups.append(_untrained(requests[name], task, settings, out / name))
+    for folder in folders:
+        clear(folder)
+    return out, groups
 
 
 def _resumed_task(request: Request, path: Path, run: Checkpoint) -> Task:
@@ -138,9 +175,7 @@ def _refuse_changes(request: Request, task: Task, run: Checkpoint) -> None:
         notify(notice)
 
 
-def resumed_runs(request: Request, out: Path | None, progress: bool) -> tuple[Path, Runs, Task]:
-    if out is None:
-        raise ValueError(f"{option('resume', True)} needs {option('out')}, the folder of the run")
+def _resumed(request: Request, out: Path, progress: bool) -> Group:
     runs = {path: Checkpoint.load(path / LAST) for path in runs_in(out)}
     if not runs:
         raise ValueError(f"{out} holds no checkpoint to resume; leave {option('resume')} out to start a run")
@@ -158,13 +193,19 @@ def resumed_runs(request: Request, out: Path | None, progress: bool) -> tuple[Pa
         command = re.sub(r" --seed \d+", "", first.command.partition(", then")[0]) + f" --seed {seed}"
         runs[out / f"seed-{seed}"] = replace(blank, settings=replace(first.settings, seed=seed), command=command)
     if progress:
-        print(
-            f"Resuming seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}; {option('seeds')} adds others",
-            flush=True,
-        )
+        listed = f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}"
+        print(for_stdout(f"Resuming {listed} on {task.id}; {option('seeds')} adds others"), flush=True)
     for run in runs.values():
         run.seeds = seeds if len(seeds) > 1 else run.seeds
         if (steps := request.settings.get("steps", run.settings.steps)) != run.settings.steps:
             run.command += f", then from step {run.steps} with --resume --steps {steps}"
             run.settings = replace(run.settings, steps=steps)
-    return out, runs, task
+    return Group(out, task, runs)
+
+
+def resumed_runs(request: Request, out: Path | None, progress: bool) -> tuple[Path, list[Group]]:
+    """Return the folder and the runs of a training that goes on. A suite's folder need not be named as one."""
+    if out is None:
+        raise ValueError(f"{option('resume', True)} needs {option('out')}, the folder of the run")
+    requests = replace(request, suite=request.suite or suite_in(out)).by_folder()
+    return out, [_resumed(own, out / name, progress) for name, own in requests.items()]

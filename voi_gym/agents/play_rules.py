@@ -15,11 +15,13 @@ class PlayRules:
     Attributes:
         metrics: What is measured in each step, in the order of a table's columns.
         yardsticks: The names of the agents that others are compared with. The first is always played.
+        planner: The name of the best agent that does not learn.
         discount: A discount factor with which a stock learner does well on the ranked view.
     """
 
     metrics: Sequence[Metric]
     yardsticks: Sequence[str] = ("voi", "optimum")
+    planner: str = "planner"
     discount: float
 
     def agent_ids(self, scenario: Scenario) -> Sequence[str]:

@@ -40,6 +40,7 @@ UNITS = replace(
 class ConditionScoring(LoopScoring):
     metrics = tuple(UNITS if each is POWER else each for each in METRICS)
     yardsticks = ("voi", "planner")
+    planner = "planner"
     discount = 0.95
     sweep_agents = ("voi", "greedy", "myopic", "planner")
     bound_agents = ("myopic", "planner")

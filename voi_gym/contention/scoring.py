@@ -28,6 +28,7 @@ COLLISIONS = Metric(
 class ContentionScoring(LoopScoring):
     metrics = (SENSORS, COLLISIONS, *(each for each in METRICS if each is not SENSORS))
     yardsticks = ("ladder",)
+    planner = "ladder"
     unranked_yardsticks = (
         UnrankedYardstick(
             name="genie",

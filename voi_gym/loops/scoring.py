@@ -15,6 +15,7 @@ from .model import loops_of
 
 class LoopScoring(Scoring):
     metrics: Sequence[Metric] = METRICS
+    planner = "whittle"
     discount = 0.9
     sweep_agents: Sequence[str] = ("voi", "greedy", "myopic", "whittle")
     bound_agents = ("myopic", "whittle")

@@ -2,11 +2,15 @@ import importlib.metadata
 import os
 import subprocess
 import sys
+import time
+from collections import deque
+from functools import partial
 
 import psutil
 import pytest
 
 from support import wait_for
+from voi_gym.tools.pool import worker_pool
 
 BUSY = """
 import os, pathlib, time
@@ -50,3 +54,16 @@ def test_workers_end_on_a_machine_without_pgrep(tmp_path):
     done = subprocess.run([sys.executable, "-c", ENDING], env=environment, capture_output=True, text=True, timeout=120)
     assert (done.stdout, done.stderr) == ("[(0, 0)]\n", "")
     assert "psutil>=5.9" in importlib.metadata.requires("voi-gym")  # which loky then uses in its place
+
+
+@pytest.mark.slow
+def test_a_worker_that_grows_as_by_importing_torch_is_not_restarted():
+    def work(megabytes):
+        sys.kept = [getattr(sys, "kept", None), b"x" * (megabytes << 20)]
+        time.sleep(1.1)  # loky looks once a second
+        return os.getpid()
+
+    with worker_pool(2) as run:
+        ids = [dict(run(deque([(0, partial(work, megabytes))])))[0] for megabytes in (0, 400, 0)]
+    assert len(set(ids)) == 1
+    assert os.getpid() not in ids

@@ -27,6 +27,8 @@ Runner = Callable[[deque[Job]], Answers]
 _TRIES = 3  # for a job that has a worker to itself
 _LISTENING = 0.2  # seconds between two looks at what the workers have announced
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# loky restarts a worker that has grown by so many bytes, and warns of a leak. Importing torch would pass its default.
+_OF_WORKERS = _ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ class _LocalWorkers:
     def _new_worker(self) -> Any:
         from loky import ProcessPoolExecutor
 
-        return ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(), self._announced), env=_ONE_THREAD)
+        return ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(), self._announced), env=_OF_WORKERS)
 
     def run(self, jobs: deque[Job]) -> Answers:
         deaths: Counter[Hashable] = Counter()

@@ -19,6 +19,8 @@ from voi_gym.tools.messages import printable
 from .checkpoint import Checkpoint
 from .folder import LAST, runs_in
 
+_MOST_MARKERS = 8  # on a line
+
 
 class Curve(NamedTuple):
     """The validation costs of a folder's runs on one id."""
@@ -79,7 +81,8 @@ def _draw(axes: Any, curves: Mapping[str, Curve], looks: Mapping[str, dict[str, 
     in_view = list(references.values())
     for name, curve in curves.items():
         colour = looks[name]["color"]
-        look = looks[name] | {"linewidth": 1.1, "markersize": 3, "fillstyle": "none", "markevery": 0.15}
+        look = looks[name] | {"linewidth": 1.1, "markersize": 3, "fillstyle": "none"}
+        look["markevery"] = math.ceil(len(curve.steps) / _MOST_MARKERS)
         (lines[name],) = axes.plot(curve.steps, curve.costs.mean(axis=0), **look)
         axes.fill_between(curve.steps, curve.costs.min(axis=0), curve.costs.max(axis=0), color=colour, alpha=0.2, lw=0)
         trained = curve.costs[:, 1:] if len(curve.steps) > 1 else curve.costs  # an untrained policy would flatten all

@@ -39,7 +39,8 @@ def test_a_suite_from_python_is_its_ids_leaderboards_in_order(tmp_path):
     for env_id in PAIR:
         assert costs(Results.load(tmp_path / "pair.json", env_id)) == costs(played(env_id))
     assert played(PAIR[1]).merge(played(PAIR[0])).to_dict()["aggregate"] == whole.to_dict()["aggregate"]
-    assert "Suite pair, seeds 0 to 1 (not the official protocol)" in repr(whole)
+    whole.save(tmp_path / "pair.tex")
+    assert (tmp_path / "pair.tex").read_text().startswith("% Suite pair, seeds 0 to 1 (not the official protocol)")
 
 
 def test_the_matrix_for_rliable_has_a_row_for_each_run_and_is_higher_for_a_lower_cost():

@@ -18,7 +18,7 @@ from .tables import tables
 
 
 def to_text(boards: Leaderboards) -> str:
-    return "\n".join(map(markup.text, tables(boards))).rstrip()
+    return "\n".join(map(markup.text, tables(boards, suite_last=True))).rstrip()
 
 
 def json_text(data: Any) -> str:

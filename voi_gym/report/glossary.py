@@ -26,5 +26,5 @@ def glossary(boards: Leaderboards) -> dict[str, str]:
         for metric in scoring.metrics:
             meanings[metric.heading] = metric.meaning
             meanings.setdefault(metric.axis, metric.meaning)  # a ranking by a metric is headed so
-    headings = [heading for table in tables(boards) for heading in table.header]
+    headings = [heading for table in tables(boards, suite_last=True) for heading in table.header]
     return {heading: meanings[heading] for heading in headings if heading in meanings}

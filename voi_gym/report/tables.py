@@ -239,6 +239,8 @@ def suite_table(boards: Leaderboards) -> Table:
     return _table(title, columns, rows, notes, 2)
 
 
-def tables(boards: Leaderboards) -> list[Table]:
+def tables(boards: Leaderboards, suite_last: bool = False) -> list[Table]:
+    """Return all tables. A suite's is where a reader looks first: at the top of a file, and at a terminal's bottom."""
     own = [table for board in boards for table in board_tables(board)]
-    return [*own, suite_table(boards)] if len(boards) > 1 else own
+    of_suite = [suite_table(boards)] if len(boards) > 1 else []
+    return own + of_suite if suite_last else of_suite + own

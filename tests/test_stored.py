@@ -243,3 +243,16 @@ def test_the_files_of_a_scenario_with_conditions():
     for stored in Results.load(folder / "results.json").to_dict()["agents"]:
         agent = ROOT / "tests/stored/3/conditions_run" if stored["name"] == "run" else stored["name"]
         assert one_row(agent, scenario=scenario, episodes=3)["episode_costs"] == pytest.approx(stored["episode_costs"])
+
+
+def test_a_ranking_by_power_a_front_and_a_spec_with_a_reward(tmp_path):
+    stored = json.loads((FIRST / "power/results.json").read_text())
+    opened = Results.load(FIRST / "power/results.json").to_dict()
+    assert (opened["rank_by"], opened["max_violation"]) == ("power", 0.2)
+    for key in ("name", "power", "violation_probability", "within_budget", "uncertainty", "runs"):
+        assert [row[key] for row in opened["agents"]] == [row[key] for row in stored["agents"]]
+    Sweep.load(FIRST / "power/sweep.json").save_front(tmp_path / "front.svg")
+    env = gym.make(EnvSpec.from_json((FIRST / "power/spec.json").read_text()))
+    env.reset(seed=0)
+    _, reward, *_, info = env.step(3)
+    assert reward == -info["power"] < 0

@@ -15,6 +15,7 @@ nav:
   - Train an agent:
       - stock-learners.md
       - own-method.md
+      - power.md
       - training.md
       - agents.md
   - Pose your own problem:
@@ -37,7 +38,8 @@ nav:
       - model.md
       - parameters.md
       - recordings.md
-      - All results: results/extended.md
+      - Results on hard: results/hard.md
+      - Results on extended: results/extended.md
       - performance.md
       - architecture.md
       - api.md

@@ -50,11 +50,16 @@ def run_line(line, command):
     if words[0] == "python":
         assert words[1:3] == ["-m", rllib_ppo.__name__]
         status, _, errors = command(*words[3:], entry=rllib_ppo.main)
+    elif "--curves" in words:
+        status, _, errors = command(*words[1:], entry=cli.main)
     elif words[0] == "voi-train":
         status, _, errors = command(*words[1:], *SMALLER["voi-train"].split(), entry=cli.main)
     else:
         assert words[0] == "voi-gym"
-        if "--suite" in words and "--load" not in words:  # each id is replayed by a test of its own
+        if "--suite" in words and "--load" in words:  # beside the official results, it would play all their episodes
+            del words[words.index("--load") : words.index("--load") + 2]
+            words.append("--no-yardsticks")
+        elif "--suite" in words:  # each id is replayed by a test of its own
             words += ["--agents", "voi"]
         elif words[1] in ("leaderboard", "sweep") and "--load" not in words:
             words += ["--set", f"horizon={SHORT}"]
@@ -71,6 +76,8 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypat
     def smaller_leaderboard(*arguments, **options):
         merged_later = page.name == "leaderboard.md"
         changes = {"yardsticks": False} if merged_later else {"episodes": 2, "horizon": SHORT}
+        if "suite" in options:
+            changes = {"episodes": 2, "yardsticks": False}
         return leaderboard(*arguments, **options | {"workers": 1} | changes)
 
     def smaller_sweep(*arguments, **options):
@@ -113,9 +120,10 @@ def test_the_parameter_table_is_current(command):
 
 
 @pytest.mark.slow
-def test_the_committed_tables_are_those_of_the_committed_results(command):
-    command("leaderboard", "--load", "official", "--markdown", "ours.md")
-    ours, committed = (path.read_text("utf-8") for path in (Path("ours.md"), ROOT / "docs/results/extended.md"))
+@pytest.mark.parametrize("suite", ["hard", "extended"])
+def test_the_committed_tables_are_those_of_the_committed_results(command, suite):
+    command("leaderboard", "--suite", suite, "--load", "official", "--markdown", "ours.md")
+    ours, committed = (path.read_text("utf-8") for path in (Path("ours.md"), ROOT / f"docs/results/{suite}.md"))
     # A later NumPy may resample differently, which moves the intervals and ties a little.
     assert [line.split("|")[2:4] for line in ours.splitlines()] == [
         line.split("|")[2:4] for line in committed.splitlines()
@@ -176,3 +184,17 @@ def test_the_manual_lists_only_keys_that_a_row_has():
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", text, re.MULTILINE)))
     rows = [voi_gym.Results.official(each).to_dict()["agents"][0] for each in ("VoISched-v0", "VoISchedPush-v0")]
     assert listed and set(listed) <= {key for row in rows for key in row}
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/suite.md"])
+def test_the_tables_of_the_hard_suite_have_the_official_figures(page):
+    scores = {row["name"]: row for row in voi_gym.Results.official(suite="hard").to_dict()["aggregate"]}
+    rows = re.findall(
+        r"^\| `(myopic|ppo|planner)`.*?\|(.*)\|$", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert len(rows) == 3
+    for name, cells in rows:
+        for cell, value in zip(
+            cells.split("|"), [scores[name]["score"], *scores[name]["ratio_to_voi"].values()], strict=True
+        ):
+            assert float(cell) == round(value, len(cell.strip().partition(".")[2])), name

@@ -2,6 +2,11 @@
 
 Each guess moves with noise of its own. The readings then weigh the guesses, and the heavy ones are copied in place of
 the light ones. The scheduler is shown their mean and covariance.
+
+A bearing changes very quickly when the target passes close by the sensor, and the extended Kalman filter (EKF) takes it
+to change along a straight line. The sweep in particles.toml, with --metrics position_rmse, gives a position error of
+0.64 m with the EKF, and 0.34 m with the particles. The gain comes from the close pass: with
+--set "initial_mean=[-4,3,1,0]", the path lies 3 m to the side, and both have 0.33 m.
 """
 
 from typing import Any

@@ -3,6 +3,14 @@
 The network sees how far away the anchor is, and on which side of the moving tag it lies. The tag's antenna, or
 whatever carries it, may delay the signal more in some directions than in others. The network learns from the early
 part of the recording, where the truth is known. Episodes come from the rest, which it never saw.
+
+    voi-gym sweep --scenario uwb/uwb.toml --over estimator=ekf,uwb/learned.py:Learned --agents round-robin
+        --episodes 200 --metrics position_rmse
+
+Expect a few per cent at most, unless your errors have a pattern. On two of the manual's public recordings, the error
+fell by 38 % in the hall, on whose first quarter the inputs were chosen, and by 2 % outdoors. The hall's pattern may
+come from the radio, or from how its true track was worked out. This example's made-up errors have no pattern, and here
+the error rises by 5 %.
 """
 
 from typing import Any

@@ -47,7 +47,15 @@ class PickingPolicy(ActorCriticPolicy):
 
     It picks sensors one after another, and one network scores every candidate. Its log-probability and entropy are
     sums over those turns. It keeps the candidates' inputs from the latest rollout alone, so it suits PPO and A2C, and
-    no learner with a replay buffer. Give the arguments below in ``policy_kwargs``.
+    no learner with a replay buffer. Give the arguments below in ``policy_kwargs``. Callbacks, saving and
+    subclasses of ``PPO`` work as usual:
+
+        envs = gym.make_vec("VoISched-v0", 256, autoreset_mode="SameStep")
+        env = SB3VecEnv(gym.wrappers.vector.TransformReward(envs, lambda reward: -np.log1p(-reward)))
+        settings = dict(learning_rate=0.005, n_steps=10, batch_size=128, n_epochs=1, ent_coef=0.01)
+        arguments = dict(scenario=envs.scenario)
+        model = PPO(PickingPolicy, env, policy_kwargs=arguments, gamma=0.5, gae_lambda=0.5, seed=1000, **settings)
+        model.learn(200_000)
 
     Args:
         scenario: The environment's ``Scenario``, with which the observations are decoded.

@@ -20,7 +20,11 @@ from .scoring import Scoring, scoring_of
 
 OFFICIAL_SEED = 0
 OFFICIAL_EPISODES = 1000
-_MARGIN = 2 / 3  # of a smoothed track's own mean squared error
+# Errors against a smoothed track can mislead. On a public drone recording, they put the schedulers nearly backwards,
+# as the track follows the four anchors that greedy asks. So two ranks differ only if the mean squared errors do by this
+# share of the track's own. No pair is then ranked against the truth on the three ultra-wideband recordings. The margin
+# is cautious, and gives up about half of the pairs that the truth separates.
+_MARGIN = 2 / 3
 
 
 @dataclass(frozen=True)

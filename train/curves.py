@@ -11,6 +11,7 @@ import numpy as np
 from voi_gym.envs.registry import IDS
 from voi_gym.render import style
 from voi_gym.scenario.provenance import differences
+from voi_gym.scenario.user_code import code_differences
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.checks import choice
 from voi_gym.tools.files import PathLike, check_writable
@@ -32,7 +33,7 @@ class Curve(NamedTuple):
 
 def _problem_differences(run: Checkpoint, other: Checkpoint) -> list[str]:
     """Return why two runs' validation costs cannot be compared."""
-    changes = differences(run.scenario, other.scenario)
+    changes = differences(run.scenario, other.scenario) or code_differences(run.code, other.code)
     if run.wrappers != other.wrappers:
         changes.append(f"the wrappers are {run.wrappers} against {other.wrappers}")
     if run.settings.eval_episodes != other.settings.eval_episodes:

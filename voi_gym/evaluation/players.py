@@ -73,7 +73,10 @@ def _path_for(text: str, env_id: str) -> str:
     if not (text and inside) or checkpoint_path(text) or any(Path(text).glob("seed-*")):
         return text
     if env_id not in inside:
-        raise ValueError(f"{text} has runs on {', '.join(inside)}, but none on {env_id}; name the one that is to play")
+        raise ValueError(
+            f"{text} has runs on {', '.join(inside)}, but none on {env_id}; play their suite or one of those ids, or "
+            "name one run's folder"
+        )
     return os.path.join(text, env_id)
 
 

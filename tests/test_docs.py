@@ -21,6 +21,7 @@ from voi_gym.contention.rows import Seen
 from voi_train import cli, rllib_ppo
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CONTRIBUTING = ROOT / "CONTRIBUTING.md"
 FIRST = ("README.md", "tutorial.md")
 SHORT = 10  # QIs
 SMALLER = {
@@ -70,7 +71,7 @@ def run_line(line, command):
 @pytest.mark.parametrize(
     "page", [pytest.param(page, id=page.name, marks=[] if page.name in FIRST else pytest.mark.slow) for page in PAGES]
 )
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypatch, unrendered):
+def test_a_pages_code_runs(page, command, monkeypatch, unrendered):
     leaderboard, sweep, train = voi_gym.leaderboard, voi_gym.sweep, voi_train.train
 
     def smaller_leaderboard(*arguments, **options):
@@ -105,6 +106,11 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, command, monkeypat
                 run_line(line, command)
         else:
             assert language == "text"
+
+
+@pytest.mark.parametrize("page", [*PAGES, CONTRIBUTING], ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https:)([^)]+)\)", text)):
         linked = page.parent / target if target else page
         assert linked.exists(), target
@@ -172,7 +178,7 @@ def test_the_manual_stays_short():
     assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 21_000
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, CONTRIBUTING], ids=lambda page: page.name)
 def test_the_source_files_that_a_page_names_exist(page):
     named = re.findall(r"`([\w/]+/[\w.]+)`", page.read_text(encoding="utf-8"))
     sources = [name for name in named if not name.startswith(("runs/", "uwb/", "cucudasluv/"))]

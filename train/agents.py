@@ -142,7 +142,7 @@ class BiddingAgent(TrainedAgent, Bidder):
 
 
 def _flattened(space: gym.Space[Any], observation: Any) -> Array:
-    """One observation of any space as (values,), or a batch as (B, values)."""
+    """One observation of any space as (values,), or a batch as (E, values)."""
     part, values = space, observation
     while isinstance(part, gym.spaces.Dict | gym.spaces.Tuple):
         key: Any = next(iter(part.keys())) if isinstance(part, gym.spaces.Dict) else 0

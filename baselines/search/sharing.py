@@ -26,7 +26,7 @@ Solver = Callable[[Goals, Situation], Solution]  # solves each row by itself
 
 @kernel
 def _allot(costs: Array, slots: int, allotted: Array) -> None:
-    """The slots of each target (B, N) that cost least in all, by dynamic programming on costs (B, N, counts)."""
+    """The slots of each target (E, N) that cost least in all, by dynamic programming on costs (E, N, counts)."""
     targets = costs.shape[1]
     least, taken = np.zeros(slots + 1), np.empty((targets, slots + 1), np.int64)
     for episode in range(len(costs)):

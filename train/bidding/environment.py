@@ -22,7 +22,7 @@ _JAM_CHANCE, _JAM_LENGTH = 0.005, 6
 
 
 def _listed(of_episodes: Array) -> Array:
-    """From (B, N, …) to (N · B, …). The copies of a sensor stand together, as a group's environments must."""
+    """From (E, N, …) to (N · E, …). The copies of a sensor stand together, as a group's environments must."""
     return of_episodes.swapaxes(0, 1).reshape(-1, *of_episodes.shape[2:])
 
 

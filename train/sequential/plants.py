@@ -27,7 +27,7 @@ def _log(values: Array | float) -> Array:
 
 
 def _described(decoder: LinkDecoder, situation: Situation, batteries: bool) -> tuple[Array, Array]:
-    """The features (B, N, …) that no turn changes, and what each plant's packet would save now on average (B, N)."""
+    """The features (E, N, …) that no turn changes, and what each plant's packet would save now on average (E, N)."""
     model, count = decoder.model, decoder.model.site.targets
     step, age, power, energy, chance = (
         each.reshape(-1, count)
@@ -59,9 +59,9 @@ class PlantDecisions(Decisions):
 
     Args:
         decoder: The scenario's.
-        fixed: (B, links, …) The features that no turn changes.
-        saving: (B, links) What each packet would save on average.
-        reachable: (B, links) Booleans.
+        fixed: (E, links, …) The features that no turn changes.
+        saving: (E, links) What each packet would save on average.
+        reachable: (E, links) Booleans.
     """
 
     def __init__(self, decoder: LinkDecoder, fixed: Array, saving: Array, reachable: Array) -> None:
@@ -73,7 +73,7 @@ class PlantDecisions(Decisions):
         self.chosen = np.zeros((len(reachable) * decoder.model.site.targets, decoder.model.site.links), bool)
 
     def _features(self) -> Array:
-        """Return (B, links, features). The last ones compare a link with those that are still on offer."""
+        """Return (E, links, features). The last ones compare a link with those that are still on offer."""
         rivals = np.where(self._open, self._saving, 0) + _TINY
         of_turn = (
             2 * _log(rivals / rivals.max(axis=1, keepdims=True)),

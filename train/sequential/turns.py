@@ -11,27 +11,27 @@ STOP = 0  # a turn's choices are stopping, and then the places of the candidates
 
 
 class Decisions:
-    """The decisions of B episodes in one QI. They take their turns together.
+    """The decisions of E episodes in one QI. They take their turns together.
 
     Attributes:
-        chosen: (B · N, L), the links picked so far.
+        chosen: (E · N, L), the links picked so far.
     """
 
     chosen: Array
 
     def summary(self) -> Array:
-        """For the critic, before any turn: (B, kinds · features), the features of each kind's candidates averaged."""
+        """For the critic, before any turn: (E, kinds · features), the features of each kind's candidates averaged."""
         raise NotImplementedError
 
     def turns(self) -> Iterator[tuple[Array, Array]]:
-        """Each turn's offers: a row of features for each candidate, and (B, places) which places those hold.
+        """Each turn's offers: a row of features for each candidate, and (E, places) which places those hold.
 
         Answer each with ``take``. A decision that is complete offers nothing.
         """
         raise NotImplementedError
 
     def take(self, choices: Array) -> None:
-        """(B,): for each decision ``STOP``, or one more than a candidate's place."""
+        """(E,): for each decision ``STOP``, or one more than a candidate's place."""
         raise NotImplementedError
 
     def best(self, scorer: Scorer) -> Array:
@@ -49,7 +49,7 @@ class Decisions:
 
 
 def all_scores(scores: Array, offered: Array) -> Array:
-    """(B, 1 + places), with 0 for stopping and -inf for an empty place."""
+    """(E, 1 + places), with 0 for stopping and -inf for an empty place."""
     if not np.isfinite(scores).all():
         raise ValueError("the network gave a score of NaN or infinity; check it, or train with a lower learning rate")
     spread = np.full((len(offered), 1 + offered.shape[1]), -np.inf, np.float32)

@@ -90,7 +90,7 @@ class ScenarioAgent:
         return self.decoder.checked(observation)
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        """Return the actions (B, links) for observations (B, size), and the agent's state."""
+        """Return the actions (E, links) for observations (E, size), and the agent's state."""
         raise NotImplementedError
 
     def predict(

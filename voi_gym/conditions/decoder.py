@@ -31,11 +31,11 @@ class ConditionDecoder(LoopDecoder):
         return shares
 
     def conditions(self, observations: Array) -> Array:
-        """Return each sensor's condition (B, N)."""
+        """Return each sensor's condition (E, N)."""
         return np.rint(self._shares("condition", observations) * (self.chains.size - 1)).astype(np.int64)
 
     def energies(self, observations: Array) -> Array:
-        """Return the units in each sensor's battery (B, N)."""
+        """Return the units in each sensor's battery (E, N)."""
         limited = np.isfinite(self.chains.battery)
         units = np.rint(self._shares("battery", observations) * np.where(limited, self.chains.battery, 0))
         return np.where(limited, units, np.inf)

@@ -48,7 +48,7 @@ class LinkFeatures:
         self._usual_chance = later @ _expected(chains.transition, chains.chance, len(self._ahead))
 
     def _stakes(self, age: Array, condition: Array, steps_left: Array) -> Array:
-        """Return what a packet that arrives would save in a QI if no other followed: now, soon and later (B, N, 3)."""
+        """Return what a packet that arrives would save in a QI if no other followed: now, soon and later (E, N, 3)."""
         plants = np.arange(age.shape[1])
         heard = np.minimum(self._chains.lag[plants, condition], age + 1)
         silent = self._silence[plants[:, None], age[..., None] + 1 + self._ahead]
@@ -57,7 +57,7 @@ class LinkFeatures:
         return (saved * self._weights[plants, condition] * is_played) @ self._shares / self._unit
 
     def of(self, situation: Situation) -> tuple[dict[str, Array], Array]:
-        """Return the features by name, and what each packet is expected to save later. All are (B, N, K)."""
+        """Return the features by name, and what each packet is expected to save later. All are (E, N, K)."""
         chains = self._chains
         count, modes = chains.energy.shape
         plants = np.arange(count)

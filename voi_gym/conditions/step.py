@@ -30,8 +30,8 @@ class Rules(NamedTuple):
 class SensorState(NamedTuple):
     """What changes beyond the loops."""
 
-    condition: Array  # (B, N)
-    energy: Array  # (B, N) the units in the battery, which are infinite if it is unlimited
+    condition: Array  # (E, N)
+    energy: Array  # (E, N) the units in the battery, which are infinite if it is unlimited
 
 
 @announced("conditions")

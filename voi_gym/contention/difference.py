@@ -34,7 +34,7 @@ def _in_one_slot(priorities: Array, gain: Array, price: Array) -> Array:
 
 
 def difference_rewards(decoder: RowDecoder, seen: Seen, bids: Array) -> Array:
-    """Return each sensor's reward (B, N) for its bid, in the unit of the cost. ``seen`` has the rows that it bid on.
+    """Return each sensor's reward (E, N) for its bid, in the unit of the cost. ``seen`` has the rows that it bid on.
 
     A lone packet gains what it is expected to save, whether or not it arrives.
     """

@@ -24,16 +24,16 @@ from .bids import slot_and_priority
 class Medium(NamedTuple):
     """What changes beyond the loops. All but ``asked`` and ``row`` is about the QI that was last played."""
 
-    asked: Array  # (B, N) the action
-    bid: Array  # (B, N) the same, but 0 for a sensor that cannot send
-    highest: Array  # (B, C) the priority that won each slot, or 0
-    senders: Array  # (B, C) how many sensors had that priority
-    collisions: Array  # (B,) the slots with more than one
-    collided: Array  # (B, N)
-    gave_way: Array  # (B, N)
-    failed: Array  # (B, N) whether it sent a packet that did not arrive
-    own_cost: Array  # (B, N)
-    row: Array  # (B, N, size) the observation
+    asked: Array  # (E, N) the action
+    bid: Array  # (E, N) the same, but 0 for a sensor that cannot send
+    highest: Array  # (E, C) the priority that won each slot, or 0
+    senders: Array  # (E, C) how many sensors had that priority
+    collisions: Array  # (E,) the slots with more than one
+    collided: Array  # (E, N)
+    gave_way: Array  # (E, N)
+    failed: Array  # (E, N) whether it sent a packet that did not arrive
+    own_cost: Array  # (E, N)
+    row: Array  # (E, N, size) the observation
 
 
 class Rules(NamedTuple):

@@ -116,7 +116,7 @@ class Decoder(ABC):
         """Return the fields of one observation or a batch, in physical units."""
 
     def checked(self, observation: ArrayLike) -> Array:
-        """Return one observation or a batch as a read-only array (B, size). Another shape or NaN is refused."""
+        """Return one observation or a batch as a read-only array (E, size). Another shape or NaN is refused."""
         if np.shape(observation)[-1:] != (self.size,):
             raise ValueError(
                 f"an observation of this scenario has {self.size} values, not shape {np.shape(observation)}; {AS_GIVEN}"

@@ -102,7 +102,7 @@ class LinkDecoder(Decoder):
         return self.decoded(observation)
 
     def of_sensors(self, of_links: Array) -> Array:
-        """Reduce a field of a situation, in which each link has its sensor's value, to (B, M, …)."""
+        """Reduce a field of a situation, in which each link has its sensor's value, to (E, M, …)."""
         return of_links.reshape(-1, self.model.site.sharers, self.scenario.num_sensors, *of_links.shape[2:])[:, 0]
 
     def unpack(self, observation: ArrayLike) -> Unpacked:

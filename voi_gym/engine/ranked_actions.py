@@ -32,11 +32,11 @@ class ActionMapping:
         return values.reshape(count, *(self.space.shape or ()))
 
     def ranked(self, actions: Any, views: Array) -> Array:
-        """Return the ranked view's actions (B, size) that these actions stand for."""
+        """Return the ranked view's actions (E, size) that these actions stand for."""
         raise NotImplementedError
 
     def nearest(self, ranked: Array, views: Array) -> Array:
-        """Return the actions of ``space`` that come nearest to the ranked view's actions (B, size)."""
+        """Return the actions of ``space`` that come nearest to the ranked view's actions (E, size)."""
         raise NotImplementedError
 
 

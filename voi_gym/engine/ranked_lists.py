@@ -65,7 +65,7 @@ class Ranking(View):
 
     @abstractmethod
     def urgency(self, views: Array) -> Array:
-        """Return how much each filled place is needed, as (B, lists, top). It never rises down a list."""
+        """Return how much each filled place is needed, as (E, lists, top). It never rises down a list."""
 
     @abstractmethod
     def choices(self, most: int) -> Array | None:
@@ -78,25 +78,25 @@ class Ranking(View):
 
     @abstractmethod
     def from_box(self, values: Array, views: Array) -> Array:
-        """Turn continuous actions (B, box_size), whose values lie within ±1, into ranked actions (B, size)."""
+        """Turn continuous actions (E, box_size), whose values lie within ±1, into ranked actions (E, size)."""
 
     @abstractmethod
     def to_box(self, ranked: Array, views: Array) -> Array:
-        """Return the continuous actions (B, box_size) that come nearest to ranked actions (B, size)."""
+        """Return the continuous actions (E, box_size) that come nearest to ranked actions (E, size)."""
 
     def distances(self, choices: Array, ranked: Array, views: Array) -> Array:
-        """Return how far each of some choices (n, size) is from each ranked action (B, size), as (B, n).
+        """Return how far each of some choices (n, size) is from each ranked action (E, size), as (E, n).
 
         By default, that is the number of places in which they differ.
         """
         return (choices != ranked[:, None]).sum(axis=2)
 
     def places(self, views: Array) -> Array:
-        """Reshape ranked observations to (B, lists, top, width)."""
+        """Reshape ranked observations to (E, lists, top, width)."""
         return views.reshape(-1, self.lists, self.top, self.width)
 
     def first_by(self, scores: Array, counts: Array | int, views: Array) -> Array:
-        """Return ranked actions (B, size) that ask for the ``counts`` best-scored places. Empty places come last."""
+        """Return ranked actions (E, size) that ask for the ``counts`` best-scored places. Empty places come last."""
         present = self.places(views)[..., PRESENT].reshape(-1, self.size) > 0
         order = np.argsort(np.where(present, -scores.reshape(present.shape), np.inf), axis=1, kind="stable")
         return np.argsort(order, axis=1) < counts

@@ -34,7 +34,7 @@ class SetRows(View):
         self.shown_ranks = np.log(np.arange(1, self.links + 1) / scenario.max_connections).clip(-LIMIT, LIMIT)
 
     def rows_and_places(self, shown: Mapping[str, Any], order: Array) -> tuple[Array, Array]:
-        """Return what ``view`` does, from each column but ``rank`` as (B, links), and the links from best to worst."""
+        """Return what ``view`` does, from each column but ``rank`` as (E, links), and the links from best to worst."""
         reachable = shown["reachable"]
         rows = np.empty((*order.shape, len(self.columns)), np.float32)
         for at, name in enumerate(self.columns):

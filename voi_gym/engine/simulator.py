@@ -177,25 +177,25 @@ class Simulator(ABC):
 
     @property
     def reachable(self) -> Array:
-        """Whether each link can be used in this QI, as (B, N · L) booleans."""
+        """Whether each link can be used in this QI, as (E, N · L) booleans."""
         return self.batch.targets.reachable.reshape(self.size, -1).astype(bool)
 
     @property
     def usable(self) -> Array:
-        """Whether each sensor is within the power budget and charged, as (B, M) booleans."""
+        """Whether each sensor is within the power budget and charged, as (E, M) booleans."""
         return self.batch.sensors.usable.copy()
 
     def chances(self) -> Array:
-        """Return each sensor's real chance (B, M) of a delivery in this QI, which agents may not know."""
+        """Return each sensor's real chance (E, M) of a delivery in this QI, which agents may not know."""
         losses = (part.chances(self.batch, self.all_episodes) for part in self.parts if isinstance(part, ShownLosses))
         return next(losses, np.full(self.batch.sensors.power.shape, 1 - self.model.radio.outage))
 
     def able_with(self, energy: Array) -> Array:
-        """Return which sensors (B, M) could send if they had this energy."""
+        """Return which sensors (E, M) could send if they had this energy."""
         return can_send(self.model.radio, self.batch.sensors.power, energy)
 
     def set_energy(self, energy: Array, usable: Array) -> None:
-        """Set the sensors' energy (B, M) and which of them can send, and show the charge in the observations."""
+        """Set the sensors' energy (E, M) and which of them can send, and show the charge in the observations."""
         sensors = self.batch.sensors
         sensors.energy[:] = energy
         sensors.usable[:] = usable
@@ -203,7 +203,7 @@ class Simulator(ABC):
             self.observations[:, self.blocks["charge"]] = sensors.energy / self.scenario.battery_energy
 
     def set_reachable(self, reachable: Array) -> None:
-        """Set which links (B · N, L) are reachable, and show that in the observations."""
+        """Set which links (E · N, L) are reachable, and show that in the observations."""
         self.batch.targets.reachable[:] = reachable
         self.observations[:, self.blocks["reachable"]] = reachable.reshape(self.size, -1)
 
@@ -226,7 +226,7 @@ class Simulator(ABC):
                 )
 
     def packets_wanted(self, asked: Array) -> Array:
-        """Return how many slots each episode would need for these reachable requests (B · N, L)."""
+        """Return how many slots each episode would need for these reachable requests (E · N, L)."""
         return asked.reshape(self.size, -1).sum(axis=1)
 
     def indices(self, episodes: Array | None) -> Array:
@@ -276,7 +276,7 @@ class Simulator(ABC):
         return self.info(out)
 
     def start_from(self, observations: Array, keys: Array) -> None:
-        """Put the episodes where observations (1 or B, size) are, with the truth drawn from their beliefs."""
+        """Put the episodes where observations (1 or E, size) are, with the truth drawn from their beliefs."""
         batch = self.batch
         sensors = self.batch.sensors
         count = self.scenario.num_sensors

@@ -18,9 +18,9 @@ LIMIT = 5.0  # of every value that a view shows
 class Places(NamedTuple):
     """The reachable links of a batch of observations, sorted into lists. The best placed link heads each list."""
 
-    link: Array  # (B, lists, top), -1 for an empty place
-    slots: Array | int  # (B, 1)
-    reachable: Array  # (B, links) booleans
+    link: Array  # (E, lists, top), -1 for an empty place
+    slots: Array | int  # (E, 1)
+    reachable: Array  # (E, links) booleans
 
     def to_links(self, wanted: Array) -> Array:
         """Turn a 0 or 1 for each place into one for each link. Of more than C links, the best placed are kept."""
@@ -57,15 +57,15 @@ class View(ABC):
 
     @abstractmethod
     def view(self, observations: Array) -> tuple[Array, Array]:
-        """Return the view's observations, and the link at each place (B, lists, top), which is -1 for none."""
+        """Return the view's observations, and the link at each place (E, lists, top), which is -1 for none."""
 
     @abstractmethod
     def env_actions(self, actions: Any, shape: tuple[int, ...], places: Places) -> Array:
-        """Turn the view's actions into the scenario's own (B, links). Another shape than ``shape`` is refused."""
+        """Turn the view's actions into the scenario's own (E, links). Another shape than ``shape`` is refused."""
 
     @abstractmethod
     def nearest(self, env_actions: Array, shown: Array, places: Places) -> Array:
-        """Return the view's actions that come nearest to the scenario's own (B, links), where it shows this."""
+        """Return the view's actions that come nearest to the scenario's own (E, links), where it shows this."""
 
     @abstractmethod
     def masks(self, places: Places) -> Array:

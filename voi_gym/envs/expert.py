@@ -17,7 +17,7 @@ class Expert(Protocol):
         """Tell the agent that the episodes with these indices have just begun."""
 
     def actions(self, episodes: Array) -> Array:
-        """Return actions (B, links) for the present observations of these episodes, and their last for the others."""
+        """Return actions (E, links) for the present observations of these episodes, and their last for the others."""
 
 
 def make_expert(agent: Any, env: Any) -> Expert | None:

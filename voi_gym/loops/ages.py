@@ -23,6 +23,6 @@ def encode_age(at: Offsets, plant: int, age: int, observation: Array) -> None:
 
 
 def decode_ages(blocks: Blocks, observations: Array) -> Array:
-    """Return the ages (B · N,) that observations (B, size) show."""
+    """Return the ages (E · N,) that observations (E, size) show."""
     logarithms = observations[:, blocks["age"]].astype(float).clip(0, 18)
     return np.rint(10.0**logarithms).astype(np.int64).ravel() - 1

@@ -17,7 +17,7 @@ class LoopDecoder(LinkDecoder):
         self.unavoidable_cost = self.loops.unavoidable_cost
 
     def priors(self, situation: Situation) -> Array:
-        """Return the plants' covariances (B, N, K, K)."""
+        """Return the plants' covariances (E, N, K, K)."""
         return situation.covariance.reshape(-1, *self.loops.each.fresh.shape)
 
     def completed(self, situation: Situation, observations: Array) -> Situation:
@@ -28,7 +28,7 @@ class LoopDecoder(LinkDecoder):
         return np.repeat(of_plants, self.model.site.links, axis=1)
 
     def paid_variances(self, situation: Situation) -> tuple[Array, Array]:
-        """Return each plant's paid variances (B, N, K) at the end of this QI, without a packet and with one."""
+        """Return each plant's paid variances (E, N, K) at the end of this QI, without a packet and with one."""
         ages = situation.age.reshape(-1, self.scenario.num_targets)
         before = self.loops.paid_variances(self.priors(situation), ages + 1)
         after = self.loops.paid_variances(self.loops.each.fresh[None], np.zeros_like(ages[:1]))

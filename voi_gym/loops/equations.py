@@ -156,7 +156,7 @@ def age_charge(sources: Sources, plant: int, age: int) -> float:
 
 @lean_kernel
 def fill_age_charges(sources: Sources, ages: Array, charges: Array) -> None:
-    """charges (B, N) for ages (B, N)."""
+    """charges (E, N) for ages (E, N)."""
     for episode in range(len(ages)):
         for plant in range(ages.shape[1]):
             charges[episode, plant] = age_charge(sources, plant, ages[episode, plant])

@@ -21,7 +21,7 @@ class LongRun(NamedTuple):
     lasting: Array | float  # the slope: 1 if a chance never changes within an episode, and 0 for quick fades
 
     def chances(self, present: Array) -> Array:
-        """(B, N) from (B, N)."""
+        """(E, N) from (E, N)."""
         return self.lasting * present + (1 - self.lasting) * self.usual
 
 

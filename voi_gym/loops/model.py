@@ -138,7 +138,7 @@ class Loops:
         return float(units.min()) if units.size else 1.0
 
     def paid_variances(self, covariance: Array, ages: Array, weights: Array | float = 1.0) -> Array:
-        """Return (B, N, K), for covariances (B, N, K, K) at these ages (B, N), with these weights on sources."""
+        """Return (E, N, K), for covariances (E, N, K, K) at these ages (E, N), with these weights on sources."""
         variances = _variances_along(self._paid_rows, covariance)
         if self.is_source.any():
             charges = np.empty(ages.shape)

@@ -18,7 +18,7 @@ TINY = 1e-9  # of the unit of cost, in place of 0 under a logarithm
 
 
 class PlantStakes(NamedTuple):
-    """What the views say of each plant, as (B, N). Costs are in units of what a packet usually saves."""
+    """What the views say of each plant, as (E, N). Costs are in units of what a packet usually saves."""
 
     reachable: Array
     age: Array
@@ -72,14 +72,14 @@ def warn_if_too_short(scenario: Scenario, top: int) -> None:
 def plant_lists(shown: Array, reachable: Array, order: Array, top: int) -> tuple[Array, Array]:
     """Return what a ranked view's ``view`` does, with a list for each of a plant's L links.
 
-    ``shown`` (B, N, L, width) has each link's values, and ``reachable`` (B, N, L) says which are shown. Every list has
-    the first ``top`` plants of ``order`` (B, N).
+    ``shown`` (E, N, L, width) has each link's values, and ``reachable`` (E, N, L) says which are shown. Every list has
+    the first ``top`` plants of ``order`` (E, N).
     """
     count, _, lists, width = shown.shape
     order = order[:, :top]
     listed = order.shape[1]
     episodes = np.arange(count)[:, None]
-    filled = reachable[episodes, order].swapaxes(1, 2)  # (B, L, listed)
+    filled = reachable[episodes, order].swapaxes(1, 2)  # (E, L, listed)
     views = np.zeros((count, lists, top, width), np.float32)
     views[:, :, :listed] = shown[episodes, order].swapaxes(1, 2).clip(-LIMIT, LIMIT) * filled[..., None]
     links = np.full((count, lists, top), -1)

@@ -235,7 +235,7 @@ def _fill_all_choices(sender: Sender, after: Array, states: State, choices: Arra
 
 
 def savings(sender: Sender, after: Array, states: State) -> Array:
-    """Return what a packet in each mode saves to the end (B, K), if its slot is free. ``after`` is from ``solve``."""
+    """Return what a packet in each mode saves to the end (E, K), if its slot is free. ``after`` is from ``solve``."""
     choices = np.empty((len(states.step), 1 + len(sender.energy)))
     _fill_all_choices(sender, after, states, choices)
     return choices[:, :1] - choices[:, 1:]

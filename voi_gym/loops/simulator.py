@@ -71,7 +71,7 @@ class LoopSimulator(Simulator):
         loops.diverged[:] = False
 
     def _by_plant(self, of_rows: Array) -> Array:
-        """A copy of (B · N,), as (B, N)."""
+        """A copy of (E · N,), as (E, N)."""
         return of_rows.reshape(self.size, -1).copy()
 
     def _loop_info(self, real_cost: Array, diverged: Array) -> dict[str, Array]:

@@ -38,14 +38,14 @@ from .equations import (
 class LoopState(NamedTuple):
     """What changes beyond the batch. There, ``mean`` is the twin's estimate of a plant."""
 
-    sensed: Array  # (B · N, K) the sensor's own estimate. Its filter has settled, so a packet need hold no more
-    input: Array  # (B · N, U) u
-    surprise: Array  # (B · N, D) the sensor's latest reading, less what it expected
-    age: Array  # (B · N,) the QIs since a packet arrived
-    peak: Array  # (B · N,) the age of information that the last QI's packet ended, or 0 without one
-    diverged: Array  # (B · N,) whether the loop is held still in the QI that is being scheduled
-    charge: Array  # (B · N,) the plant's part of the last QI's uncertainty
-    real_cost: Array  # (B,) sᵀQs + uᵀRu of the last QI, summed over the plants
+    sensed: Array  # (E · N, K) the sensor's own estimate. Its filter has settled, so a packet need hold no more
+    input: Array  # (E · N, U) u
+    surprise: Array  # (E · N, D) the sensor's latest reading, less what it expected
+    age: Array  # (E · N,) the QIs since a packet arrived
+    peak: Array  # (E · N,) the age of information that the last QI's packet ended, or 0 without one
+    diverged: Array  # (E · N,) whether the loop is held still in the QI that is being scheduled
+    charge: Array  # (E · N,) the plant's part of the last QI's uncertainty
+    real_cost: Array  # (E,) sᵀQs + uᵀRu of the last QI, summed over the plants
 
 
 @announced("the environment")

@@ -12,7 +12,7 @@ State = dict[str, Array]  # whether each sensor is "blocked", and the receiver's
 
 @lean_kernel
 def _bayes_rule(outage: float, answering: Array, sent: Array, arrived: Array, chance_blocked: Array) -> None:
-    """Update the belief (B, M) in place. One packet that arrives proves that its sensor is clear."""
+    """Update the belief (E, M) in place. One packet that arrives proves that its sensor is clear."""
     for episode in range(sent.shape[0]):
         for sensor in range(sent.shape[1]):
             if arrived[episode, sensor]:

@@ -12,11 +12,11 @@ from .types import Array, Model, Sensors
 
 
 class Links:
-    """The links of B episodes, by their M sensors: all links of one sensor share its radio. They are read-only.
+    """The links of E episodes, by their M sensors: all links of one sensor share its radio. They are read-only.
 
     Attributes:
-        shape: (B, M). Every array here broadcasts to it.
-        step: (B, 1) The QI, from 1. It is 0 in ``begin``, and the last observation is for the QI ``horizon + 1``.
+        shape: (E, M). Every array here broadcasts to it.
+        step: (E, 1) The QI, from 1. It is 0 in ``begin``, and the last observation is for the QI ``horizon + 1``.
         outage: The chance of a loss without a channel of your own.
     """
 
@@ -40,22 +40,22 @@ class Links:
 
     @property
     def x(self) -> Array:
-        """(B, M) Where the sensor stands, in metres."""
+        """(E, M) Where the sensor stands, in metres."""
         return rows_in(self._sensors.x, self._episodes)
 
     @property
     def y(self) -> Array:
-        """(B, M) Likewise."""
+        """(E, M) Likewise."""
         return rows_in(self._sensors.y, self._episodes)
 
     @property
     def distance(self) -> Array:
-        """(B, M) Metres to the access point, on the plane."""
+        """(E, M) Metres to the access point, on the plane."""
         return rows_in(self._sensors.distance, self._episodes)
 
     @property
     def power(self) -> Array:
-        """(B, M) The watts that a packet is sent with, without ``circuit_power``."""
+        """(E, M) The watts that a packet is sent with, without ``circuit_power``."""
         drawn, circuit = rows_in(self._sensors.power, self._episodes), self._model.radio.circuit_power
         return read_only(drawn - circuit) if circuit else drawn
 
@@ -63,7 +63,7 @@ class Links:
 class Channel:
     """The base class of a channel with hidden state. Override ``begin``, ``advance`` and ``chance``.
 
-    A state is an array or a dict of arrays, each of shape (B, M) or with further axes. The environment keeps it, and
+    A state is an array or a dict of arrays, each of shape (E, M) or with further axes. The environment keeps it, and
     hands it to each method, so keep nothing that changes in ``self``.
     """
 
@@ -76,7 +76,7 @@ class Channel:
         return state
 
     def chance(self, state: Any, links: Links) -> Any:
-        """Each packet's chance of arriving, in an array that broadcasts to (B, M)."""
+        """Each packet's chance of arriving, in an array that broadcasts to (E, M)."""
         raise ValueError(f"the channel {called(self)} must define chance(state, links)")
 
     def delivery(self, state: Any, links: Links) -> Any:
@@ -84,11 +84,11 @@ class Channel:
         return self.chance(state, links)
 
     def learn(self, state: Any, links: Links, sent: Array, arrived: Array) -> Any:
-        """The state after a QI in which each sensor sent so many packets (B, M), of which so many arrived."""
+        """The state after a QI in which each sensor sent so many packets (E, M), of which so many arrived."""
         return state
 
     def infer(self, delivery: Array, links: Links, random: Random) -> Any:
-        """A state, drawn from those in which agents are told these chances (B, M). Only ``imagine`` needs it."""
+        """A state, drawn from those in which agents are told these chances (E, M). Only ``imagine`` needs it."""
         if self.begin(links, random) is not None:
             raise ValueError(
                 f"imagine cannot tell the hidden state of the channel {called(self)} from an observation; "

@@ -118,7 +118,7 @@ def expected_costs(objective: Objective, situation: Situation, chosen: Array, ro
 
 
 def packets_left(model: Model, situation: Situation) -> Array:
-    """(B, L): how many targets can use each column of links in this QI. A reachable link can always be used."""
+    """(E, L): how many targets can use each column of links in this QI. A reachable link can always be used."""
     first = slice(None, None, model.site.targets)
     if model.site.sharers < model.site.targets or np.isinf(model.radio.battery_energy):  # no battery is shared
         return np.full(situation.power[first].shape, PLENTY)

@@ -172,7 +172,7 @@ def _copy_sensors(out: Situation, source: int, row: int) -> None:
 @announced("the decoding of observations")
 @kernel
 def decode(model: Model, observations: Array, out: Situation) -> bool:
-    """Fill the situation from observations (B, size). False if they hold what no environment of ours would show."""
+    """Fill the situation from observations (E, size). False if they hold what no environment of ours would show."""
     required, at, targets, count = model.objective.required, model.offsets, model.site.targets, model.site.links
     intact = True
     for episode in range(len(observations)):

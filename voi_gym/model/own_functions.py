@@ -72,7 +72,7 @@ class OwnFunction:
                 )
 
     def __call__(self, states: Array, extras: Array) -> Array:
-        """(B, …) for states (B, K) and extras (B, …)."""
+        """(E, …) for states (E, K) and extras (E, …)."""
         if not len(states):
             return np.empty((0, *self._shape))
         if self._batched:
@@ -85,13 +85,13 @@ class OwnFunction:
         if len(states) >= _MANY_STATES and self._seconds < _SLOW_SECONDS:
             self._seconds += time.perf_counter() - started
             if self._seconds >= _SLOW_SECONDS:
-                notify(f"{self._name} is called for one state at a time, which is slow; write it for states (B, K), "
+                notify(f"{self._name} is called for one state at a time, which is slow; write it for states (E, K), "
                        f"and set {self._option}")  # fmt: skip
         return values
 
 
 def central_differences(function: OwnFunction, states: Array, extras: Array, origin: Array) -> Array:
-    """The Jacobians (B, outputs, K), from one call on 2 K shifted copies of the states."""
+    """The Jacobians (E, outputs, K), from one call on 2 K shifted copies of the states."""
     size = states.shape[1]
     widths = 6e-6 * np.maximum(np.abs(states - origin), np.cbrt(np.abs(states).max(axis=1, keepdims=True) + 1))
     above, below = states + widths, states - widths

@@ -1,7 +1,7 @@
 """The plain data that kernels work on.
 
-A batch has B episodes. Each has N targets and M sensors, and grants at most C packets in a QI. A state has K features,
-and a reading at most D values. Arrays about targets have B · N rows, with an episode's targets next to each other.
+A batch has E episodes. Each has N targets and M sensors, and grants at most C packets in a QI. A state has K features,
+and a reading at most D values. Arrays about targets have E · N rows, with an episode's targets next to each other.
 
 Each target has L links. Either they go to all M sensors, which the targets then share. Or M is N · L, and each link
 has a sensor to itself, with its own power and chance of arriving.
@@ -116,23 +116,23 @@ class Model(NamedTuple):
 
 
 class Sensors(NamedTuple):
-    x: Array  # (B, M)
-    y: Array  # (B, M)
-    distance: Array  # (B, M) to the access point
-    variance: Array  # (B, M)
-    power: Array  # (B, M) W
-    energy: Array  # (B, M) J
-    usable: Array  # (B, M) within the power budget, and charged
+    x: Array  # (E, M)
+    y: Array  # (E, M)
+    distance: Array  # (E, M) to the access point
+    variance: Array  # (E, M)
+    power: Array  # (E, M) W
+    energy: Array  # (E, M) J
+    usable: Array  # (E, M) within the power budget, and charged
 
 
 class Targets(NamedTuple):
-    key: Array  # (B · N,) uint64: decides the track, the fades and the noise
-    state: Array  # (B · N, K) the truth
-    mean: Array  # (B · N, K) the prior before an update, the posterior after it
-    prior: Array  # (B · N, K, K)
-    posterior: Array  # (B · N, K, K)
-    reachable: Array  # (B · N, L) 1 for the sensors that are usable and in range, else 0
-    request: Array  # (B · N, L) the action, as 0 and 1
+    key: Array  # (E · N,) uint64: decides the track, the fades and the noise
+    state: Array  # (E · N, K) the truth
+    mean: Array  # (E · N, K) the prior before an update, the posterior after it
+    prior: Array  # (E · N, K, K)
+    posterior: Array  # (E · N, K, K)
+    reachable: Array  # (E · N, L) 1 for the sensors that are usable and in range, else 0
+    request: Array  # (E · N, L) the action, as 0 and 1
 
 
 LOST, REJECTED, USED, ABSORBED = range(4)  # the last is for a reading that a part has taken in already
@@ -141,20 +141,20 @@ LOST, REJECTED, USED, ABSORBED = range(4)  # the last is for a reading that a pa
 class Uplink(NamedTuple):
     """The packets of one QI."""
 
-    packets: Array  # (B,) how many
-    target: Array  # (B, C)
-    sensor: Array  # (B, C)
-    fate: Array  # (B, C) LOST, REJECTED, USED or ABSORBED
-    reading: Array  # (B, C, D) whitened, without the sensor's bias, and padded with zeros
+    packets: Array  # (E,) how many
+    target: Array  # (E, C)
+    sensor: Array  # (E, C)
+    fate: Array  # (E, C) LOST, REJECTED, USED or ABSORBED
+    reading: Array  # (E, C, D) whitened, without the sensor's bias, and padded with zeros
 
 
 class Batch(NamedTuple):
     """Everything that changes."""
 
-    key: Array  # (B,) uint64: decides all of an episode but its layout
-    layout_key: Array  # (B,) uint64
-    step: Array  # (B,) the QI being scheduled, from 1
-    observation: Array  # (B, size) kept up to date: a step writes only what changes
+    key: Array  # (E,) uint64: decides all of an episode but its layout
+    layout_key: Array  # (E,) uint64
+    step: Array  # (E,) the QI being scheduled, from 1
+    observation: Array  # (E, size) kept up to date: a step writes only what changes
     sensors: Sensors
     targets: Targets
     uplink: Uplink
@@ -166,16 +166,16 @@ class Outcome(NamedTuple):
     The cost, which is the negative reward, is a weighted sum of two terms: ``uncertainty`` and ``power``.
     """
 
-    reward: Array  # (B,)
-    uncertainty: Array  # (B,) before its weight, and summed over the targets
-    scheduled: Array  # (B, N · L)
-    delivered: Array  # (B, N · L)
-    dropped: Array  # (B,)
-    power: Array  # (B,)
-    variance: Array  # (B · N, K)
-    violated: Array  # (B,)
-    state: Array  # (B · N, K)
-    estimate: Array  # (B · N, K)
+    reward: Array  # (E,)
+    uncertainty: Array  # (E,) before its weight, and summed over the targets
+    scheduled: Array  # (E, N · L)
+    delivered: Array  # (E, N · L)
+    dropped: Array  # (E,)
+    power: Array  # (E,)
+    variance: Array  # (E · N, K)
+    violated: Array  # (E,)
+    state: Array  # (E · N, K)
+    estimate: Array  # (E · N, K)
 
 
 class Situation(NamedTuple):

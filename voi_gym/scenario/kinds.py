@@ -23,7 +23,7 @@ class SensorKind:
             0.01 m² for a range and 0.0003 rad² for a bearing.
         measure: In place of a matrix: ``"range"``, ``"bearing"``, or a function ``h(state, position)`` that returns
             D values. In a file, write ``"file.py:function"``.
-        batched: Whether that function takes states (B, K) and positions (B, …), and returns (B, D).
+        batched: Whether that function takes states (E, K) and positions (E, …), and returns (E, D).
     """
 
     name: str

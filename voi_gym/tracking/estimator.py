@@ -12,12 +12,12 @@ from .motion import Motion
 
 
 class Belief(NamedTuple):
-    """What is known of B targets. Change it with ``_replace``.
+    """What is known of E targets. Change it with ``_replace``.
 
     Attributes:
-        mean: (B, K)
-        covariance: (B, K, K)
-        memory: The estimator's own: an array, or a dict of arrays, each with B rows. ``begin`` gives it its form.
+        mean: (E, K)
+        covariance: (E, K, K)
+        memory: The estimator's own: an array, or a dict of arrays, each with E rows. ``begin`` gives it its form.
     """
 
     mean: Array
@@ -26,10 +26,10 @@ class Belief(NamedTuple):
 
 
 class Dynamics:
-    """The scenario's model of how B targets move into the next QI.
+    """The scenario's model of how E targets move into the next QI.
 
     Attributes:
-        step: (B) That QI, from 1.
+        step: (E) That QI, from 1.
         share: Of a QI that passes. It is 1, unless a twin is told of less time. All else here allows for it.
         noise: (K, K) The covariance of the process noise.
         random: Random numbers, with a row for each target.
@@ -43,18 +43,18 @@ class Dynamics:
         self.random = random
 
     def move(self, states: Array) -> Array:
-        """States (B, K), or several for each target (B, S, K), moved on without noise."""
+        """States (E, K), or several for each target (E, S, K), moved on without noise."""
         flat = np.array(states, float).reshape(-1, states.shape[-1])
         moved = self._motion.advance(flat, np.repeat(self.step, len(flat) // len(self.step)))
         return self._motion.part_of(flat, moved, self.share).reshape(states.shape)
 
     def linearise(self, states: Array) -> tuple[Array, Array]:
-        """States (B, K) moved on, and the Jacobians (B, K, K) where they started."""
+        """States (E, K) moved on, and the Jacobians (E, K, K) where they started."""
         return self._motion.linearise_part(np.array(states, float), self.step, self.share)
 
 
 class Arrivals(NamedTuple):
-    """The P readings that arrived for B targets in one QI, and passed the gate. Change them with ``_replace``.
+    """The P readings that arrived for E targets in one QI, and passed the gate. Change them with ``_replace``.
 
     A reading has D values. Shorter ones are padded with zeros, which have the variance 1 and tell nothing.
 
@@ -97,7 +97,7 @@ class Arrivals(NamedTuple):
         return self._replace(**{name: getattr(self, name)[kept] for name in self._fields[:-2]})
 
     def errors(self, states: Array) -> Array:
-        """(P, D) for states (B, K), or (P, S, D) for (B, S, K): each reading less what that state would give."""
+        """(P, D) for states (E, K), or (P, S, D) for (E, S, K): each reading less what that state would give."""
         own = states[self.target]
         each = int(np.prod(states.shape[1:-1]))
         sensors, values, positions = (np.repeat(one, each, axis=0) for one in (self.sensor, self.value, self.position))
@@ -105,13 +105,13 @@ class Arrivals(NamedTuple):
         return errors.reshape(*own.shape[:-1], self.value.shape[1])
 
     def jacobians(self, states: Array) -> Array:
-        """(P, D, K): the slopes of what the sensors measure, at their targets' states (B, K)."""
+        """(P, D, K): the slopes of what the sensors measure, at their targets' states (E, K)."""
         return self.instruments.unwhiten(
             self.sensor, self.instruments.rows(self.sensor, states[self.target], self.position)
         )
 
     def log_likelihood(self, states: Array) -> Array:
-        """(B, S): the logarithm of how likely all of a target's readings are in states (B, S, K), plus a constant."""
+        """(E, S): the logarithm of how likely all of a target's readings are in states (E, S, K), plus a constant."""
         errors = self.errors(states)
         total = np.zeros(states.shape[:2])
         np.add.at(total, self.target, np.einsum("psi,pij,psj->ps", errors, np.linalg.inv(self.covariance), errors))

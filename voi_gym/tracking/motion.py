@@ -15,7 +15,7 @@ class Motion:
     compiled = False  # whether the compiled step moves the targets by itself
 
     def linearise(self, states: Array, steps: Array) -> tuple[Array, Array]:
-        """States (B, K) moved into the QIs steps (B), and the Jacobians (B, K, K) where they started."""
+        """States (E, K) moved into the QIs steps (E), and the Jacobians (E, K, K) where they started."""
         raise NotImplementedError
 
     def advance(self, states: Array, steps: Array) -> Array:

@@ -53,10 +53,10 @@ def with_expected_precision(scenario: Scenario, situation: Situation) -> Situati
 
 
 def neediest_first(scenario: Scenario, needs: Array, order: Array) -> tuple[Array | slice, Array]:
-    """Sort each episode's targets by the most that one of their kinds misses, from needs (B · N, kinds).
+    """Sort each episode's targets by the most that one of their kinds misses, from needs (E · N, kinds).
 
-    Returns the rows in that order. It also returns the lists of sensors in order (B · N, kinds, top), as lists of links
-    (B, N · kinds, top).
+    Returns the rows in that order. It also returns the lists of sensors in order (E · N, kinds, top), as lists of links
+    (E, N · kinds, top).
     """
     targets = scenario.num_targets
     if targets == 1:
@@ -90,7 +90,7 @@ class SensorRanking(Ranking):
         listed = places.from_links(env_actions).reshape(places.link.shape) > 0
         kinds = len(self.scenario.sensor_kinds)
         list_of_link = (kinds * np.arange(self.scenario.num_targets)[:, None] + self.decoder.model.site.kind).ravel()
-        belongs = list_of_link == list_of_link[places.link[..., :1]]  # (B, lists, links); a list goes by its head
+        belongs = list_of_link == list_of_link[places.link[..., :1]]  # (E, lists, links); a list goes by its head
         asked = (belongs & places.reachable[:, None] & (env_actions[:, None] > 0)).sum(axis=2, keepdims=True)
         lacking = asked - listed.sum(axis=2, keepdims=True)
         left = (places.link >= 0) & ~listed
@@ -120,7 +120,7 @@ class SensorRanking(Ranking):
         return self._best_of_each(np.minimum(np.floor(shares * (self._most + 1)), self._most))
 
     def _count_distances(self, ranked: Array, views: Array) -> Array:
-        """Return how far the best 0, 1, … sensors of each list are from ranked actions, as (B, lists, counts).
+        """Return how far the best 0, 1, … sensors of each list are from ranked actions, as (E, lists, counts).
 
         That is the difference in their information. Too little of it violates a requirement, while too much costs only
         some power. So the nearest count is the least that gives as much information.

@@ -34,7 +34,7 @@ class _Units(NamedTuple):
 @announced("the set view")
 @lean_kernel
 def _write_facts(model: Model, units: _Units, observations: Array, situation: Situation, rows: Array) -> None:
-    """Fill rows (B · N, M, columns) with what is known of each link by itself."""
+    """Fill rows (E · N, M, columns) with what is known of each link by itself."""
     radio, site, at = model.radio, model.site, model.offsets
     for row in range(len(rows)):
         episode, target = divmod(row, site.targets)
@@ -75,7 +75,7 @@ def _coordinate(site: Site, mean: Array, axis: int) -> float:
 
 @lean_kernel
 def _write_needs(model: Model, situation: Situation, rows: Array, order: Array, needs: Array) -> None:
-    """Sort each kind's sensors into order (B · N, kinds, M), and write what is missing before each of them."""
+    """Sort each kind's sensors into order (E · N, kinds, M), and write what is missing before each of them."""
     required, kinds = model.objective.required, model.kinds
     for row in range(len(rows)):
         for kind in range(order.shape[1]):

@@ -86,7 +86,7 @@ class TrackingSimulator(Simulator):
         draw_truth(self.model.objective.required, self.batch.key, roots, self.batch.targets)
 
     def show_priors(self, mean: Array, covariance: Array) -> None:
-        """Set the priors (B · N, …), and their part of the observations."""
+        """Set the priors (E · N, …), and their part of the observations."""
         self.batch.targets.mean[:] = mean
         self.batch.targets.prior[:] = covariance
         self.run(phase.SHOW)

@@ -28,7 +28,7 @@ class Process(NamedTuple):
 class TrackingState(NamedTuple):
     """What one phase of a step leaves for a later one."""
 
-    jacobian: Array  # (B · N, K, K) of a motion that is not compiled
-    expected: Array  # (B · N, kinds, D) the readings of this QI, without their noise
-    precision: Array  # (B · N, kinds) summed over the readings that await the update
-    weighted: Array  # (B · N, kinds, D) those readings, each times its precision, summed
+    jacobian: Array  # (E · N, K, K) of a motion that is not compiled
+    expected: Array  # (E · N, kinds, D) the readings of this QI, without their noise
+    precision: Array  # (E · N, kinds) summed over the readings that await the update
+    weighted: Array  # (E · N, kinds, D) those readings, each times its precision, summed

@@ -94,7 +94,7 @@ class Part:
             array[:] = arrays[name]
 
     def of_each_sensor(self) -> set[str]:
-        """Return the names in ``arrays`` whose shape is (B, M, …), with an entry for each sensor."""
+        """Return the names in ``arrays`` whose shape is (E, M, …), with an entry for each sensor."""
         return set()
 
     def begin(self, batch: Batch, episodes: Array) -> None:

@@ -105,5 +105,5 @@ def _as_given(arrays: dict[str, Array]) -> Any:
 
 
 def _form(shapes: Mapping[str, tuple[int, ...]]) -> str:
-    each = [f"{name or 'an array'} of shape {('B', *shape)}".replace("'B'", "B") for name, shape in shapes.items()]
+    each = [f"{name or 'an array'} of shape {('E', *shape)}".replace("'E'", "E") for name, shape in shapes.items()]
     return ", ".join(each) or "None"

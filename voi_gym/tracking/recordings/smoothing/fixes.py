@@ -13,14 +13,14 @@ _DAMPING = 1e-5  # of a step's normal equations, which one reading or sensors on
 
 
 class Fixes(NamedTuple):
-    """For each of B groups of readings, the end of each of S searches. Several may have ended at one place."""
+    """For each of E groups of readings, the end of each of S searches. Several may have ended at one place."""
 
-    states: Array  # (B, S, K)
-    misfit: Array  # (B, S)
+    states: Array  # (E, S, K)
+    misfit: Array  # (E, S)
 
 
 def _starts(heard: Heard, group: Array, count: int) -> Array:
-    """(B, S, 3) on a ring around each group's sensors, and a little below them."""
+    """(E, S, 3) on a ring around each group's sensors, and a little below them."""
     sizes = np.bincount(group, minlength=count)[:, None]
     centre = sums(group, heard.point, count) / sizes
     radius = np.sqrt(sums(group, np.square(heard.point - centre[group]), count).sum(axis=1, keepdims=True) / sizes)

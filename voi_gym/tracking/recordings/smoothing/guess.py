@@ -28,7 +28,7 @@ def _fixes(log: Log, chosen: Array, block: Array, report: Callable[[float], None
 
 
 def _cheapest_path(points: Array, costs: Array, times: Array, start: Array | None) -> Array:
-    """(B, 2): one of each block's points (B, S, 2), by Viterbi's algorithm. ``start``, or north, breaks a tie."""
+    """(E, 2): one of each block's points (E, S, 2), by Viterbi's algorithm. ``start``, or north, breaks a tie."""
     total = costs[0] + (-points[0] @ (0.003, 0.01) if start is None else np.linalg.norm(points[0] - start, axis=1))
     before, choices = np.zeros(costs.shape, np.int64), np.empty(len(costs), np.int64)
     for at in range(1, len(costs)):
@@ -42,7 +42,7 @@ def _cheapest_path(points: Array, costs: Array, times: Array, start: Array | Non
 
 
 def _steady(points: Array) -> Array:
-    """Which points (B, 2) are on no detour, such as a sensor makes that is blocked for a while.
+    """Which points (E, 2) are on no detour, such as a sensor makes that is blocked for a while.
 
     The smoother finds a real one again, as all sensors then disagree with the track.
     """

@@ -77,8 +77,6 @@ def test_a_pages_code_runs(page, command, monkeypatch, unrendered):
     def smaller_leaderboard(*arguments, **options):
         merged_later = page.name == "leaderboard.md"
         changes = {"yardsticks": False} if merged_later else {"episodes": 2, "horizon": SHORT}
-        if "suite" in options:
-            changes = {"episodes": 2, "yardsticks": False}
         return leaderboard(*arguments, **options | {"workers": 1} | changes)
 
     def smaller_sweep(*arguments, **options):

@@ -119,3 +119,9 @@ def test_a_file_with_the_powers_but_not_the_violations_is_damaged(write):
     del data["agents"][0]["runs"][0]["episode_violations"]
     with pytest.raises(ValueError, match="is damaged.*or neither"):
         Results.load(write(json.dumps(data), "results.json"))
+
+
+def test_the_official_results_can_be_ranked_by_power(command):
+    status, table, _ = command("leaderboard", "--load", "official", "--env", "VoISched-v0", "--rank-by", "power")
+    assert status == 0
+    assert table.splitlines()[4].split()[:2] == ["1", "min-power"]

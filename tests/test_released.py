@@ -21,14 +21,16 @@ import voi_gym.cli.main
 import voi_train.cli
 from plants import THREE, scalar
 from support import DRONE, RADIO, ROOT, SHADOWING, SITE, UWB, one_row
+from voi_gym.envs import registry
 from voi_gym.envs.registry import SUITES
 
 RELEASES = [
     *("1/episodes", "1/released-0.2", "2/released-0.3", "2/released-281fcd9"),
-    *("2/released-0.4", "2/released-af60dae"),
+    *("2/released-0.4", "2/released-af60dae", "3/released-0.5"),
 ]
 IDS = [f"VoISched{name}-v0" for name in ("", "Small", "Slow", "Lossy", "Battery", "Large", "Fleet", "Bursty", "Range")]
 LOOPS, PUSH = "VoISchedLoops-v0", "VoISchedPush-v0"
+WITH_CONDITIONS = ["VoISchedHarvest-v0", "VoISchedQuery-v0"]
 AGENTS = [
     *("voi", "cost-greedy", "confidence-greedy", "random", "bcs", "voi-per-watt", "optimum", "min-power"),
     *("look-ahead", "ppo", "round-robin", "max-age", "greedy", "myopic", "planner"),
@@ -78,7 +80,7 @@ VARIANTS = {
 
 
 def share_asked(env_id, links):
-    return 0.2 if env_id == LOOPS else 14 / links
+    return 0.2 if env_id in (LOOPS, *WITH_CONDITIONS) else 14 / links
 
 
 def restarting_at(step, values):
@@ -189,6 +191,22 @@ def viewed_play(env_id, view):
     return {f"{view} view": steps[-1][0], f"{view} reward": np.array([step[1] for step in steps])}
 
 
+def labelled_play(env_id):
+    """The expert's actions in a view, and the terms of the cost."""
+    envs = gym.make_vec(env_id.replace("-v0", "-Discrete-v0"), 2, expert="voi", reward="vector")
+    labels = [envs.reset(seed=17)[1]["expert_action"]]
+    for _ in range(6):
+        _, rewards, _, _, info = envs.step(labels[-1])
+        labels.append(info["expert_action"])
+    return {"expert_action": np.array(labels), "vector reward": rewards}
+
+
+def within_a_budget(env_id):
+    """Episodes are short, so that the threshold is soon found."""
+    row = one_row("budgeted", env_id, rank_by="power", max_violation=0.2, episodes=50, horizon=2)
+    return {"budgeted": np.array(row["episode_costs"])}
+
+
 def contended_play(env_id):
     """Random bids into a second episode, with the spaces, every ``info`` key, and all that a sensor sees."""
     envs = gym.make_vec(env_id, 3, horizon=12)
@@ -212,14 +230,22 @@ PROBES = {
         *(partial(wrapped_play, wrapper=wrapper, prefix=prefix) for wrapper in WRAPPERS for prefix in ("", "Vector")),
         ranked_agent,
     ],
-    "views": [partial(viewed_play, view=view) for view in ("Ranked", "Discrete", "Box")],
+    "views": [*(partial(viewed_play, view=view) for view in ("Ranked", "Discrete", "Box", "Set")), labelled_play],
 }
 OF_PLANTS = PROBES | {
     "agents": [partial(decisions, name=name) for name in (*AGENTS, "whittle") if name not in ("look-ahead", "planner")],
     "wrappers": PROBES["wrappers"][:-1],
 }
+# The planner's prices take long, so the replay of the official results is what pins it.
+OF_CONDITIONS = OF_PLANTS | {
+    "agents": [
+        partial(decisions, name=name)
+        for name in ("voi", "random", "round-robin", "max-age", "myopic", "whittle", "ppo")
+    ]
+}
 OF_CONTENTION = {"episodes": [contended_play], "agents": [partial(bidders_costs, name=name) for name in BIDDERS]}
 BY_ID = dict.fromkeys(IDS, PROBES) | {LOOPS: OF_PLANTS, PUSH: OF_CONTENTION}
+BY_ID |= dict.fromkeys(WITH_CONDITIONS, OF_CONDITIONS) | {IDS[0]: PROBES | {"budget": [within_a_budget]}}
 SUBJECTS = [(env_id, subject) for env_id, probes in BY_ID.items() for subject in probes]
 
 
@@ -295,6 +321,10 @@ def test_a_scenario_beyond_the_ids_is_as_it_was_when_released(name):
 def test_no_info_key_is_gone(env_id):
     now = {f"{env_id} {key}" for key in (contended_play if env_id == PUSH else single_play)(env_id)}
     assert {key for release in pins() for key in release if re.match(f"{env_id} (info|reset|seen) ", key)} <= now
+
+
+def test_every_id_is_pinned():
+    assert set(BY_ID) == set(registry.IDS)
 
 
 def test_every_pin_file_is_compared():

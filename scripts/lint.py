@@ -5,5 +5,7 @@ import sys
 from install import install, run
 
 install("train,dev")
-run("ruff", "format", "--force-exclude", *sys.argv[1:])
-run("ruff", "check", "--force-exclude", "--fix", *sys.argv[1:])
+files = ["--force-exclude", *sys.argv[1:]]
+run("ruff", "check", "--fix-only", *files)  # first, as a fix may leave something to format
+run("ruff", "format", *files)
+run("ruff", "check", *files)

@@ -52,13 +52,20 @@ def test_only_agents_within_the_budget_get_a_rank_and_silence_comes_last():
     assert next(iter(rows_of(ranked(1)))) == "silent"
 
 
-@pytest.mark.parametrize("name", ["voi", "cheap"])
-def test_the_figures_and_their_intervals_are_those_of_the_episodes(name):
-    row = rows_of(ranked())[name]
-    for key, values in zip(("power", "violation_probability"), by_hand(name), strict=True):
+def test_the_figures_and_their_intervals_are_those_of_the_episodes():
+    row = rows_of(ranked())["cheap"]
+    for key, values in zip(("power", "violation_probability"), by_hand("cheap"), strict=True):
         expected = stats.bootstrap([values], np.mean, method="percentile", random_state=0).confidence_interval
         assert row[key] == pytest.approx(values.mean())
         assert row[f"{key}_interval"] == pytest.approx(expected, abs=0.1 * np.ptp(expected) + 1e-3)
+
+
+def test_a_few_episodes_without_a_violation_do_not_settle_the_budget():
+    rows = rows_of(voi_gym.leaderboard({"voi": "voi", "silent": Constant}, rank_by="power", episodes=10, **SMALL))
+    assert rows["voi"]["violation_probability"] == 0
+    assert rows["voi"]["violation_probability_interval"] == pytest.approx(stats.binomtest(0, 10).proportion_ci())
+    assert rows["silent"]["violation_probability_interval"] == pytest.approx(stats.binomtest(10, 10).proportion_ci())
+    assert rows["voi"]["straddles_budget"]
 
 
 def test_a_share_at_the_budget_keeps_it_and_its_interval_is_said_to_straddle_it():
@@ -77,7 +84,7 @@ def test_saved_results_keep_their_budget_and_can_be_ranked_by_another(command):
     assert "× voi" in command("leaderboard", "--load", "first.json", "--rank-by", "cost")[1]
     assert command("leaderboard", "--load", "first.json", "--max-violation", 1, "--csv", "all.csv")[0] == 0
     first, *_ = csv.DictReader(Path("all.csv").read_text(encoding="utf-8-sig").splitlines())
-    assert (first["name"], first["violation_probability_low"], first["power_high"]) == ("silent", "1.0", "0.0")
+    assert (first["name"], first["violation_probability_high"], first["power_high"]) == ("silent", "1.0", "0.0")
 
 
 def test_a_failed_agent_stands_last_and_every_format_is_written(tmp_path, unrendered):

@@ -79,6 +79,18 @@ def root_interval(resamples: Array, episodes: int) -> Interval:
     return bounds and [math.sqrt(end) for end in bounds]
 
 
+def share_interval(resamples: Array, episodes: int) -> Interval:
+    """Return the 95 % interval of a mean share, from resamples of that mean.
+
+    Resampling knows only the episodes that came up, so a share that was always 0 would get no width. The interval
+    therefore reaches at least to the chance of an episode of 1 that so many draws could have missed. The same
+    holds near 1.
+    """
+    bounds = interval(resamples, episodes, 0.0)
+    missed = 1 - 0.025 ** (1 / episodes)
+    return bounds and [min(bounds[0], 1 - missed), min(max(bounds[1], missed), 1.0)]
+
+
 def is_dominated(values: Array) -> bool:
     """Return whether a few episodes decide the mean, so that no interval can be trusted.
 

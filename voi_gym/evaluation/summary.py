@@ -9,7 +9,7 @@ import numpy as np
 from ..agents.metrics import COMMON, POSITION_RMSE, POWER, UNCERTAINTY, VIOLATED
 from ..agents.play_rules import all_metrics, all_play_rules
 from ..model.types import Array
-from .bootstrap import interval, is_dominated, rank_ranges, resampled_means, root_interval
+from .bootstrap import interval, is_dominated, rank_ranges, resampled_means, root_interval, share_interval
 from .criterion import Criterion
 from .entries import Entry
 from .scoring import Scoring, scoring_of
@@ -101,8 +101,7 @@ def _of_budget(entry: Entry, criterion: Criterion) -> Row:
     violations = entry.violations
     assert powers is not None and violations is not None
     of_powers, of_violations = resampled_means([powers, violations])
-    bounds = interval(of_violations, violations.shape[1], 0.0)
-    bounds = bounds and [min(end, 1.0) for end in bounds]
+    bounds = share_interval(of_violations, violations.shape[1])
     return {
         POWER.key: float(powers.mean()),
         f"{POWER.key}_interval": interval(of_powers, powers.shape[1], 0.0),

@@ -95,12 +95,12 @@ def _resampled(values: Mapping[Entry, Array | None]) -> dict[Entry, Array]:
     return dict(zip(known, resampled_means(list(known.values())), strict=True))
 
 
-def _of_budget(entry: Entry, criterion: Criterion) -> Row:
-    """Return the figures of a ranking by power."""
+def _of_budget(entry: Entry, criterion: Criterion, of_powers: Array) -> Row:
+    """Return the figures of a ranking by power. ``of_powers`` are draws of the entry's mean power."""
     powers = entry.powers
     violations = entry.violations
     assert powers is not None and violations is not None
-    of_powers, of_violations = resampled_means([powers, violations])
+    (of_violations,) = resampled_means([violations])
     bounds = share_interval(of_violations, violations.shape[1])
     return {
         POWER.key: float(powers.mean()),
@@ -112,13 +112,14 @@ def _of_budget(entry: Entry, criterion: Criterion) -> Row:
     }
 
 
-def _with_ranks(rows: Mapping[Entry, Row], criterion: Criterion, margin: float) -> list[Row]:
-    """Return the rows with their ranks, best first."""
+def _with_ranks(
+    rows: Mapping[Entry, Row], criterion: Criterion, resamples: Mapping[Entry, Array], margin: float
+) -> list[Row]:
+    """Return the rows with their ranks, best first. ``resamples`` are those of what is ranked."""
     ranked = sorted(rows, key=lambda entry: criterion.values(entry).mean())
     if not ranked:
         return []
-    values = [criterion.values(entry) for entry in ranked]
-    ranks = rank_ranges(resampled_means(values), values[0].shape[1], margin)
+    ranks = rank_ranges([resamples[entry] for entry in ranked], ranked[0].costs.shape[1], margin)
     return [
         rows[entry] | {"rank": best, "worst_rank": worst} for entry, (best, worst) in zip(ranked, ranks, strict=True)
     ]
@@ -160,11 +161,13 @@ def summarise(
         return row
 
     rows = {entry: row_of(entry) | {"dominated": is_dominated(criterion.values(entry))} for entry in played}
+    of_ranked = of_errors if criterion.rank_by == "error" else resamples
     over_budget = []
     if criterion.rank_by == "power":
-        rows = {entry: row | _of_budget(entry, criterion) for entry, row in rows.items()}
+        of_ranked = _resampled({entry: entry.powers for entry in played})
+        rows = {entry: row | _of_budget(entry, criterion, of_ranked[entry]) for entry, row in rows.items()}
         over_budget = [rows.pop(entry) for entry in played if not rows[entry]["within_budget"]]
         over_budget.sort(key=lambda row: row[VIOLATED.key])
     failed = [row_of(entry) for entry in entries if not entry.runs]
-    ranked = _with_ranks(rows, criterion, margin)
+    ranked = _with_ranks(rows, criterion, of_ranked, margin)
     return Summary(ranked + over_budget + failed, {name: row_of(entry) for name, entry in references.items()})

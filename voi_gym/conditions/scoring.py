@@ -42,8 +42,6 @@ class ConditionScoring(LoopScoring):
     yardsticks = ("voi", "planner")
     planner = "planner"
     discount = 0.95
-    sweep_agents = ("voi", "greedy", "myopic", "planner")
-    bound_agents = ("myopic", "planner")
     counts_above_floor = False  # it changes with the conditions
 
     def default_agents(self, scenario: Scenario) -> Sequence[str]:

@@ -41,17 +41,23 @@ class Scoring(PlayRules, ABC):
 
     Attributes:
         unranked_yardsticks: The yardsticks that play by other rules.
-        sweep_agents: The agents of a sweep for which none are named.
-        bound_agents: The agents beside the bound, if none are named.
         counts_above_floor: Whether the floor is a constant, which tables take off the costs.
         bound_refusal: If the problem has no bound: why not, and what to compare with instead.
     """
 
     unranked_yardsticks: Sequence[UnrankedYardstick] = ()
-    sweep_agents: Sequence[str]
-    bound_agents: Sequence[str]
     counts_above_floor = False
     bound_refusal = ""
+
+    @property
+    def sweep_agents(self) -> Sequence[str]:
+        """The agents of a sweep for which none are named."""
+        return ("voi", "greedy", "myopic", self.planner)
+
+    @property
+    def bound_agents(self) -> Sequence[str]:
+        """The agents beside the bound, if none are named."""
+        return ("myopic", self.planner)
 
     @abstractmethod
     def default_agents(self, scenario: Scenario) -> Sequence[str]:

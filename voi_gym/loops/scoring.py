@@ -17,8 +17,6 @@ class LoopScoring(Scoring):
     metrics: Sequence[Metric] = METRICS
     planner = "whittle"
     discount = 0.9
-    sweep_agents: Sequence[str] = ("voi", "greedy", "myopic", "whittle")
-    bound_agents = ("myopic", "whittle")
     counts_above_floor = True
 
     def default_agents(self, scenario: Scenario) -> Sequence[str]:

@@ -19,8 +19,6 @@ SHIPPED = (
 class TrackingScoring(Scoring):
     metrics = (SENSORS, POWER, VIOLATED, RMSE, MRMSE, POSITION_RMSE, NEES, LIFETIME, DRAINED, UNCERTAINTY)
     discount = 0.5
-    sweep_agents = ("voi", "greedy", "myopic", "planner")
-    bound_agents = ("myopic", "planner")
 
     def default_agents(self, scenario: Scenario) -> Sequence[str]:
         """Return all shipped agents. ``ppo`` was trained with four features, and is left out where it cannot play."""

@@ -8,17 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from voi_gym.envs.registry import IDS
 from voi_gym.render import style
 from voi_gym.scenario.provenance import differences
 from voi_gym.scenario.user_code import code_differences
 from voi_gym.tools.arrays import Array
-from voi_gym.tools.checks import choice
-from voi_gym.tools.files import PathLike, check_writable
+from voi_gym.tools.files import PathLike
 from voi_gym.tools.messages import printable
 
 from .checkpoint import Checkpoint
-from .folder import LAST, runs_in
+from .folder import LAST, runs_in, trained_ids_in
 
 _MOST_MARKERS = 8  # on a line
 
@@ -61,7 +59,7 @@ def _curve_in(folder: Path) -> Curve:
 
 def _curves_in(folder: Path) -> list[Curve]:
     """Read the curve of a run's folder, or those of a suite's folder."""
-    inside = [folder] if runs_in(folder) else [folder / env_id for env_id in IDS if runs_in(folder / env_id)]
+    inside = [folder] if runs_in(folder) else trained_ids_in(folder)
     if not inside:
         raise ValueError(f"{folder} holds no run; give a folder that voi-train has written")
     return list(map(_curve_in, inside))
@@ -150,6 +148,5 @@ def save_curves(folders: Any, path: PathLike, *, overwrite: bool = False) -> Non
         path: A ``.pdf``, ``.svg`` or ``.png`` file.
         overwrite: Replace an existing file.
     """
-    choice(*style.FIGURE_SUFFIXES)("the file's suffix", Path(path).suffix.lower())
-    check_writable(path, overwrite)
+    style.check_figure_path(path, overwrite)
     write_curves(named_folders(folders), [path])

@@ -29,6 +29,11 @@ def runs_in(out: Path) -> list[Path]:
     return [folder for folder in (out, *sorted(out.glob("seed-*"))) if (folder / LAST).is_file()]
 
 
+def trained_ids_in(out: Path) -> list[Path]:
+    """Return the folders in ``out`` that are named after an id and hold runs."""
+    return [out / env_id for env_id in IDS if runs_in(out / env_id)]
+
+
 def suite_in(out: Path) -> str | None:
     """Return the name of the suite for whose ids ``out`` has a folder each, unless it holds runs of its own."""
     return None if runs_in(out) else suite_with([env_id for env_id in IDS if (out / env_id).is_dir()])
@@ -36,7 +41,7 @@ def suite_in(out: Path) -> str | None:
 
 def check_free(out: Path, overwrite: bool) -> None:
     """Refuse a folder with a run that may not be replaced, or with someone else's file in the way."""
-    if runs_in(out) or (out / BEST).exists() or (suite_in(out) and any(runs_in(out / each) for each in IDS)):
+    if runs_in(out) or (out / BEST).exists() or (suite_in(out) and trained_ids_in(out)):
         if not overwrite:
             fixes = f"{option('resume', True)}, {option('overwrite', True)} or another {option('out')}"
             raise ValueError(f"{out} holds a run already; pass {fixes}")

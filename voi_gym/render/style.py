@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..tools.arrays import Array
-from ..tools.files import PathLike, atomic
+from ..tools.checks import choice
+from ..tools.files import PathLike, atomic, check_writable
 from ..tools.messages import printable
 
 if TYPE_CHECKING:
@@ -162,6 +163,12 @@ def legend_below(figure: "Figure", handles: Sequence[Any], names: Sequence[str],
     # Matplotlib would leave out a label that begins with an underscore.
     labels = [f" {name}" if name.startswith("_") else name for name in names]
     figure.legend(handles, labels, loc="outside lower center", ncols=max(min(len(labels), columns), 1))
+
+
+def check_figure_path(path: PathLike, overwrite: bool) -> None:
+    """Refuse a file that has no figure's suffix, or that may not be written."""
+    choice(*FIGURE_SUFFIXES)("the file's suffix", Path(path).suffix.lower())
+    check_writable(path, overwrite)
 
 
 def save_figure(figure: "Figure", path: PathLike, dpi: int = 110) -> None:

@@ -22,7 +22,7 @@ from ..evaluation.scoring import scoring_of
 from ..evaluation.storage import read_results
 from ..model.channel import Channel
 from ..model.objective import ERROR
-from ..render.style import FIGURE_SUFFIXES
+from ..render.style import FIGURE_SUFFIXES, check_figure_path
 from ..report.csv import csv_text
 from ..report.formats import json_text
 from ..report.markup import text
@@ -132,8 +132,7 @@ class Sweep:
 
         In a sweep over ``power_weight``, that line is the agent's front: the trade-offs that it reaches.
         """
-        choice(*FIGURE_SUFFIXES)("the file's suffix", Path(path).suffix.lower())
-        check_writable(path, overwrite)
+        check_figure_path(path, overwrite)
         if not has_uncertainty(self):
             raise ValueError("this sweep was saved without the uncertainty; play it again to draw its front")
         x = self._curves(UNCERTAINTY.key)

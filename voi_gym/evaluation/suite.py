@@ -41,11 +41,11 @@ def _check_same_seeds(boards: Sequence[Leaderboard]) -> None:
 class Leaderboards(tuple[Leaderboard, ...]):
     """One leaderboard, or those of a suite."""
 
-    @property
+    @cached_property
     def suite(self) -> str | None:
         """The name of the suite that these leaderboards make up, if they do."""
-        as_registered = all(board.protocol.as_registered for board in self)
-        return suite_with([board.protocol.env for board in self]) if as_registered else None
+        name = suite_with([board.protocol.env for board in self])
+        return name if name and all(board.protocol.as_registered for board in self) else None
 
     def score_matrices(self) -> dict[str, Array]:
         """Return voi's cost over each run's, as (runs, leaderboards), for every agent that has a score."""

@@ -166,8 +166,9 @@ def summarise(
     if criterion.rank_by == "power":
         of_ranked = _resampled({entry: entry.powers for entry in played})
         rows = {entry: row | _of_budget(entry, criterion, of_ranked[entry]) for entry, row in rows.items()}
-        over_budget = [rows.pop(entry) for entry in played if not rows[entry]["within_budget"]]
+        over_budget = [row for row in rows.values() if not row["within_budget"]]
         over_budget.sort(key=lambda row: row[VIOLATED.key])
+        rows = {entry: row for entry, row in rows.items() if row["within_budget"]}
     failed = [row_of(entry) for entry in entries if not entry.runs]
     ranked = _with_ranks(rows, criterion, of_ranked, margin)
     return Summary(ranked + over_budget + failed, {name: row_of(entry) for name, entry in references.items()})

@@ -37,7 +37,7 @@ def test_the_core_names_plants_only_where_users_meet_them_and_where_problems_are
     naming = {path.relative_to(core).as_posix() for path in core.rglob("*.py") if b"plant" in path.read_bytes().lower()}
     public = {"__init__.py", "scenario/scenario.py", "envs/single.py", "engine/decoder.py", "studies/bound.py"}
     outside = {name for name in naming if not name.startswith(("loops/", "contention/", "conditions/"))}
-    assert outside == {*public, "envs/ranked.py", "engine/link_decoder.py", "moved.py", "catalog.py"}
+    assert outside == {*public, "engine/link_decoder.py", "moved.py", "catalog.py"}
 
 
 OF_LIBRARIES = {"_replace", "_make", "_asdict", "_fields", "_exit", "_getvalue", "_module_pass_manager"}

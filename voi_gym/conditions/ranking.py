@@ -21,7 +21,14 @@ _SHOWN = (
 
 
 class ModeRanking(Ranking):
-    """The plant whose packet would save most later heads the lists. A mode that it cannot pay for is an empty place."""
+    """The lists of the ranked view with conditions.
+
+    Each mode has a list, and all lists have the same plants in one order. The plant whose packet would save most later
+    heads them, and a mode that it cannot pay for is an empty place. A place shows some of the set view's columns.
+
+    A discrete action gives modes to at most C of the first plants. If those actions are too many, the plants share one
+    mode.
+    """
 
     def __init__(self, scenario: Scenario, top: int) -> None:
         super().__init__(scenario, top, lists=rules_of(scenario).links_per_target(vars(scenario)), width=len(_SHOWN))

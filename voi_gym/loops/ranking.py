@@ -88,7 +88,24 @@ def plant_lists(shown: Array, reachable: Array, order: Array, top: int) -> tuple
 
 
 class PlantRanking(Ranking):
-    """A discrete action is a set of places, and a continuous one has a value for each place."""
+    """The list of the ranked view of plants.
+
+    Plants have one list. A plant's *saving* is what its packet would take off this QI's cost, times its chance of
+    delivery, and the largest comes first. A *turn* is the time between a plant's packets if all took turns. The unit of
+    cost is what a packet saves on average after one turn.
+
+    | value | meaning |
+    | --- | --- |
+    | present | 1, or 0 for an empty place |
+    | cost | the natural logarithm of the saving |
+    | growth | that of the factor by which it would grow in the next QI |
+    | age | that of one plus the age, in turns |
+    | chance | of a delivery |
+    | price | the logarithm of one plus the packet's price over the saving |
+
+    A discrete action is a set of at most C places, and action 0 is the top C. A continuous action has a value for each
+    place, and the C highest that are above 0 are served.
+    """
 
     def __init__(self, scenario: Scenario, top: int) -> None:
         super().__init__(scenario, top, lists=1, width=CHARGE + (scenario.battery_energy is not None))

@@ -69,7 +69,22 @@ def neediest_first(scenario: Scenario, needs: Array, order: Array) -> tuple[Arra
 
 
 class SensorRanking(Ranking):
-    """A discrete or continuous action says how many of each list's best sensors are asked."""
+    """The lists of the ranked view in tracking.
+
+    Each kind of sensor has a list for each target, with the sensor that gives most information per watt first. In a
+    fleet, the target that misses most comes first. Information is counted in units of the requirement, so 1 brings a
+    variance down to it.
+
+    | value | meaning |
+    | --- | --- |
+    | present | 1, or 0 for an empty place |
+    | power | as in the plain observation |
+    | information | what this sensor's reading would add |
+    | missing | what the requirements would still need if all sensors above it were taken, as asinh(5 × missing) |
+
+    A discrete action says how many of each list's best sensors are asked. A continuous action has a value for each
+    list, which runs from none of its sensors to all that fit.
+    """
 
     def __init__(self, scenario: Scenario, top: int) -> None:
         lists = scenario.num_targets * len(scenario.sensor_kinds)

@@ -26,7 +26,7 @@ from voi_gym.envs.registry import SUITES
 
 RELEASES = [
     *("1/episodes", "1/released-0.2", "2/released-0.3", "2/released-281fcd9"),
-    *("2/released-0.4", "2/released-af60dae", "3/released-0.5"),
+    *("2/released-0.4", "2/released-af60dae", "3/released-0.5", "3/released-2ba6e5f"),
 ]
 IDS = [f"VoISched{name}-v0" for name in ("", "Small", "Slow", "Lossy", "Battery", "Large", "Fleet", "Bursty", "Range")]
 LOOPS, PUSH = "VoISchedLoops-v0", "VoISchedPush-v0"
@@ -69,6 +69,13 @@ VARIANTS = {
         "plants": [voi_gym.Source(2), voi_gym.Source(lambda age: age**2), voi_gym.Plant(1.1, process_noise=1)],
         "max_connections": 1,
         "channel": 0.7,
+    },
+    "modes with a price": {
+        "plants": [voi_gym.Source(), voi_gym.Source(3)],
+        "conditions": voi_gym.Conditions(
+            [[0.7, 0.3], [0.4, 0.6]], chance=[[0.6, 0.9], [0.2, 0.5]], energy=[1, 4], price=1
+        ),
+        "max_connections": 1,
     },
     "a track": {"scenario": SITE},
     "a recording": {"scenario": UWB},
@@ -240,7 +247,7 @@ OF_PLANTS = PROBES | {
 OF_CONDITIONS = OF_PLANTS | {
     "agents": [
         partial(decisions, name=name)
-        for name in ("voi", "random", "round-robin", "max-age", "myopic", "whittle", "ppo")
+        for name in ("voi", "random", "round-robin", "max-age", "greedy", "optimum", "myopic", "whittle", "ppo")
     ]
 }
 OF_CONTENTION = {"episodes": [contended_play], "agents": [partial(bidders_costs, name=name) for name in BIDDERS]}

@@ -7,6 +7,7 @@ import shutil
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from gymnasium.envs.registration import EnvSpec
 from stable_baselines3 import PPO
 
@@ -19,6 +20,7 @@ from voi_train.cli import main
 
 pytestmark = pytest.mark.usefixtures("unrendered")
 FIRST, SECOND = ROOT / "tests/stored/1", ROOT / "tests/stored/2"
+OF_0_5 = ROOT / "tests/stored/3/2ba6e5f"
 SCENARIO = Scenario(num_sensors=6, horizon=4, battery_energy=2, layout_seed=3, sensing_range=60)
 
 
@@ -256,3 +258,39 @@ def test_a_ranking_by_power_a_front_and_a_spec_with_a_reward(tmp_path):
     env.reset(seed=0)
     _, reward, *_, info = env.step(3)
     assert reward == -info["power"] < 0
+
+
+@pytest.mark.parametrize(("name", "stored"), json.loads((OF_0_5 / "costs.json").read_text()).items())
+def test_a_model_of_version_0_5_scores_as_it_did(name, stored):
+    row = one_row(OF_0_5 / name, stored["env"], episodes=3, **stored["parameters"])
+    assert row["episode_costs"] == pytest.approx(stored["costs"])
+
+
+def test_a_set_policy_keeps_the_activation_and_the_masks_that_it_was_trained_with():
+    """It was given ReLU, which version 0.5.0 did not heed, and it was trained under VecNormalize."""
+    model = PPO.load(OF_0_5 / "set_policy.zip")
+    rows = torch.linspace(-1, 1, np.prod(model.observation_space.shape)).reshape(1, *model.observation_space.shape)
+    stored = json.loads((OF_0_5 / "costs.json").read_text())["set_policy.zip"]["chances"]
+    assert model.policy.get_distribution(rows).distribution.probs[0].tolist() == pytest.approx(stored, rel=1e-4)
+
+
+def test_a_list_that_was_shorter_than_the_slots_keeps_its_length_in_a_spec_and_in_a_run(command, tmp_path):
+    env = gym.make(EnvSpec.from_json((OF_0_5 / "short_list_spec.json").read_text()))
+    assert env.observation_space == PPO.load(OF_0_5 / "short_list.zip").observation_space
+    shutil.copytree(OF_0_5 / "ranked_run", tmp_path, dirs_exist_ok=True)
+    assert command("--resume", "--out", ".", "--steps", 128, entry=main)[0] == 0
+    assert Checkpoint.load("last.npz").weights["action_net.bias"].shape == (8,)
+
+
+def test_a_suite_that_is_ranked_by_power():
+    stored = json.loads((OF_0_5 / "suite_by_power.json").read_text())["suite"]
+    opened = Results.load(OF_0_5 / "suite_by_power.json").to_dict()["suite"]
+    for before, now in zip(stored, opened, strict=True):
+        for key in ("name", "power", "within_budget", "runs"):
+            assert [row[key] for row in now["agents"]] == [row[key] for row in before["agents"]]
+
+
+def test_results_of_an_id_over_a_view():
+    (stored,) = json.loads((OF_0_5 / "viewed.json").read_text())["agents"]
+    (opened,) = Results.load(OF_0_5 / "viewed.json").to_dict()["agents"]
+    assert opened["episode_costs"] == stored["episode_costs"]

@@ -1,14 +1,16 @@
 """Suites: playing one, an agent for each id, and joining the ids' results."""
 
+import csv
+import re
 import shutil
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import voi_gym
-from support import ROOT, costs
+from support import ROOT, Constant, Raises, costs
 from voi_gym import Results
 from voi_gym.envs import registry
 
@@ -122,3 +124,75 @@ def test_official_stands_for_the_ids_of_the_files_beside_it(command):
     assert "Suite" not in table
     with pytest.raises(ValueError, match="only our own ids have official results"):
         Results.official("Mine-v0")
+
+
+def test_a_suite_counts_the_runs_that_a_row_has_on_every_id():
+    both = played(PAIR[0]).merge(voi_gym.leaderboard({"two": "max-age"}, PAIR[1], **QUICK))
+    assert {row["name"]: row["run_count"] for row in both.to_dict()["aggregate"]}["two"] == 1
+    assert "two (2 runs)" not in repr(both).partition("Suite pair")[2]
+
+
+def test_in_a_suite_too_a_row_is_below_another_if_each_of_its_runs_is():
+    agents = {"good": "myopic", "bad": [partial(Constant, value=0), "voi"]}
+    rows = voi_gym.leaderboard(agents, suite="pair", **QUICK | {"episodes": 8}).to_dict()["aggregate"]
+    assert [(row["name"], row["rank"], row["worst_rank"]) for row in rows] == [("good", 1, 1), ("bad", 2, 2)]
+
+
+@pytest.mark.parametrize(("rank_by", "key"), [("power", "power"), ("error", "position_rmse")])
+def test_a_suite_is_scored_by_what_it_is_ranked_by(rank_by, key, tmp_path):
+    budget = {"max_violation": 1.0} if rank_by == "power" else {}
+    results = voi_gym.leaderboard(["voi", "bcs", "random"], suite="pair", rank_by=rank_by, **QUICK | budget)
+    data = results.to_dict()
+    figures = [{row["name"]: row[key] for row in board["agents"]} for board in data["suite"]]
+    expected = {name: [each[name] / each["voi"] for each in figures] for name in figures[0]}
+    assert data["rank_by"] == rank_by
+    assert [row["name"] for row in data["aggregate"]] == sorted(expected, key=lambda name: np.prod(expected[name]))
+    for row in data["aggregate"]:
+        assert list(row[f"{rank_by}_ratio_to_voi"].values()) == pytest.approx(expected[row["name"]])
+        assert row["score"] == pytest.approx(np.sqrt(np.prod(expected[row["name"]])))
+        assert row["score_interval"][0] <= row["score"] <= row["score_interval"][1]
+        assert 1 / results.score_matrices()[row["name"]][0] == pytest.approx(expected[row["name"]])
+    assert "cost ratios" not in repr(results)
+    results.save(tmp_path / "pair.csv")
+    with open(tmp_path / "pair.csv", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert {row["rank_by"] for row in rows} == {rank_by}
+    assert float(rows[-1][f"{rank_by}_ratio_to_voi"]) == data["aggregate"][-1]["score"]
+
+
+def test_an_agent_that_is_over_the_budget_on_one_id_has_no_rank_in_the_suite():
+    results = voi_gym.leaderboard(["min-power", "random"], suite="pair", rank_by="power", max_violation=0.02, **QUICK)
+    data = results.to_dict()
+    kept = [{row["name"]: row["within_budget"] for row in board["agents"]} for board in data["suite"]]
+    assert [each["min-power"] for each in kept] == [True, False]
+    assert {row["name"]: row["rank"] for row in data["aggregate"]}["min-power"] is None
+    assert re.search(r"over +min-power", repr(results).partition("Suite pair")[2])
+
+
+@pytest.mark.parametrize("other_id", PAIR)
+def test_a_merge_keeps_the_budget_in_either_order_and_refuses_two_budgets(other_id):
+    by_power = played(PAIR[0], rank_by="power", max_violation=0.3)
+    for merged in (by_power.merge(played(other_id)), played(other_id).merge(by_power)):
+        data = merged.to_dict()
+        assert {(each["rank_by"], each["max_violation"]) for each in [data, *data.get("suite", ())]} == {("power", 0.3)}
+    for options in ({"rank_by": "power"}, {"rank_by": "error"}):
+        with pytest.raises(ValueError, match="cannot merge results that are ranked by .* max_violation=0.3"):
+            by_power.merge(played(other_id, **options))
+
+
+def test_flags_choose_the_criterion_of_files_that_differ_in_theirs(command):
+    played(PAIR[0], rank_by="power", max_violation=0.3).save("power.json")
+    played(PAIR[0], rank_by="error").save("error.json")
+    load = ["leaderboard", "--load", "error.json", "power.json"]
+    assert "cannot merge" in command(*load)[2]
+    assert "at most 30 %" in command(*load, "--rank-by", "power")[1]
+    assert "at most 5 %" in command(*load, "--max-violation", 0.05)[1]
+    assert "at most" not in command(*load, "--rank-by", "cost")[1]
+
+
+def test_the_matrix_of_contention_compares_with_its_own_yardstick():
+    results = voi_gym.leaderboard(["ladder", "tdma"], "VoISchedPush-v0", horizon=5, **QUICK)
+    means = {name: np.mean(each) for name, each in costs(results).items()}
+    assert results.score_matrices()["tdma"].item() == pytest.approx(means["ladder"] / means["tdma"])
+    with pytest.raises(ValueError, match="no agent has a score"):
+        voi_gym.leaderboard({"it": Raises}, horizon=2, **QUICK).score_matrices()

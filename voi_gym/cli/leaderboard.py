@@ -72,17 +72,26 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add_resume_flags(group, "--json")
 
 
-def _loaded(paths: list[str], named: list[str]) -> dict[str, "Leaderboard"]:
+def _unless_overruled(board: "Leaderboard", arguments: argparse.Namespace) -> "Leaderboard":
+    """Return a saved leaderboard, ranked by the default if the flags ask for another criterion than it has."""
+    from ..evaluation.criterion import Criterion
+
+    return board if _criterion(arguments, board) == board.criterion else board.ranked_by(Criterion())
+
+
+def _loaded(arguments: argparse.Namespace, named: list[str]) -> dict[str, "Leaderboard"]:
     """Return the saved leaderboards by their id. ``named`` are the ids that the flags ask for."""
     from ..evaluation.storage import official_boards, read_boards
     from ..evaluation.suite import joined
 
+    paths = arguments.load
     own = {path: read_boards(path) for path in paths if path != "official" or Path(path).exists()}
     if "official" in paths and "official" not in own:
         held = [board.protocol.env for boards in own.values() for board in boards]
         usual = SUITES["extended"]
         own["official"] = official_boards(named or (usual if set(held) <= set(usual) else list(dict.fromkeys(held))))
-    return {board.protocol.env: board for board in joined([own[path] for path in paths])}
+    parts = [[_unless_overruled(board, arguments) for board in own[path]] for path in paths]
+    return {board.protocol.env: board for board in joined(parts)}
 
 
 def _criterion(arguments: argparse.Namespace, saved: "Leaderboard | None") -> "Criterion":
@@ -154,7 +163,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..report.formats import save_report, to_text
 
     named = list(chosen_suite(arguments)) or ([recorded_id(arguments.env)] if arguments.env else [])
-    saved = _loaded(arguments.load, named)
+    saved = _loaded(arguments, named)
     environments = _environments(arguments, named, saved)
     saved = {env: saved[env].ranked_by(_criterion(arguments, saved[env])) for env in environments if saved}
     playing = arguments.agents is not None or not saved

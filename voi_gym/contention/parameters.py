@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..loops.parameters import LoopRules
-from ..model.objective import VIOLATION
+from ..model.objective import VIOLATION, ObjectiveKind
 from ..scenario.contents import Contents
 from ..scenario.defaults import Settings
 from ..scenario.rules import Ignored
@@ -28,6 +28,9 @@ class ContentionRules(LoopRules):
             )
         if settings["max_connections"] * settings["priorities"] > _MOST_BIDS:
             raise ValueError(f"max_connections times priorities may be {_MOST_BIDS:,}, the limit; lower one of them")
+
+    def heeds(self, objective: ObjectiveKind, settings: Mapping[str, Any]) -> bool:
+        return super().heeds(objective, settings) and objective is not VIOLATION
 
     def ignored(self, settings: Settings, contents: Contents, given: Mapping[str, Any]) -> Iterator[Ignored]:
         yield from super().ignored(settings, contents, given)

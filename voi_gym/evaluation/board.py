@@ -7,7 +7,7 @@ from typing import Any
 
 from ..scenario.user_code import hashes_from_json, hashes_to_json
 from ..tools.checks import FLAG, POSITIVE, whole
-from .criterion import Criterion
+from .criterion import Criterion, shared_criterion
 from .entries import Entry, versions
 from .protocol import Protocol
 from .summary import Summary, summarise
@@ -115,4 +115,9 @@ class Leaderboard:
                 raise ValueError(
                     f"cannot merge: two different agents are called {name!r}; rename one, as in NAME=AGENT"
                 )
-        return Leaderboard(protocol, list(entries.values()), other.references | self.references, self.criterion)
+        references = other.references | self.references
+        for name, reference in other.references.items():
+            if references[name].powers is None and reference.powers is not None:  # older files lack them
+                references[name] = reference
+        criterion = shared_criterion([self.criterion, other.criterion])
+        return Leaderboard(protocol, list(entries.values()), references, criterion)

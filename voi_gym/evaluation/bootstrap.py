@@ -1,7 +1,8 @@
 """The paired bootstrap. Every agent is resampled on the same episodes, so their common luck cancels.
 
 Training runs are too few to resample: that would give far too narrow an interval. Their part of the uncertainty is
-drawn from the distribution that Student's t gives it, and added.
+drawn from the distribution that Student's t gives it. Costs that cannot be negative are skewed, as a run may collapse
+but cannot do far better than the others. So that part then acts as a factor on the mean, and is otherwise added.
 """
 
 import math
@@ -15,6 +16,8 @@ from ..model.types import Array
 
 RESAMPLES = 4000
 _DRAWS_AT_ONCE = 30_000  # they fit into the processor's cache
+_LARGEST_LOG_FACTOR = 30.0  # far beyond the end of any interval, but no draw overflows
+_FEWEST_FOR_A_SIGN_TEST = 6  # episodes. Equal agents win or lose so many in a row with a chance of 3 %
 Interval = list[float] | None
 
 
@@ -57,12 +60,45 @@ def run_errors(values: Array, seed: int | None = None) -> Array:
     luck = np.square(residuals).sum() / ((runs - 1) * (episodes - 1)) / episodes
     normal = generator.standard_normal(RESAMPLES)
     spread = values.mean(axis=1).var(ddof=1) * (runs - 1) / generator.chisquare(runs - 1, RESAMPLES)
-    return normal * np.sqrt((spread - luck).clip(0) / runs) / _widening(episodes)  # ``interval`` widens it again
+    return normal * np.sqrt((spread - luck).clip(0) / runs)
+
+
+def _log_factors(relative_errors: Array) -> Array:
+    """Turn errors that are shares of a positive mean into the logarithms of factors on that mean.
+
+    An error upwards is stretched, as a few runs tend to miss the costly ones, and then also seem to differ less than
+    they do. With the stretch, intervals cover lognormal runs as well as normal ones.
+    """
+    stretch = np.log1p(np.square(relative_errors.clip(0)) / 2)
+    return (relative_errors + stretch).clip(max=_LARGEST_LOG_FACTOR)
+
+
+def _before_widening(errors: Array, episodes: int) -> Array:
+    """Shrink the runs' errors by what ``interval`` will widen them for few episodes, which they allow for already."""
+    return errors / _widening(episodes) if episodes > 1 else errors
+
+
+def log_run_errors(relative_errors: Array, episodes: int) -> Array:
+    """Return what the runs add to resamples of a mean's logarithm, from their errors as shares of that mean."""
+    return _before_widening(_log_factors(relative_errors), episodes)
+
+
+def _with_run_errors(means: Array, values: Array) -> Array:
+    errors = run_errors(values)
+    if values.min() >= 0 and values.any():
+        errors = means * np.expm1(_log_factors(errors / values.mean()))
+    return means + _before_widening(errors, values.shape[1])
 
 
 def resampled_means(values: Sequence[Array]) -> list[Array]:
     """Return, for each (runs, episodes) array, draws of its true mean with the uncertainty of runs and episodes."""
-    return [means + run_errors(each) for means, each in zip(episode_means(values), values, strict=True)]
+    return list(map(_with_run_errors, episode_means(values), values))
+
+
+def resampled_runs(values: Sequence[Array]) -> list[Array]:
+    """Return, for each (runs, episodes) array, each run's mean in each resample of the episodes: (runs, resamples)."""
+    means = iter(episode_means([run[None] for each in values for run in each]))
+    return [np.array([next(means) for _ in each]) for each in values]
 
 
 def interval(resamples: Array, episodes: int, least: float = -math.inf) -> Interval:
@@ -103,12 +139,37 @@ def is_dominated(values: Array) -> bool:
     return bool(skewness > 2 and len(deviations) < 25 * skewness**2)
 
 
-def rank_ranges(resamples: Sequence[Array], episodes: int, margin: float = 0.0) -> list[tuple[int, int]]:
-    """Return each agent's best and worst rank. Only a paired interval beyond ± margin separates two agents."""
-    ranges = []
-    for own in resamples:
-        gaps = [gap for other in resamples if (gap := interval(own - other, episodes))]
-        ranges.append(
-            (1 + sum(low > margin for low, _ in gaps), len(resamples) - sum(high < -margin for _, high in gaps))
-        )
-    return ranges
+def _is_above(gaps: Array, episodes: int, margin: float) -> bool:
+    """Return whether resamples of a paired difference show that it is above the margin.
+
+    One very costly episode can widen the interval to below 0 although every episode is lost, so that case counts too.
+    """
+    if episodes >= _FEWEST_FOR_A_SIGN_TEST and gaps.min() > margin:
+        return True
+    bounds = interval(gaps, episodes)
+    return bounds is not None and bounds[0] > margin
+
+
+def rank_ranges(
+    resamples: Sequence[Array], episodes: int, margin: float = 0.0, of_runs: Sequence[Array] | None = None
+) -> list[tuple[int, int]]:
+    """Return each row's best and worst rank.
+
+    A row is worse than another if their paired interval lies above the margin, or if that holds for each of its runs
+    against each of the other's.
+
+    Args:
+        resamples: The draws of each row's mean.
+        of_runs: The draws of each run by itself, as (runs, resamples) for each row. None if no row has several runs.
+    """
+
+    def is_worse(row: int, other: int) -> bool:
+        if _is_above(resamples[row] - resamples[other], episodes, margin):
+            return True
+        if of_runs is None:
+            return False
+        return all(_is_above(own - theirs, episodes, margin) for own in of_runs[row] for theirs in of_runs[other])
+
+    rows = range(len(resamples))
+    worse = np.array([[is_worse(row, other) for other in rows] for row in rows])
+    return [(1 + int(worse[row].sum()), len(rows) - int(worse[:, row].sum())) for row in rows]

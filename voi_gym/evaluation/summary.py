@@ -9,7 +9,15 @@ import numpy as np
 from ..agents.metrics import COMMON, POSITION_RMSE, POWER, UNCERTAINTY, VIOLATED
 from ..agents.play_rules import all_metrics, all_play_rules
 from ..model.types import Array
-from .bootstrap import interval, is_dominated, rank_ranges, resampled_means, root_interval, share_interval
+from .bootstrap import (
+    interval,
+    is_dominated,
+    rank_ranges,
+    resampled_means,
+    resampled_runs,
+    root_interval,
+    share_interval,
+)
 from .criterion import Criterion
 from .entries import Entry
 from .scoring import Scoring, scoring_of
@@ -84,6 +92,22 @@ def _against(name: str, costs: Array, resamples: Array, other: Array, other_resa
     return row
 
 
+def _raised_to_the_floor(row: Row, floor: Row, yardsticks: Sequence[str]) -> Row:
+    """Return the intervals of a row's cost and comparisons, with no part below the floor's figure.
+
+    The floor has its luck in these episodes too. So a row that lies within that luck of it keeps as much room below.
+    """
+    raised = {}
+    for key in ("cost", *_comparisons(yardsticks)):
+        bounds = row.get(f"{key}_interval")
+        of_floor = floor.get(f"{key}_interval")
+        if bounds and of_floor:
+            luck = max(floor[key] - of_floor[0], 0.0)
+            least = min(floor[key], row[key] - luck)
+            raised[f"{key}_interval"] = [max(end, least) for end in bounds]
+    return raised
+
+
 def _behaviour(entry: Entry, scenario: Mapping[str, Any]) -> Row:
     row = {metric.key: metric.value(entry) for metric in scoring_of(scenario).metrics if metric.applies(scenario)}
     return row | {"decision_seconds": float(np.mean([run.decision_seconds for run in entry.runs]))}
@@ -119,7 +143,10 @@ def _with_ranks(
     ranked = sorted(rows, key=lambda entry: criterion.values(entry).mean())
     if not ranked:
         return []
-    ranks = rank_ranges([resamples[entry] for entry in ranked], ranked[0].costs.shape[1], margin)
+    of_runs = None
+    if any(len(entry.runs) > 1 for entry in ranked):
+        of_runs = resampled_runs([criterion.values(entry) for entry in ranked])
+    ranks = rank_ranges([resamples[entry] for entry in ranked], ranked[0].costs.shape[1], margin, of_runs)
     return [
         rows[entry] | {"rank": best, "worst_rank": worst} for entry, (best, worst) in zip(ranked, ranks, strict=True)
     ]
@@ -160,7 +187,11 @@ def summarise(
             row[f"{POSITION_RMSE.key}_interval"] = root_interval(of_errors[entry], entry.costs.shape[1])
         return row
 
+    of_references = {name: row_of(entry) for name, entry in references.items()}
     rows = {entry: row_of(entry) | {"dominated": is_dominated(criterion.values(entry))} for entry in played}
+    if FLOOR in references:
+        for row in (*rows.values(), *(row for name, row in of_references.items() if name != FLOOR)):
+            row |= _raised_to_the_floor(row, of_references[FLOOR], scoring.yardsticks)
     of_ranked = of_errors if criterion.rank_by == "error" else resamples
     over_budget = []
     if criterion.rank_by == "power":
@@ -171,4 +202,4 @@ def summarise(
         rows = {entry: row for entry, row in rows.items() if row["within_budget"]}
     failed = [row_of(entry) for entry in entries if not entry.runs]
     ranked = _with_ranks(rows, criterion, of_ranked, margin)
-    return Summary(ranked + over_budget + failed, {name: row_of(entry) for name, entry in references.items()})
+    return Summary(ranked + over_budget + failed, of_references)

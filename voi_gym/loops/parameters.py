@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.objective import ERROR, TRACE, VIOLATION
+from ..model.objective import ERROR, TRACE, VIOLATION, ObjectiveKind
 from ..scenario.contents import Contents, FileCache
 from ..scenario.defaults import MAX_FEATURES, Settings, default
 from ..scenario.kinds import SensorKind
@@ -116,6 +116,10 @@ class LoopRules(ParameterRules):
 
     def links_per_target(self, settings: Settings) -> int:
         return 1
+
+    def heeds(self, objective: ObjectiveKind, settings: Mapping[str, Any]) -> bool:
+        """Sources alone pay their own costs, whatever is asked for."""
+        return super().heeds(objective, settings) and settings["objective"] != AGE_OF_INFORMATION.name
 
     def least_weight(self, settings: Settings) -> float:
         """Return the least factor above 0 by which a source's cost is weighted in a QI, up to 1."""

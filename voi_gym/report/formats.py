@@ -4,6 +4,7 @@ import copy
 import json
 import re
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,9 @@ def json_text(data: Any) -> str:
 
 def to_dict(boards: Leaderboards) -> dict[str, Any]:
     each = [board.to_json() for board in boards]
-    return each[0] if len(each) == 1 else {"format": FORMAT, "aggregate": copy.deepcopy(boards.scores), "suite": each}
+    if len(each) == 1:
+        return each[0]
+    return {"format": FORMAT, **asdict(boards.criterion), "aggregate": copy.deepcopy(boards.scores), "suite": each}
 
 
 def _csv(boards: Leaderboards) -> str:
@@ -37,10 +40,12 @@ def _csv(boards: Leaderboards) -> str:
     for board in boards:
         for row in board.summary.rows:
             notices = [*board.entries[row["name"]].notices, *notices_of(board.yardsticks), *board.protocol.caveats]
-            rows.append(row | {"env": board.protocol.env, "notices": "; ".join(notices)})
+            rows.append(row | {"env": board.protocol.env, "notices": "; ".join(notices)} | asdict(board.criterion))
+    ratio = boards.criterion.ratio_key(boards.yardstick)
     for row in boards.scores if len(boards) > 1 else []:
-        score = {"ratio_to_voi": row["score"], "ratio_to_voi_interval": row["score_interval"], "env": "suite"}
-        rows.append({key: row[key] for key in ("name", "rank", "worst_rank", "dominated", "drawn")} | score)
+        shown = {key: row.get(key) for key in ("name", "rank", "worst_rank", "dominated", "drawn", "within_budget")}
+        score = {ratio: row["score"], f"{ratio}_interval": row["score_interval"], "env": "suite"}
+        rows.append(shown | score | asdict(boards.criterion))
     return csv_text(rows)
 
 

@@ -32,7 +32,8 @@ class Results:
         """Each agent's scores as an array of runs by ids, in the dict that the library rliable takes.
 
         That library takes a higher score to be better. So each value is ``voi``'s cost over the run's, which is the
-        inverse of the ratio in our tables. An agent that failed on an id, or was not played on it, is left out.
+        inverse of the ratio in our tables. With ``priorities``, ``ladder`` takes the place of ``voi``. In a ranking by
+        error or power, the values are ratios of that. An agent that has no rank on some id is left out.
         """
         return self._boards.score_matrices()
 
@@ -58,7 +59,10 @@ class Results:
         return cls(official_boards(env_ids))
 
     def merge(self, other: "Results", *others: "Results") -> "Results":
-        """The agents of all. Different protocols are refused, but the results on all ids of a suite are joined."""
+        """The agents of all. Different protocols are refused, but the results on all ids of a suite are joined.
+
+        If any of them is ranked by error or power, so are all. Two different such rankings are refused.
+        """
         return Results(joined([each._boards for each in (self, other, *others)]))
 
     def __repr__(self) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..agents.metrics import NEES, POSITION_RMSE, POWER, VIOLATED, Metric
 from ..evaluation.board import Leaderboard
+from ..evaluation.criterion import Criterion
 from ..evaluation.entries import notices_of
 from ..evaluation.protocol import Protocol
 from ..evaluation.scoring import UnrankedYardstick
@@ -20,6 +21,8 @@ DRAWN = "A row that is marked as drawn is stochastic: its policy drew its action
 DOMINATED = (
     "‡ A few episodes dominate this mean, so its interval is too narrow; read the median, or play more episodes."
 )
+_TIE = "A range of ranks is a tie: the paired intervals do not separate those agents."
+_RANKED = {"cost": "cost", "error": "position RMSE", "power": "power"}  # in words, by ``rank_by``
 
 
 class Table(NamedTuple):
@@ -118,11 +121,17 @@ def _by_power(protocol: Protocol) -> Columns:
     )
 
 
+def _budget_note(max_violation: float, rows: Sequence[Row], where: str = "") -> str:
+    note = f"Only agents that violate in at most {100 * max_violation:g} % of the QIs{where} get a rank."
+    if any(row["within_budget"] is False for row in rows):
+        note += " A row that says so in place of a rank is over that budget."
+    return note
+
+
 def _budget_notes(board: Leaderboard) -> list[str]:
     if board.criterion.max_violation is None:
         return []
-    budget = f"{100 * board.criterion.max_violation:g} %"
-    notes = [f"Only agents that violate in at most {budget} of the QIs get a rank. The others are over that budget."]
+    notes = [_budget_note(board.criterion.max_violation, board.summary.rows)]
     if undecided := [printable(row["name"]) for row in board.summary.rows if row["straddles_budget"]]:
         notes.append(
             f"The 95 % interval of the violations straddles the budget for {', '.join(undecided)}, so other episodes "
@@ -158,32 +167,55 @@ def _table(title: str, columns: Columns, rows: Sequence[Row], notes: Sequence[st
 
 
 def _unranked_yardsticks(board: Leaderboard) -> list[UnrankedYardstick]:
+    """Return those that the ranking shows below the agents, which only a ranking by cost does."""
+    if board.criterion.rank_by != "cost":
+        return []
     return [each for each in board.protocol.scoring.unranked_yardsticks if each.name in board.references]
 
 
-def _notes(board: Leaderboard) -> list[str]:
+def _shows_floor(board: Leaderboard) -> bool:
+    return FLOOR in board.references and board.criterion.rank_by == "cost"
+
+
+def _inexact_notes(board: Leaderboard) -> list[str]:
+    """Return a note for each row, and each yardstick in the table, whose search was cut short."""
     rows, references = board.summary
-    notes = [f"{printable(row['name'])} failed: {printable(row['error'])}" for row in rows if row["error"]]
-    for row in {row["name"]: row for row in [*references.values(), *rows]}.values():
+    shown = {"cost": list(references), "error": board.protocol.scoring.yardsticks[:1], "power": []}
+    compared = [row for name, row in references.items() if name in shown[board.criterion.rank_by]]
+    notes = []
+    for row in {row["name"]: row for row in [*compared, *rows]}.values():
         if row["inexact_decisions"]:
             doubt = "is no proven bound" if row is references.get(FLOOR) else "is not exact"
             notes.append(
                 f"† {printable(row['name'])} {doubt}: the work limit cut {row['inexact_decisions']:,} searches short."
             )
+    return notes
+
+
+def _dominated_note(criterion: Criterion) -> str:
+    """Only the cost has a median in the tables."""
+    return DOMINATED if criterion.rank_by == "cost" else DOMINATED.replace("read the median, or ", "")
+
+
+def _notes(board: Leaderboard) -> list[str]:
+    rows, references = board.summary
+    notes = [f"{printable(row['name'])} failed: {printable(row['error'])}" for row in rows if row["error"]]
+    notes += _inexact_notes(board)
     notes += _budget_notes(board)
     notes += [printable(f"{notice}.") for notice in notices_of(board.played)]
     notes += [each.note for each in _unranked_yardsticks(board)]
-    if FLOOR in references and board.criterion.rank_by == "cost":
+    if _shows_floor(board):
         notes.append(f"The floor is no agent, but {presentation_of(board.protocol.scenario).floor_meaning}.")
     if note := objective_of(board.protocol.scenario).note:
         notes.append(note)
     if any(row["dominated"] for row in (*rows, *(references[each.name] for each in _unranked_yardsticks(board)))):
-        notes.append(DOMINATED)
+        notes.append(_dominated_note(board.criterion))
     if board.protocol.wrappers:
         scoring = board.protocol.scoring
         absent = ", ".join([*scoring.yardsticks[1:], *(each.name for each in scoring.unranked_yardsticks)])
         notes.append(
-            f"The cost is the wrapped environment's. {absent} and the floor are left out, as they rest on our own."
+            f"The cost is the wrapped environment's. {absent} and the floor are no yardsticks here, as they rest on "
+            "our own."
         )
     if board.protocol.scenario.get("trajectory_file"):
         notes.append(
@@ -192,7 +224,7 @@ def _notes(board: Leaderboard) -> list[str]:
     notes += board.protocol.caveats
     notes += [DRAWN] * any(row["drawn"] for row in rows)
     if any(row["rank"] != row["worst_rank"] for row in rows):
-        notes.append("A range of ranks is a tie: the paired intervals do not separate those agents.")
+        notes.append(_TIE)
     features = len(board.protocol.scenario.get("required_variance", ()))
     if doubtful := [printable(row["name"]) for row in rows if (row[NEES.key] or 0) > 1.25 * features]:
         notes.append(f"NEES is well above K = {features}, so the filter is overconfident, with {', '.join(doubtful)}.")
@@ -202,19 +234,37 @@ def _notes(board: Leaderboard) -> list[str]:
 def board_tables(board: Leaderboard) -> list[Table]:
     rows, references = board.summary
     below = [references[each.name] | {"name": f"({each.name})"} for each in _unranked_yardsticks(board)]
-    if FLOOR in references:
+    if _shows_floor(board):
         below.append(references[FLOOR] | {"name": "(floor)", "won": None, "dominated": False})
     played = [row for row in rows if not row["error"]]
     rank_by = board.criterion.rank_by
     columns = {"cost": _ranking(board.protocol), "error": _BY_ERROR, "power": _by_power(board.protocol)}[rank_by]
-    shown = rows + below if rank_by == "cost" else rows
-    ranking = _table(printable(str(board.protocol)), columns, shown, _notes(board), 2)
+    ranking = _table(printable(str(board.protocol)), columns, rows + below, _notes(board), 2)
     return [ranking, _table("", _behaviour(board.protocol), played, (), 1)] if played else [ranking]
+
+
+def _suite_notes(boards: Leaderboards, rows: Sequence[Row]) -> list[str]:
+    criterion = boards.criterion
+    ranked = _RANKED[criterion.rank_by]
+    notes = [f"The score is the geometric mean of the {ranked} ratios to {boards.yardstick}. Lower is better."]
+    if criterion.max_violation is not None:
+        notes.append(_budget_note(criterion.max_violation, rows, " of every id"))
+    if absent := [printable(row["name"]) for row in boards.scores if row not in rows]:
+        notes.append(f"These names are not on every leaderboard, and so have no score: {', '.join(absent)}.")
+    if unscored := [printable(row["name"]) for row in rows if row["score"] is None]:
+        notes.append(f"These failed on an id, or have no ratio above 0 there, and so no score: {', '.join(unscored)}.")
+    if any(row["dominated"] for row in rows):
+        notes.append(_dominated_note(criterion))
+    if any(row["drawn"] for row in rows):
+        notes.append(DRAWN)
+    if any(row["rank"] != row["worst_rank"] for row in rows):
+        notes.append(_TIE)
+    return notes
 
 
 def suite_table(boards: Leaderboards) -> Table:
     def ratio(env: str) -> Callable[[Row], str]:
-        return lambda row: figure(row["ratio_to_voi"][env])
+        return lambda row: figure(row[boards.criterion.ratio_key(boards.yardstick)][env])
 
     columns: Columns = [
         *_RANK_AND_NAME,
@@ -225,18 +275,11 @@ def suite_table(boards: Leaderboards) -> Table:
             for each in boards
         ),
     ]
-    notes = ["The score is the geometric mean of the cost ratios to voi. Lower is better."]
     rows = [row for row in boards.scores if all(row["name"] in board.entries for board in boards)]
-    if absent := [printable(row["name"]) for row in boards.scores if row not in rows]:
-        notes.append(f"These names are not on every leaderboard, and so have no score: {', '.join(absent)}.")
-    if any(row["dominated"] for row in rows):
-        notes.append(DOMINATED)
-    if any(row["drawn"] for row in rows):
-        notes.append(DRAWN)
     title = f"Suite of {len(boards)} environments"
     if boards.suite:
         title = f"Suite {boards.suite}, {boards[0].protocol.seeds_and_status}"
-    return _table(title, columns, rows, notes, 2)
+    return _table(title, columns, rows, _suite_notes(boards, rows), 2)
 
 
 def tables(boards: Leaderboards, suite_last: bool = False) -> list[Table]:

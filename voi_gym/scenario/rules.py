@@ -52,6 +52,10 @@ class ParameterRules(ABC):
     def ignored(self, settings: Settings, contents: Contents, given: Mapping[str, Any]) -> Iterator[Ignored]:
         """Yield the parameters that a finished scenario ignores, except those of the radio, which all problems have."""
 
+    def heeds(self, objective: ObjectiveKind, settings: Mapping[str, Any]) -> bool:
+        """Return whether asking for this objective would set it, in a scenario with these parameters."""
+        return objective in self.objectives
+
 
 def rules_of(scenario: Any) -> ParameterRules:
     """Return the rules of the problem that a ``Scenario`` or a mapping of parameters poses."""
@@ -100,11 +104,15 @@ def objective_of(scenario: Any) -> ObjectiveKind:
 def check_has_requirements(scenario: Any, needed_by: str) -> None:
     """Refuse a scenario in which nothing counts as a violation. ``needed_by`` names what counts violations."""
     objective = objective_of(scenario)
-    if not objective.has_requirements:
-        raise ValueError(
-            f"{needed_by} counts the violations of requirements, and the objective {objective.name!r} has none; "
-            f"use objective={VIOLATION.name!r}, with the limits as required_variance"
-        )
+    if objective.has_requirements:
+        return
+    if rules_of(scenario).heeds(VIOLATION, parameters_of(scenario)):
+        fix = f"use objective={VIOLATION.name!r}, with the limits as required_variance"
+    else:
+        fix = "no other objective applies here, so keep to the cost, in which packets can have a price"
+    raise ValueError(
+        f"{needed_by} counts the violations of requirements, and the objective {objective.name!r} has none; {fix}"
+    )
 
 
 def link_count(settings: Settings) -> int:

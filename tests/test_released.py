@@ -352,6 +352,8 @@ def test_no_name_argument_or_flag_is_gone():
             parts = [part.replace("progress=False", "progress=True") for part in parts]
             # That default means the same wherever the old one was not refused.
             parts = [part.replace("features='sequential'", "features=None") for part in parts]
+            # And so does this one, wherever 8 places could fill the slots.
+            parts = [part.replace("top=8", "top=None") for part in parts]
             without_defaults = {part.partition("=")[0] for part in now[name]}  # an argument may gain one
             assert set(parts) <= {*now[name], *without_defaults}, name
 

@@ -17,6 +17,7 @@ from voi_gym.agents.base import Agent, ScenarioAgent, Scheduler
 from voi_gym.agents.ranked_agent import RankedAgent
 from voi_gym.contention.agent import Bidder
 from voi_gym.contention.rows import Seen
+from voi_gym.engine.ranked_lists import default_top, ranking_for
 from voi_gym.envs.unwrapping import spaces_of
 from voi_gym.envs.wrapper_effects import effects_of
 from voi_gym.model.types import Situation
@@ -24,6 +25,7 @@ from voi_gym.scenario.radio import has_channel
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.imports import require
+from voi_gym.tools.messages import collected_notices
 
 from .bidding.choices import Choices
 from .checkpoint import Checkpoint
@@ -33,7 +35,6 @@ from .sequential.policies import FEATURES, decisions_of
 from .sequential.turns import Scorer
 from .settings import OF_PLANTS, PICKING
 
-RANKED_TOP = 8
 NORMALISED_LIMIT, NORMALISED_EPSILON = 10.0, 1e-8
 _SCORER_LAYERS = ["scorer.0", "scorer.2", "scorer.4"]
 _MLP_LAYERS = ["mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net"]
@@ -152,6 +153,15 @@ def _flattened(space: gym.Space[Any], observation: Any) -> Array:
     return np.array([gym.spaces.flatten(space, each) for each in iterate(batch_space(space, 1), observation)])
 
 
+def ranked_top(checkpoint: Checkpoint, scenario: Scenario) -> int:
+    """Return the length of a ranked policy's lists. Once it has weights, that is the length they were trained with."""
+    if not checkpoint.weights:
+        return default_top(scenario)
+    with collected_notices():  # this view is only measured
+        lists = ranking_for(scenario, 1).lists
+    return len(checkpoint.weights["action_net.bias"]) // lists
+
+
 class MlpAgent(TrainedAgent):
     """On the ranked view, or on the observations that it was trained on."""
 
@@ -166,7 +176,9 @@ class MlpAgent(TrainedAgent):
         super().prepare()
         ranked, mlp = self.checkpoint.settings.policy == "ranked", _Mlp(self.checkpoint)
         self.stock_network = not ranked
-        self._inner: Any = RankedAgent(mlp, self.scenario, RANKED_TOP) if ranked else mlp
+        self._inner: Any = mlp
+        if ranked:
+            self._inner = RankedAgent(mlp, self.scenario, ranked_top(self.checkpoint, self.scenario))
 
     def checked(self, observation: Any) -> Array:
         return super().checked(observation) if self._changed_space is None else np.atleast_2d(observation)

@@ -24,7 +24,7 @@ from voi_gym.tools.arrays import Array
 from voi_gym.tools.messages import notify
 from voi_gym.tools.pool import can_be_pickled
 
-from .agents import RANKED_TOP
+from .agents import ranked_top
 from .bidding.environment import SensorEnvs
 from .checkpoint import Checkpoint
 from .vec_env import SB3VecEnv
@@ -55,19 +55,22 @@ class Running:
             )
 
 
-def _one_copy(task: Task, policy: str) -> gym.Env[Any, Any]:
-    if policy == "ranked":
-        return RankedView(task.make(), RANKED_TOP, log_reward=False)
+def _one_copy(task: Task, top: int | None) -> gym.Env[Any, Any]:
+    if top:
+        return RankedView(task.make(), top, log_reward=False)
     return gym.wrappers.FlattenObservation(task.make()) if task.observations_changed_by else task.make()
 
 
-def _make(task: Task, policy: str, count: int) -> VectorEnv:
+def _make(task: Task, checkpoint: Checkpoint) -> VectorEnv:
+    policy = checkpoint.settings.policy
+    count = checkpoint.settings.num_envs
     if policy == "bids":
         return SensorEnvs(task, count)
+    top = ranked_top(checkpoint, task.scenario) if policy == "ranked" else None
     if task.wrappers:
-        return SyncVectorEnv([partial(_one_copy, task, policy)] * count, autoreset_mode=AutoresetMode.SAME_STEP)
-    envs = task.make_vec(count, copy=policy != "ranked")
-    return VectorRankedView(envs, RANKED_TOP, log_reward=False) if policy == "ranked" else envs
+        return SyncVectorEnv([partial(_one_copy, task, top)] * count, autoreset_mode=AutoresetMode.SAME_STEP)
+    envs = task.make_vec(count, copy=not top)
+    return VectorRankedView(envs, top, log_reward=False) if top else envs
 
 
 def can_travel(task: Task) -> bool:
@@ -106,7 +109,7 @@ class TrainingEnv(SB3VecEnv):
         if task.wrappers and checkpoint.steps and running.envs is None:
             running.restore(checkpoint)
         if running.envs is None:
-            running.envs = _make(task, checkpoint.settings.policy, checkpoint.settings.num_envs)
+            running.envs = _make(task, checkpoint)
         scaled = TransformReward(running.envs, partial(_scaled, checkpoint, task.steps))
         super().__init__(running.envs if isinstance(running.envs, SensorEnvs) else scaled)  # that has its own reward
         self._first_seeds = _seeds(checkpoint)

@@ -18,6 +18,7 @@ from voi_gym.envs.ranked import VectorRankedView
 from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.envs.task import ENV_KEYWORDS, is_view, spec_of, task_for
 from voi_gym.envs.unwrapping import copies_in, layers_of
+from voi_gym.envs.viewing import PLAIN_REWARD
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.checks import SWITCH
 
@@ -116,7 +117,10 @@ class SB3VecEnv(VecEnv):
         """Gymnasium's own vector environments give those in the step's ``info``, while ours keeps them apart."""
         starting: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         of_resets = getattr(self._layers()[-1], "autoreset_info", info)
-        _by_environment(with_expert_action(of_resets, lambda _: info[EXPERT_ACTION]), starting)  # as a view gives it
+        of_resets = with_expert_action(of_resets, lambda _: info[EXPERT_ACTION])  # as a view gives these two
+        if PLAIN_REWARD in info:
+            of_resets = of_resets | {PLAIN_REWARD: np.zeros(self.num_envs)}
+        _by_environment(of_resets, starting)
         for index in np.flatnonzero(dones).tolist():
             self.reset_infos[index] = starting[index]
 

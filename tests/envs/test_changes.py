@@ -134,3 +134,50 @@ def test_an_agent_does_not_talk_to_subprocesses_in_the_middle_of_a_step():
     envs.step_async(action := agent.predict(first)[0])
     assert np.array_equal(agent.predict(first)[0], action) and envs.step_wait()[0].shape == first.shape
     envs.close()
+
+
+def played_with_expert(env, **options):
+    """Each step's observation, reward and expert's action, with actions that follow from a seed."""
+    env.reset(seed=0, options=options)
+    env.action_space.seed(0)
+    steps = [env.step(env.action_space.sample()) for _ in range(8)]
+    return [(shown, reward, info["expert_action"]) for shown, reward, _, _, info in steps]
+
+
+@pytest.mark.parametrize("make", [gym.make, functools.partial(gym.make_vec, num_envs=2)])
+@pytest.mark.parametrize("view", ["Ranked", "Box", "Set"])
+@pytest.mark.parametrize(("name", "slots"), [("VoISched", 3), ("VoISchedLoops", 6), ("VoISchedHarvest", 5)])
+def test_a_view_plays_as_one_that_was_made_with_the_new_number_of_slots(name, slots, view, make):
+    env_id = f"{name}-{view}-v0"
+    expected = played_with_expert(make(env_id, expert="voi", max_connections=slots))
+    np.testing.assert_equal(played_with_expert(make(env_id, expert="voi"), max_connections=slots), expected)
+
+
+def test_the_continuous_view_follows_each_copys_slots():
+    envs = gym.vector.SyncVectorEnv([functools.partial(MAKE, **each) for each in DIFFERENT])
+    envs = voi_gym.VectorBoxActions(voi_gym.VectorRankedView(envs))
+    envs.reset(seed=0)
+    scheduled = envs.step(np.zeros((3, 2)))[4]["scheduled"]
+    for seed, changes in enumerate(DIFFERENT):
+        env = gym.make("VoISched-Box-v0", **changes)
+        env.reset(seed=seed)
+        assert np.array_equal(env.step(np.zeros(2))[4]["scheduled"], scheduled[seed])
+
+
+def test_an_agent_with_continuous_actions_follows_the_slots():
+    class Most:
+        def predict(self, views):
+            return np.ones((len(views), 8)), None
+
+    env = gym.make("VoISchedLoops-v0")
+    agent = voi_gym.RankedAgent(Most(), env, actions="Box")
+    assert agent.predict(env.reset(seed=0, options={"max_connections": 6})[0])[0].sum() == 6
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_number_of_slots_that_needs_other_spaces_is_refused(make):
+    with pytest.raises(ValueError, match="the discrete actions are those for max_connections=2"):
+        make("VoISchedLoops-Discrete-v0").reset(options={"max_connections": 3})
+    with pytest.raises(ValueError, match="cannot fill max_connections=10.* top=20"):
+        make("VoISchedLoops-Box-v0").reset(options={"max_connections": 10})
+    make("VoISchedLoops-Box-v0", top=20).reset(options={"max_connections": 10})

@@ -52,3 +52,13 @@ def test_minari_records_reloads_and_recovers(tmp_path, monkeypatch):
     recovered = dataset.recover_environment()
     assert dataset[0].infos["power"].tolist() == [0, *powers] and recovered.unwrapped.scenario == scenario
     assert np.array_equal(recovered.reset(seed=2)[0], dataset[0].observations[0])
+
+
+def test_torchrl_reads_the_numbers_in_info():
+    envs = pytest.importorskip("torchrl.envs")
+    env = envs.GymWrapper(gym.make("VoISched-Box-v0", reward="power"))
+    env.set_info_dict_reader(envs.default_info_dict_reader(["cost", "power", "plain_reward"]))
+    after = env.rollout(3)["next"]
+    assert after["power"].tolist() == pytest.approx((-after["reward"]).ravel().tolist())
+    assert after["plain_reward"].tolist() == (-after["power"]).tolist()
+    assert set(after["cost"].tolist()) <= {0, 1}

@@ -36,7 +36,7 @@ def test_both_rewards_follow_from_the_plain_environments_info(env_id):
         assert "cost" not in info
         assert of_power[1] == -info["power"]
         assert of_power[4]["cost"] == float(uncertainty > 0)
-        assert type(of_power[4]["cost"]) is float
+        assert isinstance(of_power[4]["cost"], float)
         assert of_vector[1] == pytest.approx([-uncertainty, -info["power"]])
         np.testing.assert_array_equal(of_vector[0], observation)
 

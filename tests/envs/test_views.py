@@ -15,6 +15,7 @@ import voi_gym
 import voi_train
 from support import costs, one_row, plain_loop
 from voi_gym.envs.registry import VIEWED_IDS
+from voi_gym.tools.messages import collected_notices
 
 BY_HAND = {
     "Ranked": voi_gym.RankedView,
@@ -140,3 +141,74 @@ def test_a_vec_env_keeps_the_view_and_our_trainer_says_that_it_does_not(tmp_path
 def test_an_environment_in_place_of_its_id_is_told_what_to_write():
     with pytest.raises(ValueError, match="write env='VoISched-Box-v0'"):
         voi_gym.leaderboard(["voi"], gym.make("VoISched-Box-v0"))
+
+
+@pytest.mark.parametrize("view", ["Ranked", "Discrete", "Box", "Set"])
+def test_a_view_shows_the_plain_ids_reward(view):
+    env, plain = gym.make(f"VoISchedQuery-{view}-v0", horizon=25), gym.make("VoISchedQuery-v0")
+    assert env.reset(seed=1)[1]["plain_reward"] == 0
+    plain.reset(seed=1)
+    env.action_space.seed(0)
+    infos = [env.step(env.action_space.sample())[4] for _ in range(25)]
+    assert [info["plain_reward"] for info in infos] == [plain.step(info["scheduled"])[1] for info in infos]
+    assert any(info["plain_reward"] for info in infos)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("reward", ["cost", "vector"])
+def test_a_batch_shows_the_plain_reward_as_gymnasiums_own_does(mode, reward):
+    envs = gym.make_vec("VoISched-Discrete-v0", 2, horizon=2, autoreset_mode=mode, reward=reward)
+    singles = [gym.make("VoISched-Discrete-v0", horizon=2, reward=reward, disable_env_checker=True) for _ in range(2)]
+    at_first = [each.reset(seed=seed)[1]["plain_reward"] for seed, each in enumerate(singles)]
+    np.testing.assert_array_equal(envs.reset(seed=0)[1]["plain_reward"], at_first, strict=True)
+    for _ in range(2):
+        info = envs.step([3, 3])[4]
+        assert np.array_equal(info["plain_reward"], [each.step(3)[4]["plain_reward"] for each in singles])
+    if mode == "SameStep":
+        assert np.array_equal(info["final_info"]["plain_reward"], info["plain_reward"])
+    else:
+        assert not envs.step([3, 3])[4]["plain_reward"].any()
+
+
+@pytest.mark.parametrize("env_id", ["VoISched-v0", "VoISched-Discrete-v0", "VoISched-Set-v0", "VoISchedLoops-Box-v0"])
+def test_get_attr_answers_as_gymnasiums_own_vector_environment_does(env_id):
+    ours, theirs = (gym.make_vec(env_id, 2, mode) for mode in ("vector_entry_point", "sync"))
+    ours.reset(seed=0), theirs.reset(seed=0)
+    for name in ("observation_space", "action_space", "horizon", "render_mode", *["columns"] * ("Set" in env_id)):
+        assert ours.get_attr(name) == theirs.get_attr(name), name
+    assert np.array_equal(ours.get_attr("action_masks"), theirs.get_attr("action_masks"))
+    with pytest.raises(AttributeError):
+        ours.get_attr("nonsense")
+
+
+MANY_SLOTS = [("VoISchedLoops", 10), ("VoISchedHarvest", 12), ("VoISchedLarge", 40)]
+
+
+@pytest.mark.parametrize("view", ["Ranked", "Discrete", "Box"])
+@pytest.mark.parametrize(("name", "slots"), MANY_SLOTS)
+def test_by_default_a_view_can_fill_the_slots(name, slots, view):
+    with collected_notices() as notices:
+        env = gym.make(f"{name}-{view}-v0", max_connections=slots)
+    assert not notices
+    space = env.action_space
+    sent = []
+    for action in range(space.n) if view == "Discrete" else [np.ones(space.shape, space.dtype)]:
+        env.reset(seed=0)
+        sent.append(env.step(action)[4]["scheduled"].sum())
+    assert max(sent) == slots
+    assert gym.make(EnvSpec.from_json(env.spec.to_json())).observation_space == env.observation_space
+    assert gym.make_vec(f"{name}-{view}-v0", 2, max_connections=slots).single_action_space == space
+
+
+def test_an_agent_of_the_ranked_view_gets_the_views_default_or_the_length_that_its_space_names():
+    class Everything:
+        def predict(self, views):
+            return np.ones((len(views), views.shape[1] // 6)), None
+
+    env = gym.make("VoISchedLoops-v0", max_connections=10)
+    observation, _ = env.reset(seed=0)
+    agent = Everything()
+    assert voi_gym.RankedAgent(agent, env).predict(observation)[0].sum() == 10
+    agent.observation_space = gym.make("VoISchedLoops-Ranked-v0").observation_space
+    with pytest.warns(UserWarning, match="cannot fill 10 slots"):
+        assert voi_gym.RankedAgent(agent, env).predict(observation)[0].sum() == 8

@@ -92,4 +92,4 @@ def test_plants_that_cost_the_same_are_listed_by_age():
 
 def test_a_list_that_is_too_short_for_the_slots_is_pointed_out():
     with pytest.warns(UserWarning, match="cannot fill 10 slots; pass top=20"):
-        gym.make("VoISchedLoops-Discrete-v0", max_connections=10)
+        gym.make("VoISchedLoops-Discrete-v0", max_connections=10, top=8)

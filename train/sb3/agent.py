@@ -40,10 +40,18 @@ def _is_stock(model: Any) -> bool:
 
 
 class _Model:
-    """It takes the input that it was trained on, before any VecNormalize."""
+    """A model as an agent. It takes the input that the model was trained on, before any VecNormalize.
 
-    def __init__(self, model: Any, statistics: Any, env: Any = None, mapping: Any = None) -> None:
-        self._model, self._statistics, self._env, self._mapping = model, statistics, env, mapping
+    Attributes:
+        ranked_actions: ``"Discrete"`` or ``"Box"`` if it gives such actions on the ranked view. ``RankedAgent`` then
+            translates them.
+    """
+
+    def __init__(self, model: Any, statistics: Any, env: Any = None, ranked_actions: str | None = None) -> None:
+        self._model = model
+        self._statistics = statistics
+        self._env = env
+        self.ranked_actions = ranked_actions
         self._effects = effects_of(env)
         seed, count = getattr(model, "seed", None), getattr(model, "n_envs", 1)
         self.training_seeds = range(seed, seed + count) if isinstance(seed, int | np.integer) else range(0)
@@ -84,12 +92,10 @@ class _Model:
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
         masks = {}
-        if self._masked and not self._mapping:
+        if self._masked and not self.ranked_actions:
             masks["action_masks"] = self._masks(observation) if action_masks is None else action_masks
         inputs = self._statistics.normalize_obs(observation) if self._statistics else observation
         action, state = self._predict(inputs, state, episode_start, deterministic, **masks)
-        if self._mapping:
-            action = self._mapping.ranked(action, np.atleast_2d(observation)).reshape(*observation.shape[:-1], -1)
         return action.astype(np.int8) if isinstance(self._model.action_space, gym.spaces.MultiBinary) else action, state
 
 
@@ -115,15 +121,14 @@ def _warn_if_other_values(model: Any, env: Any, name: str) -> None:
 def _on_the_ranked_view(model: Any, ranking: Ranking, statistics: Any, name: str) -> _Model | None:
     """The model as an agent of this ranked view, if it has the view's spaces and was last shown such a view."""
     shown, acts = spaces_of(model)
-    mappings = (each(ranking) for each in ACTION_MAPPINGS.values())
-    mapping = next((each for each in mappings if each.space == acts), None)
-    if shown != ranking.observation_space or not (mapping or takes_bits(acts, ranking.size)):
+    actions = next((name for name, mapping in ACTION_MAPPINGS.items() if mapping(ranking).space == acts), None)
+    if shown != ranking.observation_space or not (actions or takes_bits(acts, ranking.size)):
         return None
     last = _last_shown(model)
     if last is not None and not ranking.could_show(last):
         return None
     warn_if_other_layout(model, layout_of(ranking.observation_space), name)
-    return _Model(model, statistics, mapping=mapping)
+    return _Model(model, statistics, ranked_actions=actions)
 
 
 def _on_the_set_view(model: Any, view: SetRows, statistics: Any, name: str) -> _Model | None:

@@ -4,11 +4,10 @@ from functools import partial
 from typing import Any, cast
 
 from ..engine.ranked_actions import ACTION_MAPPINGS
-from ..engine.ranked_lists import Ranking, ranking_for
-from ..envs.ranked import TOP
+from ..engine.ranked_lists import Ranking, ranking_for, top_of
+from ..envs.ranked import chosen_top
 from ..tools.checks import choice
 from .base import Agent
-from .finding import adapter_for
 from .view_agent import ViewAgent
 
 
@@ -18,15 +17,18 @@ class RankedAgent(ViewAgent):
     Args:
         agent: Its ``predict`` takes a batch of ranked observations. On a leaderboard, one at a time will do too.
         env: A single or vector environment, or a ``Scenario``.
-        top: As in the view that the agent was trained on.
+        top: As in the view that the agent was trained on. The default is what the agent's ``observation_space``
+            says, as that of a Stable-Baselines3 model does, and else the view's own default.
         actions: ``"Discrete"`` or ``"Box"``, if the agent gives such actions. A Stable-Baselines3 model says so itself.
     """
 
-    def __init__(self, agent: Agent, env: Any, top: int = TOP, actions: str | None = None) -> None:
+    def __init__(self, agent: Agent, env: Any, top: int | None = None, actions: str | None = None) -> None:
         self._actions = actions and choice(*ACTION_MAPPINGS)("actions", actions)
-        super().__init__(agent, env, partial(ranking_for, top=top))
+        if top is None and hasattr(agent, "observation_space"):
+            top = top_of(agent.observation_space) or None
+        super().__init__(agent, env, partial(ranking_for, top=chosen_top(env, top)))
 
     def prepare(self) -> None:
         super().prepare()
-        if self._actions and not adapter_for(self.agent):
-            self._mapping = ACTION_MAPPINGS[self._actions](cast(Ranking, self._viewer.view))
+        if actions := getattr(self._inner, "ranked_actions", self._actions):  # an adapter knows its model's
+            self._mapping = ACTION_MAPPINGS[actions](cast(Ranking, self._viewer.view))

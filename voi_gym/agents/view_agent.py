@@ -48,7 +48,7 @@ class ViewAgent(ScenarioAgent):
         masks = view.masks(places)[rows] if self._call.masked and not self._mapping else None
         actions, state = self._call(shown[rows], state, episode_start, deterministic, masks)
         if self._mapping:
-            actions = self._mapping.ranked(actions, shown)[rows]
+            actions = self._mapping.ranked(actions, shown, places.slots)[rows]
         leading = () if self.flat else (len(shown),)
         return view.env_actions(actions, (*leading, *view.action_space.shape), places), state
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engine.ranked_lists import PRESENT, Ranking
 from ..engine.view import Places, read_bits
-from ..loops.ranking import plant_lists, warn_if_too_short
+from ..loops.ranking import plant_lists
 from ..model.types import Array
 from ..scenario.rules import rules_of
 from ..scenario.scenario import Scenario
@@ -32,9 +32,11 @@ class ModeRanking(Ranking):
 
     def __init__(self, scenario: Scenario, top: int) -> None:
         super().__init__(scenario, top, lists=rules_of(scenario).links_per_target(vars(scenario)), width=len(_SHOWN))
-        warn_if_too_short(scenario, top)
-        self.slots = min(self.slots, top)
         self._features = link_features_of(scenario)
+
+    def usable(self, slots: Array | int) -> Array:
+        """All lists have the same plants, and a plant takes one slot at most."""
+        return np.minimum(slots, self.top)
 
     def view(self, observations: Array) -> tuple[Array, Array]:
         features, savings = self._features.of(self.decoder.decoded(observations))
@@ -84,11 +86,11 @@ class ModeRanking(Ranking):
     def box_size(self) -> int:
         return self.size
 
-    def from_box(self, values: Array, views: Array) -> Array:
+    def from_box(self, values: Array, views: Array, slots: Array) -> Array:
         """A plant's value is the highest of its reachable modes. The C highest that are above 0 are served."""
         scores = values.reshape(-1, self.lists, self.top) * self.places(views)[..., PRESENT]
         scores *= np.arange(self.lists)[:, None] == scores.argmax(axis=1)[:, None]
-        return self.first_by(scores, self.slots, views) & (scores.reshape(values.shape) > 0)
+        return self.first_by(scores, slots, views) & (scores.reshape(values.shape) > 0)
 
-    def to_box(self, ranked: Array, views: Array) -> Array:
+    def to_box(self, ranked: Array, views: Array, slots: Array) -> Array:
         return ranked - 0.5

@@ -10,12 +10,15 @@ from ..model.types import Array
 from ..problems import load, problem_of
 from ..scenario.scenario import Scenario
 from ..tools.checks import whole
+from ..tools.messages import notify
 from .actions import action_masks
 from .decoder import decoder_for
 from .layout import DELIVERY, with_layout
 from .view import LIMIT, Places, View, read_bits
 
 S = TypeVar("S", bound=gym.Space[Any])
+USUAL_TOP = 8  # the places in each list, unless the slots need more or the user says otherwise
+_LONGEST = 10_000  # places
 PRESENT = 0  # the index of a place's first value
 _HIDDEN_BY_THE_VIEW = ("num_sensors", "num_targets", "features", DELIVERY)  # it means the same whatever these are
 
@@ -31,7 +34,7 @@ def with_top(space: S, top: int) -> S:
 
 def top_of(space: gym.Space[Any]) -> int | None:
     """Return the ``top`` that ``with_top`` recorded on a space, or None if no wrapper of ours made the space."""
-    return vars(space).get("voi_gym_top")
+    return getattr(space, "voi_gym_top", None)
 
 
 class Ranking(View):
@@ -42,17 +45,37 @@ class Ranking(View):
     Args:
         lists: How many there are.
         width: The values that a place shows. The first is whether it is filled.
+
+    Attributes:
+        slots: How many of the scenario's slots the lists can fill.
     """
 
     def __init__(self, scenario: Scenario, top: int, lists: int, width: int) -> None:
         super().__init__(scenario, lists, top)
         self.width = width
         self.size = lists * top
-        self.slots = min(scenario.max_connections, self.size)
+        self.slots = int(self.usable(scenario.max_connections))
         layout = {name: value for name, value in self.decoder.layout().items() if name not in _HIDDEN_BY_THE_VIEW}
         shown = gym.spaces.Box(-LIMIT, LIMIT, (self.size * width,), np.float32)
         self.observation_space = with_top(with_layout(shown, layout | {"lists": lists, "top": top}), top)
         self.action_space = with_top(gym.spaces.MultiBinary(self.size), top)
+
+    @staticmethod
+    def places_needed(scenario: Scenario) -> int:
+        """Return the least ``top`` with which the lists can fill the slots. By default, a target takes one slot."""
+        return min(scenario.max_connections, scenario.num_targets)
+
+    def usable(self, slots: Array | int) -> Array:
+        """Return how many of so many slots the lists can fill."""
+        return np.minimum(slots, self.size)
+
+    def check_change(self, scenario: Scenario) -> None:
+        needed = self.places_needed(scenario)
+        if self.places_needed(self.scenario) <= self.top < needed:
+            raise ValueError(
+                f"the view's lists of {self.top} places cannot fill max_connections={scenario.max_connections}, and "
+                f"Gymnasium fixes the spaces; make the view with top={_ample_top(needed)}"
+            )
 
     def env_actions(self, actions: Any, shape: tuple[int, ...], places: Places) -> Array:
         return places.to_links(read_bits(actions, shape))
@@ -77,11 +100,11 @@ class Ranking(View):
         """The number of values in a continuous action."""
 
     @abstractmethod
-    def from_box(self, values: Array, views: Array) -> Array:
-        """Turn continuous actions (E, box_size), whose values lie within ±1, into ranked actions (E, size)."""
+    def from_box(self, values: Array, views: Array, slots: Array) -> Array:
+        """Turn continuous actions (E, box_size) within ±1 into ranked actions (E, size), for so many slots (E, 1)."""
 
     @abstractmethod
-    def to_box(self, ranked: Array, views: Array) -> Array:
+    def to_box(self, ranked: Array, views: Array, slots: Array) -> Array:
         """Return the continuous actions (E, box_size) that come nearest to ranked actions (E, size)."""
 
     def distances(self, choices: Array, ranked: Array, views: Array) -> Array:
@@ -114,10 +137,30 @@ class Ranking(View):
         return bool(np.isin(present, (0, 1)).all() and self.is_in_order(views) and not places[present == 0].any())
 
 
-def ranking_for(scenario: Scenario, top: int) -> Ranking:
-    """Make the ranked view of the scenario's problem, with ``top`` places in each list."""
-    top = whole(1, 10_000)("top", top)
+def _ample_top(needed: int) -> int:
+    """Return a ``top`` that leaves a choice, for lists that need so many places to fill the slots."""
+    return USUAL_TOP if needed <= USUAL_TOP else 2 * needed
+
+
+def _ranking_class(scenario: Scenario) -> Any:
     entry_point = problem_of(scenario).ranking
     if entry_point is None:
         raise ValueError(f"there is no ranked view here: {decoder_for(scenario).polling_refusal}")
-    return load(entry_point)(scenario, top)
+    return load(entry_point)
+
+
+def default_top(scenario: Scenario) -> int:
+    """Return the places that each list has by default: 8, or twice what fills the slots if 8 do not."""
+    return _ample_top(_ranking_class(scenario).places_needed(scenario))
+
+
+def ranking_for(scenario: Scenario, top: int) -> Ranking:
+    """Make the ranked view of the scenario's problem, with ``top`` places in each list."""
+    top = whole(1, max(_LONGEST, default_top(scenario)))("top", top)
+    ranking = _ranking_class(scenario)(scenario, top)
+    if top < ranking.places_needed(scenario):
+        notify(
+            f"the ranked view has lists of {top} places, so it cannot fill {scenario.max_connections} slots; "
+            f"pass top={default_top(scenario)}"
+        )
+    return ranking

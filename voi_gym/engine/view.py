@@ -55,6 +55,9 @@ class View(ABC):
         self.lists = lists
         self.top = top
 
+    def check_change(self, scenario: Scenario) -> None:  # noqa: B027
+        """Refuse a change to a scenario that this view cannot play as one that was made for it would."""
+
     @abstractmethod
     def view(self, observations: Array) -> tuple[Array, Array]:
         """Return the view's observations, and the link at each place (E, lists, top), which is -1 for none."""

@@ -110,6 +110,19 @@ class ViewWrapper(gym.Wrapper[Any, Any, Any, Any]):
         return self.env.spec if self.added_by_id else super().spec
 
 
+def for_each_copy(envs: Any, name: str) -> tuple[Any, ...]:
+    """Return an attribute of a vector environment as each of its copies would have it."""
+    value = getattr(envs, f"single_{name}" if name in ("observation_space", "action_space") else name)
+    if name in ("action_masks", "render"):  # these give a result for each copy
+        results = value()
+        return (None,) * envs.num_envs if results is None else tuple(results)
+    return (value,) * envs.num_envs
+
+
+# Gymnasium's vector wrappers have these, but only hand on what the innermost vector environment has.
+_OF_THE_BATCH = ("spec", "metadata", "render_mode", "np_random", "np_random_seed", "unwrapped", "render")
+
+
 class VectorLayer(VectorWrapper):
     """The base of our vector wrappers. It passes on what libraries expect of ``SyncVectorEnv``."""
 
@@ -123,8 +136,14 @@ class VectorLayer(VectorWrapper):
     def autoreset_mode(self) -> Any:
         return self.metadata["autoreset_mode"]
 
-    def get_attr(self, name: str) -> Any:
-        return self.unwrapped.get_attr(name)  # type: ignore[attr-defined]
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute for each environment, from the outermost layer that has it, as ``SyncVectorEnv`` gives it."""
+        layer: Any = self
+        while isinstance(layer, VectorWrapper):
+            if hasattr(layer, name) and name not in _OF_THE_BATCH:
+                return for_each_copy(layer, name)
+            layer = layer.env
+        return tuple(layer.get_attr(name))
 
     def set_attr(self, name: str, values: Any) -> None:
         self.unwrapped.set_attr(name, values)  # type: ignore[attr-defined]

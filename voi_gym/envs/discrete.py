@@ -67,11 +67,15 @@ class _MappedActions:
     def _decoded(self, actions: Any) -> Array:
         if self._ranked.latest is None:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
-        return self._mapping.ranked(actions, self._ranked.latest)
+        return self._mapping.ranked(actions, *self._ranked.latest)
+
+    def _check_slots(self) -> None:
+        assert self._ranked.latest is not None
+        self._mapping.check_slots(self._ranked.latest.slots)
 
     def _nearest(self, ranked: Array) -> Array:
         assert self._ranked.latest is not None
-        return self._mapping.nearest(np.atleast_2d(ranked), self._ranked.latest)
+        return self._mapping.nearest(np.atleast_2d(ranked), *self._ranked.latest)
 
     def _masks(self) -> Array:
         return np.ones((getattr(self, "num_envs", 1), getattr(self._mapping.space, "n", 0)), bool)
@@ -94,6 +98,7 @@ class _SingleMappedActions(
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = super().reset(seed=seed, options=options)
+        self._check_slots()
         return observation, self._translated(info)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
@@ -113,6 +118,7 @@ class _VectorMappedActions(_MappedActions, VectorLayer):
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
+        self._check_slots()
         return observations, with_expert_action(info, self._nearest)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -122,7 +128,7 @@ class _VectorMappedActions(_MappedActions, VectorLayer):
 
     def _nearest_at_the_end(self, ranked: Array) -> Array:
         assert self._ranked.final is not None
-        return self._mapping.nearest(ranked, self._ranked.final)
+        return self._mapping.nearest(ranked, *self._ranked.final)
 
     def action_masks(self) -> Array:
         """For MaskablePPO: every action is allowed."""

@@ -1,36 +1,49 @@
 """The ranked view: a small observation and action on which a stock network learns in seconds."""
 
 from functools import partial
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from ..engine.ranked_lists import Ranking, ranking_for
+from ..engine.ranked_lists import Ranking, default_top, ranking_for
 from ..engine.view import Places
 from ..model.types import Array
+from .played_scenarios import PlayedScenarios
 from .viewing import SingleViewing, VectorViewing, Viewing
 
-TOP = 8  # the places in each list, unless the user says otherwise
+
+def chosen_top(env: Any, top: int | None) -> int:
+    """Return ``top``, or for None the default that suits every copy of an environment."""
+    return max(map(default_top, PlayedScenarios(env).scenarios())) if top is None else top
+
+
+class Shown(NamedTuple):
+    """A batch of ranked observations, with the number of slots (E, 1) in their episodes."""
+
+    views: Array
+    slots: Array | int
 
 
 class Ranked(Viewing):
     """The base of ``RankedView`` and ``VectorRankedView``. It keeps what the wrappers of other actions need."""
 
-    latest: Array | None = None  # the views last shown
-    final: Array | None = None  # those with which the episodes of a batch last ended
+    latest: Shown | None = None  # the views last shown
+    final: Shown | None = None  # those with which the episodes of a batch last ended
 
     @property
     def ranking(self) -> Ranking:
         return cast(Ranking, self._view)
 
     def _show(self, observations: Array) -> Array:
-        self.latest = super()._show(observations)
-        return self.latest.copy()
+        views = super()._show(observations)
+        self.latest = Shown(views, self._places.slots)
+        return views.copy()
 
     def _show_final(self, observations: Array) -> tuple[Array, Places]:
-        self.final, places = super()._show_final(observations)
-        return self.final.copy(), places
+        views, places = super()._show_final(observations)
+        self.final = Shown(views, places.slots)
+        return views.copy(), places
 
 
 class RankedView(Ranked, SingleViewing, gym.utils.RecordConstructorArgs):
@@ -45,11 +58,13 @@ class RankedView(Ranked, SingleViewing, gym.utils.RecordConstructorArgs):
 
     Args:
         env: A voi-gym environment whose observations and actions are unchanged.
-        top: Places in each list.
-        log_reward: Give ``-log(1 + cost)``. The raw cost explodes while something goes unmeasured.
+        top: Places in each list. The default is 8, or twice as many as fill the slots if 8 do not.
+        log_reward: Give ``-log(1 + cost)``. The raw cost explodes while something goes unmeasured. Either way,
+            ``info["plain_reward"]`` is the reward as it was, and 0 at a reset.
     """
 
-    def __init__(self, env: gym.Env[Array, Array], top: int = TOP, log_reward: bool = True) -> None:
+    def __init__(self, env: gym.Env[Array, Array], top: int | None = None, log_reward: bool = True) -> None:
+        top = chosen_top(env, top)
         gym.utils.RecordConstructorArgs.__init__(self, top=top, log_reward=log_reward)
         super().__init__(env, partial(ranking_for, top=top), log_reward)
 
@@ -57,5 +72,5 @@ class RankedView(Ranked, SingleViewing, gym.utils.RecordConstructorArgs):
 class VectorRankedView(Ranked, VectorViewing):
     """``RankedView`` for a vector environment, with the same arguments."""
 
-    def __init__(self, env: VectorEnv, top: int = TOP, log_reward: bool = True) -> None:
-        super().__init__(env, partial(ranking_for, top=top), log_reward)
+    def __init__(self, env: VectorEnv, top: int | None = None, log_reward: bool = True) -> None:
+        super().__init__(env, partial(ranking_for, top=chosen_top(env, top)), log_reward)

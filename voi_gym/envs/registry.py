@@ -51,7 +51,7 @@ def register_env(env_id: str, parameters: dict[str, Any]) -> None:
     VIEWED_IDS.append(env_id)
     for view in VIEWS:
         _PLAIN_IDS[view_id(env_id, view)] = env_id
-        keywords = parameters | {"view": view}
+        keywords = parameters | {"view": view, "top": None}
         _register(view_id(env_id, view), VIEW_ENTRY_POINT, "voi_gym.envs.views:make_vector_view", keywords)
 
 

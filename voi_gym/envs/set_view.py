@@ -42,7 +42,7 @@ class SetView(SingleViewing, gym.utils.RecordConstructorArgs):
 
     Args:
         env: A voi-gym environment whose observations and actions are unchanged.
-        log_reward: Give ``-log(1 + cost)``.
+        log_reward: Give ``-log(1 + cost)``. Either way, ``info["plain_reward"]`` is the reward as it was.
 
     Attributes:
         columns: The name of each value in a row. The first is ``reachable``. They depend on the problem alone, and not

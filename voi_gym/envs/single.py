@@ -23,13 +23,18 @@ if TYPE_CHECKING:
     from ..render.renderer import Renderer
 
 
+# Gymnasium's vector environments would gather NumPy's booleans as objects, and its integers are no ``int``.
+_OF_PYTHONS_TYPES = ("violated", "dropped")
+
+
 def _only_row(values: Array) -> Any:
     """Return the row of a batch of one episode. A single value becomes a Python number."""
     return values[0] if values.ndim > 1 else values.item()
 
 
 def _of_the_episode(info: dict[str, Array]) -> dict[str, Any]:
-    return {key: _only_row(values) for key, values in info.items()}
+    """Return the ``info`` of a batch of one episode. Its numbers stay NumPy's, as TorchRL reads no others."""
+    return {key: values.item() if key in _OF_PYTHONS_TYPES else values[0] for key, values in info.items()}
 
 
 class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
@@ -152,7 +157,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
             "scheduled": scheduled.copy(),
             "delivered": delivered.copy(),
             "dropped": out.dropped.item(),
-            "power": out.power.item(),
+            "power": out.power[0],
             "variance": variance.copy(),
             "violated": out.violated.item(),
             "state": state.copy(),

@@ -20,7 +20,7 @@ from ..tools.arrays import read_only
 from ..tools.checks import FLAG, choice, whole
 from ..tools.files import PathLike
 from ..tools.messages import notify
-from .common import ScenarioEnv, ScenarioQueue
+from .common import ScenarioEnv, ScenarioQueue, for_each_copy
 from .expert import EXPERT_ACTION, Expert, make_expert
 from .parameter_warnings import warn_if_ignored, warn_if_overridden
 from .rewards import COST, attach_reward
@@ -257,10 +257,8 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         return self._masks()
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute for each environment, as ``SyncVectorEnv`` gives it. They all share it."""
-        return (
-            getattr(self, f"single_{name}" if name in ("observation_space", "action_space") else name),
-        ) * self.num_envs
+        """An attribute for each environment, as ``SyncVectorEnv`` gives it."""
+        return for_each_copy(self, name)
 
     def set_attr(self, name: str, values: Any) -> None:
         """Change ``scenario`` or one of its parameters for the episodes to come. A list has a value for each."""

@@ -19,6 +19,7 @@ from .rewards import COST, reward_name
 from .wrapper_effects import changed_observations_error, check_observations_unchanged, is_unwrapped_observation
 
 MakeView = Callable[[Scenario], View]
+PLAIN_REWARD = "plain_reward"  # the key of ``info``
 
 
 def compress_reward(reward: Any, knee: float = 1.0) -> Any:
@@ -33,10 +34,11 @@ class Viewer:
         self._played = played
         self._make_view = make_view
         self._scenarios = played.scenarios()  # those of the last observations
-        self.view = make_view(self._scenarios[0])
+        self._first = self.view = make_view(self._scenarios[0])
 
     def _view_of(self, scenario: Scenario) -> View:
         if scenario is not self.view.scenario:
+            self._first.check_change(scenario)
             view = self._make_view(scenario)
             if view.observation_space != self.view.observation_space:
                 raise ValueError(
@@ -69,13 +71,17 @@ class Viewer:
 
 
 class Viewing:
-    """What the single and the vector wrapper share."""
+    """What the single and the vector wrapper share.
+
+    Attributes:
+        log_reward: Whether the view compresses the reward.
+    """
 
     env: Any
 
     def _prepare(self, make_view: MakeView, log_reward: bool) -> View:
         self._viewer = Viewer(PlayedScenarios(self.env), make_view)
-        self._log_reward = SWITCH("log_reward", log_reward) and reward_name(self.env) == COST.name
+        self.log_reward = SWITCH("log_reward", log_reward) and reward_name(self.env) == COST.name
         check_observations_unchanged(self.env, type(self).__name__)
         self._view = view = self._viewer.view
         count = getattr(self, "num_envs", 1)
@@ -91,8 +97,13 @@ class Viewing:
     def _show_final(self, observations: Array) -> tuple[Array, Places]:
         return self._viewer.show_final(observations)
 
+    def _no_reward(self) -> Array:
+        """Return the plain reward of a reset, which is 0 in the shape of one environment's reward."""
+        space = getattr(self.env.unwrapped, "reward_space", None)
+        return np.zeros(space.shape if space else ())
+
     def _reward(self, reward: Any) -> Any:
-        return compress_reward(reward) if self._log_reward else reward
+        return compress_reward(reward) if self.log_reward else reward
 
 
 class SingleViewing(Viewing, ViewWrapper):
@@ -108,12 +119,14 @@ class SingleViewing(Viewing, ViewWrapper):
         self.action_space = view.action_space
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        return self._translated(*self.env.reset(seed=seed, options=options))
+        shown, info = self._translated(*self.env.reset(seed=seed, options=options))
+        return shown, {**info, PLAIN_REWARD: self._no_reward()[()]}
 
     def step(self, action: Array) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
         own = self._view.env_actions(action, self._view.action_space.shape, self._places)[0]
         observation, reward, terminated, truncated, info = self.env.step(own)
         shown, info = self._translated(observation, info)
+        info = {**info, PLAIN_REWARD: np.array(reward, float)[()]}
         reward = self._reward(reward)
         return shown, reward if np.ndim(reward) else float(reward), terminated, truncated, info
 
@@ -124,6 +137,11 @@ class SingleViewing(Viewing, ViewWrapper):
     def action_masks(self) -> Array:
         """For MaskablePPO: a value that stands for no reachable link may only be 0."""
         return self._view.masks(self._places)[0]
+
+
+def _with_plain_reward(info: dict[str, Any], rewards: Array, valid: Array) -> dict[str, Any]:
+    """Return a vector environment's ``info`` with the rewards, and with the mask that Gymnasium gives each key."""
+    return info | {PLAIN_REWARD: np.array(rewards, float), f"_{PLAIN_REWARD}": valid.copy()}
 
 
 class VectorViewing(Viewing, VectorLayer):
@@ -138,7 +156,9 @@ class VectorViewing(Viewing, VectorLayer):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        return self._translated(*self.env.reset(seed=seed, options=options))
+        is_reset = np.array((options or {}).get("reset_mask", [True] * self.num_envs))  # Gymnasium pops the mask
+        shown, info = self._translated(*self.env.reset(seed=seed, options=options))
+        return shown, _with_plain_reward(info, np.array([self._no_reward()] * self.num_envs), is_reset)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         own = self._view.env_actions(actions, (self.num_envs, *self._view.action_space.shape), self._places)
@@ -146,6 +166,9 @@ class VectorViewing(Viewing, VectorLayer):
         if "final_obs" in info:
             info = self._with_final_views(observations, info)
         shown, info = self._translated(observations, info)
+        if "final_info" in info:
+            info = info | {"final_info": _with_plain_reward(info["final_info"], rewards, info["_final_info"])}
+        info = _with_plain_reward(info, rewards, np.ones(self.num_envs, bool))
         return shown, self._reward(rewards), terminated, truncated, info
 
     def _translated(self, observations: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:

@@ -10,7 +10,6 @@ from ..engine.ranked_lists import PRESENT, Ranking
 from ..engine.view import LIMIT
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
-from ..tools.messages import notify
 from .model import loops_of
 
 COST, GROWTH, AGE, CHANCE, PRICE, CHARGE = range(1, 7)
@@ -63,12 +62,6 @@ class Stakes:
         )
 
 
-def warn_if_too_short(scenario: Scenario, top: int) -> None:
-    """Warn if a list of so many plants cannot fill the slots."""
-    if top < (usable := min(scenario.max_connections, scenario.num_targets)):
-        notify(f"the ranked view lists {top} plants, so it cannot fill {usable} slots; pass top={2 * usable}")
-
-
 def plant_lists(shown: Array, reachable: Array, order: Array, top: int) -> tuple[Array, Array]:
     """Return what a ranked view's ``view`` does, with a list for each of a plant's L links.
 
@@ -109,7 +102,6 @@ class PlantRanking(Ranking):
 
     def __init__(self, scenario: Scenario, top: int) -> None:
         super().__init__(scenario, top, lists=1, width=CHARGE + (scenario.battery_energy is not None))
-        warn_if_too_short(scenario, top)
         self._stakes = Stakes(self.decoder)
 
     def view(self, observations: Array) -> tuple[Array, Array]:
@@ -139,8 +131,8 @@ class PlantRanking(Ranking):
     def box_size(self) -> int:
         return self.top
 
-    def from_box(self, values: Array, views: Array) -> Array:
-        return self.first_by(values, self.slots, views) & (values > 0)
+    def from_box(self, values: Array, views: Array, slots: Array) -> Array:
+        return self.first_by(values, slots, views) & (values > 0)
 
-    def to_box(self, ranked: Array, views: Array) -> Array:
+    def to_box(self, ranked: Array, views: Array, slots: Array) -> Array:
         return ranked - 0.5

@@ -89,7 +89,12 @@ class SensorRanking(Ranking):
     def __init__(self, scenario: Scenario, top: int) -> None:
         lists = scenario.num_targets * len(scenario.sensor_kinds)
         super().__init__(scenario, top, lists, width=CHARGE + (scenario.battery_energy is not None))
-        self._most = min(top, self.slots)  # from one list
+
+    @staticmethod
+    def places_needed(scenario: Scenario) -> int:
+        links = scenario.num_targets * scenario.num_sensors
+        lists = scenario.num_targets * len(scenario.sensor_kinds)
+        return math.ceil(min(scenario.max_connections, links) / lists)
 
     def view(self, observations: Array) -> tuple[Array, Array]:
         situation = with_expected_precision(self.scenario, self.decoder.situation(observations))
@@ -122,7 +127,7 @@ class SensorRanking(Ranking):
     def choices(self, most: int) -> Array | None:
         counts: list[tuple[int, ...]] = [()]
         for _ in range(self.lists):
-            longer = ((*each, more) for each in counts for more in range(min(self._most, self.slots - sum(each)) + 1))
+            longer = ((*each, more) for each in counts for more in range(min(self.top, self.slots - sum(each)) + 1))
             counts = list(itertools.islice(longer, most + 1))
         return self._best_of_each(np.array(counts)) if len(counts) <= most else None
 
@@ -130,9 +135,10 @@ class SensorRanking(Ranking):
     def box_size(self) -> int:
         return self.lists
 
-    def from_box(self, values: Array, views: Array) -> Array:
+    def from_box(self, values: Array, views: Array, slots: Array) -> Array:
+        most = np.minimum(slots, self.top)
         shares = (values + 1) / 2
-        return self._best_of_each(np.minimum(np.floor(shares * (self._most + 1)), self._most))
+        return self._best_of_each(np.minimum(np.floor(shares * (most + 1)), most))
 
     def _count_distances(self, ranked: Array, views: Array) -> Array:
         """Return how far the best 0, 1, … sensors of each list are from ranked actions, as (E, lists, counts).
@@ -142,13 +148,14 @@ class SensorRanking(Ranking):
         """
         information = self.places(views)[..., INFORMATION].astype(float)
         wanted = (information * ranked.reshape(information.shape)).sum(axis=2, keepdims=True)
-        given = np.pad(information[..., : self._most].cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+        given = np.pad(information.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
         return np.where(given < wanted, _SHORTFALL_WEIGHT * (wanted - given), given - wanted)
 
     def distances(self, choices: Array, ranked: Array, views: Array) -> Array:
         counts = choices.reshape(len(choices), self.lists, self.top).sum(axis=2)
         return self._count_distances(ranked, views)[:, np.arange(self.lists), counts].sum(axis=2)
 
-    def to_box(self, ranked: Array, views: Array) -> Array:
-        counts = self._count_distances(ranked, views).argmin(axis=2)
-        return 2 * (counts + 0.5) / (self._most + 1) - 1  # the middle of the values that stand for the count
+    def to_box(self, ranked: Array, views: Array, slots: Array) -> Array:
+        most = np.minimum(slots, self.top)
+        counts = np.minimum(self._count_distances(ranked, views).argmin(axis=2), most)
+        return 2 * (counts + 0.5) / (most + 1) - 1  # the middle of the values that stand for the count

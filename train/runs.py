@@ -60,7 +60,7 @@ class Request:
         if self.env and is_view(spec):
             notify(f"{self.env} is a view for stock learners; this trains our own policy, on {recorded_id(self.env)}")
         task = task_for(self.env or env, self.scenario, **self.parameters)
-        reward = (spec.kwargs | self.parameters).get("reward", COST.name)
+        reward = spec.kwargs.get("reward", COST.name)
         if reward != COST.name and not task.wrappers:
             raise ValueError(
                 f"voi-train lowers the cost, and would not heed reward={reward!r}; leave that out, or train with a "

@@ -1,3 +1,5 @@
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -112,3 +114,12 @@ def test_the_drone_is_played_by_every_agent_that_is_not_pretrained():
 def test_a_mistake_is_named_before_anything_is_played(options, message):
     with pytest.raises(ValueError, match=message):
         voi_gym.leaderboard(**options)
+
+
+@pytest.mark.parametrize("call", [voi_gym.leaderboard, voi_gym.lower_bound, partial(voi_gym.sweep, "horizon", [2])])
+@pytest.mark.parametrize(
+    "keyword", [{"reward": "nonsense"}, {"reward": "power"}, {"expert": "voi"}, {"render_mode": "human"}, {"top": 3}]
+)
+def test_a_keyword_that_would_not_be_heeded_is_refused_by_name(call, keyword):
+    with pytest.raises(ValueError, match=next(iter(keyword))):
+        call(env="VoISched-Ranked-v0", episodes=1, workers=1, **keyword)

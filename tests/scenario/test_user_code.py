@@ -64,7 +64,6 @@ def defined(source, value):
 @pytest.mark.parametrize("source", HOLDERS.values(), ids=HOLDERS)
 def test_a_hash_follows_a_value_wherever_the_code_holds_it_and_ignores_comments(source):
     first = defined(source, 1)
-    assert first.complete
     assert first == defined(f"# a comment\n\nunrelated = x = 7\n{source}", 1)
     assert first.sha256 != defined(source, 2).sha256
 
@@ -76,11 +75,30 @@ def test_a_hash_follows_a_value_wherever_the_code_holds_it_and_ignores_comments(
         "it = lambda: (open('penalty.txt'), VALUE)",
         "path = Path('penalty.txt')\nit = lambda: (path.read_text(), VALUE)",
         "def it():\n  import support\n  return VALUE",
+        "it = lambda: (np.loadtxt('penalty.txt'), VALUE)",
+        "from numpy import load\nit = lambda: (load('penalty.npy'), VALUE)",
+        "f = np.frompyfunc(lambda x: x, 1, 1)\nit = lambda: (f, VALUE)",
+        "import os\nit = lambda: (os.getenv('PENALTY'), VALUE)",
+        "it = lambda: (np.random.rand(), VALUE)",
+        "it = lambda: (getattr(np, 'load' + 'txt'), VALUE)",
+        "it = lambda: (torch.load('weights.pt'), VALUE)",
+        "from voi_gym import Scenario\nit = lambda: (Scenario.load('site.toml'), VALUE)",
     ],
 )
 def test_what_cannot_be_looked_into_is_marked_and_the_rest_still_counts(source):
     assert not defined(source, 1).complete
     assert defined(source, 1).sha256 != defined(source, 2).sha256
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        *(HOLDERS[name] for name in ("constant", "global", "closure", "partial", "array", "method", "module")),
+        "import math\nit = lambda x: np.where(x > VALUE, np.exp(x), math.pi).clip(0, 1)",
+    ],
+)
+def test_the_hash_of_plain_arithmetic_is_complete(source):
+    assert defined(source, 1).complete
 
 
 def test_another_process_finds_the_same_hash():
@@ -94,7 +112,7 @@ def test_another_process_finds_the_same_hash():
         subprocess.check_output([sys.executable, "-c", code], env=variables | {"PYTHONHASHSEED": seed}) for seed in "12"
     )
     assert first == second
-    assert first.count(b"complete=True") >= 4
+    assert first.count(b"sha256=") >= 4
 
 
 def test_a_library_counts_by_its_name_wherever_pip_put_it_and_the_users_files_beside_it_do_not(tmp_path):
@@ -255,3 +273,59 @@ def test_a_twin_says_that_its_code_has_changed(module, tmp_path):
     module.SHARE = 0.5
     with pytest.warns(UserWarning, match="since the twin was saved, the code in channel"):
         Twin.load(tmp_path / "twin.json")
+
+
+class Fined(gym.Wrapper):
+    """Reads a fine from a file, and charges it if the condition holds for the number of links that are asked."""
+
+    def __init__(self, env, condition):
+        super().__init__(env)
+        self.fine, self.condition = float(np.loadtxt("fine.txt")), condition
+
+    def step(self, action):
+        observation, reward, *rest = self.env.step(action)
+        return observation, reward - self.fine * self.condition(np.sum(action)), *rest
+
+
+def fined(monkeypatch, condition, fine, agent, **options):
+    np.savetxt("fine.txt", [fine])
+    spec = gym.envs.registration.EnvSpec("Fined-v0", lambda **each: Fined(gym.make("VoISched-v0", **each), condition))
+    monkeypatch.setitem(gym.registry, spec.id, spec)
+    return played(agent, spec.id, **options)
+
+
+@pytest.mark.parametrize(
+    ("episode", "condition"),
+    [("silence", lambda n: n == 0), ("all links", lambda n: n == 60), ("random", lambda n: 15 < n < 45)],
+)
+def test_code_that_reads_a_file_is_told_apart_by_what_it_pays(episode, condition, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    fined(monkeypatch, condition, 0, "voi").save("first.json")
+    first = Results.load("first.json")
+    with pytest.raises(ValueError, match=f"other rewards in the trial episode '{episode}'"):
+        first.merge(fined(monkeypatch, condition, 1, "bcs"))
+    with pytest.warns(UserWarning, match="cannot be checked that the code in wrappers"):
+        assert set(costs(first.merge(fined(monkeypatch, condition, 0, "bcs")))) == {"voi", "bcs"}
+
+
+def test_a_journal_is_not_read_once_the_trial_episodes_pay_otherwise(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    for fine in (0, 1):
+        fined(monkeypatch, lambda n: n == 0, fine, "voi", journal="journal")
+    assert len(list(Path("journal").iterdir())) == 2  # one for each fine
+
+
+def test_rewards_that_do_not_repeat_refuse_no_merge(monkeypatch):
+    def make(**each):
+        return gym.wrappers.TransformReward(gym.make("VoISched-v0", **each), lambda r: r + (r < -9) * os.urandom(1)[0])
+
+    monkeypatch.setitem(gym.registry, "Noisy-v0", gym.envs.registration.EnvSpec("Noisy-v0", make))
+    assert played("voi", "Noisy-v0", horizon=9).to_dict()["trial_rewards"] == {}
+
+
+def test_a_file_from_before_the_trials_does_not_vouch_for_its_code(tmp_path):
+    data = played("voi", **with_channel(1)).to_dict()
+    del data["trial_rewards"]
+    (tmp_path / "old.json").write_text(json.dumps(data))
+    with pytest.warns(UserWarning, match="cannot be checked"):
+        Results.load(tmp_path / "old.json").merge(Results.load(tmp_path / "old.json"))

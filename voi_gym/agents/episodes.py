@@ -149,7 +149,7 @@ def _decision_totals(driver: BaseDriver) -> tuple[float, int]:
 def play_in_order(agent: Any, task: Task, seeds: Sequence[int], convention: CallConvention) -> Played:
     """Play the seeds one after another in the plain loop, with a new environment and a fresh agent."""
     recorder = _Recorder(task, len(seeds))
-    with evaluating(task.make()) as env:
+    with evaluating(task.make_for_scoring()) as env:
         driver = make_driver(agent, env, convention)
         watched = _RecordingWrapper(env, recorder)
         driver.play(watched, seeds)
@@ -186,7 +186,7 @@ def play(agent: Any, env: Task | Scenario, seeds: Sequence[int]) -> Played:
 
 def _run_trial(agent: Any, task: Task, seed: int, convention: CallConvention) -> tuple[CallConvention, BaseDriver]:
     """Try the agent for one episode. Return the convention, with ``copied`` set if need be, and the driver."""
-    with collected_notices(), evaluating(task.make()) as env:
+    with collected_notices(), evaluating(task.make_for_scoring()) as env:
         driver = make_driver(agent, env, convention)
         if not all_trusted(driver):
             twice = zip(driver.drivers, make_driver(agent, env, convention).drivers, strict=True)

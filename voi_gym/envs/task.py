@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -35,7 +36,9 @@ from .registry import (
 from .rewards import COST, PowerReward, reward_name
 from .single import VoISchedEnv
 from .time_limit import warn_if_limit_beyond_horizon
+from .trials import Rewards, trial_rewards
 from .vector import VoISchedVectorEnv
+from .view_costs import compressing_view, must_be_uncompressed, uncompressed
 from .wrapper_effects import (
     describe_wrappers,
     effects_of,
@@ -64,6 +67,7 @@ class Task:
     observations_changed_by: str | None = None
     spaces: tuple[gym.Space[Any], gym.Space[Any]] | None = None
     alters_actions: bool = False  # whether a wrapper was seen to hand on other bits than it was given
+    compresses_reward: bool = False  # whether a view among the wrappers does
 
     @classmethod
     def of(cls, env: "Task | Scenario") -> "Task":
@@ -107,6 +111,10 @@ class Task:
             hashes[WRAPPERS] = hash_named(code)
         return hashes
 
+    def trial_rewards(self) -> Rewards:
+        """Return the rewards of a few fixed episodes, which show what the user's code does. Without any, none."""
+        return trial_rewards(self.make_for_scoring) if self.wrappers or code_of(self.scenario) else {}
+
     def changed(self, **changes: Any) -> "Task":
         """Return the same task with other values for some parameters."""
         if self.spec:
@@ -136,6 +144,14 @@ class Task:
             return env
         env = VoISchedEnv(self.scenario)
         return gym.wrappers.TimeLimit(env, self.limit) if self.limit else env
+
+    @cached_property
+    def _must_be_uncompressed(self) -> bool:
+        return self.compresses_reward and must_be_uncompressed(self.id, self.make)
+
+    def make_for_scoring(self) -> gym.Env[Any, Any]:
+        """Make the environment so that its reward is the negative of the real cost, even if it has a view."""
+        return uncompressed(self.make()) if self._must_be_uncompressed else self.make()
 
     def make_vec(self, count: int, mode: AutoresetMode = AutoresetMode.SAME_STEP, **options: Any) -> VectorEnv:
         if self.wrappers:
@@ -174,6 +190,7 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
             wrappers=wrappers or ("a scenario that its factory draws",),
             observations_changed_by=effects.observations_changed_by,
             alters_actions=effects.alters_actions,
+            compresses_reward=compressing_view(env) is not None,
         )
     env.close()
     again.close()
@@ -234,6 +251,18 @@ def ids_of_suite(name: str, env: Any, scenario: Any, changes: Any) -> tuple[str,
     return SUITES[choice(*SUITES)(option("suite"), name)]
 
 
+def _refuse_env_keywords(changes: dict[str, Any]) -> None:
+    """Refuse the keywords that shape what a learner is given, as they would change no score."""
+    if changes.get("reward", COST.name) != COST.name:
+        raise ValueError(
+            f"this scores or trains by the cost, and would not heed reward={brief(changes['reward'])}; "
+            f"leave reward out. A leaderboard can rank by power, with {option('rank_by', 'power')}"
+        )
+    for name in ("render_mode", "expert"):
+        if changes.get(name) is not None:
+            raise ValueError(f"{name} is a keyword of gym.make, and would not be heeded here; leave it out")
+
+
 def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Task:
     """Return the task for a registered id, or for ``module:id`` if a module must be imported to register it.
 
@@ -247,6 +276,7 @@ def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Tas
         env_id = recorded_id(env_id)
     if spec.entry_point not in (ENTRY_POINT, VoISchedEnv) or spec.additional_wrappers:
         return _inspected(env_id, spec, changes | ({} if scenario is None else {"scenario": as_scenario(scenario)}))
+    _refuse_env_keywords(changes)
     keywords = {**spec.kwargs, **changes}
     registered = keywords.pop("scenario", None)
     for name in ENV_KEYWORDS:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..scenario.user_code import hashes_from_json, hashes_to_json
 from ..tools.checks import FLAG, POSITIVE, whole
+from ..tools.code_hash import VALUES
 from .criterion import Criterion, shared_criterion
 from .entries import Entry, versions
 from .protocol import Protocol
@@ -14,6 +15,14 @@ from .summary import Summary, summarise
 
 FORMAT = 1
 _BY_COST = Criterion()
+
+
+def _as_of_version_0_5(protocol: Protocol) -> Protocol:
+    """Correct a protocol of version 0.5.0 or before, which trusted hashes of bytecode, and a view's reward."""
+    has_view = any("log_reward=True" in each for each in protocol.wrappers)
+    has_other_reward = any(each.startswith("reward=") for each in protocol.wrappers)
+    code = {name: each._replace(complete=False) for name, each in protocol.code.items() if each.method != VALUES}
+    return replace(protocol, code={**protocol.code, **code}, log_cost=has_view and not has_other_reward)
 
 
 class Leaderboard:
@@ -89,7 +98,11 @@ class Leaderboard:
             deterministic=FLAG("deterministic", data.get("deterministic", True)),
             track_error=data.get("track_error") and POSITIVE("track_error", data["track_error"]),
             code=hashes_from_json(data.get("code", {})),
+            trial_rewards={name: list(map(float, each)) for name, each in data.get("trial_rewards", {}).items()},
+            log_cost=FLAG("log_cost", data.get("log_cost", False)),
         )
+        if "trial_rewards" not in data:
+            protocol = _as_of_version_0_5(protocol)
         steps = limit or max(varied.get("horizon", [protocol.scenario["horizon"]]))
         sizes = episodes, range(1 if wrappers else steps, steps + 1)  # a wrapper may end all episodes early
         references = {name: Entry.from_json(entry, *sizes) for name, entry in data["references"].items()}

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..envs.task import Task
-from ..scenario.user_code import unchanged
 from ..tools.messages import collected_notices, notify
 from ..tools.pool import Lost
 from .advice import with_advice
@@ -95,8 +94,7 @@ def _board(plan: LeaderboardPlan, wanted: Rows, evaluations: Mapping[str, Evalua
         if name == plan.swept:
             raise ValueError(f"cannot sweep over {name}: {difference}; let its factory and wrappers pass {name} on")
         notify(f"{difference}; the results record what was played")
-    code = unchanged(plan.protocol.code, plan.task.code_hashes())
-    board = Leaderboard(replace(plan.protocol.as_played(played), code=code), entries, references)
+    board = Leaderboard(plan.protocol.as_played(played).as_repeated(plan.task), entries, references)
     for notice in notices_of(board.played):
         notify(notice)
     return board

@@ -9,11 +9,12 @@ from typing import Any
 from ..agents.episodes import VALIDATION_SEEDS, check_length
 from ..envs.registry import IDS, recorded_id
 from ..envs.task import WRAPPERS, Task
+from ..envs.trials import Rewards, reward_differences
 from ..scenario.provenance import SMOOTHED, differences, record
 from ..scenario.radio import objective_for
 from ..scenario.rules import objective_of
 from ..scenario.scenario import Scenario, check_playable, contents
-from ..scenario.user_code import Hashes, code_differences, known_by_name, merged, unverified_notice
+from ..scenario.user_code import Hashes, code_differences, known_by_name, merged, unchanged, unverified_notice
 from ..tools.checks import FLAG, whole
 from ..tools.messages import notify
 from .scoring import Scoring, scoring_of
@@ -25,6 +26,10 @@ OFFICIAL_EPISODES = 1000
 # share of the track's own. No pair is then ranked against the truth on the three ultra-wideband recordings. The margin
 # is cautious, and gives up about half of the pairs that the truth separates.
 _MARGIN = 2 / 3
+_LOG_COST = (
+    "These results are from voi-gym 0.5.0 or before, where a view's log(1 + cost) stood in for the cost; play them "
+    "again."
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,8 @@ class Protocol:
     deterministic: bool = True  # false if some policies were told to draw their actions. Each row says if it did
     track_error: float | None = None  # m: how far a smoothed track that stands in for the truth is off
     code: Hashes = field(default_factory=dict)  # of the user's code, which ``scenario`` and ``wrappers`` only name
+    trial_rewards: Rewards = field(default_factory=dict)  # of a few fixed episodes with that code, if they repeat
+    log_cost: bool = False  # whether the costs are a view's compressed ones, as up to version 0.5.0
 
     @classmethod
     def of(cls, task: Task, seed: int, episodes: int, deterministic: bool = True) -> "Protocol":
@@ -58,6 +65,7 @@ class Protocol:
             deterministic=FLAG("deterministic", deterministic),
             track_error=recording.track_error if (recording := contents(task.scenario).recording) else None,
             code=task.code_hashes(),
+            trial_rewards=task.trial_rewards(),
         )
 
     def as_played(self, scenarios: Sequence[dict[str, Any]]) -> "Protocol":
@@ -65,6 +73,15 @@ class Protocol:
         first = scenarios[0]
         values = {name: list({json.dumps(each[name]): each[name] for each in scenarios}.values()) for name in first}
         return replace(self, scenario=first, varied={name: each for name, each in values.items() if len(each) > 1})
+
+    def as_repeated(self, task: Task) -> "Protocol":
+        """Return the protocol without the hashes and the trial rewards that have changed since the task was played.
+
+        Those come from code that keeps a cache or a counter, or draws unseeded numbers, and would tell nothing later.
+        """
+        code = unchanged(self.code, task.code_hashes())
+        repeats = not reward_differences(self.trial_rewards, task.trial_rewards())
+        return replace(self, code=code, trial_rewards=self.trial_rewards if repeats else {})
 
     @property
     def scoring(self) -> Scoring:
@@ -106,7 +123,12 @@ class Protocol:
                 f" It is itself about {self.track_error:g} m off, and flatters agents that ask the sensors it trusts. "
                 "So ranks ignore a difference in the mean squared error below two thirds of its own."
             )
-        return [smoothed] * (self.scenario.get("trajectory_file") == SMOOTHED)
+        caveats = []
+        if self.scenario.get("trajectory_file") == SMOOTHED:
+            caveats.append(smoothed)
+        if self.log_cost:
+            caveats.append(_LOG_COST)
+        return caveats
 
     def margin(self, rank_by: str) -> float:
         """Return the least difference in what is ranked that can separate two agents' ranks."""
@@ -125,7 +147,13 @@ class Protocol:
             for name in ("env", "seed", "episodes", "wrappers", "limit")
             if getattr(self, name) != getattr(other, name)
         ]
-        return own + differences(self.scenario, other.scenario) or code_differences(self.code, other.code)
+        if self.log_cost != other.log_cost:
+            own.append("the older results hold a view's log(1 + cost) in place of the cost, and must be played again")
+        return (
+            own + differences(self.scenario, other.scenario)
+            or code_differences(self.code, other.code)
+            or reward_differences(self.trial_rewards, other.trial_rewards)
+        )
 
     def merge(self, other: "Protocol") -> "Protocol":
         """Return the protocol for the joined results of both. Different protocols are refused."""
@@ -139,6 +167,7 @@ class Protocol:
             deterministic=self.deterministic and other.deterministic,
             track_error=self.track_error or other.track_error,
             code=merged(self.code, other.code),
+            trial_rewards=self.trial_rewards or other.trial_rewards,
         )
 
     def __str__(self) -> str:

@@ -65,8 +65,9 @@ def unverified_notice(named: Iterable[str], first: Hashes, second: Hashes, other
     if not names:
         return ""
     return (
-        f"it cannot be checked that the code in {' and '.join(names)} is the same as in {other}, so that is assumed. "
-        "The check needs code that reads no file and keeps no state, and its hash as recorded under the same Python"
+        f"it cannot be checked that the code in {' and '.join(names)} is the same as in {other}. No difference was "
+        "found, so that is assumed. To be certain, the check needs the same Python, and code that keeps no state and "
+        "calls only plain arithmetic"
     )
 
 

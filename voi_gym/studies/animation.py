@@ -21,7 +21,7 @@ _ACROSS = 3
 
 def _frames(name: str, agent: Any, task: Task, seed: int, steps: int, costs: list[float]) -> Iterator[Array]:
     """The last frame stands while other agents' episodes go on."""
-    env: Any = task.make()
+    env: Any = task.make_for_scoring()
     base, over = env.unwrapped, False
     try:
         driver = make_driver(agent, env, find_convention(agent, task, seed)[0])

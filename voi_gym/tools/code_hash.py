@@ -2,7 +2,8 @@
 
 It covers the bytecode, and all that the code holds: its closure, its defaults, the globals that it names, and an
 object's attributes and class. Comments, line numbers and the file's path play no part. Code from an installed library
-counts by its name alone. What the code reads from a file or an environment variable while it runs cannot be seen.
+counts by its name alone, and may read a file or hide other code. So a hash is complete only if all such code is known
+to be pure. Where it is not, compare what the code does as well.
 """
 
 import builtins
@@ -10,7 +11,6 @@ import copyreg
 import dis
 import functools
 import hashlib
-import importlib.util
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .imports import is_library_file
+from .pure_code import has_only_pure, is_pure
 
+VALUES = "values"  # the method of a hash that covers all results of some code
 _MOST_OBJECTS = 300_000
 _MANTISSA_STEPS = 2**32  # numbers that differ by less are rounding, as between two processors
 _NUMERICAL = ("numba", "numpy", "scipy", "torch")
@@ -31,7 +33,7 @@ _READS_FILES = ("open", "__file__")
 class CodeHash(NamedTuple):
     method: str  # hashes can be compared only if this is the same, as each Python has a bytecode of its own
     sha256: str
-    complete: bool = True  # false if some part could not be looked into
+    complete: bool = True  # whether equal hashes prove that the code does the same
 
 
 def _package_of(value: Any) -> str:
@@ -59,13 +61,16 @@ class _Hasher:
 
     Args:
         own_packages: Those that count as the user's even if they are installed among the libraries.
+        left_out: The classes whose objects, and their bound methods, do not count.
     """
 
-    def __init__(self, own_packages: set[str]) -> None:
+    def __init__(self, own_packages: set[str], left_out: tuple[type, ...] = ()) -> None:
         self.complete = True
+        self._left_out = left_out
         self._own_packages = own_packages
         self._known: dict[int, tuple[Any, bytes]] = {}  # it keeps each object alive, so that no id is used twice
         self._modules: dict[str, ModuleType] = {}  # the user's own
+        self._libraries: list[ModuleType] = []
         self._names: set[str] = set()  # all that the user's code mentions, and so may look up in those modules
 
     def whole(self, value: Any) -> bytes:
@@ -75,6 +80,7 @@ class _Hasher:
         while unread := sorted(self._mentioned_attributes() - of_modules.keys()):
             for module, name in unread:
                 of_modules[module, name] = self._hash(vars(self._modules[module])[name])
+        self.complete &= all(has_only_pure(module, self._names) for module in self._libraries)
         return self._hash([of_value, [(name, each) for (_, name), each in sorted(of_modules.items())]])
 
     def _mentioned_attributes(self) -> set[tuple[str, str]]:
@@ -110,6 +116,8 @@ class _Hasher:
 
     def _parts(self, value: Any) -> list[Any]:
         """What the value is made of. The first parts say what sort of thing it is."""
+        if isinstance(value.__self__ if isinstance(value, MethodType) else value, self._left_out):
+            return ["left out"]
         if type(value) in (tuple, list):
             return ["sequence", *value]
         if type(value) in (set, frozenset):
@@ -130,12 +138,15 @@ class _Hasher:
         return self._object_parts(value)
 
     def _module_parts(self, module: ModuleType) -> list[Any]:
-        if not self._is_library(module):
+        if self._is_library(module):
+            self._libraries.append(module)
+        else:
             self._modules[module.__name__] = module
         return ["module", module.__name__]
 
     def _class_parts(self, cls: type) -> list[Any]:
         if self._is_library(cls):
+            self.complete &= is_pure(cls)
             return ["class", _package_of(cls), cls.__qualname__]
         # Python adds names with underscores of its own, some of them only once an object is pickled.
         attributes = {
@@ -150,6 +161,7 @@ class _Hasher:
         # A decorator gives its function the module of what it wraps, so only the globals tell where it is from.
         home = sys.modules.get(function.__globals__.get("__name__", ""))
         if home and self._is_library(home):
+            self.complete &= is_pure(function)
             return ["function", _package_of(home), function.__qualname__, closure]
         defaults = [function.__defaults__, function.__kwdefaults__]
         return ["function", function.__code__, defaults, closure, vars(function), self._globals_of(function)]
@@ -159,8 +171,7 @@ class _Hasher:
         for instruction in _instructions(function.__code__):
             name = instruction.argval
             if instruction.opname == "IMPORT_NAME":  # it may not have run yet, so there is nothing to look into
-                spec = importlib.util.find_spec(name.partition(".")[0])
-                self.complete &= bool(spec and is_library_file(spec.origin or ""))
+                self.complete = False
             elif instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                 if name in _READS_FILES:
                     self.complete = False
@@ -191,19 +202,20 @@ class _Hasher:
         reducer = copyreg.dispatch_table.get(type(value))
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(reduced, str):
+            self.complete &= is_pure(value)
             return ["global", _package_of(value), reduced]
         return ["object", *(list(each) if isinstance(each, Iterator) else each for each in reduced)]
 
 
-def hash_code(code: list[Any]) -> CodeHash:
-    """One hash for these functions, classes and objects, as they are now."""
+def hash_code(code: list[Any], left_out: tuple[type, ...] = ()) -> CodeHash:
+    """Return one hash for these functions, classes and objects as they are now, without objects of ``left_out``."""
     packages = {_package_of(each) for each in code}
     own = {each for each in packages - {*sys.stdlib_module_names, *_NUMERICAL} if not each.startswith("voi_")}
-    hasher = _Hasher(own)
+    hasher = _Hasher(own, left_out)
     digest = hasher.whole(code)
     return CodeHash(f"bytecode of {sys.implementation.cache_tag}", digest.hex()[:16], hasher.complete)
 
 
 def hash_values(values: Any) -> CodeHash:
     """For code whose results are all known: a hash of those numbers. It is the same under any Python."""
-    return CodeHash("values", _Hasher(set()).whole(values).hex()[:16])
+    return CodeHash(VALUES, _Hasher(set()).whole(values).hex()[:16])

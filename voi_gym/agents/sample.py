@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..envs.task import Task
+from ..scenario.scenario import Scenario
+from ..tools.code_hash import CodeHash, hash_code
 from ..tools.messages import notify
 from .driver import CallConvention, all_trusted
 from .episodes import Played, find_convention, play_in_order
+from .proxy import EnvProxy
 
 EPISODES = 32
 EPISODES_IF_ALL_OURS = 2
@@ -35,6 +38,7 @@ class Sample(NamedTuple):
     fresh: bool = True  # false if the agent could not be copied, and so may carry state from earlier plays
     draws: bool = False  # whether it is told to draw its actions, and is not one of ours that never does
     stock_network: bool = False  # whether it is a library's general network, on the plain observation
+    code: CodeHash | None = None  # of the agent with all that it holds, such as its weights, if that was asked for
 
     def agrees_with(self, other: "Sample") -> bool:
         return self.convention == other.convention and not self.difference(other.seeds, other.played)
@@ -60,10 +64,16 @@ def _warn_if_trained_on(trained: range, seeds: range) -> None:
         )
 
 
-def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int], deterministic: bool = True) -> Sample:
-    """Play a sample in the plain loop: seeds that are spread evenly over ``seeds``, and those in ``also``."""
+def take_sample(
+    agent: Any, task: Task, seeds: range, also: Sequence[int], deterministic: bool = True, hashed: bool = False
+) -> Sample:
+    """Play a sample in the plain loop: seeds that are spread evenly over ``seeds``, and those in ``also``.
+
+    If it is ``hashed``, the agent is hashed after one episode, by when it has loaded and seeded whatever it needs.
+    """
     convention, driver = find_convention(agent, task, seeds[0], deterministic)
     agents = [each.agent for each in driver.drivers]
+    code = hash_code(agents, left_out=(EnvProxy, Scenario)) if hashed else None
     trusted = all_trusted(driver)
     count = EPISODES_IF_ALL_OURS if trusted and not task.spec else EPISODES
     spread = np.linspace(0, len(seeds) - 1, max(min(count, _MOST_STEPS // task.steps), 2)).round()
@@ -78,6 +88,7 @@ def take_sample(agent: Any, task: Task, seeds: range, also: Sequence[int], deter
         fresh=all(each.fresh for each in driver.drivers),
         draws=not (deterministic or trusted),
         stock_network=any(getattr(each, "stock_network", False) for each in agents),
+        code=code,
     )
 
 

@@ -34,6 +34,11 @@ class Player:
     shipped: bool = False
     changes: Mapping[str, Any] = field(default_factory=dict)  # to the scenario, for an unranked yardstick
 
+    @property
+    def is_checkpoint(self) -> bool:
+        """Whether it is a saved policy, whose ``key`` is the hash of its files."""
+        return isinstance(self.agent, _CheckpointCopy)
+
 
 @dataclass(frozen=True)
 class _CheckpointCopy:
@@ -54,6 +59,8 @@ class _CheckpointCopy:
                     agent = make_agent(copy, env)
             except ValueError as error:
                 raise ValueError(str(error).replace(copy, str(self.path))) from None
+        if getattr(agent, "name", None) == copy:
+            vars(agent)["name"] = str(self.path)
         for notice in notices:
             notify(notice.replace(copy, str(self.path)))
         return agent
@@ -193,7 +200,7 @@ def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
     rows: dict[str, dict[str, Player]] = {}
     for name, agent in pairs:
         for player in _players(agent, env_id, agent_ids):
-            identity = player.source if isinstance(player.agent, _CheckpointCopy) else player.key
+            identity = player.source if player.is_checkpoint else player.key
             rows.setdefault(name, {})[identity] = player
     return {name: list(players.values()) for name, players in rows.items()}
 

@@ -5,7 +5,7 @@ done if it does not depends on what differs:
 
 - A worker's sample: the row is played in the user's own process alone. Workers import modules anew, and so miss a
   setting that a script has changed in one.
-- A stored batch: the row's stored batches are dropped, and played again.
+- A stored batch, or the hash of the agent that played it: the row's stored batches are dropped, and played again.
 - A batch, or the agent fails in one: it is handed one observation at a time. Workers still share the seeds. So it
   is with every agent that draws its actions from the global generators.
 - The sample itself, when it is played backwards: state outlives an episode, so the plain loop plays all seeds, in one
@@ -108,17 +108,18 @@ class Evaluation:
         self.finished = 0  # of the parts
         name = name if protocol.deterministic else f"{name}, drawing"
         self.journals = {
-            play_function: Journal(resources.journal, task, protocol.code, self.parts, name, play_function.__name__)
+            play_function: Journal(resources.journal, protocol, self.parts, name, play_function.__name__)
             for play_function in (play_batch, play_in_order)
         }
+        self._is_hashed = bool(resources.journal) and not player.shipped
         self.notices: list[str] = []
         self.outcome: Run | Lost | None = None
         self.local_only = False  # whether the workers played it otherwise, so that this process must
 
     def sample_arguments(self) -> tuple[Any, ...]:
         """Return the last arguments of ``take_sample``. It must also play the first seed of each stored batch."""
-        stored = [part.start for journal in self.journals.values() for part, _ in journal.stored()]
-        return self.protocol.seeds, stored, self.protocol.deterministic
+        stored = [each.part.start for journal in self.journals.values() for each in journal.stored()]
+        return self.protocol.seeds, stored, self.protocol.deterministic, self._is_hashed
 
     @property
     def runs_users_code(self) -> bool:
@@ -148,6 +149,10 @@ class Evaluation:
         self.finished = len(self.parts)
 
 
+def _agent_hash(sample: Sample | None) -> str:
+    return sample.code.sha256 if sample and sample.code else ""
+
+
 class _Attempt:
     """A try at playing an evaluation's seeds in parts. It has a fault once a part fails, or differs from the sample."""
 
@@ -162,7 +167,7 @@ class _Attempt:
         self.accumulator = evaluation.new_accumulator()
         self.notices: list[str] = []
         stored = set()
-        for part, played in journal.stored():
+        for part, played, _ in journal.stored():
             self.accumulator.add(part, played)
             stored.add(part)
         self._missing = [part for part in evaluation.parts if part not in stored]
@@ -179,7 +184,7 @@ class _Attempt:
         if self.fault:
             self._journal.clear()
             return
-        self._journal.put(part, answer.result)
+        self._journal.put(part, answer.result, _agent_hash(self._sample))
         self.accumulator.add(part, answer.result)
         self.notices += answer.notices
         self.evaluation.finished += 1
@@ -189,12 +194,17 @@ def _shortcut(evaluation: Evaluation, play_function: Callable[..., Played]) -> _
     """Make an attempt with this function to play. It reuses stored batches only if they agree with the sample."""
     journal = evaluation.journals[play_function]
     sample = evaluation.sample
-    for part, played in journal.stored():
-        if difference := sample.difference(part, played):
+    for part, played, agent in journal.stored():
+        difference = sample.difference(part, played)
+        if not difference and agent != _agent_hash(sample):
+            difference = "the agent had other code or weights, or held something else"
+        if difference:
             evaluation.notices.append(f"its batches in the journal were played again, as there {difference}")
             journal.clear()
             break
-    code = evaluation.protocol.code
+    code = dict(evaluation.protocol.code)
+    if sample.code and not evaluation.player.is_checkpoint:
+        code["the agent"] = sample.code
     if (notice := unverified_notice((), code, code, "the journal")) and any(journal.stored()):
         evaluation.notices.append(notice)
     play = partial(play_function, evaluation.player.agent, evaluation.task, convention=sample.convention)
@@ -204,7 +214,7 @@ def _shortcut(evaluation: Evaluation, play_function: Callable[..., Played]) -> _
 def _floor(evaluation: Evaluation) -> _Attempt:
     """Make the attempt that works out the floor. No sample could check a stored batch of it, so it stores none."""
     task = evaluation.task
-    return _Attempt(evaluation, partial(play_floor, task), Journal(None, task, {}, ()), None)
+    return _Attempt(evaluation, partial(play_floor, task), Journal(None, evaluation.protocol, ()), None)
 
 
 class _Evaluator:

@@ -156,7 +156,7 @@ def solve(sender: Sender, charges: Array, temperature: float = 0.0) -> tuple[flo
     Also return the cost to the end from just after each step's packet, by step, condition, level and age.
     """
     before = np.zeros(sender.states)
-    after = np.empty((len(charges), *sender.states))
+    after = np.zeros((len(charges), *sender.states))
     _go_backward(sender, charges, temperature, before, after, _new_choices(sender))
     return float(sender.start @ before[:, sender.battery, 0]), after
 

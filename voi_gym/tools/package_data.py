@@ -1,11 +1,24 @@
-"""The examples and the official results, which are installed with the package."""
+"""The files that are installed with the package: its source, the examples and the official results."""
 
+import hashlib
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
 
 def _folder(package: str) -> Path:
     return Path(str(import_module(package).__file__)).parent
+
+
+@cache
+def source_digest() -> str:
+    """Return a hash of voi-gym's source and weights. It tells a copy that a user has changed from the release."""
+    digest = hashlib.sha256()
+    for package in ("voi_gym", "voi_baselines", "voi_train"):
+        for path in sorted(_folder(package).rglob("*")):
+            if path.suffix in (".py", ".npz"):
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 def official_results(env: str) -> Path:

@@ -25,6 +25,7 @@ class Optimum(Scheduler):
     """
 
     inexact_decisions = 0
+    weighs_modes = True
 
     def goals(self, situation: Situation) -> Goals:
         """What is minimised."""
@@ -59,6 +60,8 @@ class Optimum(Scheduler):
 
 class MinPower(Optimum):
     """The cheapest set that meets every requirement, or else the cheapest with the least violation."""
+
+    weighs_modes = False  # it meets the requirements first, whatever the price
 
     def goals(self, situation: Situation) -> Goals:
         required = tuple(each * (1 - _ROUNDING_MARGIN) for each in self.model.objective.required)

@@ -48,6 +48,8 @@ class Greedy(Scheduler):
     A link's gain is weighted by its chance of arriving, and those that are already taken are assumed to arrive.
     """
 
+    weighs_modes = True
+
     def choose(self, situation: Situation) -> Array:
         chosen = np.zeros_like(situation.reachable)
         _add_while_it_pays(

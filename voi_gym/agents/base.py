@@ -102,12 +102,20 @@ class ScenarioAgent:
 
 
 class Scheduler(ScenarioAgent):
-    """An agent that chooses links from the decoded observation alone, whatever sensors and channel are behind them."""
+    """An agent that chooses links from the decoded observation alone, whatever sensors and channel are behind them.
+
+    Attributes:
+        weighs_modes: Whether a sensor that has several modes sends in the one that makes this QI cheapest. Otherwise
+            it sends in the most reliable.
+    """
+
+    weighs_modes = False
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
         actions = np.empty((len(observations), self.decoder.links), bool)
         for rows, own in self.in_turn(observations):
-            actions[rows] = self.choose(self.decoder.situation(own)).reshape(len(rows), -1)
+            decode = self.decoder.situation_for_least_cost if self.weighs_modes else self.decoder.situation
+            actions[rows] = self.choose(decode(own)).reshape(len(rows), -1)
         return actions, state
 
     def choose(self, situation: Situation) -> Array:

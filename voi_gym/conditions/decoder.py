@@ -8,9 +8,12 @@ from numpy.typing import ArrayLike
 from ..engine.decoder import AS_GIVEN, Unpacked
 from ..engine.layout import Layout
 from ..loops.decoder import LoopDecoder
+from ..model.links import expected_costs
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from .model import chains_of
+
+_TIE = 1e-6  # of a packet's saving. Gains that differ by less are equal, as the observation holds chances in float32
 
 
 class ConditionDecoder(LoopDecoder):
@@ -59,16 +62,41 @@ class ConditionDecoder(LoopDecoder):
         after = self.loops.paid_variances(np.broadcast_to(self.loops.each.fresh, priors.shape), heard, weights)
         return before, after
 
-    def situation(self, observation: ArrayLike) -> Situation:
-        """For a scheduler that knows no modes, only the most reliable one that the battery can pay for is reachable.
-
-        Of equally reliable modes, that is the cheapest. ``power`` holds what each packet costs.
-        """
+    def _with_all_modes(self, observation: ArrayLike) -> Situation:
+        """Return the situation with what each packet costs in place of its units."""
         situation = super().situation(observation)
-        best = np.lexsort((situation.power, -situation.delivery, ~situation.reachable))[:, :1]  # the last key first
-        is_best = np.arange(self.model.site.links) == best
-        prices = np.resize(self.chains.price, len(best))[:, None] * situation.power
-        return situation._replace(reachable=situation.reachable & is_best, power=prices)
+        prices = np.resize(self.chains.price, len(situation.power))[:, None] * situation.power
+        return situation._replace(power=prices)
+
+    def _with_one_mode(self, situation: Situation, candidates: Array) -> Situation:
+        """Leave only the most reliable of each plant's candidate modes reachable, and of equals the cheapest."""
+        units = np.resize(self.chains.energy, candidates.shape)
+        best = np.lexsort((units, -situation.delivery, ~candidates))[:, :1]  # the last key counts first
+        return situation._replace(reachable=candidates & (np.arange(self.model.site.links) == best))
+
+    def situation(self, observation: ArrayLike) -> Situation:
+        """For a scheduler that knows no modes, only the most reliable one that the battery can pay for is reachable."""
+        situation = self._with_all_modes(observation)
+        return self._with_one_mode(situation, situation.reachable)
+
+    def _savings(self, situation: Situation) -> Array:
+        """Return what a packet that arrives takes off each plant's cost in this QI, as (rows, 1)."""
+        rows = np.arange(len(situation.power))
+        sure_and_free = situation._replace(delivery=np.ones_like(situation.power), power=np.zeros_like(situation.power))
+        sent = np.zeros_like(situation.reachable)
+        in_silence = expected_costs(self.model.objective, sure_and_free, sent, rows)
+        sent[:, 0] = True
+        return (in_silence - expected_costs(self.model.objective, sure_and_free, sent, rows))[:, None]
+
+    def situation_for_least_cost(self, observation: ArrayLike) -> Situation:
+        """Only the mode with the least expected cost in this QI is reachable, and of equals the most reliable."""
+        if self.model.site.links == 1 or not self.chains.price.any():
+            return self.situation(observation)
+        situation = self._with_all_modes(observation)
+        savings = self._savings(situation).clip(0)
+        gains = np.where(situation.reachable, situation.delivery * savings - situation.power, -np.inf)
+        is_best = gains >= gains.max(axis=1, keepdims=True) - _TIE * savings
+        return self._with_one_mode(situation, situation.reachable & is_best)
 
     def unpack(self, observation: ArrayLike) -> Unpacked:
         unpacked = super().unpack(observation)

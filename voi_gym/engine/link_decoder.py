@@ -101,6 +101,13 @@ class LinkDecoder(Decoder):
         """Decode observations for a scheduler, in a form in which the objective is a sum over the variances."""
         return self.decoded(observation)
 
+    def situation_for_least_cost(self, observation: ArrayLike) -> Situation:
+        """Decode observations for a scheduler that lowers this QI's cost.
+
+        This differs from ``situation`` only where a target may use one of several links, and the decoder picks it.
+        """
+        return self.situation(observation)
+
     def of_sensors(self, of_links: Array) -> Array:
         """Reduce a field of a situation, in which each link has its sensor's value, to (E, M, …)."""
         return of_links.reshape(-1, self.model.site.sharers, self.scenario.num_sensors, *of_links.shape[2:])[:, 0]

@@ -13,7 +13,9 @@ from ..turns import deal
 
 # These were chosen off the official seeds. They are in units of what a slot is typically worth.
 _TEMPERATURES = (1 / 4, 1 / 16)
-_PRICE_STEP = 1 / 64  # prices are rounded to this, so that the optimiser's rounding does not reach the decisions
+# The share of the bound that the softening may take off it. Query has a quarter, and colder prices save nothing there.
+_TOLERANCE = 1 / 3
+_PRICE_STEP = 1 / 4  # of the last temperature. Rounding to this keeps the optimiser's last bits out of the decisions
 
 
 @lru_cache(16)
@@ -22,8 +24,9 @@ def _charges(pickled: bytes, slots: int) -> Array:
     from voi_gym.loops.slot_prices import SlotMarket  # slow to import
 
     market = SlotMarket(pickle.loads(pickled), slots)
-    *_, prices = market.search(_TEMPERATURES)
-    return market.unit * market.charges(np.rint(prices / _PRICE_STEP) * _PRICE_STEP)
+    *_, prices = market.search(_TEMPERATURES, _TOLERANCE)
+    step = _PRICE_STEP * prices.temperature
+    return market.unit * market.charges(np.rint(prices.values / step) * step)
 
 
 class ConditionPlanner(Scheduler):

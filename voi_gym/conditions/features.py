@@ -7,6 +7,7 @@ from ..loops.model import loops_of
 from ..loops.ranking import TINY
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario, once_per_scenario
+from .markov import can_occur
 from .model import chains_of
 
 _SOON = 0.5  # the discount of the next few QIs
@@ -41,7 +42,8 @@ class LinkFeatures:
         discounts = np.array([0.0, _SOON, 1 - 1 / turn]) ** self._ahead[:, None]
         self._shares = discounts / discounts.sum(axis=0)  # of each QI ahead in the means: now, soon and later
         self._silence, usual = self._loops.silence_costs(ahead=len(self._ahead))
-        self._unit = usual * ((chains.weight.sum(axis=1) / chains.size).mean() or 1.0)
+        occurs = np.array(list(map(can_occur, chains.start, chains.transition)))
+        self._unit = usual * (((chains.weight * occurs).sum(axis=1) / occurs.sum(axis=1)).mean() or 1.0)
         self._weights = _expected(chains.transition, chains.weight, len(self._ahead))
         later = self._shares[:, -1]
         self._harvest = _expected(chains.transition, chains.harvest, len(self._ahead)) @ later

@@ -13,6 +13,16 @@ def leads_to(transition: Array) -> Array:
     return leads
 
 
+def can_occur(start: Array, transition: Array) -> Array:
+    """Return (Z,) booleans: whether a chain that begins with the chances ``start`` can ever be in each state."""
+    found = start > 0
+    new = found
+    while new.any():
+        new = (transition[new] > 0).any(axis=0) & ~found
+        found = found | new
+    return found
+
+
 def has_one_stationary_distribution(transition: Array) -> bool:
     """Return whether the long-run shares of the states are the same from every start."""
     return bool(leads_to(transition).all(axis=0).any())  # some state can be reached from all

@@ -11,7 +11,7 @@ from ..loops.step import LoopState
 from ..model.types import Array, Outcome
 from ..scenario.scenario import Scenario, once_per_scenario
 from .decoder import ConditionDecoder
-from .markov import leads_to
+from .markov import can_occur
 from .model import chains_of
 from .step import Rules, SensorState, step_conditions
 
@@ -29,7 +29,7 @@ def _spectral_radii(scenario: Scenario) -> Array:
     losses = 1 - (chains.chance * affordable[:, None]).max(axis=2)
     radii = np.zeros(len(losses))
     for plant in np.flatnonzero(~loops_of(scenario).is_source):
-        occurs = leads_to(chains.transition[plant])[chains.start[plant] > 0].any(axis=0)
+        occurs = can_occur(chains.start[plant], chains.transition[plant])
         lost = losses[plant, :, None] * chains.transition[plant]
         radii[plant] = np.abs(np.linalg.eigvals(lost[np.ix_(occurs, occurs)])).max()
     return radii

@@ -97,6 +97,9 @@ def references_for(task: Task, settings: Settings, with_planner: bool) -> dict[s
     references = {}
     with _process_borrowed(settings.threads):
         for name in names:
+            if rules.too_dear(name, task.scenario):
+                notify(f"{name} would take long on this scenario, so nothing is compared with it")
+                continue
             try:
                 references[name] = validation_cost(name, task, settings)
             except ValueError as error:

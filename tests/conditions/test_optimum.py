@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from functools import cache
 
 import gymnasium as gym
@@ -14,7 +15,7 @@ import voi_gym
 from chains import first_states, modes_in, played, random_scenario
 from support import one_row
 from voi_gym import Conditions, Scenario, Source
-from voi_gym.conditions.senders import senders_of
+from voi_gym.conditions.senders import fits, senders_of
 from voi_gym.loops.sender import solve
 
 
@@ -172,7 +173,7 @@ def test_too_large_a_problem_is_refused_with_the_horizon_that_would_do():
 
 def test_without_the_planner_others_are_still_ranked():
     conditions = Conditions(energy=1, battery=10**6)
-    with pytest.warns(UserWarning, match="planner could not be played"):
+    with pytest.warns(UserWarning, match="so nothing is compared with it"):
         row = one_row("max-age", plants=[Source()], conditions=conditions, horizon=20, yardsticks=True)
     assert row["cost"] == 1
 
@@ -183,3 +184,74 @@ def test_the_optimum_of_harvesting_is_known_to_two_per_cent():
     (bound,) = voi_gym.lower_bound("VoISchedHarvest-v0", episodes=1, workers=1)
     assert best["name"] == "planner"
     assert 156 < bound < best["cost"] < 1.02 * bound
+
+
+def in_full(transition, weights, chance=1.0, start=None):
+    """Conditions with every value written out, as the linear programme takes them."""
+    zeros = np.zeros(len(weights), int)
+    return Conditions(transition, start, chance + zeros[:, None], [0], harvest=zeros, weight=weights, lag=zeros)
+
+
+def with_a_large_weight(weight, chance):
+    """Sources that are queried in turn, and one whose weight counts in a condition that comes with this chance."""
+    query = in_full(np.roll(np.eye(5), 1, 1), weights=np.eye(5)[0], chance=0.5)
+    idle = in_full([[1 - chance, chance], [1, 0]], weights=[0, weight], start=0)
+    return Scenario(plants=[Source()] * 4, conditions=[query] * 3 + [idle], max_connections=1, horizon=10)
+
+
+def test_a_weight_in_a_condition_that_never_occurs_changes_nothing():
+    small, large = (with_a_large_weight(weight, 0) for weight in (1, 1e9))
+    assert bound_of(large) == bound_of(small) == pytest.approx(by_linear_programme(small), rel=1e-3)
+    for agent in ("planner", "ppo"):
+        assert one_row(agent, scenario=large)["episode_costs"] == one_row(agent, scenario=small)["episode_costs"]
+    rows = [gym.make("VoISched-Set-v0", scenario=each).reset(seed=0)[0] for each in (small, large)]
+    assert np.array_equal(*rows)
+
+
+@pytest.mark.parametrize("weight", [1e2, 1e6])
+def test_a_large_weight_that_is_rare_spoils_neither_the_bound_nor_the_planner(weight):
+    scenario = with_a_large_weight(weight, 1e-12)
+    assert bound_of(scenario) == pytest.approx(by_linear_programme(scenario), rel=2e-3)
+    costs = [one_row("planner", scenario=each, episodes=500)["cost"] for each in (scenario, with_a_large_weight(1, 0))]
+    assert costs[0] == pytest.approx(costs[1], rel=0.02)
+
+
+def test_a_large_cost_that_can_be_avoided_does_not_spoil_the_bound():
+    always = in_full(np.eye(2)[::-1], [1, 1])
+    scenario = Scenario(plants=[Source(1e7), *[Source()] * 4], conditions=[always] * 5, max_connections=2, horizon=10)
+    at_age_0 = 1e7
+    assert bound_of(scenario) - at_age_0 == pytest.approx(by_linear_programme(scenario) - at_age_0, rel=2e-3)
+
+
+def dense(conditions, **parameters):
+    chain = Conditions(np.full((conditions, conditions), 1 / conditions), chance=0.5)
+    return Scenario(plants=[Source()] * 4, conditions=chain, max_connections=1, **parameters)
+
+
+def test_a_dense_chain_counts_its_transitions_and_the_refusal_names_the_longest_horizon():
+    cycle = Conditions(np.roll(np.eye(400), 1, 1), chance=0.5)
+    assert fits(Scenario(plants=[Source()] * 4, conditions=cycle), 100)
+    with pytest.raises(ValueError, match="such as horizon to") as refusal:
+        bound_of(dense(400))
+    longest = int(str(refusal.value).rpartition(" ")[2])
+    assert fits(dense(400), longest) and not fits(dense(400), longest + 1)
+
+
+def test_a_yardstick_that_would_take_long_is_left_out_with_a_note_unless_a_row_plays_it(monkeypatch, tmp_path):
+    monkeypatch.setattr("voi_gym.conditions.scoring._MOST_WORK_UNASKED", 100)
+    options = {"scenario": dense(2, horizon=5), "episodes": 2, "workers": 1}
+    with pytest.warns(UserWarning, match="planner would take long"):
+        voi_gym.leaderboard("max-age", **options).save(tmp_path / "without.json")
+    without = voi_gym.Results.load(tmp_path / "without.json")
+    assert "planner would take long" in repr(without) and "× planner" not in repr(without)
+    both = without.merge(voi_gym.leaderboard("planner", **options))
+    assert "would take long" not in repr(both) and "× planner" in repr(both)
+
+
+def test_negative_room_is_said_to_be_luck(command, tmp_path):
+    Scenario(plants=[Source()], conditions=Conditions(chance=0.5), horizon=3).save(tmp_path / "one.toml")
+    words = ["bound", "--scenario", "one.toml", "--agents", "max-age", "--episodes", 1, "--workers", 1]
+    tables = [command(*words, "--seed", seed)[1] for seed in range(6)]
+    is_negative = [bool(re.search(r"-\d+ %", each)) for each in tables]
+    assert any(is_negative) and not all(is_negative)
+    assert ["is luck" in each for each in tables] == is_negative

@@ -28,6 +28,10 @@ class PlayRules:
         """Return the names of the agents if the environment has several, as PettingZoo's ``possible_agents`` does."""
         return ()
 
+    def too_dear(self, yardstick: str, scenario: Scenario) -> bool:
+        """Return whether a yardstick would take too long on this scenario to be played unless it is asked for."""
+        return False
+
     def make_driver(self, agent: Any, env: Any, convention: CallConvention) -> BaseDriver:
         """Make what asks the agent for its actions on this environment."""
         return Driver(agent, env, convention)

@@ -17,7 +17,9 @@ from ..loops.scoring import LoopScoring
 from ..scenario.scenario import Scenario
 from ..tools.messages import collected_notices
 from .model import chains_of
-from .senders import fits, senders_of
+from .senders import fits, senders_of, work_of
+
+_MOST_WORK_UNASKED = 25_000_000  # for planner as a yardstick, which then takes up to some twenty seconds
 
 
 def _takes_energy(scenario: Any) -> bool:
@@ -47,6 +49,9 @@ class ConditionScoring(LoopScoring):
     def default_agents(self, scenario: Scenario) -> Sequence[str]:
         planner = ["planner"] if fits(scenario, scenario.horizon) else []
         return ("voi", "random", "round-robin", "max-age", "myopic", "whittle", *planner, "ppo")
+
+    def too_dear(self, yardstick: str, scenario: Scenario) -> bool:
+        return yardstick == self.planner and work_of(scenario, scenario.horizon) > _MOST_WORK_UNASKED
 
     def floor(self, task: Task, seeds: Sequence[int]) -> Floor:
         """Return the cost with a perfect network, which delivers every packet for nothing, in these conditions."""

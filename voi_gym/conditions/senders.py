@@ -1,40 +1,59 @@
 """Each sensor by itself, for dynamic programming. The bound and ``planner`` both rest on that."""
 
+import bisect
 import math
+from functools import partial
 
 import numpy as np
 
 from ..loops.model import loops_of
 from ..loops.sender import Sender
+from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
 from .model import chains_of
 
-MOST_WORK = 100_000_000
+MOST_WORK = 100_000_000  # which takes planner about a minute
+# These take about as long as weighing one choice, as measured: following so many transitions that have a chance, and
+# passing over so many entries of the matrix, which is done once for all ages.
+_TRANSITIONS_PER_CHOICE = 32
+_ENTRIES_PER_CHOICE = 8
 
 
-def _work_for_each_age(scenario: Scenario) -> int:
+def _levels(scenario: Scenario) -> Array:
+    """Return the number of each battery's levels. An unlimited battery has one."""
+    battery = chains_of(scenario).battery
+    return np.where(np.isfinite(battery), battery + 1, 1)
+
+
+def work_of(scenario: Scenario, steps: int) -> int:
+    """Return the work of dynamic programming over so many QIs, counted in choices that are weighed.
+
+    For a large chain, moving on to the next condition takes longer than the choices, and is counted in their place.
+    """
     chains = chains_of(scenario)
-    levels = np.where(np.isfinite(chains.battery), chains.battery + 1, 1)
-    return int((chains.size * levels).sum()) * chains.energy.shape[1]
+    choosing = chains.size * chains.energy.shape[1]
+    moving = np.count_nonzero(chains.transition, axis=(1, 2)) / _TRANSITIONS_PER_CHOICE
+    moving += chains.size**2 / (_ENTRIES_PER_CHOICE * steps)
+    return int(_levels(scenario) @ np.maximum(choosing, moving) * steps**2)
 
 
 def fits(scenario: Scenario, steps: int) -> bool:
     """Return whether dynamic programming over so many QIs stays within the limit."""
-    return _work_for_each_age(scenario) * steps**2 <= MOST_WORK
+    return work_of(scenario, steps) <= MOST_WORK
 
 
 def senders_of(scenario: Scenario, steps: int, asker: str) -> list[Sender]:
     """Return each sensor as a sender, for episodes of so many QIs. Too much work is refused in the asker's name."""
     if not fits(scenario, steps):
-        work = _work_for_each_age(scenario)
-        longest = math.isqrt(MOST_WORK // work)
+        longest = bisect.bisect(range(1, steps), MOST_WORK, key=partial(work_of, scenario))
+        example = f", such as horizon to {longest:,}" if longest else ""
         raise ValueError(
-            f"{asker} takes at most {MOST_WORK:,} for plants × conditions × battery levels × modes × QIs², not "
-            f"{work * steps**2:,}; lower one of them" + f", such as horizon to {longest:,}" * (longest > 0)
+            f"{asker} takes at most {MOST_WORK:,} for plants × conditions × battery levels × modes × QIs², where many "
+            f"transitions count as more conditions, not {work_of(scenario, steps):,}; lower one of them{example}"
         )
     chains = chains_of(scenario)
-    check_memory(asker, 8.0 * _work_for_each_age(scenario) / chains.energy.shape[1] * steps**2, "lower horizon")
+    check_memory(asker, 8.0 * float(chains.size @ _levels(scenario)) * steps**2, "lower horizon")
     costs = loops_of(scenario).costs_by_age(steps + 1)
 
     def sender(plant: int) -> Sender:

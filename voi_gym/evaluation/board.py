@@ -26,7 +26,11 @@ def _as_of_version_0_5(protocol: Protocol) -> Protocol:
 
 
 class Leaderboard:
-    """The entries of some agents on one protocol, and the references that they are compared with."""
+    """The entries of some agents on one protocol, and the references that they are compared with.
+
+    Attributes:
+        left_out: For each yardstick that was wanted and is not among the references, a sentence that says why.
+    """
 
     def __init__(
         self,
@@ -34,11 +38,13 @@ class Leaderboard:
         entries: Sequence[Entry],
         references: Mapping[str, Entry],
         criterion: Criterion = _BY_COST,
+        left_out: Mapping[str, str] | None = None,
     ) -> None:
         self.protocol = protocol
         self.references = dict(references)
         self.entries = {entry.name: entry for entry in entries}
         self.criterion = criterion
+        self.left_out = {name: why for name, why in (left_out or {}).items() if name not in references}
         criterion.check(protocol)
         for entry in entries:
             if entry.runs:
@@ -65,7 +71,7 @@ class Leaderboard:
         return [*self.entries.values(), *self.yardsticks]
 
     def ranked_by(self, criterion: Criterion) -> "Leaderboard":
-        return Leaderboard(self.protocol, list(self.entries.values()), self.references, criterion)
+        return Leaderboard(self.protocol, list(self.entries.values()), self.references, criterion, self.left_out)
 
     def to_json(self) -> dict[str, Any]:
         rows, references = self.summary
@@ -78,6 +84,7 @@ class Leaderboard:
             **asdict(self.criterion),
             "agents": [row | self.entries[row["name"]].to_json() for row in rows],
             "references": {name: row | self.references[name].to_json() for name, row in references.items()},
+            "left_out": dict(self.left_out),
         }
 
     @classmethod
@@ -110,7 +117,8 @@ class Leaderboard:
         if len({entry.name for entry in entries}) < len(entries) or not all(each.runs for each in references.values()):
             raise ValueError("an agent is listed twice, or a reference has no episodes")
         criterion = Criterion.of(data.get("rank_by", "cost"), data.get("max_violation"))
-        return cls(protocol, entries, references, criterion)
+        left_out = {name: str(why) for name, why in data.get("left_out", {}).items()}
+        return cls(protocol, entries, references, criterion, left_out)
 
     def merge(self, other: "Leaderboard") -> "Leaderboard":
         protocol = self.protocol.merge(other.protocol)
@@ -133,4 +141,4 @@ class Leaderboard:
             if references[name].powers is None and reference.powers is not None:  # older files lack them
                 references[name] = reference
         criterion = shared_criterion([self.criterion, other.criterion])
-        return Leaderboard(protocol, list(entries.values()), references, criterion)
+        return Leaderboard(protocol, list(entries.values()), references, criterion, other.left_out | self.left_out)

@@ -18,6 +18,7 @@ from .scoring import has_floor
 from .summary import FLOOR
 
 Rows = Mapping[str, Sequence[Player]]
+_TOO_DEAR = "{0} would take long on this scenario, so nothing is compared with it; to try it, name it as an agent"
 
 
 class LeaderboardPlan(NamedTuple):
@@ -43,7 +44,16 @@ class LeaderboardPlan(NamedTuple):
             return rows_for(scoring.yardsticks[:1])
         unranked = {each.name: [yardstick_player(each)] for each in scoring.unranked_yardsticks}
         floor = {FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {}
-        return rows_for(scoring.yardsticks) | unranked | floor
+        return rows_for([name for name in scoring.yardsticks if name not in self.too_dear()]) | unranked | floor
+
+    def too_dear(self) -> list[str]:
+        """Return the yardsticks that are left out because they would take long, and no row plays them anyway."""
+        if not self.yardsticks or self.task.wrappers:
+            return []
+        scoring = self.protocol.scoring
+        in_rows = {player.key for players in self.rows.values() for player in players}
+        others = [name for name in scoring.yardsticks if name not in in_rows]
+        return [name for name in others if scoring.too_dear(name, self.task.scenario)]
 
     def evaluations(self, references: Rows, resources: Resources) -> dict[str, Evaluation]:
         """Return an evaluation for each player by its key. A player that stands in several rows plays once."""
@@ -81,9 +91,10 @@ def _entry(name: str, players: Sequence[Player], evaluations: Mapping[str, Evalu
 def _board(plan: LeaderboardPlan, wanted: Rows, evaluations: Mapping[str, Evaluation]) -> Leaderboard:
     """Build a leaderboard from its finished evaluations, and give its notices."""
     references = {name: _entry(name, each, evaluations) for name, each in wanted.items()}
+    left_out = {name: _TOO_DEAR.format(name) for name in plan.too_dear()}
     for name, reference in list(references.items()):
         if reference.error:
-            notify(f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}")
+            left_out[name] = f"{name} could not be played, so nothing is compared with it: {references.pop(name).error}"
     entries = [_entry(name, each, evaluations) for name, each in plan.rows.items()]
     yardstick = references.get(plan.protocol.scoring.yardsticks[0])
     entries = [with_advice(entry, yardstick, plan.task, plan.protocol.deterministic) for entry in entries]
@@ -94,8 +105,8 @@ def _board(plan: LeaderboardPlan, wanted: Rows, evaluations: Mapping[str, Evalua
         if name == plan.swept:
             raise ValueError(f"cannot sweep over {name}: {difference}; let its factory and wrappers pass {name} on")
         notify(f"{difference}; the results record what was played")
-    board = Leaderboard(plan.protocol.as_played(played).as_repeated(plan.task), entries, references)
-    for notice in notices_of(board.played):
+    board = Leaderboard(plan.protocol.as_played(played).as_repeated(plan.task), entries, references, left_out=left_out)
+    for notice in (*left_out.values(), *notices_of(board.played)):
         notify(notice)
     return board
 

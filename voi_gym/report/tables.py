@@ -21,6 +21,7 @@ DRAWN = "A row that is marked as drawn is stochastic: its policy drew its action
 DOMINATED = (
     "‡ A few episodes dominate this mean, so its interval is too narrow; read the median, or play more episodes."
 )
+DOMINATED_WITHOUT_MEDIAN = "‡ A few episodes dominate this mean, so its interval is too narrow; play more episodes."
 _TIE = "A range of ranks is a tie: the paired intervals do not separate those agents."
 _RANKED = {"cost": "cost", "error": "position RMSE", "power": "power"}  # in words, by ``rank_by``
 
@@ -194,7 +195,7 @@ def _inexact_notes(board: Leaderboard) -> list[str]:
 
 def _dominated_note(criterion: Criterion) -> str:
     """Only the cost has a median in the tables."""
-    return DOMINATED if criterion.rank_by == "cost" else DOMINATED.replace("read the median, or ", "")
+    return DOMINATED if criterion.rank_by == "cost" else DOMINATED_WITHOUT_MEDIAN
 
 
 def _notes(board: Leaderboard) -> list[str]:
@@ -202,7 +203,7 @@ def _notes(board: Leaderboard) -> list[str]:
     notes = [f"{printable(row['name'])} failed: {printable(row['error'])}" for row in rows if row["error"]]
     notes += _inexact_notes(board)
     notes += _budget_notes(board)
-    notes += [printable(f"{notice}.") for notice in notices_of(board.played)]
+    notes += [printable(f"{notice}.") for notice in (*board.left_out.values(), *notices_of(board.played))]
     notes += [each.note for each in _unranked_yardsticks(board)]
     if _shows_floor(board):
         notes.append(f"The floor is no agent, but {presentation_of(board.protocol.scenario).floor_meaning}.")

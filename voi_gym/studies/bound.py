@@ -22,7 +22,7 @@ from ..evaluation.summary import FLOOR, divide
 from ..model.channel import Channel
 from ..model.types import Array
 from ..report.presentation import presentation_of
-from ..report.tables import DOMINATED, Table, figure, with_interval
+from ..report.tables import DOMINATED_WITHOUT_MEDIAN, Table, figure, with_interval
 from ..scenario.compile import compiled
 from ..scenario.rules import objective_of
 from ..scenario.scenario import Scenario
@@ -31,6 +31,10 @@ from ..tools.imports import overrides
 from ..tools.messages import called, notify, printable
 from ..tools.pool import Lost, Runner, run_here, worker_pool
 from ..tools.progress import progress_bar
+
+_ROUNDING = 1e-9  # by which an agent that meets the bound may seem to be below it
+_ROOM = "The room is the most that any policy could save on the best agent's cost, with a paired interval."
+_LUCK = "§ A room below 0 is luck: the bound holds on average, and a few episodes can cost less. Play more of them."
 
 
 def _solved(jobs: Sequence[Callable[[], float]], run: Runner, task: Task, progress: bool) -> Array:
@@ -68,39 +72,55 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
     return found[of_seeds]
 
 
+def _room(bounds: Array, best: Array, of_bounds: Array, of_best: Array) -> str:
+    """Return the cell for the share of the best agent's cost that lies above the bound. ``of_`` marks resamples."""
+    if not best.any():
+        return ""
+    share = 1 - bounds.mean() / best.mean()
+    cell = f"{100 * share:z.0f} %"
+    ratios = interval(divide(of_bounds, of_best), bounds.shape[1], 0.0)
+    if ratios:
+        cell += f" ({100 * (1 - ratios[1]):z.0f} to {100 * (1 - ratios[0]):z.0f})"
+    is_negative = share < -_ROUNDING or "-" in cell
+    return f"{cell} §" if is_negative else cell
+
+
 def _row(bounds: Array, board: Leaderboard) -> list[str]:
     failed = [entry for entry in board.entries.values() if entry.error]
     if failed:
         raise ValueError(f"{failed[0].name} failed: {failed[0].error}")
-    costs, floor = [bounds[None], *(entry.costs for entry in board.entries.values())], board.references.get(FLOOR)
+    costs = [bounds[None], *(entry.costs for entry in board.entries.values())]
+    floor = board.references.get(FLOOR)
     if floor and board.protocol.scoring.counts_above_floor:
         costs = [(each - floor.costs.mean()).clip(0) for each in costs]
-    resamples, best = resampled_means(costs), min(range(1, len(costs)), key=lambda at: costs[at].mean())
+    resamples = resampled_means(costs)
     cells = [
         with_interval(own.mean(), interval(drawn, len(bounds), 0.0), is_dominated(own))
         for own, drawn in zip(costs, resamples, strict=True)
     ]
-    room = f"{100 * (1 - costs[0].mean() / costs[best].mean()):.0f} %" if costs[best].any() else ""
-    if room and (ratios := interval(divide(resamples[0], resamples[best]), len(bounds), 0.0)):
-        room += f" ({100 * (1 - ratios[1]):.0f} to {100 * (1 - ratios[0]):.0f})"
+    best = min(range(1, len(costs)), key=lambda at: costs[at].mean())
+    room = _room(costs[0], costs[best], resamples[0], resamples[best])
     return [printable(board.protocol.env), figure(floor.costs.mean() if floor else None), *cells, room]
 
 
 def headroom(
     tasks: Sequence[Task], agents: Any, seed: int, episodes: int, linearised_by: Any, resources: Resources
 ) -> Table:
-    """The floor, the bound and the agents' costs, all on the same episodes."""
+    """Return the table of the floor, the bound and the agents' costs, all on the same episodes."""
     plans = [LeaderboardPlan(rows_for(agents, task), task, Protocol.of(task, seed, episodes)) for task in tasks]
     bounds = [bounds_of(each.task, each.protocol.seeds, linearised_by, resources) for each in plans]
-    cells = list(map(_row, bounds, boards := play_leaderboards(plans, resources)))
-    notes = [
-        "The room is the most that any policy could save on the best agent's cost, with a paired interval. "
-        + presentation_of(tasks[0].scenario).bound_note,
-        *(printable(f"{notice}.") for board in boards for notice in notices_of(board.played)),
-        *([DOMINATED] if any("‡" in cell for row in cells for cell in row[1:]) else []),
-    ]
+    boards = play_leaderboards(plans, resources)
+    cells = list(map(_row, bounds, boards))
+    of_problems = dict.fromkeys(presentation_of(task.scenario).bound_note for task in tasks)
+    notes = [" ".join([_ROOM, *of_problems])]
+    notes += [printable(f"{notice}.") for board in boards for notice in notices_of(board.played)]
+    if any("‡" in cell for row in cells for cell in row[1:]):
+        notes.append(DOMINATED_WITHOUT_MEDIAN)
+    if any("§" in row[-1] for row in cells):
+        notes.append(_LUCK)
     header = ["environment", "floor", "bound", *map(printable, plans[0].rows), "room"]
-    return Table(f"Cost per QI, with 95 % intervals, on seeds {seed} to {seed + episodes - 1}", header, cells, notes, 1)
+    shown = "Cost per QI above the floor" if scoring_of(tasks[0].scenario).counts_above_floor else "Cost per QI"
+    return Table(f"{shown}, with 95 % intervals, on seeds {seed} to {seed + episodes - 1}", header, cells, notes, 1)
 
 
 def lower_bound(

@@ -28,7 +28,7 @@ from ..report.formats import json_text
 from ..report.markup import text
 from ..report.panels import Curve, write_front, write_panels
 from ..report.results import Results
-from ..report.tables import DOMINATED, DRAWN, Table, with_interval
+from ..report.tables import DOMINATED_WITHOUT_MEDIAN, DRAWN, Table, with_interval
 from ..scenario.scenario import Scenario, parameters
 from ..tools.checks import choice
 from ..tools.files import PathLike, check_writable, write_text
@@ -183,7 +183,7 @@ class Sweep:
         failures = (f"{row['agent']} failed at {row['value']}: {row['error']}" for row in self.rows if row["error"])
         notes = [
             *map(printable, [*failures, *self._notes]),
-            *([DOMINATED] if any(row["dominated"] for row in self.rows) else []),
+            *([DOMINATED_WITHOUT_MEDIAN] if any(row["dominated"] for row in self.rows) else []),
         ]
         header = [self.parameter, *(printable(str(value)) for value in self.values)]
         return for_stdout(text(Table("Cost per QI, with 95 % intervals", header, cells, notes, 1)).rstrip())

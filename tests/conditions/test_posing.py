@@ -141,3 +141,16 @@ def test_the_ids_are_what_the_manual_says():
     assert [each.chance for each in query.conditions] == pytest.approx(np.linspace(0.4, 0.62, 12))
     assert np.array_equal(query.conditions[3].transition, np.roll(np.eye(20), 1, axis=1))
     assert query.conditions[3].weight == (1,) + (0,) * 19
+
+
+def test_a_chance_that_rounding_has_put_outside_its_range_is_taken_at_the_limit():
+    below = 1 - 0.8 - 0.2
+    conditions = Conditions([[0.8, 0.2, below]] * 3, chance=[below, 0.5, 1 - 4 * below], harvest=below, weight=below)
+    assert below < 0 and conditions.transition[0] == (0.8, 0.2, 0)
+    assert (conditions.chance, conditions.harvest, conditions.weight) == ((0, 0.5, 1), 0, 0)
+    assert Scenario(blockage=(below, 1 - 4 * below)).blockage == (0, 1)
+    for channel in (below, lambda links: below):
+        env = gym.make("VoISched-v0", channel=channel)
+        assert not env.unwrapped.unpack(env.reset(seed=0)[0]).delivery.any()
+    with pytest.raises(ValueError, match="row 0 has -0.001"):
+        Conditions([[1.001, -0.001], [0, 1]])

@@ -14,12 +14,10 @@ from .markov import has_one_stationary_distribution
 MOST_CONDITIONS = 1000
 MOST_MODES = 100
 MOST_UNITS = 1_000_000  # the observation is float32, and must tell a battery's levels apart
-_SUM_TOLERANCE = 1e-6  # of a row of chances, which may have been worked out in float32
 
-_CHANCE = checks.number(0, 1)
 _UNITS = checks.whole(0, MOST_UNITS)
-_COST = checks.number(0, 1e15)
-_BY_CONDITION = {"harvest": checks.number(0, MOST_UNITS), "weight": _COST, "lag": _UNITS}
+_COST = checks.worked_out(0, 1e15)
+_BY_CONDITION = {"harvest": checks.worked_out(0, MOST_UNITS), "weight": _COST, "lag": _UNITS}
 
 
 def _number_or_list(name: str, each: checks.Check, value: Any) -> Any:
@@ -33,31 +31,32 @@ def _number_or_list(name: str, each: checks.Check, value: Any) -> Any:
 
 
 def _transition(value: Any) -> tuple[tuple[float, ...], ...]:
-    rows = checks.MATRIX("transition", value)
-    matrix = np.array(rows)
+    matrix = np.array(checks.MATRIX("transition", value))
     if matrix.shape[0] != matrix.shape[1] or len(matrix) > MOST_CONDITIONS:
         raise ValueError(
             f"transition must have the shape (Z, Z), for at most {MOST_CONDITIONS:,} conditions, not {matrix.shape}"
         )
     for at, row in enumerate(matrix):
-        if row.min() < 0:
+        if row.min() < -checks.ROUNDING:
             raise ValueError(f"transition holds chances, but its row {at} has {row.min():g}")
-        if abs(row.sum() - 1) > _SUM_TOLERANCE:
+        if abs(row.sum() - 1) > checks.ROUNDING:
             raise ValueError(
                 f"each row of transition must sum to 1, as it has the chances of the next condition; row {at} sums to "
                 f"{row.sum():.7g}"
             )
-    return rows
+    return tuple(map(tuple, matrix.clip(0).tolist()))
 
 
 def _chance(value: Any) -> Any:
     def convert(given: Any) -> Any:
         given = checks.as_lists(given)
         if np.ndim(given) == 2:
-            return tuple(map(checks.values(_CHANCE).convert, given))
-        return (checks.values(_CHANCE) if np.ndim(given) else _CHANCE).convert(given)
+            return tuple(map(checks.values(checks.CHANCE).convert, given))
+        return (checks.values(checks.CHANCE) if np.ndim(given) else checks.CHANCE).convert(given)
 
-    return checks.Check(f"{_CHANCE.allowed}, a list of such, or a list of rows of one length", convert)("chance", value)
+    return checks.Check(f"{checks.CHANCE.allowed}, a list of such, or a list of rows of one length", convert)(
+        "chance", value
+    )
 
 
 @dataclass(frozen=True)

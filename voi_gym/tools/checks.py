@@ -11,6 +11,7 @@ import numpy as np
 
 from .messages import brief
 
+ROUNDING = 1e-6  # of a chance or a sum of them, which may have been worked out in float32
 _SINGLE_ROUNDING = 1e-4  # after some products in float32
 
 
@@ -77,6 +78,19 @@ def number(low: float = -math.inf, high: float = math.inf, *, strict: bool = Fal
     return Check(span, convert)
 
 
+def worked_out(low: float, high: float) -> Check:
+    """Check a number that users work out, as in ``1 - p - q``. One that rounding has put outside moves to the limit."""
+    exact = number(low, high)
+
+    def convert(value: Any) -> float:
+        given = _real(squeezed(value))
+        nearest = min(max(given, low), high)
+        _need(abs(given - nearest) <= ROUNDING)
+        return float(nearest)
+
+    return Check(exact.allowed, convert)
+
+
 def whole(low: int, high: int | None = None) -> Check:
     def convert(value: Any) -> int:
         value = squeezed(value)
@@ -101,6 +115,7 @@ def values(each: Check, length: int | None = None) -> Check:
 
 
 FINITE, POSITIVE, NOT_NEGATIVE = number(), number(0, strict=True), number(0)
+CHANCE = worked_out(0, 1)
 POINT = values(FINITE, 2)
 
 
@@ -206,7 +221,7 @@ SWITCH = Check("True or False", _switch)
 
 
 def _chain(value: Any) -> tuple[float, ...]:
-    chances = values(number(0, 1), 2).convert(value)
+    chances = values(CHANCE, 2).convert(value)
     _need(sum(chances) > 0)
     return chances
 
@@ -234,13 +249,12 @@ def own_part(base: type, also: str, *built_in: str) -> Check:
 
 def or_chances(other: Check) -> Check:
     """Also allows a chance, or a list of them."""
-    chance = number(0, 1)
 
     def convert(value: Any) -> Any:
         value = squeezed(value)
         if isinstance(value, list | tuple | np.ndarray):
-            return values(chance).convert(value)
-        return (chance if isinstance(value, numbers.Real) else other).convert(value)
+            return values(CHANCE).convert(value)
+        return (CHANCE if isinstance(value, numbers.Real) else other).convert(value)
 
     return Check(f"a chance from 0 to 1, a list of them, {other.allowed}", convert)
 

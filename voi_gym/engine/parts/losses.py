@@ -14,6 +14,7 @@ from ...model.types import LOST, USED, Array, Batch, Radio
 from ...scenario.compile import compiled, has_fixed_chances
 from ...scenario.scenario import Scenario
 from ...tools.arrays import rows_in
+from ...tools.checks import ROUNDING
 from ...tools.imports import overrides
 from ...tools.messages import called, notify
 from ..world import World
@@ -109,7 +110,10 @@ class ChannelLosses(ShownLosses):
             return value
         chances = checked_array(what := f"the chances of {self._name}", value, links.shape, broadcast=True)
         if chances.min() < 0 or chances.max() > 1:
-            raise ValueError(f"{what} must lie from 0 to 1, but one is {chances[(chances < 0) | (chances > 1)][0]:g}")
+            outside = np.abs(chances - chances.clip(0, 1)) > ROUNDING
+            if outside.any():
+                raise ValueError(f"{what} must lie from 0 to 1, but one is {chances[outside][0]:g}")
+            return chances.clip(0, 1)
         return chances
 
     def begin(self, batch: Batch, episodes: Array) -> None:

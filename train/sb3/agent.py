@@ -1,5 +1,6 @@
 """A Stable-Baselines3 model as an agent: as it is, or behind the wrappers of ours that its spaces name."""
 
+import contextlib
 import copy
 import inspect
 from collections.abc import Sequence
@@ -29,7 +30,7 @@ from voi_gym.tools.global_random import EPISODE_GENERATORS
 from voi_gym.tools.messages import collected_notices, notify
 
 from .advice import misfit_cause, warn_if_other_layout, wrapper_advice
-from .drawing import DrawByRow, explore_by_row, seeded_copy
+from .drawing import DrawByRow, EpisodeNoise, explore_by_row, seeded_copy
 from .resizing import resized
 from .statistics import last_observations, statistics_of
 
@@ -52,6 +53,7 @@ class _Model:
         self._statistics = statistics
         self._env = env
         self.ranked_actions = ranked_actions
+        self._noise: EpisodeNoise | None = None
         self._effects = effects_of(env)
         seed, count = getattr(model, "seed", None), getattr(model, "n_envs", 1)
         self.training_seeds = range(seed, seed + count) if isinstance(seed, int | np.integer) else range(0)
@@ -59,7 +61,10 @@ class _Model:
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
 
     def begin_episodes(self, seeds: Sequence[int]) -> None:
-        """DQN explores with its action space's own generator. The user's model keeps the space that it has."""
+        """Seed what a model explores with besides the global generators: gSDE's noise, and DQN's action space."""
+        policy = getattr(self._model, "policy", self._model)
+        if getattr(self._model, "use_sde", False) or getattr(getattr(policy, "actor", None), "use_sde", False):
+            self._noise = EpisodeNoise(policy, seeds)
         if hasattr(self._model, "exploration_rate"):
             self._action_spaces = [seeded_copy(self._model.action_space, seed) for seed in seeds]
             self._model = copy.copy(self._model)
@@ -95,7 +100,8 @@ class _Model:
         if self._masked and not self.ranked_actions:
             masks["action_masks"] = self._masks(observation) if action_masks is None else action_masks
         inputs = self._statistics.normalize_obs(observation) if self._statistics else observation
-        action, state = self._predict(inputs, state, episode_start, deterministic, **masks)
+        with self._noise.applied() if self._noise else contextlib.nullcontext():
+            action, state = self._predict(inputs, state, episode_start, deterministic, **masks)
         return action.astype(np.int8) if isinstance(self._model.action_space, gym.spaces.MultiBinary) else action, state
 
 

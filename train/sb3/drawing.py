@@ -5,7 +5,8 @@ runs once for all episodes, and only the draw itself is made for each, from that
 """
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import gymnasium as gym
@@ -14,6 +15,7 @@ import torch
 from torch.overrides import TorchFunctionMode
 
 from voi_gym.tools.arrays import Array
+from voi_gym.tools.global_random import generators_borrowed
 
 # What torch's categorical, Bernoulli and normal distributions draw with. Each takes the batch as its first argument.
 _DRAWING = (torch.multinomial, torch.bernoulli, torch.Tensor.normal_)
@@ -50,3 +52,43 @@ def explore_by_row(
     """Explore as DQN's ``predict`` does for one observation: with the chance ``rate``, sample the action space."""
     rows = zip(greedy, generators, spaces, strict=True)
     return np.array([space.sample() if generator.rand() < rate else action for action, generator, space in rows])
+
+
+class EpisodeNoise:
+    """The noise of a policy that explores by gSDE, drawn anew for each episode from its seed.
+
+    Such a policy draws nothing when it acts. It applies a matrix of noise that it holds, and that only training renews.
+    """
+
+    def __init__(self, policy: torch.nn.Module, seeds: Sequence[int]) -> None:
+        self._drawn: dict[Any, Any] = {}
+        module: Any
+        for module in policy.modules():
+            if hasattr(getattr(module, "action_dist", None), "sample_weights"):
+                self._drawn[module] = _with_noise_for(seeds, module.action_dist, module.log_std)
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        """Let the policy act with this noise within the block. The user's model then has its own again."""
+        own = {module: module.action_dist for module in self._drawn}
+        try:
+            for module, distribution in self._drawn.items():
+                module.action_dist = distribution
+            yield
+        finally:
+            for module, distribution in own.items():
+                module.action_dist = distribution
+
+
+def _with_noise_for(seeds: Sequence[int], distribution: Any, log_std: torch.Tensor) -> Any:
+    """Return a copy of a gSDE distribution that holds a matrix of noise for each seed."""
+    other = copy.copy(distribution)
+    matrices = []
+    with generators_borrowed(), torch.no_grad():
+        for seed in seeds:
+            torch.manual_seed(seed)
+            other.sample_weights(log_std)
+            matrices.append(other.exploration_mat)
+    other.exploration_mat = matrices[0]
+    other.exploration_matrices = torch.stack(matrices)
+    return other

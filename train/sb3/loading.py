@@ -12,6 +12,7 @@ from typing import Any
 from voi_gym.agents.base import Agent
 from voi_gym.tools.global_random import generators_borrowed
 from voi_gym.tools.imports import require
+from voi_gym.tools.messages import one_line
 
 from .agent import model_agent
 from .statistics import statistics_of
@@ -33,6 +34,10 @@ _SCHEDULES = (
     *("exploration_schedule", "delta_std", "delta_std_schedule"),
 )
 _IN_PLACE_OF_TRAINING = dict.fromkeys(_SCHEDULES, 1.0) | {"buffer_size": 1}
+_IN_A_FACTORY = (
+    "If it is another library's model, load it with that library in a function that takes the environment and returns "
+    "the model, and pass file.py:function"
+)
 
 
 def _check_python(path: Path, data: dict[str, Any], system_info: str) -> None:
@@ -54,23 +59,32 @@ def _load(path: Path) -> Any:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
             system_info = archive.read("system_info.txt") if "system_info.txt" in archive.namelist() else b""
+            has_weights = "policy.pth" in archive.namelist()
         words = data["policy_class"].get("__module__", "").split(".")
-    except (zipfile.BadZipFile, KeyError, ValueError, RecursionError):
-        raise ValueError(f"{path} is not a Stable-Baselines3 model, or it is damaged") from None
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, AttributeError, RecursionError):
+        raise ValueError(f"{path} is not a Stable-Baselines3 model, or it is damaged. {_IN_A_FACTORY}") from None
+    if not has_weights:
+        raise ValueError(f"{path} has a policy of {words[0]}, with no weights for torch. {_IN_A_FACTORY}")
     _check_python(path, data, system_info.decode(errors="replace"))
     names = [
         *(name for word, name in _BY_POLICY.items() if word in words),
         *(name for key, name in _BY_SETTING.items() if key in data),
     ]
     if not names:
-        raise ValueError(f"{path} is of an unknown algorithm; load it in a factory, and pass module:factory")
+        raise ValueError(f"{path} is of an unknown algorithm. {_IN_A_FACTORY}")
     algorithm = getattr(require("stable_baselines3", "train"), names[0], None)
     try:
         algorithm = algorithm or getattr(import_module("sb3_contrib"), names[0])
     except ModuleNotFoundError:
         raise ValueError(f"{path} is a {names[0]} model; run: pip install sb3-contrib") from None
-    with generators_borrowed():  # loading seeds them as for training
-        return algorithm.load(path, device="cpu", custom_objects=_IN_PLACE_OF_TRAINING)
+    try:
+        with generators_borrowed():  # loading seeds them as for training
+            return algorithm.load(path, device="cpu", custom_objects=_IN_PLACE_OF_TRAINING)
+    except Exception as error:  # another library's algorithm fails in any way, as it is taken for this one
+        raise ValueError(
+            f"{path} has a policy of {'.'.join(words)}, and cannot be loaded as {names[0]} ({one_line(error)}). "
+            f"That module must be importable. {_IN_A_FACTORY}"
+        ) from error
 
 
 def zip_agent(path: Path, env: Any) -> Agent:

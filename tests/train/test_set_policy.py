@@ -45,7 +45,13 @@ def test_the_order_of_the_rows_and_unreachable_rows_make_no_difference():
 
 def test_the_file_can_be_copied_as_it_needs_nothing_of_ours():
     imports = [node for node in ast.walk(ast.parse(inspect.getsource(set_policy))) if isinstance(node, ast.ImportFrom)]
-    assert {node.module.partition(".")[0] for node in imports} == {"typing", "gymnasium", "stable_baselines3", "torch"}
+    assert {node.module.partition(".")[0] for node in imports} == {
+        "collections",
+        "typing",
+        "gymnasium",
+        "stable_baselines3",
+        "torch",
+    }
     with pytest.raises(ValueError, match="use an id such as VoISched-Set-v0"):
         PPO(SetPolicy, gym.make("VoISched-v0"))
 
@@ -109,3 +115,27 @@ def test_a_short_training_beats_voi():
     settings = {"n_steps": 16, "batch_size": 256, "n_epochs": 2, "learning_rate": 0.003, "gae_lambda": 0.5}
     model = PPO(SetPolicy, envs, gamma=0.5, seed=1000, **settings).learn(30_000)
     assert np.mean(one_row(model, episodes=20)["ratio_to_voi"]) < 0.9
+
+
+def test_it_refuses_to_learn_on_normalised_observations_but_not_on_normalised_rewards():
+    def learn(**options):
+        envs = VecNormalize(voi_train.make_vec_env("VoISched-Set-v0", 2), **options)
+        return PPO(SetPolicy, envs, n_steps=4, batch_size=8, n_epochs=1).learn(8)
+
+    with pytest.raises(ValueError, match="norm_obs=False"):
+        learn()
+    assert learn(norm_obs=False).num_timesteps == 8
+
+
+def test_it_heeds_the_activation_and_the_initialisation_and_a_zip_keeps_them(tmp_path):
+    keywords = {"activation_fn": torch.nn.ReLU, "ortho_init": False}
+    PPO(SetPolicy, "VoISched-Set-v0", policy_kwargs=keywords).save(tmp_path / "model.zip")
+    network = PPO.load(tmp_path / "model.zip").policy.mlp_extractor
+    assert {type(each) for each in network.modules()} & {torch.nn.Tanh, torch.nn.ReLU} == {torch.nn.ReLU}
+    assert network.of_row.bias.any()  # the orthogonal initialisation sets it to 0
+
+
+@pytest.mark.parametrize("net_arch", [[64, 64], [], {"pi": [64]}])
+def test_it_refuses_layers_that_it_does_not_have(net_arch):
+    with pytest.raises(ValueError, match="net_arch"):
+        PPO(SetPolicy, "VoISched-Set-v0", policy_kwargs={"net_arch": net_arch})

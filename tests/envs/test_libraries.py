@@ -1,5 +1,8 @@
 """Other libraries work with the environments as they are."""
 
+import subprocess
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,6 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 
 import voi_gym
 from support import DRONE, SITE, UWB
+from voi_gym.tools.messages import collected_notices
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -62,3 +66,33 @@ def test_torchrl_reads_the_numbers_in_info():
     assert after["power"].tolist() == pytest.approx((-after["reward"]).ravel().tolist())
     assert after["plain_reward"].tolist() == (-after["power"]).tolist()
     assert set(after["cost"].tolist()) <= {0, 1}
+
+
+@pytest.mark.parametrize(
+    ("env_id", "parameters"),
+    [
+        ("VoISched-v0", {"plants": [voi_gym.Source()] * 4, "max_connections": 1}),
+        ("VoISched-Set-v0", {"position_variance": (0.1, 0.3)}),
+        ("VoISchedFleet-v0", {"horizon": 5}),
+    ],
+)
+def test_an_environment_from_a_spec_speaks_only_of_the_parameters_that_are_given_with_it(env_id, parameters):
+    spec = EnvSpec.from_json(gym.make(env_id, scenario=voi_gym.Scenario(**parameters)).spec.to_json())
+    with collected_notices() as notices:
+        gym.make(spec).reset(options={"horizon": 7})
+    assert not notices
+    with collected_notices() as notices:
+        gym.make(spec, **{"interval": 3.0} if "plants" in parameters else {"trajectory_offset": (1, 1)})
+    assert len(notices) == 1
+
+
+def test_pettingzoos_files_can_be_read_before_it_is_imported():
+    pytest.importorskip("pettingzoo")
+    code = (
+        "import importlib.util, pkgutil, voi_gym\n"
+        "assert importlib.util.find_spec('pettingzoo').loader.get_source('pettingzoo')\n"
+        "assert pkgutil.get_data('pettingzoo', '__init__.py')\n"
+        "import pettingzoo\n"
+        "assert 'VoISchedPush-v0' in pettingzoo.parallel_registry"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -12,7 +12,15 @@ from ..model.types import Array
 from ..scenario.compile import has_fixed_chances
 from ..scenario.radio import LINK_BUDGET, ONLY_FREE_WATTS, power_has_effect
 from ..scenario.rules import Ignored, rules_of
-from ..scenario.scenario import Scenario, checked_value, contents, declared_defaults, given, given_in, once_per_scenario
+from ..scenario.scenario import (
+    Scenario,
+    checked_value,
+    chosen_by_user,
+    contents,
+    declared_defaults,
+    given_in,
+    once_per_scenario,
+)
 from ..tools.global_random import generators_borrowed
 from ..tools.messages import brief, collected_notices, notify
 from .registry import IDS
@@ -103,7 +111,7 @@ def _ignored_by_the_radio(scenario: Scenario, chosen: Collection[str]) -> Iterat
 
 @once_per_scenario
 def _ignored_parameter_notices(scenario: Scenario) -> list[str]:
-    own = given(scenario)
+    own = chosen_by_user(scenario)
     defaults = declared_defaults()
     chosen = {name for name, value in own.items() if value != defaults[name]}
     chosen -= _from_an_id(own, fewest=2).keys()  # a single value is more likely the user's own

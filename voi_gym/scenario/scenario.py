@@ -23,6 +23,8 @@ T = TypeVar("T")
 Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
 Columns = tuple[tuple[str, str | int], ...] | None
+# A Gymnasium spec in JSON lists every parameter of its scenario. These are in those of all versions.
+_IN_EVERY_SPEC = frozenset({"num_sensors", "layout_seed", "carrier_frequency", "mass", "jacobian"})
 _SCENARIO_FILE = c.Check("a Scenario or the path of a TOML file", c.PATH.convert)
 
 
@@ -156,6 +158,7 @@ class Scenario:
         _given: dict[str, Any] = field(init=False)
         _contents: Contents = field(init=False)
         _memo: dict[str, Any] = field(init=False)
+        _from_spec: dict[str, Any] = field(init=False)  # those of the given parameters that a spec filled in
 
     def __init__(self, **given: Any) -> None:
         self._build(given, FileCache())
@@ -163,7 +166,7 @@ class Scenario:
     def _build(self, given: dict[str, Any], files: FileCache) -> None:
         checked, settings = checked_settings(given)
         found = derive(settings, files, checked)
-        vars(self).update(settings, _given=checked, _contents=found, _memo={})
+        vars(self).update(settings, _given=checked, _contents=found, _memo={}, _from_spec={})
 
     @property
     def sensor_ids(self) -> tuple[str, ...] | tuple[int, ...]:
@@ -179,6 +182,7 @@ class Scenario:
             return self
         changed = object.__new__(type(self))
         changed._build({**self._given, **changes}, self._contents.files.for_copy())
+        vars(changed)["_from_spec"] = self._from_spec
         return changed
 
     @classmethod
@@ -203,7 +207,7 @@ class Scenario:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_contents" in state:
-            vars(self).update(declared_defaults() | state)
+            vars(self).update(declared_defaults() | {"_from_spec": {}} | state)
         else:  # pickled by version 0.1
             self._build(state["_given"], FileCache())
 
@@ -252,6 +256,16 @@ def given(scenario: Scenario) -> dict[str, Any]:
     return dict(scenario._given)
 
 
+def chosen_by_user(scenario: Scenario) -> dict[str, Any]:
+    """Return the given parameters without those that came from a Gymnasium spec, which lists the defaults too."""
+    restored = scenario._from_spec
+    return {name: each for name, each in scenario._given.items() if name not in restored or restored[name] != each}
+
+
+def _is_from_a_spec(value: Any) -> bool:
+    return isinstance(value, Mapping) and value.keys() >= _IN_EVERY_SPEC
+
+
 def contents(scenario: Scenario) -> Contents:
     """Return what the scenario's files hold. It is no attribute, as it would show agents the future track."""
     return scenario._contents
@@ -287,14 +301,19 @@ def as_scenario(scenario: "Scenario | Mapping[str, Any] | PathLike | None" = Non
     A mapping is taken as parameters, as that is what a Gymnasium spec in JSON makes of a scenario.
     """
     if scenario is None or isinstance(scenario, Mapping):
-        return Scenario(**{**(scenario or {}), **changes})
+        made = Scenario(**{**(scenario or {}), **changes})
+        if _is_from_a_spec(scenario):
+            vars(made)["_from_spec"] = {name: each for name, each in made._given.items() if name not in changes}
+        return made
     if isinstance(scenario, Scenario):
         return scenario.replace(**changes)
     return Scenario.load(_SCENARIO_FILE("scenario", scenario), **changes)
 
 
 def given_in(scenario: "Scenario | Mapping[str, Any] | PathLike") -> Mapping[str, Any]:
-    """Return the parameters that a value of the ``scenario`` keyword sets, without making the scenario."""
-    if isinstance(scenario, Scenario | Mapping):
-        return given(scenario) if isinstance(scenario, Scenario) else scenario
+    """Return the parameters that the user chose in a value of the ``scenario`` keyword, without making it."""
+    if isinstance(scenario, Scenario):
+        return chosen_by_user(scenario)
+    if isinstance(scenario, Mapping):
+        return {} if _is_from_a_spec(scenario) else scenario
     return read_toml(_SCENARIO_FILE("scenario", scenario))

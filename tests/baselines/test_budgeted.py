@@ -3,9 +3,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy import stats
 
 import voi_gym
 from support import one_row
+from voi_gym.engine.silence import TRIAL_SEED, started
 
 
 @pytest.mark.parametrize("changes", [{}, {"num_targets": 2, "max_connections": 30}])
@@ -37,3 +39,17 @@ def test_it_says_so_and_plays_as_min_power_where_that_is_over_the_budget():
 def test_a_budget_in_per_cent_is_refused():
     with pytest.raises(ValueError, match="max_violation must be a number from 0 to 1"):
         voi_gym.make_agent("budgeted", voi_gym.Scenario(), max_violation=5)
+
+
+def test_on_its_trial_episodes_it_leaves_the_margin_that_other_episodes_need():
+    """Two samples of 1,000 differ by less than 1.645 √2 standard errors in 95 % of the cases."""
+    envs = gym.make_vec("VoISched-v0", 1000, horizon=3)
+    agent = voi_gym.make_agent("budgeted", envs, max_violation=0.4)
+    simulator = started(envs.scenario, range(TRIAL_SEED, TRIAL_SEED + 1000))
+    out, shares = simulator.new_outcome(), np.zeros(1000)
+    for _ in range(3):
+        actions, _ = agent.predict(simulator.observations)
+        simulator.request(actions, actions.shape)
+        simulator.step(out)
+        shares += out.violated / 3
+    assert 2.3 < (0.4 - shares.mean()) / stats.sem(shares) < 4

@@ -209,3 +209,10 @@ def test_further_modes_of_one_plant_are_no_overflow():
     assert env.step(np.arange(36) < 6)[4]["power"] == 2
     with pytest.raises(ValueError, match="asks for 3 reachable sensors"):
         env.step(np.arange(36) < 7)
+
+
+def test_the_floor_keeps_an_age_that_is_lower_than_the_lag():
+    """The lag is 0 and 5 in turn, so a source's age is 0 and 1 in turn, and it pays one more than that."""
+    conditions = Conditions([[0, 1], [1, 0]], start=0, lag=[0, 5])
+    results = voi_gym.leaderboard("voi", plants=[Source()], conditions=conditions, horizon=10, episodes=1, workers=1)
+    assert results.to_dict()["references"]["floor"]["cost"] == 1.5

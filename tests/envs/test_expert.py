@@ -176,3 +176,10 @@ def test_wrong_use_is_refused_with_the_fix():
     ]:
         with pytest.raises(ValueError, match=reason):
             attempt()
+
+
+def test_an_expert_that_draws_has_a_seed_for_each_episode():
+    envs = gym.make_vec("VoISchedSmall-v0", 4, expert="random", max_connections=3)
+    first, again, later = (envs.reset(seed=seed)[1]["expert_action"] for seed in (0, 0, 4))
+    assert np.array_equal(first, again)
+    assert len(np.unique(np.vstack([first, later]), axis=0)) > 4

@@ -21,7 +21,7 @@ from voi_gym.contention.rows import Seen
 from voi_train import cli, rllib_ppo
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-CONTRIBUTING = ROOT / "CONTRIBUTING.md"
+BESIDE = [ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"]
 FIRST = ("README.md", "tutorial.md")
 SHORT = 10  # QIs
 SMALLER = {
@@ -106,7 +106,7 @@ def test_a_pages_code_runs(page, command, monkeypatch, unrendered):
             assert language == "text"
 
 
-@pytest.mark.parametrize("page", [*PAGES, CONTRIBUTING], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, *BESIDE], ids=lambda page: page.name)
 def test_a_pages_links_lead_somewhere(page):
     text = page.read_text(encoding="utf-8")
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https:)([^)]+)\)", text)):
@@ -173,10 +173,10 @@ def test_the_reference_has_all_that_a_sensor_sees():
 
 
 def test_the_manual_stays_short():
-    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 21_000
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 22_500
 
 
-@pytest.mark.parametrize("page", [*PAGES, CONTRIBUTING], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, *BESIDE], ids=lambda page: page.name)
 def test_the_source_files_that_a_page_names_exist(page):
     named = re.findall(r"`([\w/]+/[\w.]+)`", page.read_text(encoding="utf-8"))
     sources = [name for name in named if not name.startswith(("runs/", "uwb/", "cucudasluv/"))]

@@ -41,15 +41,29 @@ def test_a_budget_in_per_cent_is_refused():
         voi_gym.make_agent("budgeted", voi_gym.Scenario(), max_violation=5)
 
 
-def test_on_its_trial_episodes_it_leaves_the_margin_that_other_episodes_need():
-    """Two samples of 1,000 differ by less than 1.645 √2 standard errors in 95 % of the cases."""
-    envs = gym.make_vec("VoISched-v0", 1000, horizon=3)
-    agent = voi_gym.make_agent("budgeted", envs, max_violation=0.4)
-    simulator = started(envs.scenario, range(TRIAL_SEED, TRIAL_SEED + 1000))
+def shares_on_trial_episodes(name, scenario, **options):
+    """Each one's share of QIs with a violation."""
+    agent = voi_gym.make_agent(name, scenario, **options)
+    simulator = started(scenario, range(TRIAL_SEED, TRIAL_SEED + 1000))
     out, shares = simulator.new_outcome(), np.zeros(1000)
-    for _ in range(3):
+    for _ in range(scenario.horizon):
         actions, _ = agent.predict(simulator.observations)
         simulator.request(actions, actions.shape)
         simulator.step(out)
-        shares += out.violated / 3
+        shares += out.violated / scenario.horizon
+    return shares
+
+
+@pytest.mark.parametrize("outage", [1e-4, 0.05])
+def test_on_its_trial_episodes_it_leaves_the_margin_that_other_episodes_need(outage):
+    """Two samples of 1,000 differ by less than 1.645 √2 standard errors in 95 % of the cases."""
+    scenario = voi_gym.Scenario(horizon=3, outage_probability=outage)
+    shares = shares_on_trial_episodes("budgeted", scenario, max_violation=0.4)
     assert 2.3 < (0.4 - shares.mean()) / stats.sem(shares) < 4
+
+
+def test_it_says_so_where_min_power_keeps_the_budget_only_without_that_margin():
+    scenario = voi_gym.Scenario(horizon=3, outage_probability=0.05)
+    shares = shares_on_trial_episodes("min-power", scenario)
+    with pytest.warns(UserWarning, match="min-power has no room"):
+        voi_gym.make_agent("budgeted", scenario, max_violation=shares.mean() + stats.sem(shares))

@@ -183,3 +183,16 @@ def test_an_expert_that_draws_has_a_seed_for_each_episode():
     first, again, later = (envs.reset(seed=seed)[1]["expert_action"] for seed in (0, 0, 4))
     assert np.array_equal(first, again)
     assert len(np.unique(np.vstack([first, later]), axis=0)) > 4
+
+
+def test_each_environment_gets_a_copy_of_an_expert_that_is_an_object():
+    class Counting:
+        calls = 0
+
+        def predict(self, observation):
+            self.calls += 1
+            return np.arange(60) == self.calls, None
+
+    envs = gym.make_vec("VoISched-v0", 3, expert=(agent := Counting()))
+    assert envs.reset(seed=0)[1]["expert_action"].argmax(axis=1).tolist() == [1, 1, 1]
+    assert agent.calls == 0

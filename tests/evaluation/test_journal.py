@@ -1,7 +1,9 @@
 """A journal serves a batch only to the agent, and the protocol, that played it."""
 
 import shutil
+from dataclasses import replace
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -79,3 +81,12 @@ def test_a_changed_copy_of_voi_gym_does_not_read_the_journal(tmp_path, monkeypat
     first = one_row("voi", horizon=4, journal=tmp_path)
     monkeypatch.setattr(journal, "source_digest", lambda: "edited")
     assert one_row("voi", horizon=4, journal=tmp_path)["decision_seconds"] != first["decision_seconds"]
+
+
+@pytest.mark.parametrize("change", [{"kwargs": {"horizon": 4, "max_connections": 9}}, {"max_episode_steps": 3}])
+def test_another_scenario_or_time_limit_has_its_own_place_in_the_journal(change, tmp_path, monkeypatch):
+    spec = replace(gym.spec("VoISched-v0"), id="Own-v0", kwargs={"horizon": 4})
+    for each in (spec, replace(spec, **change)):
+        monkeypatch.setitem(gym.registry, "Own-v0", each)
+        assert not notices(one_row("voi", "Own-v0", journal=tmp_path))
+    assert len(list(tmp_path.iterdir())) == 2

@@ -1,18 +1,26 @@
 """Suites: playing one, an agent for each id, and joining the ids' results."""
 
 import csv
+import json
 import re
 import shutil
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import voi_gym
 from support import ROOT, Constant, Raises, costs
 from voi_gym import Results
 from voi_gym.envs import registry
+from voi_gym.evaluation.board import Leaderboard
+from voi_gym.evaluation.criterion import Criterion
+from voi_gym.evaluation.entries import Entry
+from voi_gym.evaluation.storage import official_boards
+from voi_gym.evaluation.suite import Leaderboards
 
 HARD = [f"VoISched{name}-v0" for name in ("Battery", "Fleet", "Harvest", "Query")]
 PAIR = ["VoISched-v0", "VoISchedLossy-v0"]
@@ -196,3 +204,68 @@ def test_the_matrix_of_contention_compares_with_its_own_yardstick():
     assert results.score_matrices()["tdma"].item() == pytest.approx(means["ladder"] / means["tdma"])
     with pytest.raises(ValueError, match="no agent has a score"):
         voi_gym.leaderboard({"it": Raises}, horizon=2, **QUICK).score_matrices()
+
+
+@cache
+def official_pair():
+    return official_boards(PAIR)
+
+
+def made_up(*boards, rank_by="cost"):
+    """A suite's scores. Each board maps names to their runs, as (source, costs); the costs are the errors too."""
+    found = []
+    for env_id, rows in zip(PAIR, boards, strict=True):
+        real = official_pair()[PAIR.index(env_id)]
+        run = real.references["voi"].runs[0]
+
+        def entry(name, runs, run=run):
+            own = (replace(run, source=source, episode_costs=each, episode_errors=each) for source, each in runs)
+            return Entry(name, tuple(own))
+
+        references = {"voi": entry("voi", [("voi", np.ones(1000))])}
+        entries = [entry(name, runs) for name, runs in rows.items()]
+        found.append(Leaderboard(real.protocol, entries, references, Criterion(rank_by)))
+    return {row["name"]: row for row in Leaderboards(found).scores}
+
+
+def steady(**costs):
+    return [(source, np.full(1000, cost)) for source, cost in costs.items()]
+
+
+def test_a_run_is_matched_across_the_ids_by_its_name():
+    first = {"it": steady(a=1.0, b=1.1, c=1.2)}
+    in_order = made_up(first, first)["it"]["score_interval"]
+    assert made_up(first, {"it": first["it"][::-1]})["it"]["score_interval"] == pytest.approx(in_order)
+    half = stats.t.ppf(0.975, 2) * 0.1 / 3**0.5 / 1.1  # of the logarithm
+    assert in_order[0] == pytest.approx(1.1 * np.exp(-half), rel=0.03)
+    by_error = made_up(first, first, rank_by="error")["it"]["score_interval"]
+    assert by_error == pytest.approx(np.sqrt(in_order))
+
+
+def test_with_unequal_numbers_of_runs_a_row_is_below_another_only_if_its_best_are():
+    def rank(best):
+        boards = [
+            {"one": steady(a=1.0), "it": steady(a=2.0, b=best, c=5.0)},
+            {"one": steady(a=1.0), "it": steady(a=2.0, b=best)},
+        ]
+        return made_up(*boards)["it"]["rank"]
+
+    assert (rank(1.1), rank(0.9)) == (2, 1)
+
+
+def test_a_mark_on_one_id_is_a_mark_in_the_suite():
+    dominated = [("a", np.append(np.ones(999), 1e4))]
+    assert made_up({"it": steady(a=1.0)}, {"it": dominated})["it"]["dominated"]
+    drawn = voi_gym.leaderboard({"one": "ppo"}, PAIR[1], deterministic=False, **QUICK)
+    assert {row["name"]: row["drawn"] for row in played(PAIR[0]).merge(drawn).to_dict()["aggregate"]}["one"]
+
+
+def test_a_merge_takes_the_yardstick_that_has_its_powers(tmp_path):
+    data = played(PAIR[0]).to_dict()
+    data["agents"] = []
+    for key in ("episode_powers", "episode_violations"):
+        del data["references"]["voi"]["runs"][0][key]
+    (tmp_path / "old.json").write_text(json.dumps(data))
+    by_power = played(PAIR[0], rank_by="power", max_violation=1.0)
+    merged = Results.load(tmp_path / "old.json").merge(by_power)
+    np.testing.assert_equal(merged.score_matrices(), by_power.score_matrices())

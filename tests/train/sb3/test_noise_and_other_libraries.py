@@ -10,7 +10,10 @@ from stable_baselines3 import PPO, SAC
 
 import voi_gym
 from support import one_row
+from voi_gym.agents.driver import CallConvention
+from voi_gym.agents.episodes import play_batch
 from voi_gym.agents.loop import plain_loop
+from voi_gym.envs.task import task_for
 
 DRAWN = {"horizon": 6, "episodes": 40, "deterministic": False}
 
@@ -24,7 +27,8 @@ def test_the_seeds_decide_a_gsde_models_draws(learner, tmp_path):
     held = actor.action_dist.exploration_mat.clone()
     first = one_row(model, **DRAWN)
     assert torch.equal(actor.action_dist.exploration_mat, held)
-    assert "notices" not in first["runs"][0] or "one observation at a time" not in str(first["runs"][0]["notices"])
+    in_a_batch = play_batch(model, task_for("VoISched-v0", horizon=6), range(40), CallConvention(deterministic=False))
+    assert in_a_batch.trace["cost"].mean(axis=1) == pytest.approx(first["episode_costs"])
 
     actor.reset_noise()
     env = gym.make("VoISched-v0", horizon=6)

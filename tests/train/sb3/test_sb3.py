@@ -182,9 +182,15 @@ def test_a_model_plays_the_id_that_it_was_trained_on_as_it_is(name, tmp_path, mo
         masks = {"action_masks": env.get_wrapper_attr("action_masks")()} if algorithm is MaskablePPO else {}
         return model.predict(observation, deterministic=True, **masks)[0]
 
+    class PaysThePlainReward(gym.Wrapper):
+        def step(self, action):
+            observation, reward, terminated, truncated, info = self.env.step(action)
+            return observation, info.get("plain_reward", reward), terminated, truncated, info
+
     expected = plain_loop(env, act, range(6))
+    real = plain_loop(env := PaysThePlainReward(gym.make("Own-v0")), act, range(6))
     for agent in (model, tmp_path / "own.zip", lambda _: algorithm.load(tmp_path / "own", env=gym.make("Own-v0"))):
-        assert one_row(agent, "Own-v0")["episode_costs"] == pytest.approx(expected)
+        assert one_row(agent, "Own-v0")["episode_costs"] == pytest.approx(real)
     agent = voi_gym.make_agent(tmp_path / "own.zip", env := gym.make("Own-v0"))
     assert plain_loop(env, lambda seen: agent.predict(seen, deterministic=True)[0], range(6)) == pytest.approx(expected)
 

@@ -13,8 +13,10 @@ from ..turns import deal
 
 # These were chosen off the official seeds. They are in units of what a slot is typically worth.
 _TEMPERATURES = (1 / 4, 1 / 16)
-# The share of the bound that the softening may take off it. Query has a quarter, and colder prices save nothing there.
+# Lower temperatures follow only if softening takes this share off the bound, and a slot is guessed to be worth over so
+# many times the least cost at stake. On variants of Query, going on without these limits saved at most 2 %.
 _TOLERANCE = 1 / 3
+_STAKES = 16
 _PRICE_STEP = 1 / 4  # of the last temperature. Rounding to this keeps the optimiser's last bits out of the decisions
 
 
@@ -24,7 +26,7 @@ def _charges(pickled: bytes, slots: int) -> Array:
     from voi_gym.loops.slot_prices import SlotMarket  # slow to import
 
     market = SlotMarket(pickle.loads(pickled), slots)
-    *_, prices = market.search(_TEMPERATURES, _TOLERANCE)
+    *_, prices = market.search(_TEMPERATURES, _TOLERANCE, _STAKES)
     step = _PRICE_STEP * prices.temperature
     return market.unit * market.charges(np.rint(prices.values / step) * step)
 

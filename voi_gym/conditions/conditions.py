@@ -54,9 +54,8 @@ def _chance(value: Any) -> Any:
             return tuple(map(checks.values(checks.CHANCE).convert, given))
         return (checks.values(checks.CHANCE) if np.ndim(given) else checks.CHANCE).convert(given)
 
-    return checks.Check(f"{checks.CHANCE.allowed}, a list of such, or a list of rows of one length", convert)(
-        "chance", value
-    )
+    allowed = f"{checks.CHANCE.allowed}, a list of such, or a list of rows of one length"
+    return checks.Check(allowed, convert)("chance", value)
 
 
 @dataclass(frozen=True)

@@ -114,17 +114,18 @@ class SlotMarket:
         exact = self._total(prices.values)
         return exact - self._total(prices.values, prices.temperature) > tolerance * exact
 
-    def search(self, temperatures: Sequence[float] | Array, tolerance: float) -> Iterator[Prices]:
+    def search(self, temperatures: Sequence[float] | Array, tolerance: float, stakes: float = 1) -> Iterator[Prices]:
         """Yield the best prices for each temperature, beginning from those of the last.
 
-        Lower temperatures follow while the softening takes more than the share ``tolerance`` off the exact bound.
+        Lower temperatures follow while the softening takes more than the share ``tolerance`` off the exact bound, and
+        the guess at a slot's worth is above ``stakes`` times the least cost that a choice can make.
         """
         prices = Prices(np.zeros(self._steps + len(self.senders)), np.inf)
         for temperature in temperatures:
             prices = self._best_prices(prices.values, temperature)
             yield prices
         for scale in _FURTHER_SCALES:
-            if 4 * scale <= self._least_stake or not self._is_too_soft(prices, tolerance):
+            if 4 * scale <= stakes * self._least_stake or not self._is_too_soft(prices, tolerance):
                 return
             prices = self._best_prices(prices.values, temperatures[-1], scale)
             yield prices

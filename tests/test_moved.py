@@ -14,10 +14,13 @@ from voi_gym.scenario.provenance import record
     ("module", "name", "now"),
     [
         ("model.estimator", "Belief", "tracking.estimator.Belief"),
-        ("recordings.smoothed_track", "SmoothedTrack", "tracking.recordings.smoothed_track.SmoothedTrack"),
-        ("recordings.smoothing.noise", "Noise", "tracking.recordings.smoothing.noise.Noise"),
-        ("scenario.logged", "Logged", "tracking.recordings.log_fit.LogFit"),
+        ("tracking.recordings.smoothed_track", "SmoothedTrack", "recordings.smoothed_track.SmoothedTrack"),
+        ("smoothing.noise", "Noise", "recordings.smoothing.noise.Noise"),
+        ("tracking.recordings.smoothing.noise", "Noise", "recordings.smoothing.noise.Noise"),
+        ("scenario.logged", "Logged", "recordings.log_fit.LogFit"),
         ("scenario.contents", "Shelf", "scenario.contents.FileCache"),
+        ("scenario.contents", "Early", "scenario.contents.CalibrationData"),
+        ("scenario.recording", "Early", "scenario.contents.CalibrationData"),
     ],
 )
 def test_a_pickle_finds_a_class_under_its_old_name(module, name, now):
@@ -26,8 +29,8 @@ def test_a_pickle_finds_a_class_under_its_old_name(module, name, now):
 
 
 def test_a_module_that_never_was_is_not_found():
-    with pytest.raises(ModuleNotFoundError, match="voi_gym.recordings.nothing"):
-        importlib.import_module("voi_gym.recordings.nothing")
+    with pytest.raises(ModuleNotFoundError, match="voi_gym.tracking.recordings.nothing"):
+        importlib.import_module("voi_gym.tracking.recordings.nothing")
 
 
 def test_our_estimator_is_recorded_and_saved_as_version_0_4_did(tmp_path):

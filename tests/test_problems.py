@@ -71,11 +71,14 @@ def test_a_new_objective_is_accepted_charged_and_noted_for_its_own_problem_alone
         THREE.replace(objective="half")
 
 
+OPTIONAL = ("tracking.", "loops.", "contention.", "recordings", "tools.tables")
+
+
 def problem_modules_after(code):
     listing = "print(*(name.removeprefix('voi_gym.') for name in sys.modules if name.startswith('voi_gym.')))"
     command = [sys.executable, "-c", f"import sys, gymnasium as gym, voi_gym; {code}; {listing}"]
     names = subprocess.check_output(command, text=True).split()
-    return {name for name in names if name.startswith(("tracking.", "loops.", "contention."))}
+    return {name for name in names if name.startswith(OPTIONAL)}
 
 
 @pytest.mark.parametrize(("env_id", "own"), [("VoISched-v0", "tracking."), ("VoISchedLoops-v0", "loops.")])
@@ -83,6 +86,12 @@ def test_an_environment_loads_nothing_of_another_problem_but_the_parameters_of_i
     loaded = problem_modules_after(f"gym.make({env_id!r}).reset()")
     assert f"{own}step" in loaded
     assert {name for name in loaded if not name.startswith(own)} <= {"loops.pendulums", "contention.push"}
+
+
+def test_the_table_reader_and_the_recordings_are_loaded_only_for_a_file_that_needs_them():
+    with_list = problem_modules_after(f"voi_gym.Scenario(sensors_file={str(ROOT / 'examples/site/sensors.csv')!r})")
+    assert "tools.tables.table" in with_list and "recordings" not in with_list
+    assert "recordings" not in problem_modules_after("gym.make('VoISchedLoops-v0', objective='control')")
 
 
 @pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: problem.name)

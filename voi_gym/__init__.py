@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from .loops.plant import Plant
     from .loops.source import Source
     from .model.channel import Channel
+    from .recordings.smoothed_track import SmoothedTrack
     from .report.results import Results
     from .scenario.kinds import SensorKind
     from .scenario.scenario import Scenario
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from .studies.sweep import Sweep, sweep
     from .studies.track import track
     from .tracking.estimator import Estimator
-    from .tracking.recordings.smoothed_track import SmoothedTrack
 
 __all__ = [
     "BoxActions",
@@ -87,7 +87,7 @@ _HOMES = dict.fromkeys((name for name in __all__ if name.endswith("Actions")), "
     "SensorKind": "scenario.kinds",
     "SetAgent": "agents.view_agent",
     "SetView": "envs.set_view",
-    "SmoothedTrack": "tracking.recordings.smoothed_track",
+    "SmoothedTrack": "recordings.smoothed_track",
     "Source": "loops.source",
     "Sweep": "studies.sweep",
     "Twin": "live.twin",

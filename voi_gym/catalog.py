@@ -14,7 +14,7 @@ from .problems import Problem, register_problem
 
 TRACKING = Problem(
     name="tracking",
-    parameter=None,
+    parameters=(),
     rules="voi_gym.tracking.parameters:TrackingRules",
     model="voi_gym.tracking.model:target_model",
     decoder="voi_gym.tracking.decoder:TrackingDecoder",
@@ -25,9 +25,15 @@ TRACKING = Problem(
     frame="voi_gym.tracking.frame:MapFrame",
     presentation="voi_gym.tracking.presentation:TrackingPresentation",
 )
+RECORDED_TRACKING = TRACKING._replace(
+    parameters=("trajectory_file", "measurements_file"),
+    rules="voi_gym.recordings.parameters:RecordingRules",
+    simulator="voi_gym.recordings.simulator:RecordingSimulator",
+    presentation="voi_gym.recordings.presentation:RecordingPresentation",
+)
 LOOPS = Problem(
     name="loops",
-    parameter="plants",
+    parameters=("plants",),
     rules="voi_gym.loops.parameters:LoopRules",
     model="voi_gym.loops.model:target_model",
     decoder="voi_gym.loops.decoder:LoopDecoder",
@@ -40,7 +46,7 @@ LOOPS = Problem(
 )
 CONTENTION = Problem(
     name="contention",
-    parameter="priorities",
+    parameters=("priorities",),
     rules="voi_gym.contention.parameters:ContentionRules",
     model=LOOPS.model,
     decoder="voi_gym.contention.decoder:RowDecoder",
@@ -53,7 +59,7 @@ CONTENTION = Problem(
 )
 CONDITIONS = Problem(
     name="conditions",
-    parameter="conditions",
+    parameters=("conditions",),
     rules="voi_gym.conditions.parameters:ConditionRules",
     model="voi_gym.conditions.model:target_model",
     decoder="voi_gym.conditions.decoder:ConditionDecoder",
@@ -97,7 +103,7 @@ _TRACKING_IDS: dict[str, dict[str, Any]] = {
 
 def register_all() -> None:
     """Register the problems, and their ids with Gymnasium and PettingZoo. No problem's model is imported yet."""
-    for problem in (TRACKING, LOOPS, CONTENTION, CONDITIONS):
+    for problem in (TRACKING, RECORDED_TRACKING, LOOPS, CONTENTION, CONDITIONS):
         register_problem(problem)
     ENTRY_POINTS["expert"] = "voi_gym.agents.expert:AgentExpert"
 

@@ -13,19 +13,23 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
+from .tools.import_hooks import when_imported
+
 # The new name of each module or package that is gone.
 MOVED = {
     "voi_gym.model.estimator": "voi_gym.tracking.estimator",
-    "voi_gym.recordings": "voi_gym.tracking.recordings",
-    "voi_gym.scenario.logged": "voi_gym.tracking.recordings.log_fit",
+    "voi_gym.scenario.logged": "voi_gym.recordings.log_fit",
     "voi_gym.scenario.plants": "voi_gym.loops.plant",
-    "voi_gym.scenario.readings": "voi_gym.tracking.recordings.readings",
+    "voi_gym.scenario.readings": "voi_gym.recordings.readings",
     "voi_gym.scenario.recording": "voi_gym.scenario.contents",
     "voi_gym.scenario.track": "voi_gym.scenario.contents",
-    "voi_gym.smoothing": "voi_gym.tracking.recordings.smoothing",
+    "voi_gym.smoothing": "voi_gym.recordings.smoothing",
+    "voi_gym.tracking.recordings": "voi_gym.recordings",
 }
-# The new name of each class in those that was also renamed.
-RENAMED = {"Logged": "LogFit"}
+# The new name of each class that was renamed.
+RENAMED = {"Logged": "LogFit", "Shelf": "FileCache", "Early": "CalibrationData"}
+# The modules that are still there, and have a class that was renamed.
+WITH_RENAMED_CLASSES = ("voi_gym.scenario.contents",)
 # Results and runs record ``estimator=Estimator`` with its module. They keep the first name, so that they still merge.
 RECORDED_AS = {"voi_gym.tracking.estimator": "voi_gym.model.estimator"}
 
@@ -56,6 +60,14 @@ class _OldModules(MetaPathFinder, Loader):
         vars(module)["__getattr__"] = partial(_moved_attribute, module.__spec__.loader_state)
 
 
+def _add_old_class_names(module: ModuleType) -> None:
+    for old, new in RENAMED.items():
+        if hasattr(module, new):
+            setattr(module, old, getattr(module, new))
+
+
 def keep_old_names() -> None:
     """Make the old names importable."""
     sys.meta_path.append(_OldModules())
+    for name in WITH_RENAMED_CLASSES:
+        when_imported(name, _add_old_class_names)

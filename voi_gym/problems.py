@@ -14,7 +14,7 @@ class Problem(NamedTuple):
     """Where a problem implements each layer's interface. As in Gymnasium, an entry point is ``"module:name"``."""
 
     name: str
-    parameter: str | None  # a scenario that sets it poses this problem; None for the default problem
+    parameters: tuple[str, ...]  # a scenario that sets one of them poses this problem; the default problem has none
 
     # Posing it.
     rules: str  # a subclass of scenario.rules.ParameterRules
@@ -42,6 +42,14 @@ def register_problem(problem: Problem) -> None:
     PROBLEMS.append(problem)
 
 
+def without_variants() -> list[Problem]:
+    """Return the first problem of each name. A later one is a variant of it, with the same objectives and agents."""
+    first: dict[str, Problem] = {}
+    for problem in PROBLEMS:
+        first.setdefault(problem.name, problem)
+    return list(first.values())
+
+
 def parameters_of(scenario: Any) -> Mapping[str, Any]:
     """Return the parameters of a ``Scenario`` by name. A mapping of parameters is returned as it is."""
     return scenario if isinstance(scenario, Mapping) else vars(scenario)
@@ -50,7 +58,7 @@ def parameters_of(scenario: Any) -> Mapping[str, Any]:
 def problem_of(scenario: Any) -> Problem:
     """Return the problem that a ``Scenario`` poses, or a mapping of parameters such as results record."""
     parameters = parameters_of(scenario)
-    posed = [each for each in PROBLEMS if each.parameter is None or parameters.get(each.parameter)]
+    posed = [each for each in PROBLEMS if not each.parameters or any(map(parameters.get, each.parameters))]
     return posed[-1]
 
 

@@ -12,8 +12,8 @@ import voi_gym
 from logs import ROOM, ellipse, files, measure, rmse
 from support import one_row
 from voi_gym import Scenario
+from voi_gym.recordings import log_fit as logged
 from voi_gym.scenario.scenario import contents
-from voi_gym.tracking.recordings import log_fit as logged
 
 BIAS = [0.3, 0.1, -0.2, 0.2]
 

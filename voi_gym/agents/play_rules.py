@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..problems import PROBLEMS, problem_of, shared_instance
+from ..problems import problem_of, shared_instance, without_variants
 from ..scenario.scenario import Scenario
 from .driver import BaseDriver, CallConvention, Driver
 from .metrics import COMMON, Metric
@@ -44,7 +44,7 @@ def play_rules_of(scenario: Any) -> PlayRules:
 
 def all_play_rules() -> list[PlayRules]:
     """Return the rules of every registered problem."""
-    return [shared_instance(problem.scoring) for problem in PROBLEMS]
+    return [shared_instance(problem.scoring) for problem in without_variants()]
 
 
 def all_metrics() -> list[Metric]:

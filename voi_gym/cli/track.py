@@ -16,8 +16,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ..recordings.smoothed_track import PICTURES, TABLES
     from ..studies.track import track
-    from ..tracking.recordings.smoothed_track import PICTURES, TABLES
 
     for flag, path, suffixes in (("--out", arguments.out, TABLES), ("--map", arguments.map, PICTURES)):
         if path and Path(path).suffix.lower() not in suffixes:

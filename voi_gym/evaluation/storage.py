@@ -7,7 +7,7 @@ from typing import Any
 from ..tools.files import PathLike, check_format
 from ..tools.messages import one_line
 from ..tools.package_data import official_results
-from ..tools.tables.text import parse_text
+from ..tools.text_files import parse_text
 from .board import FORMAT, Leaderboard
 
 _MOST_BYTES = 10**9

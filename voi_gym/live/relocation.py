@@ -4,8 +4,8 @@ import numpy as np
 
 from ..engine.simulator import Simulator
 from ..model.types import Array
-from ..tracking.recordings.smoothing.fixes import find_fixes, information_at, squares_at
-from ..tracking.recordings.smoothing.heard import OUTLIER, Heard
+from ..recordings.smoothing.fixes import find_fixes, information_at, squares_at
+from ..recordings.smoothing.heard import OUTLIER, Heard
 
 _SPEED = 1.0  # m/s on each axis; the target may have moved since an older reading, which is thus worth less
 _AGREEING = 3.0  # deviations; a new place must do better than a belief, which needs only to leave no outlier

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.types import Array
 from ..tools.files import PathLike, check_format, check_writable, write_text
 from ..tools.messages import brief
-from ..tools.tables.text import parse_text
+from ..tools.text_files import parse_text
 from .tracker import Tracker
 
 FORMAT = 1

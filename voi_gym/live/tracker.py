@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..engine.parts.part import Packets
+from ..engine.simulator import simulator_for
 from ..engine.world import World
 from ..model.phases import GRANT, PAY, SENSE
 from ..model.types import LOST, REJECTED, USED, Array, Batch
@@ -36,7 +37,7 @@ class Tracker:
                 "the live twin filters readings and gives no control inputs, so it cannot serve "
                 f"{rules_of(scenario).subject}; schedule them with make_agent, in a loop of your own"
             )
-        self.simulator = TrackingSimulator(scenario, 1, World.LIVE)
+        self.simulator = cast(TrackingSimulator, simulator_for(scenario, 1, World.LIVE))
         self.simulator.restart_identically(seed)
         self._out = self.simulator.new_outcome()
         self.settled: dict[str, Array] = {}

@@ -11,9 +11,8 @@ from ..scenario.contents import Contents, FileCache
 from ..scenario.defaults import MAX_FEATURES, Settings, default
 from ..scenario.kinds import SensorKind
 from ..scenario.rules import Ignored, ParameterRules
-from ..scenario.sensor_list import SensorList, sensor_list
-from ..scenario.site import derive_site, sensor_table
-from ..tools.tables.table import Table
+from ..scenario.sensor_list import SensorList
+from ..scenario.site import derive_site
 from .equations import AGE_OF_INFORMATION, CONTROL
 from .ignored import ignored_parameters
 from .plant_list import Entry, check_plants, cost_tables, has_controller, loop_of
@@ -58,8 +57,11 @@ def _objective(entries: Sequence[Entry], asked: str | None) -> str:
     return asked or CONTROL.name
 
 
-def _listed_sensors(settings: Settings, table: Table) -> SensorList:
-    """The list says where their radios stand, and what those draw."""
+def _listed_sensors(settings: Settings, files: FileCache) -> SensorList:
+    """Read ``sensors_file``, which may say where the plants' radios stand and what power they draw."""
+    from ..scenario.sensor_file import sensor_list, sensor_table  # the table reader is loaded only for a file
+
+    table = sensor_table(settings, files)
     if described := sorted({"kind", "variance", "std", "bias"} & set(table.values)):
         raise ValueError(f"{table.path} has a {described[0]} column, but plants describe their own sensors; remove it")
     if len(table.lines) != settings["num_sensors"]:
@@ -109,8 +111,7 @@ class LoopRules(ParameterRules):
         cost_tables(settings["plants"], settings["horizon"])  # refuses a function that falls
 
     def derive(self, settings: Settings, files: FileCache, given: Collection[str]) -> Contents:
-        table = sensor_table(settings, files)
-        sensors = _listed_sensors(settings, table) if table else None
+        sensors = _listed_sensors(settings, files) if settings["sensors_file"] else None
         derive_site(settings, sensors)
         return Contents(sensors, track=None, recording=None, files=files)
 

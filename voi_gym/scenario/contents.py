@@ -4,7 +4,6 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
 from ..model.types import Array
-from ..tools.tables.table import Table
 from .sensor_list import SensorList
 
 T = TypeVar("T")
@@ -20,7 +19,7 @@ class Track(NamedTuple):
     lost_share: float  # of the time, in gaps and in stretches that are shorter than an episode
 
 
-class Early(NamedTuple):
+class CalibrationData(NamedTuple):
     """The P readings of a recording's first part, with the true states. An estimator may learn from them."""
 
     sensor: Array  # (P,)
@@ -34,7 +33,7 @@ class Recording(NamedTuple):
     values: Array  # (samples, N, M), NaN for no reading
     fitted: tuple[str, ...]  # what was not given
     fitted_seconds: float
-    early: Early | None = None
+    early: CalibrationData | None = None
     smoothed: bool = False  # whether the track is made from these readings
     refusal: str = ""  # why no episode may be played; a twin and the smoother can still use the scenario
     track_error: float | None = None  # m: how far a track that is smoothed is off, by its own account
@@ -62,16 +61,13 @@ class FileCache:
             self._tables[key] = self._inherited[key] if key in self._inherited else make()
         return self._tables[key]
 
-    def table(self, read: Callable[..., Table], *arguments: Hashable) -> Table:
+    def table(self, read: Callable[..., T], *arguments: Hashable) -> T:
         """Return ``read(*arguments)``, which is called only once for the same arguments."""
         return self.get((read.__name__, *arguments), lambda: read(*arguments))
 
     def close(self) -> None:
         """Forget the inherited values that were not used."""
         self._inherited = {}
-
-
-Shelf = FileCache  # the name that pickled scenarios up to version 0.4.0 have
 
 
 class Contents(NamedTuple):

@@ -6,7 +6,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ..model.objective import VIOLATION, ObjectiveKind
-from ..problems import PROBLEMS, parameters_of, problem_of, shared_instance
+from ..problems import PROBLEMS, parameters_of, problem_of, shared_instance, without_variants
 from ..tools.checks import choice
 from .contents import Contents, FileCache
 from .defaults import Settings
@@ -64,12 +64,12 @@ def rules_of(scenario: Any) -> ParameterRules:
 
 def _all_rules() -> Iterator[ParameterRules]:
     """Yield the rules of each problem. They are imported one by one, so a search that ends early imports no more."""
-    return (shared_instance(problem.rules) for problem in PROBLEMS)
+    return (shared_instance(problem.rules) for problem in without_variants())
 
 
 def check_by_problem(name: str, value: Any) -> Any:
     """Check a parameter with the check that a problem has for it, and return the value in its stored form."""
-    posed_first = sorted(PROBLEMS, key=lambda problem: problem.parameter != name)  # so that no other is imported
+    posed_first = sorted(PROBLEMS, key=lambda problem: name not in problem.parameters)  # so that no other is imported
     all_checks = (shared_instance(problem.rules).checks for problem in posed_first)
     check = next(checks[name] for checks in all_checks if name in checks)
     return check(name, value)

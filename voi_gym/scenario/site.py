@@ -8,11 +8,9 @@ from ..model.instruments import Instruments
 from ..model.measurement import Space
 from ..model.types import Array
 from ..tools.messages import notify
-from ..tools.tables.table import Table
-from .contents import FileCache
 from .defaults import Settings, at_rest, default
 from .kinds import measurement_of
-from .sensor_list import SensorList, read_sensor_table
+from .sensor_list import SensorList
 
 
 def instruments_for(settings: Settings, sensors: SensorList | None) -> Instruments:
@@ -37,12 +35,6 @@ def instruments_for(settings: Settings, sensors: SensorList | None) -> Instrumen
 def middle(points: Array) -> Array:
     """Return the centre of the box around points (P, D)."""
     return (points.min(axis=0) + points.max(axis=0)) / 2
-
-
-def sensor_table(settings: Settings, files: FileCache) -> Table | None:
-    """Return the table in ``sensors_file``, or None if the scenario has no such file."""
-    path = settings["sensors_file"]
-    return files.table(read_sensor_table, path, settings["sensors_columns"]) if path else None
 
 
 def derive_site(settings: Settings, sensors: SensorList | None) -> None:

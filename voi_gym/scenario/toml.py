@@ -11,7 +11,7 @@ from typing import Any
 from ..moved import RECORDED_AS
 from ..tools.files import PathLike, check_format, check_writable, write_text
 from ..tools.messages import notify
-from ..tools.tables.text import parse_text
+from ..tools.text_files import parse_text
 
 FORMAT = 1
 FILES = ("sensors_file", "trajectory_file", "measurements_file")

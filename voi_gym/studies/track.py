@@ -4,13 +4,13 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from ..recordings.log_fit import fit_log
+from ..recordings.parameters import RecordingRules
+from ..recordings.smoothed_track import SmoothedTrack
 from ..scenario.contents import FileCache
 from ..scenario.scenario import Scenario, checked_settings, contents, given, naming_the_file
 from ..scenario.toml import read_toml
 from ..tools.files import PathLike
-from ..tracking.parameters import derive_sensors, derive_state
-from ..tracking.recordings.log_fit import fit_log
-from ..tracking.recordings.smoothed_track import SmoothedTrack
 
 
 def track(scenario: "Scenario | Mapping[str, Any] | PathLike | None" = None, **parameters: Any) -> SmoothedTrack:
@@ -34,11 +34,10 @@ def track(scenario: "Scenario | Mapping[str, Any] | PathLike | None" = None, **p
 
 
 def _track(parameters: Mapping[str, Any], files: FileCache) -> SmoothedTrack:
-    """It asks nothing of episodes, so a log may be too short or too odd to play."""
+    """Smooth the log without making a ``Scenario``, so that one which is too short or too odd to play is accepted."""
     checked, settings = checked_settings(parameters)
     if not settings["measurements_file"]:
         raise ValueError("a track is made from recorded readings; name their file as measurements_file")
-    derive_state(settings)
-    sensors = derive_sensors(settings, files)
+    sensors = RecordingRules().derive_sensors(settings, files)
     assert sensors
     return SmoothedTrack(fit_log(settings, files, sensors, checked), sensors, settings)

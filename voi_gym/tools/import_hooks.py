@@ -1,4 +1,4 @@
-"""Doing something for an optional package if it is ever imported, without importing it."""
+"""Doing something for a module, such as an optional package, if it is ever imported, without importing it."""
 
 import sys
 from collections.abc import Callable, Sequence

@@ -1,6 +1,6 @@
 """The defaults that follow from other parameters or from files, and the checks across parameters."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -12,15 +12,13 @@ from ..scenario.contents import Contents, FileCache
 from ..scenario.defaults import EKF, MAX_FEATURES, Settings, at_rest, default, need_size
 from ..scenario.kinds import SensorKind
 from ..scenario.rules import Ignored, ParameterRules, rules_of
-from ..scenario.sensor_list import SensorList, kinds_in, sensor_list
-from ..scenario.site import derive_site, sensor_table
+from ..scenario.sensor_list import SensorList
+from ..scenario.site import derive_site
 from ..tools.checks import own_part
-from ..tools.tables.table import Table
 from .estimator import Estimator
 from .ignored import ignored_parameters
-from .recordings.readings import kind_of_values, sensors_in
-from .recordings.sources import reading_tables
-from .recordings.truth import derive_truth
+
+_KIND_NAMES = ("position", "velocity", *BUILT_IN)
 
 
 class TrackingRules(ParameterRules):
@@ -28,6 +26,7 @@ class TrackingRules(ParameterRules):
     posed_by = "targets that move by themselves"
     objectives = (VIOLATION, TRACE, ERROR)
     checks = MappingProxyType({"estimator": own_part(Estimator, repr(EKF), EKF)})
+    default_dynamics = "planar-mass"
 
     def resolve(self, settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
         if settings["estimator"] != EKF and "objective" not in given:
@@ -39,18 +38,59 @@ class TrackingRules(ParameterRules):
                 f"an estimator of your own could claim any covariance, so it is scored by its real error, and not by "
                 f"objective={settings['objective']!r}; set objective='error', or leave it out"
             )
-        derive_state(settings)
-        sensors = derive_sensors(settings, files)
+        sensors = self.derive_sensors(settings, files)
         has_heights = settings["sensor_height"] or settings["target_height"]
         if has_heights and all(kind.matrix for kind in settings["sensor_kinds"]):
             raise ValueError(
                 "sensor_height and target_height would change nothing, as all sensors are linear; leave them out"
             )
-        track = recording = None
-        if _is_recorded(settings):
-            sensors, track, recording = derive_truth(settings, files, sensors, given)
+        found = self.derive_contents(settings, files, sensors, given)
         _derive_process(settings)
-        return Contents(sensors, track, recording, files)
+        return found
+
+    def derive_sensors(self, settings: Settings, files: FileCache) -> SensorList | None:
+        """Fill in the defaults of the state, the sensors and the site. Return the sensors, if a file lists them."""
+        _derive_state(settings, self.default_dynamics)
+        if not settings["sensor_kinds"]:
+            settings["sensor_kinds"] = _default_kinds(settings, self.kinds_in_files(settings, files))
+        for kind in settings["sensor_kinds"]:
+            if kind.matrix:
+                need_size(settings, f"the matrix of sensor kind {kind.name!r}", len(kind.matrix[0]))
+        sensors = self.sensors_in_files(settings, files)
+        derive_site(settings, sensors)
+        return sensors
+
+    def kinds_in_files(self, settings: Settings, files: FileCache) -> list[str]:
+        """Return the names of the built-in kinds of sensor that the scenario's files mention."""
+        if not settings["sensors_file"]:
+            return []
+        from ..scenario.sensor_file import kinds_in, sensor_table  # the table reader is loaded only for a file
+
+        table = sensor_table(settings, files)
+        if "kind" not in table.values:
+            return []
+        return [_KIND_NAMES[index] for index in np.unique(kinds_in(table, _KIND_NAMES))]
+
+    def sensors_in_files(self, settings: Settings, files: FileCache) -> SensorList | None:
+        """Return the sensors that the scenario's files list, or None if each episode draws its own."""
+        if not settings["sensors_file"]:
+            return None
+        from ..scenario.sensor_file import sensor_list, sensor_table
+
+        kinds = settings["sensor_kinds"]
+        return sensor_list(
+            sensor_table(settings, files),
+            [kind.name for kind in kinds],
+            settings["sensing_range"],
+            linear=all(kind.matrix for kind in kinds),
+            fitted=bool(settings["measurements_file"]),
+        )
+
+    def derive_contents(
+        self, settings: Settings, files: FileCache, sensors: SensorList | None, given: Collection[str]
+    ) -> Contents:
+        """Return all that the scenario's files hold, once its sensors are known."""
+        return Contents(sensors, track=None, recording=None, files=files)
 
     def links_per_target(self, settings: Settings) -> int:
         return settings["num_sensors"]
@@ -64,15 +104,11 @@ def is_tracking(scenario: Any) -> bool:
     return isinstance(rules_of(scenario), TrackingRules)
 
 
-def _is_recorded(settings: Settings) -> bool:
-    return bool(settings["trajectory_file"] or settings["measurements_file"])
-
-
-def derive_state(settings: Settings) -> None:
+def _derive_state(settings: Settings, default_dynamics: str) -> None:
     features = len(settings["required_variance"])
     if features > MAX_FEATURES:
         raise ValueError(f"required_variance has {features} values; the limit is K = {MAX_FEATURES}")
-    default(settings, "dynamics", "constant-velocity" if _is_recorded(settings) else "planar-mass")
+    default(settings, "dynamics", default_dynamics)
     if settings["dynamics"] == "planar-mass":
         need_size(settings, "dynamics='planar-mass' (x, y, vx, vy)", 4)
         if settings["drag"] * settings["interval"] >= 2 * settings["mass"]:
@@ -94,46 +130,21 @@ def derive_state(settings: Settings) -> None:
         raise ValueError("target_height is for a target on the plane, and this one has its height in its state")
 
 
-def _default_kinds(settings: Settings, listed: Table | None, files: FileCache) -> tuple[SensorKind, ...]:
-    """Position and velocity, unless the files speak of other kinds."""
-    names = ["position", "velocity", *BUILT_IN]
-    if listed and "kind" in listed.values:
-        used = [names[index] for index in np.unique(kinds_in(listed, names))]
-    elif settings["measurements_file"]:
-        if listed or not (kind := kind_of_values(reading_tables(settings, files))):
-            raise ValueError('say what the recorded sensors measure, by a kind column or as sensor_kinds = ["range"]')
-        used = [kind]
-    else:
-        used = []
+def _default_kinds(settings: Settings, used: Sequence[str]) -> tuple[SensorKind, ...]:
+    """Return the kinds position and velocity, unless the files name other kinds, which are in ``used``."""
     features = len(settings["required_variance"])
     dimensions = settings["position_dimensions"]
-    used = used if set(used) & set(BUILT_IN) else names[:2]
+    if not set(used) & set(BUILT_IN):
+        used = _KIND_NAMES[:2]
     if features != 2 * dimensions and set(used) - set(BUILT_IN):
         raise ValueError(f"give sensor_kinds: K = {features} is not {dimensions} positions and their velocities")
-    rows = dict(zip(names, np.split(np.eye(features), [dimensions]), strict=False))
+    rows = dict(zip(_KIND_NAMES, np.split(np.eye(features), [dimensions]), strict=False))
     return tuple(
         SensorKind(name, rows[name], variance=settings[f"{name}_variance"])
         if name in rows
         else SensorKind(name, measure=name)
         for name in used
     )
-
-
-def derive_sensors(settings: Settings, files: FileCache) -> SensorList | None:
-    table = sensor_table(settings, files)
-    recorded = bool(settings["measurements_file"])
-    sensors = None
-    kinds = settings["sensor_kinds"] = settings["sensor_kinds"] or _default_kinds(settings, table, files)
-    for kind in kinds:
-        if kind.matrix:
-            need_size(settings, f"the matrix of sensor kind {kind.name!r}", len(kind.matrix[0]))
-    if table:
-        linear = all(kind.matrix for kind in kinds)
-        sensors = sensor_list(table, [kind.name for kind in kinds], settings["sensing_range"], linear, recorded)
-    elif recorded:
-        sensors = sensors_in(reading_tables(settings, files), len(kinds))
-    derive_site(settings, sensors)
-    return sensors
 
 
 def _derive_process(settings: Settings) -> None:

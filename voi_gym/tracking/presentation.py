@@ -1,4 +1,4 @@
-"""How tracking is shown in reports, and what ``voi-gym check`` says of a site's sensors, recording and coverage."""
+"""How tracking is shown in reports, and what ``voi-gym check`` says of a site's sensors and coverage."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,7 +10,6 @@ from ..report.tables import MOST_LISTED, Table
 from ..scenario.scenario import Scenario, contents
 from ..tools.messages import printable
 from .coverage import Layout, coverage, draw_map, text_map
-from .recordings.report import describe_recording
 
 _BY_POWER = TradeOff(
     "Power against violation",
@@ -68,11 +67,15 @@ class TrackingPresentation(Presentation):
     def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
         return _BY_POWER if POWER.is_shown(scenario) else _BY_SENSORS
 
+    def describe_truth(self, scenario: Scenario) -> Iterator[str]:
+        """Yield what ``voi-gym check`` says of the true track. There is nothing to say of a simulated one."""
+        return iter(())
+
     def describe(self, scenario: Scenario, seed: int, map_path: str | None) -> Iterator[str]:
         found, layout = coverage(scenario, seed)
         sensors = _sensors(scenario, layout, seed)
         yield text(sensors) if sensors.rows else "\n".join([sensors.title, *sensors.notes, ""])
-        yield from describe_recording(scenario)
+        yield from self.describe_truth(scenario)
         share = (found.worst > 1).sum() / (found.worst >= 0).sum()
         yield f"The requirements cannot be met in {100 * share:.1f} % of {found.area}, with one target at rest."
         cell = found.east[1] - found.east[0]

@@ -7,11 +7,9 @@ import numpy as np
 from ..engine.parts.losses import losses_for
 from ..engine.parts.part import Part, target_rows
 from ..engine.simulator import Kernel, Simulator
-from ..engine.world import World
 from ..model import phases as phase
 from ..model.types import Array
 from ..scenario.compile import symmetric_root
-from ..scenario.scenario import check_playable, contents
 from .decoder import TrackingDecoder
 from .model import tracking_of
 from .motion import Motion
@@ -19,7 +17,6 @@ from .parts.estimation import OwnEstimator, estimator_of
 from .parts.gate import Gate
 from .parts.nonlinear import NonlinearSensors
 from .parts.ranges import RangeSensors
-from .recordings.replay import Gaps, RecordedReadings, RecordedTrack
 from .start import draw_truth
 from .step import step_tracking
 from .types import TrackingState
@@ -47,14 +44,7 @@ class TrackingSimulator(Simulator):
         scenario = self.scenario
         model = self.model
         instruments = self.decoder.instruments
-        track = contents(scenario).track
-        recording = contents(scenario).recording
-        if self.world is World.PLAYED:
-            check_playable(scenario)
-        replays = self.world in (World.PLAYED, World.LIVE)
         parts: list[Part] = []
-        if track and replays:
-            parts.append(RecordedTrack(track))
         if losses := losses_for(scenario, self.size, self.world):
             parts.append(losses)
         if scenario.outlier_gate:
@@ -64,8 +54,6 @@ class TrackingSimulator(Simulator):
         if instruments.own_rows.any():
             curved = RangeSensors if RangeSensors.can_serve(instruments) else NonlinearSensors
             parts.append(curved(model, instruments))
-        if track and recording:
-            parts.append(RecordedReadings(track, recording, instruments) if replays else Gaps(model.site.answering))
         return parts
 
     def make_kernel(self) -> Kernel:

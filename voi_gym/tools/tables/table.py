@@ -12,10 +12,10 @@ import numpy as np
 from ..arrays import Array
 from ..files import PathLike
 from ..messages import brief, notify
+from ..text_files import open_text
 from .cells import CellError, Clock, Numbers, Times
 from .columns import DEGREES, Column, unit_key
 from .header import PROJECT, SPACES, Form, Header, find_header, is_comment, split
-from .text import open_text
 from .workbook import UNCALCULATED, is_workbook, open_sheet
 
 _HEAD_LINES, _LONGEST_LINE, _CHUNK_CELLS = 1000, 100_000, 100_000

@@ -12,7 +12,7 @@ from ...model.draws import Random
 from ...model.random import ESTIMATOR, FIRST_MEMORY, PREDICTION, SHORT_PREDICTION
 from ...model.types import ABSORBED, USED, Array, Batch, Integer
 from ...scenario.compile import compiled
-from ...scenario.contents import Early
+from ...scenario.contents import CalibrationData
 from ...scenario.defaults import EKF
 from ...scenario.scenario import Scenario, contents, once_per_scenario
 from ...tools.imports import instance_of, overrides
@@ -37,7 +37,7 @@ def _covariances(what: str, value: Any, shape: tuple[int, ...]) -> Array:
     return (matrices + matrices.swapaxes(1, 2)) / 2
 
 
-def _calibrated(estimator: Estimator, scenario: Scenario, early: Early) -> Estimator:
+def _calibrated(estimator: Estimator, scenario: Scenario, early: CalibrationData) -> Estimator:
     """Return a copy of the estimator that has learnt from the early readings. The user's object stays as it is."""
     site = compiled(scenario).model.site
     instruments = compiled(scenario).instruments

@@ -1,0 +1,178 @@
+"""What firmware does to a log: a clock that jumps back, and a last reading that is repeated for a lost sensor.
+
+A *series* is the rows of a table that hold one sensor's readings of one target, in the order of the file.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.types import Array
+from ..tools.messages import notify
+from ..tools.tables.table import Table
+
+_DAY = 86_400.0
+_COUNTERS = sorted({tick * 2.0**bits for tick in (1.0, 1e-3, 1e-6) for bits in (16, 24, 31, 32)} - {1e-6 * 2.0**16})
+_IN_ORDER = 0.9  # the share of its steps that a series must take in one direction, or else it is just unsorted
+_LASTING = 10  # rows; fewer that are out of place are only late
+_MOST_JUMPS, _MOST_RUNS = 20, 200  # that are looked into, one by one
+_FROZEN_SECONDS, _FROZEN_ROWS = 1.0, 5  # at least
+_SURELY_FROZEN = 5.0  # s; a range can keep its value for less, while the target passes the sensor
+_MOVED = 4.0  # times a sensor's usual change from one reading to the next
+
+
+class Series(NamedTuple):
+    name: str  # the sensor's
+    target: int
+    rows: Array
+    values: Array
+
+
+def _jumps_back(times: Array) -> tuple[Array, float]:
+    """Where one series goes on after a jump against its direction, the largest first. And its usual step."""
+    steps = np.diff(times)
+    taken = steps[steps != 0]
+    if not len(taken) or np.mean(taken * (usual := np.median(taken)) > 0) < _IN_ORDER:
+        return np.empty(0, np.int64), 0.0
+    forward = steps * np.sign(usual)
+    jumps = np.flatnonzero(forward < -max(1.0, 5 * abs(usual)))
+    return 1 + jumps[np.argsort(forward[jumps])], abs(float(usual))
+
+
+def _unwrapped(table: Table, times: Array, step: float) -> Array:
+    """Past midnight, or past the point at which a counter of so many bits begins again."""
+    steps = np.diff(times)
+    for period in [_DAY] if table.clock.style == "a time of day" else [_DAY, *_COUNTERS]:
+        least = _DAY / 2 if table.clock.style == "a time of day" else period - min(max(2.0, 5 * step), period / 10)
+        wraps = np.sign(steps) * (np.abs(steps) > least)
+        if np.ptp(times) <= period and wraps.any():
+            cause = "at midnight" if period == _DAY else f"every {period:g} s, as a counter's does"
+            line = table.lines[1 + np.flatnonzero(wraps)[0]]
+            notify(f"{table.path}, line {line}: the time jumps back to begin again {cause}, so it is counted on")
+            return times - period * np.append(0, np.cumsum(wraps))
+    return times
+
+
+def _check_jump(table: Table, times: Array, series: Series, at: int, step: float) -> None:
+    """The rows from this one on must not fall among the earlier ones, unless they only repeat those."""
+    order = np.argsort(times[series.rows[:at]])
+    earlier, values, later = times[series.rows[:at]][order], series.values[:at][order], times[series.rows[at:]]
+    nearest = np.searchsorted(earlier, later - step / 2).clip(max=at - 1)
+    among = (np.abs(earlier[nearest] - later) <= step / 2) & (values[nearest] != series.values[at:])
+    row, seconds = series.rows[at], abs(times[series.rows[at]] - times[series.rows[at - 1]])
+    if among.sum() >= _LASTING:
+        raise table.error(
+            row,
+            f"the time jumps back by {seconds:g} s, into times that earlier rows have, as after a reboot. Split the "
+            "file there and use one part, or add the time of the restart to the later rows. If they are about another "
+            f"target, name the column that says so: {table.form.line({'target': 'COLUMN'})}",
+        )
+    backward = np.sign(times[series.rows[at]] - times[series.rows[at - 1]])
+    if min(at, np.sum(backward * (later - times[series.rows[at - 1]]) > 0)) >= _LASTING:
+        notify(
+            f"{table.path}, line {table.lines[row]}: the time jumps back by {seconds:g} s, and the rows are sorted by "
+            "it. If the clock began again there, add the time of the restart to the later rows"
+        )
+
+
+def _first_that_jumps(times: Array, series: Sequence[Series]) -> tuple[Series, Array, float] | None:
+    for each in series:
+        jumps, step = _jumps_back(times[each.rows])
+        if len(jumps):
+            return each, jumps, step
+    return None
+
+
+def times_of(table: Table, series: Sequence[Series]) -> Array:
+    """The table's times. A jump back is undone, refused or pointed out, and never just sorted away."""
+    times = table.values["time"]
+    if jumping := _first_that_jumps(times, series):
+        times = _unwrapped(table, times, jumping[2])
+        jumping = _first_that_jumps(times, series)
+    if jumping:
+        which, jumps, step = jumping
+        for at in jumps[:_MOST_JUMPS].tolist():
+            _check_jump(table, times, which, at, step)
+    return times
+
+
+class Overlaps:
+    """Firmware may begin a new file after a reboot. Then two files have one sensor's readings for the same times."""
+
+    def __init__(self) -> None:
+        self._spans: dict[tuple[str, int], list[tuple[Table, float, float]]] = defaultdict(list)
+
+    def check(self, table: Table, times: Array, series: Sequence[Series]) -> None:
+        met = None
+        for each in series:
+            own, spans = times[each.rows], self._spans[each.name, each.target]
+            for other, start, end in spans:
+                if np.sum((start <= own) & (own <= end)) >= _LASTING:
+                    met = other
+            spans.append((table, own.min(), own.max()))
+        if met:
+            notify(
+                f"{table.path} and {met.path} have readings of the same sensor at the same times, and are sorted into "
+                "each other. If the clock began again between them, use one, or add the time of the restart"
+            )
+
+
+def _usual_change(values: Array) -> float:
+    changes = np.abs(np.diff(values))
+    return float(np.median(changes[changes > 0])) if changes.any() else np.inf
+
+
+class _Sorted:
+    """A series by time."""
+
+    def __init__(self, series: Series, times: Array) -> None:
+        self.order = np.argsort(times[series.rows], kind="stable")
+        self.times, self.values = times[series.rows][self.order], series.values[self.order]
+        self.large_change = _MOVED * _usual_change(self.values)
+
+    def moves(self, start: float, end: float) -> bool:
+        values = self.values[slice(*np.searchsorted(self.times, [start, end]))]
+        return len(values) >= _FROZEN_ROWS and np.ptp(np.quantile(values, [0.1, 0.9])) > self.large_change
+
+    def runs(self) -> tuple[Array, Array]:
+        """The first and the last of each long run of equal values, the longest first."""
+        first = np.flatnonzero(np.diff(self.values, prepend=np.nan) != 0)
+        last = np.append(first[1:], len(self.values)) - 1
+        seconds = self.times[last] - self.times[first]
+        long = np.flatnonzero((last - first + 1 >= _FROZEN_ROWS) & (seconds >= _FROZEN_SECONDS))
+        long = long[np.argsort(-seconds[long])]
+        return first[long], last[long]
+
+
+def _repeats(own: _Sorted, others: Sequence[_Sorted]) -> Array:
+    """Which readings only repeat an earlier one. A target at rest gives equal ones too, so this one must have moved."""
+    repeats = np.zeros(len(own.values), bool)
+    for place, (first, last) in enumerate(zip(*own.runs(), strict=True)):
+        ends_in_a_jump = np.ptp(own.values[last : last + 2]) > own.large_change
+        start, end = own.times[first], own.times[last]
+        is_long = end - start >= _SURELY_FROZEN and place < _MOST_RUNS
+        if ends_in_a_jump or (is_long and any(each.moves(start, end) for each in others)):
+            repeats[own.order[first + 1 : last + 1]] = True
+    return repeats
+
+
+def without_repeats(table: Table, times: Array, series: Sequence[Series]) -> list[Series]:
+    by_time = [_Sorted(each, times) for each in series]
+    of_target = defaultdict(list)
+    for each, own in zip(series, by_time, strict=True):
+        of_target[each.target].append(own)
+    kept, frozen = [], {}
+    for each, own in zip(series, by_time, strict=True):
+        repeats = _repeats(own, of_target[each.target])
+        kept.append(each._replace(rows=each.rows[~repeats], values=each.values[~repeats]))
+        if repeats.any():
+            frozen[each.name] = each.rows[repeats]
+    if frozen:
+        rows = np.concatenate(list(frozen.values()))
+        notify(
+            f"{table.path}, line {table.lines[rows.min()]}: the last reading of {', '.join(list(frozen)[:10])} is "
+            f"repeated while the target moves, as for a sensor that is lost; {len(rows):,} repeats count as no reading"
+        )
+    return kept

@@ -70,7 +70,6 @@ def test_every_encoding_gives_the_same_sensors(write, encoding):
         ("id;x;y\na;1,5;2\nb;1.250;3\n", "line 3: '1.250' is ambiguous"),
         ("id,x,y\n", "line 1: the header has no rows"),
         ("\n", "is empty"),
-        ("PK\x03\x04", "a workbook"),
     ],
 )
 def test_what_is_wrong_gets_file_line_and_cause(write, text, message):
@@ -166,3 +165,21 @@ def test_a_list_or_a_naming_that_cannot_be_right_is_refused(write, text, named, 
 def test_sensors_far_apart_are_doubted_less_if_their_range_allows_it(write):
     with pytest.warns(Notice, match="put the sensors 2,000 m apart"):
         Scenario(sensors_file=write("id,x,y,kind,var\na,0,0,pos,1\nb,2000,0,vel,1"), sensing_range=1500, power_weight=0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
+@pytest.mark.parametrize("name", ["σ", "Датчик", "€", "北门", "=1+1", "x y"])
+def test_a_short_list_of_symbols_is_not_taken_for_another_encoding(write, encoding, name):
+    """To a library that expects prose, these look more like cp1252 or UTF-16, and the variances would be lost."""
+    text = f"id\tx (m)\ty (m)\tσ²\tkind\r\n{name}0\t2.8\t2.7\t0.25\tposition\r\n"
+    scenario = Scenario(sensors_file=write(text, encoding=encoding))
+    assert scenario.sensor_ids == (f"{name}0",)
+    assert contents(scenario).sensors.variance.tolist() == [0.25]
+
+
+@pytest.mark.parametrize("start", [b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", b"\x1f\x8b\x08", b"PK\x03\x04"])
+def test_a_binary_file_is_refused_with_advice(tmp_path, start):
+    (tmp_path / "sensors.csv").write_bytes(start + np.random.default_rng(0).bytes(4000))
+    with pytest.raises(ValueError, match="is not readable text; save it as UTF-8, and a spreadsheet as CSV"):
+        Scenario(sensors_file=tmp_path / "sensors.csv")

@@ -2,12 +2,13 @@
 
 import contextlib
 import itertools
-import json
 import os
 import re
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import tomli_w
 
 from voi_gym.envs.registry import DEFAULT_ID, recorded_id
 from voi_gym.envs.rewards import COST
@@ -78,24 +79,18 @@ def _flags(settings: dict[str, Any]) -> list[str]:
     return list(itertools.chain(*words))
 
 
-def _as_toml(value: Any) -> str:
-    if hasattr(value, "tolist"):
-        return _as_toml(value.tolist())
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{json.dumps(key)} = {_as_toml(each)}" for key, each in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_as_toml, value))}]"
-    return "none" if value is None else json.dumps(value, default=str)
-
-
 def _command(request: Request, env_id: str, settings: dict[str, Any], folder: Path) -> str:
-    """The command that repeats one run."""
+    """Return the command that repeats one run. What does not fit on a line is taken from the run's scenario file."""
+    single = {name: each for name, each in request.parameters.items() if isinstance(each, int | float | str | None)}
+    is_file = isinstance(request.scenario, str | os.PathLike)
     words = ["voi-train", "--env", env_id]
-    if request.scenario is not None:
-        is_file = isinstance(request.scenario, str | os.PathLike)
-        words += ["--scenario", os.fspath(request.scenario if is_file else folder / SCENARIO)]
-    for name, value in request.parameters.items():
-        words += ["--set", f"{name}={_as_toml(value)}"]
+    if len(single) < len(request.parameters) or not (is_file or request.scenario is None):
+        words += ["--scenario", os.fspath(folder / SCENARIO)]
+    elif is_file:
+        words += ["--scenario", os.fspath(request.scenario)]
+    for name, value in single.items():
+        assignment = f"{name} = none" if value is None else tomli_w.dumps({name: value})
+        words += ["--set", assignment.strip().replace(" = ", "=", 1)]
     return command_line(words + _flags(settings))
 
 

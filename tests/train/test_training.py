@@ -360,3 +360,11 @@ def test_a_channel_object_is_told_how_to_train_and_then_does():
         train("run", channel=load_object("link.py:flat"), **TINY)
     assert not Path("run").exists()
     assert train("run", channel="link.py:flat", **TINY).validation_cost > 0
+
+
+def test_a_runs_command_repeats_parameters_that_do_not_fit_on_a_line(command):
+    changes = {"required_variance": np.array([0.02, 0.02, 0.01, 0.01]), "overflow": "drop", "max_power": None}
+    train("mine", set=changes, **TINY)
+    assert command(*shlex.split(last("mine").command)[1:], "--out", "again", entry=main)[0] == 0
+    assert last("again").scenario == last("mine").scenario
+    assert last("again").scenario["required_variance"] == [0.02, 0.02, 0.01, 0.01]

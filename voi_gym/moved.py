@@ -1,6 +1,7 @@
-"""Modules and classes that a release's files name, and that have moved since.
+"""Modules, classes and entry points that a release's files name, and that have moved since.
 
-A Stable-Baselines3 zip of ``PickingPolicy`` holds a pickled scenario, with its plants or all that its files held.
+A Stable-Baselines3 zip of ``PickingPolicy`` holds a pickled scenario, with its plants or all that its files held. The
+fields that an older file lacks are filled in by that file's own reader.
 """
 
 import sys
@@ -32,6 +33,8 @@ RENAMED = {"Logged": "LogFit", "Shelf": "FileCache", "Early": "CalibrationData"}
 WITH_RENAMED_CLASSES = ("voi_gym.scenario.contents",)
 # Results and runs record ``estimator=Estimator`` with its module. They keep the first name, so that they still merge.
 RECORDED_AS = {"voi_gym.tracking.estimator": "voi_gym.model.estimator"}
+# The entry point of a view in the Gymnasium specs of versions up to 0.4.0. That function must stay where it is.
+OLD_VIEW_ENTRY_POINT = "voi_gym.envs.views:make_view"
 
 
 def _new_module(name: str) -> str | None:

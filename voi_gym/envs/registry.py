@@ -15,7 +15,6 @@ ENTRY_POINT = "voi_gym.envs.single:VoISchedEnv"
 # A view is an id with other spaces, for learners. It poses no new problem.
 VIEWS = ("Ranked", "Discrete", "Box", "Set")
 VIEW_ENTRY_POINT = "voi_gym.envs.views:make_single_view"
-OLD_VIEW_ENTRY_POINT = "voi_gym.envs.views:make_view"
 VIEW_KEYWORDS = ("view", "top", "log_reward")
 
 IDS: dict[str, dict[str, Any]] = {}  # the parameters of each id

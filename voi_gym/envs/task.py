@@ -11,6 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
 from ..engine.decoder import decoder_for
+from ..moved import OLD_VIEW_ENTRY_POINT
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario, as_scenario, given, parameters
 from ..scenario.user_code import code_of, hash_named, hashes_of
@@ -24,7 +25,6 @@ from .registry import (
     DEFAULT_ID,
     ENTRY_POINT,
     IDS,
-    OLD_VIEW_ENTRY_POINT,
     SUITES,
     VIEW_ENTRY_POINT,
     VIEW_KEYWORDS,

@@ -1,35 +1,19 @@
 """Training, the shipped policies, and the bridge to Stable-Baselines3.
 
-The names in ``__all__`` are public; submodules are not. Saved policies act without torch.
+``__init__.pyi`` lists the public names; submodules are not public. Saved policies act without torch.
 """
 
-from importlib import import_module as _import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from .curves import save_curves
-    from .sequential.policy import PickingPolicy
-    from .set_policy import SetPolicy
-    from .training import Training, train
-    from .vec_env import SB3VecEnv, make_vec_env
+import lazy_loader as _lazy_loader
 
-__all__ = ["PickingPolicy", "SB3VecEnv", "SetPolicy", "Training", "make_vec_env", "save_curves", "train"]
+from voi_gym.tools.imports import require as _require
 
-_HOMES = {
-    "PickingPolicy": "sequential.policy",
-    "SB3VecEnv": "vec_env",
-    "SetPolicy": "set_policy",
-    "Training": "training",
-    "make_vec_env": "vec_env",
-    "save_curves": "curves",
-    "train": "training",
-}
+_load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'voi_train' has no attribute {name!r}")
-    from voi_gym.tools.imports import require
-
-    require("stable_baselines3", "train")
-    return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+    """Import a public name on first use, or say how to install what it needs."""
+    if name in __all__:
+        _require("stable_baselines3", "train")
+    return _load(name)

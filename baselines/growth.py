@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, LinkDecoder
+from voi_gym.agents.kit import Array, LinkDecoder, play_rules_of
 from voi_gym.model.filter import predict_each
+from voi_gym.tracking.decoder import TrackingDecoder
 from voi_gym.tracking.information import needs_of_kinds
 from voi_gym.tracking.model import tracking_of
 
@@ -21,10 +22,10 @@ class Growth(NamedTuple):
 
     @classmethod
     def of(cls, decoder: LinkDecoder) -> "Growth":
-        if decoder.scenario.plants:
+        if not isinstance(decoder, TrackingDecoder):
             raise ValueError(
-                "look-ahead and planner price the information of sensors that compete for one target, and a plant has "
-                "only its own; for plants, whittle looks ahead, and with conditions planner does"
+                "look-ahead and planner price the information of sensors that compete for one target, and here a "
+                f"target has only its own; try {play_rules_of(decoder.scenario).planner}"
             )
         model, required = decoder.model, np.array(decoder.model.objective.required)
         motion, _, process = tracking_of(decoder.scenario)

@@ -49,7 +49,7 @@ class RoundRobin(_Remembering):
 
     def remember(self, memory: Array, chosen: Array) -> Array:
         passed = np.where(chosen, 1 + self._waits(memory), 0).max(axis=1, keepdims=True)
-        if self.scenario.plants:  # the turn passes over a plant's other links too
+        if self.decoder.one_packet_per_target:  # the turn passes over a target's other links too
             passed += -passed % self.model.site.links
         return (memory + passed) % memory.shape[1]
 
@@ -58,7 +58,9 @@ class MaxAge(_Remembering):
     """The C reachable sensors that have gone unasked longest, which the memory counts. Plants go by their age."""
 
     def scores(self, memory: Array, situation: Situation) -> Array:
-        return situation.age.repeat(self.model.site.links) if self.scenario.plants else memory
+        if self.decoder.shows_ages:
+            return situation.age.repeat(self.model.site.links)
+        return memory
 
     def remember(self, memory: Array, chosen: Array) -> Array:
         return np.where(chosen, 0, memory + 1)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, Scheduler, Situation
+from voi_gym.agents.kit import Array, Scheduler, Situation, play_rules_of
 from voi_gym.loops.ages import OLDEST
+from voi_gym.loops.decoder import LoopDecoder
 from voi_gym.loops.long_run import long_run_of
 from voi_gym.loops.model import loops_of
 
@@ -41,8 +42,11 @@ class Whittle(Scheduler):
     """
 
     def prepare(self) -> None:
-        if not self.scenario.plants:
-            raise ValueError("whittle needs plants, whose cost follows from their age; here, try planner")
+        if not isinstance(self.decoder, LoopDecoder):
+            raise ValueError(
+                "whittle needs plants, whose cost follows from their age; here, try "
+                f"{play_rules_of(self.scenario).planner}"
+            )
         self._oldest = min(self.model.scales.horizon, OLDEST)
         self._costs = loops_of(self.scenario).costs_by_age(self._oldest + 1 + _TRIES)
         self._sums = _running_sums(self._costs)

@@ -29,7 +29,10 @@ def _closest(scenario: Scenario) -> tuple[Checkpoint, Traits]:
     """Return the shipped checkpoint for a scenario, and the traits of the scenario that it was trained on."""
     recipe = recipe_for(scenario)
     recipe.check_shipped_policy(scenario)
-    return _trained(recipe.closest_id(scenario))
+    closest = recipe.closest_id(scenario)
+    if closest is None:
+        raise ValueError("no policy is shipped for this problem; train one with voi-train")
+    return _trained(closest)
 
 
 def _warn_if_far_from_training(checkpoint: Checkpoint, trained: Traits, scenario: Scenario) -> None:

@@ -1,12 +1,12 @@
 """How each problem is trained. This is the one place in ``voi_train`` that chooses by problem."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from voi_gym.agents.play_rules import play_rules_of
 from voi_gym.conditions.ids import HARVEST_ID, QUERY_ID
 from voi_gym.conditions.model import chains_of
 from voi_gym.contention.push import PUSH_ID
@@ -49,34 +49,39 @@ _FOR_ID: dict[str, dict[str, Any]] = {
 _FOR_THE_PRESENT = {"n_steps": 10, "n_epochs": 1, "batch_size": 128, "learning_rate": 0.012}
 
 
-class Recipe(ABC):
-    """What training needs to know of a problem.
+class Recipe:
+    """What training needs to know of a problem. By default, a stock network learns on the problem's ranked view.
 
     Attributes:
         picking_policy: The policy that ``PickingPolicy`` is if the user names none.
     """
 
-    picking_policy: str
+    picking_policy = "links"
 
-    @abstractmethod
     def check_policy(self, policy: str) -> None:
         """Refuse a policy that cannot play this problem."""
+        if policy not in _FOR_POLICY:
+            raise ValueError(f"the policy {policy} was made for another problem; use the policy ranked or mlp")
 
-    @abstractmethod
-    def closest_id(self, scenario: Scenario) -> str:
-        """Return the id that is most like the scenario to a learner. Its settings and its shipped policy are used."""
+    def closest_id(self, scenario: Scenario) -> str | None:
+        """Return the id that is most like the scenario to a learner, if any. Its settings and its policy are used."""
+        return None
 
     def default_settings(self, scenario: Scenario, policy: str | None) -> dict[str, Any]:
         """Return the settings that suit the scenario and the policy, which is None if the user named none."""
-        settings = _FOR_POLICY.get(policy or "", {}) | _FOR_ID.get(self.closest_id(scenario), {})
+        if closest := self.closest_id(scenario):
+            settings = _FOR_POLICY.get(policy or "", {}) | _FOR_ID.get(closest, {})
+        else:
+            settings = _FOR_POLICY.get(policy or "ranked", {}) | {"policy": "ranked", "gae_lambda": 0.8}
+            settings["gamma"] = play_rules_of(scenario).discount
         return settings if scenario.battery_energy is None else settings | _FOR_BATTERIES
 
-    @abstractmethod
     def traits(self, scenario: Scenario) -> Traits:
         """Return the traits of a scenario that only this problem has."""
+        return {}
 
-    def check_shipped_policy(self, scenario: Scenario) -> None:  # noqa: B027
-        """Refuse a scenario that no shipped policy can play."""
+    def check_shipped_policy(self, scenario: Scenario) -> None:
+        """Refuse a scenario that has a closest id, and that its shipped policy still cannot play."""
 
 
 def _check_bids(policy: str, problem_has_bids: bool) -> None:
@@ -212,19 +217,12 @@ _RECIPES: dict[str, Recipe] = {
 
 def recipe_for(scenario: Scenario) -> Recipe:
     """Return the recipe of the scenario's problem."""
-    name = problem_of(scenario).name
-    if name not in _RECIPES:
-        raise ValueError(f"voi_train has no policy for the problem {name!r}; train with Stable-Baselines3 directly")
-    return _RECIPES[name]
+    return _RECIPES.get(problem_of(scenario).name, Recipe())
 
 
 def problem_facts(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Return what tells the problems apart, by the names that messages use. No trained policy can adapt to these."""
-    return {
-        "having plants": bool(parameters.get("plants")),
-        "having conditions": bool(parameters.get("conditions")),
-        "priorities": parameters.get("priorities"),
-    }
+    return {"the problem": problem_of(parameters).name, "priorities": parameters.get("priorities")}
 
 
 def settings_for(scenario: Scenario, **given: Any) -> Settings:

@@ -11,27 +11,24 @@ from typing import Any, NamedTuple
 
 
 class Problem(NamedTuple):
-    """Where a problem implements each layer's interface. As in Gymnasium, an entry point is ``"module:name"``."""
+    """Where a problem implements each layer's interface. As in Gymnasium, an entry point is ``"module:name"``.
+
+    Only the simulator has no default. The defaults suit targets that have links of their own, and use one in a QI.
+    """
 
     name: str
     parameters: tuple[str, ...]  # a scenario that sets one of them poses this problem; the default problem has none
-
-    # Posing it.
-    rules: str  # a subclass of scenario.rules.ParameterRules
-    model: str  # a function from a scenario to its scenario.compile.TargetModel
-
-    # Simulating it.
-    decoder: str  # a subclass of engine.decoder.Decoder
     simulator: str  # a subclass of engine.simulator.Simulator
-    ranking: str | None  # a subclass of engine.ranked_lists.Ranking; None if no single agent chooses the links
-    set_rows: str | None  # a subclass of engine.set_rows.SetRows; None likewise
 
-    # Scoring it.
-    scoring: str  # a subclass of evaluation.scoring.Scoring
-
-    # Showing it.
-    frame: str  # a class that follows render.moment.Frame
-    presentation: str  # a subclass of report.presentation.Presentation
+    # Each of these is the default class, or a subclass of the interface that the default implements.
+    rules: str = "voi_gym.scenario.rules:ParameterRules"
+    model: str = "voi_gym.scenario.compile:plain_target_model"  # a function from a scenario to its TargetModel
+    decoder: str = "voi_gym.engine.link_decoder:LinkDecoder"
+    ranking: str | None = "voi_gym.engine.link_views:LinkRanking"  # None if no single agent chooses the links
+    set_rows: str | None = "voi_gym.engine.link_views:LinkRows"  # None likewise
+    scoring: str = "voi_gym.evaluation.scoring:Scoring"
+    frame: str = "voi_gym.render.strip_frame:StripFrame"
+    presentation: str = "voi_gym.report.presentation:Presentation"
 
 
 PROBLEMS: list[Problem] = []

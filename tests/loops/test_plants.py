@@ -143,8 +143,8 @@ def test_a_sensor_list_places_the_radios_and_no_more(write):
     ("use", "cause"),
     [
         (voi_gym.Twin, "gives no control inputs"),
-        (lambda env: voi_gym.make_agent("planner", env), "for plants, whittle looks ahead"),
-        (lambda env: voi_gym.make_agent("look-ahead", env), "for plants, whittle looks ahead"),
+        (lambda env: voi_gym.make_agent("planner", env), "only its own; try whittle"),
+        (lambda env: voi_gym.make_agent("look-ahead", env), "only its own; try whittle"),
         (lambda env: voi_gym.make_agent("whittle", gym.make("VoISched-v0")), "whittle needs plants"),
         (lambda env: voi_gym.leaderboard(["voi"], scenario=THREE, rank_by="error"), "no position to rank by"),
         (lambda env: voi_gym.lower_bound(scenario=THREE, linearised_by="voi"), "nothing to linearise"),

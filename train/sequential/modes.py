@@ -5,7 +5,7 @@ Saved checkpoints depend on the features: a change needs a new policy name, with
 
 import numpy as np
 
-from voi_gym.conditions.features import link_features_of
+from voi_gym.conditions.features import mode_features_of
 from voi_gym.engine.link_decoder import LinkDecoder
 from voi_gym.model.types import Situation
 
@@ -31,7 +31,7 @@ FEATURES = len(_SCALED) + 2 + OF_A_TURN
 
 def mode_decisions(decoder: LinkDecoder, situation: Situation) -> PlantDecisions:
     """Begin the decisions of a batch of episodes with conditions."""
-    features, savings = link_features_of(decoder.scenario).of(situation)
+    features, savings = mode_features_of(decoder.scenario).of(situation)
     columns = [(features[name] - centre) * scale for name, (centre, scale) in _SCALED.items()]
     columns.append(2 * (features["soon"] - features["later"]))
     columns.append(5 * (features["chance"] - features["usual_chance"]))

@@ -4,7 +4,7 @@ Beyond this, ``voi_baselines`` uses only the compiler, the model's equations, an
 is made for. It imports nothing else from the layers of scenarios, environments or evaluation.
 """
 
-from ..engine.link_decoder import LinkDecoder
+from ..engine.link_decoder import LinkDecoder, link_decoder_for
 from ..engine.silence import TRIAL_SEED, started
 from ..envs.played_scenarios import PlayedScenarios
 from ..model.links import Offer, offer_of, offers_in, packets_left, rows_of
@@ -13,6 +13,7 @@ from ..scenario.scenario import Scenario
 from ..tools.checks import number
 from ..tools.messages import notify
 from .base import DEFAULT_BUDGET, Inexact, ScenarioAgent, Scheduler
+from .play_rules import play_rules_of
 
 __all__ = [
     "DEFAULT_BUDGET",
@@ -27,11 +28,13 @@ __all__ = [
     "ScenarioAgent",
     "Scheduler",
     "Situation",
+    "link_decoder_for",
     "notify",
     "number",
     "offer_of",
     "offers_in",
     "packets_left",
+    "play_rules_of",
     "rows_of",
     "started",
 ]

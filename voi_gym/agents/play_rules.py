@@ -6,7 +6,7 @@ from typing import Any
 from ..problems import problem_of, shared_instance, without_variants
 from ..scenario.scenario import Scenario
 from .driver import BaseDriver, CallConvention, Driver
-from .metrics import COMMON, Metric
+from .metrics import COMMON, POWER, SENSORS, UNCERTAINTY, Metric
 
 
 class PlayRules:
@@ -19,10 +19,10 @@ class PlayRules:
         discount: A discount factor with which a stock learner does well on the ranked view.
     """
 
-    metrics: Sequence[Metric]
+    metrics: Sequence[Metric] = (SENSORS, POWER, UNCERTAINTY)
     yardsticks: Sequence[str] = ("voi", "optimum")
-    planner: str = "planner"
-    discount: float
+    planner: str = "myopic"
+    discount = 0.9
 
     def agent_ids(self, scenario: Scenario) -> Sequence[str]:
         """Return the names of the agents if the environment has several, as PettingZoo's ``possible_agents`` does."""

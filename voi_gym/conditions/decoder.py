@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from ..engine.decoder import AS_GIVEN, Unpacked
 from ..engine.layout import Layout
 from ..loops.decoder import LoopDecoder
-from ..model.links import expected_costs
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from .model import chains_of
@@ -79,21 +78,12 @@ class ConditionDecoder(LoopDecoder):
         situation = self._with_all_modes(observation)
         return self._with_one_mode(situation, situation.reachable)
 
-    def _savings(self, situation: Situation) -> Array:
-        """Return what a packet that arrives takes off each plant's cost in this QI, as (rows, 1)."""
-        rows = np.arange(len(situation.power))
-        sure_and_free = situation._replace(delivery=np.ones_like(situation.power), power=np.zeros_like(situation.power))
-        sent = np.zeros_like(situation.reachable)
-        in_silence = expected_costs(self.model.objective, sure_and_free, sent, rows)
-        sent[:, 0] = True
-        return (in_silence - expected_costs(self.model.objective, sure_and_free, sent, rows))[:, None]
-
     def situation_for_least_cost(self, observation: ArrayLike) -> Situation:
         """Only the mode with the least expected cost in this QI is reachable, and of equals the most reliable."""
         if self.model.site.links == 1 or not self.chains.price.any():
             return self.situation(observation)
         situation = self._with_all_modes(observation)
-        savings = self._savings(situation).clip(0)
+        savings = self.savings(situation, link=0).clip(0)[:, None]  # the same for all modes
         gains = np.where(situation.reachable, situation.delivery * savings - situation.power, -np.inf)
         is_best = gains >= gains.max(axis=1, keepdims=True) - _TIE * savings
         return self._with_one_mode(situation, situation.reachable & is_best)

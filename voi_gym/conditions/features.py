@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..engine.view import LIMIT
+from ..engine.view import LIMIT, TINY
 from ..loops.model import loops_of
-from ..loops.ranking import TINY
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario, once_per_scenario
 from .markov import can_occur
@@ -26,7 +25,7 @@ def _expected(transition: Array, values: Array, count: int) -> Array:
     return np.stack(ahead, axis=2)
 
 
-class LinkFeatures:
+class ModeFeatures:
     """Works out the features of a scenario's links. The docstring of ``SetView`` explains each.
 
     A *turn* is the number of QIs between a plant's packets, if all took turns. Costs are in units of what a packet
@@ -97,6 +96,6 @@ class LinkFeatures:
 
 
 @once_per_scenario
-def link_features_of(scenario: Scenario) -> LinkFeatures:
+def mode_features_of(scenario: Scenario) -> ModeFeatures:
     """Return what works out the features of a scenario's links."""
-    return LinkFeatures(scenario)
+    return ModeFeatures(scenario)

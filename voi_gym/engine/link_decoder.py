@@ -1,6 +1,5 @@
 """Reading the observations of a problem in which one agent polls: it sees every belief, and chooses the links."""
 
-from abc import abstractmethod
 from functools import partial
 from typing import Any
 
@@ -9,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..compiler.jit import bind
+from ..model.links import expected_costs
 from ..model.observation import decode
 from ..model.types import Array, Situation
+from ..problems import problem_of
 from ..scenario.scenario import Scenario
 from .actions import action_masks, takes_bits
 from .decoder import AS_GIVEN, Decoder, Unpacked, decoder_for
@@ -22,24 +23,28 @@ class LinkDecoder(Decoder):
 
     Attributes:
         unavoidable_cost: What a QI costs beyond the power and the variances in a ``situation``.
+        one_packet_per_target: Whether a target sends at most one packet in a QI, so that its links are alternatives.
+        shows_ages: Whether the observation tells the QIs since each target's last packet.
     """
 
     action_meaning = "a 0 or 1 for each link"
     unavoidable_cost = 0.0
+    one_packet_per_target = True
+    shows_ages = False
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.size = self.blocks.size
 
     def layout(self) -> Layout:
-        """What decides which value of the observation stands for what."""
         scenario = self.scenario
         return {
+            "problem": problem_of(scenario).name,
             "num_sensors": scenario.num_sensors,
             "num_targets": scenario.num_targets,
             "features": len(scenario.required_variance),
             "sensor_kinds": [kind.name for kind in scenario.sensor_kinds],
-            "plants": "age" in self.blocks,
+            "plants": self.shows_ages,  # all that tells the problems apart in spaces up to version 0.5.0
             BATTERIES: "charge" in self.blocks,
             DELIVERY: "delivery" in self.blocks,
         }
@@ -51,11 +56,9 @@ class LinkDecoder(Decoder):
         return gym.spaces.MultiBinary(self.links)
 
     def acts_in(self, space: gym.Space[Any]) -> bool:
-        """Whether a space holds this problem's own actions, however a wrapper declares them."""
         return takes_bits(space, self.links)
 
     def action_masks(self, reachable: Array) -> Array:
-        """For MaskablePPO, from booleans whose last axis has the links."""
         return action_masks(reachable)
 
     def decoded(self, observation: ArrayLike) -> Situation:
@@ -89,13 +92,15 @@ class LinkDecoder(Decoder):
             raise ValueError(f"the observation holds values that the environment never shows; {AS_GIVEN}")
         return self.completed(situation, values)
 
-    @abstractmethod
     def completed(self, situation: Situation, observations: Array) -> Situation:
         """Return a decoded situation with what only this problem can tell from the observations."""
+        return situation
 
-    @abstractmethod
     def information(self, situation: Situation) -> Array:
         """Return what each link's packet adds to the inverse of its target's covariance, as (…, K, K)."""
+        matrix = situation.group_matrix
+        of_groups = (matrix.swapaxes(2, 3) @ matrix)[np.arange(len(matrix))[:, None], situation.group]
+        return situation.precision[..., None, None] * of_groups
 
     def situation(self, observation: ArrayLike) -> Situation:
         """Decode observations for a scheduler, in a form in which the objective is a sum over the variances."""
@@ -107,6 +112,15 @@ class LinkDecoder(Decoder):
         This differs from ``situation`` only where a target may use one of several links, and the decoder picks it.
         """
         return self.situation(observation)
+
+    def savings(self, situation: Situation, link: int) -> Array:
+        """Return what this link's packet would take off each target's cost in this QI if it arrived, as (rows,)."""
+        rows = np.arange(len(situation.power))
+        sure_and_free = situation._replace(delivery=np.ones_like(situation.power), power=np.zeros_like(situation.power))
+        sent = np.zeros_like(situation.reachable)
+        in_silence = expected_costs(self.model.objective, sure_and_free, sent, rows)
+        sent[:, link] = True
+        return in_silence - expected_costs(self.model.objective, sure_and_free, sent, rows)
 
     def of_sensors(self, of_links: Array) -> Array:
         """Reduce a field of a situation, in which each link has its sensor's value, to (E, M, …)."""
@@ -127,7 +141,7 @@ class LinkDecoder(Decoder):
         fields["reachable"] = situation.reachable.reshape(
             *leading, *(sharing,) * (sharing > 1), self.scenario.num_sensors
         )
-        age = situation.age.reshape(*leading, count) if "age" in self.blocks else None
+        age = situation.age.reshape(*leading, count) if self.shows_ages else None
         return Unpacked(**fields, age=age, _information=partial(self.information, situation))
 
 

@@ -137,6 +137,24 @@ class Ranking(View):
         return bool(np.isin(present, (0, 1)).all() and self.is_in_order(views) and not places[present == 0].any())
 
 
+def target_lists(shown: Array, reachable: Array, order: Array, top: int) -> tuple[Array, Array]:
+    """Return what a ranked view's ``view`` does, with a list for each of a target's L links.
+
+    ``shown`` (E, N, L, width) has each link's values, and ``reachable`` (E, N, L) says which are shown. Every list has
+    the first ``top`` targets of ``order`` (E, N).
+    """
+    count, _, lists, width = shown.shape
+    order = order[:, :top]
+    listed = order.shape[1]
+    episodes = np.arange(count)[:, None]
+    filled = reachable[episodes, order].swapaxes(1, 2)  # (E, L, listed)
+    views = np.zeros((count, lists, top, width), np.float32)
+    views[:, :, :listed] = shown[episodes, order].swapaxes(1, 2).clip(-LIMIT, LIMIT) * filled[..., None]
+    links = np.full((count, lists, top), -1)
+    links[:, :, :listed] = np.where(filled, lists * order[:, None] + np.arange(lists)[:, None], -1)
+    return views.reshape(count, -1), links
+
+
 def _ample_top(needed: int) -> int:
     """Return a ``top`` that leaves a choice, for lists that need so many places to fill the slots."""
     return USUAL_TOP if needed <= USUAL_TOP else 2 * needed

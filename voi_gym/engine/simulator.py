@@ -24,7 +24,7 @@ from .actions import read_action
 from .allocation import new_batch
 from .decoder import decoder_for
 from .link_decoder import require_polling
-from .parts.losses import ShownLosses
+from .parts.losses import ShownLosses, losses_for
 from .parts.part import Packets, Part
 from .rollback import Rollback
 from .world import World
@@ -83,9 +83,13 @@ class Simulator(ABC):
         """Return the array into which the kernel writes what the agents see."""
         return self.batch.observation
 
-    @abstractmethod
     def make_parts(self) -> list[Part]:
-        """Make the parts that the scenario adds to the step, in the order in which they act."""
+        """Make the parts that the scenario adds to the step, in the order in which they act.
+
+        By default that is its channel, if it has one. It sets the fate of the packets between ``SEND`` and ``UPDATE``.
+        """
+        losses = losses_for(self.scenario, self.size, self.world)
+        return [losses] if losses else []
 
     @abstractmethod
     def make_kernel(self) -> Kernel:
@@ -309,12 +313,12 @@ class Simulator(ABC):
         for part in self.parts:
             part.start_from(batch)
 
-    @abstractmethod
     def draw_truth(self, priors: Array, repeats: int) -> None:
         """Draw the targets' keys and true states, for episodes that start in the middle.
 
-        The batch already holds these priors, repeated so many times.
+        The batch already holds these priors, repeated so many times. Only the problem knows what else a step needs.
         """
+        raise ValueError("this problem cannot start an episode from an observation; copy the environment instead")
 
     def _collect_part_info(self, packets: Packets) -> None:
         self.extra_info = {key: value for part in self.parts for key, value in part.info(self.batch, packets).items()}

@@ -13,6 +13,7 @@ from .actions import read_action
 from .link_decoder import link_decoder_for
 
 LIMIT = 5.0  # of every value that a view shows
+TINY = 1e-9  # of the unit of cost, in place of 0 under a logarithm
 
 
 class Places(NamedTuple):

@@ -1,6 +1,5 @@
 """What a leaderboard needs from a problem: the agents to compare, and the costs that none can beat."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -36,32 +35,32 @@ class BoundJobs(NamedTuple):
     of_seeds: Array  # the index of each seed's job
 
 
-class Scoring(PlayRules, ABC):
+class Scoring(PlayRules):
     """How agents are compared on a problem. It holds no scenario, so it also serves results from a file.
 
     Attributes:
         unranked_yardsticks: The yardsticks that play by other rules.
         counts_above_floor: Whether the floor is a constant, which tables take off the costs.
-        bound_refusal: If the problem has no bound: why not, and what to compare with instead.
+        bound_refusal: Why the problem has no bound, and what to compare with instead. It is empty if there is one.
     """
 
     unranked_yardsticks: Sequence[UnrankedYardstick] = ()
     counts_above_floor = False
-    bound_refusal = ""
+    bound_refusal = "no bound is known for this problem; compare with the agents on a leaderboard"
 
     @property
     def sweep_agents(self) -> Sequence[str]:
         """The agents of a sweep for which none are named."""
-        return ("voi", "greedy", "myopic", self.planner)
+        return tuple(dict.fromkeys(["voi", "greedy", "myopic", self.planner]))
 
     @property
     def bound_agents(self) -> Sequence[str]:
         """The agents beside the bound, if none are named."""
         return ("myopic", self.planner)
 
-    @abstractmethod
     def default_agents(self, scenario: Scenario) -> Sequence[str]:
-        """Return the agents of a leaderboard for which none are named."""
+        """Return the agents of a leaderboard for which none are named. These work with any ``LinkDecoder``."""
+        return ("voi", "random", "round-robin", "max-age", "greedy", "myopic")
 
     def stock_advice(self, deterministic: bool) -> str:
         """Return advice for a stock network that does badly, or "" if the advice is to use the ranked view."""
@@ -69,15 +68,15 @@ class Scoring(PlayRules, ABC):
 
     def has_floor(self, scenario: Scenario) -> bool:
         """Return whether ``floor`` holds for this scenario."""
-        return True
+        return False
 
-    @abstractmethod
     def floor(self, task: Task, seeds: Sequence[int]) -> Floor:
         """Return, for each step of these episodes, a cost that no policy can beat."""
+        raise ValueError("no floor is known for this problem")
 
-    @abstractmethod
     def bound(self, task: Task, seeds: range, linearised_by: Any) -> BoundJobs:
         """Return jobs that each work out a mean cost that no policy can beat over a whole episode."""
+        raise ValueError(self.bound_refusal)
 
 
 def scoring_of(scenario: Any) -> Scoring:

@@ -11,6 +11,8 @@ from .model import loops_of
 
 
 class LoopDecoder(LinkDecoder):
+    shows_ages = True
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.loops = loops_of(scenario)

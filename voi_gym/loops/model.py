@@ -3,7 +3,6 @@
 Arrays about the plants end in the axes (N, K) or (N, K, K), and may have any others before them.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -199,7 +198,6 @@ def target_model(scenario: Scenario) -> TargetModel:
         objective=loops.paid_objective,
         typical_state=(0.0,) * size,
         state_scale=tuple(each or 1.0 for each in deviations.tolist()),
-        sensing_range=math.inf,
         blocks=[age_block(plants)],
         tabulated={"plants": [loops.plants.sources.table, loops.plants.sources.costs]},
     )

@@ -115,9 +115,6 @@ class LoopRules(ParameterRules):
         derive_site(settings, sensors)
         return Contents(sensors, track=None, recording=None, files=files)
 
-    def links_per_target(self, settings: Settings) -> int:
-        return 1
-
     def heeds(self, objective: ObjectiveKind, settings: Mapping[str, Any]) -> bool:
         """Sources alone pay their own costs, whatever is asked for."""
         return super().heeds(objective, settings) and settings["objective"] != AGE_OF_INFORMATION.name

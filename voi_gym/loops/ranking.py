@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.link_decoder import LinkDecoder
-from ..engine.ranked_lists import PRESENT, Ranking
-from ..engine.view import LIMIT
+from ..engine.ranked_lists import PRESENT, Ranking, target_lists
+from ..engine.view import TINY
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
 from .model import loops_of
 
 COST, GROWTH, AGE, CHANCE, PRICE, CHARGE = range(1, 7)
-TINY = 1e-9  # of the unit of cost, in place of 0 under a logarithm
 
 
 class PlantStakes(NamedTuple):
@@ -62,24 +61,6 @@ class Stakes:
         )
 
 
-def plant_lists(shown: Array, reachable: Array, order: Array, top: int) -> tuple[Array, Array]:
-    """Return what a ranked view's ``view`` does, with a list for each of a plant's L links.
-
-    ``shown`` (E, N, L, width) has each link's values, and ``reachable`` (E, N, L) says which are shown. Every list has
-    the first ``top`` plants of ``order`` (E, N).
-    """
-    count, _, lists, width = shown.shape
-    order = order[:, :top]
-    listed = order.shape[1]
-    episodes = np.arange(count)[:, None]
-    filled = reachable[episodes, order].swapaxes(1, 2)  # (E, L, listed)
-    views = np.zeros((count, lists, top, width), np.float32)
-    views[:, :, :listed] = shown[episodes, order].swapaxes(1, 2).clip(-LIMIT, LIMIT) * filled[..., None]
-    links = np.full((count, lists, top), -1)
-    links[:, :, :listed] = np.where(filled, lists * order[:, None] + np.arange(lists)[:, None], -1)
-    return views.reshape(count, -1), links
-
-
 class PlantRanking(Ranking):
     """The list of the ranked view of plants.
 
@@ -116,7 +97,7 @@ class PlantRanking(Ranking):
         shown[..., PRICE] = np.log1p(plants.price)
         if self.width > CHARGE:
             shown[..., CHARGE] = situation.energy.reshape(plants.age.shape) / self.decoder.model.radio.battery_energy
-        return plant_lists(shown[:, :, None], plants.reachable[..., None], plants.order(), self.top)
+        return target_lists(shown[:, :, None], plants.reachable[..., None], plants.order(), self.top)
 
     def urgency(self, views: Array) -> Array:
         return self.places(views)[..., COST]

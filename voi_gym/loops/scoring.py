@@ -16,12 +16,15 @@ from .model import loops_of
 class LoopScoring(Scoring):
     metrics: Sequence[Metric] = METRICS
     planner = "whittle"
-    discount = 0.9
     counts_above_floor = True
+    bound_refusal = ""
 
     def default_agents(self, scenario: Scenario) -> Sequence[str]:
         """Return the shipped agents, except those that weigh the sensors of one target against each other."""
         return ("voi", "random", "optimum", "round-robin", "max-age", "greedy", "myopic", "whittle", "ppo")
+
+    def has_floor(self, scenario: Scenario) -> bool:
+        return True
 
     def floor(self, task: Task, seeds: Sequence[int]) -> Floor:
         """Return the cost with a perfect network, which delivers every packet for nothing."""

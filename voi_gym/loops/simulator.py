@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.parts.losses import ShownLosses, losses_for
+from ..engine.parts.losses import ShownLosses
 from ..engine.parts.part import Part
 from ..engine.simulator import Kernel, Simulator
 from ..model.types import Array, Outcome
@@ -47,9 +47,8 @@ class LoopSimulator(Simulator):
         )
 
     def make_parts(self) -> list[Part]:
-        """Fixed chances need none, as the kernel applies them."""
-        losses = None if has_fixed_chances(self.scenario) else losses_for(self.scenario, self.size, self.world)
-        return [losses] if losses else []
+        """Return the channel's part. Fixed chances need none, as the kernel applies them."""
+        return [] if has_fixed_chances(self.scenario) else super().make_parts()
 
     def make_kernel(self) -> Kernel:
         return self.bound_kernel(step_loops, self.model, loops_of(self.scenario).plants, self.batch, self.loops)

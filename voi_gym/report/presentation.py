@@ -1,10 +1,9 @@
 """What reports and commands need from a problem to show it: captions, figures and a description of a scenario."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..agents.metrics import Metric
+from ..agents.metrics import POWER, SENSORS, Metric
 from ..problems import problem_of, shared_instance
 from ..scenario.scenario import Scenario
 
@@ -21,7 +20,7 @@ class TradeOff(NamedTuple):
     y_is_share: bool = False
 
 
-class Presentation(ABC):
+class Presentation:
     """How a problem is shown. It holds no scenario, so it also serves results from a file.
 
     Attributes:
@@ -32,19 +31,20 @@ class Presentation(ABC):
         has_map: Whether ``describe`` can draw a map.
     """
 
-    panels: Sequence[Metric]
-    floor_meaning: str
-    bound_note: str
+    panels: Sequence[Metric] = (SENSORS, POWER)
+    floor_meaning = "a cost that none can go below"
+    bound_note = ""
     listed_parameters: Collection[str] = ()
     has_map = False
 
-    @abstractmethod
     def trade_off(self, scenario: Mapping[str, Any]) -> TradeOff:
         """Return the report's first figure, for the parameters that results record."""
+        caption = "Lower is better. An agent on the left sends fewer packets."
+        return TradeOff("Packets against cost", caption, SENSORS.key, SENSORS.axis, y="cost", y_label="cost per QI")
 
-    @abstractmethod
     def describe(self, scenario: Scenario, seed: int, map_path: str | None) -> Iterator[str]:
         """Yield the paragraphs that ``voi-gym check`` prints below the parameters."""
+        return iter(())
 
 
 def presentation_of(scenario: Any) -> Presentation:

@@ -16,7 +16,7 @@ from ..problems import load, problem_of
 from ..tools.imports import instance_of
 from ..tools.messages import called
 from .defaults import at_rest
-from .radio import has_channel, radio_for, typical_power
+from .radio import has_channel, objective_for, radio_for, typical_power
 from .rules import rules_of
 from .scenario import Scenario, contents, once_per_scenario
 from .site import instruments_for
@@ -37,10 +37,19 @@ class TargetModel(NamedTuple):
     objective: Objective
     typical_state: tuple[float, ...]  # at which a sensor that is not linear has its typical information
     state_scale: tuple[float, ...]  # what the observation divides each feature's mean by
-    sensing_range: float
-    blocks: Sequence[Block]  # what the observation shows of this problem alone
-    tabulated: Mapping[str, Sequence[Array]]  # by parameter: all values of users' functions, if known in advance
+    sensing_range: float = math.inf
+    blocks: Sequence[Block] = ()  # what the observation shows of this problem alone
+    tabulated: Mapping[str, Sequence[Array]] = {}  # by parameter: all values of users' functions, if known ahead
     shows_radios: bool = True  # false if the sensors have no place and no power, and the decoder describes the links
+
+
+def plain_target_model(scenario: Scenario) -> TargetModel:
+    """Return the model of targets whose states are about as large as their required deviations, and have no place."""
+    return TargetModel(
+        objective=objective_for(vars(scenario)),
+        typical_state=(0.0,) * len(scenario.required_variance),
+        state_scale=tuple(map(math.sqrt, scenario.required_variance)),
+    )
 
 
 def target_model_of(scenario: Scenario) -> TargetModel:

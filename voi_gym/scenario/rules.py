@@ -1,15 +1,27 @@
 """What a scenario needs from its problem: the rules for its parameters."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from ..model.objective import VIOLATION, ObjectiveKind
+import numpy as np
+
+from ..model.objective import TRACE, VIOLATION, ObjectiveKind
 from ..problems import PROBLEMS, parameters_of, problem_of, shared_instance, without_variants
 from ..tools.checks import choice
 from .contents import Contents, FileCache
 from .defaults import Settings
+from .kinds import SensorKind
+from .site import derive_site
+
+# The parameters that the shared model applies by itself: the task, the site, and the radio.
+_OF_ALL_PROBLEMS = {
+    *("num_targets", "max_connections", "required_variance", "objective", "power_weight", "watts_per_violation"),
+    *("horizon", "interval", "overflow", "region_radius", "region_centre", "access_point", "layout_seed"),
+    *("battery_energy", "carrier_frequency", "bandwidth", "rate", "noise_power_dbm", "rician_factor_db"),
+    *("outage_probability", "path_loss_exponent", "power_model", "max_power", "min_power", "circuit_power"),
+    *("blockage", "channel"),
+}
 
 
 class Ignored(NamedTuple):
@@ -19,7 +31,7 @@ class Ignored(NamedTuple):
     reason: str  # it follows a parameter's name, as in "has no effect without a recording"
 
 
-class ParameterRules(ABC):
+class ParameterRules:
     """A problem's defaults, checks and objectives. ``Scenario`` applies them while it is being made.
 
     Attributes:
@@ -30,27 +42,40 @@ class ParameterRules(ABC):
         unused: The parameters that make no sense for the problem.
     """
 
-    subject: str
-    posed_by: str
-    objectives: Sequence[ObjectiveKind]
+    subject = "targets"
+    posed_by = "another problem"
+    objectives: Sequence[ObjectiveKind] = (TRACE,)
     checks: Mapping[str, Any] = MappingProxyType({})
     unused: Collection[str] = ()
 
-    @abstractmethod
     def resolve(self, settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
-        """Set the parameters that the problem decides, and refuse those that contradict it. No file is read yet."""
+        """Set the parameters that the problem decides, and refuse those that contradict it. No file is read yet.
 
-    @abstractmethod
+        By default, each link has a sensor of its own that reads the whole state, and the first objective is paid for.
+        Any parameter is refused that neither poses the problem nor belongs to all problems.
+        """
+        problem = problem_of(settings)
+        decided = {
+            "num_sensors": link_count(settings),
+            "sensor_kinds": (SensorKind("state", np.eye(len(settings["required_variance"])), variance=1.0),),
+        }
+        for name in given.keys() - _OF_ALL_PROBLEMS - set(problem.parameters):
+            if settings[name] != decided.get(name, defaults[name]):
+                raise ValueError(f"{name} makes no sense for the problem {problem.name!r}; leave it out")
+        settings.update(decided, objective=given.get("objective", self.objectives[0].name))
+
     def derive(self, settings: Settings, files: FileCache, given: Collection[str]) -> Contents:
         """Read the scenario's files, fill in the automatic defaults, and return what the files hold."""
+        derive_site(settings, sensors=None)
+        return Contents(sensors=None, track=None, recording=None, files=files)
 
-    @abstractmethod
     def links_per_target(self, settings: Settings) -> int:
         """Return the number of links through which each target can be heard."""
+        return 1
 
-    @abstractmethod
     def ignored(self, settings: Settings, contents: Contents, given: Mapping[str, Any]) -> Iterator[Ignored]:
         """Yield the parameters that a finished scenario ignores, except those of the radio, which all problems have."""
+        return iter(())
 
     def heeds(self, objective: ObjectiveKind, settings: Mapping[str, Any]) -> bool:
         """Return whether asking for this objective would set it, in a scenario with these parameters."""

@@ -72,6 +72,4 @@ def target_model(scenario: Scenario) -> TargetModel:
         typical_state=scenario.initial_mean,
         state_scale=(scenario.region_radius,) * positions + (_USUAL_SPEED,) * others,
         sensing_range=scenario.sensing_range,
-        blocks=(),
-        tabulated={},
     )

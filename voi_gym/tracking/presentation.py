@@ -60,7 +60,6 @@ def _sensors(scenario: Scenario, layout: Layout, seed: int) -> Table:
 
 class TrackingPresentation(Presentation):
     panels = (SENSORS, POWER, VIOLATED, RMSE, DRAINED, NEES)
-    floor_meaning = "a cost that none can go below"
     bound_note = "The bound is a proof for linear models only."
     has_map = True
 

@@ -18,7 +18,9 @@ SHIPPED = (
 
 class TrackingScoring(Scoring):
     metrics = (SENSORS, POWER, VIOLATED, RMSE, MRMSE, POSITION_RMSE, NEES, LIFETIME, DRAINED, UNCERTAINTY)
+    planner = "planner"
     discount = 0.5
+    bound_refusal = ""
 
     def default_agents(self, scenario: Scenario) -> Sequence[str]:
         """Return all shipped agents. ``ppo`` was trained with four features, and is left out where it cannot play."""

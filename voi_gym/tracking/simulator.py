@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..engine.parts.losses import losses_for
 from ..engine.parts.part import Part, target_rows
 from ..engine.simulator import Kernel, Simulator
 from ..model import phases as phase
@@ -44,9 +43,7 @@ class TrackingSimulator(Simulator):
         scenario = self.scenario
         model = self.model
         instruments = self.decoder.instruments
-        parts: list[Part] = []
-        if losses := losses_for(scenario, self.size, self.world):
-            parts.append(losses)
+        parts = super().make_parts()
         if scenario.outlier_gate:
             parts.append(Gate(scenario.outlier_gate, model, instruments, self.size))
         if estimator := estimator_of(scenario):

@@ -41,7 +41,7 @@ def test_only_a_policy_that_was_trained_with_batteries_sees_them():
 
 def test_a_checkpoint_plays_plants_of_any_size_and_nothing_else():
     assert one_row(RUN, plants=[scalar(1.1)] * 4, max_connections=1, horizon=3)["error"] is None
-    with pytest.raises(ValueError, match="having plants is False, not True"):
+    with pytest.raises(ValueError, match="the problem is tracking, not loops"):
         voi_gym.make_agent(RUN, gym.make("VoISched-v0"))
 
 

@@ -1,4 +1,8 @@
-"""The opponent in a ranking by power: it spends a budget of violations where keeping the requirements costs most."""
+"""The opponent in a ranking by power: it spends a budget of violations where keeping the requirements costs most.
+
+It plays as ``min-power``, but keeps silent whenever that would need more watts than a threshold. It finds the lowest
+threshold that keeps the budget by bisection, on trial episodes.
+"""
 
 import math
 from functools import lru_cache
@@ -13,7 +17,7 @@ from .exact import MinPower
 _TRIAL_QIS = 100_000  # in all trial episodes together
 _FEWEST_EPISODES = 30
 _MOST_EPISODES = 1000
-_HALVINGS = 6
+_HALVINGS = 6  # the steps of the bisection, each of which plays trial episodes
 # In standard errors. As many other episodes, with their own luck, then keep the budget with a chance of 95 %.
 _MARGIN = 1.645 * math.sqrt(2)
 

@@ -1,4 +1,9 @@
-"""The exact schedulers of one QI."""
+"""The exact schedulers of one QI.
+
+Each finds the best of all sets of links for the present QI, and ignores the later ones. ``optimum`` minimises the cost
+if every packet arrives, and ``myopic`` the expected cost with losses. ``min-power`` finds the cheapest set that meets
+the requirements. The folder ``search`` has the method, which is branch and bound.
+"""
 
 import numpy as np
 
@@ -11,8 +16,7 @@ from .search.subsets import hedge
 from .search.swaps import polish
 
 WORK_LIMIT = 2_000_000  # for one decision: sets on the fronts, and branches
-_WORK_WITH_OWN_ROWS = 150_000  # branches times sensors, where each branch must look at every sensor
-# The observation is float32, so the posterior that an agent expects can be off by a few parts in 10⁷.
+_WORK_IF_NONLINEAR = 150_000  # branches times sensors, where each branch must look at every sensor
 _ROUNDING_MARGIN = 2e-6  # min-power aims this far below the requirements, as the observation is rounded to float32
 _TIE_BREAK = 1e-9  # min-power's cost of a typical packet, in violations
 
@@ -28,26 +32,33 @@ class Optimum(Scheduler):
     weighs_modes = True
 
     def goals(self, situation: Situation) -> Goals:
-        """What is minimised."""
+        """Return what the search minimises for each target."""
         return Goals.of_one_interval(self.model.objective, self.model.objective.price * situation.power)
 
     def search(self, goals: Goals, situation: Situation, chosen: Array | None = None) -> tuple[Solution, Array]:
-        """The best set of each row if every packet arrives, starting from ``chosen``, and its cost less its price."""
-        offers, loners = offers_in(situation, goals.prices), len(situation.group_rows) - len(self.model.kinds.rows)
+        """Find each row's best set if every packet arrives, starting from ``chosen``.
+
+        Returns the solution, and its costs without the packets' prices.
+        """
+        offers = offers_in(situation, goals.prices)
+        nonlinear = len(situation.group_rows) - len(self.model.kinds.rows)  # how many such sensors
         chosen = np.zeros_like(situation.reachable) if chosen is None else chosen
-        limit = min(WORK_LIMIT, _WORK_WITH_OWN_ROWS // loners + 2 * loners) if loners else WORK_LIMIT
-        left = improve(goals, offers, chosen, finished := np.zeros(len(chosen), bool), limit)
+        limit = WORK_LIMIT
+        if nonlinear:
+            limit = min(WORK_LIMIT, _WORK_IF_NONLINEAR // nonlinear + 2 * nonlinear)
+        finished = np.zeros(len(chosen), bool)
+        belief_costs = improve(goals, offers, chosen, finished, limit)
         if not finished.all():
             polish(goals, offers, np.flatnonzero(~finished), chosen)
-            left = improve(goals, offers, chosen, np.ones_like(finished), 0)
-        return Solution(chosen, left + (goals.prices * chosen).sum(axis=1), finished), left
+            belief_costs = improve(goals, offers, chosen, np.ones_like(finished), 0)
+        return Solution(chosen, belief_costs + (goals.prices * chosen).sum(axis=1), finished), belief_costs
 
     def solve(self, goals: Goals, situation: Situation) -> Solution:
-        """The best set of each row by itself."""
+        """Return the best set of each row, as if its target had all the slots to itself."""
         return self.search(goals, situation)[0]
 
     def solution(self, situation: Situation) -> Solution:
-        """The best links of each episode, whose targets share the slots and the batteries."""
+        """Return the best links of each episode, whose targets share the slots and the batteries."""
         solution = share_out(self.solve, self.model, self.goals(situation), situation)
         if cut_short := int(np.sum(~solution.finished.reshape(-1, self.model.site.targets).all(axis=1))):
             self.inexact_decisions += cut_short
@@ -71,8 +82,9 @@ class MinPower(Optimum):
     def solve(self, goals: Goals, situation: Situation) -> Solution:
         least, violation = self.search(goals, situation)
         allowed = violation * (1 + 1e-12)  # the same set, summed in another order, must still pass
-        thrift = goals._replace(objective=goals.objective._replace(weight=0.0), prices=situation.power, allowed=allowed)
-        cheapest, _ = self.search(thrift, situation, least.chosen)
+        without_uncertainty = goals.objective._replace(weight=0.0)
+        for_least_power = goals._replace(objective=without_uncertainty, prices=situation.power, allowed=allowed)
+        cheapest, _ = self.search(for_least_power, situation, least.chosen)
         costs = violation + _TIE_BREAK * cheapest.costs / self.model.scales.power
         return Solution(cheapest.chosen, costs, least.finished & cheapest.finished)
 
@@ -81,11 +93,12 @@ class Myopic(Optimum):
     """The minimiser of the current QI's expected cost, losses included."""
 
     def prepare(self) -> None:
-        own_rows, kind = self.decoder.instruments.own_rows, self.model.site.kind
+        own_rows = self.decoder.instruments.own_rows
+        kind = self.model.site.kind
         self._pools = np.unique(np.where(own_rows, -1, kind), return_inverse=True)[1].astype(np.int64)
 
     def solve(self, goals: Goals, situation: Situation) -> Solution:
-        """The exact search on mean precisions gives the start."""
+        """Search exactly with each precision scaled by its chance, and improve that set for the real losses."""
         solution = super().solve(goals, situation._replace(precision=situation.precision * situation.delivery))
         hedge(goals, offers_in(situation, goals.prices), self._pools, solution.chosen, solution.costs)
         return solution

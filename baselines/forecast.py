@@ -8,7 +8,7 @@ from voi_gym.tracking.readings import clear_out_of_range
 
 
 def forecast(decoder: LinkDecoder, situation: Situation, steps: int) -> Array:
-    """(steps + 1, rows, K): the means of now, and then moved on without noise."""
+    """Return the targets' means (steps + 1, rows, K): the present ones, and then those moved on without noise."""
     motion = tracking_of(decoder.scenario).motion
     track = [situation.mean]
     for later in range(1, steps + 1):
@@ -17,7 +17,7 @@ def forecast(decoder: LinkDecoder, situation: Situation, steps: int) -> Array:
 
 
 def in_range_of(model: Model, situation: Situation, places: Array) -> Array:
-    """(places, rows, M): the sensors within the power budget that are in range of the states (places, rows, K)."""
+    """Return which sensors (places, rows, M) are within the power budget and in range of states (places, rows, K)."""
     in_range = np.tile(situation.power <= model.radio.max_power, (len(places), 1, 1))
     for states, own in zip(places, in_range, strict=True):
         clear_out_of_range(model.site, states, situation.position, own)

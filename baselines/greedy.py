@@ -1,4 +1,8 @@
-"""The greedy rule of the sensor-selection literature."""
+"""The greedy rule of the sensor-selection literature.
+
+It adds one link at a time, each time the one that lowers this QI's cost most, and stops when none does or the slots are
+full.
+"""
 
 import numpy as np
 
@@ -14,31 +18,43 @@ from voi_gym.model.types import Objective
 @announced("the agent greedy")
 @kernel
 def _add_while_it_pays(objective: Objective, offers: Offer, spare: Array, chosen: Array) -> None:
-    required, targets = objective.required, len(chosen) // len(spare)
-    covariances, gains = np.empty((targets, len(required), len(required))), np.empty((targets, chosen.shape[1]))
+    """Fill ``chosen`` (rows, M). ``spare`` (E, M) has the packets that each sensor can send, and is used up."""
+    required = objective.required
+    targets = len(chosen) // len(spare)
+    sensors = chosen.shape[1]
+    covariances = np.empty((targets, len(required), len(required)))
+    gains = np.empty((targets, sensors))
     trial = scratch_matrix(required)
     for episode in range(len(spare)):
-        first, changed = episode * targets, -1
+        first = episode * targets
+        changed = -1  # the target that got the latest link. The gains of the others still hold
         for _ in range(objective.slots):
-            best, row, pick = 0.0, -1, -1
+            best_gain = 0.0
+            row = pick = -1
             for target in range(targets):
                 offer = offer_of(offers, first + target)
                 if changed < 0:
                     copy_matrix(required, offer.prior, covariances[target])
                 before = uncertainty(objective, covariances[target])
-                for sensor in range(chosen.shape[1] if before > 0 else 0):
+                if not before > 0:
+                    continue
+                for sensor in range(sensors):
                     if offer.reachable[sensor] and not chosen[first + target, sensor] and spare[episode, sensor]:
                         if changed < 0 or changed == target:
                             copy_matrix(required, covariances[target], trial)
                             absorb(required, offer.groups, offer.group[sensor], offer.precision[sensor], trial)
                             saved = offer.delivery[sensor] * (before - uncertainty(objective, trial))
                             gains[target, sensor] = objective.weight * saved - objective.price * offer.price[sensor]
-                        if gains[target, sensor] > best:
-                            best, row, pick = gains[target, sensor], first + target, sensor
+                        if gains[target, sensor] > best_gain:
+                            best_gain = gains[target, sensor]
+                            row = first + target
+                            pick = sensor
             if row < 0:
                 break
-            offer, changed, chosen[row, pick] = offer_of(offers, row), row - first, True
+            chosen[row, pick] = True
             spare[episode, pick] -= 1
+            changed = row - first
+            offer = offer_of(offers, row)
             absorb(required, offer.groups, offer.group[pick], offer.precision[pick], covariances[changed])
 
 

@@ -1,47 +1,66 @@
-"""The two rules of the scheduling literature that look at no belief, and only remember whom they asked."""
+"""Two rules of the scheduling literature that look at no belief, and only remember which sensors they asked.
 
+``round-robin`` asks the sensors in the order of their indices, and goes on where it stopped in the last QI. ``max-age``
+asks those that have waited longest. Both skip the sensors that are out of reach.
+"""
+
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
 from voi_gym.agents.kit import Array, ScenarioAgent, Situation
 
-from .turns import deal
+from .dealing import deal
 
 
-class _Remembering(ScenarioAgent):
-    """The memory has a value for each link. It is the ``state``, and is kept here too for a loop that drops that."""
+class _Remembering(ScenarioAgent, ABC):
+    """An agent that keeps a whole number for each link, and takes the links that score highest by it.
+
+    That memory is the ``state`` of ``predict``. The agent also keeps its latest one, for callers that pass no state
+    back.
+    """
 
     _latest: Array | None = None
 
+    @abstractmethod
     def scores(self, memory: Array, situation: Situation) -> Array:
-        raise NotImplementedError
+        """Return a score for each link. The reachable links with the highest scores are asked."""
 
+    @abstractmethod
     def remember(self, memory: Array, chosen: Array) -> Array:
-        raise NotImplementedError
+        """Return the memory after a QI in which these links were asked."""
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        count, sharers, sensors = len(observations), self.model.site.sharers, self.scenario.num_sensors
-        before, memory = self._latest if state is None else state, np.zeros((count * sharers, sensors), np.int64)
+        count = len(observations)
+        sharers = self.model.site.sharers  # an episode has a row of memory for each target that shares the sensors
+        memory = np.zeros((count * sharers, self.scenario.num_sensors), np.int64)
+        before = self._latest if state is None else state
         if before is not None and before.shape == memory.shape:
             memory[:] = before
+
         actions = np.empty(memory.shape, bool)
         for episodes, own in self.in_turn(observations):
-            situation, rows = self.decoder.situation(own), (episodes[:, None] * sharers + np.arange(sharers)).ravel()
-            first = situation.step[:: self.model.site.targets] == 1
-            starting = first if episode_start is None else np.resize(episode_start, count)[episodes]
-            kept = np.where(starting.repeat(sharers)[:, None], 0, memory[rows])
-            chosen = deal(self.model, situation, self.scores(kept, situation), self.model.objective.slots)
-            actions[rows] = chosen = chosen.reshape(kept.shape)
+            situation = self.decoder.situation(own)
+            if episode_start is None:
+                starting = situation.step[:: self.model.site.targets] == 1
+            else:
+                starting = np.resize(episode_start, count)[episodes]
+            rows = (episodes[:, None] * sharers + np.arange(sharers)).ravel()
+            kept = np.where(starting.repeat(sharers)[:, None], 0, memory[rows])  # a new episode remembers nothing
+            scores = self.scores(kept, situation)
+            chosen = deal(self.model, situation, scores, self.model.objective.slots).reshape(kept.shape)
+            actions[rows] = chosen
             memory[rows] = self.remember(kept, chosen)
         self._latest = memory
         return actions, memory
 
 
 class RoundRobin(_Remembering):
-    """The next C reachable sensors by index, going round. The memory is the index that comes next."""
+    """Asks the next C reachable sensors by index, going round. The memory holds the index that comes next."""
 
     def _waits(self, memory: Array) -> Array:
+        """Return how many places each sensor stands behind the one that comes next."""
         return (np.arange(memory.shape[1]) - memory) % memory.shape[1]
 
     def scores(self, memory: Array, situation: Situation) -> Array:
@@ -55,7 +74,10 @@ class RoundRobin(_Remembering):
 
 
 class MaxAge(_Remembering):
-    """The C reachable sensors that have gone unasked longest, which the memory counts. Plants go by their age."""
+    """Asks the C reachable sensors that have gone unasked longest. The memory holds the QIs since each was asked.
+
+    Where the observation shows the ages, it goes by those instead, and so asks again after a lost packet.
+    """
 
     def scores(self, memory: Array, situation: Situation) -> Array:
         if self.decoder.shows_ages:

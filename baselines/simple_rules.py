@@ -1,4 +1,8 @@
-"""The paper's four benchmarks. Each ranks the reachable sensors and takes the first few."""
+"""The paper's four benchmarks.
+
+Each ranks the reachable sensors and takes the first few, whatever the belief is. They rank by distance, by precision,
+or at random.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,11 +11,11 @@ import numpy as np
 
 from voi_gym.agents.kit import Array, ScenarioAgent, Scheduler, Situation
 
-from .turns import deal
+from .dealing import deal
 
 
 class CostGreedy(Scheduler):
-    """The C sensors nearest the access point, or with measured powers, those that need least."""
+    """Takes the C sensors that are nearest to the access point. If their powers are given, it takes the lowest."""
 
     def choose(self, situation: Situation) -> Array:
         distance = np.linalg.norm(situation.position - self.model.site.access_point, axis=2)
@@ -20,7 +24,7 @@ class CostGreedy(Scheduler):
 
 
 class ConfidenceGreedy(Scheduler):
-    """The C most confident sensors. Confidence is Σ_k ξ_k² (HᵀV⁻¹H)_kk, which makes kinds comparable."""
+    """Takes the C most confident sensors. Confidence is Σ_k ξ_k² (HᵀV⁻¹H)_kk, which makes kinds comparable."""
 
     def count(self) -> int:
         return self.model.objective.slots
@@ -34,14 +38,14 @@ class ConfidenceGreedy(Scheduler):
 
 
 class BestCandidate(ConfidenceGreedy):
-    """The single most confident sensor."""
+    """Takes the single most confident sensor."""
 
     def count(self) -> int:
         return 1
 
 
 class Random(ScenarioAgent):
-    """C sensors, uniformly."""
+    """Takes C of the reachable sensors, each with the same chance."""
 
     _generators: Sequence[np.random.Generator] = ()
 
@@ -54,7 +58,8 @@ class Random(ScenarioAgent):
         self._generators = [*self._generators, *(np.random.default_rng() for _ in range(lacking))]
         actions = np.empty((len(observations), self.decoder.links), bool)
         for rows, own in self.in_turn(observations):
-            situation, slots = self.decoder.situation(own), self.model.objective.slots
+            situation = self.decoder.situation(own)
+            slots = self.model.objective.slots
             score = np.reshape(
                 [self._generators[row].random(self.decoder.links) for row in rows], situation.power.shape
             )

@@ -1,4 +1,8 @@
-"""Whittle's index for plants."""
+"""Whittle's index for plants.
+
+A plant's cost follows from its age. Its index is the price of a slot at which, if it were alone, serving it now would
+be just as good as waiting. That has a closed form. In each QI, the plants with the highest indices are served.
+"""
 
 import numpy as np
 
@@ -8,26 +12,27 @@ from voi_gym.loops.decoder import LoopDecoder
 from voi_gym.loops.long_run import long_run_of
 from voi_gym.loops.model import loops_of
 
-from .turns import deal
+from .dealing import deal
 
 _TRIES = 100  # a run of losses counts as ended after so many
 
 
 def _running_sums(costs: Array) -> Array:
-    """(N, ages): what all ages up to each one cost together, above age 0."""
+    """Return what all ages up to each one cost together, above the cost at age 0, as (N, ages)."""
     return (costs - costs[:, :1]).cumsum(axis=1)
 
 
 def whittle_index(costs: Array, plants: Array, ages: Array, chances: Array, sums: Array | None = None) -> Array:
-    """For each row, the price of a slot at which its plant, if it were alone, could as well be served as not.
+    """Return each row's index: the price of a slot at which its plant could as well be served as not.
 
-    costs (N, ages) has each plant's cost c by age. If this QI's packet is not sent, the age becomes h. With the chance
-    p of a delivery, the index is p · (h · E[c(h + losses in a row)] - c(0) - … - c(h - 1)). A caller that asks
+    ``costs`` (N, ages) has each plant's cost c by age. If this QI's packet is not sent, the age becomes h. With the
+    chance p of a delivery, the index is p · (h · E[c(h + losses in a row)] - c(0) - … - c(h - 1)). A caller that asks
     often passes the costs' running ``sums``, whose time grows with the horizon.
     """
     sums = _running_sums(costs) if sums is None else sums
     unserved = ages[:, None] + 1
-    losses, chances = np.arange(_TRIES), chances[:, None]
+    losses = np.arange(_TRIES)
+    chances = chances[:, None]
     likelihood = (1 - chances) ** losses * np.where(losses < _TRIES - 1, chances, 1)
     above = costs[plants[:, None], unserved + losses] - costs[plants, :1]
     waiting = (likelihood * above).sum(axis=1)
@@ -35,7 +40,7 @@ def whittle_index(costs: Array, plants: Array, ages: Array, chances: Array, sums
 
 
 class Whittle(Scheduler):
-    """The C plants whose index exceeds their packet's price by most.
+    """Serves the C plants whose index exceeds their packet's price by most.
 
     Where chances change, later tries meet the long-run chance, and only this one the present chance. So the index is
     that of the long-run chance, scaled by the present chance's share of it.
@@ -53,7 +58,8 @@ class Whittle(Scheduler):
         self._long_run = long_run_of(self.scenario)
 
     def choose(self, situation: Situation) -> Array:
-        plants, ages = np.arange(len(situation.age)) % self.model.site.targets, situation.age.clip(max=self._oldest)
+        plants = np.arange(len(situation.age)) % self.model.site.targets
+        ages = situation.age.clip(max=self._oldest)
         link = situation.reachable.argmax(axis=1)  # a plant has one at most
         present = situation.delivery[np.arange(len(link)), link]
         later = self._long_run.chances(present.reshape(-1, self.model.site.targets)).ravel()

@@ -1,4 +1,8 @@
-"""The exact search of one QI, with prices that stand for the QIs to come."""
+"""The agent ``look-ahead``: the exact search of one QI, with prices that stand for the QIs to come.
+
+``market.py`` works out what information will cost later, from the sensors along the forecast track. The search of
+``optimum`` then runs with those prices, and ``losses.py`` improves its set for lost packets.
+"""
 
 import numpy as np
 
@@ -13,10 +17,11 @@ from ..search.sharing import Solution
 from .losses import hedge
 from .market import Market, clearing_prices
 
-_FORECAST_STEPS, _FORECAST_STRIDE = 50, 5
+_FORECAST_STEPS = 50  # the QIs that the forecast looks ahead at most
+_FORECAST_STRIDE = 5  # it checks the sensors' range in every fifth of them
 # Sensors come whole, so some of the information carried over is wasted. Chosen on the validation seeds.
 _CARRY_SHARE = 0.7
-_LOSS_WORTH_HEDGING = 0.003
+_LOSS_WORTH_HEDGING = 0.003  # with a lower outage probability, the search for lost packets is skipped
 
 
 class LookAhead(Optimum):
@@ -28,20 +33,24 @@ class LookAhead(Optimum):
     """
 
     def prepare(self) -> None:
-        self._growth, self._loss = Growth.of(self.decoder), self.model.radio.outage
+        self._growth = Growth.of(self.decoder)
+        self._loss = self.model.radio.outage
 
     def _time_in_range(self, situation: Situation, steps_left: Array) -> Array:
-        """(rows, M): the share of the QIs to come in which each sensor is in range of the forecast track."""
+        """Return the share (rows, M) of the QIs to come in which each sensor is in range of the forecast track."""
         ahead = np.arange(0, min(_FORECAST_STEPS, steps_left.max()), _FORECAST_STRIDE)
         in_range = in_range_of(self.model, situation, forecast(self.decoder, situation, ahead[-1])[ahead])
         counted = (ahead[:, None] < steps_left)[..., None]
         return (in_range & counted).sum(axis=0) / counted.sum(axis=0)
 
     def _plan(self, situation: Situation, price: Array) -> tuple[Array, Array]:
-        """Each packet's price with its battery's (rows, M), and each kind's price of information (rows, kinds)."""
-        model, targets, demand = self.model, self.model.site.targets, self._growth.demand / (1 - self._loss)
+        """Return each packet's price with its battery's surcharge (rows, M), and each kind's price of information."""
+        model = self.model
+        targets = self.model.site.targets
+        demand = self._growth.demand / (1 - self._loss)
         information = situation.precision * self._growth.unit[situation.kind]
-        supply, slots = situation.reachable.astype(float), model.objective.slots / targets
+        supply = situation.reachable.astype(float)
+        slots = model.objective.slots / targets
         market = Market(situation.kind, price, information, supply, demand, self._growth.ceiling, slots)
         if np.isinf(model.radio.battery_energy):
             return price, clearing_prices(market)[0]

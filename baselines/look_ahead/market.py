@@ -12,11 +12,11 @@ from voi_gym.agents.kit import Array
 from voi_gym.compiler.jit import helper, kernel
 from voi_gym.compiler.notice import announced
 
-_SLOT_PRICE_STEPS = 8
+_SLOT_PRICE_STEPS = 8  # of the bisection, over four orders of magnitude. They leave the price within 4 %
 
 
 class Market(NamedTuple):
-    """The QIs to come, for each row."""
+    """The supply of information and the demand for it in the QIs to come, with a row for each target."""
 
     kind: Array  # (rows, M)
     price: Array  # (rows, M) of one packet
@@ -29,12 +29,14 @@ class Market(NamedTuple):
 
 @helper
 def _clear(market: Market, row: int, slot_price: float, rates: Array) -> float:
-    """Write each kind's price of a unit in rates (kinds). Returns the slots that the supply takes, per QI."""
+    """Write each kind's price of a unit into ``rates``, and return the slots that the supply takes in a QI."""
     rate = (market.price[row] + slot_price) / market.information[row]
-    missing, used = market.demand.copy(), 0.0
+    missing = market.demand.copy()
+    used = 0.0
     rates.fill(0.0)
     for sensor in np.argsort(rate):
-        kind, information = market.kind[row, sensor], market.information[row, sensor]
+        kind = market.kind[row, sensor]
+        information = market.information[row, sensor]
         if missing[kind] > 0 and market.supply[row, sensor] > 0 and rate[sensor] < market.ceiling[kind]:
             used += min(market.supply[row, sensor], missing[kind] / information)
             missing[kind] -= market.supply[row, sensor] * information
@@ -48,19 +50,24 @@ def _clear(market: Market, row: int, slot_price: float, rates: Array) -> float:
 @announced("look-ahead's prices")
 @kernel
 def _clear_all(market: Market, rates: Array, slot_prices: Array) -> None:
+    """Clear each row's market. Where the slots do not suffice, raise their price by bisection until they do."""
     for row in range(len(rates)):
         if _clear(market, row, 0.0, rates[row]) > market.slots:
-            low, high = 1e-4 * market.ceiling.max(), market.ceiling.max()
+            low = 1e-4 * market.ceiling.max()
+            high = market.ceiling.max()
             for _ in range(_SLOT_PRICE_STEPS):
                 middle = np.sqrt(low * high)
-                fits = _clear(market, row, middle, rates[row]) <= market.slots
-                low, high = (low, middle) if fits else (middle, high)
+                if _clear(market, row, middle, rates[row]) <= market.slots:
+                    high = middle
+                else:
+                    low = middle
             _clear(market, row, high, rates[row])
             slot_prices[row] = high
 
 
 def clearing_prices(market: Market) -> tuple[Array, Array]:
-    """The price of a unit of information (rows, kinds), and the least price of a slot (rows) at which C suffice."""
-    rates, slot_prices = np.empty((len(market.kind), len(market.demand))), np.zeros(len(market.kind))
+    """Return each kind's price of a unit (rows, kinds), and the least price of a slot at which C suffice."""
+    rates = np.empty((len(market.kind), len(market.demand)))
+    slot_prices = np.zeros(len(market.kind))
     _clear_all(market, rates, slot_prices)
     return rates, slot_prices

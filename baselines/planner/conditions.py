@@ -1,4 +1,9 @@
-"""The planner for sensors with conditions. It rests on the same prices and dynamic programme as the bound."""
+"""The planner for sensors with conditions. It rests on the same prices and dynamic programme as the bound.
+
+It first finds a price for a slot in each QI, at which the sensors together want about as many slots as there are. Each
+sensor is then solved alone, by dynamic programming over its condition, battery and age, as if it could buy slots at
+those prices. In each QI, the slots go to the sensors whose packets save most by that solution.
+"""
 
 import pickle
 from functools import lru_cache
@@ -9,9 +14,10 @@ from voi_gym.agents.kit import Array, Scheduler, Situation
 from voi_gym.conditions.senders import senders_of
 from voi_gym.loops.sender import State, savings, solve
 
-from ..turns import deal
+from ..dealing import deal
 
-# These were chosen off the official seeds. They are in units of what a slot is typically worth.
+# The prices are searched with softened choices, and a temperature says how soft. These were chosen off the official
+# seeds. They are in units of what a slot is typically worth.
 _TEMPERATURES = (1 / 4, 1 / 16)
 # Lower temperatures follow only if softening takes this share off the bound, and a slot is guessed to be worth over so
 # many times the least cost at stake. On variants of Query, going on without these limits saved at most 2 %.

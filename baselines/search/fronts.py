@@ -15,7 +15,10 @@ EMPTY_SET = 0
 
 
 class Fronts(NamedTuple):
-    """A set is a node: a smaller set plus one sensor. A group's front lists nodes by count, then by price."""
+    """The fronts of all groups. Each set of sensors is a node, which is a smaller set plus one sensor.
+
+    A group's front lists its nodes by their number of sensors, and then by their price.
+    """
 
     price: Array  # (capacity,) by node
     precision: Array
@@ -29,15 +32,19 @@ class Fronts(NamedTuple):
 
 @helper
 def new_fronts(groups: int, slots: int, capacity: int) -> Fronts:
-    """Room for one decision at a time. NumPy would ask for huge pages, which take longer to clear than the search."""
-    reals, wholes = np.empty((2, capacity)), np.empty((5, capacity), np.int32)
+    """Allocate fronts for one decision at a time. NumPy's huge pages would take longer to clear than the search."""
+    reals = np.empty((2, capacity))
+    wholes = np.empty((5, capacity), np.int32)
     start = np.empty((groups, slots + 2), np.int64)
     return Fronts(reals[0], reals[1], wholes[0], wholes[1], wholes[2], wholes[3], wholes[4], start)
 
 
 @inline
 def _outdone(precision: float, cheaper: Array) -> bool:
-    """Whether C cheaper sensors are all as precise. cheaper (C) keeps the best so far, in ascending order."""
+    """Return whether C cheaper sensors are all at least as precise as this one, which is then never needed.
+
+    ``cheaper`` (C,) holds the highest precisions so far in ascending order, and is brought up to date.
+    """
     if precision <= cheaper[0]:
         return True
     at = 0
@@ -50,12 +57,18 @@ def _outdone(precision: float, cheaper: Array) -> bool:
 
 @routine
 def _add_sensor(fronts: Fronts, start: Array, nodes: int, offer: Offer, sensor: int, budget: float) -> int:
-    """Merge each count's front with the front one smaller plus this sensor. Returns the nodes in use."""
-    price, precision, front, merged = fronts.price, fronts.precision, fronts.front, fronts.merged
-    smaller, kept = start[0], start[1]
+    """Merge each size's front with the next smaller one plus this sensor. Return the number of nodes in use."""
+    price = fronts.price
+    precision = fronts.precision
+    front = fronts.front
+    merged = fronts.merged
+    smaller = start[0]
+    kept = start[1]
     written = kept
     for count in range(1, len(start) - 1):
-        smaller_end, kept_end, best = kept, start[count + 1], 0.0
+        smaller_end = kept
+        kept_end = start[count + 1]
+        best = 0.0
         while smaller < smaller_end or kept < kept_end:
             grown = price[front[smaller]] + offer.price[sensor] if smaller < smaller_end else np.inf
             if kept < kept_end and price[front[kept]] < grown:
@@ -68,12 +81,17 @@ def _add_sensor(fronts: Fronts, start: Array, nodes: int, offer: Offer, sensor: 
                 smaller += 1
                 if grown > budget or precision[parent] + offer.precision[sensor] <= best:
                     continue
-                node, nodes = nodes, nodes + 1
-                price[node], precision[node] = grown, precision[parent] + offer.precision[sensor]
-                fronts.size[node], fronts.sensor[node], fronts.parent[node] = count, sensor, parent
+                node = nodes
+                nodes += 1
+                price[node] = grown
+                precision[node] = precision[parent] + offer.precision[sensor]
+                fronts.size[node] = count
+                fronts.sensor[node] = sensor
+                fronts.parent[node] = parent
             if best > 0 and price[merged[written - 1]] == price[node]:
                 written -= 1
-            best, merged[written] = precision[node], node
+            best = precision[node]
+            merged[written] = node
             written += 1
         start[count + 1] = written
     for at in range(start[1], written):
@@ -83,15 +101,19 @@ def _add_sensor(fronts: Fronts, start: Array, nodes: int, offer: Offer, sensor: 
 
 @helper
 def build_fronts(fronts: Fronts, offer: Offer, by_price: Array, budget: float) -> bool:
-    """Build every group's front of sets within the budget. False if they outgrew their memory."""
-    fronts.price[EMPTY_SET], fronts.precision[EMPTY_SET], fronts.size[EMPTY_SET] = 0.0, 0.0, 0
+    """Build every group's front of the sets within the budget. Return False if they outgrew their memory."""
+    fronts.price[EMPTY_SET] = 0.0
+    fronts.precision[EMPTY_SET] = 0.0
+    fronts.size[EMPTY_SET] = 0
     nodes: Any = np.int64(1)  # for a bare 1, Numba would compile _add_sensor a second time
-    end, complete = 0, True
+    end = 0
+    complete = True
     cheaper = np.empty(fronts.start.shape[1] - 2)
     for group in range(len(fronts.start)):
         start = fronts.start[group]
         start[:] = end + 1
-        start[0], fronts.front[end] = end, EMPTY_SET
+        start[0] = end
+        fronts.front[end] = EMPTY_SET
         cheaper[:] = 0.0
         for sensor in by_price:
             if offer.price[sensor] > budget:

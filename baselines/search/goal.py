@@ -14,9 +14,10 @@ from voi_gym.model.types import Objective
 
 
 class Goal(NamedTuple):
-    """Σ price + weight · uncertainty + what the posterior is worth later, with uncertainty ≤ allowed.
+    """What a search minimises: the packets' prices, plus weight · uncertainty, plus what the posterior will cost later.
 
-    The worth is Σ_h ahead_h · excess(Ψ_kk + h · growth_k) - Σ_k carry_k / (Ψ_kk + growth_k), for h from 1.
+    The uncertainty must be at most ``allowed``. The later cost is Σ_h ahead_h · excess(Ψ_kk + h · growth_k) - Σ_k
+    carry_k / (Ψ_kk + growth_k), for h from 1.
     """
 
     objective: Objective  # its price is not used
@@ -38,23 +39,25 @@ class Goals(NamedTuple):
 
     @classmethod
     def of_one_interval(cls, objective: Objective, prices: Array) -> "Goals":
+        """Return the goals of the present QI alone."""
         rows = len(prices)
         return cls(objective, prices, np.full(rows, math.inf), np.empty((rows, 0)), np.empty(0), np.empty((rows, 0)))
 
     def of_rows(self, rows: Array | slice, slots: int) -> "Goals":
-        """Those of some rows, with so many slots for each."""
+        """Return the goals of some rows, with so many slots for each."""
         objective = self.objective._replace(slots=slots)
         return Goals(objective, self.prices[rows], self.allowed[rows], self.carry[rows], self.growth, self.ahead[rows])
 
 
 @helper
 def goal_of(goals: Goals, row: int) -> Goal:
+    """Return the goal of one row."""
     return Goal(goals.objective, goals.allowed[row], goals.carry[row], goals.growth, goals.ahead[row])
 
 
 @routine
 def size_of(chosen: Array) -> int:
-    """How many of these booleans are set. Numba takes far longer to compile ``sum``."""
+    """Count the booleans that are set. Numba takes far longer to compile ``sum``."""
     size = 0
     for sensor in range(len(chosen)):
         size += chosen[sensor]
@@ -63,7 +66,7 @@ def size_of(chosen: Array) -> int:
 
 @routine
 def posterior_cost(goal: Goal, posterior: Array) -> float:
-    """The goal without the prices. It never rises as the posterior shrinks."""
+    """Return a goal's value without the prices. It never rises as the posterior shrinks."""
     total = uncertainty(goal.objective, posterior)
     if total > goal.allowed:
         return np.inf
@@ -77,7 +80,7 @@ def posterior_cost(goal: Goal, posterior: Array) -> float:
 
 @routine
 def belief_cost(goal: Goal, offer: Offer, precisions: Array) -> float:
-    """The same, given each group's summed precision."""
+    """Return a goal's value without the prices, if each group's readings have this summed precision."""
     posterior = scratch_matrix(goal.objective.required)
     absorb_all(goal.objective.required, offer.groups, precisions, offer.prior, posterior)
     return posterior_cost(goal, posterior)
@@ -85,7 +88,7 @@ def belief_cost(goal: Goal, offer: Offer, precisions: Array) -> float:
 
 @routine
 def add_up(offer: Offer, chosen: Array, precisions: Array) -> float:
-    """The price of chosen (M). Writes each group's summed precision."""
+    """Return the price of ``chosen`` (M,), and write each group's summed precision into ``precisions``."""
     precisions[:] = 0.0
     price = 0.0
     for sensor in range(len(chosen)):
@@ -97,5 +100,6 @@ def add_up(offer: Offer, chosen: Array, precisions: Array) -> float:
 
 @routine
 def set_cost(goal: Goal, offer: Offer, chosen: Array, precisions: Array) -> float:
+    """Return a goal's value for the sensors in ``chosen`` (M,). ``precisions`` is overwritten."""
     price = add_up(offer, chosen, precisions)
     return price + belief_cost(goal, offer, precisions)

@@ -15,26 +15,31 @@ from voi_gym.model.filter import absorb, absorb_all, copy_matrix
 
 from .goal import Goal, Goals, goal_of, posterior_cost, size_of
 
-EXACT = 12
+EXACT = 12  # the most sensors in one table, which then has 4,096 subsets
 _RARE = 1e-3  # losses below this get one round, with fewer spares
+_SPARES = 4  # the sensors in a pool's table beside those that are chosen
+_SPARES_IF_RARE = 2
 _SURCHARGES = (0.0, 10.0, 0.5)  # a slot's price in each round's shortlist, in mean prices
 _SIZES = np.array([subset.bit_count() for subset in range(1 << EXACT)])
 
 
 @routine
 def _fill(goal: Goal, offer: Offer, members: Array, covariances: Array, sizes: Array, costs: Array) -> None:
-    """costs (2^members) of sending each subset that fits the slots, from the belief in covariances[0]."""
+    """Write the expected cost of sending each subset of the members, from the belief in ``covariances[0]``."""
     required = goal.objective.required
     costs[0] = posterior_cost(goal, covariances[0])
     for subset in range(1, len(costs)):
-        size, lowest, costs[subset] = sizes[subset], sizes[(subset & -subset) - 1], 0.0
+        size = sizes[subset]
+        lowest = sizes[(subset & -subset) - 1]
+        costs[subset] = 0.0
         if size <= goal.objective.slots:  # the latest subset that is one smaller is this without its lowest member
             copy_matrix(required, covariances[size - 1], covariances[size])
             sensor = members[lowest]
             absorb(required, offer.groups, offer.group[sensor], offer.precision[sensor], covariances[size])
             costs[subset] = posterior_cost(goal, covariances[size])
     for at, sensor in enumerate(members):
-        bit, chance = 1 << at, offer.delivery[sensor]
+        bit = 1 << at
+        chance = offer.delivery[sensor]
         for start in range(0, len(costs), 2 * bit):
             for without in range(start, start + bit):
                 expected = chance * costs[without + bit] + (1 - chance) * costs[without]
@@ -43,7 +48,7 @@ def _fill(goal: Goal, offer: Offer, members: Array, covariances: Array, sizes: A
 
 @routine
 def _lowest(values: Array) -> int:
-    """Where the least value first stands. Numba takes far longer to compile ``argmin``."""
+    """Return the index of the first least value. Numba takes far longer to compile ``argmin``."""
     lowest = 0
     for at in range(len(values)):
         if values[at] < values[lowest]:
@@ -53,8 +58,9 @@ def _lowest(values: Array) -> int:
 
 @helper
 def _shortlist(offer: Offer, own: Array, chosen: Array, covariance: Array, surcharge: float, spares: int) -> Array:
-    """The pool's chosen sensors, then those that promise most for their price."""
-    rank, taken = np.empty(len(own)), 0
+    """Return the members of a pool's table: its chosen sensors, and those that promise most for their price."""
+    rank = np.empty(len(own))
+    taken = 0
     for sensor in range(len(own)):
         rank[sensor] = np.inf
         if own[sensor]:
@@ -62,7 +68,8 @@ def _shortlist(offer: Offer, own: Array, chosen: Array, covariance: Array, surch
             for k in range(len(covariance)):
                 seen += offer.groups.information[offer.group[sensor], k] * covariance[k, k]
             worth = seen * offer.precision[sensor] * offer.delivery[sensor] / (offer.price[sensor] + surcharge + 1e-300)
-            rank[sensor], taken = -np.inf if chosen[sensor] else -worth, taken + chosen[sensor]
+            rank[sensor] = -np.inf if chosen[sensor] else -worth
+            taken += chosen[sensor]
     members = np.empty(min(size_of(own), min(taken + spares, EXACT)), np.int64)
     for at in range(len(members)):
         members[at] = _lowest(rank)
@@ -72,7 +79,7 @@ def _shortlist(offer: Offer, own: Array, chosen: Array, covariance: Array, surch
 
 @routine
 def _mean_belief(goal: Goal, offer: Offer, chosen: Array, precisions: Array, covariance: Array) -> float:
-    """Write the belief if chosen (M) gave its mean precision. Returns its price."""
+    """Write the covariance if each chosen sensor gave its mean precision, and return the price of them all."""
     precisions[:] = 0.0
     price = 0.0
     for sensor in range(len(chosen)):
@@ -85,14 +92,17 @@ def _mean_belief(goal: Goal, offer: Offer, chosen: Array, precisions: Array, cov
 
 @routine
 def _best_of_each_count(costs: Array, sizes: Array, slots: int, best: Array, subsets: Array) -> None:
+    """For each number of sensors, write the least cost into ``best`` and its subset into ``subsets``."""
     best[:] = np.inf
     for subset in range(len(costs)):
         if sizes[subset] <= slots and costs[subset] < best[sizes[subset]]:
-            best[sizes[subset]], subsets[sizes[subset]] = costs[subset], subset
+            best[sizes[subset]] = costs[subset]
+            subsets[sizes[subset]] = subset
 
 
 @routine
 def _take(members: Array, subset: int, chosen: Array) -> None:
+    """Choose the members whose bits are set in ``subset``, and drop the others."""
     for at, sensor in enumerate(members):
         if sensor >= 0:
             chosen[sensor] = (subset >> at) & 1
@@ -100,41 +110,64 @@ def _take(members: Array, subset: int, chosen: Array) -> None:
 
 @routine
 def _pass_a_slot(best: Array, subsets: Array, members: Array, counts: Array, chosen: Array) -> bool:
-    """Move one slot between the two pools that gain most by it. best and subsets are (pools, count)."""
-    gain, giver, taker = 1e-12, -1, -1
+    """Move one slot between the two pools that gain most by it. Return whether any gained."""
+    gain = 1e-12
+    giver = -1
+    taker = -1
     for one in range(len(counts)):
         for other in range(len(counts)):
             if one != other and counts[one] > 0:
                 lost = best[one, counts[one] - 1] - best[one, counts[one]]
                 won = best[other, counts[other]] - best[other, counts[other] + 1]
                 if won - lost > gain:
-                    gain, giver, taker = won - lost, one, other
+                    gain = won - lost
+                    giver = one
+                    taker = other
+    if giver < 0:
+        return False
     for pool, change in ((giver, -1), (taker, 1)):
-        if giver >= 0:
-            counts[pool] += change
-            _take(members[pool], subsets[pool, counts[pool]], chosen)
-    return giver >= 0
+        counts[pool] += change
+        _take(members[pool], subsets[pool, counts[pool]], chosen)
+    return True
 
 
 @helper
 def _hedge(goal: Goal, offer: Offer, pool_of: Array, pools: int, sizes: Array, chosen: Array) -> float:
-    """Improve chosen (M) in place, and return its expected cost."""
-    slots, size, reachable = goal.objective.slots, len(offer.prior), size_of(offer.reachable)
+    """Improve ``chosen`` (M,) in place for lost packets, and return its expected cost."""
+    slots = goal.objective.slots
+    size = len(offer.prior)
+    reachable = size_of(offer.reachable)
     most_lost = total_price = 0.0
     for sensor in range(len(chosen)):
         if offer.reachable[sensor]:
-            most_lost, total_price = max(most_lost, 1 - offer.delivery[sensor]), total_price + offer.price[sensor]
-    exact, rare, mean_price = reachable <= EXACT, most_lost < _RARE, total_price / max(reachable, 1)
-    spares = EXACT if exact else 2 if rare else 4
+            most_lost = max(most_lost, 1 - offer.delivery[sensor])
+            total_price += offer.price[sensor]
+    exact = reachable <= EXACT
+    rare = most_lost < _RARE
+    mean_price = total_price / max(reachable, 1)
+    if exact:
+        pools = rounds = 1
+        spares = EXACT
+    elif rare:
+        rounds = 1
+        spares = _SPARES_IF_RARE
+    else:
+        rounds = len(_SURCHARGES)
+        spares = _SPARES
 
-    table, covariances = np.empty(len(sizes)), np.empty((EXACT + 1, size, size))
-    belief, precisions, own = covariances[0], np.empty(len(offer.groups.rows)), np.empty(len(chosen), np.bool_)
+    table = np.empty(len(sizes))
+    covariances = np.empty((EXACT + 1, size, size))
+    belief = covariances[0]
+    precisions = np.empty(len(offer.groups.rows))
+    own = np.empty(len(chosen), np.bool_)
     # For each pool: its table's members, the least cost of each count with that subset, and the count that is taken.
-    listed, best = np.empty((pools, EXACT), np.int64), np.empty((pools, EXACT + 2))
-    subsets, counts = np.empty((pools, EXACT + 2), np.int64), np.empty(pools, np.int64)
-    for turn in range(1 if exact or rare else len(_SURCHARGES)):
+    listed = np.empty((pools, EXACT), np.int64)
+    best = np.empty((pools, EXACT + 2))
+    subsets = np.empty((pools, EXACT + 2), np.int64)
+    counts = np.empty(pools, np.int64)
+    for turn in range(rounds):
         surplus = 0.0  # of the expected cost over that of the mean precisions
-        for pool in range(1 if exact else pools):
+        for pool in range(pools):
             for sensor in range(len(own)):
                 own[sensor] = offer.reachable[sensor] and (exact or pool_of[sensor] == pool)
             _mean_belief(goal, offer, chosen, precisions, belief)
@@ -142,7 +175,8 @@ def _hedge(goal: Goal, offer: Offer, pool_of: Array, pools: int, sizes: Array, c
             for at in range(EXACT):
                 listed[pool, at] = members[at] if at < len(members) else -1
             _take(members, 0, chosen)
-            price_of_others, room = _mean_belief(goal, offer, chosen, precisions, belief), slots - size_of(chosen)
+            price_of_others = _mean_belief(goal, offer, chosen, precisions, belief)
+            room = slots - size_of(chosen)
             costs = table[: 1 << len(members)]
             _fill(goal, offer, members, covariances, sizes, costs)
             _best_of_each_count(costs, sizes, slots, best[pool], subsets[pool])
@@ -166,5 +200,5 @@ def _hedge_all(
 
 
 def hedge(goals: Goals, offers: Offer, pool_of: Array, chosen: Array, costs: Array) -> None:
-    """Improve chosen (rows, M) for losses, and write its expected costs. Silence that is best without losses stays."""
+    """Improve ``chosen`` (rows, M) for losses, and write its expected costs. A row that chose nothing stays so."""
     _hedge_all(goals, offers, pool_of, int(pool_of.max()) + 1, _SIZES, chosen, costs)

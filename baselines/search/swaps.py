@@ -11,11 +11,17 @@ from .goal import Goal, Goals, goal_of, set_cost, size_of
 
 @helper
 def _descend(goal: Goal, offer: Offer, chosen: Array, swaps: bool) -> float:
-    """Take the best added sensor, or with ``swaps`` the best added, dropped or swapped one, while that pays."""
-    precisions, count = np.empty(len(offer.groups.rows)), len(chosen)
+    """Improve ``chosen`` by the best move while that pays, and return its cost.
+
+    A move adds a sensor. With ``swaps``, it may also drop one, or do both.
+    """
+    precisions = np.empty(len(offer.groups.rows))
+    count = len(chosen)
     best = set_cost(goal, offer, chosen, precisions)
     while True:
-        leaving, coming, size = -1, -1, size_of(chosen)
+        leaving = -1
+        coming = -1
+        size = size_of(chosen)
         for dropped in range(-1, count if swaps else 0):
             if (dropped < 0 and size < goal.objective.slots) or (dropped >= 0 and chosen[dropped]):
                 for added in range(-1 if dropped >= 0 else 0, count):
@@ -24,7 +30,9 @@ def _descend(goal: Goal, offer: Offer, chosen: Array, swaps: bool) -> float:
                         cost = set_cost(goal, offer, chosen, precisions)
                         _exchange(chosen, added, dropped)
                         if cost < best:
-                            best, leaving, coming = cost, dropped, added
+                            best = cost
+                            leaving = dropped
+                            coming = added
         if leaving == coming:
             return best
         _exchange(chosen, leaving, coming)
@@ -32,6 +40,7 @@ def _descend(goal: Goal, offer: Offer, chosen: Array, swaps: bool) -> float:
 
 @helper
 def _exchange(chosen: Array, dropped: int, added: int) -> None:
+    """Drop one sensor and add another. Either may be -1, for none."""
     if dropped >= 0:
         chosen[dropped] = False
     if added >= 0:
@@ -43,7 +52,8 @@ def _exchange(chosen: Array, dropped: int, added: int) -> None:
 def polish(goals: Goals, offers: Offer, rows: Array, chosen: Array) -> None:
     """Improve these rows of chosen (rows, M) by swaps, from where they are and from the greedy set."""
     for row in rows:
-        offer, greedy = offer_of(offers, row), np.zeros_like(chosen[row])
+        offer = offer_of(offers, row)
+        greedy = np.zeros_like(chosen[row])
         own = goal_of(goals, row)
         _descend(own, offer, greedy, False)
         if _descend(own, offer, greedy, True) < _descend(own, offer, chosen[row], True):

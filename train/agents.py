@@ -33,19 +33,20 @@ from .recipes import problem_facts
 from .sequential.dense import Dense, relu
 from .sequential.policies import FEATURES, decisions_of
 from .sequential.turns import Scorer
-from .settings import OF_PLANTS, PICKING
+from .settings import OFFERING_ALL_LINKS, PICKING
 
-NORMALISED_LIMIT, NORMALISED_EPSILON = 10.0, 1e-8
+NORMALISED_LIMIT = 10.0
+NORMALISED_EPSILON = 1e-8
 _SCORER_LAYERS = ["scorer.0", "scorer.2", "scorer.4"]
 _MLP_LAYERS = ["mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net"]
 
 
 def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
-    """What a policy of this sort cannot adapt to."""
+    """Return the facts of a scenario that this policy cannot adapt to, by the names that messages use."""
     shape = problem_facts(scenario)
     if policy == "bids":
         return shape
-    if policy not in OF_PLANTS:
+    if policy not in OFFERING_ALL_LINKS:
         shape |= {"the state dimension K": len(scenario["required_variance"])}
     if policy not in PICKING:
         shape |= {"sensor kinds": len(scenario["sensor_kinds"]), "batteries": scenario["battery_energy"] is not None}
@@ -56,8 +57,10 @@ def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
 
 
 def check_fit(checkpoint: Checkpoint, scenario: Scenario, name: str) -> None:
+    """Refuse a scenario that the checkpoint's policy cannot play."""
     policy = checkpoint.settings.policy
-    trained, wanted = _shape(policy, checkpoint.scenario), _shape(policy, vars(scenario))
+    trained = _shape(policy, checkpoint.scenario)
+    wanted = _shape(policy, vars(scenario))
     if differences := [
         f"{key} is {wanted[key]}, not {value}" for key, value in trained.items() if wanted[key] != value
     ]:
@@ -68,22 +71,28 @@ def check_fit(checkpoint: Checkpoint, scenario: Scenario, name: str) -> None:
 
 
 class TrainedAgent(ScenarioAgent):
+    """An agent that plays a checkpoint. ``draws`` says whether it samples its actions."""
+
     draws = False
 
     def __init__(self, checkpoint: Checkpoint, env: Any, name: str) -> None:
-        self.checkpoint, self.name = checkpoint, name
+        self.checkpoint = checkpoint
+        self.name = name
         super().__init__(env)
 
     def prepare(self) -> None:
         check_fit(self.checkpoint, self.scenario, self.name)
 
     def drawing(self) -> Self:
+        """Return a copy that samples its actions, for a stochastic ranking."""
         other = copy.copy(self)
-        other.draws, other.trusted = True, False
+        other.draws = True
+        other.trusted = False
         return other
 
 
 def _scorer(checkpoint: Checkpoint) -> Scorer:
+    """Return the checkpoint's scorer: a user's network in torch, or ours without torch."""
     if reference := checkpoint.settings.network:
         require("torch", "train")
         from .sequential.networks import as_scorer, trained_network
@@ -94,6 +103,8 @@ def _scorer(checkpoint: Checkpoint) -> Scorer:
 
 
 class PickingAgent(TrainedAgent, Scheduler):
+    """Plays a policy that picks one link after another."""
+
     def prepare(self) -> None:
         super().prepare()
         self._scorer = _scorer(self.checkpoint)
@@ -109,12 +120,14 @@ class _Mlp:
     """SB3's MlpPolicy on a batch of flat observations, with the normalisation that it was trained with."""
 
     def __init__(self, checkpoint: Checkpoint) -> None:
-        self._network, self._statistics = Dense(checkpoint.weights, _MLP_LAYERS, np.tanh), checkpoint.normalisation
+        self._network = Dense(checkpoint.weights, _MLP_LAYERS, np.tanh)
+        self._statistics = checkpoint.normalisation
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Array, Any]:
-        values, size = observation, self._network.inputs
+        values = observation
+        size = self._network.inputs
         if values.shape[1] != size:
             raise ValueError(f"this policy takes observations of {size} values, not {values.shape[1]}")
         if self._statistics:
@@ -125,11 +138,12 @@ class _Mlp:
 
 
 class BiddingAgent(TrainedAgent, Bidder):
-    """It draws its action with the row's coin. The likeliest one would let two sensors collide for ever."""
+    """Plays the policy ``bids``. It draws each action, as the likeliest one would let two sensors collide for ever."""
 
     def prepare(self) -> None:
         super().prepare()
-        self._choices, self._network = Choices(self.decoder), Dense(self.checkpoint.weights, _MLP_LAYERS, np.tanh)
+        self._choices = Choices(self.decoder)
+        self._network = Dense(self.checkpoint.weights, _MLP_LAYERS, np.tanh)
 
     def drawing(self) -> Self:
         return self
@@ -143,11 +157,13 @@ class BiddingAgent(TrainedAgent, Bidder):
 
 
 def _flattened(space: gym.Space[Any], observation: Any) -> Array:
-    """One observation of any space as (values,), or a batch as (E, values)."""
-    part, values = space, observation
+    """Flatten one observation of any space to (values,), or a batch to (E, values)."""
+    part = space
+    values = observation
     while isinstance(part, gym.spaces.Dict | gym.spaces.Tuple):
         key: Any = next(iter(part.keys())) if isinstance(part, gym.spaces.Dict) else 0
-        part, values = part[key], values[key]
+        part = part[key]
+        values = values[key]
     if np.ndim(values) == len(part.shape or ()):
         return np.asarray(gym.spaces.flatten(space, observation))
     return np.array([gym.spaces.flatten(space, each) for each in iterate(batch_space(space, 1), observation)])
@@ -163,7 +179,7 @@ def ranked_top(checkpoint: Checkpoint, scenario: Scenario) -> int:
 
 
 class MlpAgent(TrainedAgent):
-    """On the ranked view, or on the observations that it was trained on."""
+    """Plays a stock network, on the ranked view or on the observations that it was trained on."""
 
     def check(self, env: Any) -> None:
         if (changer := effects_of(env).observations_changed_by) != (trained := self.checkpoint.observations_changed_by):
@@ -174,7 +190,8 @@ class MlpAgent(TrainedAgent):
 
     def prepare(self) -> None:
         super().prepare()
-        ranked, mlp = self.checkpoint.settings.policy == "ranked", _Mlp(self.checkpoint)
+        ranked = self.checkpoint.settings.policy == "ranked"
+        mlp = _Mlp(self.checkpoint)
         self.stock_network = not ranked
         self._inner: Any = mlp
         if ranked:
@@ -195,8 +212,12 @@ class MlpAgent(TrainedAgent):
 
 
 def agent_of(checkpoint: Checkpoint, env: Any, name: str = "the checkpoint") -> Agent:
-    kinds: dict[str, type[TrainedAgent]] = {**dict.fromkeys(PICKING, PickingAgent), "bids": BiddingAgent}
-    return kinds.get(checkpoint.settings.policy, MlpAgent)(checkpoint, env, name)
+    """Return the agent that plays a checkpoint on an environment."""
+    if checkpoint.settings.policy in PICKING:
+        return PickingAgent(checkpoint, env, name)
+    if checkpoint.settings.policy == "bids":
+        return BiddingAgent(checkpoint, env, name)
+    return MlpAgent(checkpoint, env, name)
 
 
 def checkpoint_agent(path: Path, env: Any) -> Agent:

@@ -22,6 +22,8 @@ _GROUPS = ("weights", "optimizer", "normalisation", "environments")
 
 @dataclass
 class Checkpoint:
+    """All that a run needs to play its policy, or to go on training."""
+
     settings: Settings  # names the policy, and with it the wrappers
     env: str
     scenario: dict[str, Any]  # as results record it

@@ -11,7 +11,7 @@ from voi_gym.tools.progress import progress_bar
 from voi_gym.tools.terminal import for_stdout
 
 from .checkpoint import Checkpoint
-from .environments import Running, can_travel
+from .environments import Running, can_use_workers
 from .folder import BEST, RunFolder, best_row, ratio
 from .rounds import train_round
 from .runs import Group
@@ -27,7 +27,7 @@ def _score(checkpoint: Checkpoint, row: dict[str, float]) -> str:
 
 
 def _unreported(steps: int) -> None:
-    """A worker cannot reach the progress bar."""
+    """Ignore the progress of a round. A worker cannot reach the progress bar."""
 
 
 def finish(
@@ -40,11 +40,13 @@ def finish(
     folders = {path: RunFolder(path, task.scenario) for path, task in tasks.items()}
     running = {path: Running() for path in runs}  # in a worker, a round gets an empty one, and reads the checkpoint
     workers = 1 if len(runs) == 1 else workers
-    if (workers, ray) != (1, None) and not all(can_travel(group.task) for group in groups):
-        workers, ray = 1, None
+    if (workers, ray) != (1, None) and not all(can_use_workers(group.task) for group in groups):
+        workers = 1
+        ray = None
     jobs: deque[Job] = deque()
-    for path in runs if len(runs) > 1 else ():  # an empty folder shows a leaderboard that a seed is still to come
-        path.mkdir(parents=True, exist_ok=True)
+    if len(runs) > 1:
+        for path in runs:  # an empty folder shows a leaderboard that a seed is still to come
+            path.mkdir(parents=True, exist_ok=True)
     with progress_bar(progress is not False) as bar:
         bars = {
             path: bar.add_task(names[path], total=run.settings.steps, completed=run.steps) for path, run in runs.items()
@@ -73,8 +75,9 @@ def finish(
         finally:
             for folder in folders.values():
                 folder.close()
-    for path, run in runs.items() if progress else ():
-        share = run.history[-1]["env_seconds"] / run.history[-1]["seconds"]
-        print(for_stdout(f"{printable(str(path / BEST))}: {_score(run, best_row(run)).strip()}"))
-        print(f"  {100 * share:.1f} % of the training time went to environments and wrappers")
+    if progress:
+        for path, run in runs.items():
+            share = run.history[-1]["env_seconds"] / run.history[-1]["seconds"]
+            print(for_stdout(f"{printable(str(path / BEST))}: {_score(run, best_row(run)).strip()}"))
+            print(f"  {100 * share:.1f} % of the training time went to environments and wrappers")
     return runs

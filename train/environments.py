@@ -32,19 +32,20 @@ from .vec_env import SB3VecEnv
 
 @dataclass
 class Running:
-    """Environments in the middle of their episodes, or none yet."""
+    """Holds a run's environments between its rounds, in the middle of their episodes. It begins empty."""
 
     envs: VectorEnv | None = None
     observations: Any = None
 
     def stored(self) -> dict[str, Array]:
-        """For a checkpoint. It is empty if a wrapper cannot be pickled."""
+        """Return the environments pickled for a checkpoint, or nothing if a wrapper cannot be pickled."""
         try:
             return {__version__: np.frombuffer(cloudpickle.dumps((self.envs, self.observations)), np.uint8)}
         except Exception:
             return {}
 
     def restore(self, checkpoint: Checkpoint) -> None:
+        """Take the environments from a checkpoint, or say that they will be made anew."""
         try:
             self.envs, self.observations = pickle.loads(checkpoint.environments[__version__].tobytes())
         except Exception:
@@ -73,8 +74,8 @@ def _make(task: Task, checkpoint: Checkpoint) -> VectorEnv:
     return VectorRankedView(envs, top, log_reward=False) if top else envs
 
 
-def can_travel(task: Task) -> bool:
-    """Whether a run's rounds may go to different workers."""
+def can_use_workers(task: Task) -> bool:
+    """Return whether a run's rounds may go to different workers, which needs its environments to be pickled."""
     if not (task.portable and task.wrappers):
         return task.portable
     with contextlib.closing(task.make()) as env:
@@ -83,14 +84,16 @@ def can_travel(task: Task) -> bool:
 
 
 def _scaled(checkpoint: Checkpoint, steps: int, reward: Array) -> Array:
-    """Returns come out of order one, whatever the scenario's costs and the discount."""
-    settings, scale = checkpoint.settings, abs(checkpoint.references.get("voi", 1.0)) or 1.0
+    """Scale and compress rewards, so that returns are of order one whatever the costs and the discount are."""
+    settings = checkpoint.settings
+    scale = abs(checkpoint.references.get("voi", 1.0)) or 1.0
     return max(1 - settings.gamma, 1 / steps) * compress_reward(reward / scale, settings.reward_knee)
 
 
 def _seeds(checkpoint: Checkpoint) -> list[int]:
-    """One for each environment, repeated within each group. They lie above all that are scored."""
-    settings, generator = checkpoint.settings, np.random.default_rng([checkpoint.settings.seed, checkpoint.steps])
+    """Return a seed for each environment, the same within each group. They lie above all seeds that are scored."""
+    settings = checkpoint.settings
+    generator = np.random.default_rng([checkpoint.settings.seed, checkpoint.steps])
     draws = generator.integers(TRAINING_SEEDS, size=settings.num_envs // settings.group_size)
     return np.repeat(TRAINING_SEEDS + draws, settings.group_size).tolist()
 

@@ -18,14 +18,17 @@ from voi_gym.tools.messages import notify, one_line, option
 
 from .checkpoint import Checkpoint
 
-BEST, LAST, SCENARIO, TABLE, CURVE, BOARD = (
-    "best.npz", "last.npz", "scenario.toml", "progress.csv", "curve.png", "tensorboard"
-)  # fmt: skip
+BEST = "best.npz"
+LAST = "last.npz"
+SCENARIO = "scenario.toml"
+TABLE = "progress.csv"
+CURVE = "curve.png"
+BOARD = "tensorboard"
 CURVES = tuple(f"curves{suffix}" for suffix in style.FIGURE_SUFFIXES)  # of several seeds or of a suite
 
 
 def runs_in(out: Path) -> list[Path]:
-    """The folders with a checkpoint: ``out`` itself, or one for each seed."""
+    """Return the folders that hold a checkpoint: ``out`` itself, or one for each seed."""
     return [folder for folder in (out, *sorted(out.glob("seed-*"))) if (folder / LAST).is_file()]
 
 
@@ -66,6 +69,7 @@ def clear(out: Path) -> None:
 
 
 def best_row(checkpoint: Checkpoint) -> dict[str, float]:
+    """Return the round of a run's history that had the lowest validation cost."""
     return min(checkpoint.history, key=lambda row: row["cost"])
 
 
@@ -75,7 +79,7 @@ def ratio(checkpoint: Checkpoint, cost: float, reference: str) -> float:
 
 @contextmanager
 def skipped_if_open() -> Iterator[None]:
-    """For a file that only shows what the checkpoint holds. Windows cannot replace it while someone looks at it."""
+    """Turn a locked file into a notice. Windows cannot replace a table or a picture while someone looks at it."""
     try:
         yield
     except PermissionError as error:
@@ -83,8 +87,11 @@ def skipped_if_open() -> Iterator[None]:
 
 
 class RunFolder:
+    """Writes one run's files as its rounds finish."""
+
     def __init__(self, path: Path, scenario: Scenario) -> None:
-        self.path, self._scenario = path, scenario
+        self.path = path
+        self._scenario = scenario
         self._board: Any = None
 
     def record(self, checkpoint: Checkpoint) -> None:
@@ -100,12 +107,13 @@ class RunFolder:
             self._write_table(checkpoint)
 
     def _log(self, step: int, row: dict[str, float]) -> None:
-        """For TensorBoard."""
+        """Write a round's figures for TensorBoard."""
         from tensorboard.compat.proto import event_pb2, summary_pb2
         from tensorboard.summary.writer.event_file_writer import EventFileWriter
 
         if self._board is None:  # a new start makes TensorBoard drop what an interrupted run logged after this step
-            self._board, start = EventFileWriter(str(self.path / BOARD)), event_pb2.SessionLog(status="START")
+            self._board = EventFileWriter(str(self.path / BOARD))
+            start = event_pb2.SessionLog(status="START")
             self._board.add_event(event_pb2.Event(wall_time=time.time(), step=step, session_log=start))
         summary = summary_pb2.Summary()
         for name in (name for name in row if name != "steps"):
@@ -128,7 +136,8 @@ class RunFolder:
         return row | {f"cost_to_{name}": ratio(checkpoint, row["cost"], name) for name in checkpoint.references}
 
     def _write_table(self, checkpoint: Checkpoint) -> None:
-        rows, text = [self._with_ratios(checkpoint, row) for row in checkpoint.history], io.StringIO()
+        rows = [self._with_ratios(checkpoint, row) for row in checkpoint.history]
+        text = io.StringIO()
         writer = csv.DictWriter(text, rows[-1], lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
@@ -137,7 +146,8 @@ class RunFolder:
     def _draw_curve(self, checkpoint: Checkpoint) -> None:
         steps, costs = ([row[name] for row in checkpoint.history] for name in ("steps", "cost"))
         with style.new_figure(6.4, 3.8) as figure:
-            axes, looks = figure.subplots(), style.looks(["ppo", *checkpoint.references])
+            axes = figure.subplots()
+            looks = style.looks(["ppo", *checkpoint.references])
             axes.plot(
                 steps,
                 costs,

@@ -25,6 +25,7 @@ from .sequential.policy import PickingPolicy
 from .settings import PICKING
 
 LOGGED = ("entropy_loss", "policy_gradient_loss", "value_loss", "approx_kl", "clip_fraction", "learning_rate")
+_LAST_SHARE = 0.02  # of the learning rate and the entropy bonus, below which they do not fall
 
 
 class GroupBaselineBuffer(RolloutBuffer):
@@ -55,6 +56,7 @@ class _Report(BaseCallback):
 
 
 def _policy(checkpoint: Checkpoint, task: Task) -> tuple[Any, dict[str, Any]]:
+    """Return the policy's class or name, and its ``policy_kwargs``."""
     settings = checkpoint.settings
     if settings.policy not in PICKING:
         return "MlpPolicy", {"net_arch": [settings.width] * 2}
@@ -66,11 +68,12 @@ def _policy(checkpoint: Checkpoint, task: Task) -> tuple[Any, dict[str, Any]]:
 
 
 def _model(checkpoint: Checkpoint, task: Task, env: VecEnv, steps: int) -> PPO:
-    """As the checkpoint left it. All of a round's randomness comes from the run's seed and the steps done."""
-    settings, (policy, options) = checkpoint.settings, _policy(checkpoint, task)
+    """Make PPO as the checkpoint left it. All of a round's randomness comes from the run's seed and the steps done."""
+    settings = checkpoint.settings
+    (policy, options) = _policy(checkpoint, task)
 
     def share_left(of_round: float) -> float:
-        return max(1 - (checkpoint.steps + (1 - of_round) * steps) / settings.steps, 0.02)
+        return max(1 - (checkpoint.steps + (1 - of_round) * steps) / settings.steps, _LAST_SHARE)
 
     model = PPO(
         policy,
@@ -106,7 +109,7 @@ def _model(checkpoint: Checkpoint, task: Task, env: VecEnv, steps: int) -> PPO:
 def learn(
     checkpoint: Checkpoint, task: Task, steps: int, running: Running, report: Callable[[int], None]
 ) -> tuple[Checkpoint, dict[str, float]]:
-    """The checkpoint after so many more steps, and the figures to log. ``report`` is told the steps done so far."""
+    """Return the checkpoint after so many more steps, and the figures to log. ``report`` is told the steps done."""
     settings = checkpoint.settings
     env = TrainingEnv(checkpoint, task, running)
     normalised = VecNormalize(env, norm_reward=False, clip_obs=NORMALISED_LIMIT, epsilon=NORMALISED_EPSILON)

@@ -20,9 +20,10 @@ from voi_gym.scenario.rules import objective_of
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import option
 
-from .settings import OF_PLANTS, Settings
+from .settings import OFFERING_ALL_LINKS, Settings
 from .traits import Trait, Traits
 
+# The settings that differ from the defaults in ``settings.py``, by policy and by the closest id.
 _FOR_POLICY: dict[str, dict[str, Any]] = {
     "ranked": {"width": 64, "batch_size": 1024, "n_epochs": 4, "learning_rate": 2e-3, "ent_coef": 0.0},
     "mlp": {"width": 64, "batch_size": 1024, "n_epochs": 4, "learning_rate": 1e-3, "ent_coef": 0.0},
@@ -97,7 +98,7 @@ class TrackingRecipe(Recipe):
 
     def check_policy(self, policy: str) -> None:
         _check_bids(policy, problem_has_bids=False)
-        if policy in OF_PLANTS:
+        if policy in OFFERING_ALL_LINKS:
             raise ValueError(f"the policy {policy} needs a scenario with plants; use the policy sequential or links")
 
     def closest_id(self, scenario: Scenario) -> str:
@@ -158,7 +159,7 @@ class LoopRecipe(Recipe):
                 f"the policy {policy} weighs the sensors of one target against each other, and a plant has only one; "
                 f"use the policy {self.picking_policy}"
             )
-        if policy in OF_PLANTS and policy != self.picking_policy:
+        if policy in OFFERING_ALL_LINKS and policy != self.picking_policy:
             raise ValueError(
                 "the policy modes is for plants with conditions, and the policy plants for those without; "
                 f"use the policy {self.picking_policy}"

@@ -72,7 +72,8 @@ def _train(arguments: argparse.Namespace) -> None:
         algorithm = _build(task, arguments.seed, arguments.runners)
         for _ in range(arguments.iterations):
             result = algorithm.train()["env_runners"]
-            steps, mean = (result["num_env_steps_sampled_lifetime"], result.get("episode_return_mean", float("nan")))
+            steps = result["num_env_steps_sampled_lifetime"]
+            mean = result.get("episode_return_mean", float("nan"))
             print(f"{steps:>9,.0f} steps: mean return {mean:.4g}", flush=True)
         if arguments.out:
             algorithm.save_to_path(arguments.out.absolute())

@@ -18,6 +18,7 @@ from voi_gym.agents.play_rules import play_rules_of
 from voi_gym.engine.decoder import decoder_for
 from voi_gym.envs.task import Task
 from voi_gym.scenario.rules import link_count
+from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.global_random import generators_borrowed
 from voi_gym.tools.machine import check_memory
 from voi_gym.tools.messages import notify, option
@@ -29,12 +30,12 @@ from .learner import learn
 from .recipes import recipe_for
 from .sequential.networks import located, own_network
 from .sequential.policies import FEATURES
-from .settings import OF_PLANTS, PICKING, Settings
+from .settings import OFFERING_ALL_LINKS, PICKING, Settings
 
 
 @contextmanager
-def _process_borrowed(threads: int) -> Iterator[None]:
-    """SB3 seeds the global generators and draws from them. A tuner that calls us gets them back as they were."""
+def _own_generators_and_threads(threads: int) -> Iterator[None]:
+    """Set torch's threads, and afterwards restore them and the global generators, which SB3 seeds and draws from."""
     with generators_borrowed():
         before = torch.get_num_threads()
         torch.set_num_threads(threads)
@@ -45,31 +46,40 @@ def _process_borrowed(threads: int) -> Iterator[None]:
 
 
 def wrappers_of(task: Task) -> list[str]:
+    """Return the names of a user's wrappers, with any time limit, as a checkpoint records them."""
     return [*task.wrappers, *([f"TimeLimit({task.limit})"] if task.limit else [])]
 
 
-def _forgiving(task: Task) -> Task:
-    """A learner asks for too many sensors."""
+def _dropping_overflow(task: Task) -> Task:
+    """Return the task with ``overflow="drop"``, as a learner often asks for too many sensors."""
     return task if task.scenario.overflow == "drop" else task.changed(overflow="drop")
 
 
+def _bytes_per_step(scenario: Scenario, policy: str) -> float:
+    """Return about how much memory a rollout takes for one step of one environment."""
+    links = link_count(vars(scenario))
+    if policy in OFFERING_ALL_LINKS:
+        return 200.0 * links * min(scenario.max_connections, links)
+    if policy in PICKING:
+        turns = scenario.max_connections + scenario.num_targets * len(scenario.sensor_kinds)
+        return 2000.0 * min(turns, 2 * links)
+    if policy == "bids":
+        return 400.0 * links
+    return 60.0 * links
+
+
 def check_trainable(task: Task, settings: Settings) -> None:
-    scenario, links = task.scenario, link_count(vars(task.scenario))
+    """Refuse settings that cannot train on this task, before any work is done."""
+    scenario = task.scenario
     check_length(task.steps)
     recipe_for(scenario).check_policy(settings.policy)
-    turns = scenario.max_connections + scenario.num_targets * len(scenario.sensor_kinds)
-    each = 2000.0 * min(turns, 2 * links) if settings.policy in PICKING else 60.0 * links
-    if settings.policy in OF_PLANTS:  # each turn offers them all
-        each = 200.0 * links * min(scenario.max_connections, links)
-    if settings.policy == "bids":
-        each = 400.0 * links
-        if task.wrappers:
-            raise ValueError(
-                f"the policy bids is rewarded by the sensors' stakes, and would not heed {task.wrappers[0]}; train on "
-                "the id without it, or on voi_gym.parallel_env with a library for several agents"
-            )
+    if settings.policy == "bids" and task.wrappers:
+        raise ValueError(
+            f"the policy bids is rewarded by the sensors' stakes, and would not heed {task.wrappers[0]}; train on "
+            "the id without it, or on voi_gym.parallel_env with a library for several agents"
+        )
     fix = f"lower {option('num_envs')} or {option('n_steps')}"
-    check_memory("a rollout", each * settings.num_envs * settings.n_steps, fix)
+    check_memory("a rollout", _bytes_per_step(scenario, settings.policy) * settings.num_envs * settings.n_steps, fix)
     if task.spaces and task.spaces[1] != decoder_for(scenario).action_space():
         raise ValueError(
             f"voi-train needs the environment's own actions, not {task.spaces[1]}; train with Stable-Baselines3"
@@ -80,23 +90,30 @@ def check_trainable(task: Task, settings: Settings) -> None:
             f"use {option('policy', 'mlp')}"
         )
     if settings.network:
-        with _process_borrowed(settings.threads):
+        with _own_generators_and_threads(settings.threads):
             own_network(located(settings.network), FEATURES[settings.policy])
 
 
 def validation_cost(agent: Any, task: Task, settings: Settings) -> float:
+    """Return an agent's mean cost per step on the validation episodes."""
     seeds = range(VALIDATION_SEEDS, VALIDATION_SEEDS + settings.eval_episodes)
-    return float(mean_per_episode(play(agent, _forgiving(task), seeds).trace["cost"]).mean())
+    return float(mean_per_episode(play(agent, _dropping_overflow(task), seeds).trace["cost"]).mean())
 
 
 def references_for(task: Task, settings: Settings, with_planner: bool) -> dict[str, float]:
-    """The yardsticks that hold: the first needs the observations as they are, and the others all else too."""
+    """Return the validation cost of each yardstick that applies.
+
+    None applies if a wrapper changes the observations. Behind other wrappers, only the first does.
+    """
     rules = play_rules_of(task.scenario)
     yardsticks = list(dict.fromkeys([*rules.yardsticks, *([rules.planner] if with_planner else [])]))
-    names = [] if task.observations_changed_by else yardsticks[:1] if task.wrappers else yardsticks
+    if task.observations_changed_by:
+        return {}
+    if task.wrappers:
+        yardsticks = yardsticks[:1]
     references = {}
-    with _process_borrowed(settings.threads):
-        for name in names:
+    with _own_generators_and_threads(settings.threads):
+        for name in yardsticks:
             if rules.too_dear(name, task.scenario):
                 notify(f"{name} would take long on this scenario, so nothing is compared with it")
                 continue
@@ -110,12 +127,12 @@ def references_for(task: Task, settings: Settings, with_planner: bool) -> dict[s
 
 
 def train_round(checkpoint: Checkpoint, task: Task, running: Running, report: Callable[[int], None]) -> Checkpoint:
-    """The checkpoint one round later, scored. The first round only makes the untrained policy."""
+    """Return the checkpoint after one more round, with its score. The first round only makes the untrained policy."""
     settings = checkpoint.settings
     steps = settings.round_steps(task.steps) if checkpoint.history else 0
-    with _process_borrowed(settings.threads):
+    with _own_generators_and_threads(settings.threads):
         started = time.perf_counter()
-        trained, logged = learn(checkpoint, _forgiving(task), steps, running, report)
+        trained, logged = learn(checkpoint, _dropping_overflow(task), steps, running, report)
         if not all(np.isfinite(array).all() for array in trained.weights.values()):
             raise ValueError("training diverged; start again with a lower learning rate")
         cost = validation_cost(partial(agent_of, trained), task, settings)

@@ -37,7 +37,7 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """What a user gave; all else is None or empty."""
+    """What a user asked for. What they left out is None or empty."""
 
     env: str | None
     scenario: Any
@@ -71,6 +71,7 @@ class Request:
 
 
 def _flags(settings: dict[str, Any]) -> list[str]:
+    """Return settings as the flags of ``voi-train``."""
     words = [
         [flag(name)] if value is True else [flag(name), str(value)]
         for name, value in settings.items()
@@ -95,7 +96,7 @@ def _command(request: Request, env_id: str, settings: dict[str, Any], folder: Pa
 
 
 def _new_folder() -> Path:
-    """It is made at once, so that runs which start together get one each."""
+    """Make the next free folder in ``runs``. It is made at once, so that runs which start together get one each."""
     for number in itertools.count(1):
         with contextlib.suppress(FileExistsError):
             (out := Path("runs", f"ppo-{number}")).mkdir(parents=True)

@@ -8,8 +8,8 @@ from voi_gym.scenario.toml import importable
 from voi_gym.tools import checks as c
 from voi_gym.tools.messages import option
 
-OF_PLANTS = ("plants", "modes")  # the policies that offer the links of all plants in each turn
-PICKING = ("sequential", "links", *OF_PLANTS)  # the policies that pick one link after another
+OFFERING_ALL_LINKS = ("plants", "modes")  # the policies that offer the links of all plants in each turn
+PICKING = ("sequential", "links", *OFFERING_ALL_LINKS)  # the policies that pick one link after another
 POLICIES = (*PICKING, "ranked", "mlp", "bids")
 
 
@@ -77,6 +77,8 @@ class Settings:
             )
 
     def round_steps(self, horizon: int) -> int:
-        """Whole rollouts that cover whole episodes, since each round begins new ones."""
+        """Return the steps in a round. They are whole rollouts that cover whole episodes, as each round begins new
+        ones.
+        """
         episodes = max(round(min(self.eval_every, self.steps) / (self.num_envs * horizon)), 1)
         return math.ceil(episodes * horizon / self.n_steps) * self.n_steps * self.num_envs

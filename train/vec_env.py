@@ -61,7 +61,8 @@ class SB3VecEnv(VecEnv):
             raise ValueError("SB3VecEnv needs gym.make_vec(..., autoreset_mode='SameStep'); make_vec_env does that")
         self.vector_env = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
-        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
+        self._returns = np.zeros(self.num_envs)
+        self._lengths = np.zeros(self.num_envs, int)
         self._started = time.time()
 
     def reset(self) -> Array:
@@ -73,12 +74,13 @@ class SB3VecEnv(VecEnv):
         _by_environment(info, self.reset_infos)
         self._reset_seeds()
         self._reset_options()
-        self._returns[:], self._lengths[:] = 0, 0
+        self._returns[:] = 0
+        self._lengths[:] = 0
         return self._kept(observations)
 
     @staticmethod
     def _kept(observations: Any) -> Any:
-        """SB3 stores an observation only after the next step, so one from ``copy=False`` is copied."""
+        """Return observations that no later step overwrites. SB3 stores them only after the next step."""
         return (
             observations.copy()
             if isinstance(observations, np.ndarray) and not observations.flags.owndata
@@ -105,16 +107,19 @@ class SB3VecEnv(VecEnv):
             infos[index].setdefault("episode", self._episode_record(index))
         if dones.any():
             self._update_reset_infos(info, dones)
-        self._returns[dones], self._lengths[dones] = 0, 0
+        self._returns[dones] = 0
+        self._lengths[dones] = 0
         return self._kept(observations), rewards.astype(np.float32), dones, infos
 
     def _episode_record(self, index: int) -> dict[str, float]:
-        """With the keys of ``Monitor``: the return, the length, and the seconds since the start."""
+        """Return an episode's return, length and time under the keys that ``Monitor`` uses."""
         seconds = round(time.time() - self._started, 6)
         return {"r": float(self._returns[index]), "l": int(self._lengths[index]), "t": seconds}
 
     def _update_reset_infos(self, info: dict[str, Any], dones: Array) -> None:
-        """Gymnasium's own vector environments give those in the step's ``info``, while ours keeps them apart."""
+        """Store the first ``info`` of each new episode. Ours keeps those apart, and Gymnasium's give them in the
+        step's.
+        """
         starting: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         of_resets = getattr(self._layers()[-1], "autoreset_info", info)
         of_resets = with_expert_action(of_resets, lambda _: info[EXPERT_ACTION])  # as a view gives these two
@@ -125,7 +130,7 @@ class SB3VecEnv(VecEnv):
             self.reset_infos[index] = starting[index]
 
     def infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
-        """Each environment's ``info``. Where an episode has ended, it is that of its last step."""
+        """Return each environment's ``info``. Where an episode has ended, it is that of its last step."""
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         _by_environment(info, infos)
         _by_environment(info.get("final_info", {}), infos)
@@ -138,11 +143,11 @@ class SB3VecEnv(VecEnv):
         return self.vector_env.render() or [None] * self.num_envs
 
     def _layers(self) -> list[Any]:
-        """The vector environments and their wrappers, from the outside in."""
+        """Return the vector environment and its wrappers, from the outside in."""
         return [layer for layer in layers_of(self.vector_env) if isinstance(layer, VectorEnv)]
 
     def _owner(self, name: str) -> Any:
-        """The outermost layer that has the attribute. None for separate environments, which have their own."""
+        """Return the outermost layer that has the attribute, or None if separate environments each have their own."""
         layers = self._layers()
         found = next((layer for layer in layers if hasattr(layer, name)), None)
         if found is None and not hasattr(layers[-1], "call"):
@@ -198,14 +203,14 @@ class SB3VecEnv(VecEnv):
 
 
 def _with_horizon_in_spec(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
-    """Wrappers such as ``TimeAwareObservation`` read an episode's length there. This adds no time limit."""
+    """Put the horizon into the spec, where wrappers such as ``TimeAwareObservation`` read it. This adds no limit."""
     base: Any = env.unwrapped
     base.spec = replace(base.spec, max_episode_steps=base.scenario.horizon)
     return env
 
 
 def _in_the_same_step(options: dict[str, Any]) -> dict[str, Any]:
-    """Keywords for ``gym.make_vec``. Gymnasium's own vector environments take theirs as ``vector_kwargs``."""
+    """Return keywords for ``gym.make_vec`` that reset in the same step. Gymnasium's own take ``vector_kwargs``."""
     options = {"autoreset_mode": AutoresetMode.SAME_STEP} | options
     if options.get("vectorization_mode") in ("sync", "async", VectorizeMode.SYNC, VectorizeMode.ASYNC):
         of_vector = {name: options.pop(name) for name in ("autoreset_mode", "copy") if name in options}

@@ -18,6 +18,8 @@ _LARGEST = 30.0  # of a cost, in the unit; the network sees no difference beyond
 
 
 class Choices:
+    """Translates between the sensors' rows and bids, and the network's inputs and actions."""
+
     def __init__(self, decoder: RowDecoder) -> None:
         self._decoder = decoder
         self.count = 1 + 2 * decoder.priorities
@@ -26,15 +28,16 @@ class Choices:
         lap, along = np.divmod(self._place, decoder.slots)
         self._home = np.where(lap % 2, decoder.slots - 1 - along, along)
 
-    def _size(self, cost: Array) -> Array:
+    def _log_cost(self, cost: Array) -> Array:
+        """Return the logarithm of a cost in units of the usual stake, scaled to about ±1."""
         return np.log(np.minimum(cost / self.unit, _LARGEST) + 0.01) / 2
 
     def features(self, seen: Seen) -> Array:
-        """(…, FEATURES), each of order one."""
+        """Return the network's inputs (…, FEATURES). The numbers only bring each near ±1."""
         own = [
-            self._size(seen.stake),
-            self._size(seen.next_stake),
-            self._size(seen.usual_stake) + 1,
+            self._log_cost(seen.stake),
+            self._log_cost(seen.next_stake),
+            self._log_cost(seen.usual_stake) + 1,
             np.minimum(self._decoder.model.objective.price * seen.power / self.unit, _LARGEST),
             np.log1p(seen.age) / 2,
             seen.failed,
@@ -46,7 +49,9 @@ class Choices:
         return np.concatenate([np.stack(own, axis=-1), place], axis=-1, dtype=np.float32)
 
     def slots_and_priorities(self, seen: Seen, actions: Array) -> tuple[Array, Array]:
-        slots, priorities = self._decoder.slots, self._decoder.priorities
+        """Return the slot and the priority that each action stands for. A slot away from home is drawn."""
+        slots = self._decoder.slots
+        priorities = self._decoder.priorities
         is_away = actions > priorities
         luck = seen.coin * 2**14 % 1  # the coin's higher bits draw the action
         further = 1 + (luck * (slots - 1)).astype(np.int64)

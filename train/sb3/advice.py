@@ -13,6 +13,7 @@ from voi_gym.tools.messages import notify
 
 
 def wrapper_advice(scenario: Scenario) -> str:
+    """Return advice on how to rank a model that was trained behind wrappers that are not ours."""
     advice = (
         "If it was trained behind wrappers, such as NormalizeObservation, register an id with them and rank it there. "
         "Or pass a factory that repeats them"
@@ -23,7 +24,7 @@ def wrapper_advice(scenario: Scenario) -> str:
 
 
 def warn_if_other_layout(model: Any, played: Layout, name: str) -> None:
-    """For a model whose spaces are equal to those that it plays."""
+    """Warn if a model's spaces equal those that it plays, but their values stood for other things in training."""
     trained = layout_of(*spaces_of(model))
     if names := differing(trained, played):
         notify(
@@ -43,12 +44,14 @@ def _described(space: Any) -> str:
 
 
 def misfit_cause(model: Any, spaces: tuple[Any, Any], scenario: Scenario, fitting_ids: Sequence[str]) -> str:
-    """Why the model cannot play these spaces, and what to do. ``fitting_ids`` are those of our ids that it can play."""
+    """Return why the model cannot play these spaces, and what to do. ``fitting_ids`` are ids that it can play."""
     shown, actions = spaces
-    theirs, ours = _described(model.observation_space), _described(shown)
+    theirs = _described(model.observation_space)
+    ours = _described(shown)
     if theirs == ours and model.observation_space != shown:
         ours += " with other bounds for some of them,"
-    trained, played = layout_of(*spaces_of(model)), layout_of(*spaces)
+    trained = layout_of(*spaces_of(model))
+    played = layout_of(*spaces)
     names = differing(trained, played)
     here = f"with {in_words(played, names or list(played))}" if played else "here"
     cause = f"it takes {theirs} and acts in {model.action_space}, but {here} they are {ours} and {actions}"

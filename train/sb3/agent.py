@@ -1,4 +1,10 @@
-"""A Stable-Baselines3 model as an agent: as it is, or behind the wrappers of ours that its spaces name."""
+"""A user's Stable-Baselines3 model as an agent.
+
+A model must be given the observations that it was trained on. If its spaces are the environment's, it plays as it is.
+Otherwise the marks on its spaces say which of our views it was trained behind, and it is played behind that view. If it
+was trained under VecNormalize, those statistics are applied too. A model that fits in none of these ways is refused,
+and ``advice.py`` says why.
+"""
 
 import contextlib
 import copy
@@ -36,6 +42,7 @@ from .statistics import last_observations, statistics_of
 
 
 def _is_stock(model: Any) -> bool:
+    """Return whether the model's policy is one that comes with Stable-Baselines3 or sb3-contrib."""
     policy = getattr(model, "policy", model)
     return type(policy).__module__.startswith(("stable_baselines3.", "sb3_contrib."))
 
@@ -55,7 +62,8 @@ class _Model:
         self.ranked_actions = ranked_actions
         self._noise: EpisodeNoise | None = None
         self._effects = effects_of(env)
-        seed, count = getattr(model, "seed", None), getattr(model, "n_envs", 1)
+        seed = getattr(model, "seed", None)
+        count = getattr(model, "n_envs", 1)
         self.training_seeds = range(seed, seed + count) if isinstance(seed, int | np.integer) else range(0)
         self.stock_network = _is_stock(model) and top_of(model.observation_space) is None
         self._masked = "action_masks" in inspect.signature(model.predict).parameters
@@ -82,7 +90,7 @@ class _Model:
             return self._model.predict(inputs, state, episode_start, False, **masks)
 
     def _masks(self, observation: Any) -> Any:
-        """For a loop that passes none. Ours can be read from the observation, whichever environment gave it."""
+        """Return the action masks for a caller that passed none. Ours can be read from the observation alone."""
         if self._effects.observations_changed_by or self._effects.has_own_masks:
             return masks_of(self._env)
         decoder = decoder_for(scenario_of(self._env))
@@ -102,7 +110,9 @@ class _Model:
         inputs = self._statistics.normalize_obs(observation) if self._statistics else observation
         with self._noise.applied() if self._noise else contextlib.nullcontext():
             action, state = self._predict(inputs, state, episode_start, deterministic, **masks)
-        return action.astype(np.int8) if isinstance(self._model.action_space, gym.spaces.MultiBinary) else action, state
+        if isinstance(self._model.action_space, gym.spaces.MultiBinary):
+            action = action.astype(np.int8)
+        return action, state
 
 
 def _misfit(name: str, cause: str) -> ValueError:
@@ -110,12 +120,13 @@ def _misfit(name: str, cause: str) -> ValueError:
 
 
 def _last_shown(model: Any) -> Any:
+    """Return the last observations that the model got in training, before any VecNormalize, or None."""
     seen, original = last_observations(model)
     return seen if original is None else original
 
 
 def _warn_if_other_values(model: Any, env: Any, name: str) -> None:
-    """A wrapper may change the values and keep the space."""
+    """Warn if the model was trained on values that we never show, as behind a wrapper that keeps the space."""
     try:
         if (shown := _last_shown(model)) is not None and not effects_of(env).observations_changed_by:
             decoder_for(scenario_of(env)).unpack(shown)
@@ -125,7 +136,7 @@ def _warn_if_other_values(model: Any, env: Any, name: str) -> None:
 
 
 def _on_the_ranked_view(model: Any, ranking: Ranking, statistics: Any, name: str) -> _Model | None:
-    """The model as an agent of this ranked view, if it has the view's spaces and was last shown such a view."""
+    """Return the model as an agent of this ranked view, or None if its spaces or last observations do not fit it."""
     shown, acts = spaces_of(model)
     actions = next((name for name, mapping in ACTION_MAPPINGS.items() if mapping(ranking).space == acts), None)
     if shown != ranking.observation_space or not (actions or takes_bits(acts, ranking.size)):
@@ -138,7 +149,7 @@ def _on_the_ranked_view(model: Any, ranking: Ranking, statistics: Any, name: str
 
 
 def _on_the_set_view(model: Any, view: SetRows, statistics: Any, name: str) -> _Model | None:
-    """The model as an agent of this set view, if it was trained on the same columns."""
+    """Return the model as an agent of this set view, or None if it was trained on other columns."""
     shown, acts = spaces_of(model)
     if columns_of(shown) != view.columns or not takes_bits(acts, shown.shape[0]):
         return None
@@ -153,29 +164,38 @@ def _on_the_set_view(model: Any, view: SetRows, statistics: Any, name: str) -> _
 
 
 def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Agent | None:
-    """Our wrappers mark their spaces. Those of versions 0.1 and 0.2 did not, so for a model without marks we assume."""
-    decoder, tops = decoder_for(scenario_of(env)), {top_of(space) for space in spaces_of(model)}
+    """Return the model behind the view or wrapper of ours that it was trained behind, or None if there is none.
+
+    Our wrappers mark their spaces. Those of versions 0.1 and 0.2 did not, so without marks the shapes decide.
+    """
+    decoder = decoder_for(scenario_of(env))
     if columns_of(model.observation_space):
         inner = _on_the_set_view(model, set_rows_for(decoder.scenario), statistics, name)
         return inner and SetAgent(inner, env)
     if model.observation_space == decoder.observation_space() and takes_bits(model.action_space, decoder.links):
         warn_if_other_layout(model, decoder.layout(), name)
         agent = _Model(model, statistics, env)
-        certain = model.action_space == decoder.action_space() or top_of(model.action_space) == 0
-        return agent if certain else _assumed(agent, name, "MultiDiscreteActions")
+        if model.action_space == decoder.action_space() or top_of(model.action_space) == 0:
+            return agent
+        return _assumed(agent, name, "MultiDiscreteActions")
+
+    marked_top = top_of(model.observation_space)
     with collected_notices():  # this view is only measured
-        one_place = ranking_for(decoder.scenario, 1).observation_space.shape[0]
-    top = top_of(model.observation_space) or max(int(np.prod(model.observation_space.shape or 0)) // one_place, 1)
-    if len(tops) > 1:
+        values_per_place = ranking_for(decoder.scenario, 1).observation_space.shape[0]
+    if marked_top != top_of(model.action_space):  # a wrapper that is not ours has replaced one of the spaces
         return None
+    top = marked_top or max(int(np.prod(model.observation_space.shape or 0)) // values_per_place, 1)
     inner = _on_the_ranked_view(model, ranking_for(decoder.scenario, top), statistics, name)
     if inner is None:
         return None
     ranked = RankedAgent(inner, env, top)
-    return ranked if tops == {top} else _assumed(ranked, name, f"RankedView(top={top}), acting in {model.action_space}")
+    if marked_top == top:
+        return ranked
+    return _assumed(ranked, name, f"RankedView(top={top}), acting in {model.action_space}")
 
 
 def _assumed(agent: Agent, name: str, wrapper: str) -> Agent:
+    """Return the agent, with a notice that its wrapper was guessed from the shapes of its spaces."""
     notify(
         f"{name} does not say which wrappers it was trained behind, like all from voi-gym 0.1 and 0.2. Going by its "
         f"spaces, it is played behind {wrapper}. If that is wrong, so is its score"
@@ -184,17 +204,22 @@ def _assumed(agent: Agent, name: str, wrapper: str) -> Agent:
 
 
 def _bounds(space: gym.spaces.Box) -> list[tuple[float, float]]:
+    """Return the pairs of lower and upper bounds in a box, whatever their order."""
     return sorted(zip(space.low.ravel().tolist(), space.high.ravel().tolist(), strict=True))
 
 
 def _has_the_spaces(model: Any, env: Any) -> bool:
-    """VecFrameStack repeats each bound where it should repeat the frame's, so their order is not compared.
+    """Return whether the model has the environment's own spaces.
 
-    The model's last observation then has to fit the environment's order.
+    VecFrameStack gives its bounds in another order than its values, so the order of the bounds is not compared. The
+    model's last observation then has to fit the environment's bounds.
     """
-    (own, own_actions), (shown, actions) = spaces_of(model), spaces_of(env)
-    if own_actions != actions or own == shown:
-        return own_actions == actions
+    (own, own_actions) = spaces_of(model)
+    (shown, actions) = spaces_of(env)
+    if own_actions != actions:
+        return False
+    if own == shown:
+        return True
     if not (isinstance(own, gym.spaces.Box) and isinstance(shown, gym.spaces.Box) and own.shape == shown.shape):
         return False
     last = _last_shown(model)
@@ -202,7 +227,15 @@ def _has_the_spaces(model: Any, env: Any) -> bool:
 
 
 def model_agent(model: Any, env: Any, view: View | None, statistics: Any, name: str) -> Agent:
-    """For the environment, or for a view of it if the user has said that the model was trained on that."""
+    """Return the model as an agent of the environment, or refuse it with the cause.
+
+    Args:
+        model: The Stable-Baselines3 model, or its policy.
+        env: The environment that it is to play.
+        view: The view of that environment on which the user says it was trained, or None to find that out.
+        statistics: Its VecNormalize, or None.
+        name: What messages call it.
+    """
     if view is None and _has_the_spaces(model, env):
         _warn_if_other_values(model, env, name)
         warn_if_other_layout(model, layout_of(*spaces_of(env)), name)
@@ -230,7 +263,7 @@ def model_agent(model: Any, env: Any, view: View | None, statistics: Any, name: 
 
 
 def _could_play(model: Any, env_id: str) -> bool:
-    """Whether the model fits one of our ids without a doubt about the meaning of its spaces."""
+    """Return whether the model fits one of our ids, with no doubt about the meaning of its spaces."""
     scenario = _scenario_of_id(env_id)
     if play_rules_of(scenario).agent_ids(scenario):
         return spaces_of(model) == decoder_for(scenario).agent_spaces()
@@ -248,6 +281,6 @@ def _scenario_of_id(env_id: str) -> Scenario:
 
 
 def adapt(model: Any, env: Any, view: View | None) -> Agent:
-    """For a model that is passed as an object."""
+    """Return a model that was passed as an object as an agent. This is the entry point for Stable-Baselines3."""
     name = f"this {type(model).__name__}"
     return model_agent(model, env, view, statistics_of(model, env, name), name)

@@ -55,6 +55,7 @@ def _check_python(path: Path, data: dict[str, Any], system_info: str) -> None:
 
 
 def _load(path: Path) -> Any:
+    """Load a zip with the algorithm that its contents point to, on the CPU."""
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
@@ -88,5 +89,6 @@ def _load(path: Path) -> Any:
 
 
 def zip_agent(path: Path, env: Any) -> Agent:
+    """Return the model in a zip as an agent of the environment. This is the entry point for ``.zip`` files."""
     model = _load(path)
     return model_agent(model, env, None, statistics_of(model, env, str(path), path), str(path))

@@ -13,7 +13,7 @@ from voi_gym.tools.messages import notify
 
 
 def last_observations(model: Any) -> tuple[Any, Any]:
-    """What a model saw last, and an observation before any VecNormalize. Either may be None.
+    """Return the observations that a model saw last, and those before any VecNormalize. Either may be None.
 
     An on-policy model has the second only under VecNormalize. An off-policy model always has it.
     """
@@ -21,18 +21,22 @@ def last_observations(model: Any) -> tuple[Any, Any]:
 
 
 def _is_raw(seen: Any, original: Any) -> bool:
-    """A value other than 0 that both have was not normalised. All our observations have some that never change."""
+    """Return whether the observations that a model saw were not normalised.
+
+    They were not if a value other than 0 equals that in the original. All our observations have some that never change.
+    """
     if isinstance(seen, dict):
         return all(_is_raw(seen[key], original[key]) for key in seen)
     return np.array_equal(seen, original) or bool(np.any((seen == original) & (seen != 0)))
 
 
 def statistics_of(model: Any, env: Any, name: str, path: Path | None = None) -> Any:
-    """The model's VecNormalize if that changes observations, or None."""
+    """Return the model's VecNormalize if that changes observations, or None. A missing one is refused."""
     if not hasattr(model, "get_vec_normalize_env"):
         notify(f"{name} is a bare policy, which does not say how its observations were normalised; pass the model")
         return None
-    found, (seen, original) = model.get_vec_normalize_env(), last_observations(model)
+    found = model.get_vec_normalize_env()
+    (seen, original) = last_observations(model)
     if not found and seen is not None and (original is None or _is_raw(seen, original)):
         return None
     # A model that has seen nothing does not say whether it needs them, so only a file with its own name counts.

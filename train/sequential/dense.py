@@ -10,13 +10,15 @@ from voi_gym.tools.arrays import Array
 
 @lean_kernel
 def _dense_rows(inputs: Array, layer: Array, outputs: Array) -> None:
-    """outputs (rows, O) = inputs (rows, I) · weights + bias, where layer (I + 1, O) has the bias in its last row.
+    """Write inputs (rows, I) · weights + bias into ``outputs`` (rows, O). ``layer`` (I + 1, O) ends in the bias.
 
     The inputs are added four at a time. Shipped decisions depend on this order, through its rounding.
     """
-    count, width = inputs.shape[1], outputs.shape[1]
+    count = inputs.shape[1]
+    width = outputs.shape[1]
     for row in range(len(inputs)):
-        values, sums = inputs[row], outputs[row]
+        values = inputs[row]
+        sums = outputs[row]
         for out in range(width):
             sums[out] = layer[count, out]
         for at in range(0, count - count % 4, 4):
@@ -40,7 +42,8 @@ class Dense:
 
     def __init__(self, weights: dict[str, Array], names: list[str], activation: Callable[[Array], Array]) -> None:
         stacked = (np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]]) for name in names)
-        self._layers, self._activation = [np.ascontiguousarray(each, np.float32) for each in stacked], activation
+        self._layers = [np.ascontiguousarray(each, np.float32) for each in stacked]
+        self._activation = activation
         self.inputs = len(self._layers[0]) - 1
 
     def __call__(self, values: Array) -> Array:

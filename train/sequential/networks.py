@@ -17,7 +17,7 @@ Factory = Callable[[int], nn.Module]
 
 
 def two_layers(inputs: int, width: int) -> nn.Module:
-    """Our scorer, and the critic. ``PickingAgent`` plays the same without torch."""
+    """Make a network with two hidden layers and one output. It serves as our scorer and as the critic."""
     return nn.Sequential(
         nn.Linear(inputs, width),
         nn.ReLU(inplace=True),
@@ -28,18 +28,20 @@ def two_layers(inputs: int, width: int) -> nn.Module:
 
 
 def _examples(inputs: int) -> torch.Tensor:
-    """Some fixed rows of the size that features have."""
+    """Return some fixed rows of input, whose values are about as large as real features."""
     return 2 * torch.sin(torch.arange(16.0 * inputs) ** 2).reshape(16, inputs)
 
 
 def own_network(factory: Factory | str, inputs: int) -> nn.Module:
-    """What a user's factory makes, once it has shown that it can be a scorer."""
+    """Make a user's network from its factory. One that cannot score candidates is refused, with the cause."""
     name = factory if isinstance(factory, str) else getattr(factory, "__name__", brief(factory))
-    make, rows = load_object(factory) if isinstance(factory, str) else factory, _examples(inputs)
+    make = load_object(factory) if isinstance(factory, str) else factory
+    rows = _examples(inputs)
     needs = f"the network {name} must take the number of inputs, {inputs}, and return a torch module"
     try:
         network = make(inputs)
-        scores, alone = network.eval()(rows), network(rows[:1])
+        scores = network.eval()(rows)
+        alone = network(rows[:1])
     except Exception as error:
         raise ValueError(f"{needs} that maps (rows, {inputs}) to (rows, 1), but: {one_line(error)}") from error
     if not isinstance(scores, torch.Tensor) or scores.shape != (len(rows), 1):
@@ -56,7 +58,7 @@ def own_network(factory: Factory | str, inputs: int) -> nn.Module:
 
 
 def as_scorer(network: nn.Module) -> Scorer:
-    """For a network in evaluation mode."""
+    """Wrap a network that is in evaluation mode as a function from features to scores, in NumPy arrays."""
     device = next(network.parameters()).device
 
     def score(features: Array) -> Array:
@@ -67,12 +69,12 @@ def as_scorer(network: nn.Module) -> Scorer:
 
 
 def example_scores(network: nn.Module, inputs: int) -> list[float]:
-    """A checkpoint keeps these, to know its network again."""
+    """Return a network's scores of the fixed examples. A checkpoint keeps them, to recognise its network."""
     return as_scorer(network.eval())(_examples(inputs).numpy())[:, 0].tolist()
 
 
 def located(reference: str) -> str:
-    """A network's file that has moved is looked for in the current folder."""
+    """Return a reference such as ``file.py:factory``. If its file has moved, look for it in the current folder."""
     source, _, name = reference.rpartition(":")
     if not source.endswith(".py") or os.path.isfile(source):
         return reference
@@ -82,7 +84,7 @@ def located(reference: str) -> str:
 
 
 def trained_network(reference: str, weights: dict[str, Array], scores: list[float], inputs: int) -> nn.Module:
-    """A user's scorer with a checkpoint's weights. Its code may have changed in any way that keeps its scores."""
+    """Make a user's network with a checkpoint's weights. Its code may have changed, but its scores must not."""
     with torch.random.fork_rng(devices=[]):
         network = own_network(located(reference), inputs)
     own = {name.removeprefix("scorer."): torch.tensor(each) for name, each in weights.items() if name[:7] == "scorer."}

@@ -38,6 +38,7 @@ _OVER = -1  # in place of a list, for a decision that is complete
 
 @inline
 def _of_episode(batch: Progress, at: int) -> Progress:
+    """Return one episode's part of a batch's progress, as views."""
     return Progress(
         batch.covariance[at],
         batch.candidates[at],
@@ -52,7 +53,7 @@ def _of_episode(batch: Progress, at: int) -> Progress:
 def _pick(
     rules: Rules, situation: Situation, row: int, own: int, sensor: int, progress: Progress, spare: Array
 ) -> None:
-    """Count on the sensor's reading. It leaves its list, and all others too if its battery can pay no more."""
+    """Take a sensor's reading into the belief, and take the sensor off its list. A spent battery leaves all lists."""
     kinds = len(rules.kinds.rows)
     absorb_link(rules, situation, row, sensor, progress.covariance[own // kinds])
     unit = information_unit(rules.objective.required, rules.kinds, own % kinds)
@@ -72,13 +73,14 @@ def _pick(
 
 @inline
 def _row(rules: Rules, progress: Progress, episode: int, own: int) -> int:
-    """Where the situation has the target of this list."""
+    """Return the row of the situation that holds this list's target."""
     return episode * len(progress.covariance) + own // len(rules.kinds.rows)
 
 
 @announced("the inputs of trained policies")
 @lean_kernel
 def _begin(rules: Rules, situation: Situation, batch: Progress, lists: Array) -> None:
+    """Fill all lists with candidates, and write the list of each episode's first turn into ``lists``."""
     for episode in range(len(lists)):
         progress = _of_episode(batch, episode)
         for own in range(len(progress.missing)):
@@ -89,6 +91,7 @@ def _begin(rules: Rules, situation: Situation, batch: Progress, lists: Array) ->
 @announced("the inputs of trained policies")
 @lean_kernel
 def _offer(rules: Rules, situation: Situation, batch: Progress, lists: Array, features: Array, offered: Array) -> None:
+    """Write the features of the candidates in each episode's present list, and mark the places that hold one."""
     for episode, own in enumerate(lists):
         if own != _OVER:
             progress = _of_episode(batch, episode)
@@ -104,13 +107,16 @@ def _offer(rules: Rules, situation: Situation, batch: Progress, lists: Array, fe
 def _take(
     rules: Rules, situation: Situation, batch: Progress, lists: Array, choices: Array, spare: Array, chosen: Array
 ) -> None:
+    """Carry out each episode's choice, and write the list of its next turn into ``lists``."""
     for episode, own in enumerate(lists):
         if own != _OVER:
-            progress, picked = _of_episode(batch, episode), 0.0
+            progress = _of_episode(batch, episode)
+            picked = 0.0
             if choices[episode] == STOP:
                 progress.missing[own] = -math.inf
             else:
-                row, sensor = _row(rules, progress, episode, own), progress.candidates[own, choices[episode] - 1]
+                row = _row(rules, progress, episode, own)
+                sensor = progress.candidates[own, choices[episode] - 1]
                 chosen[row, sensor] = True
                 _pick(rules, situation, row, own, sensor, progress, spare[episode])
             for count in progress.picked:
@@ -119,22 +125,25 @@ def _take(
 
 
 class SensorDecisions(Decisions):
-    """Each kind of each target has a list of candidates.
+    """The decisions in tracking, where each kind of each target has a list of candidates.
 
     Args:
         policy: ``sequential`` or ``links``.
-        decoder: The scenario's.
+        decoder: The scenario's decoder.
         situation: The episodes' observations, decoded.
         batteries: Whether the policy looks at the batteries.
     """
 
     def __init__(self, policy: str, decoder: LinkDecoder, situation: Situation, batteries: bool) -> None:
         model = decoder.model
-        site, radio = model.site, model.radio if batteries else model.radio._replace(battery_energy=np.inf)
+        site = model.site
+        radio = model.radio if batteries else model.radio._replace(battery_energy=np.inf)
         if policy == "links":  # it counts on a link's mean precision
             situation = situation._replace(precision=situation.precision * np.maximum(situation.delivery, 1e-6))
-        self._spare, self.chosen = packets_left(model, situation), np.zeros_like(situation.reachable)
-        count, self._kinds = len(self._spare), len(model.kinds.rows)
+        self._spare = packets_left(model, situation)
+        self.chosen = np.zeros_like(situation.reachable)
+        count = len(self._spare)
+        self._kinds = len(model.kinds.rows)
         lists = site.targets * self._kinds
         self._progress = Progress(
             situation.covariance.reshape(count, site.targets, *situation.covariance.shape[1:]).copy(),
@@ -150,17 +159,20 @@ class SensorDecisions(Decisions):
             model.scales.horizon,
             tracking_of(decoder.scenario).process.noise,
         )
-        self._state, self._lists = (rules, situation, self._progress), np.empty(count, np.int64)
+        self._state = (rules, situation, self._progress)
+        self._lists = np.empty(count, np.int64)
         self._features = np.empty((count, CANDIDATES, FEATURES[policy]), np.float32)
         _begin(*self._state, self._lists)
 
     def _offers(self, lists: Array) -> Array:
+        """Work out the features of these lists (E,), and return which places (E, CANDIDATES) hold a candidate."""
         offered = np.zeros(self._features.shape[:2], bool)
         _offer(*self._state, lists, self._features, offered)
         return offered
 
     def summary(self) -> Array:
-        (count, lists), width = self._progress.missing.shape, self._features.shape[2]
+        (count, lists) = self._progress.missing.shape
+        width = self._features.shape[2]
         sums = np.zeros((count, self._kinds, width), np.float32)
         for own in range(lists):
             self._features.fill(0.0)

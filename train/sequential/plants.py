@@ -19,46 +19,56 @@ from .turns import STOP, Decisions
 OF_A_TURN = 3  # the features that change from turn to turn
 FEATURES = 13 + OF_A_TURN
 _LATER = (1, 3, 9)  # the QIs of further silence for which the network is shown the cost
-_LIMIT, _TINY = 4.0, 1e-12
+_LIMIT = 4.0
+_TINY = 1e-12
 
 
 def _log(values: Array | float) -> Array:
+    """Return half the natural logarithm, kept within the features' limit."""
     return np.log(np.maximum(values, _TINY)).clip(-2 * _LIMIT, 2 * _LIMIT) / 2
 
 
 def _described(decoder: LinkDecoder, situation: Situation, batteries: bool) -> tuple[Array, Array]:
-    """The features (E, N, …) that no turn changes, and what each plant's packet would save now on average (E, N)."""
-    model, count = decoder.model, decoder.model.site.targets
+    """Return the features (E, N, …) that no turn changes, and each plant's expected saving in this QI (E, N).
+
+    A plant's *stake* is what its silence would add to this QI's cost, in units of the usual stake.
+    """
+    model = decoder.model
+    count = decoder.model.site.targets
     step, age, power, energy, chance = (
         each.reshape(-1, count)
         for each in (situation.step, situation.age, situation.power, situation.energy, situation.delivery)
     )
     loops = loops_of(decoder.scenario)
-    plants, share, age = np.arange(count), loops.turn, age.clip(max=loops.oldest)
+    plants = np.arange(count)
+    turn = loops.turn  # the QIs between a plant's packets, if all took turns
+    age = age.clip(max=loops.oldest)
     above, unit = loops.silence_costs(ahead=1 + max(_LATER))
     now, *later = (above[plants, age + 1 + steps] / unit + _TINY for steps in (0, *_LATER))
     steps_left = np.maximum(model.scales.horizon - step + 1, 1)
-    features = (
-        2 * _log(now),
-        *(2 * _log(each / now) for each in later),
-        _log(above[plants, 1] / unit),
-        2 * _log((age + 1) / share),
-        5 * (chance - 0.8),
-        _log(1e-3 + model.objective.price * power / unit / now),
-        2 * _log(np.minimum(packets_in(model.radio, power, energy) / steps_left, 1)) * batteries,
-        np.minimum(steps_left / share, 2.0) - 1,
-        2 * step / model.scales.horizon - 1,
-        2 * _log(now.mean(axis=1, keepdims=True)),
-        _log(share / 4),
-    )
-    return np.stack(np.broadcast_arrays(*features), axis=2), chance * now
+    packets = packets_in(model.radio, power, energy)
+    # The numbers only bring each feature near ±1.
+    features = {
+        "stake": 2 * _log(now),
+        **{f"growth in {steps} QIs": 2 * _log(each / now) for steps, each in zip(_LATER, later, strict=True)},
+        "stake after a packet": _log(above[plants, 1] / unit),
+        "age": 2 * _log((age + 1) / turn),
+        "chance": 5 * (chance - 0.8),
+        "price over stake": _log(1e-3 + model.objective.price * power / unit / now),
+        "packets for each QI left": 2 * _log(np.minimum(packets / steps_left, 1)) * batteries,
+        "turns left": np.minimum(steps_left / turn, 2.0) - 1,
+        "progress": 2 * step / model.scales.horizon - 1,
+        "mean stake": 2 * _log(now.mean(axis=1, keepdims=True)),
+        "length of a turn": _log(turn / 4),
+    }
+    return np.stack(np.broadcast_arrays(*features.values()), axis=2), chance * now
 
 
 class PlantDecisions(Decisions):
     """Each turn offers the links of all plants that are not yet picked.
 
     Args:
-        decoder: The scenario's.
+        decoder: The scenario's decoder.
         fixed: (E, links, …) The features that no turn changes.
         saving: (E, links) What each packet would save on average.
         reachable: (E, links) Booleans.
@@ -92,7 +102,8 @@ class PlantDecisions(Decisions):
                 return
 
     def take(self, choices: Array) -> None:
-        (going_on,), chosen = np.nonzero(choices != STOP), self.chosen.reshape(self._open.shape)
+        (going_on,) = np.nonzero(choices != STOP)
+        chosen = self.chosen.reshape(self._open.shape)
         chosen[going_on, choices[going_on] - 1] = True
         is_served = self.chosen.any(axis=1).repeat(self.chosen.shape[1]).reshape(chosen.shape)
         self._open &= ~is_served & (choices != STOP)[:, None]

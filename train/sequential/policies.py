@@ -12,7 +12,10 @@ FEATURES = features.FEATURES | {"plants": plants.FEATURES, "modes": modes.FEATUR
 
 
 def decisions_of(policy: str, decoder: LinkDecoder, situation: Situation, batteries: bool = True) -> Decisions:
-    """``batteries`` says whether the policy looks at them. One that was trained without them cannot."""
+    """Begin a batch's decisions for the named policy.
+
+    ``batteries`` says whether the policy looks at them. One that was trained without batteries cannot.
+    """
     if policy == "plants":
         return plants.plant_decisions(decoder, situation, batteries)
     if policy == "modes":

@@ -35,11 +35,11 @@ class _Record(NamedTuple):
 
 
 def _likelihood(scores: Tensor, offered: Tensor, choices: Tensor) -> tuple[Tensor, Tensor]:
-    """Each turn's log-probability and entropy, under a softmax of the candidates' scores and stopping's 0."""
-    spread = scores.new_full(offered.shape, _IMPOSSIBLE).masked_scatter(offered, scores)
-    spread = nn.functional.pad(spread, (1, 0)).movedim(-1, 0).contiguous()  # torch is slow along a short last axis
-    logarithms = spread.log_softmax(dim=0)
-    return logarithms.gather(0, choices[None])[0], -(spread.softmax(dim=0) * logarithms).sum(dim=0)
+    """Return each turn's log-probability and entropy, under the softmax of the candidates' scores and a stop's 0."""
+    logits = scores.new_full(offered.shape, _IMPOSSIBLE).masked_scatter(offered, scores)
+    logits = nn.functional.pad(logits, (1, 0)).movedim(-1, 0).contiguous()  # torch is slow along a short last axis
+    logarithms = logits.log_softmax(dim=0)
+    return logarithms.gather(0, choices[None])[0], -(logits.softmax(dim=0) * logarithms).sum(dim=0)
 
 
 class PickingPolicy(ActorCriticPolicy):
@@ -59,8 +59,8 @@ class PickingPolicy(ActorCriticPolicy):
 
     Args:
         scenario: The environment's ``Scenario``, with which the observations are decoded.
-        features: ``"sequential"``, ``"links"`` for more inputs, or ``"plants"``. The default is ``"plants"`` for a
-            scenario with plants, and else ``"sequential"``.
+        features: ``"sequential"``, ``"links"`` for more inputs, ``"plants"`` or ``"modes"``. The default is
+            ``"modes"`` with conditions, ``"plants"`` for other plants, and else ``"sequential"``.
         network: Takes the number of inputs, and returns a module that maps (..., inputs) to (..., 1). It may be given
             as ``"file.py:factory"``. The default has two hidden layers.
         width: The units in each hidden layer of the default.
@@ -91,7 +91,8 @@ class PickingPolicy(ActorCriticPolicy):
             )
         if features is None:
             features = recipe_for(decoder.scenario).picking_policy
-        self._features, self._network = checks.choice(*FEATURES)("features", features), network
+        self._features = checks.choice(*FEATURES)("features", features)
+        self._network = network
         recipe_for(decoder.scenario).check_policy(features)
         self._width = checks.whole(1)("width", width)
         self._played = PlayedScenarios(decoder.scenario)
@@ -112,7 +113,7 @@ class PickingPolicy(ActorCriticPolicy):
         return super()._get_constructor_parameters() | own | {"scenario": self._decoder.scenario}
 
     def follow(self, env: Any) -> None:
-        """For a curriculum: in rollouts, use the scenario that each copy of the training environment is playing."""
+        """In rollouts, use the scenario that each copy of this environment is playing, as a curriculum needs."""
         self._played = PlayedScenarios(env)
 
     def set_training_mode(self, mode: bool) -> None:
@@ -127,13 +128,17 @@ class PickingPolicy(ActorCriticPolicy):
         return torch.as_tensor(values, device=self.device)
 
     def _play(self, decisions: Decisions, deterministic: bool) -> list[_Record]:
-        """Take the turns, each with the softmax's probabilities or by the highest score."""
-        summaries, scorer, turns = decisions.summary(), as_scorer(self.scorer), []
+        """Take all turns, by drawing from the softmax or by the highest score. Return a record for each episode."""
+        summaries = decisions.summary()
+        scorer = as_scorer(self.scorer)
+        turns = []
         for features, offered in decisions.turns():
-            spread = all_scores(scores := scorer(features), offered)
+            scores = scorer(features)
+            logits = all_scores(scores, offered)
             if not deterministic:  # with Gumbel noise, the highest score is a draw from the softmax
-                spread -= torch.rand(spread.shape).clamp(min=1e-30).log().neg().log().numpy()
-            decisions.take(choices := spread.argmax(axis=1))
+                logits -= torch.rand(logits.shape).clamp(min=1e-30).log().neg().log().numpy()
+            choices = logits.argmax(axis=1)
+            decisions.take(choices)
             turns.append((features, scores, offered[None], choices[None]))
         features, scores, offered, choices = map(np.concatenate, zip(*turns, strict=True))
         log_probabilities = _likelihood(*map(torch.from_numpy, (scores, offered, choices)))[0].sum(dim=0).tolist()
@@ -153,8 +158,10 @@ class PickingPolicy(ActorCriticPolicy):
         either is a fair draw of the turns given the action, and the reward depends on the action alone.
         """
         if self._updated:
-            self._records, self._updated = {}, False
-        observations, records = obs.cpu().numpy(), dict[int, _Record]()
+            self._records = {}
+            self._updated = False
+        observations = obs.cpu().numpy()
+        records = dict[int, _Record]()
         actions = np.empty((len(observations), self._decoder.links), np.int8)
         for scenario, rows, own in self._played.groups(observations):
             decisions = self._decisions(own, scenario)
@@ -165,7 +172,7 @@ class PickingPolicy(ActorCriticPolicy):
         return self._tensor(actions), values, self._tensor([record.log_probability for record in kept])
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The values, log-probabilities and entropies of actions from the latest rollout."""
+        """Return the values, log-probabilities and entropies of actions from the latest rollout."""
         try:
             records = [self._records[key] for key in _keys(obs.cpu().numpy(), actions.cpu().numpy())]
         except KeyError:
@@ -196,4 +203,5 @@ class PickingPolicy(ActorCriticPolicy):
 
 
 def _keys(observations: Array, actions: Array) -> list[bytes]:
+    """Return the key under which the record of each observation and action is kept."""
     return [seen.tobytes() + done.tobytes() for seen, done in zip(observations, actions != 0, strict=True)]

@@ -20,18 +20,20 @@ class Decisions:
     chosen: Array
 
     def summary(self) -> Array:
-        """For the critic, before any turn: (E, kinds · features), the features of each kind's candidates averaged."""
+        """Return the critic's input (E, kinds · features): the mean features of each kind's candidates, before any
+        turn.
+        """
         raise NotImplementedError
 
     def turns(self) -> Iterator[tuple[Array, Array]]:
-        """Each turn's offers: a row of features for each candidate, and (E, places) which places those hold.
+        """Yield each turn's offers: a row of features for each candidate, and which places (E, places) hold one.
 
-        Answer each with ``take``. A decision that is complete offers nothing.
+        Answer each turn with ``take``. A decision that is complete offers nothing.
         """
         raise NotImplementedError
 
     def take(self, choices: Array) -> None:
-        """(E,): for each decision ``STOP``, or one more than a candidate's place."""
+        """Carry out a choice (E,) for each decision, which is ``STOP`` or one more than a candidate's place."""
         raise NotImplementedError
 
     def best(self, scorer: Scorer) -> Array:
@@ -49,9 +51,10 @@ class Decisions:
 
 
 def all_scores(scores: Array, offered: Array) -> Array:
-    """(E, 1 + places), with 0 for stopping and -inf for an empty place."""
+    """Return the logits (E, 1 + places) of a turn, with 0 for stopping and -inf for an empty place."""
     if not np.isfinite(scores).all():
         raise ValueError("the network gave a score of NaN or infinity; check it, or train with a lower learning rate")
-    spread = np.full((len(offered), 1 + offered.shape[1]), -np.inf, np.float32)
-    spread[:, STOP], spread[:, 1:][offered] = 0.0, scores[:, 0]
-    return spread
+    logits = np.full((len(offered), 1 + offered.shape[1]), -np.inf, np.float32)
+    logits[:, STOP] = 0.0
+    logits[:, 1:][offered] = scores[:, 0]
+    return logits

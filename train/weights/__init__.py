@@ -1,4 +1,4 @@
-"""The shipped checkpoints, one for each environment id. ``settings.closest_id`` says which one plays a scenario.
+"""The shipped checkpoints, one for each environment id. ``recipes.py`` says which one plays a scenario.
 
 Each was trained by ``voi-train --env ID``, and these with further flags:
 

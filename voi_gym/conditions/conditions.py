@@ -62,7 +62,7 @@ def _chance(value: Any) -> Any:
 class Conditions:
     """What a sensor's packets, battery and cost depend on. It goes in ``conditions``.
 
-    The sensor has a Markov chain of its own with Z *conditions*, which the agent sees. It has K *modes*, or ways to
+    The sensor has a Markov chain of its own with Z *conditions*, which the agent sees. It has J *modes*, or ways to
     send. In a QI it sends in at most one mode, and pays its units. Then its battery harvests, and its condition moves
     on. Where a shape is given below, one number serves for all its entries.
 
@@ -70,8 +70,8 @@ class Conditions:
         transition: (Z, Z) Each row has the chances of the next condition. A cycle gives a period. The default is one
             condition.
         start: The first condition, counted from 0. By default it is drawn from the stationary distribution.
-        chance: (Z, K) The chance of a delivery. An axis of length 1 may be left out.
-        energy: (K,) The whole units that a packet takes in each mode.
+        chance: (Z, J) The chance of a delivery. An axis of length 1 may be left out.
+        energy: (J,) The whole units that a packet takes in each mode.
         price: The cost of a unit.
         battery: The battery's size in whole units. It begins full. The default is unlimited.
         harvest: (Z,) The mean units that a QI brings: the whole part for sure, and one more with the chance of the
@@ -118,7 +118,7 @@ class Conditions:
 
 
 def shape_of(conditions: Conditions) -> tuple[int, int]:
-    """Return the numbers Z of conditions and K of modes. A ``chance`` that does not fit them is refused."""
+    """Return the numbers Z of conditions and J of modes. A ``chance`` that does not fit them is refused."""
     count = len(conditions.transition)
     given = np.shape(conditions.chance)
     if isinstance(conditions.energy, tuple):
@@ -130,8 +130,8 @@ def shape_of(conditions: Conditions) -> tuple[int, int]:
     may_be_flat = 1 in (count, modes)
     if given not in ((), (count, modes)) and not (may_be_flat and given == (count * modes,)):
         raise ValueError(
-            f"chance must be a number or have the shape (Z, K) = {count, modes}, not {given}; Z counts the rows of "
-            "transition, and K the entries of energy"
+            f"chance must be a number or have the shape (Z, J) = {count, modes}, not {given}; Z counts the rows of "
+            "transition, and J the entries of energy"
         )
     return count, modes
 

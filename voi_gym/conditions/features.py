@@ -58,7 +58,7 @@ class ModeFeatures:
         return (saved * self._weights[plants, condition] * is_played) @ self._shares / self._unit
 
     def of(self, situation: Situation) -> tuple[dict[str, Array], Array]:
-        """Return the features by name, and what each packet is expected to save later. All are (E, N, K)."""
+        """Return the features by name, and what each packet is expected to save later. All are (E, N, J)."""
         chains = self._chains
         count, modes = chains.energy.shape
         plants = np.arange(count)

@@ -15,13 +15,13 @@ from .markov import stationary_distribution
 
 
 class Chains(NamedTuple):
-    """The conditions of N sensors with K modes. Those with fewer than Z conditions are filled up with zeros."""
+    """The conditions of N sensors with J modes. Those with fewer than Z conditions are filled up with zeros."""
 
     size: Array  # (N,) the number of each sensor's own conditions
     transition: Array  # (N, Z, Z)
     start: Array  # (N, Z) the chance of each first condition
-    chance: Array  # (N, Z, K) of a delivery
-    energy: Array  # (N, K) the units that a packet takes
+    chance: Array  # (N, Z, J) of a delivery
+    energy: Array  # (N, J) the units that a packet takes
     price: Array  # (N,) of a unit
     battery: Array  # (N,) its size, which is infinite if it is unlimited
     harvest: Array  # (N, Z)

@@ -48,7 +48,7 @@ def _check_entries(settings: Settings) -> None:
     for at, (conditions, plant) in enumerate(zip(entries, plants, strict=True)):
         if modes[at] != modes[0]:
             raise ValueError(
-                f"conditions[{at}] has K = {modes[at]} modes, and conditions[0] has {modes[0]}; give all the same "
+                f"conditions[{at}] has J = {modes[at]} modes, and conditions[0] has {modes[0]}; give all the same "
                 "number, by the lengths of energy and chance"
             )
         for name, usual in (("weight", 1), ("lag", 0)):

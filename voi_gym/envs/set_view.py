@@ -38,7 +38,7 @@ class SetView(SingleViewing, gym.utils.RecordConstructorArgs):
     | drain | the share of a full battery that the packet takes |
     | harvest | ln of the packets in a turn that the mean harvest ahead pays for |
     | packets | the same, if the battery is also used up by the end |
-    | condition, mode | their indices, over the last condition and over K |
+    | condition, mode | their indices, over the last condition and over J |
 
     Args:
         env: A voi-gym environment whose observations and actions are unchanged.

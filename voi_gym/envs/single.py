@@ -40,14 +40,14 @@ def _of_the_episode(info: dict[str, Array]) -> dict[str, Any]:
 class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     """Choose, in each query interval (QI), which wireless sensors report to a digital twin.
 
-    There are M sensors, N targets or plants, C slots, K modes and L priorities. The parameters ``plants``,
+    There are M sensors, N targets or plants, C slots, J modes and L priorities. The parameters ``plants``,
     ``conditions`` and ``priorities`` decide which problem is posed.
 
     | problem | action | observation | cost, besides that of power |
     | --- | --- | --- | --- |
     | tracking | ``MultiBinary(N · M)``: the links to ask | flat | the variances' excess over their requirements |
     | ``plants`` | ``MultiBinary(N)``: the plants to ask | flat, with ages | the expected control cost |
-    | ``conditions`` | ``MultiBinary(N · K)``: their modes | with conditions and batteries too | the same, weighted |
+    | ``conditions`` | ``MultiBinary(N · J)``: their modes | with conditions and batteries too | the same, weighted |
     | ``priorities`` | ``MultiDiscrete([1 + C·L] * N)``: bids | a row for each sensor | that of plants, given the gaps |
 
     The reward is the negative cost, and ``objective`` can choose another. Plants without a controller cost their

@@ -1,7 +1,7 @@
 """One sensor that has the channel to itself, solved exactly by dynamic programming.
 
 Its state is its condition, its battery's level and its age. In each query interval (QI) it keeps silent, or sends in
-one of K modes and pays a charge for the slot. Steps count from 0 here, so the age before a step is at most that step.
+one of J modes and pays a charge for the slot. Steps count from 0 here, so the age before a step is at most that step.
 
 With a ``temperature`` above 0, each choice is a softmax of the negative costs, and the cost is smooth in the charges.
 """
@@ -21,12 +21,12 @@ _RARE = 1e-18  # a state that is less likely adds nothing to the chance of sendi
 
 
 class Sender(NamedTuple):
-    """A sensor with Z conditions and K modes, for an episode of T QIs."""
+    """A sensor with Z conditions and J modes, for an episode of T QIs."""
 
     costs: Array  # (T + 1,) of a QI, by the age that it leaves
-    chances: Array  # (T, Z, K) of a delivery
-    prices: Array  # (K,) of a packet
-    energy: Array  # (K,) the whole units that a packet takes from the battery
+    chances: Array  # (T, Z, J) of a delivery
+    prices: Array  # (J,) of a packet
+    energy: Array  # (J,) the whole units that a packet takes from the battery
     battery: int  # its size in those units. It begins full
     harvest: Array  # (Z,) the mean units that a QI brings
     weight: Array  # (Z,) of the cost
@@ -83,7 +83,7 @@ def _new_choices(sender: Sender) -> Array:
 
 @inline
 def _fill_choices(sender: Sender, after: Array, state: State, charge: float, choices: Array) -> None:
-    """Write the expected cost to the end of each choice (1 + K,). It is infinite where the battery cannot pay."""
+    """Write the expected cost to the end of each choice (1 + J,). It is infinite where the battery cannot pay."""
     step, condition, level, age = state
     heard = min(sender.lag[condition], age + 1)
     choices[SILENCE] = after[step, condition, level, age + 1]
@@ -235,7 +235,7 @@ def _fill_all_choices(sender: Sender, after: Array, states: State, choices: Arra
 
 
 def savings(sender: Sender, after: Array, states: State) -> Array:
-    """Return what a packet in each mode saves to the end (E, K), if its slot is free. ``after`` is from ``solve``."""
+    """Return what a packet in each mode saves to the end (E, J), if its slot is free. ``after`` is from ``solve``."""
     choices = np.empty((len(states.step), 1 + len(sender.energy)))
     _fill_all_choices(sender, after, states, choices)
     return choices[:, :1] - choices[:, 1:]

@@ -70,7 +70,7 @@ def _policy(checkpoint: Checkpoint, task: Task) -> tuple[Any, dict[str, Any]]:
 def _model(checkpoint: Checkpoint, task: Task, env: VecEnv, steps: int) -> PPO:
     """Make PPO as the checkpoint left it. All of a round's randomness comes from the run's seed and the steps done."""
     settings = checkpoint.settings
-    (policy, options) = _policy(checkpoint, task)
+    policy, options = _policy(checkpoint, task)
 
     def share_left(of_round: float) -> float:
         return max(1 - (checkpoint.steps + (1 - of_round) * steps) / settings.steps, _LAST_SHARE)

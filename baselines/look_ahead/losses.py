@@ -105,9 +105,11 @@ def _descend(goal: Goal, offer: Offer, chosen: Array, loss: float) -> None:
         best = 1e-12
         dropped = _NONE
         added = _NONE
-        full = chosen.sum() >= goal.objective.slots
+        first_move = _ADD
+        if chosen.sum() >= goal.objective.slots:  # with full slots, only drops and swaps are possible
+            first_move = _DROP
         for group in range(count):
-            for move in moves[group, _DROP if full else _ADD :]:
+            for move in moves[group, first_move:]:
                 if move[0] > best:
                     best = move[0]
                     dropped = int(move[1])

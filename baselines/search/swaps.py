@@ -22,17 +22,21 @@ def _descend(goal: Goal, offer: Offer, chosen: Array, swaps: bool) -> float:
         leaving = -1
         coming = -1
         size = size_of(chosen)
-        for dropped in range(-1, count if swaps else 0):
-            if (dropped < 0 and size < goal.objective.slots) or (dropped >= 0 and chosen[dropped]):
-                for added in range(-1 if dropped >= 0 else 0, count):
-                    if added < 0 or (offer.reachable[added] and not chosen[added]):
-                        _exchange(chosen, dropped, added)
-                        cost = set_cost(goal, offer, chosen, precisions)
-                        _exchange(chosen, added, dropped)
-                        if cost < best:
-                            best = cost
-                            leaving = dropped
-                            coming = added
+        for dropped in range(-1, count):  # -1 stands for no sensor, here and in ``added``
+            if dropped < 0 and size >= goal.objective.slots:
+                continue
+            if dropped >= 0 and not (swaps and chosen[dropped]):
+                continue
+            for added in range(-1, count):
+                if added == dropped or (added >= 0 and (chosen[added] or not offer.reachable[added])):
+                    continue
+                _exchange(chosen, dropped, added)
+                cost = set_cost(goal, offer, chosen, precisions)
+                _exchange(chosen, added, dropped)
+                if cost < best:
+                    best = cost
+                    leaving = dropped
+                    coming = added
         if leaving == coming:
             return best
         _exchange(chosen, leaving, coming)

@@ -214,8 +214,8 @@ def _has_the_spaces(model: Any, env: Any) -> bool:
     VecFrameStack gives its bounds in another order than its values, so the order of the bounds is not compared. The
     model's last observation then has to fit the environment's bounds.
     """
-    (own, own_actions) = spaces_of(model)
-    (shown, actions) = spaces_of(env)
+    own, own_actions = spaces_of(model)
+    shown, actions = spaces_of(env)
     if own_actions != actions:
         return False
     if own == shown:

@@ -36,7 +36,7 @@ def statistics_of(model: Any, env: Any, name: str, path: Path | None = None) -> 
         notify(f"{name} is a bare policy, which does not say how its observations were normalised; pass the model")
         return None
     found = model.get_vec_normalize_env()
-    (seen, original) = last_observations(model)
+    seen, original = last_observations(model)
     if not found and seen is not None and (original is None or _is_raw(seen, original)):
         return None
     # A model that has seen nothing does not say whether it needs them, so only a file with its own name counts.

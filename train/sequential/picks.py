@@ -171,7 +171,7 @@ class SensorDecisions(Decisions):
         return offered
 
     def summary(self) -> Array:
-        (count, lists) = self._progress.missing.shape
+        count, lists = self._progress.missing.shape
         width = self._features.shape[2]
         sums = np.zeros((count, self._kinds, width), np.float32)
         for own in range(lists):

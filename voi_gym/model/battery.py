@@ -13,25 +13,25 @@ SHOWN_ERROR = 2e-6  # of a power or a charge that has been through the float32 o
 
 @universal
 def packet_energy(radio: Radio, power: Any) -> Any:
-    """In joules."""
+    """Return the joules that a packet at this power takes."""
     return power * radio.slot_duration
 
 
 @universal
 def can_send(radio: Radio, power: Any, energy: Any) -> Any:
-    """Whether a sensor is within the power budget, and has the energy for a packet."""
+    """Return whether a sensor is within the power budget, and has the energy for a packet."""
     return (power <= radio.max_power) & (packet_energy(radio, power) <= energy + _SUMMING_ERROR * radio.battery_energy)
 
 
 @universal
 def packets_in(radio: Radio, power: Any, energy: Any) -> Any:
-    """The whole packets that this energy pays for. Infinite without batteries."""
+    """Return how many whole packets this energy pays for. Without batteries, that is infinite."""
     return np.floor(energy / packet_energy(radio, power))
 
 
 @universal
 def packets_shown(radio: Radio, power: Any, energy: Any) -> Any:
-    """The same from an observation, whose rounding must not take the last packet from a battery that just holds it."""
+    """Return how many packets an energy from an observation pays for, allowing for its rounding to float32."""
     return packets_in(radio, power, energy * (1 + SHOWN_ERROR))
 
 
@@ -42,5 +42,5 @@ def share_of_steps_left(radio: Radio, power: Any, energy: Any, steps: Any) -> An
 
 
 def packets_at_first(radio: Radio, power: Any) -> Any:
-    """Those in a full battery. For a bound, which must not round a packet away."""
+    """Return how many packets a full battery pays for. It errs upwards, as a bound must not lose a packet."""
     return packets_in(radio, power, radio.battery_energy * (1 + 1e-9))

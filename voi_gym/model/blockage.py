@@ -25,22 +25,23 @@ def _bayes_rule(outage: float, answering: Array, sent: Array, arrived: Array, ch
 
 
 class Bursts(Channel):
-    """A blocked sensor loses all its packets. The two numbers are the chances of a change in one QI."""
+    """A channel in which each sensor is blocked or clear. The two arguments are the chances of a change in one QI."""
 
     def __init__(self, to_blocked: float, to_clear: float) -> None:
-        self.to_blocked, self.to_clear = to_blocked, to_clear
+        self.to_blocked = to_blocked
+        self.to_clear = to_clear
 
     def _chance_next(self, blocked: Array) -> Array:
-        """The chance of being blocked in the next QI, from that in this one."""
+        """Return the chance of being blocked in the next QI, from that in this one."""
         return self.to_blocked + (1 - self.to_clear - self.to_blocked) * blocked
 
-    def lasting_loss(self, outage: float) -> float:
-        """The chance that a long run of losses goes on for another QI."""
+    def repeated_loss_chance(self, outage: float) -> float:
+        """Return the chance that a long run of losses goes on for another QI."""
         blocked_next = self._chance_next(np.array([0.0, 1.0]))
         return float(np.abs(np.linalg.eigvals([outage * (1 - blocked_next), blocked_next])).max())
 
     def begin(self, links: Links, random: Random) -> State:
-        """Nothing is drawn yet, so both are the share of the time that is blocked in the long run."""
+        """Begin with the share of the time that a sensor is blocked in the long run. Nothing is drawn yet."""
         share = np.full(links.shape, self.to_blocked / (self.to_blocked + self.to_clear))
         return {"blocked": share, "chance_blocked": share}
 

@@ -21,8 +21,11 @@ class Links:
     """
 
     def __init__(self, model: Model, sensors: Sensors, episodes: Array, steps: Array) -> None:
-        self._model, self._sensors, self._episodes = model, sensors, episodes
-        self.shape, self.step = (len(episodes), len(model.site.kind)), steps[:, None]
+        self._model = model
+        self._sensors = sensors
+        self._episodes = episodes
+        self.shape = (len(episodes), len(model.site.kind))
+        self.step = steps[:, None]
         self.outage = model.radio.outage
 
     @property
@@ -40,12 +43,12 @@ class Links:
 
     @property
     def x(self) -> Array:
-        """(E, M) Where the sensor stands, in metres."""
+        """(E, M) The sensor's x, in metres."""
         return rows_in(self._sensors.x, self._episodes)
 
     @property
     def y(self) -> Array:
-        """(E, M) Likewise."""
+        """(E, M) The sensor's y, in metres."""
         return rows_in(self._sensors.y, self._episodes)
 
     @property
@@ -56,7 +59,8 @@ class Links:
     @property
     def power(self) -> Array:
         """(E, M) The watts that a packet is sent with, without ``circuit_power``."""
-        drawn, circuit = rows_in(self._sensors.power, self._episodes), self._model.radio.circuit_power
+        drawn = rows_in(self._sensors.power, self._episodes)
+        circuit = self._model.radio.circuit_power
         return read_only(drawn - circuit) if circuit else drawn
 
 
@@ -68,27 +72,27 @@ class Channel:
     """
 
     def begin(self, links: Links, random: Random) -> Any:
-        """The state before the first QI."""
+        """Return the state before the first QI."""
         return None
 
     def advance(self, state: Any, links: Links, random: Random) -> Any:
-        """The state in the QI ``links.step``, from that in the QI before."""
+        """Return the state in the QI ``links.step``, from that in the QI before."""
         return state
 
     def chance(self, state: Any, links: Links) -> Any:
-        """Each packet's chance of arriving, in an array that broadcasts to (E, M)."""
+        """Return each packet's chance of arriving, in an array that broadcasts to (E, M)."""
         raise ValueError(f"the channel {called(self)} must define chance(state, links)")
 
     def delivery(self, state: Any, links: Links) -> Any:
-        """The chance that agents are told. Override it if the receiver knows less than the whole state."""
+        """Return the chance that agents are told. Override it if the receiver knows less than the whole state."""
         return self.chance(state, links)
 
     def learn(self, state: Any, links: Links, sent: Array, arrived: Array) -> Any:
-        """The state after a QI in which each sensor sent so many packets (E, M), of which so many arrived."""
+        """Return the state after a QI in which each sensor sent so many packets (E, M), of which so many arrived."""
         return state
 
     def infer(self, delivery: Array, links: Links, random: Random) -> Any:
-        """A state, drawn from those in which agents are told these chances (E, M). Only ``imagine`` needs it."""
+        """Draw a state from those in which agents are told these chances (E, M). Only ``imagine`` needs this."""
         if self.begin(links, random) is not None:
             raise ValueError(
                 f"imagine cannot tell the hidden state of the channel {called(self)} from an observation; "

@@ -14,13 +14,14 @@ _CALLS = 2**40  # the labels of later calls lie beyond those of any array's elem
 
 @inline
 def stream_of(key: Stream, purpose: Integer, step: int, call: int) -> Stream:
-    """That of one call in a QI. Each element of the result then takes its own branch."""
+    """Return the random stream of one call for one purpose in a QI. Each value drawn then takes a branch of it."""
     stream = branch(branch(key, purpose), step)
     return branch(stream, _CALLS + call) if call else stream
 
 
 @lean_kernel
 def _fill(keys: Array, purpose: Integer, steps: Array, call: int, gaussian: bool, values: Array) -> None:
+    """Fill each row of ``values`` with uniform or Gaussian draws from that row's key and step."""
     for row in range(len(keys)):
         stream = stream_of(keys[row], purpose, steps[row], call)
         for at in range(values.shape[1]):
@@ -29,12 +30,13 @@ def _fill(keys: Array, purpose: Integer, steps: Array, call: int, gaussian: bool
 
 @inline
 def packet_draw(key: Stream, purpose: Integer, step: int, sensor: int) -> float:
-    """A uniform value, which is the same for a link in a QI whatever else is sent. The key is its target's."""
+    """Return a uniform value for a link in a QI, which is the same whatever else is sent. The key is its target's."""
     return uniform(branch(branch(branch(key, purpose), step), sensor))[0]
 
 
 @lean_kernel
 def draw_for_packets(keys: Array, purpose: Integer, steps: Array, sensors: Array, values: Array) -> None:
+    """Fill ``values`` with a ``packet_draw`` for each packet."""
     for at in range(len(keys)):
         values[at] = packet_draw(keys[at], purpose, steps[at], sensors[at])
 
@@ -46,7 +48,10 @@ class Random:
     """
 
     def __init__(self, keys: Array, purpose: Integer, steps: Array) -> None:
-        self._keys, self._purpose, self._steps, self._calls = keys, purpose, steps.copy(), 0
+        self._keys = keys
+        self._purpose = purpose
+        self._steps = steps.copy()
+        self._calls = 0
 
     def _draw(self, shape: Sequence[int] | int, gaussian: bool) -> Array:
         rows, *rest = shape = list(shape) if isinstance(shape, tuple) else np.atleast_1d(shape).tolist()
@@ -58,9 +63,9 @@ class Random:
         return values.reshape(shape)
 
     def uniform(self, shape: Sequence[int] | int) -> Array:
-        """Numbers between 0 and 1. The shape begins with the size of the batch."""
+        """Return numbers between 0 and 1. The shape begins with the size of the batch."""
         return self._draw(shape, False)
 
     def normal(self, shape: Sequence[int] | int) -> Array:
-        """Standard normal numbers. The shape begins with the size of the batch."""
+        """Return standard normal numbers. The shape begins with the size of the batch."""
         return self._draw(shape, True)

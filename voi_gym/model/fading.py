@@ -21,10 +21,15 @@ def from_decibels(decibels: float) -> float:
 
 
 def fade_threshold(rician_factor: float, outage: float, power_model: str) -> float:
-    """y²: the ε-quantile of a non-central χ², or the paper's Lemma 1 (NaN where that is undefined)."""
+    """Return the threshold y² below which a fade loses its packet, so that the share ``outage`` of the fades do.
+
+    That is a quantile of a non-central χ² distribution, or else the paper's Lemma 1, which is NaN where it is
+    undefined.
+    """
     if power_model == "exact":
         return float(chndtrix(outage, 2, 2 * rician_factor))
-    direct, quantile = math.sqrt(2 * rician_factor), -float(ndtri(outage))
+    direct = math.sqrt(2 * rician_factor)
+    quantile = -float(ndtri(outage))
     if direct <= max(quantile, 0):
         return math.nan
     if quantile == 0:
@@ -33,47 +38,49 @@ def fade_threshold(rician_factor: float, outage: float, power_model: str) -> flo
 
 
 def outage_at(rician_factor: float, threshold: float) -> float:
-    """The share of the fades that lose a packet."""
+    """Return the share of the fades that lose a packet, at this threshold y²."""
     return float(chndtr(threshold, 2, 2 * rician_factor))
 
 
 def power_at_one_metre(
     noise_power: float, rician_factor: float, spectral_efficiency: float, frequency: float, threshold: float
 ) -> float:
-    """p in watts for the free-space gain μ = (c / 4π f)²."""
+    """Return the watts p that a sensor needs at one metre, where the free-space gain is μ = (c / 4π f)²."""
     gain = (SPEED_OF_LIGHT / (4 * math.pi * frequency)) ** 2
     needed_snr = math.expm1(spectral_efficiency * math.log(2))
     return 2 * noise_power * (1 + rician_factor) * needed_snr / (threshold * gain)
 
 
 def risky_share(line_of_sight: float, threshold: float) -> float:
-    """P(|z| > √(2G) - y): weaker scatter than that loses no packet, whatever its phase."""
+    """Return P(|z| > √(2G) - y), the share of the fades whose scatter is strong enough to lose a packet at all."""
     return math.exp(-0.5 * max(line_of_sight - math.sqrt(threshold), 0.0) ** 2)
 
 
 @universal
 def transmit_power(radio: Radio, distance: float) -> float:
-    """Watts needed at a distance from the AP, which is floored at 1 m."""
+    """Return the watts that a sensor needs at this distance from the access point. Less than 1 m counts as 1 m."""
     return max(radio.power_at_one_metre * max(distance, 1.0) ** radio.path_loss_exponent, radio.min_power)
 
 
 @inline
 def is_lost(radio: Radio, stream: Stream) -> tuple[bool, Stream]:
-    """Draw a fade in polar form, and say whether it puts capacity below the rate."""
+    """Draw a fade, and return whether it puts the capacity below the rate, and the rest of the stream."""
     tail, stream = uniform(stream)
     phase, stream = uniform(stream)
     if tail > radio.risky_share:
         return False, stream
-    scatter, direct = math.sqrt(-2 * math.log(tail)), radio.line_of_sight
+    scatter = math.sqrt(-2 * math.log(tail))
+    direct = radio.line_of_sight
     gain = direct * direct + scatter * scatter + 2 * direct * scatter * math.cos(2 * math.pi * phase)
     return gain < radio.fade_threshold, stream
 
 
 @inline
 def gets_through(radio: Radio, faded: bool, draw: float, chance: float) -> bool:
-    """Whether a packet arrives over a channel that gives it this chance. ``draw`` is uniform.
+    """Return whether a packet arrives over a channel that gives it this chance. ``draw`` is a uniform random value.
 
-    The packet's luck is uniform too, and worst in a deep fade. So the chance 1 - ε loses what the fading loses.
+    The draw is moved to the unlucky end if the packet met a deep fade. So a channel with the chance 1 - ε loses exactly
+    the packets that the fading would lose.
     """
     luck = 1 - radio.outage * draw if faded else (1 - radio.outage) * draw
     return luck < chance or chance == 1

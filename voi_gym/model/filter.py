@@ -11,6 +11,7 @@ from .types import Array, Features, Groups
 
 @inline
 def copy_matrix(features: Features, source: Array, target: Array) -> None:
+    """Copy a (K, K) matrix. Here and below, ``features`` only tells the compiler what K is."""
     for i in range(len(features)):
         for j in range(len(features)):
             target[i, j] = source[i, j]
@@ -18,7 +19,7 @@ def copy_matrix(features: Features, source: Array, target: Array) -> None:
 
 @inline
 def predict(features: Features, posterior: Array, jacobian: Array, noise: Array, prior: Array) -> None:
-    """prior = J · posterior · Jᵀ + W, all (K, K)."""
+    """Write J · posterior · Jᵀ + W into ``prior``, for the Jacobian J and the process noise W. All are (K, K)."""
     size = len(features)
     product = scratch_matrix(features)
     for i in range(size):
@@ -38,7 +39,7 @@ def predict(features: Features, posterior: Array, jacobian: Array, noise: Array,
 
 @lean_kernel
 def predict_each(features: Features, posteriors: Array, jacobians: Array, noise: Array, priors: Array) -> None:
-    """``predict`` for Python, on (rows, K, K)."""
+    """Apply ``predict`` to each of a batch of covariances (rows, K, K). Python can call this one."""
     for row in range(len(priors)):
         predict(features, posteriors[row], jacobians[row], noise, priors[row])
 
@@ -53,27 +54,32 @@ def dot(features: Features, left: Array, right: Array) -> float:
 
 @inline
 def _condition(features: Features, covariance: Array, row: Array, variance: float, gain: Array) -> None:
-    """One scalar reading in Joseph form: g = Ψh / (hᵀΨh + r), Ψ ← (I - g hᵀ) Ψ (I - g hᵀ)ᵀ + r g gᵀ."""
+    """Update a covariance in place on one scalar reading, and write the Kalman gain g into ``gain``.
+
+    With the row h and the variance r, the Joseph form is g = Ψh / (hᵀΨh + r) and Ψ ← (I - g hᵀ) Ψ (I - g hᵀ)ᵀ + r g gᵀ.
+    """
     size = len(features)
-    spread, half = scratch_vector(features), scratch_matrix(features)
+    cross_covariance = scratch_vector(features)
+    left_updated = scratch_matrix(features)
     for i in range(size):
-        spread[i] = dot(features, covariance[i], row)
-    scale = 1 / (max(dot(features, spread, row), 0.0) + variance)
+        cross_covariance[i] = dot(features, covariance[i], row)
+    scale = 1 / (max(dot(features, cross_covariance, row), 0.0) + variance)
     for i in range(size):
-        gain[i] = spread[i] * scale
+        gain[i] = cross_covariance[i] * scale
         for j in range(size):
-            half[i, j] = covariance[i, j] - gain[i] * spread[j]
+            left_updated[i, j] = covariance[i, j] - gain[i] * cross_covariance[j]
     for i in range(size):
-        correction = variance * gain[i] - dot(features, half[i], row)
+        correction = variance * gain[i] - dot(features, left_updated[i], row)
         for j in range(size):
             if j <= i:
-                covariance[i, j] = covariance[j, i] = half[i, j] + correction * gain[j]
+                covariance[i, j] = covariance[j, i] = left_updated[i, j] + correction * gain[j]
 
 
 @inline
 def correct(features: Features, row: Array, reading: float, variance: float, mean: Array, covariance: Array) -> None:
     """Update the belief in place on reading = row · state + noise of this variance."""
-    gain, innovation = scratch_vector(features), reading - dot(features, row, mean)
+    gain = scratch_vector(features)
+    innovation = reading - dot(features, row, mean)
     _condition(features, covariance, row, variance, gain)
     for k in range(len(features)):
         mean[k] += gain[k] * innovation
@@ -81,7 +87,7 @@ def correct(features: Features, row: Array, reading: float, variance: float, mea
 
 @inline
 def absorb(features: Features, groups: Groups, group: int, precision: float, covariance: Array) -> None:
-    """Shrink covariance (K, K) as sensors of one group with this summed precision would."""
+    """Shrink a covariance (K, K) in place, as readings of one group with this summed precision would."""
     if precision > 0:
         gain = scratch_vector(features)
         for row in range(groups.rows[group]):
@@ -90,7 +96,7 @@ def absorb(features: Features, groups: Groups, group: int, precision: float, cov
 
 @inline
 def absorb_all(features: Features, groups: Groups, precisions: Array, prior: Array, posterior: Array) -> None:
-    """posterior (K, K) from the prior and each group's summed precision."""
+    """Write the posterior (K, K) that follows from the prior and each group's summed precision."""
     copy_matrix(features, prior, posterior)
     for group in range(len(groups.rows)):
         absorb(features, groups, group, precisions[group], posterior)
@@ -100,7 +106,7 @@ def absorb_all(features: Features, groups: Groups, precisions: Array, prior: Arr
 def update_each(
     features: Features, rows: Array, matrix: Array, readings: Array, variances: Array, mean: Array, covariance: Array
 ) -> None:
-    """Update the beliefs in rows (P) on readings (P, D) that each have their own matrix (P, D, K)."""
+    """Update in place the beliefs with the indices ``rows`` (P,), on readings (P, D) with matrices (P, D, K)."""
     for packet, row in enumerate(rows):
         for at in range(readings.shape[1]):
             correct(features, matrix[packet, at], readings[packet, at], variances[packet], mean[row], covariance[row])

@@ -1,4 +1,4 @@
-"""A site's sensors as instruments: what each reads, whitened so that the filter treats them all alike."""
+"""What a site's sensors read, in a form in which the filter can treat them all alike."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,27 +9,36 @@ from .types import Array, Groups
 
 
 def _times(matrix: Array, values: Array) -> Array:
-    """matrix (D, D) times each of values (P, D, …), rounded alike in batches of every size."""
+    """Multiply each of the values (P, D, …) by a matrix (D, D). Unlike BLAS, this rounds alike in any batch."""
     if len(matrix) == 1:
         return matrix[0, 0] * values
     return (matrix.reshape(matrix.shape + (1,) * (values.ndim - 2)) * values[:, None]).sum(axis=2)
 
 
 class Instruments:
-    """Whitened means multiplied by L⁻¹, where L Lᵀ is the kind's covariance. Readings are padded with zeros to D.
+    """The measurement functions of a site's sensors, applied to batches of P readings.
+
+    The filter works on *whitened* readings. Those are multiplied by L⁻¹, where L Lᵀ is the kind's covariance, so that
+    their noises are independent. Readings are padded with zeros to the greatest length D.
 
     Args:
         measurements: What each kind measures.
-        covariances: Each kind's (D, D).
-        kind: (M,) of each sensor.
-        height: (M,) metres.
-        bias: (M,) what a sensor reads too much.
+        covariances: The covariance (D, D) of each kind's noise, before a sensor's own variance multiplies it.
+        kind: (M,) The index of each sensor's kind.
+        height: (M,) Each sensor's height in metres.
+        bias: (M,) How much each sensor reads too high.
+
+    Attributes:
+        own_rows: (M,) Whether a sensor is not linear, so that its Jacobian depends on the state.
     """
 
     def __init__(
         self, measurements: Sequence[Measurement], covariances: Sequence[Array], kind: Array, height: Array, bias: Array
     ) -> None:
-        self.measurements, self.kind, self.height, self._bias = measurements, kind, height, bias
+        self.measurements = measurements
+        self.kind = kind
+        self.height = height
+        self._bias = bias
         self._roots = [np.linalg.cholesky(each) for each in covariances]
         self._whiteners = [np.linalg.inv(root) for root in self._roots]
         self.deviations = np.array([root[0, 0] for root in self._roots])  # L, for kinds that read one value
@@ -38,7 +47,7 @@ class Instruments:
         self.own_rows = ~np.array([isinstance(each, Linear) for each in measurements])[kind]  # (M,)
 
     def kinds(self, typical_states: Array, typical_points: Array) -> Groups:
-        """The kinds as the kernels see them. The typical pairs give the information of those that are not linear."""
+        """Return the kinds for compiled code. One that is not linear gets its mean information at these points."""
         matrix = np.zeros((len(self.sizes), self.sizes.max(), typical_states.shape[1]))
         information = np.empty((len(self.sizes), typical_states.shape[1]))
         for index, (each, root) in enumerate(zip(self.measurements, self._roots, strict=True)):
@@ -51,6 +60,7 @@ class Instruments:
         return Groups(self.sizes.copy(), matrix, information)
 
     def _by_kind(self, sensors: Array) -> Iterator[tuple[int, Measurement, Array | slice]]:
+        """Yield each kind that occurs among these sensors: its index, its measurement, and where its sensors are."""
         if len(self.measurements) == 1:
             yield 0, self.measurements[0], slice(None)
             return
@@ -59,25 +69,25 @@ class Instruments:
                 yield index, measurement, own
 
     def points(self, sensors: Array, x: Array, y: Array) -> Array:
-        """(P, 3) for these sensors at x and y."""
+        """Return the positions (P, 3) of these sensors, from their x and y and their heights."""
         return np.stack([x, y, self.height[sensors]], axis=1)
 
     def predict(self, sensors: Array, states: Array, points: Array) -> Array:
-        """(P, D): the whitened readings without noise."""
+        """Return the whitened readings (P, D) that sensors at these points give of these states, without noise."""
         readings = np.zeros((len(sensors), self.sizes.max()))
         for index, each, own in self._by_kind(sensors):
             readings[own, : each.size] = _times(self._whiteners[index], each.predict(states[own], points[own]))
         return readings
 
     def rows(self, sensors: Array, states: Array, points: Array) -> Array:
-        """(P, D, K): the whitened Jacobians."""
+        """Return the Jacobians (P, D, K) of the whitened readings, at these states."""
         rows = np.zeros((len(sensors), self.sizes.max(), states.shape[1]))
         for index, each, own in self._by_kind(sensors):
             rows[own, : each.size] = _times(self._whiteners[index], each.jacobian(states[own], points[own]))
         return rows
 
     def wrap(self, sensors: Array, differences: Array) -> Array:
-        """Whitened differences (P, D), in their principal range."""
+        """Bring whitened differences (P, D) into their principal range, such as ±π for an angle."""
         wrapped = differences.copy()
         for index, each, own in self._by_kind(sensors):
             plain = each.wrap(_times(self._roots[index], differences[own, : each.size]))
@@ -85,7 +95,7 @@ class Instruments:
         return wrapped
 
     def whiten(self, sensors: Array, readings: Array) -> Array:
-        """From readings (P, D) as sensors give them to the filter's."""
+        """Take the biases off readings (P, D) as the sensors give them, and whiten them."""
         whitened = np.zeros((len(sensors), self.sizes.max()))
         for index, each, own in self._by_kind(sensors):
             unbiased = readings[own, : each.size] - self._bias[sensors[own], None]
@@ -93,14 +103,14 @@ class Instruments:
         return whitened
 
     def unwhiten(self, sensors: Array, whitened: Array) -> Array:
-        """From whitened values (P, D, …) to the sensors' own units, still without their biases."""
+        """Turn whitened values (P, D, …) into the sensors' own units. The biases are not added again."""
         plain = np.zeros_like(whitened)
         for index, each, own in self._by_kind(sensors):
             plain[own, : each.size] = _times(self._roots[index], whitened[own, : each.size])
         return plain
 
     def covariances(self, sensors: Array, variances: Array) -> Array:
-        """(P, D, D): the noise of sensors with these variances, in their own units. The padding has the variance 1."""
+        """Return the noise (P, D, D) of sensors with these variances, in their own units. Padding has variance 1."""
         matrices = np.tile(np.eye(self.sizes.max()), (len(sensors), 1, 1))
         for index, each, own in self._by_kind(sensors):
             root = self._roots[index]
@@ -108,13 +118,13 @@ class Instruments:
         return matrices
 
     def errors(self, sensors: Array, values: Array, states: Array, points: Array) -> Array:
-        """(P, D): values in the sensors' own units, less what they would read without noise or bias."""
+        """Return values (P, D) in the sensors' own units, less what they would read without noise or bias."""
         errors = np.zeros(values.shape)
         for _, each, own in self._by_kind(sensors):
             errors[own, : each.size] = each.wrap(values[own, : each.size] - each.predict(states[own], points[own]))
         return errors
 
     def in_units(self, sensor: int, whitened: Array, *, biased: bool) -> Array:
-        """One whitened reading, or one difference, in the sensor's own units."""
+        """Return one whitened reading or difference in the sensor's own units, with its bias if ``biased``."""
         root = self._roots[self.kind[sensor]]
         return self.measurements[self.kind[sensor]].wrap(root @ whitened[: len(root)] + biased * self._bias[sensor])

@@ -15,7 +15,7 @@ from .filter import absorb, copy_matrix
 from .objective import cost, uncertainty
 from .types import Array, Groups, Model, Objective, Situation
 
-PLENTY = 2**31
+PLENTY = 2**31  # the packets of a battery that cannot run out
 MOST_PATTERNS = 2**22  # of losses, for one target's expected cost
 _NEGLIGIBLE = 1e-18  # patterns that are less likely are left out
 
@@ -36,7 +36,7 @@ class Offer(NamedTuple):
 
 
 def offers_in(situation: Situation, prices: Array) -> Offer:
-    """What a kernel needs of a situation, with each link's price (rows, M)."""
+    """Return what a kernel needs of a situation, with these prices (rows, M) on the links."""
     groups = Groups(situation.group_rows, situation.group_matrix, situation.group_information)
     return Offer(
         situation.covariance,
@@ -51,7 +51,9 @@ def offers_in(situation: Situation, prices: Array) -> Offer:
 
 @helper
 def offer_of(offers: Offer, row: int) -> Offer:
-    groups, shared = offers.groups, row if len(offers.groups.matrix) > 1 else 0
+    """Return one target's offer, from those of a whole situation."""
+    groups = offers.groups
+    shared = row if len(offers.groups.matrix) > 1 else 0
     return Offer(
         offers.prior[row],
         Groups(groups.rows, groups.matrix[shared], groups.information[shared]),
@@ -64,39 +66,54 @@ def offer_of(offers: Offer, row: int) -> Offer:
 
 
 def rows_of(situation: Situation, rows: Array) -> Situation:
-    """Some rows of a situation."""
+    """Return some rows of a situation."""
     shared = ["group_rows", *(("group_matrix", "group_information") if len(situation.group_matrix) == 1 else ())]
     return Situation(**{name: each if name in shared else each[rows] for name, each in situation._asdict().items()})
 
 
 @routine
 def _over_losses(objective: Objective, offer: Offer, sent: Array, covariances: Array, path: Array) -> float:
-    """Walk the tree of loss patterns depth first. path (len(sent) + 1, 2) has each open branch's packet and chance."""
+    """Return the expected uncertainty after the packets in ``sent``, or NaN if there are too many patterns of losses.
+
+    It walks the tree of those patterns depth first. ``covariances`` and ``path`` are its stack, and ``path`` has the
+    next packet and the chance of each open branch.
+    """
     copy_matrix(objective.required, offer.prior, covariances[0])
-    path[0, 0], path[0, 1] = 0, 1.0
-    top, total = 0, 0.0
+    path[0, 0] = 0
+    path[0, 1] = 1.0
+    top = 0
+    total = 0.0
     for _ in range(2 * MOST_PATTERNS):
-        packet, chance, left = int(path[top, 0]), path[top, 1], uncertainty(objective, covariances[top])
+        packet = int(path[top, 0])
+        chance = path[top, 1]
+        left = uncertainty(objective, covariances[top])
         if packet == len(sent) or left == 0 or chance < _NEGLIGIBLE:  # further packets change nothing
-            total, top = total + chance * left, top - 1
+            total = total + chance * left
+            top = top - 1
             if top < 0:
                 return total
             continue
         sensor = sent[packet]
         copy_matrix(objective.required, covariances[top], covariances[top + 1])
         absorb(objective.required, offer.groups, offer.group[sensor], offer.precision[sensor], covariances[top + 1])
-        path[top, 0], path[top, 1] = packet + 1, chance * (1 - offer.delivery[sensor])
-        path[top + 1, 0], path[top + 1, 1] = packet + 1, chance * offer.delivery[sensor]
+        path[top, 0] = packet + 1
+        path[top, 1] = chance * (1 - offer.delivery[sensor])
+        path[top + 1, 0] = packet + 1
+        path[top + 1, 1] = chance * offer.delivery[sensor]
         top += 1
     return np.nan
 
 
 @helper
 def expected_uncertainty(objective: Objective, offer: Offer, chosen: Array) -> float:
-    """The uncertainty that chosen (M) leaves, averaged over all patterns of losses. NaN if they are too many."""
-    sent, count, size = np.empty(len(chosen), np.int64), 0, len(objective.required)
+    """Return the uncertainty that ``chosen`` (M,) leaves on average over the losses. NaN means too many patterns."""
+    sent = np.empty(len(chosen), np.int64)
+    count = 0
+    size = len(objective.required)
     for sensor in range(len(chosen)):
-        sent[count], count = sensor, count + chosen[sensor]
+        if chosen[sensor]:
+            sent[count] = sensor
+            count += 1
     return _over_losses(objective, offer, sent[:count], np.empty((count + 1, size, size)), np.empty((count + 1, 2)))
 
 
@@ -112,13 +129,14 @@ def _expected_costs(objective: Objective, offers: Offer, rows: Array, chosen: Ar
 
 
 def expected_costs(objective: Objective, situation: Situation, chosen: Array, rows: Array) -> Array:
-    """The expected cost of each row of chosen (…, M) booleans, in these rows of the situation."""
-    _expected_costs(objective, offers_in(situation, situation.power), rows, chosen, costs := np.empty(len(chosen)))
+    """Return the expected cost of each row of ``chosen`` (…, M) booleans, in these rows of the situation."""
+    costs = np.empty(len(chosen))
+    _expected_costs(objective, offers_in(situation, situation.power), rows, chosen, costs)
     return costs
 
 
 def packets_left(model: Model, situation: Situation) -> Array:
-    """(E, L): how many targets can use each column of links in this QI. A reachable link can always be used."""
+    """Return how many targets can use each column of links in this QI, as (E, L). A reachable link allows one."""
     first = slice(None, None, model.site.targets)
     if model.site.sharers < model.site.targets or np.isinf(model.radio.battery_energy):  # no battery is shared
         return np.full(situation.power[first].shape, PLENTY)

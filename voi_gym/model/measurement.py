@@ -24,13 +24,13 @@ class Space(NamedTuple):
     rest: tuple[float, float, float]  # the coordinates that the state does not have
 
     def offsets(self, states: Array, positions: Array) -> Array:
-        """(P, 3) from the sensors at positions (P, 3) to the targets."""
+        """Return the vectors (P, 3) from the sensors at these positions (P, 3) to the targets in these states."""
         offsets = np.array(self.rest) - positions
         offsets[:, : self.dimensions] = states[:, : self.dimensions] - positions[:, : self.dimensions]
         return offsets
 
     def by_state(self, gradients: Array) -> Array:
-        """The Jacobians (P, 1, K) of a number with these gradients (P, 3) in the target's point."""
+        """Turn the gradients (P, 3) of a number by the target's position into its Jacobians (P, 1, K) by the state."""
         jacobians = np.zeros((len(gradients), 1, len(self.origin)))
         jacobians[:, 0, : self.dimensions] = gradients[:, : self.dimensions]
         return jacobians
@@ -47,26 +47,29 @@ class Measurement:
         self.space = space
 
     def predict(self, states: Array, positions: Array) -> Array:
-        """(P, D) for states (P, K) and sensors at positions (P, 3)."""
+        """Return the readings (P, D) without noise, for states (P, K) and sensors at positions (P, 3)."""
         raise NotImplementedError
 
     def jacobian(self, states: Array, positions: Array) -> Array:
-        """(P, D, K)."""
+        """Return the derivatives (P, D, K) of ``predict`` by the states."""
         raise NotImplementedError
 
     def wrap(self, values: Array) -> Array:
-        """A reading, or the difference of two, brought into its principal range."""
+        """Bring readings, or differences of readings, into their principal range."""
         return values
 
     def failed(self, values: Array) -> Array:
-        """Which of a real sensor's values are its way of saying that it has no reading."""
+        """Return which of a real sensor's values are its way of saying that it has no reading."""
         return np.zeros(values.shape, bool)
 
 
 class Linear(Measurement):
+    """A fixed matrix times the state, wherever the sensor stands."""
+
     def __init__(self, space: Space, matrix: Any) -> None:
         super().__init__(space)
-        self.matrix, self.size = np.array(matrix), len(matrix)
+        self.matrix = np.array(matrix)
+        self.size = len(matrix)
 
     def predict(self, states: Array, positions: Array) -> Array:
         return (self.matrix * states[:, None, :]).sum(axis=2)  # a matrix product's rounding depends on the batch
@@ -78,7 +81,8 @@ class Linear(Measurement):
 class Range(Measurement):
     """The distance from the sensor to the target, heights included."""
 
-    usual_variance, unit = 0.01, "m"
+    usual_variance = 0.01
+    unit = "m"
 
     def predict(self, states: Array, positions: Array) -> Array:
         return length(*self.space.offsets(states, positions).T)[:, None]
@@ -94,7 +98,8 @@ class Range(Measurement):
 class Bearing(Measurement):
     """The direction from the sensor to the target on the plane, in radians anticlockwise from the x axis."""
 
-    usual_variance, unit = 3e-4, "rad"
+    usual_variance = 3e-4
+    unit = "rad"
 
     def predict(self, states: Array, positions: Array) -> Array:
         east, north, _ = self.space.offsets(states, positions).T
@@ -114,8 +119,11 @@ class Own(Measurement):
 
     def __init__(self, space: Space, name: str, source: Any, batched: bool, axes: int) -> None:
         super().__init__(space)
-        name, option, self._axes = f"the measure of sensor kind {name!r}", "batched=True in its SensorKind", axes
-        state, position = np.array([space.origin]) + 0.37, np.array([space.rest])[:, :axes] - 1.21
+        name = f"the measure of sensor kind {name!r}"
+        option = "batched=True in its SensorKind"
+        self._axes = axes
+        state = np.array([space.origin]) + 0.37
+        position = np.array([space.rest])[:, :axes] - 1.21
         trial = OwnFunction(name, source, (), batched, option)
         self.size = max(np.size(trial.raw(state, position) if batched else trial.raw(state[0], position[0])), 1)
         self._function = OwnFunction(name, source, (self.size,), batched, option)

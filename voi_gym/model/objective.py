@@ -32,12 +32,13 @@ ERROR = ObjectiveKind("error", charge=BY_ERROR)
 
 @inline
 def excess(objective: Objective, feature: int, variance: float) -> float:
+    """Return how far a variance lies above the allowance, in units of its requirement."""
     return max(variance / objective.required[feature] - objective.allowance, 0.0)
 
 
 @inline
 def uncertainty(objective: Objective, covariance: Array) -> float:
-    """The excess, summed over the features of covariance (K, K)."""
+    """Return the excess of a covariance (K, K), summed over the features."""
     total = 0.0
     for k in range(len(objective.required)):
         total += excess(objective, k, covariance[k, k])
@@ -46,7 +47,7 @@ def uncertainty(objective: Objective, covariance: Array) -> float:
 
 @inline
 def squared_error(objective: Objective, state: Array, estimate: Array) -> float:
-    """Σ_k (state_k - estimate_k)² / ξ_k², which takes the uncertainty's place where the real error is paid for."""
+    """Return Σ_k (state_k - estimate_k)² / ξ_k². It replaces the uncertainty where the real error is paid for."""
     total = 0.0
     for k in range(len(objective.required)):
         total += (state[k] - estimate[k]) ** 2 / objective.required[k]
@@ -55,7 +56,7 @@ def squared_error(objective: Objective, state: Array, estimate: Array) -> float:
 
 @inline
 def is_violated(objective: Objective, covariance: Array) -> bool:
-    """Whether any variance is above its requirement."""
+    """Return whether any variance is above its requirement."""
     violated = False
     for k in range(len(objective.required)):
         violated |= covariance[k, k] / objective.required[k] > 1
@@ -64,4 +65,5 @@ def is_violated(objective: Objective, covariance: Array) -> bool:
 
 @universal
 def cost(objective: Objective, total_excess: Any, power: Any) -> Any:
+    """Return the cost of a QI with this uncertainty and this power."""
     return objective.weight * total_excess + objective.price * power

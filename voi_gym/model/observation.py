@@ -24,6 +24,7 @@ _LN_10 = math.log(10)
 
 @universal
 def belief_size(features: int) -> int:
+    """Return how many values of the observation one belief takes."""
     return 2 * features + features * (features - 1) // 2
 
 
@@ -75,7 +76,7 @@ def _exp(value: float) -> float:
 
 @routine
 def encode_layout(site: Site, scales: Scales, at: Offsets, sensors: Sensors, episode: int, observation: Array) -> None:
-    """Write what a new layout fixes."""
+    """Write the blocks that describe the sensors. They stay the same for a whole episode."""
     if at.power == ABSENT:
         return
     for sensor in range(len(site.kind)):
@@ -91,9 +92,12 @@ def encode_layout(site: Site, scales: Scales, at: Offsets, sensors: Sensors, epi
 def encode_belief(
     required: Features, scales: Scales, target: int, mean: Array, covariance: Array, observation: Array
 ) -> None:
-    size, inverse_deviation = len(required), scratch_vector(required)
+    """Write a target's mean, the logarithms of its variances, and its correlations."""
+    size = len(required)
+    inverse_deviation = scratch_vector(required)
     means = target * belief_size(size)
-    variances, correlation = means + size, means + 2 * size
+    variances = means + size
+    correlation = means + 2 * size
     for i in range(size):
         observation[means + i] = clamp((mean[i] - scales.origin[i]) / scales.state[i], LINEAR_LIMIT)
         observation[variances + i] = _log(covariance[i, i] / required[i])
@@ -126,6 +130,7 @@ def encode_charge(radio: Radio, at: Offsets, energy: Array, observation: Array) 
 
 @inline
 def _decode_belief(required: Features, scales: Scales, values: Array, mean: Array, covariance: Array) -> None:
+    """Write the mean and the covariance that one belief's values in an observation stand for."""
     size = len(required)
     at = 2 * size
     for i in range(size):
@@ -138,16 +143,20 @@ def _decode_belief(required: Features, scales: Scales, values: Array, mean: Arra
 
 @inline
 def _decode_links(model: Model, values: Array, first: int, out: Situation, row: int) -> bool:
-    """Those to the L sensors from the first."""
-    site, scales, at = model.site, model.scales, model.offsets
-    last_kind, intact = len(scales.variance) - 1, True
+    """Decode one row's links, which go to the L sensors from ``first`` on. Return whether the values are possible."""
+    site = model.site
+    scales = model.scales
+    at = model.offsets
+    last_kind = len(scales.variance) - 1
+    intact = True
     for link in range(site.links):
         sensor = first + link
         shown = np.float64(values[at.kind + sensor]) * max(last_kind, 1)
         kind = min(max(int(shown + 0.5), 0), last_kind)
         intact &= bool(abs(shown - kind) < 0.01)
         charge = np.float64(values[at.charge + sensor]) if at.charge != ABSENT else 1.0
-        power, most = scales.power * _exp(values[at.power + sensor]), model.radio.max_power
+        power = scales.power * _exp(values[at.power + sensor])
+        most = model.radio.max_power
         out.power[row, link] = most if most < power < most * (1 + SHOWN_ERROR) else power  # keeps it within budget
         out.precision[row, link] = _exp(-values[at.variance + sensor]) / scales.variance[kind]
         out.kind[row, link] = kind
@@ -161,9 +170,12 @@ def _decode_links(model: Model, values: Array, first: int, out: Situation, row: 
 
 @inline
 def _copy_sensors(out: Situation, source: int, row: int) -> None:
+    """Give a row the decoded sensors of another row, whose target shares them."""
     for sensor in range(out.power.shape[1]):
-        out.power[row, sensor], out.precision[row, sensor] = out.power[source, sensor], out.precision[source, sensor]
-        out.kind[row, sensor], out.energy[row, sensor] = out.kind[source, sensor], out.energy[source, sensor]
+        out.power[row, sensor] = out.power[source, sensor]
+        out.precision[row, sensor] = out.precision[source, sensor]
+        out.kind[row, sensor] = out.kind[source, sensor]
+        out.energy[row, sensor] = out.energy[source, sensor]
         out.delivery[row, sensor] = out.delivery[source, sensor]
         for axis in range(2):
             out.position[row, sensor, axis] = out.position[source, sensor, axis]
@@ -172,14 +184,19 @@ def _copy_sensors(out: Situation, source: int, row: int) -> None:
 @announced("the decoding of observations")
 @kernel
 def decode(model: Model, observations: Array, out: Situation) -> bool:
-    """Fill the situation from observations (E, size). False if they hold what no environment of ours would show."""
-    required, at, targets, count = model.objective.required, model.offsets, model.site.targets, model.site.links
+    """Fill the situation from observations (E, size). Return False if they hold what we would never show."""
+    required = model.objective.required
+    at = model.offsets
+    targets = model.site.targets
+    count = model.site.links
     intact = True
     for episode in range(len(observations)):
-        values, first = observations[episode], episode * targets
+        values = observations[episode]
+        first = episode * targets
         intact &= 0 <= values[at.progress] <= 1
         for target in range(targets):
-            row, belief = first + target, values[target * belief_size(len(required)) :]
+            row = first + target
+            belief = values[target * belief_size(len(required)) :]
             _decode_belief(required, model.scales, belief, out.mean[row], out.covariance[row])
             out.step[row] = int(np.float64(values[at.progress]) * model.scales.horizon + 0.5) + 1
             for link in range(count):

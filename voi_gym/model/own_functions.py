@@ -11,23 +11,27 @@ from ..tools.imports import load_object
 from ..tools.messages import brief, notify
 from .types import Array
 
-_SLOW_SECONDS, _MANY_STATES = 3.0, 32
+_SLOW_SECONDS = 3.0  # after so long in calls for single states, the user is told how to batch them
+_MANY_STATES = 32  # only batches of at least this size count towards that
 
 
 class OwnFunction:
-    """f(state, extra), where ``extra`` is the QI or the sensor's position.
+    """A user's function f(state, extra), where ``extra`` is the QI or the sensor's position.
 
     Args:
         name: What messages call it.
         source: The function, or text that names it.
-        shape: Of its result for one state.
+        shape: The shape of its result for one state.
         batched: Whether it takes many states at once.
         option: How a user says that it does.
     """
 
     def __init__(self, name: str, source: Any, shape: tuple[int, ...], batched: bool, option: str) -> None:
         self._arguments = name, source, shape, batched, option
-        self._name, self._shape, self._batched, self._option = name, shape, batched, option
+        self._name = name
+        self._shape = shape
+        self._batched = batched
+        self._option = option
         self._function: Callable[..., Any] = load_object(source) if isinstance(source, str) else source
         if not callable(self._function):
             raise ValueError(f"{name} must be a function, and {source!r} is not")
@@ -39,15 +43,18 @@ class OwnFunction:
         self._takes_extra = len(declared) > 1 and (
             declared[1].default is inspect.Parameter.empty or declared[1].name in ("n", "step", "steps", "position")
         )
-        self._seconds, self._verified = 0.0, not batched
+        self._seconds = 0.0
+        self._verified = not batched
 
     def __reduce__(self) -> tuple[Any, ...]:
         return OwnFunction, self._arguments
 
     def raw(self, state: Array, extra: Any) -> Any:
+        """Call the function on a copy of its input, and return its result unchecked."""
         return self._function(state.copy(), extra) if self._takes_extra else self._function(state.copy())
 
     def _checked(self, states: Array, extra: Any, shape: tuple[int, ...]) -> Array:
+        """Call the function, and refuse a result that is not finite or has another shape."""
         result = self.raw(states, extra)
         value = np.array(result, dtype=float)
         if self._shape == (1,) and value.shape == shape[:-1]:
@@ -61,7 +68,7 @@ class OwnFunction:
         return value
 
     def _verify(self, states: Array, extras: Array, values: Array) -> None:
-        """A function written for one state can return the right shape for many, by mixing them."""
+        """Refuse a batched function that mixes its rows. One written for a single state can do so unnoticed."""
         self._verified = True
         for at in (slice(0, 1), slice(-1, None)):
             if not np.allclose(self._checked(states[at], extras[at].copy(), (1, *self._shape)), values[at], rtol=1e-7):
@@ -72,7 +79,7 @@ class OwnFunction:
                 )
 
     def __call__(self, states: Array, extras: Array) -> Array:
-        """(E, …) for states (E, K) and extras (E, …)."""
+        """Return the results (E, …) for states (E, K) and extras (E, …)."""
         if not len(states):
             return np.empty((0, *self._shape))
         if self._batched:
@@ -80,7 +87,8 @@ class OwnFunction:
             if not self._verified and len(states) > 1:
                 self._verify(states, extras, values)
             return values
-        started, each = time.perf_counter(), extras.tolist() if extras.ndim == 1 else extras.copy()
+        started = time.perf_counter()
+        each = extras.tolist() if extras.ndim == 1 else extras.copy()
         values = np.array([self._checked(*pair, self._shape) for pair in zip(states, each, strict=True)])
         if len(states) >= _MANY_STATES and self._seconds < _SLOW_SECONDS:
             self._seconds += time.perf_counter() - started
@@ -91,13 +99,15 @@ class OwnFunction:
 
 
 def central_differences(function: OwnFunction, states: Array, extras: Array, origin: Array) -> Array:
-    """The Jacobians (E, outputs, K), from one call on 2 K shifted copies of the states."""
+    """Return a function's Jacobians (E, outputs, K), from one call on 2 K shifted copies of the states."""
     size = states.shape[1]
     widths = 6e-6 * np.maximum(np.abs(states - origin), np.cbrt(np.abs(states).max(axis=1, keepdims=True) + 1))
-    above, below = states + widths, states - widths
+    above = states + widths
+    below = states - widths
     shifted = np.tile(states, (2, size, 1, 1))
     for k in range(size):
-        shifted[0, k, :, k], shifted[1, k, :, k] = above[:, k], below[:, k]
+        shifted[0, k, :, k] = above[:, k]
+        shifted[1, k, :, k] = below[:, k]
     values = function(shifted.reshape(-1, size), np.concatenate([extras] * (2 * size)))
     values = values.reshape(2, size, len(states), values.shape[1])
     return (values[0] - values[1]).transpose(1, 2, 0) / (above - below)[:, None, :]

@@ -30,18 +30,22 @@ def distance_to_access_point(site: Site, x: Any, y: Any) -> Any:
 
 @routine
 def draw_layout(site: Site, radio: Radio, key: Stream, sensors: Sensors, episode: int) -> None:
-    """Draw what the site leaves open. Sensor m is the same in layouts of every size."""
+    """Draw one episode's positions and variances, where the site leaves them open. Sensor m is the same for any M."""
     for sensor in range(len(site.kind)):
         u, v, stream = in_disc(branch(branch(key, LAYOUT), sensor))
-        x, y = site.position[sensor, 0], site.position[sensor, 1]
+        x = site.position[sensor, 0]
+        y = site.position[sensor, 1]
         if math.isnan(x):
-            x, y = site.centre[0] + site.radius * u, site.centre[1] + site.radius * v
+            x = site.centre[0] + site.radius * u
+            y = site.centre[1] + site.radius * v
         share, _ = uniform(stream)
-        low, high = site.variance_range[sensor, 0], site.variance_range[sensor, 1]
+        low = site.variance_range[sensor, 0]
+        high = site.variance_range[sensor, 1]
         distance = sensors.distance[episode, sensor] = distance_to_access_point(site, x, y)
         power = transmit_power(radio, distance) if math.isnan(site.power[sensor]) else site.power[sensor]
         power += radio.circuit_power
-        sensors.x[episode, sensor], sensors.y[episode, sensor] = x, y
+        sensors.x[episode, sensor] = x
+        sensors.y[episode, sensor] = y
         sensors.variance[episode, sensor] = low + share * (high - low)
         sensors.power[episode, sensor] = power
         sensors.energy[episode, sensor] = radio.battery_energy

@@ -34,6 +34,8 @@ BY_VARIANCE, BY_ERROR = range(2)
 
 
 class Objective(NamedTuple):
+    """The weights of a QI's cost, and the number of slots."""
+
     required: Features  # ξ²
     allowance: float  # the share of each requirement that costs nothing
     weight: float  # of the uncertainty
@@ -43,6 +45,8 @@ class Objective(NamedTuple):
 
 
 class Radio(NamedTuple):
+    """The constants of the uplink, which all sensors share."""
+
     power_at_one_metre: float  # W
     path_loss_exponent: float
     line_of_sight: float  # √(2G)
@@ -57,6 +61,8 @@ class Radio(NamedTuple):
 
 
 class Site(NamedTuple):
+    """Where the sensors stand and what they are, as far as the scenario fixes that."""
+
     centre: tuple[float, float]
     radius: float
     access_point: tuple[float, float]
@@ -116,6 +122,8 @@ class Model(NamedTuple):
 
 
 class Sensors(NamedTuple):
+    """The sensors of each episode."""
+
     x: Array  # (E, M)
     y: Array  # (E, M)
     distance: Array  # (E, M) to the access point
@@ -126,6 +134,8 @@ class Sensors(NamedTuple):
 
 
 class Targets(NamedTuple):
+    """The truth and the belief of each target, and its links."""
+
     key: Array  # (E · N,) uint64: decides the track, the fades and the noise
     state: Array  # (E · N, K) the truth
     mean: Array  # (E · N, K) the prior before an update, the posterior after it
@@ -149,7 +159,7 @@ class Uplink(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Everything that changes."""
+    """All that changes while a batch of episodes is played."""
 
     key: Array  # (E,) uint64: decides all of an episode but its layout
     layout_key: Array  # (E,) uint64

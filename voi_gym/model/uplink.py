@@ -21,7 +21,7 @@ def link_index(site: Site, target: int, sensor: int) -> int:
 
 @inline
 def _refuse_overdrafts(radio: Radio, power: Array, energy: Array, granted: Array, request: Array) -> None:
-    """Clear request (M) where a battery has no packet left after those that it was granted for other targets."""
+    """Take back a target's requests (M,) to sensors whose batteries are spent by the packets for earlier targets."""
     for sensor in granted:
         if request[sensor]:
             left = energy[sensor]
@@ -78,12 +78,15 @@ def grant(
 
 @inline
 def pay(site: Site, radio: Radio, sensors: Sensors, uplink: Uplink, episode: int, scheduled: Array) -> float:
-    """Mark the granted links in scheduled (N · L), and drain their sensors' batteries. Returns the total watts."""
-    power, energy, total = sensors.power[episode], sensors.energy[episode], 0.0
+    """Mark the granted links in ``scheduled`` (N · L,), drain their sensors' batteries, and return the total watts."""
+    power = sensors.power[episode]
+    energy = sensors.energy[episode]
+    total = 0.0
     for link in range(len(scheduled)):
         scheduled[link] = False
     for packet in range(uplink.packets[episode]):
-        target, sensor = uplink.target[episode, packet], uplink.sensor[episode, packet]
+        target = uplink.target[episode, packet]
+        sensor = uplink.sensor[episode, packet]
         scheduled[link_index(site, target, sensor)] = True
         total += power[sensor]
         if radio.battery_energy < math.inf:

@@ -12,9 +12,9 @@ from voi_gym.recordings.smoothing.chain import Chain
 from voi_gym.recordings.smoothing.fixes import find_fixes
 from voi_gym.recordings.smoothing.groups import medians, numbered, sums
 from voi_gym.recordings.smoothing.guess import _cheapest_path
-from voi_gym.recordings.smoothing.heard import Heard
 from voi_gym.recordings.smoothing.knots import Knots
 from voi_gym.recordings.smoothing.log import Log
+from voi_gym.recordings.smoothing.measurements import Measurements
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -70,7 +70,7 @@ def test_a_fix_is_the_least_squares_place_of_the_readings_that_are_no_outliers(m
 
         values = read(place) + generator.normal(0, 0.005, (7, 1)) + 2 * (sensors == 0)[:, None]
         expected = least_squares(lambda at, values=values: kind.wrap(values - read(at))[1:, 0], place).x
-        fixes = find_fixes(Heard(sensors, points, values, instruments), variances, 0 * sensors, np.zeros(4), 2)
+        fixes = find_fixes(Measurements(sensors, points, values, instruments), variances, 0 * sensors, np.zeros(4), 2)
         agreeing += np.allclose(fixes.states[0, fixes.misfit.argmin(), :2], expected, atol=0.05)
     assert agreeing >= 39
 

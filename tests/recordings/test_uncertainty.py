@@ -10,7 +10,7 @@ import pytest
 import voi_gym
 from logs import ROOM, ellipse, files, measure, rmse
 from voi_gym.evaluation.bootstrap import rank_ranges
-from voi_gym.recordings.smoothing import doubt, jackknife
+from voi_gym.recordings.smoothing import jackknife, uncertainty
 from voi_gym.recordings.smoothing.smoother import fit_from
 from voi_gym.tools.messages import collected_notices
 
@@ -119,10 +119,12 @@ def test_a_sound_site_gets_no_notice_and_little_more_doubt(track, seed):
 
 def test_one_round_moves_the_track_as_far_as_a_whole_fit_without_the_anchor(track, monkeypatch):
     fits = []
-    monkeypatch.setattr(doubt, "spread", lambda fit: fits.append(fit) or jackknife.spread(fit))
+    monkeypatch.setattr(uncertainty, "spread", lambda fit: fits.append(fit) or jackknife.spread(fit))
     track(measure(std=0.05), moved(ROOM, S1=(0, 0.5)))
-    (fit,), kept = fits, fits[0].log.heard.sensor != 1
-    log = fit.log._replace(times=fit.log.times[kept], target=fit.log.target[kept], heard=fit.log.heard.take(kept))
+    (fit,), kept = fits, fits[0].log.measurements.sensor != 1
+    log = fit.log._replace(
+        times=fit.log.times[kept], target=fit.log.target[kept], measurements=fit.log.measurements.take(kept)
+    )
     whole = (fit_from(log, fit.at.states, 60).at.states - fit.at.states)[:, :2]
     one_round = fit.step(fit.equations.weights * kept).states[:, :2]
     assert np.linalg.norm(whole) > 2 and np.linalg.norm(one_round - whole) < 0.25 * np.linalg.norm(whole)

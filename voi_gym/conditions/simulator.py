@@ -43,7 +43,7 @@ class ConditionSimulator(LoopSimulator):
     def loops(self) -> LoopState:
         return self.own_state.loops
 
-    def lasting_losses(self) -> Array:
+    def repeated_loss_chances(self) -> Array:
         return _spectral_radii(self.scenario)
 
     def new_state(self) -> ConditionState:

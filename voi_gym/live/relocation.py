@@ -5,7 +5,7 @@ import numpy as np
 from ..engine.simulator import Simulator
 from ..model.types import Array
 from ..recordings.smoothing.fixes import find_fixes, information_at, squares_at
-from ..recordings.smoothing.heard import OUTLIER, Heard
+from ..recordings.smoothing.measurements import OUTLIER, Measurements
 
 _SPEED = 1.0  # m/s on each axis; the target may have moved since an older reading, which is thus worth less
 _AGREEING = 3.0  # deviations; a new place must do better than a belief, which needs only to leave no outlier
@@ -24,19 +24,19 @@ def relocate(
     scenario, batch, instruments = simulator.scenario, simulator.batch, simulator.decoder.instruments
     dimensions, mean = scenario.position_dimensions, batch.targets.mean[target]
     points = instruments.points(sensors, batch.sensors.x[0, sensors], batch.sensors.y[0, sensors])
-    heard, believed = Heard(sensors, points, readings, instruments), np.tile(mean, (len(sensors), 1))
-    slopes = np.trace(information_at(heard, np.ones(len(sensors)), believed, dimensions), axis1=1, axis2=2)
+    measurements, believed = Measurements(sensors, points, readings, instruments), np.tile(mean, (len(sensors), 1))
+    slopes = np.trace(information_at(measurements, np.ones(len(sensors)), believed, dimensions), axis1=1, axis2=2)
     values = instruments.sizes[instruments.kind[sensors]] * ((slopes > 0) | instruments.own_rows[sensors])
     if values.sum() < dimensions:  # of the position, that is
         return False, False
     variances = batch.sensors.variance[0, sensors] + slopes * np.square(_SPEED * scenario.interval * ages)
 
-    fixes = find_fixes(heard, variances, 0 * sensors, np.array(scenario.initial_mean), dimensions)
+    fixes = find_fixes(measurements, variances, 0 * sensors, np.array(scenario.initial_mean), dimensions)
     distances = np.linalg.norm((fixes.states[0] - mean)[:, :dimensions], axis=1)
     state = fixes.states[0, np.where(fixes.misfit[0] <= fixes.misfit.min() + _TIE, distances, np.inf).argmin()]
     found = np.tile(state, (len(sensors), 1))
-    agreeing = squares_at(heard, variances, found) < _AGREEING**2
-    here, there = values @ (squares_at(heard, variances, believed) < OUTLIER**2), values @ agreeing
+    agreeing = squares_at(measurements, variances, found) < _AGREEING**2
+    here, there = values @ (squares_at(measurements, variances, believed) < OUTLIER**2), values @ agreeing
     # The more speaks for the belief, the more values a new place needs beyond those that any place could fit.
     spare = (here > 0) + int(here >= dimensions and not final)
     if not (unplaced or there >= max(here + 1, dimensions + spare)):
@@ -44,7 +44,7 @@ def relocate(
 
     covariance = _WIDER * np.array(scenario.initial_covariance)
     covariance[:dimensions], covariance[:, :dimensions] = 0, 0
-    information = information_at(heard, agreeing / variances, found, dimensions).sum(axis=0)
+    information = information_at(measurements, agreeing / variances, found, dimensions).sum(axis=0)
     covariance[:dimensions, :dimensions] = np.linalg.inv(information + np.eye(dimensions) / scenario.region_radius**2)
     batch.targets.mean[target], batch.targets.posterior[target] = state, covariance
     return True, bool(there > dimensions)

@@ -25,8 +25,12 @@ def _bound_of(costs: Array, chances: Array, prices: Array, packets: Array, slots
 
 
 def priced_slots(task: Task, seeds: range) -> BoundJobs:
-    """Each packet's real chance is revealed. Episodes that differ only in their luck have the same bound."""
-    model, steps = compiled(task.scenario).model, task.steps
+    """Return the jobs that bound these episodes, with each packet's real chance revealed in advance.
+
+    Episodes with the same chances, prices and batteries have the same bound, and share a job.
+    """
+    model = compiled(task.scenario).model
+    steps = task.steps
     if (work := task.scenario.num_targets * steps**2) > _MOST_WORK:
         raise ValueError(
             f"the bound takes at most {_MOST_WORK:,} plants times QIs squared, not {work:,}; lower horizon to "
@@ -37,8 +41,9 @@ def priced_slots(task: Task, seeds: range) -> BoundJobs:
     chances, power = silent_episodes(task.scenario, seeds, steps)
     prices = model.objective.price * power
     packets = packets_at_first(model.radio, power).clip(max=steps)
-    told = np.hstack([chances.reshape(len(seeds), -1), prices, packets])
-    _, different, of_seeds = np.unique(told, axis=0, return_index=True, return_inverse=True)
-    costs, slots = loops_of(task.scenario).costs_by_age(steps + 1), model.objective.slots
+    revealed = np.hstack([chances.reshape(len(seeds), -1), prices, packets])
+    _, different, of_seeds = np.unique(revealed, axis=0, return_index=True, return_inverse=True)
+    costs = loops_of(task.scenario).costs_by_age(steps + 1)
+    slots = model.objective.slots
     jobs = [partial(_bound_of, costs, chances[at].T, prices[at], packets[at], slots) for at in different]
     return BoundJobs(jobs, of_seeds.ravel())

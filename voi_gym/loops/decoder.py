@@ -37,7 +37,7 @@ class LoopDecoder(LinkDecoder):
         return before, after
 
     def situation(self, observation: ArrayLike) -> Situation:
-        """The paid variances stand as independent features, each of which a packet brings down to its sensor's.
+        """Decode observations so that the paid variances stand as independent features, which a packet lowers.
 
         That is exact, as a plant sends one packet at most, and no objective looks at the correlations.
         """

@@ -58,7 +58,7 @@ def _row_times(matrix: Array, row: int, vector: Array) -> float:
 
 @inline
 def quadratic(matrix: Array, vector: Array) -> float:
-    """vectorᵀ · matrix · vector."""
+    """Return vectorᵀ · matrix · vector."""
     total = 0.0
     for row in range(len(vector)):
         total += vector[row] * _row_times(matrix, row, vector)
@@ -67,7 +67,7 @@ def quadratic(matrix: Array, vector: Array) -> float:
 
 @inline
 def draw_gaussian(root: Array, stream: Stream, vector: Array) -> None:
-    """vector = root · z, with z standard normal."""
+    """Write root · z into the vector, where z is standard normal."""
     for row in range(len(vector)):
         vector[row] = 0.0
     for column in range(len(vector)):
@@ -78,14 +78,14 @@ def draw_gaussian(root: Array, stream: Stream, vector: Array) -> None:
 
 @inline
 def control(control_gain: Array, estimate: Array, input: Array) -> None:
-    """u = -F · estimate."""
+    """Write the controller's input u = -F · estimate."""
     for row in range(len(input)):
         input[row] = -_row_times(control_gain, row, estimate)
 
 
 @inline
 def move(features: Features, transition: Array, input_matrix: Array, input: Array, state: Array) -> None:
-    """s ← A s + B u."""
+    """Move a state in place, as s ← A s + B u."""
     before = scratch_vector(features)
     for k in range(len(features)):
         before[k] = state[k]
@@ -95,21 +95,27 @@ def move(features: Features, transition: Array, input_matrix: Array, input: Arra
 
 @inline
 def filter_reading(
-    features: Features, output: Array, filter_gain: Array, state: Array, surprise: Array, sensed: Array
+    features: Features, output: Array, filter_gain: Array, state: Array, innovation: Array, sensed: Array
 ) -> None:
-    """sensed ← sensed + F (y - H · sensed), for the reading y = H s + v. ``surprise`` (D) comes in holding v."""
+    """Update the sensor's estimate ``sensed`` in place on the reading y = H s + v, with the filter's steady gain.
+
+    ``innovation`` (D,) must hold the noise v, and is left holding y - H · sensed.
+    """
     error = scratch_vector(features)
     for k in range(len(features)):
         error[k] = state[k] - sensed[k]
-    for row in range(len(surprise)):
-        surprise[row] += _row_times(output, row, error)
+    for row in range(len(innovation)):
+        innovation[row] += _row_times(output, row, error)
     for k in range(len(features)):
-        sensed[k] += _row_times(filter_gain, k, surprise)
+        sensed[k] += _row_times(filter_gain, k, innovation)
 
 
 @inline
 def move_origin(features: Features, far: Array, state: Array, mean: Array, sensed: Array) -> None:
-    """Without a controller, a state may grow until rounding swamps its error. So it is measured from the estimate."""
+    """Shift the state and both estimates so that the twin's estimate is 0, if that has run far off.
+
+    Without a controller, a state may grow until rounding swamps its error. The shift leaves all errors as they are.
+    """
     is_far = False
     for k in range(len(features)):
         is_far |= abs(mean[k]) > far[k]
@@ -122,7 +128,10 @@ def move_origin(features: Features, far: Array, state: Array, mean: Array, sense
 
 @inline
 def grow(plants: Plants, plant: int, posterior: Array, prior: Array) -> bool:
-    """prior = A · posterior · Aᵀ + W. Returns whether the plant has diverged, and then the covariance stays."""
+    """Write A · posterior · Aᵀ + W into ``prior``, and return whether the plant has diverged.
+
+    The prior of a plant that has diverged stays at its posterior.
+    """
     features = plants.objective.required
     predict(features, posterior, plants.each.transition[plant], plants.each.process_noise[plant], prior)
     trace = 0.0
@@ -136,10 +145,11 @@ def grow(plants: Plants, plant: int, posterior: Array, prior: Array) -> bool:
 
 @inline
 def expected_charge(plants: Plants, plant: int, covariance: Array) -> float:
-    """tr(SW) + tr(ΓΨ) for the control cost, and else the sum over the variances that tracking has too."""
+    """Return a plant's cost at this covariance Ψ: tr(SW) + tr(ΓΨ) for the control cost, and else the uncertainty."""
     if plants.objective.charge != BY_CONTROL:
         return uncertainty(plants.objective, covariance)
-    error_cost, of_error = plants.each.error_cost[plant], 0.0
+    error_cost = plants.each.error_cost[plant]
+    of_error = 0.0
     for k in range(len(plants.objective.required)):
         of_error += _row_times(error_cost, k, covariance[k])
     return plants.each.noise_cost[plant] + max(of_error, 0.0)  # rounding may put a 0 below 0
@@ -147,7 +157,7 @@ def expected_charge(plants: Plants, plant: int, covariance: Array) -> float:
 
 @inline
 def age_charge(sources: Sources, plant: int, age: int) -> float:
-    """A source's cost at the age of information ``age + 1``. Beyond the oldest age, it stays."""
+    """Return a source's cost at the age of information ``age + 1``. Beyond its oldest age, the cost stays the same."""
     held = min(age, sources.oldest[plant])
     if sources.table[plant] < 0:
         return sources.weight[plant] * (held + 1)
@@ -156,7 +166,7 @@ def age_charge(sources: Sources, plant: int, age: int) -> float:
 
 @lean_kernel
 def fill_age_charges(sources: Sources, ages: Array, charges: Array) -> None:
-    """charges (E, N) for ages (E, N)."""
+    """Write each source's cost at these ages (E, N) into ``charges`` (E, N)."""
     for episode in range(len(ages)):
         for plant in range(ages.shape[1]):
             charges[episode, plant] = age_charge(sources, plant, ages[episode, plant])
@@ -164,9 +174,10 @@ def fill_age_charges(sources: Sources, ages: Array, charges: Array) -> None:
 
 @lean_kernel
 def fill_costs_by_age(plants: Plants, costs: Array) -> None:
-    """costs (N, ages): each plant's part of a QI's cost, power aside."""
+    """Write each plant's part of a QI's cost at each age into ``costs`` (N, ages). Power is left out."""
     features = plants.objective.required
-    covariance, later = scratch_matrix(features), scratch_matrix(features)
+    covariance = scratch_matrix(features)
+    later = scratch_matrix(features)
     for plant in range(len(costs)):
         copy_matrix(features, plants.each.fresh[plant], covariance)
         for age in range(costs.shape[1]):

@@ -24,21 +24,24 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "delivered": {"color": LINK, "linestyle": "", "marker": "o", "markersize": 2.6},
     "lost": {"color": LOST, "linestyle": "", "marker": "x", "markersize": 3.5},
 }
-_MARKS_AT, _LOWEST = -1.3, -1.75  # in units of a strip's reach, which its lines stay within
+# Heights within a strip, whose lines stay between -1 and 1.
+_MARKS_AT = -1.3
+_LOWEST = -1.75
 
 
 def _ages_of_information(history: Sequence[Past], count: int) -> Array:
-    """(steps, count)."""
+    """Return the ages of information (steps, count) of the first sources, from their deliveries so far."""
     steps = np.arange(1, len(history) + 1)[:, None]
     arrived = np.array([each.delivered[:count, 0] for each in history])
     return steps + 1 - np.maximum.accumulate(steps * arrived)
 
 
 class LoopFrame:
-    """The artists are made once, and each frame only changes their data."""
+    """Draws the frames of an episode with plants. The artists are made once, and only their data change."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._horizon, count = scenario.horizon, min(scenario.num_targets, MOST_STRIPS)
+        self._horizon = scenario.horizon
+        count = min(scenario.num_targets, MOST_STRIPS)
         loops = loops_of(scenario)
         self._is_source = loops.is_source[:count]
         unsteered = ~loops.each.control_gain.any(axis=(1, 2))
@@ -50,7 +53,7 @@ class LoopFrame:
             draw_strips(self._axes, "source" if self._is_source.all() else "plant", scenario.num_targets)
             self._lines = [self._axes.plot([], [], **look)[0] for look in _LOOKS.values()]
             beside = self._axes.get_yaxis_transform()
-            self._reaches = [
+            self._scale_labels = [
                 self._axes.text(1.01, plant + 0.45, "", fontsize=7.5, va="center", transform=beside)
                 for plant in range(count)
             ]
@@ -62,32 +65,34 @@ class LoopFrame:
             figure.legend(legend.values(), legend, loc="lower center", ncols=5, fontsize=8, columnspacing=0.9)
 
     def _draw_strips(self, moment: Moment) -> None:
-        count, past = len(self._reaches), moment.history[-_SHOWN_STEPS:]
+        count = len(self._scale_labels)
+        past = moment.history[-_SHOWN_STEPS:]
         steps = len(moment.history) - len(past) + 1 + np.arange(len(past))
         self._axes.set_xlim(steps[0] - 1, max(steps[-1], min(self._horizon, _SHOWN_STEPS)) + 0.5)
         state, estimate, sent, arrived = (
             np.array([getattr(each, name)[:count, 0] for each in past])
             for name in ("state", "estimate", "scheduled", "delivered")
         )
-        state, estimate = state - self._runs_off * estimate, ~self._runs_off * estimate
+        state = state - self._runs_off * estimate
+        estimate = ~self._runs_off * estimate
         ages = _ages_of_information(moment.history, count)[-len(past) :]
-        reach = np.abs([state, estimate, self._is_source * ages]).max(axis=(0, 1)).clip(1e-30)
-        reach = 2.0 ** np.ceil(np.log2(reach))  # in steps of two, so that it mostly holds still
+        scale = np.abs([state, estimate, self._is_source * ages]).max(axis=(0, 1)).clip(1e-30)
+        scale = 2.0 ** np.ceil(np.log2(scale))  # in steps of two, so that it mostly holds still
         heights = (
-            np.where(self._is_source, np.nan, state / reach),
-            np.where(self._is_source, np.nan, estimate / reach),
-            np.where(self._is_source, 2 * ages / reach - 1, np.nan),
+            np.where(self._is_source, np.nan, state / scale),
+            np.where(self._is_source, np.nan, estimate / scale),
+            np.where(self._is_source, 2 * ages / scale - 1, np.nan),
             *(np.where(own, _MARKS_AT, np.nan) for own in (arrived, sent > arrived)),
         )
         for line, height in zip(self._lines, heights, strict=True):
             places = np.arange(count) + (1.05 - height) / (1.05 - _LOWEST)
             line.set_data(np.tile([*steps, np.nan], count), np.vstack([places, np.full(count, np.nan)]).T.ravel())
         signs = np.select([self._is_source, self._runs_off], ["0 to ", "error ±"], "±")
-        for label, sign, each in zip(self._reaches, signs, reach, strict=True):
+        for label, sign, each in zip(self._scale_labels, signs, scale, strict=True):
             label.set_text(f"{sign}{each:.3g}")
 
     def draw(self, moment: Moment, title: str) -> Array:
-        """(height, width, 3) bytes."""
+        """Return the picture as (height, width, 3) bytes."""
         with style():
             if moment.history:
                 self._draw_strips(moment)
@@ -95,7 +100,7 @@ class LoopFrame:
                 self._axes.set_xlim(0, min(self._horizon, _SHOWN_STEPS) + 0.5)
                 for line in self._lines:
                     line.set_data([], [])
-                for label in self._reaches:
+                for label in self._scale_labels:
                     label.set_text("")
             self._title.set_text(heading(moment, title))
             return pixels(self._figure)

@@ -17,34 +17,37 @@ _TRIAL_STEPS = 200
 class LongRun(NamedTuple):
     """For each link, the straight line that best predicts an episode's mean chance from the chance of one QI."""
 
-    usual: Array | float
-    lasting: Array | float  # the slope: 1 if a chance never changes within an episode, and 0 for quick fades
+    mean: Array | float  # the chance over all episodes and QIs
+    slope: Array | float  # 1 if a chance never changes within an episode, and 0 for quick fades
 
     def chances(self, present: Array) -> Array:
-        """(E, N) from (E, N)."""
-        return self.lasting * present + (1 - self.lasting) * self.usual
+        """Return the long-run chances (E, N) that the present chances (E, N) predict."""
+        return self.slope * present + (1 - self.slope) * self.mean
 
 
-def _told_chances(scenario: Scenario) -> Array:
-    """(steps, episodes, N) while the plants take turns, as a channel may learn from the packets."""
+def _shown_chances(scenario: Scenario) -> Array:
+    """Return the chances (steps, episodes, N) of trial episodes. The plants take turns, as a channel may learn."""
     simulator = started(scenario.replace(battery_energy=None), range(TRIAL_SEED, TRIAL_SEED + _TRIAL_EPISODES))
-    count, slots = scenario.num_targets, simulator.model.objective.slots
-    out, told = simulator.new_outcome(), []
+    count = scenario.num_targets
+    slots = simulator.model.objective.slots
+    out = simulator.new_outcome()
+    shown = []
     for step in range(min(scenario.horizon, _TRIAL_STEPS)):
-        told.append(simulator.observations[:, simulator.blocks["delivery"]].astype(float))
+        shown.append(simulator.observations[:, simulator.blocks["delivery"]].astype(float))
         turn = (np.arange(count) - step * slots) % count < slots
         simulator.request(np.tile(turn, (simulator.size, 1)), (simulator.size, count))
         simulator.step(out)
-    return np.array(told)
+    return np.array(shown)
 
 
 @once_per_scenario
 def long_run_of(scenario: Scenario) -> LongRun:
     """Fit the long run of a scenario's channel, on episodes that no leaderboard plays."""
     if compiled(scenario).channel is None or has_fixed_chances(scenario):
-        return LongRun(usual=0.0, lasting=1.0)
+        return LongRun(mean=0.0, slope=1.0)
     with collected_notices():
-        told = _told_chances(scenario)
-    changes = np.ptp(told, axis=0).any(axis=0)
-    between, total = told.mean(axis=0).var(axis=0), told.var(axis=(0, 1))
-    return LongRun(told.mean(axis=(0, 1)), np.divide(between, total, out=np.ones_like(total), where=changes))
+        shown = _shown_chances(scenario)
+    changes = np.ptp(shown, axis=0).any(axis=0)
+    between = shown.mean(axis=0).var(axis=0)
+    total = shown.var(axis=(0, 1))
+    return LongRun(shown.mean(axis=(0, 1)), np.divide(between, total, out=np.ones_like(total), where=changes))

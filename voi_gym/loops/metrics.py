@@ -28,7 +28,7 @@ from .simulator import LoopSimulator
 
 
 def _has(entry: Any, key: str) -> bool:
-    """For a plant or a source, or for the table that results record of one."""
+    """Return whether a plant or a source has this argument. It may also be the table that results record of one."""
     return (entry if isinstance(entry, Mapping) else vars(entry)).get(key) is not None
 
 
@@ -41,6 +41,7 @@ def _has_controllers(scenario: Mapping[str, Any]) -> bool:
 
 
 def _of_sources(simulator: LoopSimulator, of_rows: Array) -> Array:
+    """Reshape values (E · N,) to (E, N), and keep the columns of the sources."""
     return of_rows.reshape(simulator.size, -1)[:, loops_of(simulator.scenario).is_source]
 
 
@@ -59,6 +60,7 @@ def _mean_age_of_information(simulator: Any, _: Info) -> Array:
 
 
 def _counted(key: str, heading: str, meaning: str, histogram: Histogram, percentile: int | None = None) -> Metric:
+    """Make a metric that is the mean or a percentile of a histogram of ages."""
     return Metric(
         key=key,
         heading=heading,
@@ -103,7 +105,8 @@ DIVERGED = Metric(
 VIOLATED_IF_REQUIRED = replace(VIOLATED, applies=lambda scenario: objective_of(scenario).has_requirements)
 
 
-_AGES, _PEAKS = Histogram("age_of_information", _ages_of_information), Histogram("peak_age", _peaks)
+_AGES = Histogram("age_of_information", _ages_of_information)
+_PEAKS = Histogram("peak_age", _peaks)
 _OF_SOURCES = (
     _counted("age_of_information", "AoI", "The mean age of information, which is 1 when a packet arrives.", _AGES),
     _counted("age_of_information_99", "AoI, 99 %", "The 99th percentile of the age of information.", _AGES, 99),

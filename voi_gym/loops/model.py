@@ -31,7 +31,7 @@ _NEVER = np.iinfo(np.int64).max
 
 
 def _stacked(matrices: Sequence[Array]) -> Array:
-    """Smaller plants are filled up with zeros."""
+    """Stack matrices of different shapes, filling up the smaller ones with zeros."""
     stack = np.zeros((len(matrices), *map(max, zip(*(each.shape for each in matrices), strict=True))))
     for at, matrix in enumerate(matrices):
         corner: Any = (at, *map(slice, matrix.shape))
@@ -40,29 +40,34 @@ def _stacked(matrices: Sequence[Array]) -> Array:
 
 
 def _variances_along(rows: Array, covariance: Array) -> Array:
+    """Return the variance along each of the rows, which is the diagonal of rows · covariance · rowsᵀ."""
     return ((rows @ covariance) * rows).sum(axis=-1)
 
 
 def _weighted_axes(costs: Array) -> Array:
-    """(N, K, K): each matrix's eigenvectors as rows, times the roots of their eigenvalues.
+    """Return each cost matrix's eigenvectors as rows (N, K, K), times the roots of their eigenvalues.
 
     With fewer inputs than features, some eigenvalues are 0. They come out a little above or below, as the processor
     rounds, and a rule that ranks by precision would take such an axis for a very well known feature. A small eigenvalue
     may also be real, if its feature has a small unit. So an axis is dropped only if the cost along it cancels.
     """
     weights, directions = np.linalg.eigh(costs)
-    weights, axes = weights.clip(0), directions.swapaxes(1, 2)
+    weights = weights.clip(0)
+    axes = directions.swapaxes(1, 2)
     sizes = _variances_along(np.abs(axes), np.abs(costs)) + weights
     is_real = _variances_along(axes, costs) > _CANCELLED * sizes
     return np.sqrt(is_real * weights)[..., None] * axes
 
 
 def _sources(entries: Sequence[Entry], horizon: int) -> Sources:
-    weight, row, oldest = np.zeros(len(entries)), np.full(len(entries), -1), np.full(len(entries), _NEVER)
+    weight = np.zeros(len(entries))
+    row = np.full(len(entries), -1)
+    oldest = np.full(len(entries), _NEVER)
     tables, rows = cost_tables(entries, horizon)
     for at, entry in enumerate(entries):
         if at in rows:
-            row[at], oldest[at] = rows[at], len(tables[rows[at]]) - 1
+            row[at] = rows[at]
+            oldest[at] = len(tables[rows[at]]) - 1
         elif isinstance(entry, Source):
             weight[at] = entry.cost
             if entry.cost * _NEVER > 2 * HIGHEST_COST:
@@ -91,8 +96,9 @@ def _plants(scenario: Scenario) -> Plants:
 
 
 class Loops:
-    """Schedulers search over sums of variances, so the control cost is given to them as one.
+    """The matrices and the costs of a scenario's plants.
 
+    Schedulers search over sums of variances, so the control cost is given to them as such a sum. Its term
     tr(ΓΨ) is a weighted sum of the variances along the eigenvectors of Γ. These *paid variances* take the place of
     Ψ_kk in the objective. Their unit is so small that each plant has one above its requirement, even if every packet
     arrives. So a rule that serves the worst violation serves the costliest plant. A source has one paid variance, which
@@ -110,14 +116,16 @@ class Loops:
 
     def __init__(self, scenario: Scenario) -> None:
         self.plants = plants = _plants(scenario)
-        self.each, objective = plants.each, plants.objective
+        self.each = plants.each
+        objective = plants.objective
         self.is_source = np.array([isinstance(entry, Source) for entry in scenario.plants or ()])
         self.turn = max(scenario.num_targets // objective.slots, 1)
         self.oldest = min(max(scenario.horizon, self.turn), OLDEST)
         self._required = np.array(objective.required)
         self._by_age: Array = np.empty((len(plants.ceiling), 0))
         self._silence: dict[int, Array] = {}
-        self._unit, self._paid_rows = 1.0, np.eye(len(self._required))
+        self._unit = 1.0
+        self._paid_rows = np.eye(len(self._required))
         self.unavoidable_cost = 0.0
         if objective.charge == BY_CONTROL or self.is_source.all():  # there required_variance gives no unit
             rows = _weighted_axes(self.each.error_cost)
@@ -128,7 +136,10 @@ class Loops:
         self.paid_objective = objective._replace(weight=objective.weight * self._unit)
 
     def _unit_for(self, rows: Array) -> float:
-        """Below what each plant pays when it is fresh, or after one QI of silence if a fresh one pays nothing."""
+        """Return a unit of cost that is no more than what any plant pays just after a packet.
+
+        A plant that then pays nothing counts with half of what it pays after one QI of silence.
+        """
         fresh = _variances_along(rows, self.each.fresh).max(axis=1)
         silent = _variances_along(rows, self.each.prior).max(axis=1)
         least = np.where(fresh > 1e-9 * silent, fresh, silent / 2)
@@ -137,7 +148,7 @@ class Loops:
         return float(units.min()) if units.size else 1.0
 
     def paid_variances(self, covariance: Array, ages: Array, weights: Array | float = 1.0) -> Array:
-        """Return (E, N, K), for covariances (E, N, K, K) at these ages (E, N), with these weights on sources."""
+        """Return the paid variances (E, N, K) for covariances (E, N, K, K), ages (E, N) and weights on the sources."""
         variances = _variances_along(self._paid_rows, covariance)
         if self.is_source.any():
             charges = np.empty(ages.shape)
@@ -147,7 +158,7 @@ class Loops:
         return np.maximum(variances, _TINY * self._required)
 
     def costs_by_age(self, count: int) -> Array:
-        """(N, count): each plant's part of a QI's cost at the ages from 0, power aside."""
+        """Return each plant's part of a QI's cost at the ages from 0, as (N, count). Power is left out."""
         known = self._by_age
         if known.shape[1] < count:
             check_memory("the plants' costs by age", 40.0 * count * len(known), "lower horizon")
@@ -158,19 +169,19 @@ class Loops:
 
     @property
     def usual_silence(self) -> float:
-        """A unit for costs: what the age of a turn costs above age 0, as a mean over the plants."""
+        """A unit for costs. It is how much more a plant costs at the age of a turn than at age 0, on average."""
         costs = self.costs_by_age(self.turn + 1)
         return (costs[:, self.turn] - costs[:, 0]).mean() or 1.0
 
     def silence_costs(self, ahead: int) -> tuple[Array, float]:
-        """What each age costs above age 0, to ``ahead`` past the oldest. And the unit for it."""
+        """Return what each age costs above age 0, up to ``ahead`` past the oldest, and the unit ``usual_silence``."""
         if ahead not in self._silence:  # a policy asks in every decision
             costs = self.costs_by_age(self.oldest + ahead + 1)
             self._silence[ahead] = read_only(costs - costs[:, :1])
         return self._silence[ahead], self.usual_silence
 
     def information(self, prior: Array) -> Array:
-        """What a packet adds to the inverse of the covariance. A feature that is always known gets nothing."""
+        """Return what a packet adds to the inverse of the covariance. A feature that is always known gets nothing."""
         noises = np.linalg.matrix_rank(self.each.sensor_noise, tol=0)
         is_exact = noises < self.each.output.any(axis=2).sum(axis=1)
         left = _NEARLY_EXACT * self.each.prior * np.eye(len(self._required))

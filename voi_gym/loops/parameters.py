@@ -40,7 +40,7 @@ LEFT_OUT = {name: reason for reason, names in _LEFT_OUT.items() for name in name
 
 
 def _objective(entries: Sequence[Entry], asked: str | None) -> str:
-    """A source pays its own cost under any objective, so only the plants count here."""
+    """Return the name of the objective for these plants. Sources pay their own costs, so only plants decide it."""
     plants = {at: each for at, each in enumerate(entries) if not isinstance(each, Source)}
     if not plants:
         return AGE_OF_INFORMATION.name
@@ -81,7 +81,8 @@ class LoopRules(ParameterRules):
 
     def resolve(self, settings: Settings, given: Mapping[str, Any], defaults: Settings) -> None:
         loops = [loop_of(each) for each in settings["plants"]]
-        count, features = len(loops), max(len(loop.transition) for loop in loops)
+        count = len(loops)
+        features = max(len(loop.transition) for loop in loops)
         if features > MAX_FEATURES:
             raise ValueError(f"a plant has {features} features; the limit is K = {MAX_FEATURES}")
         kinds = (SensorKind("estimate", np.eye(features)),)  # a packet holds a value for each feature

@@ -7,19 +7,24 @@ disturbs it. Both hold still for a QI, so the linearised motion has an exact ste
 import math
 from typing import Any
 
-_GRAVITY, _INTERVAL = 9.81, 0.02
-_DISTURBANCE, _ANGLE_NOISE = 0.5, 0.1  # standard deviations, in N·m and degrees
+_GRAVITY = 9.81
+_INTERVAL = 0.02
+_DISTURBANCE = 0.5  # the standard deviation of the random torque, in N·m
+_ANGLE_NOISE = 0.1  # that of a reading, in degrees
 _TORQUE_COST = 10.0  # of 1 N·m, where a lean of 1 degree costs 1
 
 
 def _same_everywhere(value: float) -> float:
-    """Rounded, as C libraries differ in the last digit."""
+    """Round to nine digits, as C libraries differ in the last one."""
     return float(f"{value:.9g}")
 
 
 def _pendulum(length: float) -> dict[str, Any]:
+    """Return the arguments of ``Plant`` for a pendulum of this length in metres."""
     rate = math.sqrt(_GRAVITY / length)
-    cosh, sinh, push = math.cosh(rate * _INTERVAL), math.sinh(rate * _INTERVAL), math.degrees(1 / length**2)
+    cosh = math.cosh(rate * _INTERVAL)
+    sinh = math.sinh(rate * _INTERVAL)
+    push = math.degrees(1 / length**2)
     by_torque = [_same_everywhere(push * each) for each in ((cosh - 1) / rate**2, sinh / rate)]
     return {
         "transition": [list(map(_same_everywhere, row)) for row in ((cosh, sinh / rate), (rate * sinh, cosh))],

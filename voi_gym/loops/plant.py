@@ -27,7 +27,7 @@ _DEFAULTS = {"sensor_noise": 0.0, "state_cost": 1.0, "control_cost": 0.0}
 
 
 def _as_rows(name: str, value: Any, sizes: dict[str, int]) -> Any:
-    """A number or a flat list as the matrix that it stands for. ``sizes`` has those that earlier matrices fixed."""
+    """Return the matrix that a number or a flat list stands for. ``sizes`` has those that earlier matrices fixed."""
     rows, _, check = _MATRICES[name]
     is_number = isinstance(value, int | float)
     if check is _SEMI_DEFINITE:
@@ -41,7 +41,7 @@ def _as_rows(name: str, value: Any, sizes: dict[str, int]) -> Any:
 
 
 def _checked(name: str, value: Any, sizes: dict[str, int]) -> tuple[tuple[float, ...], ...]:
-    """The matrix in its stored form. Its shape fixes those of ``sizes`` that were still open."""
+    """Check a matrix, and return it in its stored form. Its shape fixes those of ``sizes`` that were still open."""
     rows, columns, check = _MATRICES[name]
     matrix = check(f"a plant's {name}", _as_rows(name, checks.as_lists(checks.squeezed(value)), sizes))
     found = np.shape(matrix)
@@ -55,7 +55,7 @@ def _checked(name: str, value: Any, sizes: dict[str, int]) -> tuple[tuple[float,
 
 
 def _could_be_state_space(arguments: Sequence[Any]) -> bool:
-    """Whether a plant's positional arguments may be meant as A, B, C and D, perhaps with the sample time after them."""
+    """Return whether a plant's positional arguments may be meant as A, B, C, D and perhaps a sample time."""
     if len(arguments) < 4 or any(each is None for each in arguments[:4]):
         return False
     with contextlib.suppress(ValueError, TypeError):  # the plant's own checks say what is wrong with them
@@ -69,7 +69,7 @@ def _could_be_state_space(arguments: Sequence[Any]) -> bool:
 
 
 def _warn_if_state_space(cls: type[T]) -> type[T]:
-    """Only the constructor's call shows which arguments came by position, so this wraps it."""
+    """Wrap a class's constructor so that it warns of arguments that look like A, B, C and D, given by position."""
     construct = cls.__init__
 
     @functools.wraps(construct)
@@ -152,11 +152,12 @@ class Plant:
             interval: The length of a QI, in the system's unit of time.
             process_noise: The density of w, (K, K): the covariance that it adds in a unit of time.
             sensor_noise: The covariance of one reading, as for ``Plant``.
-            state_cost: That of one QI, as for ``Plant``.
-            control_cost: Likewise.
+            state_cost: The cost of the state in one QI, as for ``Plant``.
+            control_cost: The cost of the input in one QI, as for ``Plant``.
         """
         given = cls(*matrices_of(system), process_noise=process_noise)  # checks the shapes
-        rates, interval = np.array(given.transition), checks.POSITIVE("interval", interval)
+        rates = np.array(given.transition)
+        interval = checks.POSITIVE("interval", interval)
         return cls(
             transition=transition_over(rates, interval),
             input=None if given.input is None else input_over(rates, np.array(given.input), interval),

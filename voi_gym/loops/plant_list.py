@@ -23,7 +23,7 @@ _IN_USE: "WeakKeyDictionary[Plant, Loop]" = WeakKeyDictionary()
 
 
 def has_controller(entry: Entry) -> bool:
-    """An input of zeros is none at all, unless the plant is stable without it."""
+    """Return whether a plant is controlled. An input matrix of zeros counts only if the plant is stable anyway."""
     if isinstance(entry, Source) or entry.input is None:
         return False
     return any(map(any, entry.input)) or bool(growth_of(np.array(entry.transition)) < 1 - ROUNDING)
@@ -31,6 +31,7 @@ def has_controller(entry: Entry) -> bool:
 
 @lru_cache(256)  # for an id's plants, which each environment makes anew
 def _solved(plant: Plant) -> Loop:
+    """Work out a plant's filter, and its controller if it has one."""
     matrices = {name: np.array(matrix) for name, matrix in vars(plant).items()}
     loop = estimated(matrices["transition"], matrices["output"], matrices["process_noise"], matrices["sensor_noise"])
     if not has_controller(plant):
@@ -39,7 +40,7 @@ def _solved(plant: Plant) -> Loop:
 
 
 def loop_of(entry: Entry) -> Loop:
-    """It is kept for as long as the entry is, however many there are."""
+    """Return the loop of a plant or a source. It is solved once, and kept for as long as the entry exists."""
     plant = _STILL if isinstance(entry, Source) else entry
     loop = _IN_USE.get(plant)
     if loop is None:
@@ -48,7 +49,7 @@ def loop_of(entry: Entry) -> Loop:
 
 
 def cost_tables(entries: Sequence[Entry], horizon: int) -> tuple[list[Array], dict[int, int]]:
-    """A table for each different function, and by each source's index which of them is its own."""
+    """Tabulate the sources' cost functions. Return the different tables, and each source's table by its index."""
     tables: list[Array] = []
     of_functions: dict[Any, int] = {}
     of_sources: dict[int, int] = {}
@@ -65,6 +66,7 @@ def cost_tables(entries: Sequence[Entry], horizon: int) -> tuple[list[Array], di
 
 
 def _entry(value: Any) -> Entry:
+    """Return one element of ``plants`` as a ``Plant`` or a ``Source``. It may be a table of their arguments."""
     if isinstance(value, Entry):
         return value
     keys = [each.name for each in fields(Plant)]

@@ -103,7 +103,7 @@ class PlantRanking(Ranking):
         return self.places(views)[..., COST]
 
     def choices(self, most: int) -> Array | None:
-        """The larger sets come first, and action 0 is the top of the list."""
+        """Return each set of at most C places. The larger sets come first, so action 0 is the top of the list."""
         sets = (each for count in range(self.slots, -1, -1) for each in itertools.combinations(range(self.top), count))
         found = list(itertools.islice(sets, most + 1))
         return np.array([np.isin(range(self.top), each) for each in found]) if len(found) <= most else None

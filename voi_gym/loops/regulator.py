@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.types import Array
-from .riccati import ROUNDING, Equation, Solution, closed_loop, growth_of, modes_beyond, settled, solve
+from .riccati import (
+    ROUNDING,
+    Equation,
+    Solution,
+    closed_loop,
+    growth_of,
+    solve,
+    steady_covariance,
+    uncontrollable_modes,
+)
 
 _NEAR = 1e-5  # a growth this near to 1 is at the edge of stability
 _EXACT = 1e-22  # a reading that leaves this share of a variance has left only rounding
@@ -36,24 +45,24 @@ class Loop(NamedTuple):
 
 
 class _Refusals(NamedTuple):
-    """Sentences that lack their subject."""
+    """The messages for each reason why a Riccati equation has no stable solution. Each follows the plant's name."""
 
-    hidden: str  # a mode that never decays is beyond B
-    idle: str  # a mode that neither grows nor decays is beyond Q
+    uncontrollable: str  # no input moves a mode that never decays, or for a filter, no output shows it
+    costless: str  # a mode that neither grows nor decays has no cost, or for a filter, no noise
     unsolved: str
 
 
 _NO_CONTROLLER = _Refusals(
-    hidden="cannot be stabilised: its transition has an eigenvalue of size {size:.4g}, whose mode no input moves; "
-    "change input or transition, or leave input out if the plant is only to be estimated",
-    idle="cannot be stabilised by LQR: a mode that never decays costs nothing; give each feature some state_cost",
+    uncontrollable="cannot be stabilised: its transition has an eigenvalue of size {size:.4g}, whose mode no input "
+    "moves; change input or transition, or leave input out if the plant is only to be estimated",
+    costless="cannot be stabilised by LQR: a mode that never decays costs nothing; give each feature some state_cost",
     unsolved="can be stabilised, but its controller's Riccati equation could not be solved in floating point; "
     "give its state in units in which the numbers are more alike",
 )
 _NO_FILTER = _Refusals(
-    hidden="cannot be observed: its transition has an eigenvalue of size {size:.4g}, whose mode no output shows; "
-    "change output or transition",
-    idle="cannot be observed by a settled filter: a mode that never decays gets no noise; give each feature some "
+    uncontrollable="cannot be observed: its transition has an eigenvalue of size {size:.4g}, whose mode no output "
+    "shows; change output or transition",
+    costless="cannot be observed by a settled filter: a mode that never decays gets no noise; give each feature some "
     "process_noise",
     unsolved="can be observed, but its filter's Riccati equation could not be solved in floating point; "
     "give its state in units in which the numbers are more alike",
@@ -61,34 +70,36 @@ _NO_FILTER = _Refusals(
 
 
 def _is_at_the_edge(equation: Equation, solution: Solution) -> bool:
+    """Return whether the solution leaves a mode that hardly decays."""
     return bool(growth_of(closed_loop(equation, solution.gain)) > 1 - _NEAR)
 
 
 def _solved(equation: Equation, refusals: _Refusals) -> Solution:
-    """A refusal names only a cause that was checked."""
+    """Solve a Riccati equation, or refuse it with a cause that was checked."""
     solution = solve(equation)
     if solution and not _is_at_the_edge(equation, solution):
         return solution
-    hidden = modes_beyond(equation.transition, equation.reach).max(initial=0)
-    if hidden**2 >= 1 - ROUNDING:
-        raise ValueError(refusals.hidden.format(size=hidden))
-    idle = modes_beyond(equation.transition.T, equation.weight)
-    if np.any(np.abs(idle**2 - 1) < ROUNDING):
-        raise ValueError(refusals.idle)
+    uncontrollable = uncontrollable_modes(equation.transition, equation.input).max(initial=0)
+    if uncontrollable**2 >= 1 - ROUNDING:
+        raise ValueError(refusals.uncontrollable.format(size=uncontrollable))
+    costless = uncontrollable_modes(equation.transition.T, equation.state_cost)
+    if np.any(np.abs(costless**2 - 1) < ROUNDING):
+        raise ValueError(refusals.costless)
     if solution is None:
         raise ValueError(refusals.unsolved)
     return solution
 
 
 def estimated(transition: Array, output: Array, process_noise: Array, sensor_noise: Array) -> Loop:
-    """The plant with its filter, and with no controller. A refusal is a sentence that lacks its subject."""
+    """Return a plant with its filter, and with no controller. The message of a refusal follows the plant's name."""
     prior, gain = _solved(Equation(transition.T, output.T, process_noise, sensor_noise), _NO_FILTER)
-    size, filter_gain = len(prior), gain.T
+    size = len(prior)
+    filter_gain = gain.T
     kept = np.eye(size) - filter_gain @ output
     fresh = kept @ prior @ kept.T + filter_gain @ sensor_noise @ filter_gain.T
     uncertain = fresh.diagonal() > _EXACT * prior.diagonal()
     fresh = (fresh + fresh.T) / 2 * np.outer(uncertain, uncertain)
-    news = prior - fresh  # what a reading adds to the estimate
+    added = prior - fresh  # what a reading adds to the estimate
     return Loop(
         transition=transition,
         input=np.zeros((size, 1)),
@@ -103,12 +114,12 @@ def estimated(transition: Array, output: Array, process_noise: Array, sensor_noi
         filter_gain=filter_gain,
         fresh=fresh,
         prior=prior,
-        spread=settled(transition, news) if growth_of(transition) < 1 - _NEAR else news,
+        spread=steady_covariance(transition, added) if growth_of(transition) < 1 - _NEAR else added,
     )
 
 
 def controlled(loop: Loop, input: Array, state_cost: Array, control_cost: Array) -> Loop:
-    """An estimated plant with its controller. A refusal is a sentence that lacks its subject."""
+    """Return an estimated plant with its controller added. The message of a refusal follows the plant's name."""
     equation = Equation(loop.transition, input, state_cost, control_cost)
     cost_to_go, gain = solution = _solved(equation, _NO_CONTROLLER)  # S
     is_free = np.linalg.matrix_rank(control_cost) < len(control_cost)
@@ -125,5 +136,5 @@ def controlled(loop: Loop, input: Array, state_cost: Array, control_cost: Array)
         control_gain=control_gain,
         noise_cost=np.trace(cost_to_go @ loop.process_noise),
         error_cost=control_gain.T @ (input.T @ cost_to_go @ input + control_cost) @ control_gain,
-        spread=settled(closed_loop(equation, gain), loop.prior - loop.fresh),
+        spread=steady_covariance(closed_loop(equation, gain), loop.prior - loop.fresh),
     )

@@ -26,7 +26,7 @@ def refuse_system(value: Any) -> None:
 
 
 def matrices_of(system: Any) -> tuple[Any, Any, Any]:
-    """A, B and C, with None for a B that moves nothing. D plays no part, as the sensor knows the input."""
+    """Return a system's A, B and C, with None for a B of zeros. D plays no part, as the sensor knows the input."""
     if not all(hasattr(system, name) for name in "ABC"):
         raise ValueError(
             f"system must have the matrices A, B and C, and {brief(system)} does not; make it with "
@@ -38,6 +38,7 @@ def matrices_of(system: Any) -> tuple[Any, Any, Any]:
 
 
 def transition_over(rates: Array, interval: float) -> Array:
+    """Return exp(A · interval), the transition over one interval."""
     from scipy.linalg import expm  # slow to import
 
     with np.errstate(all="ignore"):
@@ -47,15 +48,18 @@ def transition_over(rates: Array, interval: float) -> Array:
     return transition
 
 
-def input_over(rates: Array, reach: Array, interval: float) -> Array:
-    """A held input is a part of the state that does not move."""
-    size, inputs = reach.shape
-    joined = np.block([[rates, reach], [np.zeros((inputs, size + inputs))]])
+def input_over(rates: Array, input: Array, interval: float) -> Array:
+    """Return the input matrix of one interval, for an input that is held still during it."""
+    size, inputs = input.shape
+    joined = np.block([[rates, input], [np.zeros((inputs, size + inputs))]])
     return transition_over(joined, interval)[:size, size:]
 
 
 def noise_over(rates: Array, density: Array, interval: float) -> Array:
-    """Van Loan's method. It runs time backwards too, so it takes a short step, which is then doubled."""
+    """Return the covariance that noise of this density adds over one interval, by Van Loan's method.
+
+    That method also runs time backwards, which may overflow. So it takes a short step, which is then doubled.
+    """
     size = len(rates)
     doublings = math.ceil(math.log2(max(float(np.linalg.norm(rates, 1)) * interval, 1.0)))
     scale = np.abs(density).max() or 1.0

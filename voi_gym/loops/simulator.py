@@ -13,12 +13,12 @@ from ..tools.messages import Notice, notify
 from .ages import decode_ages
 from .equations import DIVERGENCE
 from .model import loops_of
-from .stability import lasting_losses, warn_if_losses_too_frequent
-from .step import LoopState, step_loops, take_up
+from .stability import repeated_loss_chances, warn_if_losses_too_frequent
+from .step import LoopState, draw_hidden_truth, step_loops
 
 
 class Diverged(Notice):
-    """A plant is held still. A leaderboard says for which agents, and does not repeat this."""
+    """The notice that a plant has diverged and is held still. A leaderboard says so itself, for each agent."""
 
 
 class LoopSimulator(Simulator):
@@ -26,19 +26,20 @@ class LoopSimulator(Simulator):
     def loops(self) -> LoopState:
         return self.own_state
 
-    def lasting_losses(self) -> Array:
+    def repeated_loss_chances(self) -> Array:
         """Return the chance (N,) that a long run of a plant's losses goes on for another QI."""
-        return lasting_losses(self.scenario)
+        return repeated_loss_chances(self.scenario)
 
     def warn_if_unstable(self) -> None:
-        warn_if_losses_too_frequent(self.scenario, self.lasting_losses())
+        warn_if_losses_too_frequent(self.scenario, self.repeated_loss_chances())
 
     def new_state(self) -> Any:
-        each, rows = loops_of(self.scenario).each, self.size * self.scenario.num_targets
+        each = loops_of(self.scenario).each
+        rows = self.size * self.scenario.num_targets
         return LoopState(
             sensed=np.zeros((rows, each.transition.shape[1])),
             input=np.zeros((rows, each.input.shape[2])),
-            surprise=np.zeros((rows, each.output.shape[1])),
+            innovation=np.zeros((rows, each.output.shape[1])),
             age=np.zeros(rows, np.int64),
             peak=np.zeros(rows, np.int64),
             diverged=np.zeros(rows, bool),
@@ -62,15 +63,17 @@ class LoopSimulator(Simulator):
         return super().chances()
 
     def draw_truth(self, priors: Array, repeats: int) -> None:
-        plants, batch, loops = loops_of(self.scenario).plants, self.batch, self.loops
-        news = priors.reshape(-1, *plants.each.fresh.shape) - plants.each.fresh
-        news_roots = np.tile(symmetric_root(news.reshape(priors.shape)), (repeats, 1, 1))
-        take_up(plants, batch.key, batch.step, news_roots, batch.targets, loops)
+        plants = loops_of(self.scenario).plants
+        batch = self.batch
+        loops = self.loops
+        lead = priors.reshape(-1, *plants.each.fresh.shape) - plants.each.fresh
+        lead_roots = np.tile(symmetric_root(lead.reshape(priors.shape)), (repeats, 1, 1))
+        draw_hidden_truth(plants, batch.key, batch.step, lead_roots, batch.targets, loops)
         loops.age[:] = decode_ages(self.blocks, batch.observation)
         loops.diverged[:] = False
 
     def _by_plant(self, of_rows: Array) -> Array:
-        """A copy of (E · N,), as (E, N)."""
+        """Return a copy of an array (E · N,), reshaped to (E, N)."""
         return of_rows.reshape(self.size, -1).copy()
 
     def _loop_info(self, real_cost: Array, diverged: Array) -> dict[str, Array]:

@@ -84,7 +84,7 @@ class SlotMarket:
         return self._at_age_0 + self.unit * max(self._total(prices), 0.0) / self._steps
 
     def _loss_and_gradient(self, prices: Array, temperature: float) -> tuple[float, Array]:
-        """The loss is the negative of the smooth bound. Its gradient is what is left unused of each supply."""
+        """Return the negative of the smooth bound, and its gradient, which is what is left unused of each supply."""
         loss = self._refund(prices)
         sent = np.empty((len(self.senders), self._steps))
         for sender, charges, own in zip(self.senders, self.charges(prices), sent, strict=True):

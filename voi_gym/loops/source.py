@@ -68,9 +68,10 @@ def _check_next(table: list[float], value: float) -> None:
 
 
 def cost_table(cost: Any, horizon: int) -> Array:
-    """A function's values at the ages of information from 1. A refusal is a sentence that lacks its subject.
+    """Return a cost function's values at the ages of information from 1.
 
-    The table ends early where the cost gets too high, or where the function fails beyond the ages of an episode.
+    The table ends early where the cost gets too high, or where the function fails beyond the ages of an episode. The
+    message of a refusal follows the source's name.
     """
     function = load_object(cost) if isinstance(cost, str) else cost
     table: list[float] = []

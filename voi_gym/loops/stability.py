@@ -17,23 +17,24 @@ _LISTED = 5
 
 
 @once_per_scenario
-def _lasting_loss(scenario: Scenario) -> Array:
-    """(M,): the chance that a long run of losses goes on for another QI.
+def _of_each_link(scenario: Scenario) -> Array:
+    """Return the chance (M,) that a long run of losses on each link goes on for another QI.
 
-    For a user's channel with hidden state, the geometric mean is too low, so it raises no false alarm.
+    For a user's channel with hidden state, this takes the geometric mean. That is too low, so it raises no false alarm.
     """
-    model, channel = compiled(scenario).model, compiled(scenario).channel
+    model = compiled(scenario).model
+    channel = compiled(scenario).channel
     if isinstance(channel, Bursts):
-        return np.full(scenario.num_sensors, channel.lasting_loss(model.radio.outage))
+        return np.full(scenario.num_sensors, channel.repeated_loss_chance(model.radio.outage))
     changing = channel and not has_fixed_chances(scenario)
     chances, _ = silent_episodes(scenario, _TRIAL_SEEDS, min(scenario.horizon, _TRIAL_STEPS) if changing else 1)
     with np.errstate(divide="ignore"):
         return np.exp(np.log1p(-chances).mean(axis=(0, 1)))
 
 
-def lasting_losses(scenario: Scenario) -> Array:
+def repeated_loss_chances(scenario: Scenario) -> Array:
     """Return the chance (N,) that a long run of losses goes on for another QI, on each plant's best link."""
-    return _lasting_loss(scenario).reshape(scenario.num_targets, -1).min(axis=1)
+    return _of_each_link(scenario).reshape(scenario.num_targets, -1).min(axis=1)
 
 
 def warn_if_losses_too_frequent(scenario: Scenario, losses: Array) -> None:

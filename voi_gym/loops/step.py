@@ -36,11 +36,11 @@ from .equations import (
 
 
 class LoopState(NamedTuple):
-    """What changes beyond the batch. There, ``mean`` is the twin's estimate of a plant."""
+    """What changes about the plants, beyond the batch. In the batch, ``mean`` is the twin's estimate."""
 
     sensed: Array  # (E · N, K) the sensor's own estimate. Its filter has settled, so a packet need hold no more
     input: Array  # (E · N, U) u
-    surprise: Array  # (E · N, D) the sensor's latest reading, less what it expected
+    innovation: Array  # (E · N, D) the sensor's latest reading, less what it expected
     age: Array  # (E · N,) the QIs since a packet arrived
     peak: Array  # (E · N,) the age of information that the last QI's packet ended, or 0 without one
     diverged: Array  # (E · N,) whether the loop is held still in the QI that is being scheduled
@@ -54,13 +54,21 @@ def step_loops(
     model: Model, plants: Plants, batch: Batch, loops: LoopState, episodes: Array, phases: int, out: Outcome
 ) -> None:
     """Run the phases on the listed episodes."""
-    radio, site, scales, offsets = model.radio, model.site, model.scales, model.offsets
-    objective, each, features = plants.objective, plants.each, plants.objective.required
-    sensors, targets, uplink = batch.sensors, batch.targets, batch.uplink
+    radio = model.radio
+    site = model.site
+    scales = model.scales
+    offsets = model.offsets
+    objective = plants.objective
+    each = plants.each
+    features = plants.objective.required
+    sensors = batch.sensors
+    targets = batch.targets
+    uplink = batch.uplink
     disturbance = scratch_vector(features)
     for episode in episodes:
         first, last = episode * site.targets, (episode + 1) * site.targets  # the rows of its plants
-        step, observation = batch.step[episode], batch.observation[episode]
+        step = batch.step[episode]
+        observation = batch.observation[episode]
 
         # A new episode draws its radios, and begins as if every packet had arrived for a long time.
         if phases & RESTART:
@@ -78,7 +86,8 @@ def step_loops(
 
         # The chosen sensors get their slots, pay, and send their estimates through the channel.
         if phases & SEND:
-            requests, in_reach = targets.request[first:last], targets.reachable[first:last]
+            requests = targets.request[first:last]
+            in_reach = targets.reachable[first:last]
             out.dropped[episode] = grant(objective.slots, 1, site, radio, sensors, requests, in_reach, uplink, episode)
             out.power[episode] = pay(site, radio, sensors, uplink, episode, out.scheduled[episode])
             for packet in range(uplink.packets[episode]):
@@ -103,10 +112,14 @@ def step_loops(
                     delivered[uplink.sensor[episode, packet]] = True
                     heard = first + uplink.target[episode, packet]
                     loops.peak[heard] = loops.age[heard] + 1
-            charged, real_cost, violated = 0.0, 0.0, False
+            charged = 0.0
+            real_cost = 0.0
+            violated = False
             for plant in range(site.targets):
                 row = first + plant
-                state, mean, posterior = targets.state[row], targets.mean[row], targets.posterior[row]
+                state = targets.state[row]
+                mean = targets.mean[row]
+                posterior = targets.posterior[row]
                 if loops.peak[row]:  # a packet arrived
                     _replace_belief(plants, plant, targets, loops, row)
                 else:
@@ -123,30 +136,37 @@ def step_loops(
                 charged += loops.charge[row]
                 violated |= is_violated(objective, posterior)
                 for k in range(len(features)):
-                    out.state[row, k], out.estimate[row, k], out.variance[row, k] = state[k], mean[k], posterior[k, k]
+                    out.state[row, k] = state[k]
+                    out.estimate[row, k] = mean[k]
+                    out.variance[row, k] = posterior[k, k]
             out.uncertainty[episode] = charged
             out.reward[episode] = -cost(objective, charged, out.power[episode])
-            out.violated[episode], loops.real_cost[episode] = violated, real_cost
+            out.violated[episode] = violated
+            loops.real_cost[episode] = real_cost
             step = batch.step[episode] = step + 1
 
         # The plants move, the twin predicts, and the sensors read. A diverged loop is held still.
         if phases & ADVANCE:
             for plant in range(site.targets):
                 row = first + plant
-                key, state, mean, sensed = targets.key[row], targets.state[row], targets.mean[row], loops.sensed[row]
+                key = targets.key[row]
+                state = targets.state[row]
+                mean = targets.mean[row]
+                sensed = loops.sensed[row]
                 loops.diverged[row] = grow(plants, plant, targets.posterior[row], targets.prior[row])
                 loops.diverged[row] |= loops.age[row] >= plants.sources.oldest[plant]
                 if not loops.diverged[row]:
                     move_origin(features, plants.far[plant], state, mean, sensed)
-                    input, surprise = loops.input[row], loops.surprise[row]
+                    input = loops.input[row]
+                    innovation = loops.innovation[row]
                     control(each.control_gain[plant], mean, input)
                     for moved in (state, mean, sensed):
                         move(features, each.transition[plant], each.input[plant], input, moved)
                     draw_gaussian(plants.process_root[plant], stream_of(key, MOTION, step, 0), disturbance)
                     for k in range(len(features)):
                         state[k] += disturbance[k]
-                    draw_gaussian(plants.sensor_root[plant], stream_of(key, READING, step, 0), surprise)
-                    filter_reading(features, each.output[plant], each.filter_gain[plant], state, surprise, sensed)
+                    draw_gaussian(plants.sensor_root[plant], stream_of(key, READING, step, 0), innovation)
+                    filter_reading(features, each.output[plant], each.filter_gain[plant], state, innovation, sensed)
 
                 for link in range(site.links):
                     targets.reachable[row, link] = sensors.usable[episode, plant * site.links + link]
@@ -161,7 +181,7 @@ def step_loops(
 
 @inline
 def _replace_belief(plants: Plants, plant: int, targets: Targets, loops: LoopState, row: int) -> None:
-    """The twin knows what the sensor knows."""
+    """Give the twin the sensor's estimate and covariance, as a packet that arrives does."""
     for k in range(len(plants.objective.required)):
         targets.mean[row, k] = loops.sensed[row, k]
     copy_matrix(plants.objective.required, plants.each.fresh[plant], targets.posterior[row])
@@ -170,23 +190,32 @@ def _replace_belief(plants: Plants, plant: int, targets: Targets, loops: LoopSta
 
 @inline
 def _draw_truth(
-    plants: Plants, plant: int, news_root: Array, step: int, targets: Targets, loops: LoopState, row: int
+    plants: Plants, plant: int, lead_root: Array, step: int, targets: Targets, loops: LoopState, row: int
 ) -> None:
-    """The twin's error is news that only the sensor has, plus the sensor's own error."""
-    features, key = plants.objective.required, targets.key[row]
-    news, error = scratch_vector(features), scratch_vector(features)
-    draw_gaussian(news_root, stream_of(key, START, step, 0), news)
+    """Draw the sensor's estimate and the true state around the twin's estimate.
+
+    The sensor's estimate *leads* the twin's by what it has read since its last packet. ``lead_root`` is the square root
+    of that difference's covariance. The truth differs from the sensor's estimate by the sensor's own error.
+    """
+    features = plants.objective.required
+    key = targets.key[row]
+    lead = scratch_vector(features)
+    error = scratch_vector(features)
+    draw_gaussian(lead_root, stream_of(key, START, step, 0), lead)
     draw_gaussian(plants.fresh_root[plant], stream_of(key, START, step, 1), error)
     for k in range(len(features)):
-        loops.sensed[row, k] = targets.mean[row, k] + news[k]
+        loops.sensed[row, k] = targets.mean[row, k] + lead[k]
         targets.state[row, k] = loops.sensed[row, k] + error[k]
 
 
 @lean_kernel
-def take_up(plants: Plants, keys: Array, steps: Array, news_roots: Array, targets: Targets, loops: LoopState) -> None:
-    """In the middle of episodes: key the plants, and draw what the twin does not know of them."""
+def draw_hidden_truth(
+    plants: Plants, keys: Array, steps: Array, lead_roots: Array, targets: Targets, loops: LoopState
+) -> None:
+    """For episodes that start in the middle: give the plants their keys, and draw what the twin does not know."""
     count = len(plants.ceiling)
-    for row in range(len(news_roots)):
-        episode, plant = row // count, row % count
+    for row in range(len(lead_roots)):
+        episode = row // count
+        plant = row % count
         targets.key[row] = target_key(keys[episode], plant)
-        _draw_truth(plants, plant, news_roots[row], steps[episode], targets, loops, row)
+        _draw_truth(plants, plant, lead_roots[row], steps[episode], targets, loops, row)

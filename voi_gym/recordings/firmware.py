@@ -16,9 +16,11 @@ from ..tools.tables.table import Table
 _DAY = 86_400.0
 _COUNTERS = sorted({tick * 2.0**bits for tick in (1.0, 1e-3, 1e-6) for bits in (16, 24, 31, 32)} - {1e-6 * 2.0**16})
 _IN_ORDER = 0.9  # the share of its steps that a series must take in one direction, or else it is just unsorted
-_LASTING = 10  # rows; fewer that are out of place are only late
-_MOST_JUMPS, _MOST_RUNS = 20, 200  # that are looked into, one by one
-_FROZEN_SECONDS, _FROZEN_ROWS = 1.0, 5  # at least
+_FEWEST_DISPLACED = 10  # rows; fewer that are out of place are only late
+_MOST_JUMPS = 20  # the jumps of the clock that are looked into, one by one
+_MOST_RUNS = 200  # the same for runs of equal readings
+_FROZEN_SECONDS = 1.0  # a run of equal readings is suspect if it lasts at least so long
+_FROZEN_ROWS = 5  # and has at least so many rows
 _SURELY_FROZEN = 5.0  # s; a range can keep its value for less, while the target passes the sensor
 _MOVED = 4.0  # times a sensor's usual change from one reading to the next
 
@@ -31,7 +33,7 @@ class Series(NamedTuple):
 
 
 def _jumps_back(times: Array) -> tuple[Array, float]:
-    """Where one series goes on after a jump against its direction, the largest first. And its usual step."""
+    """Return the rows at which a series' time jumps back, the largest jump first, and the series' usual step."""
     steps = np.diff(times)
     taken = steps[steps != 0]
     if not len(taken) or np.mean(taken * (usual := np.median(taken)) > 0) < _IN_ORDER:
@@ -42,10 +44,12 @@ def _jumps_back(times: Array) -> tuple[Array, float]:
 
 
 def _unwrapped(table: Table, times: Array, step: float) -> Array:
-    """Past midnight, or past the point at which a counter of so many bits begins again."""
+    """Return times that count on past midnight, or past the point at which a binary counter begins again."""
     steps = np.diff(times)
-    for period in [_DAY] if table.clock.style == "a time of day" else [_DAY, *_COUNTERS]:
-        least = _DAY / 2 if table.clock.style == "a time of day" else period - min(max(2.0, 5 * step), period / 10)
+    is_time_of_day = table.clock.style == "a time of day"
+    periods = [_DAY] if is_time_of_day else [_DAY, *_COUNTERS]
+    for period in periods:
+        least = _DAY / 2 if is_time_of_day else period - min(max(2.0, 5 * step), period / 10)
         wraps = np.sign(steps) * (np.abs(steps) > least)
         if np.ptp(times) <= period and wraps.any():
             cause = "at midnight" if period == _DAY else f"every {period:g} s, as a counter's does"
@@ -56,13 +60,16 @@ def _unwrapped(table: Table, times: Array, step: float) -> Array:
 
 
 def _check_jump(table: Table, times: Array, series: Series, at: int, step: float) -> None:
-    """The rows from this one on must not fall among the earlier ones, unless they only repeat those."""
+    """Refuse a jump back after which new readings fall among the earlier ones. Point out any other that lasts."""
     order = np.argsort(times[series.rows[:at]])
-    earlier, values, later = times[series.rows[:at]][order], series.values[:at][order], times[series.rows[at:]]
+    earlier = times[series.rows[:at]][order]
+    values = series.values[:at][order]
+    later = times[series.rows[at:]]
     nearest = np.searchsorted(earlier, later - step / 2).clip(max=at - 1)
     among = (np.abs(earlier[nearest] - later) <= step / 2) & (values[nearest] != series.values[at:])
-    row, seconds = series.rows[at], abs(times[series.rows[at]] - times[series.rows[at - 1]])
-    if among.sum() >= _LASTING:
+    row = series.rows[at]
+    seconds = abs(times[series.rows[at]] - times[series.rows[at - 1]])
+    if among.sum() >= _FEWEST_DISPLACED:
         raise table.error(
             row,
             f"the time jumps back by {seconds:g} s, into times that earlier rows have, as after a reboot. Split the "
@@ -70,7 +77,7 @@ def _check_jump(table: Table, times: Array, series: Series, at: int, step: float
             f"target, name the column that says so: {table.form.line({'target': 'COLUMN'})}",
         )
     backward = np.sign(times[series.rows[at]] - times[series.rows[at - 1]])
-    if min(at, np.sum(backward * (later - times[series.rows[at - 1]]) > 0)) >= _LASTING:
+    if min(at, np.sum(backward * (later - times[series.rows[at - 1]]) > 0)) >= _FEWEST_DISPLACED:
         notify(
             f"{table.path}, line {table.lines[row]}: the time jumps back by {seconds:g} s, and the rows are sorted by "
             "it. If the clock began again there, add the time of the restart to the later rows"
@@ -86,7 +93,7 @@ def _first_that_jumps(times: Array, series: Sequence[Series]) -> tuple[Series, A
 
 
 def times_of(table: Table, series: Sequence[Series]) -> Array:
-    """The table's times. A jump back is undone, refused or pointed out, and never just sorted away."""
+    """Return the table's times. A jump back is undone, refused or pointed out, and never just sorted away."""
     times = table.values["time"]
     if jumping := _first_that_jumps(times, series):
         times = _unwrapped(table, times, jumping[2])
@@ -99,7 +106,7 @@ def times_of(table: Table, series: Sequence[Series]) -> Array:
 
 
 class Overlaps:
-    """Firmware may begin a new file after a reboot. Then two files have one sensor's readings for the same times."""
+    """Warns of files that hold one sensor's readings for the same times, as happens if each reboot begins a file."""
 
     def __init__(self) -> None:
         self._spans: dict[tuple[str, int], list[tuple[Table, float, float]]] = defaultdict(list)
@@ -107,9 +114,10 @@ class Overlaps:
     def check(self, table: Table, times: Array, series: Sequence[Series]) -> None:
         met = None
         for each in series:
-            own, spans = times[each.rows], self._spans[each.name, each.target]
+            own = times[each.rows]
+            spans = self._spans[each.name, each.target]
             for other, start, end in spans:
-                if np.sum((start <= own) & (own <= end)) >= _LASTING:
+                if np.sum((start <= own) & (own <= end)) >= _FEWEST_DISPLACED:
                     met = other
             spans.append((table, own.min(), own.max()))
         if met:
@@ -125,19 +133,21 @@ def _usual_change(values: Array) -> float:
 
 
 class _Sorted:
-    """A series by time."""
+    """A series, sorted by time."""
 
     def __init__(self, series: Series, times: Array) -> None:
         self.order = np.argsort(times[series.rows], kind="stable")
-        self.times, self.values = times[series.rows][self.order], series.values[self.order]
+        self.times = times[series.rows][self.order]
+        self.values = series.values[self.order]
         self.large_change = _MOVED * _usual_change(self.values)
 
     def moves(self, start: float, end: float) -> bool:
+        """Return whether the readings between these times change by far more than usual."""
         values = self.values[slice(*np.searchsorted(self.times, [start, end]))]
         return len(values) >= _FROZEN_ROWS and np.ptp(np.quantile(values, [0.1, 0.9])) > self.large_change
 
     def runs(self) -> tuple[Array, Array]:
-        """The first and the last of each long run of equal values, the longest first."""
+        """Return the first and the last index of each long run of equal values, the longest first."""
         first = np.flatnonzero(np.diff(self.values, prepend=np.nan) != 0)
         last = np.append(first[1:], len(self.values)) - 1
         seconds = self.times[last] - self.times[first]
@@ -147,11 +157,12 @@ class _Sorted:
 
 
 def _repeats(own: _Sorted, others: Sequence[_Sorted]) -> Array:
-    """Which readings only repeat an earlier one. A target at rest gives equal ones too, so this one must have moved."""
+    """Return which readings only repeat an earlier one. Equal readings count only if the target must have moved."""
     repeats = np.zeros(len(own.values), bool)
     for place, (first, last) in enumerate(zip(*own.runs(), strict=True)):
         ends_in_a_jump = np.ptp(own.values[last : last + 2]) > own.large_change
-        start, end = own.times[first], own.times[last]
+        start = own.times[first]
+        end = own.times[last]
         is_long = end - start >= _SURELY_FROZEN and place < _MOST_RUNS
         if ends_in_a_jump or (is_long and any(each.moves(start, end) for each in others)):
             repeats[own.order[first + 1 : last + 1]] = True
@@ -159,11 +170,13 @@ def _repeats(own: _Sorted, others: Sequence[_Sorted]) -> Array:
 
 
 def without_repeats(table: Table, times: Array, series: Sequence[Series]) -> list[Series]:
+    """Return the series without the readings that firmware repeated for a lost sensor, and say so if there were any."""
     by_time = [_Sorted(each, times) for each in series]
     of_target = defaultdict(list)
     for each, own in zip(series, by_time, strict=True):
         of_target[each.target].append(own)
-    kept, frozen = [], {}
+    kept = []
+    frozen = {}
     for each, own in zip(series, by_time, strict=True):
         repeats = _repeats(own, of_target[each.target])
         kept.append(each._replace(rows=each.rows[~repeats], values=each.values[~repeats]))

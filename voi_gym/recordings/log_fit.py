@@ -16,30 +16,31 @@ from ..tools.machine import check_memory
 from ..tools.messages import notify
 from ..tools.progress import progress_bar
 from ..tools.tables.table import Table
+from .diagnosis import Diagnosis
 from .readings import Readings, targets_in
-from .smoothing.doubt import doubt_about
-from .smoothing.heard import Heard
 from .smoothing.knots import STEP
 from .smoothing.log import Log
+from .smoothing.measurements import Measurements
 from .smoothing.mirror import mirror_images
 from .smoothing.smoother import Smoothed, smooth, summarised
+from .smoothing.uncertainty import uncertainty_of
 from .sources import reading_tables, readings_in
 from .timing import longest_silence, period
-from .verdict import Verdict
 
 _DECIDING = (  # all that the track follows from
     *("sensors_file", "sensors_columns", "sensor_kinds", "sensor_height", "target_height", "initial_mean"),
     *("measurements_file", "measurements_columns", "num_targets", "trajectory_ids"),
 )
-_BYTES_PER_READING, _BYTES_PER_KNOT = 400, 2500
+_BYTES_PER_READING = 400
+_BYTES_PER_KNOT = 2500
 _LONG_LOG = 200_000  # readings, from which on there is a progress bar
 _FEWEST = 10  # readings of a target
 _SLOWEST = 5.0  # s between a sensor's readings; a log without a unit of time that is slower is suspect
-_LONE = 4.0  # times the longest silence
+_LONGEST_ALONE = 4.0  # one sensor may be alone for so many times the longest silence
 
 
 class LogFit(NamedTuple):
-    """Each sensor's figures are in its own unit, and NaN if it has no readings to fit them on."""
+    """A track that was fitted to a log. Each sensor's figures are in its own unit, and NaN if it has no readings."""
 
     table: Table  # the first of the readings, whose clock the times count from
     ids: list[str]  # of the targets
@@ -54,23 +55,23 @@ class LogFit(NamedTuple):
 
 
 def _fits_height(settings: Settings, sensors: SensorList, given: Collection[str]) -> bool:
-    """Only ranges tell of it, and only where the sensors have heights to measure it from."""
+    """Return whether the target's height is to be fitted. That needs ranges, from sensors whose heights are known."""
     measures = [kind.measure for kind in settings["sensor_kinds"]]
     surveyed = sensors.height is not None or bool(settings["sensor_height"])
     built_in = all(each in [*BUILT_IN] for each in measures)  # a user's own measure is not told the height
     return "target_height" not in given and surveyed and "range" in measures and built_in
 
 
-def _without_lone_runs(table: Table, readings: Readings) -> Readings:
-    """One sensor cannot place a target. A track would go on with a guess, and claim to know it."""
+def _without_single_sensor_runs(table: Table, readings: Readings) -> Readings:
+    """Drop the long stretches in which only one sensor has readings. It cannot place a target, so they become gaps."""
     first = np.flatnonzero((np.diff(readings.sensor, prepend=-1) != 0) | (np.diff(readings.target, prepend=-1) != 0))
     counts = np.diff(first, append=len(readings.times))
     seconds = readings.times[first + counts - 1] - readings.times[first]
-    lone = (seconds > _LONE * longest_silence(readings, None)) & (counts > 2)
-    if not lone.any() or lone.all():
+    is_alone = (seconds > _LONGEST_ALONE * longest_silence(readings, None)) & (counts > 2)
+    if not is_alone.any() or is_alone.all():
         return readings
-    notify(f"{table.path}: for {seconds[lone].sum():.3g} s, one sensor alone has readings, which makes a gap")
-    return readings.take(~np.repeat(lone, counts))
+    notify(f"{table.path}: for {seconds[is_alone].sum():.3g} s, one sensor alone has readings, which makes a gap")
+    return readings.take(~np.repeat(is_alone, counts))
 
 
 def _check_enough(table: Table, readings: Readings, ids: Sequence[str]) -> None:
@@ -92,50 +93,53 @@ def _check_enough(table: Table, readings: Readings, ids: Sequence[str]) -> None:
 def _smoothed(
     settings: Settings, tables: Sequence[Table], listing: Table, sensors: SensorList, fits_height: bool
 ) -> LogFit:
+    """Read the log from its tables, smooth it, and tell the user what was found."""
     ids = targets_in(tables, settings["num_targets"], settings["trajectory_ids"])
     readings = readings_in(tables, settings, sensors, ids, tables[0].clock)
     order = np.lexsort((readings.sensor, readings.times, readings.target))
-    readings = _without_lone_runs(tables[0], readings.take(order))
+    readings = _without_single_sensor_runs(tables[0], readings.take(order))
     _check_enough(tables[0], readings, ids)
     knots = min(len(order), len(ids) * len(np.unique(readings.times // STEP)))
     size = _BYTES_PER_READING * len(order) + _BYTES_PER_KNOT * knots + 32 * len(np.unique(readings.sensor)) ** 2
     check_memory("smoothing the log", size, "split it, or thin it")
 
-    sensor, heights = readings.sensor, settings["sensor_height"] if sensors.height is None else sensors.height
+    sensor = readings.sensor
+    heights = settings["sensor_height"] if sensors.height is None else sensors.height
     height = float(np.mean(heights)) - 1 if fits_height else settings["target_height"]  # most are carried below them
     instruments = instruments_for(settings | {"target_height": height}, sensors)
     points = instruments.points(sensor, *sensors.position[sensor].T)
-    heard = Heard(sensor, points, instruments.whiten(sensor, readings.values[:, None]), instruments)
-    log = Log(readings.times, readings.target, heard, period(readings), sensors.bias is None, fits_height)
+    measurements = Measurements(sensor, points, instruments.whiten(sensor, readings.values[:, None]), instruments)
+    log = Log(readings.times, readings.target, measurements, period(readings), sensors.bias is None, fits_height)
     start = settings["initial_mean"] and np.array(settings["initial_mean"][:2])
     with progress_bar(len(sensor) > _LONG_LOG) as bar:
         task = bar.add_task("smoothing the log", total=1)
         fit = smooth(log, start, lambda share: bar.update(task, completed=0.75 * share))
         smoothed = summarised(fit)
         mirrors = mirror_images(log, smoothed)
-        verdict = Verdict(tables, listing, sensors, readings, log, smoothed)
-        verdict.refuse_nonsense()
-        doubt = doubt_about(fit, smoothed.covariance, has_ranges="m" in verdict.units)
-    verdict.tell(doubt, mirrors)
+        diagnosis = Diagnosis(tables, listing, sensors, readings, log, smoothed)
+        diagnosis.refuse_if_no_track_fits()
+        uncertainty = uncertainty_of(fit, smoothed.covariance, has_ranges="m" in diagnosis.units)
+    diagnosis.notify_findings(uncertainty, mirrors)
 
     return LogFit(
         tables[0],
         ids,
         readings,
-        smoothed._replace(covariance=doubt.covariance),
+        smoothed._replace(covariance=uncertainty.covariance),
         mirrors,
-        bias=verdict.bias,
-        bias_deviation=verdict.bias_deviation,
-        deviation=verdict.deviation,
-        rejected=verdict.rejected,
+        bias=diagnosis.bias,
+        bias_deviation=diagnosis.bias_deviation,
+        deviation=diagnosis.deviation,
+        rejected=diagnosis.rejected,
         height=round(height + smoothed.height, 3) if fits_height else None,
     )
 
 
 def fit_log(settings: Settings, files: FileCache, sensors: SensorList, given: Collection[str]) -> LogFit:
-    """``given`` names the parameters that the user set."""
+    """Return the track of a scenario's readings, which is cached. ``given`` names the parameters that the user set."""
     need_size(settings, "a track from measurements_file (x, y, vx, vy)", 4)
-    tables, fits_height = reading_tables(settings, files, sensors), _fits_height(settings, sensors, given)
+    tables = reading_tables(settings, files, sensors)
+    fits_height = _fits_height(settings, sensors, given)
     key = ("logged", fits_height, *(settings[name] for name in _DECIDING))
     listing = sensor_table(settings, files) if settings["sensors_file"] else tables[0]
     return files.get(key, lambda: _smoothed(settings, tables, listing, sensors, fits_height))

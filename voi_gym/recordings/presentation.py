@@ -13,11 +13,10 @@ from ..tracking.presentation import TrackingPresentation
 def _describe_recording(scenario: Scenario) -> Iterator[str]:
     _, track, recording, _ = contents(scenario)
     if track:
-        states, named = (
-            track.states.reshape(-1, 4),
-            f" of {printable(', '.join(track.ids[:MOST_LISTED]))}" if track.ids[0] else "",
-        )
-        low, high = states.min(axis=0), states.max(axis=0)
+        states = track.states.reshape(-1, 4)
+        named = f" of {printable(', '.join(track.ids[:MOST_LISTED]))}" if track.ids[0] else ""
+        low = states.min(axis=0)
+        high = states.max(axis=0)
         yield (
             f"Track{named}: {len(track.states):,} QIs without long gaps, and {len(track.starts):,} "
             "places where an episode can start.\n"

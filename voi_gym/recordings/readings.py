@@ -34,7 +34,7 @@ _STATED_UNIT = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?")
 
 
 class Readings(NamedTuple):
-    """All readings, in no order."""
+    """All readings of a recording, in no particular order."""
 
     times: Array  # seconds on their own clock, from the track's first time
     target: Array
@@ -51,7 +51,10 @@ def _name_and_unit(text: str) -> tuple[str, str]:
 
 
 def read_readings_table(path: str, named: Any, ids: tuple[str, ...] | None, measure: str | None) -> Table:
-    """``ids`` are those of the sensor list, if there is one. ``measure`` is a built-in one that all sensors have."""
+    """Read one file of readings.
+
+    ``ids`` are those of the sensor list, if there is one. ``measure`` is a built-in measure that all sensors share.
+    """
     headers = _HEADERS[measure] if measure else chain(*_HEADERS.values())
     columns = (TIME, _ID, _VALUE._replace(aliases=(*_VALUE.aliases, *headers)), *_OTHERS)
     by_plain = {plain(name): name for name in ids or ()}
@@ -90,7 +93,7 @@ def read_readings_table(path: str, named: Any, ids: tuple[str, ...] | None, meas
 
 
 def _series(table: Table) -> dict[str, tuple[Array, str]]:
-    """By sensor id: the rows that are about it, and the column of its values."""
+    """Return, by a sensor's id, the rows that are about it and the name of the column that has its values."""
     if "value" not in table.values:
         rows = np.arange(len(table.lines))
         return {name.removeprefix(_SENSOR): (rows, name) for name in table.values if name.startswith(_SENSOR)}
@@ -100,7 +103,7 @@ def _series(table: Table) -> dict[str, tuple[Array, str]]:
 
 
 def kind_of_values(tables: Sequence[Table]) -> str | None:
-    """The built-in kind that the headers speak of, if they agree."""
+    """Return the built-in kind of sensor that the headers name, or None if they do not all name the same."""
     headers = [each.header.cells[each.header.found["value"][0]] for each in tables if "value" in each.values]
     for kind, aliases in _HEADERS.items():
         if headers and all(match(header, _VALUE._replace(aliases=aliases)) for header in headers):
@@ -109,7 +112,7 @@ def kind_of_values(tables: Sequence[Table]) -> str | None:
 
 
 def sensors_in(tables: Sequence[Table], kinds: int) -> SensorList:
-    """The list of sensors, from rows that carry their sensor's position."""
+    """Return the list of sensors, from readings whose rows carry their sensor's position."""
     points: dict[str, Array] = {}
     for table in tables:
         x, y, z = map(table.parsed, "xyz")
@@ -129,7 +132,7 @@ def sensors_in(tables: Sequence[Table], kinds: int) -> SensorList:
 
 
 def _target_indices(table: Table, targets: Sequence[str]) -> Array:
-    """Each row's target, or -1 for one that is not followed."""
+    """Return the index of each row's target, or -1 for one that is not followed."""
     found = rows_by_label(table.values["target"]) if "target" in table.values else {}
     if len(found) <= 1 and len(targets) == 1 and (not found or not targets[0] or targets[0] in found):
         return np.zeros(len(table.lines), np.int64)
@@ -154,8 +157,10 @@ def _without_ids(table: Table) -> ValueError:
 
 
 def _known_series(table: Table, measures: Mapping[str, Measurement], targets: Sequence[str]) -> list[Series]:
-    """The readings of the listed sensors and the followed targets."""
-    target, by_sensor, found = _target_indices(table, targets), _series(table), []
+    """Return the series of the listed sensors and the followed targets, without the readings that failed."""
+    target = _target_indices(table, targets)
+    by_sensor = _series(table)
+    found = []
     if unlisted := [name for name in by_sensor if name not in measures]:
         if "value" in table.values and "id" not in table.values:
             raise _without_ids(table)
@@ -163,7 +168,8 @@ def _known_series(table: Table, measures: Mapping[str, Measurement], targets: Se
             raise table.error(by_sensor[unlisted[0]][0][0], unknown("sensor", unlisted[0], measures))
         notify(f"{table.path}: the sensor list lacks {', '.join(unlisted[:10])}, whose readings are not used")
     for name in (name for name in by_sensor if name in measures):
-        (rows, column), unit = by_sensor[name], measures[name].unit
+        rows, column = by_sensor[name]
+        unit = measures[name].unit
         if unit and table.units[column] and table.units[column] not in {"m": LENGTHS, "rad": ANGLES}[unit]:
             raise table.error(rows[0], f"sensor {name!r} measures in {unit}, not in {table.units[column]}")
         values = table.values[column]
@@ -172,7 +178,9 @@ def _known_series(table: Table, measures: Mapping[str, Measurement], targets: Se
             notify(f"{table.path}: a range of 0 or less, as in line {line}, counts as no reading")
         rows = rows[~failed & ~np.isnan(values[rows]) & (target[rows] >= 0)]
         rows = rows[np.argsort(target[rows], kind="stable")]
-        for own in np.split(rows, 1 + np.flatnonzero(np.diff(target[rows]))) if len(rows) else ():
+        if not len(rows):
+            continue
+        for own in np.split(rows, 1 + np.flatnonzero(np.diff(target[rows]))):
             found.append(Series(name, int(target[own[0]]), own, values[own]))
     return found
 
@@ -180,8 +188,10 @@ def _known_series(table: Table, measures: Mapping[str, Measurement], targets: Se
 def gather_readings(
     tables: Sequence[Table], ids: Sequence[str], measures: Sequence[Measurement], targets: Sequence[str], clock: Clock
 ) -> Readings:
-    """``measures`` has each sensor's."""
-    index, parts, overlaps = {name: at for at, name in enumerate(ids)}, [], Overlaps()
+    """Join the readings of all tables, on one clock. ``measures`` has what each of the sensors in ``ids`` measures."""
+    index = {name: at for at, name in enumerate(ids)}
+    parts = []
+    overlaps = Overlaps()
     for table in tables:
         if table.clock.style != clock.style:
             raise table.error(0, f"the time is {table.clock.style}, but the track's is {clock.style}; write both alike")
@@ -196,20 +206,20 @@ def gather_readings(
 
 
 def unit_advice(tables: Sequence[Table], unit: str) -> str:
-    """The line that gives the readings this unit."""
+    """Return the line of a scenario file that gives the readings this unit."""
     table = tables[0]
     columns = [name for name in table.values if name == "value" or name.startswith(_SENSOR)]
     return table.form.line({f"{name.removeprefix(_SENSOR)} ({unit})": table.header.source(name) for name in columns})
 
 
 def readings_advice(units: Sequence[str]) -> str:
-    """What to check if readings in these units do not fit."""
+    """Return advice on what to check if readings in these units do not fit."""
     angles = "that bearings go anticlockwise from the x axis, so that one of b from a compass is written as 90° - b; "
     return f"Check {angles * ('rad' in units)}that each sensor's id and position are right, with x and y not swapped"
 
 
 def targets_warning(table: Table, readings: Readings) -> str:
-    """Advice if the log seems to hold several targets, or ''. Theirs take turns, so a sensor's readings zigzag."""
+    """Return advice if a sensor's readings zigzag, as they do where several targets take turns in a log, or else ''."""
     own = readings.take((readings.sensor == np.bincount(readings.sensor).argmax()) & (readings.target == 0))
     if not zigzags(own.values[:, None]):
         return ""
@@ -221,7 +231,7 @@ def targets_warning(table: Table, readings: Readings) -> str:
 
 
 def targets_in(tables: Sequence[Table], count: int, ids: Sequence[str] | None) -> list[str]:
-    """The ids of the targets to follow, where no track names them."""
+    """Return the ids of the targets to follow, for readings that come without a track."""
     found = [name for table in tables if "target" in table.values for name in rows_by_label(table.values["target"])]
     if not found and (count > 1 or ids):
         fix = tables[0].form.line({"target": "COLUMN"})

@@ -13,11 +13,13 @@ from ..tracking.simulator import TrackingSimulator
 
 
 def _window(track: Track, batch: Batch, episodes: Array) -> Array:
-    """The sample that each episode starts at."""
+    """Return the sample of the track at which each of these episodes starts."""
     return track.starts[batch.key[episodes] % np.uint64(len(track.starts))]
 
 
 class RecordedTrack(Part):
+    """Moves the targets along the recorded track."""
+
     moves_targets = True
 
     def __init__(self, track: Track) -> None:
@@ -38,8 +40,12 @@ class RecordedTrack(Part):
 
 
 class RecordedReadings(Part):
+    """Gives each packet its recorded reading. A packet without one is lost."""
+
     def __init__(self, track: Track, recording: Recording, instruments: Instruments) -> None:
-        self._track, self._values, self._instruments = track, recording.values, instruments
+        self._track = track
+        self._values = recording.values
+        self._instruments = instruments
 
     def transmit(self, batch: Batch, packets: Packets) -> None:
         samples = _window(self._track, batch, packets.episode) + batch.step[packets.episode]

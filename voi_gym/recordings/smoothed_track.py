@@ -21,7 +21,8 @@ from ..tools.terminal import for_stdout
 from .log_fit import LogFit
 from .timing import holes, longest_silence
 
-TABLES, PICTURES = (".csv", ".txt"), (".png", ".pdf", ".svg")
+TABLES = (".csv", ".txt")
+PICTURES = (".png", ".pdf", ".svg")
 _COLUMNS = {  # with their decimals
     **{"time (s)": 4, "x (m)": 4, "y (m)": 4, "vx (m/s)": 4, "vy (m/s)": 4},
     **{"std of x (m)": 5, "std of y (m)": 5, "correlation": 4, "mirrored": 0},
@@ -39,8 +40,8 @@ class SmoothedTrack:
         x: (P) Metres.
         y: (P) Metres.
         velocity: (P, 2) Metres a second.
-        covariance: (P, 2, 2) Of x and y. It allows for errors that persist, for the doubt about the biases, and for
-            how far the track moves when a sensor is left out.
+        covariance: (P, 2, 2) Of x and y. It allows for errors that persist, for the uncertain biases, and for how
+            far the track moves when a sensor is left out.
         mirrored: (P) Whether the point's mirror image across a line of sensors fits as well.
         target: (P) The id of each point's target, which is empty if the log names none.
         gaps: A list of ``(target, start, end)``: the times in which the log has no reading.
@@ -51,12 +52,18 @@ class SmoothedTrack:
     """
 
     def __init__(self, found: LogFit, sensors: SensorList, settings: Settings) -> None:
-        smoothed, origin = found.smoothed, float(found.table.clock.origin)
-        self._found, self._list, self._silence = found, sensors, longest_silence(found.readings, settings["max_gap"])
+        smoothed = found.smoothed
+        origin = float(found.table.clock.origin)
+        self._found = found
+        self._list = sensors
+        self._silence = longest_silence(found.readings, settings["max_gap"])
         self._sources = {Path(each).resolve() for name in FILES for each in np.ravel(settings[name] or [])}
-        self.time, self.target = origin + smoothed.times, np.array(found.ids, object)[smoothed.target]
-        (self.x, self.y), self.velocity = smoothed.states[:, :2].T.copy(), smoothed.states[:, 2:].copy()
-        self.covariance, self.mirrored = smoothed.covariance.copy(), ~np.isnan(found.mirrors[:, 0])
+        self.time = origin + smoothed.times
+        self.target = np.array(found.ids, object)[smoothed.target]
+        (self.x, self.y) = smoothed.states[:, :2].T.copy()
+        self.velocity = smoothed.states[:, 2:].copy()
+        self.covariance = smoothed.covariance.copy()
+        self.mirrored = ~np.isnan(found.mirrors[:, 0])
         self.gaps = [
             (found.ids[target], origin + start, origin + end)
             for target, each in holes(found.readings, self._silence).items()
@@ -68,7 +75,8 @@ class SmoothedTrack:
             sensors.ids[at]: {name: each[at].item() for name, each in figures.items()}
             for at in np.flatnonzero(figures["readings"])
         }
-        self.acceleration_density, self.height = smoothed.noise.density, found.height
+        self.acceleration_density = smoothed.noise.density
+        self.height = found.height
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         deviations = np.sqrt(self.covariance.diagonal(0, 1, 2))
@@ -78,7 +86,8 @@ class SmoothedTrack:
         )
 
     def _lines(self) -> Iterator[str]:
-        numbers, ids = np.asarray(self), self._found.ids
+        numbers = np.asarray(self)
+        ids = self._found.ids
         formats = [f"%.{decimals}f" for decimals in _COLUMNS.values()]
         yield ",".join([*_COLUMNS, *["target"] * (len(ids) > 1)]) + "\n"
         for target, name in enumerate(ids):
@@ -115,7 +124,8 @@ class SmoothedTrack:
         return Table("Sensors, in metres or radians", header, rows, notes, 1)
 
     def _report(self) -> Iterator[str]:
-        noise, deviation = self._found.smoothed.noise, np.sqrt(np.trace(self.covariance, axis1=1, axis2=2))
+        noise = self._found.smoothed.noise
+        deviation = np.sqrt(np.trace(self.covariance, axis1=1, axis2=2))
         speed = np.hypot(*self.velocity.T).max()
         named = f" of {printable(', '.join(self._found.ids[:MOST_LISTED]))}" if self._found.ids[0] else ""
         yield f"Track{named}: {len(self.time):,} points, from {self.time.min():.2f} to {self.time.max():.2f} s."
@@ -130,8 +140,9 @@ class SmoothedTrack:
         yield f"\nProcess noise: a white acceleration of {self.acceleration_density:.2g} m²/s³ on each axis."
         if self.height is not None:
             yield f"The target's height is fitted as {self.height:z.2f} m; if you know it, give target_height."
-        if noise.brief >= 2:
-            yield f"Errors persist: {noise.brief:.0f} readings of a sensor in a row tell as much as one new one."
+        if noise.short_correlation >= 2:
+            alike = noise.short_correlation
+            yield f"Errors persist: {alike:.0f} readings of a sensor in a row tell as much as one new one."
         yield "\n" + text(self._sensor_table()).rstrip()
 
     def __repr__(self) -> str:

@@ -19,6 +19,7 @@ _LARGE_LOG = 20_000_000  # bytes
 
 
 def reading_tables(settings: Settings, files: FileCache, sensors: SensorList | None = None) -> list[Table]:
+    """Return the table of each file in ``measurements_file``."""
     ids = sensors.ids if sensors and settings["sensors_file"] else None
     paths = settings["measurements_file"]
     paths = [paths] if isinstance(paths, str) else paths
@@ -33,7 +34,8 @@ def reading_tables(settings: Settings, files: FileCache, sensors: SensorList | N
 def readings_in(
     tables: Sequence[Table], settings: Settings, sensors: SensorList, targets: Sequence[str], clock: Clock
 ) -> Readings:
-    instruments, kinds = instruments_for(settings, sensors), settings["sensor_kinds"]
+    instruments = instruments_for(settings, sensors)
+    kinds = settings["sensor_kinds"]
     if instruments.sizes.max() > 1:
         raise ValueError(
             f"a recorded reading is one number, but kind {kinds[instruments.sizes.argmax()].name!r} gives more"
@@ -46,6 +48,6 @@ def noise_is_given(settings: Settings, sensors: SensorList) -> bool:
 
 
 def completed(settings: Settings, sensors: SensorList, bias: Array, variance: Array) -> SensorList:
-    """The list with a fit in the sensors' own units. A noise that is given stays."""
+    """Return the sensor list with the fitted biases and variances. A noise that the user gave is kept."""
     own_share = rounded(variance / instruments_for(settings, sensors).deviations[sensors.kind] ** 2)
     return sensors._replace(bias=bias, variance=sensors.variance if noise_is_given(settings, sensors) else own_share)

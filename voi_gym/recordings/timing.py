@@ -11,10 +11,11 @@ _SHORTEST_HOLE = 1.0  # s; a filter coasts through less
 
 
 def by_interval(readings: Readings, lag: float, track: Track, interval: float, count: int) -> Array:
-    """(samples, N, M): the reading nearest to each QI's time, if there is one within half an interval."""
+    """Return the reading (samples, N, M) that is nearest to each QI's time, or NaN if none is within half a QI."""
     shape = (*track.states.shape[:2], count)
     check_memory("the readings of each QI", 8 * np.prod(shape, dtype=float), "cut the recording, or raise interval")
-    times, values = readings.times + lag, np.full(shape, np.nan)
+    times = readings.times + lag
+    values = np.full(shape, np.nan)
     sample = (np.searchsorted(track.times - interval / 2, times, "right") - 1).clip(0)
     apart = np.abs(times - track.times[sample])
     near = np.flatnonzero(apart <= interval / 2)
@@ -27,25 +28,25 @@ def by_interval(readings: Readings, lag: float, track: Track, interval: float, c
 
 
 def _steps_of_links(link: Array, moments: Array) -> Array:
-    """From each of a link's moments to its next."""
+    """Return the times from each moment of a link to its next one, for all links together."""
     order = np.lexsort((moments, link))
     steps = np.diff(moments[order])
     return steps[(np.diff(link[order]) == 0) & (steps > 0)]
 
 
 def period(readings: Readings) -> float:
-    """Seconds from one reading of a sensor to its next, as a rule."""
+    """Return the median of the seconds from one reading of a sensor to its next."""
     steps = _steps_of_links(readings.target * (readings.sensor.max() + 1) + readings.sensor, readings.times)
     return float(np.median(steps)) if len(steps) else 0.0
 
 
 def longest_silence(readings: Readings, max_gap: float | None) -> float:
-    """Seconds. If no sensor has a reading for longer, the log has a hole."""
+    """Return the seconds for which all sensors may be silent before that counts as a hole in the log."""
     return round(max(max_gap or 0.0, _SHORTEST_HOLE, 2.5 * period(readings)), 3)
 
 
 def holes(readings: Readings, silence: float) -> dict[int, Array]:
-    """For each target that has readings: (holes, 2), the times of the readings before and after."""
+    """Return each target's holes (holes, 2), as the times of the readings before and after each."""
     found = {}
     for target in np.unique(readings.target).tolist():
         times = np.unique(readings.times[readings.target == target])
@@ -55,7 +56,7 @@ def holes(readings: Readings, silence: float) -> dict[int, Array]:
 
 
 def waiting(values: Array) -> tuple[int, bool]:
-    """How many QIs a sensor's next reading usually takes, and whether that is by a fixed order and not by chance."""
+    """Return how many QIs a sensor's next reading usually takes, and whether the sensors follow a fixed order."""
     sample, link = np.nonzero(~np.isnan(values.reshape(len(values), -1)))
     if not len(steps := _steps_of_links(link, sample)):
         return 1, False

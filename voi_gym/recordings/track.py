@@ -18,7 +18,9 @@ from ..tools.tables.table import Table, read_table
 from ..tracking.motion import ConstantVelocity
 
 MAX_ROWS = 10_000_000
-_MAX_SAMPLES, _ALWAYS_ALLOWED, _SAMPLES_PER_ROW = 50_000_000, 1_000_000, 100
+_MAX_SAMPLES = 50_000_000
+_ALWAYS_ALLOWED = 1_000_000
+_SAMPLES_PER_ROW = 100
 _LEAST_NOISE = 1e-9  # keeps the filter listening on a perfectly straight track
 _JITTER = 0.01  # of the usual step: a time that goes back by less was rounded, and repeats the one before
 _FASTEST = 100.0  # m/s; a track without a unit that is faster is suspect
@@ -40,7 +42,7 @@ _LAYOUTS = {3: ("time", "x", "y"), 8: ("time", "x", "y", "z", *_ROTATION)}
 
 
 class Path(NamedTuple):
-    """One target's rows."""
+    """The recorded rows of one target."""
 
     id: str
     times: Array  # seconds on the table's clock, ascending
@@ -50,7 +52,7 @@ class Path(NamedTuple):
         return np.column_stack([np.interp(times, self.times, column) for column in self.values.T])
 
     def covers(self, times: Array, max_gap: float) -> Array:
-        """Which times lie between two rows that are close enough."""
+        """Return which times lie between two rows that are at most ``max_gap`` apart."""
         after = np.searchsorted(self.times, times).clip(1, len(self.times) - 1)
         inside = (self.times[0] <= times) & (times <= self.times[-1])
         return inside & (self.times[after] - self.times[after - 1] <= max_gap)
@@ -73,7 +75,7 @@ def read_track_table(path: str, named: Any) -> Table:
 
 
 def _advancing(table: Table, rows: Array) -> Array:
-    """The rows in order of time, without repeated times. Newest first is fine; any other disorder is not."""
+    """Return the rows in order of time, without repeated times. They may also come newest first."""
     times = table.values["time"]
     jitter = _JITTER * np.median(np.abs(np.diff(times[rows])))
     rows = rows[:: -1 if np.all(np.diff(times[rows]) <= jitter) and times[rows[-1]] < times[rows[0]] else 1]
@@ -103,14 +105,14 @@ def _values(table: Table) -> Array:
 
 
 def rows_by_label(labels: Array) -> dict[str, Array]:
-    """The rows of each label, in order of first appearance. The labels 7.0 and 7 are one."""
+    """Return the rows of each label, in order of first appearance. The labels 7.0 and 7 count as the same."""
     codes: dict[str, int] = {}
     coded = np.fromiter((codes.setdefault(label.removesuffix(".0"), len(codes)) for label in labels), np.int64)
     return dict(zip(codes, np.split(np.argsort(coded, kind="stable"), np.cumsum(np.bincount(coded))[:-1]), strict=True))
 
 
 def chosen_ids(found: list[str], count: int, ids: Sequence[str] | None, table: Table, column: str) -> list[str]:
-    """Those of the targets in a table's column that the scenario follows."""
+    """Return those of the targets in a table's column that the scenario follows."""
     missing = [name for name in ids or () if name not in found]
     if missing:
         raise ValueError(f"{table.path}: {unknown('target', missing[0], found)}")
@@ -140,7 +142,7 @@ def _targets(table: Table, count: int, ids: Sequence[str] | None) -> dict[str, A
 
 
 def zigzags(points: Array) -> bool:
-    """Rows (P, D) of several targets that take turns come back to where they were every few rows."""
+    """Return whether points (P, D) come back every few rows, as they do if several targets take turns."""
     points = points[:10_000]
     lags = range(1, min(13, len(points) // 3))
     strides = [np.median(np.linalg.norm(points[lag:] - points[:-lag], axis=1)) for lag in lags]
@@ -157,7 +159,8 @@ def _warn_if_zigzag(table: Table, path: Path) -> None:
 
 
 def paths_in(table: Table, count: int, ids: Sequence[str] | None, offset: tuple[float, ...]) -> list[Path]:
-    values, paths = _values(table), []
+    values = _values(table)
+    paths = []
     values[:, :2] += offset
     known = np.isnan(values).sum(axis=1) == 0
     if not known.all():
@@ -177,7 +180,7 @@ def usual_step(paths: Sequence[Path]) -> float:
 
 
 def unit_warning(table: Table, paths: Sequence[Path]) -> str:
-    """Advice on millimetres if the track calls for it, or ''."""
+    """Return advice if the track has no unit and seems too fast to be in metres, or else ''."""
     steps = np.diff(paths[0].values[:, :2], axis=0)
     speed = np.quantile(np.hypot(*steps.T) / np.diff(paths[0].times), 0.8) if len(steps) else 0
     if table.units["x"] or speed < _FASTEST:
@@ -189,7 +192,7 @@ def unit_warning(table: Table, paths: Sequence[Path]) -> str:
 
 
 def heights_in(table: Table) -> tuple[float, float, float] | None:
-    """The low, middle and high values of the track's z, if it has one that can be read."""
+    """Return the low, middle and high values of the track's z, or None if it has none that can be read."""
     if "z" not in table.values:
         return None
     with suppress(ValueError):
@@ -202,11 +205,9 @@ def heights_in(table: Table) -> tuple[float, float, float] | None:
 
 
 def _spans(paths: Sequence[Path], max_gap: float, holes: Sequence[Array], begin: float, end: float) -> Array:
-    """(spans, 2): the times between begin and end in which no target has a gap, and that lie in no hole."""
-    starts, stops = (
-        [np.append(-np.inf, each[:, 1]) for each in holes],
-        [np.append(each[:, 0], np.inf) for each in holes],
-    )
+    """Return the spans of time (spans, 2) between begin and end in which no target has a gap and the log no hole."""
+    starts = [np.append(-np.inf, each[:, 1]) for each in holes]
+    stops = [np.append(each[:, 0], np.inf) for each in holes]
     for path in paths:
         breaks = np.flatnonzero(np.diff(path.times) > max_gap * (1 + 1e-9))
         starts.append(path.times[np.append(0, breaks + 1)])
@@ -245,19 +246,18 @@ def resample(
     within: tuple[float, float],
     holes: Sequence[Array] = (),
 ) -> Track:
-    """The stretches within these times that hold an episode. ``holes`` has arrays (holes, 2) of times to leave out."""
-    spans, needed = (
-        _spans(paths, max_gap, holes, *within),
-        horizon + 2,
-    )  # the start, and the observation after the last step
+    """Sample the paths once in each QI, over the stretches within these times that are long enough for an episode.
+
+    ``holes`` has arrays (holes, 2) of further times to leave out.
+    """
+    spans = _spans(paths, max_gap, holes, *within)
+    needed = horizon + 2  # with the start, and the observation after the last step
     lengths = spans[:, 1] - spans[:, 0]
     samples = np.floor(lengths / interval + 1e-6) + 1
     if samples.max(initial=0) < needed:
         raise _too_short(table, usual_step(paths), max_gap, (needed - 1) * interval, lengths.max(initial=0))
-    kept, most = (
-        np.flatnonzero(samples >= needed),
-        min(max(_ALWAYS_ALLOWED, _SAMPLES_PER_ROW * len(table.lines)), _MAX_SAMPLES),
-    )
+    kept = np.flatnonzero(samples >= needed)
+    most = min(max(_ALWAYS_ALLOWED, _SAMPLES_PER_ROW * len(table.lines)), _MAX_SAMPLES)
     if samples[kept].sum() > most:
         raise ValueError(
             f"{table.path} lasts {samples[kept].sum():,.0f} QIs, and the limit for its {len(table.lines):,} rows is "
@@ -278,14 +278,14 @@ def resample(
 
 
 def _drift(track: Track, interval: float, lag: int) -> float:
-    """The mean square change of the velocity over so many QIs, for each of them."""
+    """Return the mean square change of the velocity over ``lag`` QIs, divided by their number."""
     unbroken = np.isclose(track.times[lag:] - track.times[:-lag], lag * interval)
     changes = (track.states[lag:, :, 2:] - track.states[:-lag, :, 2:])[unbroken]
     return float(np.square(changes).mean()) / lag if len(changes) > 2 * lag else 0.0
 
 
 def fitted_noise(track: Track, interval: float, persistence: float = 0.0) -> Array:
-    """(4, 4): the second moment of the constant-velocity model's errors.
+    """Return a process noise (4, 4) for the track: the second moment of the constant-velocity model's errors.
 
     A real target keeps accelerating one way, so its velocity drifts further than errors of one QI suggest. The result
     is scaled up to cover the drift over any time up to ``persistence`` seconds.

@@ -16,17 +16,19 @@ from ..tools.tables.table import Table
 from .calibration import Comparison, check_fit, check_scale, filled_in, fit_lag, fit_sensors
 from .log_fit import fit_log
 from .readings import Readings, unit_advice
-from .smoothing.doubt import typical_error
+from .smoothing.uncertainty import typical_error
 from .sources import completed, noise_is_given, reading_tables, readings_in
 from .timing import by_interval, holes, longest_silence, waiting
 from .track import Path, fitted_noise, heights_in, paths_in, read_track_table, resample, unit_warning, usual_step
 from .trial import Trial
 
-_PERSISTENCE = 4.0  # s
+_PERSISTENCE = 4.0  # the seconds of drift that a fitted process noise must cover
 _LEVEL = 0.25  # m; a track's z within this of target_height is not worth a word
 
 
 class _Truth(NamedTuple):
+    """A recorded or smoothed track, with the readings and what was fitted to them."""
+
     table: Table  # that messages name
     paths: list[Path]
     sensors: SensorList | None
@@ -43,13 +45,16 @@ class _Truth(NamedTuple):
 
 
 def _unknown(settings: Settings, sensors: SensorList) -> tuple[str, ...]:
+    """Return the names of what the scenario does not give, and so has to be fitted."""
     missing = {"lag": settings["measurements_lag"] is None, "bias": sensors.bias is None}
     missing |= {"noise": not noise_is_given(settings, sensors), "process noise": settings["process_noise"] is None}
     return tuple(name for name in missing if missing[name])
 
 
 def _shared_times(settings: Settings, paths: Sequence[Path], readings: Readings) -> tuple[float, float, float]:
-    lag, first = settings["measurements_lag"] or 0.0, max(path.times[0] for path in paths)
+    """Return when the time with both a track and readings begins, when its early part ends, and when it ends."""
+    lag = settings["measurements_lag"] or 0.0
+    first = max(path.times[0] for path in paths)
     begin = max(readings.times.min() + lag, first)
     end = min(readings.times.max() + lag, *(path.times[-1] for path in paths))
     if begin >= end:
@@ -61,6 +66,7 @@ def _shared_times(settings: Settings, paths: Sequence[Path], readings: Readings)
 
 
 def _recorded(settings: Settings, files: FileCache, sensors: SensorList | None) -> _Truth:
+    """Read the recorded track. If there are readings too, fit what is unknown on their early part."""
     table = files.table(read_track_table, settings["trajectory_file"], settings["trajectory_columns"])
     paths = paths_in(table, settings["num_targets"], settings["trajectory_ids"], settings["trajectory_offset"])
     usual = usual_step(paths)
@@ -70,9 +76,11 @@ def _recorded(settings: Settings, files: FileCache, sensors: SensorList | None) 
 
     if usual > settings["max_gap"]:  # no reading could be laid against it, and resampling says why
         _Truth(table, paths, sensors).stretches(settings, settings["horizon"], -math.inf, math.inf)
-    tables, instruments = reading_tables(settings, files, sensors), instruments_for(settings, sensors)
+    tables = reading_tables(settings, files, sensors)
+    instruments = instruments_for(settings, sensors)
     readings = readings_in(tables, settings, sensors, [path.id for path in paths], table.clock)
-    fitted, lag = _unknown(settings, sensors), settings["measurements_lag"] or 0.0
+    fitted = _unknown(settings, sensors)
+    lag = settings["measurements_lag"] or 0.0
     default(settings, "calibration_share", 0.25 if fitted else 0.0)
     begin, cut, end = times = _shared_times(settings, paths, readings)
     if fitted and not settings["calibration_share"]:
@@ -88,9 +96,10 @@ def _recorded(settings: Settings, files: FileCache, sensors: SensorList | None) 
 
 
 def _warn_if_other_height(settings: Settings, table: Table, height_is_given: bool) -> None:
-    """A z that is level may count from another floor than the target_height that a user gives."""
+    """Warn if the track's z changes, or differs from the default height. A given one may count from another floor."""
     if any(kind.measure == "range" for kind in settings["sensor_kinds"]) and (heights := heights_in(table)):
-        (low, usual, high), taken = heights, settings["target_height"]
+        low, usual, high = heights
+        taken = settings["target_height"]
         level = high - low <= 2 * _LEVEL
         if not level or (abs(usual - taken) > _LEVEL and not height_is_given):
             notify(
@@ -101,11 +110,14 @@ def _warn_if_other_height(settings: Settings, table: Table, height_is_given: boo
 
 
 def _smoothed(settings: Settings, files: FileCache, sensors: SensorList, given: Collection[str]) -> _Truth:
-    """All is fitted on the whole log, as the track is."""
-    found, settings["measurements_lag"] = fit_log(settings, files, sensors, given), 0.0
-    fitted, smoothed = _unknown(settings, sensors), found.smoothed
+    """Smooth the track from the readings. All that is unknown is fitted on the whole log, as the track is."""
+    found = fit_log(settings, files, sensors, given)
+    settings["measurements_lag"] = 0.0
+    fitted = _unknown(settings, sensors)
+    smoothed = found.smoothed
     if found.height is not None:
-        fitted, settings["target_height"] = (*fitted, "height"), found.height
+        fitted = (*fitted, "height")
+        settings["target_height"] = found.height
     owns = [smoothed.target == target for target in range(len(found.ids))]
     paths = [
         Path(name, smoothed.times[own], smoothed.states[own].round(5))
@@ -117,12 +129,16 @@ def _smoothed(settings: Settings, files: FileCache, sensors: SensorList, given: 
         sensors = completed(settings, sensors, *filled_in(sensors, found.bias, found.deviation**2, "readings"))
     begin, cut, _ = times = _shared_times(settings, paths, found.readings)
     whole = Comparison(found.readings, paths, settings["max_gap"], sensors, instruments_for(settings, sensors))
-    early, error = whole.before(cut, 0) if cut > begin else None, float(f"{typical_error(smoothed.covariance):.2g}")
+    early = whole.before(cut, 0) if cut > begin else None
+    error = float(f"{typical_error(smoothed.covariance):.2g}")
     return _Truth(found.table, paths, sensors, found.readings, times, fitted, early, error)
 
 
-def _check_reach(settings: Settings, truth: _Truth, track: Track, doubt: str) -> None:
-    path, sensors, points = truth.table.path, truth.sensors, track.states[..., :2].reshape(-1, 2)
+def _check_reach(settings: Settings, truth: _Truth, track: Track, warning: str) -> None:
+    """Refuse a track that lies outside the sensors' range, and warn of one that partly does."""
+    path = truth.table.path
+    sensors = truth.sensors
+    points = track.states[..., :2].reshape(-1, 2)
     if sensors is None:
         distance = np.linalg.norm(points - settings["region_centre"], axis=1) - settings["region_radius"]
     else:
@@ -131,22 +147,24 @@ def _check_reach(settings: Settings, truth: _Truth, track: Track, doubt: str) ->
         distance = KDTree(sensors.position).query(points)[0]
     share = float(np.mean(distance <= settings["sensing_range"]))
     east, north = settings["region_centre"] - middle(points) + settings["trajectory_offset"]
-    fix = doubt or f"trajectory_offset = [{east:z.2f}, {north:z.2f}] would centre it on the sensors"
-    if settings["measurements_file"] and not doubt:
+    fix = warning or f"trajectory_offset = [{east:z.2f}, {north:z.2f}] would centre it on the sensors"
+    if settings["measurements_file"] and not warning:
         fix = f"sensing_range = {math.ceil(distance.max() + 2 * settings['region_radius'])} lets every sensor be asked"
     if share == 0:
         raise ValueError(f"{path}: the whole track lies outside the sensors' range; {fix}")
     if share < 1:
         notify(f"{path}: {100 * (1 - share):.3g} % of the track lies outside the sensors' range; {fix}")
-    elif doubt:
-        notify(f"{path}: {doubt}")
+    elif warning:
+        notify(f"{path}: {warning}")
     if np.abs(points - settings["region_centre"]).max() > 100 * settings["region_radius"] and share == 1:
         notify(f"{path} goes beyond 100 × region_radius, where the observation clips the mean; raise region_radius")
 
 
 def _played(settings: Settings, truth: _Truth) -> Track:
-    """The stretches that hold an episode, without the gaps of the track and the holes of the log."""
-    (_, begin, end), path, left_out = truth.times, truth.table.path, []
+    """Return the stretches that hold an episode, without the gaps of the track and the holes of the log."""
+    _, begin, end = truth.times
+    path = truth.table.path
+    left_out = []
     if truth.readings and settings["trajectory_file"]:
         silence = longest_silence(truth.readings, settings["max_gap"])
         left_out = [each + settings["measurements_lag"] for each in holes(truth.readings, silence).values()]
@@ -167,7 +185,10 @@ def _played(settings: Settings, truth: _Truth) -> Track:
 
 
 def _refusal(settings: Settings, values: Array) -> str:
-    """If the log holds a sensor only in its turn, a scheduler wins or loses by how well it falls in with that order."""
+    """Return why no episode may be played on these readings, or ''.
+
+    If the log holds each sensor only in its turn, a scheduler would win by falling in with that order.
+    """
     wait, in_turn = waiting(values)
     advice = (
         f"a sensor has a reading only about every {wait} QIs, so most requests go unanswered. Write interval = "
@@ -182,7 +203,7 @@ def _refusal(settings: Settings, values: Array) -> str:
 
 def _try_fit(settings: Settings, truth: _Truth, trial: Trial) -> None:
     """Say if the fit does not hold. A process noise that the early part gave too low is fitted anew on all of it."""
-    if (result := trial.run(np.array(settings["process_noise"]), settings["outlier_gate"])).kept:
+    if (result := trial.run(np.array(settings["process_noise"]), settings["outlier_gate"])).holds:
         return
     better_noise = None
     if settings["dynamics"] == "constant-velocity":
@@ -191,25 +212,31 @@ def _try_fit(settings: Settings, truth: _Truth, trial: Trial) -> None:
         helps = again.error < result.error / 2
         if helps and "process noise" in truth.fitted:
             notify("the early part does not show how the target moves later, so process_noise is fitted on all of it")
-            settings["process_noise"], result = frozen(overall), again
+            settings["process_noise"] = frozen(overall)
+            result = again
         elif helps:
             better_noise = overall
-    if not result.kept:
-        notify(trial.complaint(result, better_noise))
+    if not result.holds:
+        notify(trial.diagnosis(result, better_noise))
 
 
 def derive_truth(
     settings: Settings, files: FileCache, sensors: SensorList | None, given: Collection[str]
 ) -> tuple[SensorList | None, Track, Recording | None]:
-    """Returns the sensor list too, which a recording completes. ``given`` names the parameters that the user set."""
+    """Read a scenario's recording, and fill in the defaults that follow from it.
+
+    Returns the sensor list with what was fitted, the track, and the readings. ``given`` names what the user set.
+    """
     if settings["dynamics"] == "planar-mass":
         raise ValueError("a recorded track cannot follow dynamics='planar-mass'; leave dynamics out")
     if settings["process_noise"] is None and settings["dynamics"] != "constant-velocity":
         raise ValueError("give process_noise: it is fitted to a track for constant-velocity dynamics only")
     need_size(settings, "a recorded track (x, y, vx, vy)", 4)
-    smoothed, interval = not settings["trajectory_file"], settings["interval"]
+    smoothed = not settings["trajectory_file"]
+    interval = settings["interval"]
     truth = _smoothed(settings, files, sensors, given) if smoothed and sensors else _recorded(settings, files, sensors)
-    track, (begin, cut, _) = _played(settings, truth), truth.times
+    track = _played(settings, truth)
+    begin, cut, _ = truth.times
     _check_reach(settings, truth, track, "" if smoothed else unit_warning(truth.table, truth.paths))
     if settings["process_noise"] is None:
         known = truth.stretches(settings, 1, begin, cut) if truth.readings and not smoothed else track

@@ -8,7 +8,7 @@ _ROUNDING = 1e-13  # of the diagonal; it keeps a direction that no reading tells
 
 
 def _factor(diagonal: Array, below: Array) -> Array:
-    """The Cholesky factor, in LAPACK's lower banded form."""
+    """Return the Cholesky factor of a block-tridiagonal matrix, in LAPACK's lower banded form."""
     from scipy.linalg import cholesky_banded  # slow to import, and rarely needed
 
     count, size = diagonal.shape[:2]
@@ -21,7 +21,7 @@ def _factor(diagonal: Array, below: Array) -> Array:
 
 
 def _given_the_earlier(factor: Array, size: int) -> Array:
-    """(N, K, K): each state's precision once those before it are integrated out."""
+    """Return each state's precision (N, K, K), once the states before it are integrated out."""
     bands = factor.reshape(2 * size, -1, size)
     roots = np.zeros((bands.shape[1], size, size))
     for row, column in zip(*np.tril_indices(size), strict=True):
@@ -30,20 +30,22 @@ def _given_the_earlier(factor: Array, size: int) -> Array:
 
 
 class Chain:
-    """A precision matrix, from its blocks on the diagonal (N, K, K) and below it (N - 1, K, K)."""
+    """The precision matrix of a chain of states, given by its blocks on the diagonal (N, K, K) and below it."""
 
     def __init__(self, diagonal: Array, below: Array) -> None:
-        self._diagonal, self._below = diagonal * (1 + _ROUNDING * np.eye(diagonal.shape[1])), below
+        self._diagonal = diagonal * (1 + _ROUNDING * np.eye(diagonal.shape[1]))
+        self._below = below
         self._factor = _factor(self._diagonal, below)
 
     def solve(self, pull: Array) -> Array:
-        """(N, K): the inverse times pull (N, K)."""
+        """Return the inverse of the matrix times a vector, both of which have the shape (N, K)."""
         from scipy.linalg import cho_solve_banded
 
         return cho_solve_banded((self._factor, True), pull.ravel(), check_finite=False).reshape(pull.shape)
 
     def covariances(self) -> Array:
-        """(N, K, K): the inverse's blocks on the diagonal, from one pass forward and one backward."""
-        size, backward = self._diagonal.shape[1], _factor(self._diagonal[::-1], self._below[::-1].swapaxes(1, 2))
+        """Return the blocks (N, K, K) on the diagonal of the inverse, from one pass forward and one backward."""
+        size = self._diagonal.shape[1]
+        backward = _factor(self._diagonal[::-1], self._below[::-1].swapaxes(1, 2))
         both = _given_the_earlier(self._factor, size) + _given_the_earlier(backward, size)[::-1]
         return np.linalg.inv(both - self._diagonal)

@@ -5,34 +5,37 @@ from typing import Any
 import numpy as np
 
 from ...model.types import Array
-from .heard import Heard
 from .log import Log
+from .measurements import Measurements
 
 # After the biases come: how much higher the target is, how much larger the site, and how far the suspect has moved.
 HEIGHT, SCALE, EAST, NORTH = range(-4, 0)
 # How far each is expected from 0, before the log is seen. Where the geometry cannot tell, this decides.
-_SHARED_BIAS, _OWN_BIAS = 3.0, 1.0  # of all sensors of a kind, and of each; times the kind's usual deviation
-_OF_THE_SITE = (2.0, 0.1, 30.0, 30.0)  # in that order; all but the scale in metres
-_TAILS = 3  # degrees of freedom
-_NUDGE = 1e-4
+_SHARED_BIAS = 3.0  # the bias that all sensors of a kind share, times the kind's usual deviation
+_OWN_BIAS = 1.0  # each sensor's further bias, in the same unit
+_OF_THE_SITE = (2.0, 0.1, 30.0, 30.0)  # the height, the scale, and the move east and north; lengths in metres
+_TAILS = 3  # the degrees of freedom of Student's t, which lets a value be far larger than expected
+_NUDGE = 1e-4  # the step of the finite differences
 
 
 class Constants:
-    """Their values are a vector: a bias for each sensor that has readings, and then those of the site.
+    """The constants of a log. Their values are a vector: a bias for each sensor with readings, then those of the site.
 
     Attributes:
-        sensors: Those that have readings.
-        size: That of the vector.
-        free: The places in the vector that are fitted.
+        sensors: The sensors that have readings.
+        size: The length of the vector.
+        free: The indices in the vector that are fitted.
         centre: The point about which the site is scaled.
     """
 
     def __init__(self, log: Log) -> None:
         self._log = log
-        self.sensors, first, self._bias_of = np.unique(log.heard.sensor, return_index=True, return_inverse=True)
-        count, kind = len(self.sensors), log.heard.instruments.kind[self.sensors]
-        self.size, self.centre = count + len(_OF_THE_SITE), log.heard.point[first].mean(axis=0)
-        usual = log.heard.instruments.usual_deviations[self.sensors]
+        self.sensors, first, self._bias_of = np.unique(log.measurements.sensor, return_index=True, return_inverse=True)
+        count = len(self.sensors)
+        kind = log.measurements.instruments.kind[self.sensors]
+        self.size = count + len(_OF_THE_SITE)
+        self.centre = log.measurements.point[first].mean(axis=0)
+        usual = log.measurements.instruments.usual_deviations[self.sensors]
         covariance = np.diag(np.square([*[0.0] * count, *_OF_THE_SITE]))
         covariance[:count, :count] = np.outer(usual, usual) * (
             _SHARED_BIAS**2 * (kind[:, None] == kind) + _OWN_BIAS**2 * np.eye(count)
@@ -42,25 +45,29 @@ class Constants:
         self._precision = np.linalg.inv(covariance[np.ix_(self.free, self.free)])
 
     def precision(self, values: Array) -> Array:
-        """Of the free ones, before the log is seen. It gives way to values that are far larger, as Student's t does."""
+        """Return the prior precision of the free constants. It weakens for far larger values, as Student's t does."""
         square = values[self.free] @ self._precision @ values[self.free]
         return self._precision * min((_TAILS + len(self.free)) / (_TAILS + square), 1)
 
-    def corrected(self, values: Array) -> Heard:
-        """The readings without their biases, and from the sensors' fitted places. To raise the target, they sink."""
-        heard = self._log.heard
-        points = heard.point - [0, 0, values[HEIGHT]]
+    def corrected(self, values: Array) -> Measurements:
+        """Return the readings without their biases, and with the sensors at their fitted places.
+
+        A target that is higher than assumed is modelled by lowering the sensors.
+        """
+        measurements = self._log.measurements
+        points = measurements.point - [0, 0, values[HEIGHT]]
         if self._log.fits_scale:
-            points += values[SCALE] * (heard.point - self.centre)
+            points += values[SCALE] * (measurements.point - self.centre)
         if self._log.suspect is not None:
-            points[heard.sensor == self._log.suspect, :2] += values[[EAST, NORTH]]
-        return heard._replace(value=heard.value - values[self._bias_of, None], point=points)
+            points[measurements.sensor == self._log.suspect, :2] += values[[EAST, NORTH]]
+        return measurements._replace(value=measurements.value - values[self._bias_of, None], point=points)
 
     def slopes(self, values: Array, states: Array) -> Any:
-        """Sparse (P, free): how the readings would change with each, at these states (P, K)."""
+        """Return the derivatives of the readings by the free constants at these states (P, K), as a sparse matrix."""
         from scipy import sparse  # slow to import, and rarely needed
 
-        count, of_site = len(states), self.free[self.free >= len(self.sensors)]
+        count = len(states)
+        of_site = self.free[self.free >= len(self.sensors)]
         columns = [self._bias_of] if self._log.fits_bias else []
         slopes = [np.ones(count)] if self._log.fits_bias else []
         errors = self.corrected(values).errors(states)[:, 0] if len(of_site) else None

@@ -18,23 +18,30 @@ _CHUNK = 10_000  # readings that are searched at once
 
 
 def _fixes(log: Log, chosen: Array, block: Array, report: Callable[[float], None]) -> Fixes:
-    found, edges = [], np.append(np.unique(np.searchsorted(block, block[::_CHUNK])), len(block))
+    """Find the places that explain each block's chosen readings, for a chunk of the log at a time."""
+    found = []
+    edges = np.append(np.unique(np.searchsorted(block, block[::_CHUNK])), len(block))
     for first, last in pairwise(edges):
-        heard = log.heard.take(chosen[first:last])
-        variances = np.square(_ROUGHNESS * log.heard.instruments.usual_deviations[heard.sensor])
-        found.append(find_fixes(heard, variances, block[first:last] - block[first], np.zeros(4), 2))
+        measurements = log.measurements.take(chosen[first:last])
+        variances = np.square(_ROUGHNESS * log.measurements.instruments.usual_deviations[measurements.sensor])
+        found.append(find_fixes(measurements, variances, block[first:last] - block[first], np.zeros(4), 2))
         report(last / len(block))
     return Fixes(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _cheapest_path(points: Array, costs: Array, times: Array, start: Array | None) -> Array:
-    """(E, 2): one of each block's points (E, S, 2), by Viterbi's algorithm. ``start``, or north, breaks a tie."""
+    """Choose one of each block's points (E, S, 2) by Viterbi's algorithm, so that they fit well and move little.
+
+    A tie goes to the path that begins nearest to ``start``, or else furthest north.
+    """
     total = costs[0] + (-points[0] @ (0.003, 0.01) if start is None else np.linalg.norm(points[0] - start, axis=1))
-    before, choices = np.zeros(costs.shape, np.int64), np.empty(len(costs), np.int64)
+    before = np.zeros(costs.shape, np.int64)
+    choices = np.empty(len(costs), np.int64)
     for at in range(1, len(costs)):
         distances = np.linalg.norm(points[at][:, None] - points[at - 1], axis=2)
         ways = total + distances / (_SPEED * max(times[at] - times[at - 1], SHORTEST_BLOCK))
-        before[at], total = ways.argmin(axis=1), ways.min(axis=1) + costs[at]
+        before[at] = ways.argmin(axis=1)
+        total = ways.min(axis=1) + costs[at]
     choices[-1] = total.argmin()
     for at in range(len(costs) - 1, 0, -1):
         choices[at - 1] = before[at, choices[at]]
@@ -42,7 +49,7 @@ def _cheapest_path(points: Array, costs: Array, times: Array, start: Array | Non
 
 
 def _steady(points: Array) -> Array:
-    """Which points (E, 2) are on no detour, such as a sensor makes that is blocked for a while.
+    """Return which points (E, 2) lie on no detour. A sensor that is blocked for a while makes such a detour.
 
     The smoother finds a real one again, as all sensors then disagree with the track.
     """
@@ -54,12 +61,14 @@ def _steady(points: Array) -> Array:
 
 
 def rough_track(log: Log, times: Array, target: Array, start: Array | None, report: Callable[[float], None]) -> Array:
-    """(N, 4): the states of these targets at these times, from each sensor's median reading in each block."""
+    """Return rough states (N, 4) of these targets at these times, from each sensor's median reading in each block."""
     block = log.blocks()
-    chosen = middles(numbered(block, log.heard.sensor), log.heard.value[:, 0])
+    chosen = middles(numbered(block, log.measurements.sensor), log.measurements.value[:, 0])
     block = block[chosen]
-    fixes, sensors = _fixes(log, chosen, block, report), np.bincount(block)
-    moments, owner = np.bincount(block, log.times[chosen]) / sensors, np.bincount(block, log.target[chosen]) / sensors
+    fixes = _fixes(log, chosen, block, report)
+    sensors = np.bincount(block)
+    moments = np.bincount(block, log.times[chosen]) / sensors
+    owner = np.bincount(block, log.target[chosen]) / sensors
     states = np.zeros((len(times), 4))
     for each in np.unique(target):
         own = owner == each

@@ -16,25 +16,28 @@ _NEEDED = 3  # sensors, to place a target and check that once
 
 
 def spread(fit: Fit) -> Array:
-    """(N, 2, 2): the covariance of the positions, by how far they move without each group of sensors.
+    """Return a covariance (N, 2, 2) of the positions, from how far they move without each group of sensors.
 
-    A track also moves because the geometry gets worse, and most where a group has most of the information. So a move
-    counts by the share that the other groups have. Where many are heard, that is no excuse: they have a small share
-    only because the fit distrusts them, and it may distrust the wrong ones.
+    A track also moves because the geometry gets worse, and most where the group had most of the information. So a move
+    is weighted by the share of the information that the other groups have. Where many groups are heard, that weight has
+    a lower limit. Their share may be small only because the fit distrusts them, and it may distrust the wrong ones.
     """
-    knots, weights, seconds = fit.knots, fit.equations.weights, _NEAR * fit.log.block_seconds
-    group, total = numbered(fit.log.heard.sensor) % _MOST_GROUPS, np.zeros((len(knots.times), 2, 2))
+    knots = fit.knots
+    weights = fit.equations.weights
+    seconds = _NEAR * fit.log.block_seconds
+    group = numbered(fit.log.measurements.sensor) % _MOST_GROUPS
+    total = np.zeros((len(knots.times), 2, 2))
     groups = range(group.max() + 1)
     if len(groups) < _NEEDED:
         return total
-    told = weights[:, None, None] * outer(fit.equations.rows[:, :2])
-    whole = knots.near(knots.total(told), seconds)
+    information = weights[:, None, None] * outer(fit.equations.rows[:, :2])
+    whole = knots.near(knots.total(information), seconds)
     inverse = np.linalg.inv(whole + (1e-9 * whole.trace(0, 1, 2) + 1e-300)[:, None, None] * np.eye(2))
-    heard = sum(knots.near(knots.total(group == each), seconds) > 0 for each in groups)
-    spare = 1 - _NEEDED / np.maximum(heard, _NEEDED)
+    groups_heard = sum(knots.near(knots.total(group == each), seconds) > 0 for each in groups)
+    spare = 1 - _NEEDED / np.maximum(groups_heard, _NEEDED)
     for each in groups:
         shift = fit.step(weights * (group != each)).states[:, :2]
-        own = knots.near(knots.total(told * (group == each)[:, None, None]), seconds)
+        own = knots.near(knots.total(information * (group == each)[:, None, None]), seconds)
         share = np.einsum("nij,nji->n", inverse, own)
         total += np.maximum(1 - share, spare)[:, None, None] * outer(shift)
     return knots.near(total, seconds) / knots.near(np.ones(len(total)), seconds)[:, None, None]

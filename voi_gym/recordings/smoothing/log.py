@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...model.types import Array
 from .groups import numbered
-from .heard import Heard
+from .measurements import Measurements
 
 SHORTEST_BLOCK = 1.0  # s
 
@@ -14,7 +14,7 @@ class Log(NamedTuple):
 
     times: Array  # (P,) seconds
     target: Array  # (P,)
-    heard: Heard
+    measurements: Measurements
     period: float  # seconds from one reading of a sensor to its next, as a rule
     fits_bias: bool  # or else the readings are free of it
     fits_height: bool  # or else the instruments have the target's
@@ -23,9 +23,9 @@ class Log(NamedTuple):
 
     @property
     def block_seconds(self) -> float:
-        """Long enough to hear most sensors, even if their readings come by chance."""
+        """The length of a block, which is long enough to hear most sensors even if their readings come by chance."""
         return max(SHORTEST_BLOCK, 2 * self.period)
 
     def blocks(self, length: float = 1.0) -> Array:
-        """(P,): the readings in ascending groups, each of one target and of so many times ``block_seconds``."""
+        """Return each reading's block (P,). A block has one target's readings in ``length`` times ``block_seconds``."""
         return numbered(self.target, (self.times - self.times.min()) // (length * self.block_seconds))

@@ -14,9 +14,11 @@ _BRIEF = 3  # blocks, which those around them settle
 
 
 def _lines(log: Log, block: Array) -> tuple[Array, Array, Array]:
-    """For each block: a point on the line that fits its sensors best, its normal, and whether they are on it."""
-    once = np.unique(numbered(block, log.heard.sensor), return_index=True)[1]
-    points, block, count = log.heard.point[once, :2], block[once], block[-1] + 1
+    """Fit a line to each block's sensors. Return a point on it, its normal, and whether they lie on it."""
+    once = np.unique(numbered(block, log.measurements.sensor), return_index=True)[1]
+    count = block[-1] + 1
+    points = log.measurements.point[once, :2]
+    block = block[once]
     centre = sums(block, points, count) / np.bincount(block)[:, None]
     offsets = points - centre[block]
     spreads, axes = np.linalg.eigh(sums(block, outer(offsets), count))
@@ -24,7 +26,7 @@ def _lines(log: Log, block: Array) -> tuple[Array, Array, Array]:
 
 
 def mirror_images(log: Log, smoothed: Smoothed) -> Array:
-    """(N, 2): the other place that each knot may have, or NaN where the readings or the way there rule it out."""
+    """Return the mirror image (N, 2) of each knot, or NaN where the readings or the way there rule that out."""
     block = log.blocks()
     centre, normal, flat = _lines(log, block)
     of_knot = block[np.unique(smoothed.knot, return_index=True)[1]]
@@ -32,8 +34,9 @@ def mirror_images(log: Log, smoothed: Smoothed) -> Array:
     images = smoothed.states.copy()
     images[:, :2] -= 2 * across[:, None] * normal[of_knot]
 
-    here, there = (log.heard.errors(each[smoothed.knot])[:, 0] for each in (smoothed.states, images))
-    tolerance = _ALIKE * np.hypot(smoothed.noise.deviation, log.heard.instruments.usual_deviations)[log.heard.sensor]
+    here, there = (log.measurements.errors(each[smoothed.knot])[:, 0] for each in (smoothed.states, images))
+    usual = log.measurements.instruments.usual_deviations
+    tolerance = _ALIKE * np.hypot(smoothed.noise.deviation, usual)[log.measurements.sensor]
     alike = np.bincount(block, np.square((here - there) / tolerance)) < np.bincount(block)
     unsure = (flat & alike)[of_knot]
 
@@ -45,6 +48,6 @@ def mirror_images(log: Log, smoothed: Smoothed) -> Array:
     joins[stretch[changes]] = joins[stretch[changes + 1]] = True
     deviation = np.sqrt(np.einsum("ni,nij,nj->n", normal[of_knot], smoothed.covariance, normal[of_knot]))
     near = np.bincount(stretch, np.abs(across) < _CLEAR * deviation) > 0
-    brief = np.bincount(stretch, np.diff(of_knot, prepend=-1) > 0) < _BRIEF
-    settled = joins & (brief | ~near)
+    short_correlation = np.bincount(stretch, np.diff(of_knot, prepend=-1) > 0) < _BRIEF
+    settled = joins & (short_correlation | ~near)
     return np.where((unsure & ~settled[stretch])[:, None], images[:, :2], np.nan)

@@ -9,17 +9,21 @@ from ...model.types import Array
 from .constants import HEIGHT, Constants
 from .equations import Equations, Estimate
 from .guess import rough_track
-from .heard import OUTLIER, misfit, trust
 from .knots import Knots
 from .log import Log
+from .measurements import OUTLIER, cauchy_weight, misfit
 from .noise import Noise, Residuals
 
-_MOST_ROUNDS, _USUAL_ROUNDS = 60, 8
+_MOST_ROUNDS = 60
+_USUAL_ROUNDS = 8
 _SETTLED = 0.03  # a round's change: of the track in its deviations, and of the noise as a share
 
 
 class Smoothed(NamedTuple):
-    """N knots, by target and then by time. M sensors, with whitened values, and NaN for one without readings."""
+    """A smoothed track of N knots, by target and then by time, with what was fitted for its M sensors.
+
+    The sensors' values are whitened, and NaN for a sensor without readings.
+    """
 
     times: Array  # (N,)
     target: Array  # (N,)
@@ -47,20 +51,21 @@ class Fit(NamedTuple):
     settled: bool
 
     def step(self, weights: Array) -> Estimate:
-        """The change in one more round, with these weights (P,) on the readings."""
+        """Return the change that one more round would make, with these weights (P,) on the readings."""
         return Equations(self.knots, self.constants, self.at, self.noise, weights).step(self.errors)
 
 
 class _Smoother:
     def __init__(self, log: Log) -> None:
-        self.knots, self.constants = Knots(log), Constants(log)
+        self.knots = Knots(log)
+        self.constants = Constants(log)
         self.residuals = Residuals(log, self.knots)
 
     def errors(self, at: Estimate) -> Array:
         return self.constants.corrected(at.constants).errors(self.knots.at_readings(at.states))[:, 0]
 
     def improve(self, at: Estimate, noise: Noise) -> tuple[Estimate, Equations]:
-        """A step of reweighted least squares, shortened until it lowers the cost."""
+        """Take a step of reweighted least squares, which is halved until it lowers the cost."""
         errors = self.errors(at)
         variances = self.residuals.variances(errors, noise.deviation)
         prior = self.constants.precision(at.constants)
@@ -68,25 +73,27 @@ class _Smoother:
         def cost(of: Estimate, its_errors: Array) -> float:
             free = of.constants[self.constants.free]
             of_readings = misfit(np.minimum(its_errors**2 / variances, OUTLIER**2)).sum()
-            of_motion = noise.brief * (self.knots.roughness(of.states) / noise.manoeuvre).sum() / noise.density
-            return float(of_readings + of_motion + noise.lasting * free @ prior @ free)
+            roughness = (self.knots.roughness(of.states) / noise.manoeuvre).sum()
+            of_motion = noise.short_correlation * roughness / noise.density
+            return float(of_readings + of_motion + noise.long_correlation * free @ prior @ free)
 
         squares = errors**2 / variances
-        weights = (squares < OUTLIER**2) * trust(squares) / variances / noise.brief
+        weights = (squares < OUTLIER**2) * cauchy_weight(squares) / variances / noise.short_correlation
         equations = Equations(self.knots, self.constants, at, noise, weights)
-        step, before = equations.step(errors), cost(at, errors)
+        step = equations.step(errors)
+        before = cost(at, errors)
         tries = (Estimate(at.states + 0.5**n * step.states, at.constants + 0.5**n * step.constants) for n in range(10))
         return next((each for each in tries if cost(each, self.errors(each)) <= before), at), equations
 
 
 def _moved(at: Estimate, before: Estimate, covariances: Array) -> float:
-    """How far a round has moved the track, in its deviations."""
+    """Return how far a round has moved the track, in units of its standard deviations."""
     moved = np.square(at.states - before.states)[:, :2].sum(axis=1)
     return float(np.sqrt(np.mean(moved / (covariances[:, 0, 0] + covariances[:, 1, 1]))))
 
 
 def fit_from(log: Log, states: Array, rounds: int, report: Callable[[int], None] = lambda done: None) -> Fit:
-    """From rough states (N, 4) at the log's knots. Each of the two stages takes at most so many rounds."""
+    """Fit a log, beginning from rough states (N, 4) at its knots. Each of two stages takes at most so many rounds."""
     smoother = _Smoother(log)
     at = Estimate(states, np.zeros(smoother.constants.size))
     noise = smoother.residuals.first_noise(smoother.errors(at))
@@ -94,8 +101,9 @@ def fit_from(log: Log, states: Array, rounds: int, report: Callable[[int], None]
     # The noise is fitted while the biases take up all that they can. One that is held back would look like noise.
     for done in range(rounds):
         report(done)
-        before, earlier = at, noise
-        at, equations = smoother.improve(at, noise._replace(lasting=noise.brief))
+        before = at
+        earlier = noise
+        at, equations = smoother.improve(at, noise._replace(long_correlation=noise.short_correlation))
         covariances = equations.chain.covariances()
         noise = smoother.residuals.refitted(at.states, smoother.errors(at), equations.leverage(covariances), noise)
         ratios = np.append(noise.deviation / earlier.deviation, np.sqrt(noise.density / earlier.density))
@@ -104,7 +112,8 @@ def fit_from(log: Log, states: Array, rounds: int, report: Callable[[int], None]
 
     # Then the biases are trusted only as far as errors that persist allow.
     for _ in range(rounds):
-        before, (at, equations) = at, smoother.improve(at, noise)
+        before = at
+        at, equations = smoother.improve(at, noise)
         if (change := _moved(at, before, covariances)) < _SETTLED:
             break
     return Fit(
@@ -113,14 +122,14 @@ def fit_from(log: Log, states: Array, rounds: int, report: Callable[[int], None]
 
 
 def smooth(log: Log, start: Array | None, report: Callable[[float], None]) -> Fit:
-    """``start`` is roughly where the track begins, if that is known. ``report`` is told the share that is done."""
+    """Fit a log from scratch. ``start`` is roughly where it begins, or None. ``report`` is told the share done."""
     knots = Knots(log)
     rough = rough_track(log, knots.times, knots.target, start, lambda share: report(share / 3))
     return fit_from(log, rough, _MOST_ROUNDS, lambda done: report(0.9 - 0.57 * 0.2 ** (done / _USUAL_ROUNDS)))
 
 
 def summarised(fit: Fit) -> Smoothed:
-    """With the covariance that the model gives."""
+    """Return the results of a fit, with the covariance that the model gives."""
     bias, bias_deviation = np.full((2, len(fit.noise.deviation)), np.nan)
     bias[fit.constants.sensors] = fit.at.constants[:HEIGHT]
     bias_deviation[fit.constants.sensors] = fit.equations.constants_deviations()[:HEIGHT]
@@ -128,9 +137,9 @@ def summarised(fit: Fit) -> Smoothed:
         times=fit.knots.times,
         target=fit.knots.target,
         states=fit.at.states,
-        covariance=fit.equations.chain.covariances()[:, :2, :2] + fit.equations.doubt_from_constants(),
+        covariance=fit.equations.chain.covariances()[:, :2, :2] + fit.equations.covariance_from_constants(),
         knot=fit.knots.of_reading,
-        rejected=np.abs(fit.errors) > OUTLIER * fit.noise.deviation[fit.log.heard.sensor],
+        rejected=np.abs(fit.errors) > OUTLIER * fit.noise.deviation[fit.log.measurements.sensor],
         noise=fit.noise,
         bias=bias,
         bias_deviation=bias_deviation,

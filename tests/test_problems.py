@@ -71,7 +71,7 @@ def test_a_new_objective_is_accepted_charged_and_noted_for_its_own_problem_alone
         THREE.replace(objective="half")
 
 
-OPTIONAL = ("tracking.", "loops.", "contention.", "recordings", "tools.tables")
+OPTIONAL = ("tracking.", "loops.", "contention.", "recordings", "tools.tables", "tools.text_files")
 
 
 def problem_modules_after(code):

@@ -91,7 +91,7 @@ def test_a_short_training_learns_to_send_before_a_query(command):
     trained = voi_train.train(out="run", steps=50_000, **options)
     assert trained.validation_cost < 0.75 * trained.references["voi"]
     assert trained.validation_cost < 1.1 * trained.references["planner"]
-    with pytest.raises(ValueError, match="having conditions is False, not True"):
+    with pytest.raises(ValueError, match="the problem is loops, not conditions"):
         voi_gym.make_agent("run", gym.make("VoISched-v0", scenario=THREE))
 
 

@@ -17,7 +17,6 @@ from .derive import derive
 from .kinds import KindsCheck, SensorKind
 from .rules import check_by_problem, check_objective, rules_of
 from .sensor_list import MAX_SENSORS
-from .toml import read_toml, write_toml
 
 T = TypeVar("T")
 Vector = tuple[float, ...]
@@ -188,12 +187,16 @@ class Scenario:
     @classmethod
     def load(cls, path: PathLike, **changes: Any) -> Self:
         """Read a TOML file, with optional changes. Paths inside it are relative to the file."""
+        from .toml import read_toml  # loaded only for a file
+
         given = read_toml(path)
         with naming_the_file(path):
             return cls(**{**given, **changes})
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a TOML file that loads as an equal scenario. It holds the parameters that were given."""
+        from .toml import write_toml
+
         write_toml(path, self._given, overwrite)
 
     def __repr__(self) -> str:
@@ -316,4 +319,6 @@ def given_in(scenario: "Scenario | Mapping[str, Any] | PathLike") -> Mapping[str
         return chosen_by_user(scenario)
     if isinstance(scenario, Mapping):
         return {} if _is_from_a_spec(scenario) else scenario
+    from .toml import read_toml
+
     return read_toml(_SCENARIO_FILE("scenario", scenario))

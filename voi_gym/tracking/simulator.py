@@ -1,6 +1,7 @@
 """A batch of tracking episodes: the kernel in ``step.py``, and the parts that a scenario adds to it."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,21 +10,22 @@ from ..engine.simulator import Kernel, Simulator
 from ..model import phases as phase
 from ..model.types import Array
 from ..scenario.compile import symmetric_root
+from ..scenario.defaults import EKF
 from .decoder import TrackingDecoder
 from .model import tracking_of
 from .motion import Motion
-from .parts.estimation import OwnEstimator, estimator_of
-from .parts.gate import Gate
-from .parts.nonlinear import NonlinearSensors
-from .parts.ranges import RangeSensors
 from .start import draw_truth
 from .step import step_tracking
 from .types import TrackingState
+
+if TYPE_CHECKING:
+    from .parts.estimation import OwnEstimator
 
 
 class TrackingSimulator(Simulator):
     decoder: TrackingDecoder
     own_state: TrackingState
+    estimator: "OwnEstimator | None" = None  # the part that runs a user's, and so makes the priors
 
     @cached_property
     def motion(self) -> Motion:
@@ -40,17 +42,25 @@ class TrackingSimulator(Simulator):
         )
 
     def make_parts(self) -> list[Part]:
+        """Make the parts that the scenario asks for. Each is imported only here, as most scenarios have none."""
         scenario = self.scenario
-        model = self.model
         instruments = self.decoder.instruments
         parts = super().make_parts()
         if scenario.outlier_gate:
-            parts.append(Gate(scenario.outlier_gate, model, instruments, self.size))
-        if estimator := estimator_of(scenario):
-            parts.append(OwnEstimator(scenario, estimator, self.size))
+            from .parts.gate import Gate
+
+            parts.append(Gate(scenario.outlier_gate, self.model, instruments, self.size))
+        if scenario.estimator != EKF:
+            from .parts.estimation import OwnEstimator, estimator_of
+
+            self.estimator = OwnEstimator(scenario, estimator_of(scenario), self.size)
+            parts.append(self.estimator)
         if instruments.own_rows.any():
+            from .parts.nonlinear import NonlinearSensors
+            from .parts.ranges import RangeSensors
+
             curved = RangeSensors if RangeSensors.can_serve(instruments) else NonlinearSensors
-            parts.append(curved(model, instruments))
+            parts.append(curved(self.model, instruments))
         return parts
 
     def make_kernel(self) -> Kernel:
@@ -60,11 +70,6 @@ class TrackingSimulator(Simulator):
     @property
     def is_one_kernel_call(self) -> bool:
         return self.motion.compiled and not self.parts
-
-    @cached_property
-    def estimator(self) -> OwnEstimator | None:
-        """The part that runs a user's, and so makes the priors."""
-        return next((part for part in self.parts if isinstance(part, OwnEstimator)), None)
 
     def draw_truth(self, priors: Array, repeats: int) -> None:
         roots = np.tile(symmetric_root(priors), (repeats, 1, 1))

@@ -13,7 +13,6 @@ from ...model.random import ESTIMATOR, FIRST_MEMORY, PREDICTION, SHORT_PREDICTIO
 from ...model.types import ABSORBED, USED, Array, Batch, Integer
 from ...scenario.compile import compiled
 from ...scenario.contents import CalibrationData
-from ...scenario.defaults import EKF
 from ...scenario.scenario import Scenario, contents, once_per_scenario
 from ...tools.imports import instance_of, overrides
 from ...tools.messages import brief, called, notify
@@ -51,10 +50,8 @@ def _calibrated(estimator: Estimator, scenario: Scenario, early: CalibrationData
 
 
 @once_per_scenario
-def estimator_of(scenario: Scenario) -> Estimator | None:
-    """Return the scenario's estimator, which is made once. None stands for the compiled filter."""
-    if scenario.estimator == EKF:
-        return None
+def estimator_of(scenario: Scenario) -> Estimator:
+    """Return the user's estimator that the scenario names. It is made and calibrated once."""
     found = instance_of(Estimator, scenario.estimator)
     recording = contents(scenario).recording
     if not isinstance(found, Estimator):

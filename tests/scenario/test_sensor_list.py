@@ -169,7 +169,7 @@ def test_sensors_far_apart_are_doubted_less_if_their_range_allows_it(write):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
-@pytest.mark.parametrize("name", ["σ", "Датчик", "€", "北门", "=1+1", "x y"])
+@pytest.mark.parametrize("name", ["σ", "Датчик", "€", "北门", "=1+1", "x y", "\x1b[1mA"])
 def test_a_short_list_of_symbols_is_not_taken_for_another_encoding(write, encoding, name):
     """To a library that expects prose, these look more like cp1252 or UTF-16, and the variances would be lost."""
     text = f"id\tx (m)\ty (m)\tσ²\tkind\r\n{name}0\t2.8\t2.7\t0.25\tposition\r\n"

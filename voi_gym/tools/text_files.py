@@ -27,7 +27,7 @@ def open_text(path: PathLike, what: str, max_rows: float = float("inf")) -> IO[s
 
     # The library judges by what looks like prose, which a table of numbers and symbols does not. So it is given few
     # encodings and a generous threshold, and its own ranking counts only after a byte order mark and valid UTF-8.
-    matches = from_path(path, cp_isolation=[*_UNICODE, locale.getencoding(), "cp1252"], threshold=1.0)
+    matches = from_path(path, cp_isolation=[*_UNICODE, locale.getencoding(), "cp1252"], threshold=2.0)
     best = max(matches, key=lambda match: (match.bom, match.encoding in ("ascii", "utf_8")), default=None)
     if best is None:
         raise ValueError(f"{path} is not readable text; save it as UTF-8, and a spreadsheet as CSV or .xlsx")

@@ -15,6 +15,7 @@ from plants import LOOPS
 from support import ROOT, UWB, Stages, one_row
 from voi_gym import Results, Scenario, Source, Sweep, Twin, leaderboard
 from voi_gym.agents.episodes import VALIDATION_SEEDS, play
+from voi_gym.scenario.scenario import contents
 from voi_train.checkpoint import Checkpoint
 from voi_train.cli import main
 
@@ -280,6 +281,13 @@ def test_a_list_that_was_shorter_than_the_slots_keeps_its_length_in_a_spec_and_i
     shutil.copytree(OF_0_5 / "ranked_run", tmp_path, dirs_exist_ok=True)
     assert command("--resume", "--out", ".", "--steps", 128, entry=main)[0] == 0
     assert Checkpoint.load("last.npz").weights["action_net.bias"].shape == (8,)
+
+
+def test_the_smoothed_log_in_a_zip_of_version_0_5_opens_whole_without_its_files():
+    scenario = PPO.load(OF_0_5 / "log.zip").policy_kwargs["scenario"]
+    row = one_row("voi", scenario=scenario, objective="error", episodes=3)
+    assert row["episode_costs"] == pytest.approx([0.8563413576184125, 1.1232025747859362, 1.1569194456646514])
+    assert len(contents(scenario).recording.early.values) == 296
 
 
 def test_a_suite_that_is_ranked_by_power():

@@ -16,8 +16,8 @@ from voi_gym.model.types import Objective
 class Goal(NamedTuple):
     """What a search minimises: the packets' prices, plus weight · uncertainty, plus what the posterior will cost later.
 
-    The uncertainty must be at most ``allowed``. The later cost is Σ_h ahead_h · excess(Ψ_kk + h · growth_k) - Σ_k
-    carry_k / (Ψ_kk + growth_k), for h from 1.
+    The uncertainty must be at most ``allowed``. The later cost is
+    Σ_h ahead_h · excess(Ψ_kk + h · growth_k) - Σ_k carry_k / (Ψ_kk + growth_k), for h from 1.
     """
 
     objective: Objective  # its price is not used

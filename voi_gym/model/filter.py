@@ -56,7 +56,8 @@ def dot(features: Features, left: Array, right: Array) -> float:
 def _condition(features: Features, covariance: Array, row: Array, variance: float, gain: Array) -> None:
     """Update a covariance in place on one scalar reading, and write the Kalman gain g into ``gain``.
 
-    With the row h and the variance r, the Joseph form is g = Ψh / (hᵀΨh + r) and Ψ ← (I - g hᵀ) Ψ (I - g hᵀ)ᵀ + r g gᵀ.
+    With the row h and the variance r, the gain is g = Ψh / (hᵀΨh + r).
+    The update has Joseph's form, Ψ ← (I - g hᵀ) Ψ (I - g hᵀ)ᵀ + r g gᵀ.
     """
     size = len(features)
     cross_covariance = scratch_vector(features)

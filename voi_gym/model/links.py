@@ -88,8 +88,8 @@ def _over_losses(objective: Objective, offer: Offer, sent: Array, covariances: A
         chance = path[top, 1]
         left = uncertainty(objective, covariances[top])
         if packet == len(sent) or left == 0 or chance < _NEGLIGIBLE:  # further packets change nothing
-            total = total + chance * left
-            top = top - 1
+            total += chance * left
+            top -= 1
             if top < 0:
                 return total
             continue

@@ -55,11 +55,9 @@ class Comparison:
         """Return the readings up to this time on the track's clock with their true states, or None for none."""
         states, covered = self._truth(lag)
         kept = covered & (self.readings.times + lag < end)
-        return (
-            CalibrationData(self.readings.sensor[kept], self.readings.values[kept], states[kept])
-            if kept.any()
-            else None
-        )
+        if not kept.any():
+            return None
+        return CalibrationData(self.readings.sensor[kept], self.readings.values[kept], states[kept])
 
     def expected(self, lag: float) -> Array:
         """Return what each reading would be without errors, in its own unit. It is NaN where the track has a gap."""

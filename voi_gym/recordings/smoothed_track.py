@@ -60,7 +60,7 @@ class SmoothedTrack:
         self._sources = {Path(each).resolve() for name in FILES for each in np.ravel(settings[name] or [])}
         self.time = origin + smoothed.times
         self.target = np.array(found.ids, object)[smoothed.target]
-        (self.x, self.y) = smoothed.states[:, :2].T.copy()
+        self.x, self.y = smoothed.states[:, :2].T.copy()
         self.velocity = smoothed.states[:, 2:].copy()
         self.covariance = smoothed.covariance.copy()
         self.mirrored = ~np.isnan(found.mirrors[:, 0])

@@ -36,9 +36,8 @@ class Equations:
         information = np.stack([knots.total((weights * column)[:, None] * rows) for column in rows.T], axis=1)
         self.chain = Chain(diagonal + information, below)
         self._slopes = constants.slopes(at.constants, states)
-        self._worth = (
-            noise.short_correlation / noise.long_correlation
-        )  # a reading's weight for the constants, over that for the track
+        # A reading's weight for the constants, over that for the track.
+        self._worth = noise.short_correlation / noise.long_correlation
         weighted = self._slopes.multiply(weights[:, None])
         places = (4 * knots.of_reading[:, None] + np.arange(4)).ravel(), 4 * np.arange(len(rows) + 1)
         by_state = sparse.csc_array((rows.ravel(), *places), (at.states.size, len(rows)))

@@ -48,6 +48,6 @@ def mirror_images(log: Log, smoothed: Smoothed) -> Array:
     joins[stretch[changes]] = joins[stretch[changes + 1]] = True
     deviation = np.sqrt(np.einsum("ni,nij,nj->n", normal[of_knot], smoothed.covariance, normal[of_knot]))
     near = np.bincount(stretch, np.abs(across) < _CLEAR * deviation) > 0
-    short_correlation = np.bincount(stretch, np.diff(of_knot, prepend=-1) > 0) < _BRIEF
-    settled = joins & (short_correlation | ~near)
+    is_brief = np.bincount(stretch, np.diff(of_knot, prepend=-1) > 0) < _BRIEF
+    settled = joins & (is_brief | ~near)
     return np.where((unsure & ~settled[stretch])[:, None], images[:, :2], np.nan)

@@ -10,6 +10,7 @@ from gymnasium.utils.env_checker import check_env
 import voi_gym
 from drifts import DRIFTS
 from voi_gym import Results, Scenario, problems
+from voi_gym.engine.layout import layout_of
 
 POSED = {
     "priorities": 1,
@@ -45,6 +46,7 @@ def test_it_is_ranked_by_its_real_costs_and_written_in_every_format(tmp_path):
     assert set(costs) == {"voi", "random", "round-robin", "max-age", "greedy", "myopic"}
     assert costs["round-robin"] == pytest.approx(cost_of(lambda step, _: step % 3))
     assert costs["myopic"] == pytest.approx(cost_of(lambda _, priors: priors.argmax()))
+    assert "floor" not in repr(results)
     for suffix in ("json", "csv", "md", "tex", "html"):
         results.save(tmp_path / f"results.{suffix}")
     assert repr(Results.load(tmp_path / "results.json")) == repr(results)
@@ -71,6 +73,31 @@ def test_the_set_view_shows_what_each_packet_would_save():
     priors = np.array([2.0, 3.0, 4.0])
     np.testing.assert_allclose(np.exp(rows["stake"]), priors - priors / (1 + priors), rtol=1e-5)
     np.testing.assert_allclose(np.exp(rows["rank"]), [3, 2, 1], rtol=1e-5)
+
+
+def test_links_are_ranked_by_their_savings_times_their_chances():
+    env = gym.make("VoISched-Set-v0", channel=[1.0, 1.0, 0.1], **POSED)
+    np.testing.assert_allclose(np.exp(env.reset(seed=0)[0][:, -1]), [2, 1, 3], rtol=1e-5)
+
+
+def test_the_saving_of_each_of_several_links_is_that_of_the_information_filter():
+    env = gym.make("VoISched-v0", num_sensors=4, sensing_range=99, objective="trace", power_weight=0).unwrapped
+    observation, _ = env.reset(seed=0)
+    seen, decoder = env.unpack(observation), env.simulator.decoder
+    after = np.linalg.inv(np.linalg.inv(seen.covariance) + seen.information)
+    expected = ((seen.covariance - after).diagonal(0, 1, 2) / env.scenario.required_variance).sum(axis=1)
+    found = [decoder.savings(decoder.situation(observation), link)[0] for link in range(4)]
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_its_spaces_say_which_problem_they_belong_to():
+    assert layout_of(gym.make("VoISched-Ranked-v0", **POSED).observation_space)["problem"] == "drifts"
+
+
+def test_it_cannot_be_imagined_without_its_hidden_state():
+    env = gym.make("VoISched-v0", **POSED)
+    with pytest.raises(ValueError, match="cannot start an episode from an observation"):
+        voi_gym.imagine(env, env.reset(seed=0)[0], 2).reset()
 
 
 def test_a_channel_applies_to_it():

@@ -110,3 +110,7 @@ OWN = {"dynamics": drifting, "required_variance": (1, 1, 1), "process_noise": (1
 def test_parameters_that_do_not_fit_together_are_refused_with_the_cause(parameters, message):
     with pytest.raises(ValueError, match=message):
         Scenario(**parameters)
+
+
+def test_a_scenario_file_may_begin_with_the_mark_that_notepad_writes(write):
+    assert Scenario.load(write("horizon = 3\n", "site.toml", "utf-8-sig")).horizon == 3

@@ -183,3 +183,10 @@ def test_a_binary_file_is_refused_with_advice(tmp_path, start):
     (tmp_path / "sensors.csv").write_bytes(start + np.random.default_rng(0).bytes(4000))
     with pytest.raises(ValueError, match="is not readable text; save it as UTF-8, and a spreadsheet as CSV"):
         Scenario(sensors_file=tmp_path / "sensors.csv")
+
+
+def test_the_machines_own_code_page_is_read_with_a_notice(write, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "cp1251")
+    path = write("id,x,y,kind,variance\nСеверная дверь,1,2,position,0.1\n", encoding="cp1251")
+    with pytest.warns(Notice, match="is not Unicode, and was read as cp1251"):
+        assert Scenario(sensors_file=path).sensor_ids == ("Северная дверь",)

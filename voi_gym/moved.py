@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-from .tools.import_hooks import when_imported
+from wrapt import register_post_import_hook
 
 # The new name of each module or package that is gone.
 MOVED = {
@@ -73,4 +73,4 @@ def keep_old_names() -> None:
     """Make the old names importable."""
     sys.meta_path.append(_OldModules())
     for name in WITH_RENAMED_CLASSES:
-        when_imported(name, _add_old_class_names)
+        register_post_import_hook(_add_old_class_names, name)

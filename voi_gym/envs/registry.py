@@ -5,9 +5,9 @@ from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
+from wrapt import register_post_import_hook
 
 from ..problems import problem_of
-from ..tools.import_hooks import when_imported
 
 DEFAULT_ID = "VoISched-v0"  # it sets no parameter, so it plays any scenario as it is
 ENTRY_POINT = "voi_gym.envs.single:VoISchedEnv"
@@ -61,7 +61,7 @@ def register_parallel_env(env_id: str, entry_point: str) -> None:
         if hasattr(pettingzoo, "parallel_registry") and env_id not in pettingzoo.parallel_registry:
             pettingzoo.register("parallel", env_id, entry_point=entry_point)
 
-    when_imported("pettingzoo", register)
+    register_post_import_hook(register, "pettingzoo")
 
 
 def register_suite(name: str, env_ids: Sequence[str]) -> None:

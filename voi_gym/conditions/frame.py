@@ -1,5 +1,6 @@
 """One frame with conditions: a strip for each sensor, with its battery, its age, and its packets by their mode."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,26 +10,20 @@ from matplotlib.collections import PolyCollection
 from ..loops.model import loops_of
 from ..model.types import Array
 from ..render.moment import LOST, TRUTH, Moment, Past, heading
-from ..render.strips import MOST_STRIPS, draw_strips
+from ..render.strips import MOST_STRIPS, draw_strips, in_strip, latest_steps, scroll_to, set_curves, set_marks
 from ..render.style import new_figure, pixels, style
 from ..scenario.scenario import Scenario
 from .model import chains_of
 
-_SHOWN_STEPS = 100
 _MOST_NAMED_MODES = 4
-_TOP, _BASE, _MARKS = 0.06, 0.72, 0.87  # where a strip's curves end and begin, and its packets lie, from its top
-
-
-def _in_strip(strip: Array | int, heights: Array) -> Array:
-    """Return where heights from 0 to 1 lie on the axis of the strips."""
-    return strip + _BASE - (_BASE - _TOP) * heights
 
 
 def _outline(steps: Array, strip: int, heights: Array) -> Array:
     """Return the corners of an area that has a height from 0 to 1 in each of these QIs."""
     edges = np.column_stack([steps - 0.5, steps + 0.5]).ravel()
-    tops = _in_strip(strip, heights.repeat(2))
-    return np.column_stack([[edges[0], *edges, edges[-1]], [strip + _BASE, *tops, strip + _BASE]])
+    tops = in_strip(strip, heights.repeat(2))
+    base = in_strip(strip, 0.0)
+    return np.column_stack([[edges[0], *edges, edges[-1]], [base, *tops, base]])
 
 
 class ConditionFrame:
@@ -73,7 +68,7 @@ class ConditionFrame:
             legend[f"mode {mode}" if modes > 1 else "packet"] = self._packets[mode]
         return legend | {"lost": self._lost}
 
-    def _draw_strips(self, steps: Array, past: list[Past]) -> None:
+    def _draw_strips(self, steps: Array, past: Sequence[Past]) -> None:
         chains = self._chains
         strips = np.arange(self._count)
         ages, energy, condition = (
@@ -85,23 +80,20 @@ class ConditionFrame:
         changing = strips[self._weight_changes[strips]]
         self._weights.set_verts([_outline(steps, at, weights[:, at] / chains.weight[at].max()) for at in changing])
 
-        heights = np.vstack([_in_strip(strips, (ages / self._oldest).clip(max=1)), np.full(self._count, np.nan)])
-        self._ages.set_data(np.tile([*steps, np.nan], self._count), heights.T.ravel())
+        set_curves(self._ages, steps, in_strip(strips, (ages / self._oldest).clip(max=1)))
 
         sent = np.array([each.scheduled[strips] for each in past])
         lost = sent & ~np.array([each.delivered[strips] for each in past])
         for marks, own in zip([*self._packets, self._lost], [*sent.transpose(2, 0, 1), lost.any(axis=2)], strict=True):
-            at, strip = np.nonzero(own)
-            marks.set_data(steps[at], strip + _MARKS)
+            set_marks(marks, steps, own)
 
     def draw(self, moment: Moment, title: str) -> Array:
         """Return the picture as (height, width, 3) bytes."""
-        past = moment.history[-_SHOWN_STEPS:]
-        before = len(moment.history) - len(past)
+        steps, past = latest_steps(moment.history)
         with style():
-            self._axes.set_xlim(before, before + max(len(past), min(self._horizon, _SHOWN_STEPS)) + 1)
+            scroll_to(self._axes, steps, self._horizon)
             if past:
-                self._draw_strips(before + 1 + np.arange(len(past)), past)
+                self._draw_strips(steps, past)
             else:
                 for area in (self._batteries, self._weights):
                     area.set_verts([])

@@ -10,13 +10,12 @@ import numpy as np
 
 from ..model.types import Array
 from ..render.moment import ESTIMATE, LINK, LOST, TRUTH, Moment, Past, heading
-from ..render.strips import MOST_STRIPS, draw_strips
+from ..render.strips import MOST_STRIPS, SHOWN_STEPS, draw_strips, latest_steps, set_curves
 from ..render.style import new_figure, pixels, style
 from ..scenario.scenario import Scenario
 from .model import loops_of
 from .riccati import ROUNDING, growth_of
 
-_SHOWN_STEPS = 100
 _LOOKS: dict[str, dict[str, Any]] = {
     "first feature": {"color": TRUTH, "linewidth": 1},
     "twin's estimate": {"color": ESTIMATE, "linewidth": 1, "linestyle": "--"},
@@ -66,9 +65,8 @@ class LoopFrame:
 
     def _draw_strips(self, moment: Moment) -> None:
         count = len(self._scale_labels)
-        past = moment.history[-_SHOWN_STEPS:]
-        steps = len(moment.history) - len(past) + 1 + np.arange(len(past))
-        self._axes.set_xlim(steps[0] - 1, max(steps[-1], min(self._horizon, _SHOWN_STEPS)) + 0.5)
+        steps, past = latest_steps(moment.history)
+        self._axes.set_xlim(steps[0] - 1, max(steps[-1], min(self._horizon, SHOWN_STEPS)) + 0.5)
         state, estimate, sent, arrived = (
             np.array([getattr(each, name)[:count, 0] for each in past])
             for name in ("state", "estimate", "scheduled", "delivered")
@@ -86,7 +84,7 @@ class LoopFrame:
         )
         for line, height in zip(self._lines, heights, strict=True):
             places = np.arange(count) + (1.05 - height) / (1.05 - _LOWEST)
-            line.set_data(np.tile([*steps, np.nan], count), np.vstack([places, np.full(count, np.nan)]).T.ravel())
+            set_curves(line, steps, places)
         signs = np.select([self._is_source, self._runs_off], ["0 to ", "error ±"], "±")
         for label, sign, each in zip(self._scale_labels, signs, scale, strict=True):
             label.set_text(f"{sign}{each:.3g}")
@@ -97,7 +95,7 @@ class LoopFrame:
             if moment.history:
                 self._draw_strips(moment)
             else:
-                self._axes.set_xlim(0, min(self._horizon, _SHOWN_STEPS) + 0.5)
+                self._axes.set_xlim(0, min(self._horizon, SHOWN_STEPS) + 0.5)
                 for line in self._lines:
                     line.set_data([], [])
                 for label in self._scale_labels:

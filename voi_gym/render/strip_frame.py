@@ -7,11 +7,8 @@ import numpy as np
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from .moment import LINK, LOST, TRUTH, Moment, heading
-from .strips import MOST_STRIPS, draw_strips
+from .strips import MOST_STRIPS, draw_strips, in_strip, latest_steps, scroll_to, set_curves, set_marks
 from .style import new_figure, pixels, style
-
-_SHOWN_STEPS = 100
-_TOP, _BASE, _MARKS = 0.06, 0.72, 0.87  # where a strip's curve ends and begins, and its packets lie, from its top
 
 
 class StripFrame:
@@ -31,22 +28,18 @@ class StripFrame:
 
     def draw(self, moment: Moment, title: str) -> Array:
         """Return the picture as (height, width, 3) bytes. All strips have one scale."""
-        past = moment.history[-_SHOWN_STEPS:]
-        before = len(moment.history) - len(past)
-        steps = before + 1 + np.arange(len(past))
+        steps, past = latest_steps(moment.history)
         strips = np.arange(min(self._scenario.num_targets, MOST_STRIPS))
         shape = len(past), len(strips)
         required = self._scenario.required_variance
         variances = np.reshape([(each.variance[strips] / required).sum(axis=1) for each in past], shape)
         sent = np.reshape([each.scheduled[strips].any(axis=1) for each in past], shape).astype(bool)
         arrived = np.reshape([each.delivered[strips].any(axis=1) for each in past], shape).astype(bool)
-        heights = strips + _BASE - (_BASE - _TOP) * variances / (variances.max(initial=0) or 1.0)
-        with_breaks = np.vstack([heights, np.full(len(strips), np.nan)])  # so that one line draws all the curves
+        heights = variances / (variances.max(initial=0) or 1.0)
         with style():
-            self._axes.set_xlim(before, before + max(len(past), min(self._scenario.horizon, _SHOWN_STEPS)) + 1)
-            self._curves.set_data(np.tile([*steps, np.nan], len(strips)), with_breaks.T.ravel())
-            for marks, own in ((self._delivered, arrived), (self._lost, sent & ~arrived)):
-                step, strip = np.nonzero(own)
-                marks.set_data(steps[step], strip + _MARKS)
+            scroll_to(self._axes, steps, self._scenario.horizon)
+            set_curves(self._curves, steps, in_strip(strips, heights))
+            set_marks(self._delivered, steps, arrived)
+            set_marks(self._lost, steps, sent & ~arrived)
             self._title.set_text(heading(moment, title))
             return pixels(self._figure)

@@ -1,10 +1,19 @@
 """Axes with the QIs across, and a strip for each of several things."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..model.types import Array
+from .moment import Past
+
 MOST_STRIPS = 16
+SHOWN_STEPS = 100
+# These lie so far below a strip's top.
+_TOP = 0.06  # the greatest height of a curve
+_BASE = 0.72  # its height 0
+_MARKS = 0.87  # the marks of the packets
 
 
 def draw_strips(axes: Any, name: str, total: int) -> None:
@@ -16,3 +25,33 @@ def draw_strips(axes: Any, name: str, total: int) -> None:
     axes.tick_params(axis="y", length=0)
     for strip in range(0, count, 2):
         axes.axhspan(strip, strip + 1, color="#f1f1f1", linewidth=0)
+
+
+def latest_steps(history: Sequence[Past]) -> tuple[Array, Sequence[Past]]:
+    """Return the numbers of the QIs that a frame shows, and what happened in them."""
+    past = history[-SHOWN_STEPS:]
+    return len(history) - len(past) + 1 + np.arange(len(past)), past
+
+
+def scroll_to(axes: Any, steps: Array, horizon: int) -> None:
+    """Show these QIs across the axes. Early in an episode, leave room for those to come."""
+    before = steps[0] - 1 if len(steps) else 0
+    axes.set_xlim(before, before + max(len(steps), min(horizon, SHOWN_STEPS)) + 1)
+
+
+def in_strip(strip: Array | int, heights: Array | float) -> Any:
+    """Return where heights from 0 to 1 lie on the axis of the strips."""
+    return strip + _BASE - (_BASE - _TOP) * heights
+
+
+def set_curves(line: Any, steps: Array, places: Array) -> None:
+    """Let one line draw a curve in each strip, through ``places`` (steps, strips) on the axis of the strips."""
+    count = places.shape[1]
+    with_breaks = np.vstack([places, np.full(count, np.nan)])
+    line.set_data(np.tile([*steps, np.nan], count), with_breaks.T.ravel())
+
+
+def set_marks(line: Any, steps: Array, marked: Array) -> None:
+    """Put a line's markers below the curves, wherever ``marked`` (steps, strips) is true."""
+    step, strip = np.nonzero(marked)
+    line.set_data(steps[step], strip + _MARKS)

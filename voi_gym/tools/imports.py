@@ -16,6 +16,7 @@ from typing import Any
 
 from .messages import one_line
 
+OUR_PACKAGES = ("voi_gym", "voi_baselines", "voi_train")
 _EXTRAS = {
     "train": "stable-baselines3 tensorboard",
     "ray": "ray",
@@ -59,7 +60,7 @@ def _installed_in(folders: list[str]) -> set[str]:
 def _library_paths() -> tuple[str, ...]:
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     folders += _installed_in([os.path.abspath(each) for each in sys.path if each not in folders])
-    for name in ("voi_gym", "voi_baselines", "voi_train", "numpy", "scipy"):  # these may be anywhere on the path
+    for name in (*OUR_PACKAGES, "numpy", "scipy"):  # these may be anywhere on the path
         if spec := importlib.util.find_spec(name):
             folders += spec.submodule_search_locations or ()
     # On Windows, the site's folders include the root of the environment, which may hold the user's scripts too.

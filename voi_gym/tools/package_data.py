@@ -5,6 +5,8 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+from .imports import OUR_PACKAGES
+
 
 def _folder(package: str) -> Path:
     return Path(str(import_module(package).__file__)).parent
@@ -14,7 +16,7 @@ def _folder(package: str) -> Path:
 def source_digest() -> str:
     """Return a hash of voi-gym's source and weights. It tells a copy that a user has changed from the release."""
     digest = hashlib.sha256()
-    for package in ("voi_gym", "voi_baselines", "voi_train"):
+    for package in OUR_PACKAGES:
         for path in sorted(_folder(package).rglob("*")):
             if path.suffix in (".py", ".npz"):
                 digest.update(path.read_bytes())

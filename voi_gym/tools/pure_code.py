@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-_OURS = ("voi_gym", "voi_baselines", "voi_train")
+from .imports import OUR_PACKAGES
+
 _OF_PYTHON = """
     abs all any bool classmethod dict divmod enumerate filter float frozenset int isinstance len list map max min
     NotImplementedError object pow range reversed round set slice sorted staticmethod str sum super tuple ValueError zip
@@ -40,7 +41,7 @@ def has_only_pure(module: ModuleType, names: set[str]) -> bool:
 
 def is_pure(value: Any) -> bool:
     """Return whether a library's function or class is listed as pure, or is one of our classes that load no file."""
-    if isinstance(value, type) and value.__module__.partition(".")[0] in _OURS:
+    if isinstance(value, type) and value.__module__.partition(".")[0] in OUR_PACKAGES:
         return not hasattr(value, "load")
     name = getattr(value, "__name__", "")
     return any(name in names and getattr(sys.modules[module], name) is value for module, names in _NAMES.items())

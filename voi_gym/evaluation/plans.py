@@ -44,7 +44,8 @@ class LeaderboardPlan(NamedTuple):
             return rows_for(scoring.yardsticks[:1])
         unranked = {each.name: [yardstick_player(each)] for each in scoring.unranked_yardsticks}
         floor = {FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {}
-        return rows_for([name for name in scoring.yardsticks if name not in self.too_dear()]) | unranked | floor
+        too_dear = self.too_dear()
+        return rows_for([name for name in scoring.yardsticks if name not in too_dear]) | unranked | floor
 
     def too_dear(self) -> list[str]:
         """Return the yardsticks that are left out because they would take long, and no row plays them anyway."""

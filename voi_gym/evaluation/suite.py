@@ -134,12 +134,14 @@ class Leaderboards(tuple[Leaderboard, ...]):
 
         The leaderboards share their seeds, so one resample of the seeds serves them all.
         """
+        if not names:  # a leaderboard may then lack the yardstick
+            return {}, {}
         values = {name: _in_one_order([board.entries[name] for board in self], self.criterion) for name in names}
         of_rows = {name: _run_errors(values[name]) for name in names}
         if self.criterion.rank_by == "error":
             of_rows = {name: each / 2 for name, each in of_rows.items()}  # the score is of the roots
         of_runs: dict[str, list[Array]] = {name: [] for name in names}
-        for at, board in enumerate(self if names else ()):
+        for at, board in enumerate(self):
             of_yardstick = self.criterion.values(board.references[self.yardstick])
             (yardstick,), *others = resampled_runs([of_yardstick, *(values[name][at] for name in names)])
             with np.errstate(divide="ignore"):

@@ -80,6 +80,12 @@ def universal(function: F) -> F:
 _entry_points: dict[tuple[Any, int], Callable[..., Any]] = {}
 
 
+def _type_of(argument: Any) -> Any:
+    """Return Numba's type of an argument. An array counts as writable, so that a read-only one needs no other code."""
+    found = numba.typeof(argument)
+    return found.copy(readonly=False) if isinstance(argument, np.ndarray) else found
+
+
 def bind(compiled: Any, features: int, *arguments: Any) -> Callable[..., Any]:
     """A kernel's entry point for K features; it skips the type check of each call.
 
@@ -88,6 +94,12 @@ def bind(compiled: Any, features: int, *arguments: Any) -> Callable[..., Any]:
     if not hasattr(compiled, "compile"):  # it is plain Python, or Numba has moved this undocumented method
         return compiled
     if (compiled, features) not in _entry_points:
-        entry_point = compiled.compile(tuple(map(numba.typeof, arguments)))
+        entry_point = compiled.compile(tuple(map(_type_of, arguments)))
         _entry_points[compiled, features] = entry_point if callable(entry_point) else compiled
     return _entry_points[compiled, features]
+
+
+def call_bound(compiled: Any, features: int, *arguments: Any) -> Any:
+    """Call a kernel through ``bind``. Numba takes microseconds to check the type of each named tuple."""
+    entry_point = _entry_points.get((compiled, features)) or bind(compiled, features, *arguments)
+    return entry_point(*arguments)

@@ -1,10 +1,12 @@
 """Reading the observations of plants with conditions."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compiler.jit import call_bound, lean_kernel
 from ..engine.decoder import AS_GIVEN, Unpacked
 from ..engine.layout import Layout
 from ..loops.decoder import LoopDecoder
@@ -15,6 +17,36 @@ from .model import chains_of
 _TIE = 1e-6  # of a packet's saving. Gains that differ by less are equal, as the observation holds chances in float32
 
 
+class _Shown(NamedTuple):
+    """Where the observation shows the sensors, and what it divides by."""
+
+    condition_at: int
+    battery_at: int
+    delivery_at: int
+    conditions: Array  # (N,) how many each sensor has
+    battery: Array  # (N,) its size, which is infinite if it is unlimited
+
+
+@lean_kernel
+def _decode_sensors(shown: _Shown, observations: Array, out: Situation) -> bool:
+    """Write each sensor's condition, its units and its modes' chances. Return whether the values are possible."""
+    plants = len(shown.battery)
+    modes = out.energy.shape[1]
+    for episode, values in enumerate(observations):
+        for plant in range(plants):
+            row = episode * plants + plant
+            condition = np.float64(values[shown.condition_at + plant])
+            charge = np.float64(values[shown.battery_at + plant])
+            if not (0 <= condition <= 1 and 0 <= charge <= 1):
+                return False
+            out.condition[row] = round(condition * (shown.conditions[plant] - 1))
+            battery = shown.battery[plant]
+            for mode in range(modes):
+                out.energy[row, mode] = np.rint(charge * battery) if battery < np.inf else np.inf
+                out.delivery[row, mode] = values[shown.delivery_at + plant * modes + mode]
+    return True
+
+
 class ConditionDecoder(LoopDecoder):
     """In its situations, a row is a plant and a column is a mode. ``power`` and ``energy`` are in units."""
 
@@ -22,34 +54,26 @@ class ConditionDecoder(LoopDecoder):
         super().__init__(scenario)
         self.chains = chains_of(scenario)
         self._plants = np.arange(scenario.num_targets)
+        starts = (self.blocks[name].start for name in ("condition", "battery", "delivery"))
+        self._shown = _Shown(*starts, self.chains.size, self.chains.battery)
 
     def layout(self) -> Layout:
         return {**super().layout(), "modes": self.model.site.links}
 
-    def _shares(self, block: str, observations: Array) -> Array:
-        shares = observations[:, self.blocks[block]].astype(float)
-        if ((shares < 0) | (shares > 1)).any():
-            raise ValueError(f"the observation holds a {block} that the environment never shows; {AS_GIVEN}")
-        return shares
-
-    def conditions(self, observations: Array) -> Array:
-        """Return each sensor's condition (E, N)."""
-        return np.rint(self._shares("condition", observations) * (self.chains.size - 1)).astype(np.int64)
-
-    def energies(self, observations: Array) -> Array:
-        """Return the units in each sensor's battery (E, N)."""
-        limited = np.isfinite(self.chains.battery)
-        units = np.rint(self._shares("battery", observations) * np.where(limited, self.chains.battery, 0))
-        return np.where(limited, units, np.inf)
-
-    def completed(self, situation: Situation, observations: Array) -> Situation:
-        situation.power[:] = np.tile(self.chains.energy, (len(observations), 1))
-        situation.energy[:] = self.energies(observations).reshape(-1, 1)
-        situation.delivery[:] = observations[:, self.blocks["delivery"]].reshape(situation.delivery.shape)
+    def new_situation(self, count: int) -> Situation:
+        situation = super().new_situation(count)
+        situation.power[:] = np.tile(self.chains.energy, (count, 1))
         situation.precision.fill(1.0)
         situation.kind.fill(0)
         situation.position.fill(0.0)
-        return super().completed(situation, observations)._replace(condition=self.conditions(observations).ravel())
+        return situation
+
+    def decode_into(self, situation: Situation, observations: Array, layouts: Array) -> None:
+        super().decode_into(situation, observations, layouts)
+        if not call_bound(_decode_sensors, 0, self._shown, observations, situation):
+            raise ValueError(
+                f"the observation holds a condition or a battery that the environment never shows; {AS_GIVEN}"
+            )
 
     def paid_variances(self, situation: Situation) -> tuple[Array, Array]:
         ages = situation.age.reshape(-1, len(self._plants))
@@ -88,9 +112,9 @@ class ConditionDecoder(LoopDecoder):
         is_best = gains >= gains.max(axis=1, keepdims=True) - _TIE * savings
         return self._with_one_mode(situation, situation.reachable & is_best)
 
-    def unpack(self, observation: ArrayLike) -> Unpacked:
-        unpacked = super().unpack(observation)
-        values = self.checked(observation)
-        shape = *np.shape(observation)[:-1], len(self._plants)
-        energy = self.energies(values).reshape(shape)
-        return replace(unpacked, energy=energy, condition=self.conditions(values).reshape(shape))
+    def unpacked(self, situation: Situation, leading: tuple[int, ...]) -> Unpacked:
+        shape = *leading, len(self._plants)
+        energy = situation.energy[:, 0].reshape(shape)
+        return replace(
+            super().unpacked(situation, leading), energy=energy, condition=situation.condition.reshape(shape)
+        )

@@ -61,8 +61,9 @@ class ConditionSimulator(LoopSimulator):
 
     def draw_truth(self, priors: Array, repeats: int) -> None:
         super().draw_truth(priors, repeats)
-        self.own_state.sensors.condition[:] = self.decoder.conditions(self.observations)
-        self.own_state.sensors.energy[:] = self.decoder.energies(self.observations)
+        seen = self.decoder.unpack(self.observations)
+        self.own_state.sensors.condition[:] = seen.condition
+        self.own_state.sensors.energy[:] = seen.energy
 
     def _sensor_info(self) -> dict[str, Array]:
         return {"condition": self.own_state.sensors.condition.copy(), "energy": self.own_state.sensors.energy.copy()}

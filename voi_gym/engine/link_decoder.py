@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiler.jit import bind
+from ..compiler.jit import call_bound
 from ..model.links import expected_costs
 from ..model.observation import decode
 from ..model.types import Array, Situation
@@ -17,11 +17,14 @@ from .actions import action_masks, takes_bits
 from .decoder import AS_GIVEN, Decoder, Unpacked, decoder_for
 from .layout import BATTERIES, DELIVERY, Layout, with_layout
 
+_NO_LAYOUTS = np.empty((0, 0), np.float32)
+
 
 class LinkDecoder(Decoder):
     """The decoder of the flat observation, whose action has a 0 or 1 for each link.
 
     Attributes:
+        features: K, the size of a target's state.
         unavoidable_cost: What a QI costs beyond the power and the variances in a ``situation``.
         one_packet_per_target: Whether a target sends at most one packet in a QI, so that its links are alternatives.
         shows_ages: Whether the observation tells the QIs since each target's last packet.
@@ -35,6 +38,7 @@ class LinkDecoder(Decoder):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.size = self.blocks.size
+        self.features = len(self.model.objective.required)
 
     def layout(self) -> Layout:
         scenario = self.scenario
@@ -61,39 +65,45 @@ class LinkDecoder(Decoder):
     def action_masks(self, reachable: Array) -> Array:
         return action_masks(reachable)
 
-    def decoded(self, observation: ArrayLike) -> Situation:
-        """Decode one observation or a batch into physical units, with a row for each target."""
-        values = self.checked(observation)
+    def new_situation(self, count: int) -> Situation:
+        """Allocate the arrays into which the observations of so many episodes are decoded."""
         kinds = self.model.kinds
-        rows = len(values) * self.scenario.num_targets
+        rows = count * self.scenario.num_targets
         size = kinds.matrix.shape[2]
-        count = self.model.site.links
-        kind = np.empty((rows, count), np.int64)
-        situation = Situation(
+        links = self.model.site.links
+        kind = np.empty((rows, links), np.int64)
+        return Situation(
             step=np.empty(rows, np.int64),
             age=np.zeros(rows, np.int64),
             condition=np.zeros(rows, np.int64),
             mean=np.empty((rows, size)),
             covariance=np.empty((rows, size, size)),
-            reachable=np.empty((rows, count), bool),
-            power=np.empty((rows, count)),
-            precision=np.empty((rows, count)),
+            reachable=np.empty((rows, links), bool),
+            power=np.empty((rows, links)),
+            precision=np.empty((rows, links)),
             kind=kind,
-            position=np.empty((rows, count, 2)),
-            energy=np.empty((rows, count)),
-            delivery=np.empty((rows, count)),
+            position=np.empty((rows, links, 2)),
+            energy=np.empty((rows, links)),
+            delivery=np.empty((rows, links)),
             group=kind,
             group_rows=kinds.rows,
             group_matrix=kinds.matrix[None],
             group_information=kinds.information[None],
         )
-        bound_decode = bind(decode, size, self.model, values, situation)
-        if not bound_decode(self.model, values, situation):
-            raise ValueError(f"the observation holds values that the environment never shows; {AS_GIVEN}")
-        return self.completed(situation, values)
 
-    def completed(self, situation: Situation, observations: Array) -> Situation:
-        """Return a decoded situation with what only this problem can tell from the observations."""
+    def decode_into(self, situation: Situation, observations: Array, layouts: Array) -> None:
+        """Fill a situation from contiguous float32 observations (E, size). A problem adds what only it can tell.
+
+        ``layouts`` is as for the kernel ``decode``.
+        """
+        if not call_bound(decode, self.features, self.model, observations, layouts, situation):
+            raise ValueError(f"the observation holds values that the environment never shows; {AS_GIVEN}")
+
+    def decoded(self, observation: ArrayLike) -> Situation:
+        """Decode one observation or a batch into physical units, with a row for each target."""
+        values = self.checked(observation)
+        situation = self.new_situation(len(values))
+        self.decode_into(situation, values, _NO_LAYOUTS)
         return situation
 
     def information(self, situation: Situation) -> Array:
@@ -127,8 +137,10 @@ class LinkDecoder(Decoder):
         return of_links.reshape(-1, self.model.site.sharers, self.scenario.num_sensors, *of_links.shape[2:])[:, 0]
 
     def unpack(self, observation: ArrayLike) -> Unpacked:
-        situation = self.decoded(observation)
-        leading = np.shape(observation)[:-1]
+        return self.unpacked(self.decoded(observation), np.shape(observation)[:-1])
+
+    def unpacked(self, situation: Situation, leading: tuple[int, ...]) -> Unpacked:
+        """Return a decoded situation as users see it, with these leading axes."""
         count = self.scenario.num_targets
         fields = {"step": situation.step[::count].reshape(leading)}
         for name in ("mean", "covariance"):

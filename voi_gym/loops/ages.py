@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import inline
-from ..model.blocks import Block, Blocks
+from ..compiler.jit import inline, lean_kernel
+from ..model.blocks import Block
 from ..model.observation import LOG_LIMIT
 from ..model.types import Array, Offsets
 
 OLDEST = 10_000  # agents take a plant that is older to have this age
+_LONGEST_LOGARITHM = 18.0  # of an age that fits into an integer
 
 
 def age_block(plants: int) -> Block:
@@ -22,7 +23,11 @@ def encode_age(at: Offsets, plant: int, age: int, observation: Array) -> None:
     observation[at.of_problem + plant] = math.log10(1.0 + age)
 
 
-def decode_ages(blocks: Blocks, observations: Array) -> Array:
-    """Return the ages (E · N,) that observations (E, size) show."""
-    logarithms = observations[:, blocks["age"]].astype(float).clip(0, 18)
-    return np.rint(10.0**logarithms).astype(np.int64).ravel() - 1
+@lean_kernel
+def decode_ages(start: int, observations: Array, ages: Array) -> None:
+    """Write the ages (E · N,) that observations (E, size) show from the index ``start`` on."""
+    for episode in range(len(observations)):
+        plants = len(ages) // len(observations)
+        for plant in range(plants):
+            logarithm = min(max(np.float64(observations[episode, start + plant]), 0.0), _LONGEST_LOGARITHM)
+            ages[episode * plants + plant] = round(10.0**logarithm) - 1

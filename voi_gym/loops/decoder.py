@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..compiler.jit import call_bound
 from ..engine.link_decoder import LinkDecoder
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
@@ -22,8 +23,9 @@ class LoopDecoder(LinkDecoder):
         """Return the plants' covariances (E, N, K, K)."""
         return situation.covariance.reshape(-1, *self.loops.each.fresh.shape)
 
-    def completed(self, situation: Situation, observations: Array) -> Situation:
-        return situation._replace(age=decode_ages(self.blocks, observations))
+    def decode_into(self, situation: Situation, observations: Array, layouts: Array) -> None:
+        super().decode_into(situation, observations, layouts)
+        call_bound(decode_ages, 0, self.model.offsets.of_problem, observations, situation.age)
 
     def information(self, situation: Situation) -> Array:
         of_plants = self.loops.information(self.priors(situation))

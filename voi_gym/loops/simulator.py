@@ -69,7 +69,7 @@ class LoopSimulator(Simulator):
         lead = priors.reshape(-1, *plants.each.fresh.shape) - plants.each.fresh
         lead_roots = np.tile(symmetric_root(lead.reshape(priors.shape)), (repeats, 1, 1))
         draw_hidden_truth(plants, batch.key, batch.step, lead_roots, batch.targets, loops)
-        loops.age[:] = decode_ages(self.blocks, batch.observation)
+        decode_ages(self.model.offsets.of_problem, batch.observation, loops.age)
         loops.diverged[:] = False
 
     def _by_plant(self, of_rows: Array) -> Array:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..compiler.jit import inline, kernel, routine, universal
+from ..compiler.jit import inline, lean_kernel, routine, universal
 from ..compiler.notice import announced
 from ..compiler.scratch import scratch_vector
 from .battery import SHOWN_ERROR
@@ -51,6 +51,11 @@ def radio_blocks(site: Site, batteries: bool, channel: bool) -> list[Block]:
     if channel:
         blocks.append(Block("delivery", sensors))
     return blocks
+
+
+def layout_size(blocks: Blocks) -> int:
+    """Return how many values ``encode_layout`` writes. They follow each other, from the block ``power`` on."""
+    return blocks["y"].stop - blocks["power"].start if "power" in blocks else 0
 
 
 def offsets_of(blocks: Blocks) -> Offsets:
@@ -142,8 +147,8 @@ def _decode_belief(required: Features, scales: Scales, values: Array, mean: Arra
 
 
 @inline
-def _decode_links(model: Model, values: Array, first: int, out: Situation, row: int) -> bool:
-    """Decode one row's links, which go to the L sensors from ``first`` on. Return whether the values are possible."""
+def _decode_layout(model: Model, values: Array, first: int, out: Situation, row: int) -> bool:
+    """Decode what ``encode_layout`` wrote for the L sensors from ``first`` on. Return whether it is possible."""
     site = model.site
     scales = model.scales
     at = model.offsets
@@ -154,7 +159,6 @@ def _decode_links(model: Model, values: Array, first: int, out: Situation, row: 
         shown = np.float64(values[at.kind + sensor]) * max(last_kind, 1)
         kind = min(max(int(shown + 0.5), 0), last_kind)
         intact &= bool(abs(shown - kind) < 0.01)
-        charge = np.float64(values[at.charge + sensor]) if at.charge != ABSENT else 1.0
         power = scales.power * _exp(values[at.power + sensor])
         most = model.radio.max_power
         out.power[row, link] = most if most < power < most * (1 + SHOWN_ERROR) else power  # keeps it within budget
@@ -162,52 +166,99 @@ def _decode_links(model: Model, values: Array, first: int, out: Situation, row: 
         out.kind[row, link] = kind
         out.position[row, link, 0] = site.centre[0] + site.radius * np.float64(values[at.x + sensor])
         out.position[row, link, 1] = site.centre[1] + site.radius * np.float64(values[at.y + sensor])
-        out.energy[row, link] = model.radio.battery_energy * charge
-        through = values[at.delivery + sensor] if at.delivery != ABSENT else 1 - model.radio.outage
-        out.delivery[row, link] = through * site.answering[sensor]
     return intact
 
 
 @inline
-def _copy_sensors(out: Situation, source: int, row: int) -> None:
+def _copy_layout(out: Situation, source: int, row: int) -> None:
     """Give a row the decoded sensors of another row, whose target shares them."""
     for sensor in range(out.power.shape[1]):
         out.power[row, sensor] = out.power[source, sensor]
         out.precision[row, sensor] = out.precision[source, sensor]
         out.kind[row, sensor] = out.kind[source, sensor]
-        out.energy[row, sensor] = out.energy[source, sensor]
-        out.delivery[row, sensor] = out.delivery[source, sensor]
         for axis in range(2):
             out.position[row, sensor, axis] = out.position[source, sensor, axis]
 
 
+@inline
+def _decode_radios(model: Model, values: Array, first: int, energy: Array, delivery: Array) -> None:
+    """Decode the energy and the chance of a delivery of the L sensors from ``first`` on."""
+    at = model.offsets
+    answering = model.site.answering[first:]
+    for link in range(len(energy)):
+        energy[link] = model.radio.battery_energy
+        delivery[link] = (1 - model.radio.outage) * answering[link]
+    if at.charge != ABSENT:
+        charges = values[at.charge + first :]
+        for link in range(len(energy)):
+            energy[link] *= charges[link]
+    if at.delivery != ABSENT:
+        chances = values[at.delivery + first :]
+        for link in range(len(energy)):
+            delivery[link] = chances[link] * answering[link]
+
+
+@inline
+def _decode_reachable(shown: Array, reachable: Array) -> bool:
+    """Decode whether each of a target's links is reachable. Return whether all values are 0 or 1."""
+    intact = True
+    for link in range(len(reachable)):
+        reachable[link] = shown[link] == 1
+        intact &= (shown[link] == 0) | (shown[link] == 1)
+    return intact
+
+
+@inline
+def _is_finite(values: Array) -> bool:
+    is_finite = True
+    for at in range(len(values)):
+        is_finite &= abs(values[at]) < np.inf
+    return is_finite
+
+
+@inline
+def _update(known: Array, values: Array) -> bool:
+    """Make ``known`` equal to the first of the values. Return whether that changed it."""
+    changed = False
+    for at in range(len(known)):
+        changed |= known[at] != values[at]
+    if changed:
+        for at in range(len(known)):
+            known[at] = values[at]
+    return changed
+
+
 @announced("the decoding of observations")
-@kernel
-def decode(model: Model, observations: Array, out: Situation) -> bool:
-    """Fill the situation from observations (E, size). Return False if they hold what we would never show."""
+@lean_kernel
+def decode(model: Model, observations: Array, layouts: Array, out: Situation) -> bool:
+    """Fill the situation from observations (E, size). Return False if they hold what we would never show.
+
+    Decoding the sensors takes most of the time, and they stay the same for a whole episode. So ``layouts`` has the
+    blocks from which those in ``out`` were decoded, and is kept up to date. If it has no rows, all is decoded.
+    """
     required = model.objective.required
     at = model.offsets
-    targets = model.site.targets
-    count = model.site.links
+    site = model.site
     intact = True
     for episode in range(len(observations)):
         values = observations[episode]
-        first = episode * targets
-        intact &= 0 <= values[at.progress] <= 1
-        for target in range(targets):
+        first = episode * site.targets
+        intact &= _is_finite(values) and 0 <= values[at.progress] <= 1
+        has_new_layout = len(layouts) == 0 or _update(layouts[episode], values[at.power :])
+        for target in range(site.targets):
             row = first + target
             belief = values[target * belief_size(len(required)) :]
             _decode_belief(required, model.scales, belief, out.mean[row], out.covariance[row])
             out.step[row] = int(np.float64(values[at.progress]) * model.scales.horizon + 0.5) + 1
-            for link in range(count):
-                shown = values[at.reachable + target * count + link]
-                out.reachable[row, link] = shown == 1
-                intact &= (shown == 0) | (shown == 1)
+            intact &= _decode_reachable(values[at.reachable + target * site.links :], out.reachable[row])
             if at.power == ABSENT:  # the problem's decoder describes the links
                 continue
-            own = first_sensor(model.site, target)
+            own = first_sensor(site, target)
+            _decode_radios(model, values, own, out.energy[row], out.delivery[row])
+            if not has_new_layout:
+                continue
             if target and not own:  # it shares the first target's sensors
-                _copy_sensors(out, first, row)
+                _copy_layout(out, first, row)
             else:
-                intact &= _decode_links(model, values, own, out, row)
+                intact &= _decode_layout(model, values, own, out, row)
     return intact

@@ -1,9 +1,10 @@
 """Reading the observations of tracked targets."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine.link_decoder import LinkDecoder
-from ..model.types import Array, Situation
+from ..model.types import Situation
 from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
 
@@ -15,11 +16,13 @@ class TrackingDecoder(LinkDecoder):
         super().__init__(scenario)
         self._nonlinear = np.flatnonzero(self.instruments.own_rows)  # the sensors that are not linear
 
-    def completed(self, situation: Situation, observations: Array) -> Situation:
-        return self._linearised(situation) if len(self._nonlinear) else situation
+    def decoded(self, observation: ArrayLike) -> Situation:
+        return self.linearised(super().decoded(observation))
 
-    def _linearised(self, situation: Situation) -> Situation:
+    def linearised(self, situation: Situation) -> Situation:
         """Add a group for each sensor that is not linear, with its rows at the prior mean."""
+        if not len(self._nonlinear):
+            return situation
         kinds = self.model.kinds
         nonlinear = self._nonlinear
         rows = len(situation.step)

@@ -14,8 +14,6 @@ from support import ROOT, one_row
 from voi_gym import Results, Scenario
 from voi_gym.agents.metrics import Metric
 from voi_gym.engine.decoder import Decoder
-from voi_gym.engine.ranked_lists import Ranking
-from voi_gym.engine.set_rows import SetRows
 from voi_gym.engine.simulator import Simulator
 from voi_gym.evaluation.scoring import Scoring
 from voi_gym.loops.scoring import LoopScoring
@@ -24,6 +22,9 @@ from voi_gym.problems import PROBLEMS, load
 from voi_gym.report.presentation import Presentation
 from voi_gym.scenario.rules import ParameterRules
 from voi_gym.tracking.parameters import TrackingRules
+from voi_gym.views.ranked import Ranking
+from voi_gym.views.set_rows import SetRows
+from voi_gym.views.turns import Turns
 
 
 @pytest.fixture
@@ -102,6 +103,7 @@ def test_each_entry_point_is_what_its_layer_declares(problem):
         problem.simulator: Simulator,
         problem.ranking: Ranking,
         problem.set_rows: SetRows,
+        problem.turns: Turns,
         problem.scoring: Scoring,
         problem.presentation: Presentation,
     }

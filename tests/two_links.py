@@ -9,4 +9,4 @@ class TwoLinkRules(LoopRules):
         return 2
 
 
-TWO_LINKS = LOOPS._replace(name="two links", rules="two_links:TwoLinkRules", ranking=None, set_rows=None)
+TWO_LINKS = LOOPS._replace(name="two links", rules="two_links:TwoLinkRules", ranking=None, set_rows=None, turns=None)

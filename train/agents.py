@@ -14,18 +14,17 @@ from gymnasium.vector.utils import batch_space, iterate
 from scipy.special import softmax
 
 from voi_gym.agents.base import Agent, ScenarioAgent, Scheduler
-from voi_gym.agents.ranked_agent import RankedAgent
+from voi_gym.agents.view_agent import RankedAgent
 from voi_gym.contention.agent import Bidder
 from voi_gym.contention.rows import Seen
-from voi_gym.engine.ranked_lists import default_top, ranking_for
 from voi_gym.envs.unwrapping import spaces_of
 from voi_gym.envs.wrapper_effects import effects_of
-from voi_gym.model.types import Situation
 from voi_gym.scenario.radio import has_channel
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.imports import require
 from voi_gym.tools.messages import collected_notices
+from voi_gym.views.making import default_top, ranking_for
 
 from .bidding.choices import Choices
 from .checkpoint import Checkpoint
@@ -110,9 +109,9 @@ class PickingAgent(TrainedAgent, Scheduler):
         self._scorer = _scorer(self.checkpoint)
         self.trusted = not (self.checkpoint.settings.network or self.draws)
 
-    def choose(self, situation: Situation) -> Array:
+    def choose_for(self, observations: Array) -> Array:
         batteries = self.checkpoint.scenario["battery_energy"] is not None
-        decisions = decisions_of(self.checkpoint.settings.policy, self.decoder, situation, batteries)
+        decisions = decisions_of(self.checkpoint.settings.policy, self.scenario, observations, batteries)
         return decisions.drawn(self._scorer) if self.draws else decisions.best(self._scorer)
 
 

@@ -19,7 +19,7 @@ from voi_gym import __version__
 from voi_gym.agents.episodes import TRAINING_SEEDS
 from voi_gym.envs.ranked import RankedView, VectorRankedView
 from voi_gym.envs.task import Task
-from voi_gym.envs.viewing import compress_reward
+from voi_gym.envs.view_wrapper import compress_reward
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.messages import notify
 from voi_gym.tools.pool import can_be_pickled

@@ -18,7 +18,7 @@ from voi_gym.envs.ranked import VectorRankedView
 from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.envs.task import ENV_KEYWORDS, is_view, spec_of, task_for
 from voi_gym.envs.unwrapping import copies_in, layers_of
-from voi_gym.envs.viewing import PLAIN_REWARD
+from voi_gym.envs.view_wrapper import PLAIN_REWARD
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.checks import SWITCH
 

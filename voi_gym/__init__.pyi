@@ -1,8 +1,9 @@
 # The public names of voi_gym. Each is imported when it is first used.
 
 from .agents.finding import make_agent as make_agent
-from .agents.ranked_agent import RankedAgent as RankedAgent
+from .agents.view_agent import RankedAgent as RankedAgent
 from .agents.view_agent import SetAgent as SetAgent
+from .agents.view_agent import ViewAgent as ViewAgent
 from .conditions.conditions import Conditions as Conditions
 from .contention.making import parallel_env as parallel_env
 from .envs.discrete import BoxActions as BoxActions
@@ -17,6 +18,8 @@ from .envs.ranked import RankedView as RankedView
 from .envs.ranked import VectorRankedView as VectorRankedView
 from .envs.set_view import SetView as SetView
 from .envs.set_view import VectorSetView as VectorSetView
+from .envs.turn_view import TurnView as TurnView
+from .envs.turn_view import VectorTurnView as VectorTurnView
 from .live.twin import Twin as Twin
 from .loops.plant import Plant as Plant
 from .loops.source import Source as Source

@@ -33,6 +33,8 @@ RENAMED = {"Logged": "LogFit", "Shelf": "FileCache", "Early": "CalibrationData"}
 WITH_RENAMED_CLASSES = ("voi_gym.scenario.contents",)
 # Results and runs record ``estimator=Estimator`` with its module. They keep the first name, so that they still merge.
 RECORDED_AS = {"voi_gym.tracking.estimator": "voi_gym.model.estimator"}
+# Results and runs name the wrappers of a user's id. These two do the work of a pair, by whose names they are recorded.
+RECORDED_AS_PAIR = {"DiscreteView": ("RankedView", "DiscreteActions"), "BoxView": ("RankedView", "BoxActions")}
 # The entry point of a view in the Gymnasium specs of versions up to 0.4.0. That function must stay where it is.
 OLD_VIEW_ENTRY_POINT = "voi_gym.envs.views:make_view"
 

@@ -24,8 +24,9 @@ class Problem(NamedTuple):
     rules: str = "voi_gym.scenario.rules:ParameterRules"
     model: str = "voi_gym.scenario.compile:plain_target_model"  # a function from a scenario to its TargetModel
     decoder: str = "voi_gym.engine.link_decoder:LinkDecoder"
-    ranking: str | None = "voi_gym.engine.link_views:LinkRanking"  # None if no single agent chooses the links
-    set_rows: str | None = "voi_gym.engine.link_views:LinkRows"  # None likewise
+    ranking: str | None = "voi_gym.views.links:LinkRanking"  # None if no single agent chooses the links
+    set_rows: str | None = "voi_gym.views.links:LinkRows"  # None likewise
+    turns: str | None = "voi_gym.views.link_turns:LinkTurns"  # None likewise
     scoring: str = "voi_gym.evaluation.scoring:Scoring"
     frame: str = "voi_gym.render.strip_frame:StripFrame"
     presentation: str = "voi_gym.report.presentation:Presentation"

@@ -175,6 +175,11 @@ def test_a_checkpoint_draws_only_in_a_stochastic_ranking(policy, tmp_path):
 
 def test_a_turn_is_drawn_with_the_softmaxs_chances():
     class OneTurn(Decisions):
+        chosen = None
+
+        def __init__(self):
+            pass
+
         def turns(self):
             yield None, np.tile([True, False, True], (20_000, 1))
 

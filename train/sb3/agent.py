@@ -18,15 +18,10 @@ import numpy as np
 
 from voi_gym.agents.base import Agent
 from voi_gym.agents.play_rules import play_rules_of
-from voi_gym.agents.ranked_agent import RankedAgent
-from voi_gym.agents.view_agent import SetAgent
+from voi_gym.agents.view_agent import ViewAgent
 from voi_gym.engine.actions import takes_bits
 from voi_gym.engine.decoder import decoder_for
-from voi_gym.engine.layout import layout_of
-from voi_gym.engine.ranked_actions import ACTION_MAPPINGS
-from voi_gym.engine.ranked_lists import Ranking, ranking_for, top_of
-from voi_gym.engine.set_rows import SetRows, columns_of, set_rows_for
-from voi_gym.engine.view import View
+from voi_gym.engine.layout import columns_of, layout_of
 from voi_gym.envs.played_scenarios import scenario_of
 from voi_gym.envs.registry import IDS
 from voi_gym.envs.unwrapping import masks_of, spaces_of
@@ -34,6 +29,11 @@ from voi_gym.envs.wrapper_effects import effects_of
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.global_random import EPISODE_GENERATORS
 from voi_gym.tools.messages import collected_notices, notify
+from voi_gym.views.making import ranking_for, view_for
+from voi_gym.views.mapped import ACTION_MAPPINGS, MappedView
+from voi_gym.views.ranked import Ranking, top_of
+from voi_gym.views.turns import Turns
+from voi_gym.views.view import View
 
 from .advice import misfit_cause, warn_if_other_layout, wrapper_advice
 from .drawing import DrawByRow, EpisodeNoise, explore_by_row, seeded_copy
@@ -51,15 +51,14 @@ class _Model:
     """A model as an agent. It takes the input that the model was trained on, before any VecNormalize.
 
     Attributes:
-        ranked_actions: ``"Discrete"`` or ``"Box"`` if it gives such actions on the ranked view. ``RankedAgent`` then
-            translates them.
+        view_name: On a view with lists, that of the one whose actions it gives. ``ViewAgent`` then plays that one.
     """
 
-    def __init__(self, model: Any, statistics: Any, env: Any = None, ranked_actions: str | None = None) -> None:
+    def __init__(self, model: Any, statistics: Any, env: Any = None, view_name: str | None = None) -> None:
         self._model = model
         self._statistics = statistics
         self._env = env
-        self.ranked_actions = ranked_actions
+        self.view_name = view_name
         self._noise: EpisodeNoise | None = None
         self._effects = effects_of(env)
         seed = getattr(model, "seed", None)
@@ -105,7 +104,7 @@ class _Model:
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
         masks = {}
-        if self._masked and not self.ranked_actions:
+        if self._masked:
             masks["action_masks"] = self._masks(observation) if action_masks is None else action_masks
         inputs = self._statistics.normalize_obs(observation) if self._statistics else observation
         with self._noise.applied() if self._noise else contextlib.nullcontext():
@@ -145,18 +144,27 @@ def _on_the_ranked_view(model: Any, ranking: Ranking, statistics: Any, name: str
     if last is not None and not ranking.could_show(last):
         return None
     warn_if_other_layout(model, layout_of(ranking.observation_space), name)
-    return _Model(model, statistics, ranked_actions=actions)
+    return _Model(model, statistics, view_name=actions or "Ranked")
 
 
-def _on_the_set_view(model: Any, view: SetRows, statistics: Any, name: str) -> _Model | None:
-    """Return the model as an agent of this set view, or None if it was trained on other columns."""
+def _view_with_rows(model: Any) -> str:
+    """Return the name of the view on which a model was trained, if its observations have named columns."""
+    return "Turn" if isinstance(model.action_space, gym.spaces.Discrete) else "Set"
+
+
+def _on_rows(model: Any, view: View, statistics: Any, name: str) -> _Model | None:
+    """Return the model as an agent of this set or turn view, or None if it was trained on other columns or actions."""
     shown, acts = spaces_of(model)
-    if columns_of(shown) != view.columns or not takes_bits(acts, shown.shape[0]):
+    if columns_of(shown) != view.columns:
+        return None
+    rows = shown.shape[0]
+    if not (acts == gym.spaces.Discrete(1 + rows) if isinstance(view, Turns) else takes_bits(acts, rows)):
         return None
     if shown == view.observation_space:
         return _Model(model, statistics)
     if statistics:
-        raise _misfit(name, f"its VecNormalize has statistics for {shown.shape[0]} links, and there are {view.links}")
+        here = view.observation_space.shape[0]
+        raise _misfit(name, f"its VecNormalize has statistics for {rows} links, and there are {here}")
     try:
         return _Model(resized(model, view), None)
     except ValueError as error:
@@ -170,8 +178,9 @@ def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Ag
     """
     decoder = decoder_for(scenario_of(env))
     if columns_of(model.observation_space):
-        inner = _on_the_set_view(model, set_rows_for(decoder.scenario), statistics, name)
-        return inner and SetAgent(inner, env)
+        view_name = _view_with_rows(model)
+        inner = _on_rows(model, view_for(view_name, decoder.scenario), statistics, name)
+        return inner and ViewAgent(inner, env, view_name)
     if model.observation_space == decoder.observation_space() and takes_bits(model.action_space, decoder.links):
         warn_if_other_layout(model, decoder.layout(), name)
         agent = _Model(model, statistics, env)
@@ -188,7 +197,7 @@ def _behind_our_wrappers(model: Any, env: Any, statistics: Any, name: str) -> Ag
     inner = _on_the_ranked_view(model, ranking_for(decoder.scenario, top), statistics, name)
     if inner is None:
         return None
-    ranked = RankedAgent(inner, env, top)
+    ranked = ViewAgent(inner, env, "Ranked", top)
     if marked_top == top:
         return ranked
     return _assumed(ranked, name, f"RankedView(top={top}), acting in {model.action_space}")
@@ -250,10 +259,10 @@ def model_agent(model: Any, env: Any, view: View | None, statistics: Any, name: 
     if wrapper := effects_of(getattr(model, "env", None)).translated_by:
         raise _misfit(name, f"it was trained behind {wrapper}, and has other spaces. {wrapper_advice(scenario)}")
     found: Agent | None = None
-    if isinstance(view, Ranking):
-        found = _on_the_ranked_view(model, view, statistics, name)
-    elif isinstance(view, SetRows):
-        found = _on_the_set_view(model, view, statistics, name)
+    if isinstance(view, Ranking | MappedView):
+        found = _on_the_ranked_view(model, view if isinstance(view, Ranking) else view.ranking, statistics, name)
+    elif view:
+        found = _on_rows(model, view, statistics, name)
     elif not effects_of(env).observations_changed_by and takes_bits(spaces_of(env)[1], decoder_for(scenario).links):
         found = _behind_our_wrappers(model, env, statistics, name)
     if found is None:
@@ -268,7 +277,7 @@ def _could_play(model: Any, env_id: str) -> bool:
     if play_rules_of(scenario).agent_ids(scenario):
         return spaces_of(model) == decoder_for(scenario).agent_spaces()
     if columns := columns_of(model.observation_space):
-        view = set_rows_for(scenario)
+        view = view_for(_view_with_rows(model), scenario)
         return columns == view.columns and model.observation_space == view.observation_space
     with collected_notices() as notices:
         fits = _behind_our_wrappers(model, scenario, None, env_id) is not None

@@ -1,26 +1,27 @@
-"""A model of the set view, for another number of links."""
+"""A model of the set or the turn view, for another number of links."""
 
 import copy
 from typing import Any
 
 import gymnasium as gym
 
-from voi_gym.engine.set_rows import SetRows
 from voi_gym.tools.global_random import generators_borrowed
+from voi_gym.views.view import View
 
 
-def resized(model: Any, view: SetRows) -> Any:
+def resized(model: Any, view: View) -> Any:
     """Return a copy of the model whose policy is built for the view's spaces, with the same weights.
 
     Raises ``ValueError`` with the cause if the weights do not fit.
     """
-    sizes = f"it was trained with {model.observation_space.shape[0]} links, and there are {view.links} here"
+    links = view.observation_space.shape[0]
+    sizes = f"it was trained with {model.observation_space.shape[0]} links, and there are {links} here"
     if not hasattr(model, "policy_class"):
         raise ValueError(f"{sizes}. A bare policy does not say how it was built; pass the model")
     other = copy.copy(model)
     other.observation_space = view.observation_space
-    is_binary = isinstance(model.action_space, gym.spaces.MultiBinary)
-    other.action_space = view.action_space if is_binary else gym.spaces.MultiDiscrete([2] * view.links)
+    is_multi_discrete = isinstance(model.action_space, gym.spaces.MultiDiscrete)
+    other.action_space = gym.spaces.MultiDiscrete([2] * links) if is_multi_discrete else view.action_space
     with generators_borrowed():  # a new network draws its first weights
         policy = model.policy_class(
             other.observation_space, other.action_space, model.lr_schedule, **model.policy_kwargs

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from voi_gym.agents.finding import normaliser_paths
-from voi_gym.engine.ranked_lists import top_of
 from voi_gym.envs.wrapper_effects import effects_of
 from voi_gym.tools.messages import notify
+from voi_gym.views.ranked import top_of
 
 
 def last_observations(model: Any) -> tuple[Any, Any]:

@@ -121,8 +121,7 @@ class PickingPolicy(ActorCriticPolicy):
         self._updated |= mode
 
     def _decisions(self, observations: Array, scenario: Scenario) -> Decisions:
-        decoder = link_decoder_for(scenario)
-        return decisions_of(self._features, decoder, decoder.situation(observations))
+        return decisions_of(self._features, scenario, link_decoder_for(scenario).checked(observations))
 
     def _tensor(self, values: Any) -> Tensor:
         return torch.as_tensor(values, device=self.device)
@@ -166,7 +165,7 @@ class PickingPolicy(ActorCriticPolicy):
         for scenario, rows, own in self._played.groups(observations):
             decisions = self._decisions(own, scenario)
             records.update(zip(rows, self._play(decisions, deterministic), strict=True))
-            actions[rows] = decisions.chosen.reshape(len(rows), -1)
+            actions[rows] = decisions.chosen
         kept = [self._records.setdefault(key, records[at]) for at, key in enumerate(_keys(observations, actions))]
         values = self.critic(self._tensor(np.array([record.summary for record in kept])))
         return self._tensor(actions), values, self._tensor([record.log_probability for record in kept])
@@ -199,7 +198,7 @@ class PickingPolicy(ActorCriticPolicy):
             decisions.best(as_scorer(self.scorer))
         else:
             self._play(decisions, False)
-        return torch.from_numpy(decisions.chosen.reshape(len(observation), -1).astype(np.int8))
+        return torch.from_numpy(decisions.chosen)
 
 
 def _keys(observations: Array, actions: Array) -> list[bytes]:

@@ -114,9 +114,13 @@ class Scheduler(ScenarioAgent):
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
         actions = np.empty((len(observations), self.decoder.links), bool)
         for rows, own in self.in_turn(observations):
-            decode = self.decoder.situation_for_least_cost if self.weighs_modes else self.decoder.situation
-            actions[rows] = self.choose(decode(own)).reshape(len(rows), -1)
+            actions[rows] = self.choose_for(own).reshape(len(rows), -1)
         return actions, state
+
+    def choose_for(self, observations: Array) -> Array:
+        """Decode observations (E, size), and ``choose``. An agent that decodes them itself replaces this method."""
+        decode = self.decoder.situation_for_least_cost if self.weighs_modes else self.decoder.situation
+        return self.choose(decode(observations))
 
     def choose(self, situation: Situation) -> Array:
         """Return which links (rows, L) to ask, with at most C for the targets of each episode."""

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..engine.link_decoder import require_polling
-from ..engine.view import read_bits
 from ..envs.unwrapping import spaces_of
 from ..model.types import Array
 from ..tools.messages import brief
+from ..views.reading import read_bits
 from .base import Scheduler, is_agent
 from .driver import CallConvention, Driver
 
@@ -63,7 +63,7 @@ class AgentExpert:
         if self._has_memory:
             for index in episodes.tolist():
                 action = self._drivers[index].act(observations[index].copy())
-                self._actions[index] = read_bits(action, self._actions.shape[1:])
+                self._actions[index] = read_bits(action, (), self._actions.shape[1])
         elif len(episodes):
             self._actions[episodes] = self._drivers[0].agent.predict(observations[episodes])[0]
         return self._actions.copy()

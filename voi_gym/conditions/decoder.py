@@ -54,8 +54,13 @@ class ConditionDecoder(LoopDecoder):
         super().__init__(scenario)
         self.chains = chains_of(scenario)
         self._plants = np.arange(scenario.num_targets)
-        starts = (self.blocks[name].start for name in ("condition", "battery", "delivery"))
-        self._shown = _Shown(*starts, self.chains.size, self.chains.battery)
+        self._shown = _Shown(
+            condition_at=self.blocks["condition"].start,
+            battery_at=self.blocks["battery"].start,
+            delivery_at=self.blocks["delivery"].start,
+            conditions=self.chains.size,
+            battery=self.chains.battery,
+        )
 
     def layout(self) -> Layout:
         return {**super().layout(), "modes": self.model.site.links}

@@ -9,7 +9,7 @@ from ..compiler.jit import lean_kernel
 from ..model.types import Array
 from ..tools.messages import brief
 
-_COMPILED_TYPES = frozenset(map(np.dtype, (np.int8, np.bool_, np.int64, np.float32, np.float64)))
+COMPILED_TYPES = frozenset(map(np.dtype, (np.int8, np.bool_, np.int64, np.float32, np.float64)))
 
 
 @lean_kernel
@@ -30,7 +30,7 @@ def numbers_in(action: Any, shape: tuple[int, ...], meaning: str) -> Array:
         raise ValueError(f"the action must be an array of shape {shape}, not {brief(action)}") from None
     if values.shape != shape:
         raise ValueError(f"the action must have shape {shape}, {meaning}, not shape {values.shape}")
-    if values.dtype in _COMPILED_TYPES:
+    if values.dtype in COMPILED_TYPES:
         return values
     if values.dtype.kind not in "biuf":
         raise ValueError(f"the action must hold numbers, {meaning}, not values of type {values.dtype}")

@@ -41,3 +41,9 @@ def in_words(layout: Layout, names: list[str]) -> str:
         return f"{name}={layout[name]!r}"
 
     return ", ".join(map(phrase, names))
+
+
+def columns_of(space: gym.Space[Any]) -> tuple[str, ...] | None:
+    """Return the columns of the set or turn view that a space belongs to, or None. A model's zip keeps them."""
+    columns = layout_of(space).get("columns")
+    return columns and tuple(columns)

@@ -4,8 +4,6 @@ from collections.abc import Collection, Mapping
 from contextvars import ContextVar
 from typing import Any
 
-import gymnasium as gym
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import ArrayLike
 
@@ -96,18 +94,11 @@ for _name in parameters():
     setattr(ScenarioEnv, _name, _attribute(_name))
 
 
-class ViewWrapper(gym.Wrapper[Any, Any, Any, Any]):
-    """The base of the wrappers that make up a view.
-
-    Those that a view's id has added stay out of the spec, which names that id already. ``gym.make_vec`` refuses a spec
-    that lists wrappers.
-    """
-
-    added_by_id = False
-
-    @property
-    def spec(self) -> EnvSpec | None:  # type: ignore[override]
-        return self.env.spec if self.added_by_id else super().spec
+def refuse_vector(wrapper: Any, env: Any) -> None:
+    """Refuse a vector environment beneath one of our wrappers for a single one."""
+    if isinstance(env, VectorEnv):
+        name = type(wrapper).__name__
+        raise ValueError(f"{name} takes a single environment; use Vector{name} for a vector one")
 
 
 def for_each_copy(envs: Any, name: str) -> tuple[Any, ...]:

@@ -1,5 +1,6 @@
 """Action wrappers, for learners that cannot take ``MultiBinary``."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -7,13 +8,13 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..engine.ranked_actions import ActionMapping, BoxMapping, DiscreteMapping
-from ..engine.ranked_lists import top_of, with_top
 from ..model.types import Array
-from .common import VectorLayer, ViewWrapper
+from ..views.mapped import BoxMapping, DiscreteMapping
+from ..views.ranked import Ranking, top_of, with_top
+from .common import VectorLayer, refuse_vector
 from .expert import with_expert_action, with_final_expert_action
-from .ranked import Ranked
 from .unwrapping import layers_of
+from .view_wrapper import BaseViewWrapper
 
 
 def _as_multi_discrete(space: gym.Space[Any]) -> gym.spaces.MultiDiscrete:
@@ -22,18 +23,12 @@ def _as_multi_discrete(space: gym.Space[Any]) -> gym.spaces.MultiDiscrete:
     return with_top(gym.spaces.MultiDiscrete(np.full(space.shape, 2)), top_of(space) or 0)
 
 
-def _refuse_vector(wrapper: Any, env: Any) -> None:
-    if isinstance(env, VectorEnv):
-        name = type(wrapper).__name__
-        raise ValueError(f"{name} takes a single environment; use Vector{name} for a vector one")
-
-
 class MultiDiscreteActions(gym.Wrapper[Any, Array, Any, Array], gym.utils.RecordConstructorArgs):
     """Declares ``MultiBinary(n)`` as ``MultiDiscrete([2] * n)``, as RLlib and RecurrentPPO need."""
 
     def __init__(self, env: gym.Env[Any, Array]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
-        _refuse_vector(self, env)
+        refuse_vector(self, env)
         gym.Wrapper.__init__(self, env)
         self.action_space = _as_multi_discrete(env.action_space)
 
@@ -50,51 +45,44 @@ class VectorMultiDiscreteActions(VectorLayer):
 class _MappedActions:
     """The base of the wrappers that map another action space to that of the ranked view beneath them."""
 
-    mapping_class: ClassVar[type[ActionMapping]]
+    mapping_class: ClassVar[type[DiscreteMapping | BoxMapping]]
     env: Any
 
     def _prepare(self, own_space: gym.Space[Any]) -> gym.Space[Any]:
-        view = next((layer for layer in layers_of(self.env) if isinstance(layer, Ranked)), None)
-        if view is None or own_space != view.ranking.action_space:
+        self._ranked: Any = next((layer for layer in layers_of(self.env) if isinstance(layer, BaseViewWrapper)), None)
+        ranking = self._ranked and self._ranked.played_view.first
+        if not isinstance(ranking, Ranking) or own_space != ranking.action_space:
             beneath = "VectorRankedView" if isinstance(self, VectorEnv) else "RankedView"
             raise ValueError(
                 f"{type(self).__name__} goes over the ranked view; wrap the environment in {beneath} first"
             )
-        self._ranked = view
-        self._mapping = self.mapping_class(view.ranking)
+        self._mapping = self.mapping_class(ranking)
         return self._mapping.space
 
-    def _decoded(self, actions: Any) -> Array:
-        if self._ranked.latest is None:
-            raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
-        return self._mapping.ranked(actions, *self._ranked.latest)
+    def _to_places(self, actions: Any, leading: tuple[int, ...]) -> Array:
+        self._ranked.check_running()
+        return self._ranked.view.apply(self._mapping.to_places, self._mapping.read(actions, leading)).view(bool)
+
+    def _from_places(self, wanted: Array) -> Array:
+        return self._ranked.view.apply(self._mapping.from_places, wanted)
 
     def _check_slots(self) -> None:
-        assert self._ranked.latest is not None
-        self._mapping.check_slots(self._ranked.latest.slots)
-
-    def _nearest(self, ranked: Array) -> Array:
-        assert self._ranked.latest is not None
-        return self._mapping.nearest(np.atleast_2d(ranked), *self._ranked.latest)
-
-    def _masks(self) -> Array:
-        return np.ones((getattr(self, "num_envs", 1), getattr(self._mapping.space, "n", 0)), bool)
+        for ranking in self._ranked.played_view.views.values():
+            self._mapping.check_slots(ranking.slots)
 
 
-class _SingleMappedActions(
-    _MappedActions, ViewWrapper, gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs
-):
+class _SingleMappedActions(_MappedActions, gym.ActionWrapper[Any, Any, Array], gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Array]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
-        _refuse_vector(self, env)
+        refuse_vector(self, env)
         gym.ActionWrapper.__init__(self, env)
         self.action_space = self._prepare(env.action_space)
 
     def action(self, action: Any) -> Array:
-        return self._decoded(action)[0]
+        return self._to_places(action, ())[0]
 
     def _translated(self, info: dict[str, Any]) -> dict[str, Any]:
-        return with_expert_action(info, lambda ranked: self._nearest(ranked)[0])
+        return with_expert_action(info, lambda wanted: self._from_places(wanted[None])[0])
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = super().reset(seed=seed, options=options)
@@ -107,7 +95,7 @@ class _SingleMappedActions(
 
     def action_masks(self) -> Array:
         """For MaskablePPO: every action is allowed."""
-        return self._masks()[0]
+        return self._mapping.masks(1)[0]
 
 
 class _VectorMappedActions(_MappedActions, VectorLayer):
@@ -119,20 +107,16 @@ class _VectorMappedActions(_MappedActions, VectorLayer):
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
         self._check_slots()
-        return observations, with_expert_action(info, self._nearest)
+        return observations, with_expert_action(info, self._from_places)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        observations, rewards, terminated, truncated, info = self.env.step(self._decoded(actions))
-        info = with_final_expert_action(info, self._nearest_at_the_end)
-        return observations, rewards, terminated, truncated, with_expert_action(info, self._nearest)
-
-    def _nearest_at_the_end(self, ranked: Array) -> Array:
-        assert self._ranked.final is not None
-        return self._mapping.nearest(ranked, *self._ranked.final)
+        observations, rewards, terminated, truncated, info = self.env.step(self._to_places(actions, (self.num_envs,)))
+        info = with_final_expert_action(info, partial(self._ranked.final_view.apply, self._mapping.from_places))
+        return observations, rewards, terminated, truncated, with_expert_action(info, self._from_places)
 
     def action_masks(self) -> Array:
         """For MaskablePPO: every action is allowed."""
-        return self._masks()
+        return self._mapping.masks(self.num_envs)
 
 
 class DiscreteActions(_SingleMappedActions):

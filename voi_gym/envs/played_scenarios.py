@@ -35,7 +35,7 @@ class PlayedScenarios:
 
     def _ask(self) -> None:
         """Fetch the scenarios from the subprocesses, unless those are closed or in the middle of a step."""
-        if self._remote is None or vars(self._remote).get("closed") or vars(self._remote).get("waiting"):
+        if vars(self._remote).get("closed") or vars(self._remote).get("waiting"):
             return
         with contextlib.suppress(gym.error.AlreadyPendingCallError):
             if (hashes := self._remote.get_attr("hash_of_playing")) != self._hashes:
@@ -47,7 +47,8 @@ class PlayedScenarios:
 
     def scenarios(self) -> list[Scenario]:
         """Return the scenario of each copy, or a list of one if all copies share it."""
-        self._ask()
+        if self._remote is not None:
+            self._ask()
         return [queue.playing for queue in self._queues]
 
     def groups(self, observations: Array) -> list[tuple[Scenario, Array, Array]]:

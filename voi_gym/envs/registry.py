@@ -13,7 +13,7 @@ DEFAULT_ID = "VoISched-v0"  # it sets no parameter, so it plays any scenario as 
 ENTRY_POINT = "voi_gym.envs.single:VoISchedEnv"
 
 # A view is an id with other spaces, for learners. It poses no new problem.
-VIEWS = ("Ranked", "Discrete", "Box", "Set")
+VIEWS = ("Ranked", "Discrete", "Box", "Set", "Turn")
 VIEW_ENTRY_POINT = "voi_gym.envs.views:make_single_view"
 VIEW_KEYWORDS = ("view", "top", "log_reward")
 

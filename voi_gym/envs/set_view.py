@@ -3,12 +3,12 @@
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from ..engine.set_rows import columns_of, set_rows_for
 from ..model.types import Array
-from .viewing import SingleViewing, VectorViewing
+from .vector_view_wrapper import VectorViewWrapper
+from .view_wrapper import ViewWrapper
 
 
-class SetView(SingleViewing, gym.utils.RecordConstructorArgs):
+class SetView(ViewWrapper, gym.utils.RecordConstructorArgs):
     """Shows a row of values for each link, and takes a 0 or 1 for each link, in the same order.
 
     If more links are asked for than there are slots, those with the best rank are kept. Every value lies within
@@ -49,15 +49,17 @@ class SetView(SingleViewing, gym.utils.RecordConstructorArgs):
             on its size, batteries or channel.
     """
 
+    view_name = "Set"
+
     def __init__(self, env: gym.Env[Array, Array], log_reward: bool = True) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, log_reward=log_reward)
-        super().__init__(env, set_rows_for, log_reward)
-        self.columns = columns_of(self.observation_space)
+        super().__init__(env, None, log_reward)
 
 
-class VectorSetView(VectorViewing):
+class VectorSetView(VectorViewWrapper):
     """``SetView`` for a vector environment, with the same arguments and ``columns``."""
 
+    view_name = "Set"
+
     def __init__(self, env: VectorEnv, log_reward: bool = True) -> None:
-        super().__init__(env, set_rows_for, log_reward)
-        self.columns = columns_of(self.single_observation_space)
+        super().__init__(env, None, log_reward)

@@ -89,7 +89,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         self.scenario_queue = ScenarioQueue(as_scenario(scenario, **parameters))
         warn_if_overridden(scenario, parameters)
         self.render_mode = render_mode and choice(*self.metadata["render_modes"])("render_mode", render_mode)
-        warn_if_limit_beyond_horizon(limit_given_to_make(), self.scenario)
+        warn_if_limit_beyond_horizon(limit_given_to_make(self.scenario), self.scenario)
         self.renderer: Renderer | None = None
         self._reward = attach_reward(reward, self)
         self._load_scenario()

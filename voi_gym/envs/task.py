@@ -35,7 +35,7 @@ from .registry import (
 )
 from .rewards import COST, PowerReward, reward_name
 from .single import VoISchedEnv
-from .time_limit import warn_if_limit_beyond_horizon
+from .time_limit import limit_in_qis, warn_if_limit_beyond_horizon
 from .trials import Rewards, trial_rewards
 from .vector import VoISchedVectorEnv
 from .view_costs import compressing_view, must_be_uncompressed, uncompressed
@@ -270,6 +270,7 @@ def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Tas
     """
     spec = spec_of(env)
     env_id = spec.id if isinstance(env, EnvSpec) else env.removeprefix("voi_gym:")
+    view = spec.kwargs.get("view")
     if is_view(spec):
         own = {name: value for name, value in spec.kwargs.items() if name not in VIEW_KEYWORDS}
         spec = replace(spec, entry_point=ENTRY_POINT, kwargs=own)
@@ -283,5 +284,6 @@ def task_for(env: str | EnvSpec, scenario: Any = None, /, **changes: Any) -> Tas
         keywords.pop(name, None)
     chosen = as_scenario(registered if scenario is None else scenario, **keywords)
     warn_if_overridden(scenario, keywords, {name: keywords[name] for name in keywords if name not in changes})
-    warn_if_limit_beyond_horizon(spec.max_episode_steps, chosen)
-    return Task(env_id, chosen, _effective_limit(spec.max_episode_steps, chosen))
+    limit = limit_in_qis(spec.max_episode_steps, view, chosen)
+    warn_if_limit_beyond_horizon(limit, chosen)
+    return Task(env_id, chosen, _effective_limit(limit, chosen))

@@ -207,34 +207,39 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one QI in each environment."""
+        return self.step_some(actions, None)
+
+    def step_some(self, actions: ArrayLike, mask: Array | None) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Step the environments of a mask, or all for None. It must include those whose episodes have ended."""
         simulator = self.simulator
         ended = self._ended
         if not self._started:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
         if self.autoreset_mode is AutoresetMode.DISABLED and ended.any():
             raise gym.error.ResetNeeded("some episodes have ended; call reset(options={'reset_mask': truncated})")
-        simulator.request(actions, (self.num_envs, simulator.decoder.links), ended)
+        idle = ended if mask is None else ended | ~mask
+        simulator.request(actions, (self.num_envs, simulator.decoder.links), idle)
         with simulator.atomic_step():
-            return self._play(ended)
+            return self._play(ended, idle)
 
     def _info(self, out: Outcome) -> dict[str, Array]:
         return self.simulator.info(out) | self._reward.info(out.violated)
 
-    def _play(self, ended: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """Play the requests, and begin anew where episodes have ended."""
+    def _play(self, ended: Array, idle: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Play the requests of the environments that are not idle, and begin anew where episodes have ended."""
         simulator = self.simulator
-        restarting = ended.any()
-        out = self.outcome = simulator.new_outcome(new=np.zeros if restarting else np.empty)
-        simulator.step(out, np.flatnonzero(~ended) if restarting else None)
+        playing = ~idle
+        some_are_idle = idle.any()
+        out = self.outcome = simulator.new_outcome(new=np.zeros if some_are_idle else np.empty)
+        simulator.step(out, np.flatnonzero(playing) if some_are_idle else None)
         for index, renderer in enumerate(self.renderers):
-            if not ended[index]:
+            if playing[index]:
                 renderer.add(simulator, out, index)
-        truncated = simulator.batch.step > self._length
-        info = _masked(self._info(out), ~ended)
+        truncated = (simulator.batch.step > self._length) & playing
+        info = _masked(self._info(out), playing)
         if self._expert:  # it is asked only in the environments that have a new observation
-            info |= _masked({EXPERT_ACTION: self._expert.actions(np.flatnonzero(~ended))}, ~ended)
-        if restarting:
-            truncated &= ~ended
+            info |= _masked({EXPERT_ACTION: self._expert.actions(np.flatnonzero(playing))}, playing)
+        if some_are_idle and ended.any():
             info = _overlaid(info, self._begin(ended), ended)
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = truncated.copy()

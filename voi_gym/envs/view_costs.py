@@ -5,23 +5,26 @@ to its reward, whatever that is. Trial episodes with and without the compression
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
+from ..model.types import Array
 from .trials import TrialStep, play_trials
 from .unwrapping import layers_of
-from .viewing import Viewing, compress_reward
+from .view_wrapper import BaseViewWrapper
 
 Make = Callable[[], gym.Env[Any, Any]]
 _TOLERANCE = 1e-5  # a wrapper may work in float32
 
 
-def compressing_view(env: gym.Env[Any, Any]) -> Viewing | None:
+def compressing_view(env: gym.Env[Any, Any]) -> BaseViewWrapper | None:
     """Return the view that compresses an environment's reward, if it has one."""
-    return next((layer for layer in layers_of(env) if isinstance(layer, Viewing) and layer.log_reward), None)
+    views = (layer for layer in layers_of(env) if isinstance(layer, BaseViewWrapper))
+    return next((view for view in views if view.log_reward), None)
 
 
 def uncompressed(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
@@ -35,28 +38,33 @@ def _steps(make: Make) -> list[TrialStep]:
     return [step for steps in play_trials(make).values() for step in steps]
 
 
-def _paid_beneath_the_view(make: Make) -> tuple[list[TrialStep], list[list[float]]]:
-    """Play the trials. Also return, for each step, the rewards that the view was given: a wrapper may repeat steps."""
-    beneath: list[float] = []
-    by_step: list[list[float]] = []
+def _paid_beneath_the_view(make: Make) -> tuple[list[TrialStep], Array, Array]:
+    """Play the trials. Also return, for each step, the sum of the rewards that the view was given, and that it gave.
 
-    def record(reward: Any) -> Any:
-        beneath.append(float(reward))
+    A wrapper may repeat steps, and most steps of the turn view play no QI.
+    """
+    sums = np.zeros(2)
+    by_step: list[Array] = []
+
+    def record(view: BaseViewWrapper, reward: Any) -> Any:
+        sums[:] += reward, view.compressed(reward)
         return reward
 
     def end_step(reward: Any) -> Any:
-        by_step.append(beneath.copy())
-        beneath.clear()
+        by_step.append(sums.copy())
+        sums.fill(0.0)
         return reward
 
     def make_recording() -> gym.Env[Any, Any]:
         env = make()
         view = compressing_view(env)
         assert view is not None
-        view.env = gym.wrappers.TransformReward(view.env, record)
+        view.env = gym.wrappers.TransformReward(view.env, partial(record, view))
         return gym.wrappers.TransformReward(env, end_step)
 
-    return _steps(make_recording), by_step
+    steps = _steps(make_recording)
+    plain, compressed = np.transpose(by_step)
+    return steps, plain, compressed
 
 
 def _are_close(first: Any, second: Any) -> bool:
@@ -65,12 +73,10 @@ def _are_close(first: Any, second: Any) -> bool:
 
 def must_be_uncompressed(env_id: str, make: Make) -> bool:
     """Return whether the compression must be turned off to get the real cost. If neither way gives it, refuse."""
-    as_it_is, beneath = _paid_beneath_the_view(make)
+    as_it_is, plain, compressed = _paid_beneath_the_view(make)
     without = _steps(lambda: uncompressed(make()))
     paid = np.array([step.reward for step in as_it_is])
     paid_without = np.array([step.reward for step in without])
-    plain = np.array([sum(rewards) for rewards in beneath])
-    compressed = np.array([sum(map(compress_reward, rewards)) for rewards in beneath])
 
     shown = tuple(step.observation for step in as_it_is)
     same_observations = data_equivalence(shown, tuple(step.observation for step in without))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+from ..moved import RECORDED_AS_PAIR
 from ..scenario.scenario import Scenario
 from ..tools.messages import brief
 from .single import VoISchedEnv
@@ -157,16 +158,18 @@ def is_unwrapped_observation(env: Any, observation: Any) -> bool:
     return isinstance(observation, np.ndarray) and np.array_equal(observation, own)
 
 
-def _describe(layer: Any) -> str:
+def _describe(layer: Any) -> tuple[str, ...]:
+    name = type(layer).__qualname__
+    first, *others = RECORDED_AS_PAIR.get(name, [name]) if _is_ours(type(layer)) else [name]
     recorded = _attribute(layer, "_saved_kwargs") or {}
     shown = (f"{name}={getattr(value, '__qualname__', None) or brief(value)}" for name, value in recorded.items())
-    return f"{type(layer).__qualname__}({', '.join(shown)})" if recorded else type(layer).__qualname__
+    return f"{first}({', '.join(shown)})" if recorded else first, *others
 
 
 def describe_wrappers(env: gym.Env[Any, Any]) -> tuple[str, ...]:
     """Name the user's subclass and wrappers with their arguments, from the inside out."""
-    layers = reversed(list(layers_of(env)))
-    return tuple(_describe(layer) for layer in layers if type(layer) not in (*_ADDED_BY_MAKE, VoISchedEnv))
+    layers = [layer for layer in layers_of(env) if type(layer) not in (*_ADDED_BY_MAKE, VoISchedEnv)]
+    return tuple(text for layer in reversed(layers) for text in _describe(layer))
 
 
 def _check_scalar_reward(env_id: str, env: gym.Env[Any, Any], base: VoISchedEnv) -> None:

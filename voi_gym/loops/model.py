@@ -4,7 +4,7 @@ Arrays about the plants end in the axes (N, K) or (N, K, K), and may have any ot
 """
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -95,6 +95,15 @@ def _plants(scenario: Scenario) -> Plants:
     )
 
 
+class Silence(NamedTuple):
+    """What the views need to know of the plants' costs, in the form that kernels read. ``Loops`` has the terms."""
+
+    costs: Array  # (N, ages) what each age costs above age 0
+    unit: float  # ``usual_silence``
+    oldest: int
+    turn: int
+
+
 class Loops:
     """The matrices and the costs of a scenario's plants.
 
@@ -123,7 +132,7 @@ class Loops:
         self.oldest = min(max(scenario.horizon, self.turn), OLDEST)
         self._required = np.array(objective.required)
         self._by_age: Array = np.empty((len(plants.ceiling), 0))
-        self._silence: dict[int, Array] = {}
+        self._silence: dict[int, Silence] = {}
         self._unit = 1.0
         self._paid_rows = np.eye(len(self._required))
         self.unavoidable_cost = 0.0
@@ -173,12 +182,12 @@ class Loops:
         costs = self.costs_by_age(self.turn + 1)
         return (costs[:, self.turn] - costs[:, 0]).mean() or 1.0
 
-    def silence_costs(self, ahead: int) -> tuple[Array, float]:
-        """Return what each age costs above age 0, up to ``ahead`` past the oldest, and the unit ``usual_silence``."""
+    def silence(self, ahead: int) -> Silence:
+        """Return what silence costs, up to so many QIs past the oldest age."""
         if ahead not in self._silence:  # a policy asks in every decision
             costs = self.costs_by_age(self.oldest + ahead + 1)
-            self._silence[ahead] = read_only(costs - costs[:, :1])
-        return self._silence[ahead], self.usual_silence
+            self._silence[ahead] = Silence(read_only(costs - costs[:, :1]), self.usual_silence, self.oldest, self.turn)
+        return self._silence[ahead]
 
     def information(self, prior: Array) -> Array:
         """Return what a packet adds to the inverse of the covariance. A feature that is always known gets nothing."""

@@ -5,6 +5,8 @@ Information is counted in requirements: 1 is the precision 1 / ξ² on the featu
 
 import math
 
+import numpy as np
+
 from ..compiler.jit import inline, lean_kernel, routine
 from ..model.types import Array, Features, Groups, Situation
 
@@ -41,16 +43,23 @@ def needs_of_kinds(required: Features, kinds: Groups, covariance: Array, units: 
 @routine
 def rank_per_watt(situation: Situation, row: int, kind: int, best: Array) -> int:
     """Fill best with the kind's reachable sensors of most precision per watt, then -1. Returns how many."""
-    precision = situation.precision[row]
-    power = situation.power[row]
+    precisions = situation.precision[row]
+    powers = situation.power[row]
+    reachable = situation.reachable[row]
+    kinds = situation.kind[row]
     best.fill(-1)
     found = 0
-    for sensor in range(len(power)):
-        if situation.reachable[row, sensor] and situation.kind[row, sensor] == kind:
+    for sensor in range(len(powers)):
+        if reachable[sensor] and kinds[sensor] == kind:
+            precision = precisions[sensor]
+            power = powers[sensor]
             at = found
-            while at > 0 and precision[sensor] * power[best[at - 1]] > precision[best[at - 1]] * power[sensor]:
+            while at > 0:
+                above = np.uint64(best[at - 1])  # Numba checks no unsigned index for being negative
+                if precision * powers[above] <= precisions[above] * power:
+                    break
                 if at < len(best):
-                    best[at] = best[at - 1]
+                    best[at] = above
                 at -= 1
             if at < len(best):
                 best[at] = sensor

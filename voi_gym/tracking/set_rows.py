@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import inline, lean_kernel
+from ..compiler.jit import call_bound, inline, lean_kernel, routine
 from ..compiler.notice import announced
-from ..engine.set_rows import SetRows
-from ..engine.view import LIMIT
 from ..model.battery import share_of_steps_left
 from ..model.observation import clamp
 from ..model.types import ABSENT, Array, Model, Site, Situation
+from ..scenario.radio import has_channel
 from ..scenario.scenario import Scenario
+from ..views.decoding import SituationBuffer
+from ..views.set_rows import SetRows
+from ..views.view import LIMIT
 from .information import information_unit, missing_information, needs_of_kinds, rank_per_watt
-from .ranking import neediest_first, shown_missing, with_expected_precision
+from .ranking import SortedTargets, new_sorted_targets, shown_missing, sort_targets, with_expected_precision
 
 COLUMNS = (
     *("reachable", "information", "price", "chance", "kind", "need", "charge", "packets", "progress"),
@@ -25,44 +27,18 @@ TARGET, X, Y, TARGET_X, TARGET_Y, RANK, MISSING = range(9, 16)
 
 
 class _Units(NamedTuple):
-    """What turns the plain observation's logarithms into those of a row, when it is added to them."""
+    """What turns the plain observation's logarithms into those of a row, when it is added to them, and the ranks."""
 
     information: Array  # (kinds,) log10 of the information of a sensor with its kind's typical variance
     price: float  # log10 of the price of a packet with the typical power
+    shown_ranks: Array  # (links,)
 
 
-@announced("the set view")
-@lean_kernel
-def _write_facts(model: Model, units: _Units, observations: Array, situation: Situation, rows: Array) -> None:
-    """Fill rows (E · N, M, columns) with what is known of each link by itself."""
-    radio, site, at = model.radio, model.site, model.offsets
-    for row in range(len(rows)):
-        episode, target = divmod(row, site.targets)
-        plain = observations[episode]
-        steps_left = model.scales.horizon - situation.step[row] + 1
-        target_x = _coordinate(site, situation.mean[row], 0)
-        target_y = _coordinate(site, situation.mean[row], 1)
-        for sensor in range(site.links):
-            shown = rows[row, sensor]
-            kind = situation.kind[row, sensor]
-            shown[REACHABLE] = situation.reachable[row, sensor]
-            shown[INFORMATION] = clamp(units.information[kind] - plain[at.variance + sensor], LIMIT)
-            shown[PRICE] = clamp(units.price + plain[at.power + sensor], LIMIT)
-            shown[CHANCE] = situation.delivery[row, sensor]
-            shown[KIND] = plain[at.kind + sensor]
-            shown[CHARGE] = 1.0
-            if at.charge != ABSENT:
-                share = share_of_steps_left(
-                    radio, situation.power[row, sensor], situation.energy[row, sensor], steps_left
-                )
-                shown[CHARGE] = plain[at.charge + sensor]
-                shown[PACKETS] = clamp(math.log10(share), LIMIT)
-            shown[PROGRESS] = plain[at.progress]
-            shown[TARGET] = target / site.targets
-            shown[X] = clamp(plain[at.x + sensor], LIMIT)
-            shown[Y] = clamp(plain[at.y + sensor], LIMIT)
-            shown[TARGET_X] = target_x
-            shown[TARGET_Y] = target_y
+class _Room(NamedTuple):
+    """The arrays in which one episode after another is sorted."""
+
+    targets: SortedTargets
+    lists: Array  # (N, kinds, the most sensors of a kind)
 
 
 @inline
@@ -73,35 +49,93 @@ def _coordinate(site: Site, mean: Array, axis: int) -> float:
     return clamp((mean[axis] - site.centre[axis]) / site.radius, LIMIT)
 
 
-@lean_kernel
-def _write_needs(model: Model, situation: Situation, rows: Array, order: Array, needs: Array) -> None:
-    """Sort each kind's sensors into order (E · N, kinds, M), and write what is missing before each of them."""
-    required, kinds = model.objective.required, model.kinds
-    for row in range(len(rows)):
-        for kind in range(order.shape[1]):
-            missing = needs[row, kind] = missing_information(required, kinds, kind, situation.covariance[row])
-            need = shown_missing(missing)
-            for sensor in range(rows.shape[1]):
-                if situation.kind[row, sensor] == kind:
-                    rows[row, sensor, NEED] = need
-            unit = information_unit(required, kinds, kind)
-            for place in range(rank_per_watt(situation, row, kind, order[row, kind])):
-                sensor = order[row, kind, place]
-                rows[row, sensor, MISSING] = shown_missing(missing)
-                missing -= situation.precision[row, sensor] * unit
+@routine
+def _write_facts(model: Model, units: _Units, plain: Array, situation: Situation, row: int, rows: Array) -> None:
+    """Fill one target's rows (M, columns) with what is known of each link by itself."""
+    site = model.site
+    at = model.offsets
+    variances = plain[at.variance :]
+    powers = plain[at.power :]
+    kinds = plain[at.kind :]
+    xs = plain[at.x :]
+    ys = plain[at.y :]
+    progress = plain[at.progress]
+    target = row % site.targets / site.targets
+    target_x = _coordinate(site, situation.mean[row], 0)
+    target_y = _coordinate(site, situation.mean[row], 1)
+    for sensor in range(site.links):
+        shown = rows[sensor]
+        shown[REACHABLE] = situation.reachable[row, sensor]
+        shown[INFORMATION] = clamp(units.information[situation.kind[row, sensor]] - variances[sensor], LIMIT)
+        shown[PRICE] = clamp(units.price + powers[sensor], LIMIT)
+        shown[CHANCE] = situation.delivery[row, sensor]
+        shown[KIND] = kinds[sensor]
+        shown[CHARGE] = 1.0
+        shown[PROGRESS] = progress
+        shown[TARGET] = target
+        shown[X] = clamp(xs[sensor], LIMIT)
+        shown[Y] = clamp(ys[sensor], LIMIT)
+        shown[TARGET_X] = target_x
+        shown[TARGET_Y] = target_y
+    if at.charge == ABSENT:
+        return
+    steps_left = model.scales.horizon - situation.step[row] + 1
+    for sensor in range(site.links):
+        power = situation.power[row, sensor]
+        share = share_of_steps_left(model.radio, power, situation.energy[row, sensor], steps_left)
+        rows[sensor, CHARGE] = plain[at.charge + sensor]
+        rows[sensor, PACKETS] = clamp(math.log10(share), LIMIT)
 
 
-@lean_kernel
-def _merge(lists: Array, shown_ranks: Array, rows: Array, merged: Array) -> None:
-    """Merge each episode's lists of links into one, with all first places first, and write each link's rank."""
-    for episode in range(len(lists)):
-        rank = 0
-        for place in range(lists.shape[2]):
-            for link in lists[episode, :, place]:
-                if link >= 0:
-                    merged[episode, 0, rank] = link
-                    rows[episode, link, RANK] = shown_ranks[rank]
+@routine
+def _write_needs(model: Model, situation: Situation, row: int, rows: Array, lists: Array) -> None:
+    """Sort one target's sensors into lists (kinds, …), and write into their rows what is missing before each."""
+    required = model.objective.required
+    for kind in range(len(lists)):
+        missing = missing_information(required, model.kinds, kind, situation.covariance[row])
+        need = shown_missing(missing)
+        for sensor in range(len(rows)):
+            if situation.kind[row, sensor] == kind:
+                rows[sensor, NEED] = need
+        unit = information_unit(required, model.kinds, kind)
+        for place in range(rank_per_watt(situation, row, kind, lists[kind])):
+            sensor = lists[kind, place]
+            rows[sensor, MISSING] = shown_missing(missing)
+            missing -= situation.precision[row, sensor] * unit
+
+
+@routine
+def _merge(lists: Array, targets: Array, shown_ranks: Array, rows: Array, order: Array) -> None:
+    """Merge the targets' lists (N, kinds, …) into one order, with all first places first, and write each rank."""
+    sensors = len(order) // len(targets)
+    order.fill(-1)
+    rank = 0
+    for place in range(lists.shape[2]):
+        before = rank
+        for target in targets:
+            for sensor in lists[target, :, place]:
+                if sensor >= 0:
+                    order[rank] = target * sensors + sensor
+                    rows[order[rank], RANK] = shown_ranks[rank]
                     rank += 1
+        if rank == before:  # all lists have ended
+            return
+
+
+@announced("the set view")
+@lean_kernel
+def _fill_rows(
+    model: Model, units: _Units, observations: Array, situation: Situation, room: _Room, rows: Array, order: Array
+) -> None:
+    site = model.site
+    for episode in range(len(observations)):
+        for target in range(site.targets):
+            row = episode * site.targets + target
+            own = rows[episode, target * site.links : (target + 1) * site.links]
+            _write_facts(model, units, observations[episode], situation, row, own)
+            _write_needs(model, situation, row, own, room.lists[target])
+        sort_targets(model, situation, episode, room.targets)
+        _merge(room.lists, room.targets.order, units.shown_ranks, rows[episode], order[episode])
 
 
 class SensorRows(SetRows):
@@ -114,22 +148,18 @@ class SensorRows(SetRows):
         units = np.empty(len(model.kinds.rows))
         needs_of_kinds(required, model.kinds, np.diag(required), units, np.empty_like(units))
         price = model.objective.price * model.scales.power
-        self._units = _Units(np.log10(units / model.scales.variance), math.log10(price) if price else -math.inf)
-        self._longest = np.bincount(model.site.kind).max()  # of the kinds' lists
+        log_price = math.log10(price) if price else -math.inf
+        self._units = _Units(np.log10(units / model.scales.variance), log_price, self.shown_ranks)
+        lists = np.empty((model.site.targets, len(units), np.bincount(model.site.kind).max()), np.int64)
+        self._room = _Room(new_sorted_targets(model.site.targets), lists)
+        self._buffer = SituationBuffer(self.decoder)
+        self._has_channel = has_channel(vars(scenario))
 
-    def view(self, observations: Array) -> tuple[Array, Array]:
-        model = self.decoder.model
-        observations = self.decoder.checked(observations)
-        situation = self.decoder.situation(observations)
-        rows = np.zeros((*situation.power.shape, len(COLUMNS)), np.float32)
-        _write_facts(model, self._units, observations, situation, rows)
-
-        order = np.empty((len(rows), len(model.kinds.rows), self._longest), np.int64)
-        needs = np.empty(order.shape[:2])
-        _write_needs(model, with_expected_precision(self.scenario, situation), rows, order, needs)
-
-        _, lists = neediest_first(self.scenario, needs, order)
-        rows = rows.reshape(-1, *self.observation_space.shape)
-        merged = np.full((len(rows), 1, self.links), -1)
-        _merge(lists, self.shown_ranks, rows, merged)
-        return rows, merged
+    def fill_rows(self, observations: Array, rows: Array) -> Array:
+        observations = np.ascontiguousarray(observations, np.float32)
+        situation = self._buffer.decode(observations)
+        if self._has_channel:
+            situation = with_expected_precision(situation)
+        arguments = self.decoder.model, self._units, observations, situation, self._room, rows, self.order
+        call_bound(_fill_rows, self.decoder.features, *arguments)
+        return situation.reachable.reshape(self.order.shape)

@@ -11,21 +11,20 @@ import voi_gym
 import voi_train
 from plants import THREE, scalar
 from support import one_row
-from voi_gym.engine.decoder import decoder_for
+from voi_gym.views.turns import PASS
 from voi_train import PickingPolicy
 from voi_train.sequential.policies import decisions_of
-from voi_train.sequential.turns import STOP
 
 RUN = Path(voi_train.__file__).parent / "weights/VoISchedLoops-v0.npz"
 
 
 def first_decisions(scenario, batteries=True):
-    decoder, (observations, _) = decoder_for(scenario), gym.make_vec("VoISched-v0", 2, scenario=scenario).reset(seed=0)
-    return decisions_of("plants", decoder, decoder.situation(observations), batteries)
+    observations, _ = gym.make_vec("VoISched-v0", 2, scenario=scenario).reset(seed=0)
+    return decisions_of("plants", scenario, observations, batteries)
 
 
 def test_a_pick_leaves_the_offer_and_a_stop_ends_the_decision():
-    decisions, choices, offers = first_decisions(THREE.replace(max_connections=2)), iter([[2, STOP], [3, STOP]]), []
+    decisions, choices, offers = first_decisions(THREE.replace(max_connections=2)), iter([[2, PASS], [3, PASS]]), []
     for _, offered in decisions.turns():
         offers.append(offered.tolist())
         decisions.take(np.array(next(choices)))

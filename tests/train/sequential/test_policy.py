@@ -14,12 +14,11 @@ import voi_gym
 from support import ROOT, one_row, plain_loop, visited
 from voi_gym import Scenario
 from voi_gym.engine.decoder import decoder_for
+from voi_gym.views.turns import PASS
 from voi_train import PickingPolicy, make_vec_env
 from voi_train.checkpoint import Checkpoint
 from voi_train.learner import GroupBaselineBuffer
-from voi_train.sequential.picks import SensorDecisions
-from voi_train.sequential.policies import decisions_of
-from voi_train.sequential.turns import STOP
+from voi_train.sequential.policies import SensorDecisions, decisions_of
 
 FEW = Scenario(num_sensors=4, max_connections=2, sensing_range=90)
 
@@ -36,15 +35,14 @@ def seen_in(scenario, steps):
 
 def every_way(policy, scenario, observation, choices=()):
     """By brute force: each way through the turns, as its action, its probability and its turns' summed entropy."""
-    decoder = decoder_for(scenario)
-    decisions = decisions_of("sequential", decoder, decoder.situation(observation))
+    decisions = decisions_of("sequential", scenario, observation.reshape(1, -1))
     for turn, (features, offered) in enumerate(decisions.turns()):
         if turn == len(choices):
             scores = policy.scorer(torch.tensor(features))[:, 0].double()
             turn = torch.distributions.Categorical(logits=torch.cat([torch.zeros(1), scores]))
             return [
                 (action, chance * later, turn.entropy() + entropy)
-                for choice, chance in zip([STOP, *np.flatnonzero(offered) + 1], turn.probs, strict=True)
+                for choice, chance in zip([PASS, *np.flatnonzero(offered) + 1], turn.probs, strict=True)
                 for action, later, entropy in every_way(policy, scenario, observation, (*choices, choice))
             ]
         decisions.take(np.array([choices[turn]]))
@@ -130,12 +128,11 @@ def test_with_the_shipped_weights_it_decides_as_the_shipped_agent(env_id):
 
 def test_the_critic_sees_the_mean_candidate_of_each_kind():
     fleet = FEW.replace(num_targets=2)
-    decoder = decoder_for(fleet)
-    decisions = decisions_of("links", decoder, decoder.situation(seen_in(fleet, 1).numpy()))
+    decisions = decisions_of("links", fleet, seen_in(fleet, 1).numpy())
     summary, lists = decisions.summary().reshape(2, -1), []
     for features, _ in decisions.turns():
         lists.append(features[:, :3].sum(axis=0))  # these do not depend on the other lists
-        decisions.take(np.array([STOP]))
+        decisions.take(np.array([PASS]))
     assert len(lists) == 4 and not np.allclose(*summary)
     np.testing.assert_allclose(summary[:, :3].sum(axis=0), np.sum(lists, axis=0) / 24, atol=1e-6)
 

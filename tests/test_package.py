@@ -22,6 +22,12 @@ def test_an_example_is_copied_out_and_plays(name, command):
     )
 
 
+def test_the_training_scripts_are_copied_out(command):
+    assert "\ntrain       Two scripts" in command("example")[1]
+    assert f"Next: read {Path('train/README.txt')}" in command("example", "train")[1]
+    assert sorted(path.name for path in Path("train").glob("*.py")) == ["ppo_sb3.py", "ppo_torch.py"]
+
+
 def test_the_official_results_and_the_policies_come_along(command):
     assert "official protocol" in command("leaderboard", "--load", "official", "--env", "VoISchedFleet-v0")[1]
     assert len(list((Path(voi_train.__file__).parent / "weights").glob("*.npz"))) == 12

@@ -1,4 +1,8 @@
-"""The agents of the example ``agents``. The manual's pages play the planner."""
+"""The examples ``agents`` and ``train``. The manual's pages play the planner."""
+
+import re
+import subprocess
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -28,3 +32,20 @@ def test_the_factory_repeats_a_frame_stack(tmp_path, monkeypatch):
     (model := PPO("MlpPolicy", env, seed=1000)).save("stacked.zip")
     expected = plain_loop(env, model, range(6))
     assert one_row(f"{AGENTS}/stacked.py:factory", horizon=9)["episode_costs"] == pytest.approx(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("script", "steps"), [("ppo_sb3.py", 50_000), ("ppo_torch.py", 100_000)])
+def test_a_training_script_learns_and_ranks_its_runs(script, steps):
+    words = [sys.executable, ROOT / "examples/train" / script, "VoISchedQuery-v0", "--steps", str(steps)]
+    done = subprocess.run([*words, "--seeds", "1000", "2000"], capture_output=True, encoding="utf-8", check=False)
+    assert done.returncode == 0, done.stderr
+    cost = re.search(r"^\S+ +mine\D*(?:\(2 runs\))? +([\d.]+) ", done.stdout, re.MULTILINE)[1]
+    assert float(cost) < 9, done.stdout  # voi and myopic cost 12
+
+
+@pytest.mark.parametrize("script", ["ppo_sb3.py", "ppo_torch.py"])
+def test_a_training_script_uses_only_public_names(script):
+    text = (ROOT / "examples/train" / script).read_text(encoding="utf-8")
+    assert set(re.findall(r"voi_gym\.(\w+)", text)) <= set(voi_gym.__all__)
+    assert not re.search(r"voi_train\.|\w\._[a-z]", text.replace("Rollout._make", ""))

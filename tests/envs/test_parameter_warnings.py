@@ -87,7 +87,7 @@ def test_trying_a_channel_leaves_its_own_state_and_the_global_generator_alone():
 
 
 @pytest.mark.parametrize(
-    "options", [*IDS.values(), *({"scenario": at / f"{name}.toml"} for name, at in examples().items())]
+    "options", [*IDS.values(), *({"scenario": path} for path in examples().values() if path.suffix == ".toml")]
 )
 def test_our_own_scenarios_have_no_idle_parameter(options):
     _, notices = notices_of(lambda: gym.make("VoISched-v0", **options))

@@ -19,18 +19,20 @@ def run(arguments: argparse.Namespace) -> None:
 
     found = examples()
     if arguments.name is None:
-        for name, folder in found.items():
-            print(
-                f"{name:<12}{(folder / f'{name}.toml').read_text(encoding='utf-8').partition(chr(10))[0].lstrip('# ')}"
-            )
+        for name, introduction in found.items():
+            first_line = introduction.read_text(encoding="utf-8").splitlines()[0]
+            print(f"{name:<12}{first_line.lstrip('# ')}")
         return
     if arguments.name not in found:
         raise ValueError(unknown("example", arguments.name, found))
-    out, sources = arguments.out or Path(arguments.name), sorted(filter(Path.is_file, found[arguments.name].iterdir()))
+    introduction = found[arguments.name]
+    out = arguments.out or Path(arguments.name)
+    sources = sorted(filter(Path.is_file, introduction.parent.iterdir()))
     for source in sources:
         check_writable(out / source.name, arguments.overwrite)
     for source in sources:
         with atomic(out / source.name) as file:
             file.write(source.read_bytes())
-    check = command_line(["voi-gym", "check", f"{out / arguments.name}.toml"])
-    print(f"Wrote {', '.join(source.name for source in sources)} to {out}. Next: {check}")
+    copied = out / introduction.name
+    advice = command_line(["voi-gym", "check", str(copied)]) if copied.suffix == ".toml" else f"read {copied}"
+    print(f"Wrote {', '.join(source.name for source in sources)} to {out}. Next: {advice}")

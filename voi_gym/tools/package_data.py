@@ -30,6 +30,6 @@ def official_results(env: str) -> Path:
 
 
 def examples() -> dict[str, Path]:
-    """Each example's folder. It holds a scenario file of the same name."""
-    root = _folder("voi_gym_examples")
-    return {path.parent.name: path.parent for path in sorted(root.glob("*/*.toml")) if path.stem == path.parent.name}
+    """Return the file that introduces each example: a scenario file with its folder's name, or else a README.txt."""
+    files = sorted(_folder("voi_gym_examples").glob("*/*"))
+    return {path.parent.name: path for path in files if path.name in (f"{path.parent.name}.toml", "README.txt")}

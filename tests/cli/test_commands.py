@@ -197,6 +197,7 @@ def test_bench_reports_each_measurement_against_its_target(command, monkeypatch)
     status, out, _ = command("bench", "--turns", 1, "--json", "speed.json")
     rows = read("speed.json")["measurements"]
     assert status == 0 and len(rows) >= 14 and all(row["value"] > 0 and row["name"] in out for row in rows)
+    assert {"VoISchedQuery-v0", "VoISched-Turn-v0", "VoISchedRange-Set-v0"} <= {row["name"] for row in rows}
     assert out.count("MISSED") == sum(row["met"] is False for row in rows)
 
 

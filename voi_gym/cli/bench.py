@@ -32,7 +32,8 @@ def run(arguments: argparse.Namespace) -> None:
     scenario = task.scenario
     parts = [benchmark.speeds(scenario, turns)]
     if usual := not given(scenario):  # the targets, and the other measurements, are for the default scenario
-        parts += [benchmark.scaling(turns), benchmark.variants(turns), benchmark.start_up(), benchmark.memory()]
+        parts += [benchmark.scaling(turns), benchmark.variants(turns), benchmark.views(turns)]
+        parts += [benchmark.start_up(), benchmark.memory()]
     machine = f"{platform.system()} {platform.machine()}, {usable_cores()} cores"
     print(f"{machine}. Keep it otherwise idle. A row uses one core unless it says otherwise.", flush=True)
     rows = []

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..agents.episodes import play
 from ..contention.making import parallel_env
-from ..envs.registry import DEFAULT_ID
+from ..envs.registry import DEFAULT_ID, VIEWED_IDS, VIEWS, view_id
 from ..envs.task import Task
 from ..evaluation.scoring import scoring_of
 from ..model.types import Array
@@ -27,6 +27,26 @@ from ..tools.machine import usable_threads
 from ..tools.package_data import examples
 
 _ACTIONS, _LONGEST_TURN = 20, 2.0  # seconds
+# The least speeds of single environments, as multiples of CartPole's.
+_PLAIN_TARGETS = {
+    "VoISchedLoops-v0": 0.25,
+    "VoISchedHarvest-v0": 0.25,
+    "VoISchedQuery-v0": 0.25,
+    "VoISchedBursty-v0": 0.1,
+    "VoISchedRange-v0": 0.1,
+}
+_VIEW_TARGETS = {  # for all of an id's views, or for one
+    "VoISched-v0": 0.35,
+    "VoISchedBattery-v0": 0.35,
+    "VoISchedLarge-v0": 0.2,
+    "VoISchedLarge-Set-v0": 0.12,
+    "VoISchedFleet-v0": 0.2,
+    "VoISchedFleet-Set-v0": 0.12,
+    "VoISchedLoops-v0": 0.25,
+    "VoISchedHarvest-v0": 0.2,
+    "VoISchedQuery-v0": 0.2,
+}
+_WITH_SLOW_STEPS = ("VoISchedBursty-v0", "VoISchedRange-v0")  # their views should be half as quick as they are
 _FIRST_STEP = """
 import time
 started = time.perf_counter()
@@ -163,27 +183,34 @@ def variants(turns: int) -> Iterator[Measurement]:
     for name, target, env_id, options in (
         ("bursts", None, "VoISchedBursty-v0", {}),
         ("range sensors", None, "VoISchedRange-v0", {}),
-        ("recorded readings", None, DEFAULT_ID, {"scenario": examples()["uwb"] / "uwb.toml"}),
-        ("own channel", 0.03, DEFAULT_ID, {"scenario": examples()["shadowing"] / "shadowing.toml"}),
-        ("own dynamics, batched", 0.03, DEFAULT_ID, {"scenario": examples()["drone"] / "drone.toml"}),
+        ("recorded readings", None, DEFAULT_ID, {"scenario": examples()["uwb"]}),
+        ("own channel", 0.03, DEFAULT_ID, {"scenario": examples()["shadowing"]}),
+        ("own dynamics, batched", 0.03, DEFAULT_ID, {"scenario": examples()["drone"]}),
         ("own measure, batched", 0.03, "VoISchedRange-v0", {"sensor_kinds": [own]}),
     ):
         yield _race(name, _on_one_core(env_id, **options), _cart_poles(), 100, turns)._replace(target=target)
     loops = _on_one_core("VoISchedLoops-v0")
     yield _race("control loops, by loop", loops, _cart_poles(), 100, turns, loops.num_targets)._replace(target=0.03)
-    ranked_view, set_view = (_on_one_core(f"VoISched-{view}-v0", 128) for view in ("Ranked", "Set"))
-    yield _race("time behind the set view", ranked_view, set_view, 200, turns)._replace(unit="× ranked")
-    for name, target, env_id in (
-        ("single, control loops", 0.25, "VoISchedLoops-v0"),
-        ("single, harvesting", 0.25, "VoISchedHarvest-v0"),
-        ("single, queries", 0.25, "VoISchedQuery-v0"),
-        ("single, bursts", 0.1, "VoISchedBursty-v0"),
-        ("single, range sensors", 0.1, "VoISchedRange-v0"),
-    ):
-        yield _race(name, gym.make(env_id), gym.make("CartPole-v1"), 2000, turns)._replace(target=target)
     if find_spec("pettingzoo"):
         sensors = _AsOneAgent(parallel_env())
         yield _race("PettingZoo, by QI", sensors, gym.make("CartPole-v1"), 2000, turns)._replace(target=0.1)
+
+
+def views(turns: int) -> Iterator[Measurement]:
+    """Time every id and each of its views, alone and in a batch, by the step. A QI is several of the turn view's."""
+    for plain_id in VIEWED_IDS:
+        for view in (None, *VIEWS):
+            env_id = view_id(plain_id, view) if view else plain_id
+            alone = _race(env_id, gym.make(env_id), gym.make("CartPole-v1"), 2000, turns)
+            if view is None:
+                of_plain_id = alone.value
+                target = _PLAIN_TARGETS.get(plain_id)
+            elif plain_id in _WITH_SLOW_STEPS:
+                target = round(of_plain_id / 2, 3)
+            else:
+                target = _VIEW_TARGETS.get(env_id, _VIEW_TARGETS.get(plain_id))
+            yield alone._replace(target=target)
+            yield _race("  in a batch of 128", _on_one_core(env_id, 128), _cart_poles(128), 100, turns)
 
 
 def start_up() -> Iterator[Measurement]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from voi_gym.agents.finding import normaliser_paths
+from voi_gym.engine.layout import columns_of
 from voi_gym.envs.wrapper_effects import effects_of
 from voi_gym.tools.messages import notify
 from voi_gym.views.ranked import top_of
@@ -20,13 +21,16 @@ def last_observations(model: Any) -> tuple[Any, Any]:
     return vars(model).get("_last_obs"), vars(model).get("_last_original_obs")
 
 
-def _is_raw(seen: Any, original: Any) -> bool:
-    """Return whether the observations that a model saw were not normalised.
+def _is_raw(seen: Any, original: Any, space: Any) -> bool:
+    """Return whether the observations that a model saw were not normalised. The original ones may be a step older.
 
-    They were not if a value other than 0 equals that in the original. All our observations have some that never change.
+    Rows with named columns begin with a 0 or a 1, which no normalised row does. All our other observations have some
+    values that never change, so one of them other than 0 must equal that in the original.
     """
     if isinstance(seen, dict):
-        return all(_is_raw(seen[key], original[key]) for key in seen)
+        return all(_is_raw(seen[key], original[key], space[key]) for key in seen)
+    if columns_of(space):
+        return bool(np.isin(seen[..., 0], (0, 1)).all())
     return np.array_equal(seen, original) or bool(np.any((seen == original) & (seen != 0)))
 
 
@@ -37,7 +41,7 @@ def statistics_of(model: Any, env: Any, name: str, path: Path | None = None) -> 
         return None
     found = model.get_vec_normalize_env()
     seen, original = last_observations(model)
-    if not found and seen is not None and (original is None or _is_raw(seen, original)):
+    if not found and seen is not None and (original is None or _is_raw(seen, original, model.observation_space)):
         return None
     # A model that has seen nothing does not say whether it needs them, so only a file with its own name counts.
     places = normaliser_paths(path)[: None if original is not None else 2] if path else []

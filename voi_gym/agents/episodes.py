@@ -11,7 +11,9 @@ import numpy as np
 from ..engine.simulator import Simulator
 from ..envs.common import EVALUATED_QUEUE
 from ..envs.task import Task
+from ..envs.unwrapping import layers_of
 from ..envs.vector import VoISchedVectorEnv
+from ..envs.view_wrapper import ViewWrapper
 from ..model.types import Array, Outcome
 from ..scenario.provenance import record
 from ..scenario.scenario import Scenario
@@ -96,18 +98,24 @@ class _Recorder:
 
 
 class _RecordingWrapper(gym.Wrapper[Any, Any, Any, Any]):
-    """Hands each step's reward, and what went on beneath all wrappers, to a recorder. It changes nothing."""
+    """Hands each step's reward, and what went on beneath all wrappers, to a recorder. It changes nothing.
+
+    Behind the turn view, the rewards of a QI's turns are added up.
+    """
 
     def __init__(self, env: gym.Env[Any, Any], recorder: _Recorder) -> None:
         super().__init__(env)
         self._base: Any = env.unwrapped
         self._recorder = recorder
+        self._views = [layer for layer in layers_of(env) if isinstance(layer, ViewWrapper)]
+        self._rewards: list[Any] = []  # of the present QI
         self._episode = -1
         self._step = 0
         self.scenarios: dict[Scenario, None] = {}  # those that were played, in order
 
     def reset(self, **options: Any) -> tuple[Any, dict[str, Any]]:
         result = self.env.reset(**options)
+        self._rewards = []
         self._episode += 1
         self._step = 0
         self.scenarios[self._base.scenario_queue.playing] = None
@@ -117,8 +125,12 @@ class _RecordingWrapper(gym.Wrapper[Any, Any, Any, Any]):
         if self._step == self._recorder.trace["cost"].shape[1]:
             raise ValueError(f"the environment goes on past its horizon of {self._step} steps; raise horizon")
         result = self.env.step(action)
+        self._rewards.append(result[1])
+        if any(view.turn for view in self._views):
+            return result
         episode = slice(self._episode, self._episode + 1)
-        self._recorder.record(episode, self._step, [result[1]], self._base.simulator, self._base.outcome)
+        self._recorder.record(episode, self._step, [sum(self._rewards)], self._base.simulator, self._base.outcome)
+        self._rewards = []
         self._step += 1
         return result
 

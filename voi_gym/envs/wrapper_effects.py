@@ -4,6 +4,7 @@
 wrapper that changes values and keeps their space.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -55,11 +56,15 @@ def _first_name(layers: Sequence[Any], test: Callable[[Any], Any]) -> str | None
 
 
 def _time_limit(layers: Sequence[Any]) -> int | None:
+    """Return the most QIs that an episode can have. A limit over the turn view counts its turns."""
     limits = []
-    for layer in layers:
+    turns = 1
+    for layer in reversed(layers):
+        if played_view := _attribute(layer, "played_view"):
+            turns = played_view.first.turns
         if isinstance(layer, gym.wrappers.TimeLimit) or _attribute(layer, "simulator"):
             arguments = _attribute(layer, "_saved_kwargs") or vars(layer)  # Gymnasium records a wrapper's arguments
-            limits.append(arguments.get("max_episode_steps"))
+            limits.append(math.ceil((arguments.get("max_episode_steps") or 0) / turns))
     return min(filter(None, limits), default=None)
 
 

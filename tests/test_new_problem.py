@@ -54,7 +54,7 @@ def test_it_is_ranked_by_its_real_costs_and_written_in_every_format(tmp_path):
     assert {row["value"] for row in swept.rows} == {1, 3}
 
 
-@pytest.mark.parametrize("view", ["", "-Ranked", "-Discrete", "-Box", "-Set"])
+@pytest.mark.parametrize("view", ["", "-Ranked", "-Discrete", "-Box", "-Set", "-Turn"])
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_it_has_every_view_with_an_expert(view):
     check_env(gym.make(f"VoISched{view}-v0", **POSED), skip_render_check=True)

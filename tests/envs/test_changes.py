@@ -145,7 +145,7 @@ def played_with_expert(env, **options):
 
 
 @pytest.mark.parametrize("make", [gym.make, functools.partial(gym.make_vec, num_envs=2)])
-@pytest.mark.parametrize("view", ["Ranked", "Box", "Set"])
+@pytest.mark.parametrize("view", ["Ranked", "Box", "Set", "Turn"])
 @pytest.mark.parametrize(("name", "slots"), [("VoISched", 3), ("VoISchedLoops", 6), ("VoISchedHarvest", 5)])
 def test_a_view_plays_as_one_that_was_made_with_the_new_number_of_slots(name, slots, view, make):
     env_id = f"{name}-{view}-v0"

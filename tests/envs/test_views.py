@@ -22,12 +22,13 @@ BY_HAND = {
     "Discrete": lambda env: voi_gym.DiscreteActions(voi_gym.RankedView(env)),
     "Box": lambda env: voi_gym.BoxActions(voi_gym.RankedView(env)),
     "Set": voi_gym.SetView,
+    "Turn": voi_gym.TurnView,
 }
 BOTH = ["VoISched", "VoISchedLoops"]
 
 
 def shorter(view):
-    return {} if view == "Set" else {"top": 5}
+    return {} if view in ("Set", "Turn") else {"top": 5}
 
 
 @pytest.mark.parametrize(("plain", "view"), [*product(VIEWED_IDS, BY_HAND)])
@@ -48,14 +49,14 @@ def test_a_view_is_its_plain_id_behind_the_wrappers_and_its_batch_is_native(plai
 
 @pytest.mark.parametrize(("name", "view"), [*product(BOTH, BY_HAND)])
 def test_a_view_passes_the_checker_and_survives_its_spec_and_a_pickle(name, view):
-    env = gym.make(f"{name}-{view}-v0", log_reward=False, max_episode_steps=7, max_connections=3, **shorter(view))
+    env = gym.make(f"{name}-{view}-v0", log_reward=False, max_episode_steps=6, max_connections=3, **shorter(view))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.filterwarnings("ignore", ".*unconventional shape")  # the set view has rows
         check_env(env)
     action = env.action_space.sample()
     copies = [env, gym.make(EnvSpec.from_json(env.spec.to_json())), pickle.loads(pickle.dumps(env))]
-    first, *others = ([each.reset(seed=1), *(each.step(action) for _ in range(7))] for each in copies)
+    first, *others = ([each.reset(seed=1), *(each.step(action) for _ in range(6))] for each in copies)
     np.testing.assert_equal(others, [first, first])
     assert first[-1][3] and not first[-2][3]
 
@@ -96,12 +97,13 @@ def test_a_view_has_gymnasiums_render_modes():
 
 
 @pytest.mark.parametrize("name", BOTH)
-@pytest.mark.parametrize(("view", "learner"), [("Ranked", PPO), ("Discrete", DQN), ("Box", SAC)])
+@pytest.mark.parametrize(("view", "learner"), [("Ranked", PPO), ("Discrete", DQN), ("Box", SAC), ("Turn", DQN)])
 def test_a_model_of_a_view_is_ranked_on_the_plain_id_by_the_raw_cost(name, view, learner, tmp_path):
     env = gym.make(f"{name}-{view}-v0", horizon=8, log_reward=False)
     model = learner("MlpPolicy", env, seed=1000, **{} if learner is PPO else {"buffer_size": 9})
     model.save(tmp_path / "model.zip")
-    expected = plain_loop(env, lambda view: model.predict(view, deterministic=True)[0], range(3))
+    per_step = plain_loop(env, lambda view: model.predict(view, deterministic=True)[0], range(3))
+    expected = np.multiply(per_step, env.unwrapped.max_connections if view == "Turn" else 1)
     for agent, env_id in ((model, f"{name}-{view}-v0"), (tmp_path / "model.zip", f"{name}-v0")):
         found = voi_gym.leaderboard({"it": agent}, env_id, horizon=8, episodes=3, workers=1, yardsticks=False)
         assert found.to_dict()["env"] == f"{name}-v0" and not found.to_dict()["wrappers"]
@@ -170,7 +172,9 @@ def test_a_batch_shows_the_plain_reward_as_gymnasiums_own_does(mode, reward):
         assert not envs.step([3, 3])[4]["plain_reward"].any()
 
 
-@pytest.mark.parametrize("env_id", ["VoISched-v0", "VoISched-Discrete-v0", "VoISched-Set-v0", "VoISchedLoops-Box-v0"])
+@pytest.mark.parametrize(
+    "env_id", ["VoISched-v0", "VoISched-Discrete-v0", "VoISched-Set-v0", "VoISchedLoops-Box-v0", "VoISched-Turn-v0"]
+)
 def test_get_attr_answers_as_gymnasiums_own_vector_environment_does(env_id):
     ours, theirs = (gym.make_vec(env_id, 2, mode) for mode in ("vector_entry_point", "sync"))
     ours.reset(seed=0), theirs.reset(seed=0)

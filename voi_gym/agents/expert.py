@@ -8,6 +8,7 @@ import numpy as np
 from ..engine.link_decoder import require_polling
 from ..envs.unwrapping import spaces_of
 from ..model.types import Array
+from ..tools.arrays import own
 from ..tools.messages import brief
 from ..views.reading import read_bits
 from .base import Scheduler, is_agent
@@ -52,6 +53,10 @@ class AgentExpert:
         self._has_memory = not isinstance(self._drivers[0].agent, Scheduler)
         if self._has_memory:
             self._drivers += [Driver(agent, _Copy(env, index), convention) for index in range(1, count)]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._actions = own(self._actions)  # Ray and pickles of protocol 5 hand over read-only memory
 
     def begin(self, episodes: Array) -> None:
         if self._has_memory:

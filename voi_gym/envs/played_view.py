@@ -22,6 +22,7 @@ class MixedView(View):
         self._views = views
         self._rows = [rows for _, rows, _ in by_scenario(scenarios, np.arange(len(scenarios)))]
         self.turns = self._gathered([np.array([view.turns]) for view in views])
+        self.cost_unit = self._gathered([np.array([view.cost_unit]) for view in views])
 
     def __copy__(self) -> Self:
         return type(self)(self._scenarios, list(map(copy.copy, self._views)))

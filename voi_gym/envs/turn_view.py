@@ -22,7 +22,7 @@ class TurnView(ViewWrapper, gym.utils.RecordConstructorArgs):
 
     Attributes:
         columns: The name of each value in a row. They depend on the problem alone.
-        cost_unit: It is 1 in tracking. With plants, it is what a packet usually saves, times their number.
+        cost_unit: It is 1 in tracking. Elsewhere it is N times what a packet usually saves in a QI.
     """
 
     view_name = "Turn"

@@ -57,7 +57,7 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
         observations, info = self.env.reset(seed=seed, options=options)
         self._check_unchanged(observations)
         self._is_running = False
-        self._ended &= ~is_reset
+        self._ended = self._ended & ~is_reset
         shown = self._begin_qis(observations, info, is_reset | (self._turn == 0))
         self._is_running = True
         return shown, self._info(info, self._no_rewards(), is_reset)
@@ -71,7 +71,7 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
             self._check_can_be_out_of_step()
         links = self.view.links(actions)
         if due == 0:
-            self._turn += 1
+            self._turn = self._turn + 1
             info = self._info({}, self._no_rewards(), self._all)
             return self.view.next_turn(), self._no_rewards(), ~self._all, ~self._all, info
         result = self.env.step(links) if due == self.num_envs else self.env.step_some(links, is_due)
@@ -82,9 +82,10 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
             self._ended = terminated | truncated
         if "final_obs" in info:
             info = self._with_final_views(observations, rewards, info, is_due)
-        self._turn += 1
+        compressed = self.compressed(rewards)
+        self._turn = self._turn + 1
         shown = self._begin_qis(observations, info, is_due)
-        return shown, self.compressed(rewards), terminated, truncated, self._info(info, rewards, self._all)
+        return shown, compressed, terminated, truncated, self._info(info, rewards, self._all)
 
     def _no_rewards(self) -> Array:
         return np.zeros((self.num_envs, *self._reward_shape))
@@ -99,7 +100,7 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
 
     def _begin_qis(self, observations: Array, info: dict[str, Any], starting: Array) -> Array:
         self.view = self.played_view.current()
-        self._turn[starting] = 0
+        self._turn = np.where(starting, 0, self._turn)
         if EXPERT_ACTION in info:
             is_new = info.get(f"_{EXPERT_ACTION}", self._all)[:, None]
             self._expert_links = np.where(

@@ -35,7 +35,6 @@ class BaseViewWrapper:
         view_name: That of the view, as in its ids.
         view: What showed the latest observation. It is replaced when the scenario changes.
         log_reward: Whether the reward is compressed.
-        cost_unit: What the cost is divided by before that.
     """
 
     env: Any
@@ -45,7 +44,6 @@ class BaseViewWrapper:
         self.played_view = PlayedView(PlayedScenarios(self.env), self.view_name, top)
         self.view = self.played_view.first
         self.log_reward = SWITCH("log_reward", log_reward) and reward_name(self.env) == COST.name
-        self.cost_unit = self.view.cost_unit
         if self.view.columns:
             self.columns = self.view.columns
         check_observations_unchanged(self.env, type(self).__name__)
@@ -63,9 +61,14 @@ class BaseViewWrapper:
         if not self._is_running:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
 
+    @property
+    def cost_unit(self) -> Any:
+        """What the cost is divided by before it is compressed."""
+        return self.view.cost_unit
+
     def compressed(self, reward: Any) -> Any:
         """Return the view's reward for that of the environment beneath."""
-        return compress_reward(reward / self.cost_unit) if self.log_reward else reward
+        return compress_reward(reward / self.view.cost_unit) if self.log_reward else reward
 
     def _masks(self, count: int) -> Array:
         if self._is_running:
@@ -117,9 +120,9 @@ class ViewWrapper(BaseViewWrapper, gym.Wrapper[Any, Any, Any, Any]):
         observation, plain_reward, terminated, truncated, info = self.env.step(links[0])
         if not self._steps_are_ours:
             self._check_unchanged(observation)
-        shown = self._begin_qi(observation, info)
         reward = self.compressed(plain_reward)
         reward = reward if getattr(reward, "ndim", 0) else float(reward)
+        shown = self._begin_qi(observation, info)
         return shown, reward, terminated, truncated, self._info(info, plain_reward)
 
     def _begin_qi(self, observation: Array, info: dict[str, Any]) -> Array:

@@ -1,7 +1,8 @@
 """The turn view of tracking."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -236,17 +237,18 @@ class SensorTurns(Turns):
         super().allocate(count)
         site = self.decoder.model.site
         size = self.decoder.features
-        progress = Progress(
+        self._progress = Progress(
             np.empty((count, site.targets, size, size)),
             np.empty((count, self.lists, CANDIDATES), np.int64),
             *np.empty((5, count, self.lists)),
         )
-        present = np.empty(count, np.int64)
-        spare = np.empty((count, site.links), np.int64)
-        self._decisions = _Decisions(progress, present, self.slots_left, spare, self.chosen)
+        self._present = np.empty(count, np.int64)
+        self._spare = np.empty((count, site.links), np.int64)
 
-    def _call(self, kernel: object, *arguments: object) -> None:
-        call_bound(kernel, self.decoder.features, self._rules, self._situation, self._decisions, *arguments)
+    def _call(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        """Call one of this module's kernels, which all begin with the same arguments."""
+        decisions = _Decisions(self._progress, self._present, self.slots_left, self._spare, self.chosen)
+        call_bound(kernel, self.decoder.features, self._rules, self._situation, decisions, *arguments)
 
     def begin(self, observations: Array, episodes: Array) -> None:
         situation = self.decoder.linearised(self._buffer.decode(observations))
@@ -258,7 +260,7 @@ class SensorTurns(Turns):
         self._call(_begin, episodes, packets_left(self.decoder.model, situation))
 
     def fill_rows(self, rows: Array) -> None:
-        self._call(_fill_rows, self._decisions.present, self._basic, rows, self.offered)
+        self._call(_fill_rows, self._present, self._basic, rows, self.offered)
 
     def rows_of_list(self, own: int) -> Array:
         """Return the rows (E, candidates, columns) that each episode would show if it were this list's turn."""

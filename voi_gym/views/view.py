@@ -29,7 +29,7 @@ class View(ABC):
     action_space: gym.Space[Any]
     columns: tuple[str, ...] = ()
     turns: Any = 1
-    cost_unit = 1.0
+    cost_unit: Any = 1.0
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario

@@ -54,10 +54,10 @@ HOLDERS = {
 }
 
 
-def defined(source, value):
+def defined(source, value, module="__main__"):
     names = {"functools": functools, "np": np, "numba": numba, "torch": torch, "sys": sys, "threading": threading}
     names |= {"dataclass": dataclass, "namedtuple": namedtuple, "interp1d": interp1d, "Path": Path}
-    exec(source.replace("VALUE", str(value)), names := names | {"__name__": "__main__"})
+    exec(source.replace("VALUE", str(value)), names := names | {"__name__": module})
     return hash_code([names["it"]])
 
 
@@ -98,7 +98,7 @@ def test_what_cannot_be_looked_into_is_marked_and_the_rest_still_counts(source):
     ],
 )
 def test_the_hash_of_plain_arithmetic_is_complete(source):
-    assert defined(source, 1).complete
+    assert defined(source, 1, "script").complete  # __main__ may be pytest's own, which is a library
 
 
 def test_another_process_finds_the_same_hash():

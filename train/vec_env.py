@@ -18,7 +18,7 @@ from voi_gym.envs.ranked import VectorRankedView
 from voi_gym.envs.registry import DEFAULT_ID
 from voi_gym.envs.task import ENV_KEYWORDS, is_view, spec_of, task_for
 from voi_gym.envs.unwrapping import copies_in, layers_of
-from voi_gym.envs.view_wrapper import PLAIN_REWARD
+from voi_gym.envs.view_wrapper import PLAIN_REWARD, ViewWrapper
 from voi_gym.tools.arrays import Array
 from voi_gym.tools.checks import SWITCH
 
@@ -205,7 +205,8 @@ class SB3VecEnv(VecEnv):
 def _with_horizon_in_spec(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
     """Put the horizon into the spec, where wrappers such as ``TimeAwareObservation`` read it. This adds no limit."""
     base: Any = env.unwrapped
-    base.spec = replace(base.spec, max_episode_steps=base.scenario.horizon)
+    turns = next((layer.view.turns for layer in layers_of(env) if isinstance(layer, ViewWrapper)), 1)
+    base.spec = replace(base.spec, max_episode_steps=base.scenario.horizon * turns)
     return env
 
 

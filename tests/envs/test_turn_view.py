@@ -249,9 +249,10 @@ def test_a_time_limit_counts_turns_alone_and_in_a_batch():
     ends = [(env.step(1)[3], envs.step([1, 1])[3][0]) for _ in range(200)]
     assert ends == [(False, False)] * 199 + [(True, True)] and not notices
     assert one_row("voi", env.spec)["cost"] == pytest.approx(one_row("voi", horizon=20)["cost"])
-    for maker in (gym.make, gym.make_vec):
-        with pytest.raises(ValueError, match="give a multiple of 10"):
-            maker("VoISched-Turn-v0", max_episode_steps=25)
+    with pytest.raises(ValueError, match="a multiple of 10"):
+        gym.make_vec("VoISched-Turn-v0", max_episode_steps=25)
+    options = {"vectorization_mode": "sync", "wrappers": [gym.wrappers.TimeAwareObservation], "horizon": 7}
+    assert voi_train.make_vec_env("VoISched-Turn-v0", 1, **options).observation_space.high[-1] == 70
 
 
 def test_wrong_use_is_refused_and_changes_nothing():

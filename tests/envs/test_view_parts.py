@@ -123,3 +123,17 @@ def test_a_wrapper_that_begins_to_change_observations_in_a_step_is_noticed():
     (env := voi_gym.SetView(Later(gym.make("VoISched-v0")))).reset(seed=0)
     with pytest.raises(ValueError, match="a wrapper beneath it changes them"):
         env.step(np.zeros(60))
+
+
+def test_after_a_refused_scenario_no_step_is_played_and_after_a_refused_reset_the_episode_goes_on():
+    envs = gym.make_vec("VoISchedLoops-Discrete-v0", 2, horizon=1, autoreset_mode="SameStep")
+    env = gym.make("VoISchedLoops-Discrete-v0")
+    env.reset(seed=0), envs.reset(seed=0)
+    with pytest.raises(ValueError, match="horizon"):
+        env.reset(options={"horizon": -1})
+    assert env.step(0)[4]["scheduled"].sum() == 2
+    envs.set_attr("max_connections", 3)
+    with pytest.raises(ValueError, match="the discrete actions are those for"):
+        envs.step([0, 0])
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step([0, 0])

@@ -49,14 +49,14 @@ def test_a_view_is_its_plain_id_behind_the_wrappers_and_its_batch_is_native(plai
 
 @pytest.mark.parametrize(("name", "view"), [*product(BOTH, BY_HAND)])
 def test_a_view_passes_the_checker_and_survives_its_spec_and_a_pickle(name, view):
-    env = gym.make(f"{name}-{view}-v0", log_reward=False, max_episode_steps=6, max_connections=3, **shorter(view))
+    env = gym.make(f"{name}-{view}-v0", log_reward=False, max_episode_steps=7, max_connections=3, **shorter(view))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.filterwarnings("ignore", ".*unconventional shape")  # the set view has rows
         check_env(env)
     action = env.action_space.sample()
     copies = [env, gym.make(EnvSpec.from_json(env.spec.to_json())), pickle.loads(pickle.dumps(env))]
-    first, *others = ([each.reset(seed=1), *(each.step(action) for _ in range(6))] for each in copies)
+    first, *others = ([each.reset(seed=1), *(each.step(action) for _ in range(7))] for each in copies)
     np.testing.assert_equal(others, [first, first])
     assert first[-1][3] and not first[-2][3]
 

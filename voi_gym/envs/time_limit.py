@@ -4,23 +4,21 @@ import inspect
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from ..scenario.scenario import Scenario
-from ..tools.checks import whole
 from ..tools.messages import notify
 
 
-def limit_in_qis(limit: Any, view: str | None, scenario: Scenario) -> int | None:
-    """Return the QIs that ``max_episode_steps`` allows on the named view, or on none. The turn view's count turns."""
-    if view != "Turn" or limit in (None, -1):
-        return limit
-    turns = scenario.max_connections
-    if whole(1)("max_episode_steps", limit) % turns:
-        raise ValueError(
-            f"a QI takes {turns} steps of the turn view, and max_episode_steps={limit} would end an episode within "
-            f"one; give a multiple of {turns}, or set horizon, which counts QIs"
-        )
-    return limit // turns
+def whole_qis(limit: int, turns: int) -> int:
+    """Return the QIs within a time limit, where each takes so many steps. It is at least 1."""
+    return max(limit // turns, 1)
+
+
+def limit_in_qis(limit: Any, view: str | None, scenario: Scenario) -> Any:
+    """Return the QIs that ``max_episode_steps`` allows on the named view, or on none. Turns count as steps."""
+    counts_turns = view == "Turn" and isinstance(limit, int | np.integer) and limit > 0
+    return whole_qis(limit, scenario.max_connections) if counts_turns else limit
 
 
 def warn_if_limit_beyond_horizon(limit: Any, scenario: Scenario) -> None:

@@ -56,10 +56,8 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
             self._check_can_be_out_of_step()
         observations, info = self.env.reset(seed=seed, options=options)
         self._check_unchanged(observations)
-        self._is_running = False
         self._ended = self._ended & ~is_reset
         shown = self._begin_qis(observations, info, is_reset | (self._turn == 0))
-        self._is_running = True
         return shown, self._info(info, self._no_rewards(), is_reset)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -99,13 +97,12 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
         return turns.next_turn()
 
     def _begin_qis(self, observations: Array, info: dict[str, Any], starting: Array) -> Array:
-        self.view = self.played_view.current()
+        self._follow_scenario()
         self._turn = np.where(starting, 0, self._turn)
         if EXPERT_ACTION in info:
             is_new = info.get(f"_{EXPERT_ACTION}", self._all)[:, None]
-            self._expert_links = np.where(
-                is_new, info[EXPERT_ACTION], 0 if self._expert_links is None else self._expert_links
-            )
+            earlier = 0 if self._expert_links is None else self._expert_links
+            self._expert_links = np.where(is_new, info[EXPERT_ACTION], earlier)
         return self._show(observations, starting)
 
     def _info(self, info: dict[str, Any], plain_rewards: Array, valid: Array) -> dict[str, Any]:

@@ -52,12 +52,18 @@ class BaseViewWrapper:
         self._reward_shape = space.shape if space else ()
         self._is_running = False
 
+    def _follow_scenario(self) -> None:
+        """Take the view of the scenario that is now played. If there is none, no step can follow before a reset."""
+        self._is_running = False
+        self.view = self.played_view.current()
+        self._is_running = True
+
     def _check_unchanged(self, observations: Any) -> None:
         if not is_unwrapped_observation(self.env, observations):
             raise changed_observations_error(type(self).__name__, "a wrapper beneath it")
 
     def check_running(self) -> None:
-        """Refuse a step before the first reset."""
+        """Refuse a step if the view has nothing to act on, as before the first reset."""
         if not self._is_running:
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
 
@@ -102,11 +108,9 @@ class ViewWrapper(BaseViewWrapper, gym.Wrapper[Any, Any, Any, Any]):
         return self.env.spec if self.added_by_id else super().spec
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        self._is_running = False
         observation, info = self.env.reset(seed=seed, options=options)
         self._check_unchanged(observation)
         shown = self._begin_qi(observation, info)
-        self._is_running = True
         return shown, self._info(info, np.zeros(self._reward_shape))
 
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
@@ -126,7 +130,7 @@ class ViewWrapper(BaseViewWrapper, gym.Wrapper[Any, Any, Any, Any]):
         return shown, reward, terminated, truncated, self._info(info, plain_reward)
 
     def _begin_qi(self, observation: Array, info: dict[str, Any]) -> Array:
-        self.view = self.played_view.current()
+        self._follow_scenario()
         self.turn = 0
         self._expert_links = info.get(EXPERT_ACTION)
         return self.view.show(observation[None])[0]

@@ -6,7 +6,7 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
 from ..scenario.scenario import as_scenario, parameters
-from ..tools.checks import choice
+from ..tools.checks import choice, whole
 from ..views.making import WITH_LISTS
 from ..views.ranked import USUAL_TOP
 from .discrete import BoxActions, DiscreteActions
@@ -14,7 +14,6 @@ from .ranked import BoxView, DiscreteView, RankedView, VectorBoxView, VectorDisc
 from .registry import VIEWS
 from .set_view import SetView, VectorSetView
 from .single import VoISchedEnv
-from .time_limit import limit_in_qis
 from .turn_view import TurnView, VectorTurnView
 from .vector import VoISchedVectorEnv
 
@@ -56,11 +55,22 @@ for _entry_point in (make_view, make_single_view):  # gym.make reads the render 
     vars(_entry_point)["metadata"] = VoISchedEnv.metadata
 
 
+def _limit_of_turns(keywords: dict[str, Any]) -> int:
+    """Return a batch's ``max_episode_steps`` in QIs. As for a single environment, the user's number counts turns."""
+    limit = whole(1)("max_episode_steps", keywords["max_episode_steps"])
+    of_scenario = {name: value for name, value in keywords.items() if name in parameters()}
+    turns = as_scenario(keywords.get("scenario"), **of_scenario).max_connections
+    if limit % turns:
+        raise ValueError(
+            f"a QI takes {turns} steps of the turn view, and a batch cannot end its episodes within one; give "
+            f"max_episode_steps a multiple of {turns}, or set horizon, which counts QIs"
+        )
+    return limit // turns
+
+
 def make_vector_view(view: str, **keywords: Any) -> VectorEnv:
     """Make a view of a native vector environment."""
     options = _take_options(view, keywords)
-    if keywords.get("max_episode_steps") not in (None, -1):
-        of_scenario = {name: value for name, value in keywords.items() if name in ("scenario", *parameters())}
-        scenario = as_scenario(**of_scenario)
-        keywords["max_episode_steps"] = limit_in_qis(keywords["max_episode_steps"], view, scenario)
+    if view == "Turn" and keywords.get("max_episode_steps") not in (None, -1):
+        keywords["max_episode_steps"] = _limit_of_turns(keywords)
     return _VECTOR_WRAPPERS[view](VoISchedVectorEnv(**keywords), **options)

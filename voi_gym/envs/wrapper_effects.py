@@ -4,7 +4,6 @@
 wrapper that changes values and keeps their space.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from ..moved import RECORDED_AS_PAIR
 from ..scenario.scenario import Scenario
 from ..tools.messages import brief
 from .single import VoISchedEnv
+from .time_limit import whole_qis
 from .unwrapping import layers_of, spaces_of
 
 _OBSERVATION_WRAPPERS = (gym.ObservationWrapper, gym.vector.VectorObservationWrapper)
@@ -64,8 +64,9 @@ def _time_limit(layers: Sequence[Any]) -> int | None:
             turns = played_view.first.turns
         if isinstance(layer, gym.wrappers.TimeLimit) or _attribute(layer, "simulator"):
             arguments = _attribute(layer, "_saved_kwargs") or vars(layer)  # Gymnasium records a wrapper's arguments
-            limits.append(math.ceil((arguments.get("max_episode_steps") or 0) / turns))
-    return min(filter(None, limits), default=None)
+            if limit := arguments.get("max_episode_steps"):
+                limits.append(whole_qis(limit, turns))
+    return min(limits, default=None)
 
 
 def _observations_changed_by(layers: Sequence[Any]) -> str | None:

@@ -27,7 +27,8 @@ class SituationBuffer:
     def decode(self, observations: Array) -> Situation:
         """Return the situation of observations (E, size). It is valid until the next call, and must not be changed."""
         if observations.shape != self._shape:
-            self._allocate(len(self._decoder.checked(observations)))
+            observations = self._decoder.checked(observations)
+            self._allocate(len(observations))
         try:
             self._decoder.decode_into(self._situation, np.ascontiguousarray(observations, np.float32), self._layouts)
         except ValueError:

@@ -124,3 +124,17 @@ def test_the_columns_depend_on_the_problem_alone():
     envs = [gym.make(each.format("-Set")) for each in (HARVEST, QUERY)]
     envs.append(voi_gym.SetView(gym.make("VoISched-v0", plants=[Source()], conditions=Conditions())))
     assert len({each.get_wrapper_attr("columns") for each in envs}) == 1
+
+
+def test_savings_that_are_equal_on_paper_keep_the_order_of_version_0_5():
+    env = gym.make(QUERY.format("-Set"))
+    env.reset(seed=453)
+    rows = [env.step(np.arange(12) == 5 * step % 12)[0] for step in range(6)][-1]
+    assert rows[:, -1].argsort().tolist() == [2, 4, 0, 6, 7, 11, 9, 10, 5, 3, 8, 1]
+
+
+def test_a_request_for_a_mode_that_cannot_be_paid_for_gives_way_to_the_next():
+    conditions = Conditions(chance=[[0.9, 0.5]], energy=[3, 1], battery=2)
+    env = gym.make("VoISched-Set-v0", plants=[Source()] * 2, conditions=conditions, max_connections=1)
+    env.reset(seed=0)
+    assert env.step([1, 1, 0, 0])[4]["scheduled"].tolist() == [0, 1, 0, 0]

@@ -62,3 +62,15 @@ def test_mistakes_are_named():
     for wrapper, action in ((voi_gym.DiscreteActions, 999), (voi_gym.BoxActions, [np.nan, 0])):
         with pytest.raises(ValueError, match="action"):
             scheduled_by(wrapper, action)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_too_many_choices_action_n_asks_for_the_n_places_that_miss_most(seed):
+    options = {"num_targets": 6, "max_connections": 9, "num_sensors": 20}
+    env, ranked = (gym.make(f"VoISched-{view}-v0", **options) for view in ("Discrete", "Ranked"))
+    places, _ = ranked.reset(seed=seed)[0].reshape(-1, 4), env.reset(seed=seed)
+    for count in (9, 3, 0, 7, 1, 9):
+        most_missing = np.argsort(np.where(places[:, 0] == 1, -places[:, 3], np.inf), kind="stable")[:count]
+        shown, *_, expected = ranked.step(np.isin(np.arange(len(places)), most_missing))
+        assert np.array_equal(env.step(count)[4]["scheduled"], expected["scheduled"])
+        places = shown.reshape(-1, 4)

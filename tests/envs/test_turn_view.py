@@ -329,6 +329,9 @@ def test_an_expert_that_needs_every_slot_serves_a_list_in_need_instead_of_passin
     (sent,) = followed_qi(make(expert=asking_for(second[:1]), max_connections=1), 0)
     assert sent in first
     assert followed_qi(make(expert=asking_for(second[:1]), max_connections=2), 0) == second[:1]
+    plain = gym.make("VoISched-v0")
+    unreachable = np.flatnonzero(~plain.unwrapped.unpack(plain.reset(seed=0)[0]).reachable)
+    assert followed_qi(make(expert=asking_for(unreachable), max_connections=1), 0) == []
     satisfied = make(expert=asking_for(second[:1]), max_connections=1, required_variance=[1e3, 1e3, 1e5, 1e5])
     assert all(each in second[:1] for each in followed_qi(satisfied, 0))
 

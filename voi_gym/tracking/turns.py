@@ -265,7 +265,7 @@ class SensorTurns(Turns):
     def rows_of_list(self, own: int) -> Array:
         """Return the rows (E, candidates, columns) that each episode would show if it were this list's turn."""
         rows = np.zeros((*self.offered.shape, len(self.columns)), np.float32)
-        self._call(_fill_rows, np.full(len(rows), own), self._basic, rows, np.empty_like(self.offered))
+        self._call(_fill_rows, np.full(len(rows), own, np.int64), self._basic, rows, np.empty_like(self.offered))
         return rows
 
     def take(self, choices: Array) -> None:

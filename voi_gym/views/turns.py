@@ -88,7 +88,7 @@ class Turns(View):
 
     def show(self, observations: Array) -> Array:
         self.allocate(len(observations))
-        self.begin(observations, np.arange(len(observations)))
+        self.begin(observations, np.arange(len(observations), dtype=np.int64))
         return self.next_turn()
 
     def next_turn(self) -> Array:

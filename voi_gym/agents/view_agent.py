@@ -12,7 +12,7 @@ from ..envs.view_wrapper import BaseViewWrapper
 from ..envs.wrapper_effects import check_observations_unchanged
 from ..model.types import Array
 from ..tools.checks import choice
-from ..views.making import WITH_LISTS
+from ..views.making import check_takes_top
 from ..views.mapped import ACTION_MAPPINGS
 from ..views.ranked import top_of
 from .base import Agent, ScenarioAgent
@@ -40,9 +40,10 @@ class ViewAgent(ScenarioAgent):
     def __init__(self, policy: Agent, env: Any, view: str, top: int | None = None) -> None:
         self.agent = policy
         self._view_name = choice(*VIEWS)("view", view)
-        if top is not None and view not in WITH_LISTS:
-            raise ValueError(f"the {view.lower()} view has no lists to cut; leave top out")
-        self._top = (top_of(getattr(policy, "observation_space", None)) or None) if top is None else top
+        check_takes_top(view, top)
+        if top is None and hasattr(policy, "observation_space"):
+            top = top_of(policy.observation_space) or None
+        self._top = top
         super().__init__(env)
 
     def check(self, env: Any) -> None:

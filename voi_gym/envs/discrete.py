@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from ..model.types import Array
 from ..views.mapped import BoxMapping, DiscreteMapping
 from ..views.ranked import Ranking, top_of, with_top
+from ..views.reading import all_allowed
 from .common import VectorLayer, refuse_vector
 from .expert import with_expert_action, with_final_expert_action
 from .unwrapping import layers_of
@@ -95,7 +96,7 @@ class _SingleMappedActions(_MappedActions, gym.ActionWrapper[Any, Any, Array], g
 
     def action_masks(self) -> Array:
         """For MaskablePPO: every action is allowed."""
-        return self._mapping.masks(1)[0]
+        return all_allowed(self._mapping.space, 1)[0]
 
 
 class _VectorMappedActions(_MappedActions, VectorLayer):
@@ -116,7 +117,7 @@ class _VectorMappedActions(_MappedActions, VectorLayer):
 
     def action_masks(self) -> Array:
         """For MaskablePPO: every action is allowed."""
-        return self._mapping.masks(self.num_envs)
+        return all_allowed(self._mapping.space, self.num_envs)
 
 
 class DiscreteActions(_SingleMappedActions):

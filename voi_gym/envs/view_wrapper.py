@@ -8,6 +8,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from ..model.types import Array
 from ..tools.checks import SWITCH
+from ..views.reading import all_allowed
 from .common import refuse_vector
 from .expert import EXPERT_ACTION
 from .played_scenarios import PlayedScenarios
@@ -79,8 +80,7 @@ class BaseViewWrapper:
     def _masks(self, count: int) -> Array:
         if self._is_running:
             return self.view.masks()
-        space: Any = self.played_view.first.action_space  # before the first reset, nothing is ruled out
-        return np.ones((count, getattr(space, "n", 0) * (1 + isinstance(space, gym.spaces.MultiBinary))), bool)
+        return all_allowed(self.view.action_space, count)
 
 
 class ViewWrapper(BaseViewWrapper, gym.Wrapper[Any, Any, Any, Any]):

@@ -7,7 +7,7 @@ from gymnasium.vector import VectorEnv
 
 from ..scenario.scenario import as_scenario, parameters
 from ..tools.checks import choice, whole
-from ..views.making import WITH_LISTS
+from ..views.making import WITH_LISTS, check_takes_top
 from ..views.ranked import USUAL_TOP
 from .discrete import BoxActions, DiscreteActions
 from .ranked import BoxView, DiscreteView, RankedView, VectorBoxView, VectorDiscreteView, VectorRankedView
@@ -29,8 +29,7 @@ def _take_options(view: str, keywords: dict[str, Any]) -> dict[str, Any]:
     options = {"log_reward": keywords.pop("log_reward", True)}
     if choice(*VIEWS)("view", view) in WITH_LISTS:
         return options | {"top": keywords.pop("top", USUAL_TOP)}
-    if keywords.pop("top", None) is not None:
-        raise ValueError(f"the {view.lower()} view has no lists to cut; leave top out")
+    check_takes_top(view, keywords.pop("top", None))
     return options
 
 

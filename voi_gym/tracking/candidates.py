@@ -42,7 +42,7 @@ class Progress(NamedTuple):
 
 
 @inline
-def packets_left(rules: Rules, situation: Situation, row: int, sensor: int) -> float:
+def packets_of(rules: Rules, situation: Situation, row: int, sensor: int) -> float:
     """Return how many packets a sensor's battery pays for."""
     return packets_in(rules.radio, situation.power[row, sensor], situation.energy[row, sensor])
 
@@ -97,7 +97,7 @@ def shortlist(rules: Rules, situation: Situation, row: int, own: int, progress: 
         unit = information_unit(rules.objective.required, rules.kinds, kind)
         for sensor in range(len(precision)):
             if situation.kind[row, sensor] == kind:
-                packets = min(packets_left(rules, situation, row, sensor), steps)
+                packets = min(packets_of(rules, situation, row, sensor), steps)
                 progress.reserve[own] += packets * precision[sensor] * unit / steps
 
 

@@ -34,7 +34,7 @@ class _Units(NamedTuple):
     shown_ranks: Array  # (links,)
 
 
-class _Room(NamedTuple):
+class _Scratch(NamedTuple):
     """The arrays in which one episode after another is sorted."""
 
     targets: SortedTargets
@@ -125,7 +125,7 @@ def _merge(lists: Array, targets: Array, shown_ranks: Array, rows: Array, order:
 @announced("the set view")
 @lean_kernel
 def _fill_rows(
-    model: Model, units: _Units, observations: Array, situation: Situation, room: _Room, rows: Array, order: Array
+    model: Model, units: _Units, observations: Array, situation: Situation, scratch: _Scratch, rows: Array, order: Array
 ) -> None:
     site = model.site
     for episode in range(len(observations)):
@@ -133,9 +133,9 @@ def _fill_rows(
             row = episode * site.targets + target
             own = rows[episode, target * site.links : (target + 1) * site.links]
             _write_facts(model, units, observations[episode], situation, row, own)
-            _write_needs(model, situation, row, own, room.lists[target])
-        sort_targets(model, situation, episode, room.targets)
-        _merge(room.lists, room.targets.order, units.shown_ranks, rows[episode], order[episode])
+            _write_needs(model, situation, row, own, scratch.lists[target])
+        sort_targets(model, situation, episode, scratch.targets)
+        _merge(scratch.lists, scratch.targets.order, units.shown_ranks, rows[episode], order[episode])
 
 
 class SensorRows(SetRows):
@@ -151,7 +151,7 @@ class SensorRows(SetRows):
         log_price = math.log10(price) if price else -math.inf
         self._units = _Units(np.log10(units / model.scales.variance), log_price, self.shown_ranks)
         lists = np.empty((model.site.targets, len(units), np.bincount(model.site.kind).max()), np.int64)
-        self._room = _Room(new_sorted_targets(model.site.targets), lists)
+        self._scratch = _Scratch(new_sorted_targets(model.site.targets), lists)
         self._buffer = SituationBuffer(self.decoder)
         self._has_channel = has_channel(vars(scenario))
 
@@ -160,6 +160,6 @@ class SensorRows(SetRows):
         situation = self._buffer.decode(observations)
         if self._has_channel:
             situation = with_expected_precision(situation)
-        arguments = self.decoder.model, self._units, observations, situation, self._room, rows, self.order
+        arguments = self.decoder.model, self._units, observations, situation, self._scratch, rows, self.order
         call_bound(_fill_rows, self.decoder.features, *arguments)
         return situation.reachable.reshape(self.order.shape)

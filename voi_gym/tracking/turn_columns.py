@@ -14,7 +14,7 @@ from ..model.observation import clamp
 from ..model.types import Array, Situation
 from ..views.rows import write_row
 from ..views.turns import HIGHEST, INPUT_LIMIT, half_log
-from .candidates import Progress, Rules, absorb_link, packets_left, steps_left
+from .candidates import Progress, Rules, absorb_link, packets_of, steps_left
 from .information import information_unit
 
 
@@ -179,7 +179,7 @@ def _violation_removed(rules: Rules, kind: int, precision: float, covariance: Ar
 def _describe_battery(rules: Rules, situation: Situation, row: int, sensor: int, reserve: float) -> BatteryColumns:
     if rules.radio.battery_energy == math.inf:
         return BatteryColumns(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    packets = packets_left(rules, situation, row, sensor)
+    packets = packets_of(rules, situation, row, sensor)
     steps = steps_left(rules, situation, row)
     x, y = situation.position[row, sensor]
     mean = situation.mean[row]

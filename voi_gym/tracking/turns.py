@@ -159,7 +159,7 @@ def _nearest_in_list(
     lacking = 0
     lacking_precision = 0.0
     for sensor in range(len(wanted)):
-        if situation.reachable[row, sensor] and situation.kind[row, sensor] == own % len(rules.kinds.rows):
+        if situation.kind[row, sensor] == own % len(rules.kinds.rows):
             lacking += wanted[sensor] - chosen[sensor]
             lacking_precision += (wanted[sensor] - chosen[sensor]) * situation.precision[row, sensor]
     if lacking <= 0:
@@ -169,7 +169,10 @@ def _nearest_in_list(
 
 @lean_kernel
 def _nearest(rules: Rules, situation: Situation, decisions: _Decisions, wanted: Array, choices: Array) -> None:
-    """Write the choices (E,) that come nearest to the wanted links (E, N · M), which are reachable."""
+    """Write the choices (E,) that come nearest to the wanted links (E, N · M), which are reachable.
+
+    If those need every slot that is left, a pass would waste one. The list on offer gets it, if it is in need.
+    """
     sensors = decisions.spare.shape[1]
     for episode, own in enumerate(decisions.present):
         choices[episode] = PASS

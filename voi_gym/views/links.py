@@ -20,7 +20,7 @@ from .view import LIMIT
 
 @inline
 def _sort_by_saving(table: Array, tie_break: int, group: int, keys: Array, order: Array) -> None:
-    """Sort groups of so many neighbouring links by the best saving of a reachable one. ``keys`` (2, groups) is room."""
+    """Sort groups of so many neighbouring links by the best saving of a reachable one. ``keys`` is overwritten."""
     for at in range(len(order)):
         keys[0, at] = -np.inf
         keys[1, at] = table[at * group, tie_break]

@@ -24,6 +24,12 @@ def _view_class(name: str, scenario: Scenario) -> Any:
     return load(entry_point)
 
 
+def check_takes_top(name: str, top: Any) -> None:
+    """Refuse a ``top`` for a view that has no lists."""
+    if top is not None and name not in WITH_LISTS:
+        raise ValueError(f"the {name.lower()} view has no lists to cut; leave top out")
+
+
 def default_top(scenario: Scenario) -> int:
     """Return the places that each list has by default: 8, or twice what fills the slots if 8 do not."""
     return ample_top(_view_class("Ranked", scenario).places_needed(scenario))

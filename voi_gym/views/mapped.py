@@ -9,7 +9,7 @@ import numpy as np
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from .ranked import Ranking, with_top
-from .reading import read_choices, read_values
+from .reading import all_allowed, read_choices, read_values
 from .view import View
 
 MOST_ACTIONS = 256
@@ -34,10 +34,6 @@ class ActionMapping(ABC):
     @abstractmethod
     def from_places(self, ranking: Ranking, wanted: Array) -> Array:
         """Return the actions of ``space`` that come nearest to ranked actions (E, size)."""
-
-    def masks(self, count: int) -> Array:
-        """Return MaskablePPO's masks for so many episodes. Every action is allowed."""
-        return np.ones((count, getattr(self.space, "n", 0)), bool)
 
 
 class DiscreteMapping(ActionMapping):
@@ -116,4 +112,4 @@ class MappedView(View):
         return self._mapping.from_places(self.ranking, self.ranking.nearest(links))
 
     def masks(self) -> Array:
-        return self._mapping.masks(len(self.ranking.places))
+        return all_allowed(self.action_space, len(self.ranking.places))

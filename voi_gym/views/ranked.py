@@ -30,7 +30,7 @@ def with_top(space: S, top: int) -> S:
     return space
 
 
-def top_of(space: gym.Space[Any] | None) -> int | None:
+def top_of(space: gym.Space[Any]) -> int | None:
     """Return the ``top`` that ``with_top`` recorded on a space, or None if no wrapper of ours made the space."""
     return getattr(space, "voi_gym_top", None)
 

@@ -69,3 +69,9 @@ def read_values(actions: Any, leading: tuple[int, ...], space: gym.spaces.Box) -
     if not _copy_clipped(_flat_numbers(actions, values.size, space), values.ravel()):
         raise _outside(space, actions)
     return values
+
+
+def all_allowed(space: gym.Space[Any], count: int) -> Array:
+    """Return MaskablePPO's masks that rule nothing out, for so many episodes. A bit has two, and a ``Box`` none."""
+    size = getattr(space, "n", 0)
+    return np.ones((count, 2 * size if isinstance(space, gym.spaces.MultiBinary) else size), bool)

@@ -29,7 +29,8 @@ def test_the_sort_is_numpys_lexsort(size):
     keys, ties = np.random.default_rng(size).integers(-1, 4, (2, size)).astype(float)
     keys[keys < 0] = -np.inf
     sort(keys, ties, order := np.empty(size, np.int64))
-    assert np.array_equal(order, np.lexsort((-ties, -keys)))
+    count = np.isfinite(keys).sum()
+    assert np.array_equal(order[:count], np.lexsort((-ties, -keys))[:count]) and sorted(order) == [*range(size)]
 
 
 def test_a_fused_product_is_rounded_once():

@@ -150,6 +150,8 @@ def _fill(outlook: _Outlook, situation: Situation, table: Array) -> None:
         shown_soon = _log(soon)
         shown_later = _log(later)
         shown_age = _log((age + 1) / outlook.silence.turn)
+        shown_condition = condition / outlook.last_condition[plant]
+        progress = (situation.step[row] - 1) / outlook.horizon
         supply = energy / steps_left + outlook.harvest[plant, condition] + TINY
         for mode in range(modes):
             chance = outlook.chance[plant, condition, mode]
@@ -168,8 +170,8 @@ def _fill(outlook: _Outlook, situation: Situation, table: Array) -> None:
                 drain=min(outlook.energy[plant, mode] / battery, LIMIT),
                 harvest=outlook.shown_harvest[plant, condition, mode],
                 packets=_log(supply / outlook.units_per_step[plant, mode]),
-                progress=(situation.step[row] - 1) / outlook.horizon,
-                condition=condition / outlook.last_condition[plant],
+                progress=progress,
+                condition=shown_condition,
                 mode=mode / modes,
                 target=plant / plants,
                 soon_over_later=shown_soon - shown_later,

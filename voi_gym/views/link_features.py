@@ -32,8 +32,8 @@ class LinkFeatures:
         self.decoder = decoder
 
     def indices(self, names: tuple[str, ...]) -> Array:
-        """Return the columns of the table that hold these features."""
-        return np.array([self.names.index(name) for name in names])
+        """Return the columns of the table that hold these features. Numba indexes faster with unsigned numbers."""
+        return np.array([self.names.index(name) for name in names], np.uint32)
 
     def table(self, observations: Array) -> Array:
         """Return the features (E, links, names) for observations (E, size)."""

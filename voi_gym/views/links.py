@@ -32,8 +32,8 @@ def _sort_by_saving(table: Array, tie_break: int, group: int, keys: Array, order
 
 @inline
 def _show_link(features: Array, columns: Array, shown: Array) -> None:
-    for at, column in enumerate(columns):
-        shown[at] = clamp(features[column], LIMIT)
+    for at in range(len(columns)):
+        shown[at] = clamp(features[columns[at]], LIMIT)
 
 
 @announced("the ranked view")
@@ -62,7 +62,7 @@ def _serve_highest(values: Array, places: Array, slots: int, wanted: Array) -> N
     scores = np.empty(lists * top)
     order = np.empty(lists * top, np.int64)
     for episode in range(len(places)):
-        scores.fill(0.0)
+        scores.fill(-np.inf)
         for place in range(top):
             best = place
             highest = 0.0
@@ -70,7 +70,8 @@ def _serve_highest(values: Array, places: Array, slots: int, wanted: Array) -> N
                 if places[episode, own, place] >= 0 and values[episode, own * top + place] > highest:
                     best = own * top + place
                     highest = values[episode, best]
-            scores[best] = highest
+            if highest > 0:
+                scores[best] = highest
         sort_highest_first(scores, scores, order)
         for at in order[:slots]:
             wanted[episode, at] = scores[at] > 0

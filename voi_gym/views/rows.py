@@ -1,5 +1,7 @@
 """What the views' compiled code shares: writing a row of values, and sorting."""
 
+import math
+
 from ..compiler.jit import inline, routine
 from ..model.types import Array
 
@@ -24,14 +26,21 @@ def _comes_before(keys: Array, ties: Array, one: int, other: int) -> bool:
 def sort_highest_first(keys: Array, ties: Array, order: Array) -> None:
     """Fill ``order`` with the indices from the highest key to the lowest. Of equal keys, ``ties`` decides likewise.
 
+    Indices whose key is -inf come last, in no particular order.
+
     This is Shell's sort. Numba's ``argsort`` takes no second key, and calling NumPy's takes longer than sorting.
     """
-    for at in range(len(order)):
-        order[at] = at
-    gap = len(order)
+    count = 0  # of those that need sorting
+    for index in range(len(order)):
+        if keys[index] == -math.inf:
+            order[len(order) - 1 - (index - count)] = index
+        else:
+            order[count] = index
+            count += 1
+    gap = count
     while gap > 1:
         gap = (gap + 1) // 3
-        for start in range(gap, len(order)):
+        for start in range(gap, count):
             index = order[start]
             at = start
             while at >= gap and _comes_before(keys, ties, index, order[at - gap]):

@@ -47,6 +47,7 @@ class Turns(View):
     chosen: Array
     slots_left: Array
     offered: Array
+    _all_episodes: Any = None
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -70,6 +71,7 @@ class Turns(View):
 
     def allocate(self, count: int) -> None:
         """Make the arrays that hold the decisions of so many episodes."""
+        self._all_episodes = np.arange(count, dtype=np.int64)
         self.chosen = np.empty((count, self.decoder.links), np.int8)
         self.slots_left = np.empty(count, np.int64)
         self.offered = np.empty((count, self.candidates), bool)
@@ -87,8 +89,9 @@ class Turns(View):
         """Carry out each episode's choice (E,). A place that holds no candidate passes."""
 
     def show(self, observations: Array) -> Array:
-        self.allocate(len(observations))
-        self.begin(observations, np.arange(len(observations), dtype=np.int64))
+        if self._all_episodes is None or len(self._all_episodes) != len(observations):
+            self.allocate(len(observations))
+        self.begin(observations, self._all_episodes)
         return self.next_turn()
 
     def next_turn(self) -> Array:

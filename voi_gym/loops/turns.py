@@ -30,19 +30,19 @@ class PlantColumns(NamedTuple):
     *round* is the time between a plant's packets if all were served in order.
 
     Attributes:
-        stake: Its logarithm.
-        growth_in_1: That of the factor by which the stake would grow in one more QI of silence.
+        stake: The logarithm of the stake.
+        growth_in_1: The logarithm of the factor by which the stake would grow in one more QI of silence.
         growth_in_3: The same for three.
         growth_in_9: The same for nine.
         stake_after_packet: The logarithm of the next QI's stake, if a packet arrives now.
-        age: That of one plus the age, in rounds.
-        chance: Of a delivery.
+        age: The logarithm of one plus the age, in rounds.
+        chance: The chance that the packet arrives.
         price_over_stake: The logarithm of the packet's price over the stake.
-        packets: That of the share of the QIs to come that the battery can pay for.
-        rounds_left: Until the episode ends, up to two.
+        packets: The logarithm of the share of the QIs to come that the battery can pay for.
+        rounds_left: The rounds until the episode ends, up to two.
         progress: The share of the episode that is over after this QI.
         mean_stake: The logarithm of the mean stake of all plants.
-        round_length: That of the QIs in a round.
+        round_length: The logarithm of the QIs in a round.
     """
 
     stake: float

@@ -40,11 +40,11 @@ class SensorColumns(NamedTuple):
         gain_over_closing: The violation that it removes less its price, over the closing rate.
         price_over_finish: Its price over that of the cheapest candidate that would suffice alone, or -1 if none would.
         slots_left: How many more links can be picked.
-        pace: What those would give with such readings, over what all lists need.
+        pace: The information that so many readings like this one would give, over what all lists need.
         missing_elsewhere: What the other open lists need.
         surplus: What all the list's candidates give beyond its need.
         strongest_pick: The most information of one earlier pick from this list.
-        picks: How many those are.
+        picks: The number of earlier picks from this list.
     """
 
     log_price: float
@@ -73,7 +73,7 @@ class BatteryColumns(NamedTuple):
     """The columns that describe a candidate's battery. All are 0 without batteries.
 
     Attributes:
-        packets: Those that it can still pay for.
+        packets: The packets that the battery can still pay for.
         packets_per_step: The same for each QI to come.
         reserve: The information in the batteries of its whole list, for each QI to come.
         battery_steps: The QIs to come, for which it has to last.

@@ -194,19 +194,12 @@ def _nearest(rules: Rules, situation: Situation, decisions: _Decisions, wanted: 
 
 
 class SensorTurns(Turns):
-    """The turns in tracking.
+    """In tracking, the candidates come from lists.
 
     Each kind of each target has a list of up to 12 reachable candidates. The first 9 give most information per watt,
     and the others are the most precise of the rest. In a turn, the open list that misses most information offers its
     candidates. A pick shrinks the belief as if its reading had come, and a pass closes the list. Once all lists are
     closed, nothing is on offer. A sensor's precision is multiplied by its chance of a delivery.
-
-    The arguments are for our trained policies.
-
-    Args:
-        basic: Leave out the ``OutlookColumns``, and take every packet to arrive.
-        batteries: Show the batteries. A policy that was trained without any cannot read them.
-        free_passes: A pass uses up no slot, so a QI may take more than C turns.
     """
 
     columns = COLUMNS
@@ -215,6 +208,14 @@ class SensorTurns(Turns):
     def __init__(
         self, scenario: Scenario, basic: bool = False, batteries: bool = True, free_passes: bool = False
     ) -> None:
+        """Make the view. Only our trained policies change the defaults.
+
+        Args:
+            scenario: What is played.
+            basic: Leave out the ``OutlookColumns``, and take every packet to arrive.
+            batteries: Show the batteries. A policy that was trained without any cannot read them.
+            free_passes: A pass uses up no slot, so a QI may take more than C turns.
+        """
         super().__init__(scenario)
         model = self.decoder.model
         self.inputs = BASIC_INPUTS if basic else INPUTS

@@ -16,12 +16,15 @@ from .turns import INPUT_LIMIT, LEAST, OFFERED, PASS, Turns, half_log
 
 
 class TurnColumns(NamedTuple):
-    """The last columns of the turn view, outside tracking. A link that is not on offer counts as saving nothing.
+    """The last columns of the turn view outside tracking, where each link has a row, in the order of the links.
+
+    A pick takes all links of its target off the offer, and a pass takes off all. A link that is not on offer is still
+    described, but counts as saving nothing here.
 
     Attributes:
-        saving_over_best: ln of the packet's expected saving, over the highest on offer.
+        saving_over_best: The logarithm of the packet's expected saving, over the highest on offer.
         saving_over_mean: The same, over the mean of all links.
-        slots_left: Half of ln of the turns that are left, with this one.
+        slots_left: The logarithm of the turns that are left, with this one.
         picked: 1 if the link was picked in this QI.
     """
 

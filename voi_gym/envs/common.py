@@ -110,6 +110,11 @@ def for_each_copy(envs: Any, name: str) -> tuple[Any, ...]:
     return (value,) * envs.num_envs
 
 
+def with_masks(info: dict[str, Array], valid: Array) -> dict[str, Any]:
+    """Return a vector environment's ``info`` with the mask that Gymnasium gives each key: the rows that are valid."""
+    return info | {f"_{key}": valid.copy() for key in info}
+
+
 # Gymnasium's vector wrappers have these, but only hand on what the innermost vector environment has.
 _OF_THE_BATCH = ("spec", "metadata", "render_mode", "np_random", "np_random_seed", "unwrapped", "render")
 

@@ -20,7 +20,7 @@ from ..tools.arrays import read_only
 from ..tools.checks import FLAG, choice, whole
 from ..tools.files import PathLike
 from ..tools.messages import notify
-from .common import ScenarioEnv, ScenarioQueue, for_each_copy
+from .common import ScenarioEnv, ScenarioQueue, for_each_copy, with_masks
 from .expert import EXPERT_ACTION, Expert, make_expert
 from .parameter_warnings import warn_if_ignored, warn_if_overridden
 from .rewards import COST, attach_reward
@@ -35,10 +35,6 @@ Seeds = int | Sequence[int | None] | None
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     names = [each.value for each in AutoresetMode]
     return mode if isinstance(mode, AutoresetMode) else AutoresetMode(choice(*names)("autoreset_mode", mode))
-
-
-def _masked(info: dict[str, Array], valid: Array) -> dict[str, Any]:
-    return info | {f"_{key}": valid.copy() for key in info}
 
 
 def _overlaid(played: dict[str, Any], starting: dict[str, Any], restarted: Array) -> dict[str, Any]:
@@ -179,14 +175,14 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         generators = [self._generator(index) for index in episodes.tolist()]
         with self.simulator.atomic_reset(generators):
             self.simulator.restart(list(map(episode_key, generators)), episodes)
-            info = _masked(self.simulator.starting_info() | self._reward.info(np.zeros_like(starting)), starting)
+            info = with_masks(self.simulator.starting_info() | self._reward.info(np.zeros_like(starting)), starting)
             self.simulator.advance(episodes)
         self._started = True
         for index in episodes.tolist() if self.renderers else ():
             self.renderers[index].begin(self.simulator.batch, index)
         if self._expert:
             self._expert.begin(episodes)
-            info |= _masked({EXPERT_ACTION: self._expert.actions(episodes)}, starting)
+            info |= with_masks({EXPERT_ACTION: self._expert.actions(episodes)}, starting)
         return info
 
     def _observations(self) -> Array:
@@ -236,9 +232,9 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             if playing[index]:
                 renderer.add(simulator, out, index)
         truncated = (simulator.batch.step > self._length) & playing
-        info = _masked(self._info(out), playing)
+        info = with_masks(self._info(out), playing)
         if self._expert:  # it is asked only in the environments that have a new observation
-            info |= _masked({EXPERT_ACTION: self._expert.actions(np.flatnonzero(playing))}, playing)
+            info |= with_masks({EXPERT_ACTION: self._expert.actions(np.flatnonzero(playing))}, playing)
         if some_are_idle and ended.any():
             info = _overlaid(info, self._begin(ended), ended)
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
@@ -251,7 +247,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
                 final[index] = observation
             info.update(final_obs=final, _final_obs=truncated.copy())
             of_expert = {EXPERT_ACTION: info[EXPERT_ACTION]} if self._expert else {}
-            info.update(final_info=_masked(self._info(out) | of_expert, truncated), _final_info=truncated.copy())
+            info.update(final_info=with_masks(self._info(out) | of_expert, truncated), _final_info=truncated.copy())
             self.autoreset_info = self._begin(truncated)
             if self._expert:  # it goes with the observations, which are already those of the new episodes
                 info[EXPERT_ACTION] = self.autoreset_info[EXPERT_ACTION]

@@ -9,15 +9,10 @@ from gymnasium.vector.utils import batch_space
 
 from ..model.types import Array
 from ..views.turns import Turns
-from .common import VectorLayer
+from .common import VectorLayer, with_masks
 from .expert import EXPERT_ACTION, with_final_expert_action
 from .vector import VoISchedVectorEnv
 from .view_wrapper import PLAIN_REWARD, BaseViewWrapper
-
-
-def _with_key(info: dict[str, Any], key: str, values: Array, valid: Array) -> dict[str, Any]:
-    """Return a vector environment's ``info`` with one more key, and with the mask that Gymnasium gives each."""
-    return info | {key: values, f"_{key}": valid.copy()}
 
 
 class VectorViewWrapper(BaseViewWrapper, VectorLayer):
@@ -108,8 +103,8 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
     def _info(self, info: dict[str, Any], plain_rewards: Array, valid: Array) -> dict[str, Any]:
         """Return a copy of ``info`` with the plain rewards, and with the expert's actions in the view's terms."""
         if self._expert_links is not None:
-            info = _with_key(info, EXPERT_ACTION, self.view.nearest(self._expert_links), valid)
-        return _with_key(info, PLAIN_REWARD, np.array(plain_rewards, float), valid)
+            info = info | with_masks({EXPERT_ACTION: self.view.nearest(self._expert_links)}, valid)
+        return info | with_masks({PLAIN_REWARD: np.array(plain_rewards, float)}, valid)
 
     def _with_final_views(
         self, observations: Array, rewards: Array, info: dict[str, Any], is_due: Array
@@ -125,8 +120,8 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
             final[index] = shown[index]
         info = with_final_expert_action(info, self.view.nearest) | {"final_obs": final}
         if "final_info" in info:
-            plain_rewards = np.array(rewards, float)
-            info["final_info"] = _with_key(info["final_info"], PLAIN_REWARD, plain_rewards, info["_final_info"])
+            plain_rewards = with_masks({PLAIN_REWARD: np.array(rewards, float)}, info["_final_info"])
+            info["final_info"] = info["final_info"] | plain_rewards
         return info
 
     def action_masks(self) -> Array:

@@ -1,6 +1,7 @@
 """The ranked view with other actions: one number for DQN, or a few real ones for SAC."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -82,7 +83,7 @@ class BoxMapping(ActionMapping):
         return ranking.to_box(wanted).astype(np.float32)
 
 
-ACTION_MAPPINGS = {"Discrete": DiscreteMapping, "Box": BoxMapping}
+ACTION_MAPPINGS: dict[str, Callable[[Ranking], ActionMapping]] = {"Discrete": DiscreteMapping, "Box": BoxMapping}
 
 
 class MappedView(View):

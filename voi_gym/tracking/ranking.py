@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compiler.jit import call_bound, inline, lean_kernel, routine
 from ..compiler.notice import announced
+from ..engine.link_decoder import LinkDecoder
 from ..model.observation import clamp
 from ..model.types import Array, Model, Situation
 from ..scenario.radio import has_channel
@@ -95,9 +96,17 @@ def _mark_shares(values: Array, most: int, wanted: Array) -> None:
                 wanted[episode, own * top + place] = 1
 
 
-def with_expected_precision(situation: Situation) -> Situation:
-    """Multiply each sensor's precision by its chance of a delivery. The views do so where those chances differ."""
-    return situation._replace(precision=situation.precision * situation.delivery)
+class _ExpectedPrecisionBuffer(SituationBuffer):
+    """A buffer that multiplies each sensor's precision by its chance of a delivery."""
+
+    def decode(self, observations: Array) -> Situation:
+        situation = super().decode(observations)
+        return situation._replace(precision=situation.precision * situation.delivery)
+
+
+def ranking_buffer(decoder: LinkDecoder) -> SituationBuffer:
+    """Make the buffer that sensors are ranked from. Where their chances of a delivery differ, it allows for those."""
+    return _ExpectedPrecisionBuffer(decoder) if has_channel(vars(decoder.scenario)) else SituationBuffer(decoder)
 
 
 class SensorRanking(Ranking):
@@ -121,9 +130,8 @@ class SensorRanking(Ranking):
     def __init__(self, scenario: Scenario, top: int) -> None:
         lists = scenario.num_targets * len(scenario.sensor_kinds)
         super().__init__(scenario, top, lists, width=CHARGE + (scenario.battery_energy is not None))
-        self._buffer = SituationBuffer(self.decoder)
+        self._buffer = ranking_buffer(self.decoder)
         self._targets = new_sorted_targets(scenario.num_targets)
-        self._has_channel = has_channel(vars(scenario))
 
     @staticmethod
     def places_needed(scenario: Scenario) -> int:
@@ -134,8 +142,6 @@ class SensorRanking(Ranking):
     def fill_lists(self, observations: Array) -> None:
         situation = self._buffer.decode(observations)
         self._reachable = situation.reachable
-        if self._has_channel:
-            situation = with_expected_precision(situation)
         decoder = self.decoder
         call_bound(_fill_lists, decoder.features, decoder.model, situation, self._targets, self.shown, self.places)
 

@@ -10,13 +10,11 @@ from ..compiler.notice import announced
 from ..model.battery import share_of_steps_left
 from ..model.observation import clamp
 from ..model.types import ABSENT, Array, Model, Site, Situation
-from ..scenario.radio import has_channel
 from ..scenario.scenario import Scenario
-from ..views.decoding import SituationBuffer
 from ..views.set_rows import SetRows
 from ..views.view import LIMIT
 from .information import information_unit, missing_information, needs_of_kinds, rank_per_watt
-from .ranking import SortedTargets, new_sorted_targets, shown_missing, sort_targets, with_expected_precision
+from .ranking import SortedTargets, new_sorted_targets, ranking_buffer, shown_missing, sort_targets
 
 COLUMNS = (
     *("reachable", "information", "price", "chance", "kind", "need", "charge", "packets", "progress"),
@@ -152,14 +150,11 @@ class SensorRows(SetRows):
         self._units = _Units(np.log10(units / model.scales.variance), log_price, self.shown_ranks)
         lists = np.empty((model.site.targets, len(units), np.bincount(model.site.kind).max()), np.int64)
         self._scratch = _Scratch(new_sorted_targets(model.site.targets), lists)
-        self._buffer = SituationBuffer(self.decoder)
-        self._has_channel = has_channel(vars(scenario))
+        self._buffer = ranking_buffer(self.decoder)
 
     def fill_rows(self, observations: Array, rows: Array) -> Array:
         observations = np.ascontiguousarray(observations, np.float32)
         situation = self._buffer.decode(observations)
-        if self._has_channel:
-            situation = with_expected_precision(situation)
         arguments = self.decoder.model, self._units, observations, situation, self._scratch, rows, self.order
         call_bound(_fill_rows, self.decoder.features, *arguments)
         return situation.reachable.reshape(self.order.shape)

@@ -17,7 +17,7 @@ class SituationBuffer:
         self._allocate(0)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SituationBuffer, (self._decoder,)
+        return type(self), (self._decoder,)
 
     def _allocate(self, count: int) -> None:
         self._shape = count, self._decoder.size

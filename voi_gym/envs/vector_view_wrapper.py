@@ -22,7 +22,8 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
     then play their QI in a step, which our own vector environment allows.
 
     Attributes:
-        final_view: A copy of the view as it showed the latest ``final_obs``.
+        final_view: With an expert, a copy of the view as it showed the latest ``final_obs``. An action wrapper above
+            translates the expert's last action with it.
     """
 
     def __init__(self, env: VectorEnv, top: int | None, log_reward: bool) -> None:
@@ -114,7 +115,8 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
         last = np.array(observations)
         last[ended] = np.stack(info["final_obs"][ended])
         shown = self._show(last, is_due)
-        self.final_view = copy.copy(self.view)
+        if self._expert_links is not None:
+            self.final_view = copy.copy(self.view)
         final = info["final_obs"].copy()
         for index in ended:
             final[index] = shown[index]

@@ -165,11 +165,15 @@ def is_unwrapped_observation(env: Any, observation: Any) -> bool:
 
 
 def _describe(layer: Any) -> tuple[str, ...]:
+    """Name a wrapper with its arguments. One of ours that stands for a pair of wrappers gets the names of both."""
     name = type(layer).__qualname__
-    first, *others = RECORDED_AS_PAIR.get(name, [name]) if _is_ours(type(layer)) else [name]
-    recorded = _attribute(layer, "_saved_kwargs") or {}
-    shown = (f"{name}={getattr(value, '__qualname__', None) or brief(value)}" for name, value in recorded.items())
-    return f"{first}({', '.join(shown)})" if recorded else first, *others
+    names = [name]
+    if _is_ours(type(layer)) and name in RECORDED_AS_PAIR:
+        names = list(RECORDED_AS_PAIR[name])
+    if recorded := _attribute(layer, "_saved_kwargs"):
+        shown = (f"{key}={getattr(value, '__qualname__', None) or brief(value)}" for key, value in recorded.items())
+        names[0] += f"({', '.join(shown)})"
+    return tuple(names)
 
 
 def describe_wrappers(env: gym.Env[Any, Any]) -> tuple[str, ...]:

@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 
 import voi_gym
 from plants import THREE, cost_at, solved
+from voi_gym.loops.market import least_cost
 from voi_gym.loops.sender import plain_sender
-from voi_gym.loops.slot_prices import least_cost
 
 Revealed = namedtuple("Revealed", ["costs", "chances", "prices", "packets", "slots"])
 

@@ -72,7 +72,7 @@ class ConditionScoring(LoopScoring):
 
     def bound_jobs(self, task: Task, seeds: range) -> BoundJobs:
         """The bound holds on average over the conditions and the harvests, so it is the same for all episodes."""
-        from ..loops.slot_prices import least_cost  # slow to import
+        from ..loops.market import least_cost  # slow to import
 
         senders = senders_of(task.scenario, task.steps, "the bound")
         job = partial(least_cost, senders, task.scenario.max_connections)

@@ -12,9 +12,9 @@ from ..model.battery import packets_at_first
 from ..model.types import Array
 from ..scenario.compile import compiled
 from ..tools.machine import check_memory
+from .market import least_cost
 from .model import loops_of
 from .sender import plain_sender
-from .slot_prices import least_cost
 
 _MOST_WORK = 400_000_000
 

@@ -4,21 +4,21 @@ Let each sensor send whenever it likes, but pay for each slot and each of its li
 all slots and packets that exist. No real schedule then costs more than it did. The sensors no longer compete, so
 dynamic programming finds the least cost of each exactly, up to the last QI. Any prices thus give a bound.
 
-To find good prices, each choice is softened into a softmax, which makes the bound smooth enough for L-BFGS. The value
+To find good prices, each choice is softened, as by a softmax, which makes the bound smooth enough for L-BFGS. The value
 that is reported comes from the exact choices at those prices.
 
-The softmax's temperatures are multiples of a guess at what a slot is worth. A large cost that is rare, or that can be
-avoided, makes that guess far too high. The search then goes on at lower temperatures, until softening hardly counts.
+A temperature says how soft the choices are, and is a multiple of a guess at what a slot is worth. A large cost that is
+rare, or that can be avoided, makes that guess far too high. The search then goes on at lower temperatures, until
+softening hardly counts.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.optimize import minimize
 
-from ..model.types import Array
-from .sender import Sender, chances_of_sending, solve, time_in_conditions
+from .types import Array
 
 _TEMPERATURES = 4.0 ** -np.arange(8)  # in units of what a slot is typically worth
 _ITERATIONS = 150  # of L-BFGS, for each temperature
@@ -33,63 +33,66 @@ class Prices(NamedTuple):
     temperature: float
 
 
-def _least_stake(senders: Sequence[Sender], weights: Sequence[Array]) -> float:
-    """Return the least cost above 0 that a choice can make in one QI: by one step of age, or by a packet's price."""
-    stakes = [np.outer(np.diff(each.costs), own).ravel() for each, own in zip(senders, weights, strict=True)]
-    all_stakes = np.concatenate([*stakes, *(each.prices for each in senders)])
-    return float(all_stakes[all_stakes > 0].min(initial=np.inf))
+class Subproblem(Protocol):
+    """One or more sensors that may take a slot whenever they like, and pay a charge for it in each QI (T,).
+
+    Costs, charges and temperatures are in the market's unit. At the temperature 0, the choices are exact.
+    """
+
+    @property
+    def packets(self) -> float:
+        """How many they may send in all, on average."""
+
+    def least_cost(self, charges: Array, temperature: float) -> float:
+        """Return their least expected cost of an episode, above their part of the market's baseline."""
+
+    def least_cost_and_packets(self, charges: Array, temperature: float) -> tuple[float, Array]:
+        """Return that cost, and the packets (T,) that they are then expected to send in each QI."""
+
+
+class Scale(NamedTuple):
+    """How a market counts costs."""
+
+    baseline: float  # a cost of a QI that no schedule can beat, even with free slots. Costs are counted above it
+    unit: float  # what a slot is typically worth
+    least_stake: float  # the least cost that a choice can make, in that unit
 
 
 class SlotMarket:
-    """Senders that share some slots in each QI. Prices are for each QI's slots, and then for each sender's packets.
+    """Subproblems that share some slots in each of so many QIs.
 
-    Attributes:
-        unit: What a slot is typically worth. The prices are in this unit.
-        senders: The senders, with their costs above that of age 0, and in this unit.
+    Prices are for each QI's slots, and then for each subproblem's packets. They are in the unit of ``scale``.
     """
 
-    def __init__(self, senders: Sequence[Sender], slots: int) -> None:
+    def __init__(self, subproblems: Sequence[Subproblem], slots: int, steps: int, scale: Scale) -> None:
+        self._subproblems = subproblems
         self._slots = slots
-        self._steps = len(senders[0].chances)
-        self._packets = np.array([each.packets for each in senders])
-        self._at_age_0 = 0.0
-        weights = []  # of each sender, those that can occur
-        for sender in senders:
-            shares = time_in_conditions(sender.start, sender.transition, self._steps)
-            self._at_age_0 += sender.costs[0] * float(shares @ sender.weight)
-            weights.append(np.unique(sender.weight[shares > 0]))
-        turn = min(max(len(senders) // slots, 1), self._steps)
-        above = np.array([(each.costs - each.costs[0]) * own.max() for each, own in zip(senders, weights, strict=True)])
-        self.unit = above[:, turn].mean() or above.max() or 1.0
-        self.senders = [
-            each._replace(costs=(each.costs - each.costs[0]) / self.unit, prices=each.prices / self.unit)
-            for each in senders
-        ]
-        self._least_stake = _least_stake(self.senders, weights)
+        self._steps = steps
+        self._packets = np.array([each.packets for each in subproblems], float)
+        self.scale = scale
 
     def charges(self, prices: Array) -> Array:
-        """Return what each sender is charged for a packet in each QI, as (N, T)."""
+        """Return what each subproblem is charged for a packet in each QI, as (N, T)."""
         return prices[: self._steps] + prices[self._steps :, None]
 
     def _refund(self, prices: Array) -> float:
         return self._slots * prices[: self._steps].sum() + self._packets @ prices[self._steps :]
 
     def _total(self, prices: Array, temperature: float = 0.0) -> float:
-        """Return the senders' least cost of an episode above that of age 0, less the refund."""
-        pairs = zip(self.senders, self.charges(prices), strict=True)
-        return sum(solve(sender, charges, temperature)[0] for sender, charges in pairs) - self._refund(prices)
+        """Return the subproblems' least cost of an episode, less the refund."""
+        pairs = zip(self._subproblems, self.charges(prices), strict=True)
+        return sum(each.least_cost(charges, temperature) for each, charges in pairs) - self._refund(prices)
 
     def bound(self, prices: Array) -> float:
         """Return the mean cost of a QI that no schedule can beat on average, as these prices prove."""
-        return self._at_age_0 + self.unit * max(self._total(prices), 0.0) / self._steps
+        return self.scale.baseline + self.scale.unit * max(self._total(prices), 0.0) / self._steps
 
     def _loss_and_gradient(self, prices: Array, temperature: float) -> tuple[float, Array]:
         """Return the negative of the smooth bound, and its gradient, which is what is left unused of each supply."""
         loss = self._refund(prices)
-        sent = np.empty((len(self.senders), self._steps))
-        for sender, charges, own in zip(self.senders, self.charges(prices), sent, strict=True):
-            least, after = solve(sender, charges, temperature)
-            own[:] = chances_of_sending(sender, charges, temperature, after)
+        sent = np.empty((len(self._subproblems), self._steps))
+        for subproblem, charges, own in zip(self._subproblems, self.charges(prices), sent, strict=True):
+            least, own[:] = subproblem.least_cost_and_packets(charges, temperature)
             loss -= least
         return loss, np.append(self._slots - sent.sum(axis=0), self._packets - sent.sum(axis=1))
 
@@ -120,18 +123,16 @@ class SlotMarket:
         Lower temperatures follow while the softening takes more than the share ``tolerance`` off the exact bound, and
         the guess at a slot's worth is above ``stakes`` times the least cost that a choice can make.
         """
-        prices = Prices(np.zeros(self._steps + len(self.senders)), np.inf)
+        prices = Prices(np.zeros(self._steps + len(self._subproblems)), np.inf)
         for temperature in temperatures:
             prices = self._best_prices(prices.values, temperature)
             yield prices
         for scale in _FURTHER_SCALES:
-            if 4 * scale <= stakes * self._least_stake or not self._is_too_soft(prices, tolerance):
+            if 4 * scale <= stakes * self.scale.least_stake or not self._is_too_soft(prices, tolerance):
                 return
             prices = self._best_prices(prices.values, temperatures[-1], scale)
             yield prices
 
-
-def least_cost(senders: Sequence[Sender], slots: int) -> float:
-    """Return a mean cost for a QI that no schedule can beat on average."""
-    market = SlotMarket(senders, slots)
-    return max(market.bound(prices.values) for prices in market.search(_TEMPERATURES, _BOUND_TOLERANCE))
+    def best_bound(self) -> float:
+        """Return a mean cost for a QI that no schedule can beat on average."""
+        return max(self.bound(prices.values) for prices in self.search(_TEMPERATURES, _BOUND_TOLERANCE))

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from contextvars import ContextVar
 from typing import Any
 
+import cloudpickle
 from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import ArrayLike
 
@@ -58,6 +59,11 @@ class ScenarioEnv:
     def hash_of_playing(self) -> int:
         """The hash of the scenario being played, by which another process can cheaply tell whether it has changed."""
         return hash(self.scenario_queue.playing)
+
+    @property
+    def pickled_queue(self) -> bytes:
+        """The scenario queue, for another process. Vector environments send plain pickles, which hold no lambda."""
+        return cloudpickle.dumps(self.scenario_queue)
 
     def _apply_options(self, options: Mapping[str, Any] | None, own: Collection[str] = ()) -> None:
         self._reset_in = EVALUATED_QUEUE.get()

@@ -1,6 +1,7 @@
 """Which scenario each copy of an environment is playing, for whatever decodes its observations."""
 
 import contextlib
+import pickle
 from typing import Any
 
 import gymnasium as gym
@@ -39,7 +40,7 @@ class PlayedScenarios:
             return
         with contextlib.suppress(gym.error.AlreadyPendingCallError):
             if (hashes := self._remote.get_attr("hash_of_playing")) != self._hashes:
-                self._queues = list(self._remote.get_attr("scenario_queue"))
+                self._queues = list(map(pickle.loads, self._remote.get_attr("pickled_queue")))
                 self._hashes = hashes
 
     def __getstate__(self) -> dict[str, Any]:

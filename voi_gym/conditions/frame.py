@@ -4,18 +4,25 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
 
 from ..loops.model import loops_of
 from ..model.types import Array
 from ..render.moment import LOST, TRUTH, Moment, Past, heading
-from ..render.strips import MOST_STRIPS, draw_strips, in_strip, latest_steps, scroll_to, set_curves, set_marks
+from ..render.strips import (
+    MOST_STRIPS,
+    add_packet_marks,
+    draw_strips,
+    in_strip,
+    latest_steps,
+    legend_of_packets,
+    scroll_to,
+    set_curves,
+    set_marks,
+)
 from ..render.style import new_figure, pixels, style
 from ..scenario.scenario import Scenario
 from .model import chains_of
-
-_MOST_NAMED_MODES = 4
 
 
 def _outline(steps: Array, strip: int, heights: Array) -> Array:
@@ -50,13 +57,10 @@ class ConditionFrame:
     def _add_artists(self) -> dict[str, Any]:
         """Add the areas, the lines and the marks, and return those that the legend names."""
         axes = self._axes
-        modes = self._chains.energy.shape[1]
         self._batteries = axes.add_collection(PolyCollection([], color="#f5d27a", linewidth=0))
         self._weights = axes.add_collection(PolyCollection([], color="#cc79a7", alpha=0.6, linewidth=0))
         (self._ages,) = axes.plot([], [], color=TRUTH, linewidth=0.9)
-        colours = colormaps["viridis"](np.linspace(0.7, 0, modes))
-        sizes = np.linspace(2.8, 5, modes)
-        self._packets = [axes.plot([], [], "o", color=colours[at], markersize=sizes[at])[0] for at in range(modes)]
+        self._packets = add_packet_marks(axes, self._chains.energy.shape[1])
         (self._lost,) = axes.plot([], [], "x", color=LOST, markersize=5, markeredgewidth=0.9)
 
         legend = {"age": self._ages}
@@ -64,9 +68,7 @@ class ConditionFrame:
             legend["battery"] = self._batteries
         if self._weight_changes.any():
             legend["weight"] = self._weights
-        for mode in range(modes) if modes <= _MOST_NAMED_MODES else (0, modes - 1):
-            legend[f"mode {mode}" if modes > 1 else "packet"] = self._packets[mode]
-        return legend | {"lost": self._lost}
+        return legend | legend_of_packets(self._packets, "mode", first=0) | {"lost": self._lost}
 
     def _draw_strips(self, steps: Array, past: Sequence[Past]) -> None:
         chains = self._chains

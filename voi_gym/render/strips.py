@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 
 from ..model.types import Array
 from .moment import Past
 
 MOST_STRIPS = 16
 SHOWN_STEPS = 100
+_MOST_NAMED_LINKS = 4
 # These lie so far below a strip's top.
 _TOP = 0.06  # the greatest height of a curve
 _BASE = 0.72  # its height 0
@@ -55,3 +57,18 @@ def set_marks(line: Any, steps: Array, marked: Array) -> None:
     """Put a line's markers below the curves, wherever ``marked`` (steps, strips) is true."""
     step, strip = np.nonzero(marked)
     line.set_data(steps[step], strip + _MARKS)
+
+
+def add_packet_marks(axes: Any, links: int) -> list[Any]:
+    """Add a line for the marks of the packets on each of a strip's links. Later links are darker and larger."""
+    colours = colormaps["viridis"](np.linspace(0.7, 0, links))
+    sizes = np.linspace(2.8, 5, links)
+    return [axes.plot([], [], "o", color=colours[at], markersize=sizes[at])[0] for at in range(links)]
+
+
+def legend_of_packets(marks: Sequence[Any], name: str, first: int) -> dict[str, Any]:
+    """Return the lines of ``add_packet_marks`` by their labels, which count from ``first``. Of many, only the ends."""
+    if len(marks) == 1:
+        return {"packet": marks[0]}
+    named = range(len(marks)) if len(marks) <= _MOST_NAMED_LINKS else (0, len(marks) - 1)
+    return {f"{name} {first + at}": marks[at] for at in named}

@@ -85,4 +85,7 @@ class MaxAge(_Remembering):
         return memory
 
     def remember(self, memory: Array, chosen: Array) -> Array:
+        if self.decoder.one_packet_per_target:  # a target that was asked on one link waits anew on all
+            links = self.model.site.links
+            chosen = chosen.reshape(len(chosen), -1, links).any(axis=2).repeat(links, axis=1)
         return np.where(chosen, 0, memory + 1)

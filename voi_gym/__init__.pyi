@@ -4,6 +4,7 @@ from .agents.finding import make_agent as make_agent
 from .agents.view_agent import RankedAgent as RankedAgent
 from .agents.view_agent import SetAgent as SetAgent
 from .agents.view_agent import ViewAgent as ViewAgent
+from .arms.arm import Arm as Arm
 from .conditions.conditions import Conditions as Conditions
 from .contention.making import parallel_env as parallel_env
 from .envs.discrete import BoxActions as BoxActions

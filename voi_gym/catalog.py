@@ -6,6 +6,7 @@ changes either.
 
 from typing import Any
 
+from .arms.ids import HARQ, HARQ_ID, INCORRECT, INCORRECT_ID
 from .conditions.ids import HARVEST, HARVEST_ID, QUERY, QUERY_ID
 from .contention.push import PUSH, PUSH_ID
 from .envs.registry import DEFAULT_ID, ENTRY_POINTS, register_env, register_parallel_env, register_suite
@@ -74,6 +75,20 @@ CONDITIONS = Problem(
     frame="voi_gym.conditions.frame:ConditionFrame",
     presentation="voi_gym.conditions.presentation:ConditionPresentation",
 )
+ARMS = Problem(
+    name="arms",
+    parameters=("arms",),
+    rules="voi_gym.arms.parameters:ArmRules",
+    model="voi_gym.arms.model:target_model",
+    decoder="voi_gym.arms.decoder:ArmDecoder",
+    simulator="voi_gym.arms.simulator:ArmSimulator",
+    ranking="voi_gym.arms.views:ArmRanking",
+    set_rows="voi_gym.arms.views:ArmRows",
+    turns="voi_gym.arms.views:ArmTurns",
+    scoring="voi_gym.arms.scoring:ArmScoring",
+    frame="voi_gym.arms.frame:ArmFrame",
+    presentation="voi_gym.arms.presentation:ArmPresentation",
+)
 
 _SLOW_NOISE = (0.002, 0.002, 0.0005, 0.0005)
 _TRACKING_IDS: dict[str, dict[str, Any]] = {
@@ -107,7 +122,7 @@ _TRACKING_IDS: dict[str, dict[str, Any]] = {
 
 def register_all() -> None:
     """Register the problems, and their ids with Gymnasium and PettingZoo. No problem's model is imported yet."""
-    for problem in (TRACKING, RECORDED_TRACKING, LOOPS, CONTENTION, CONDITIONS):
+    for problem in (TRACKING, RECORDED_TRACKING, LOOPS, CONTENTION, CONDITIONS, ARMS):
         register_problem(problem)
     ENTRY_POINTS["expert"] = "voi_gym.agents.expert:AgentExpert"
 
@@ -118,6 +133,8 @@ def register_all() -> None:
     register_parallel_env(PUSH_ID, "voi_gym:parallel_env")
     register_env(HARVEST_ID, HARVEST)
     register_env(QUERY_ID, QUERY)
+    register_env(HARQ_ID, HARQ)
+    register_env(INCORRECT_ID, INCORRECT)
 
     register_suite("classic", list(_TRACKING_IDS)[:6])
     register_suite("extended", list(_TRACKING_IDS)[:9])

@@ -118,6 +118,7 @@ BASES = {
     "contention": IDS["VoISchedPush-v0"],
     "estimation": {"plants": [Plant(1.1, process_noise=1)] * 4, "max_connections": 1},
     "sources": {"plants": [Source()] * 4, "max_connections": 1, "power_weight": 0, "channel": 0.8},
+    "arms": IDS["VoISchedIncorrect-v0"],
     "conditions": {"plants": [Source()] * 4, "max_connections": 1, "conditions": {"chance": 0.8}},
 }
 
@@ -132,7 +133,7 @@ def costs_of(scenario):
 
 
 def test_each_parameter_is_tried():
-    untried = {"overflow", "sensor_kinds", "estimator", "dynamics", "jacobian", "plants", "trajectory_ids"}
+    untried = {"overflow", "sensor_kinds", "estimator", "dynamics", "jacobian", "plants", "arms", "trajectory_ids"}
     assert {name for name in parameters() if not name.endswith(("_file", "_columns"))} == {
         *OTHER,
         *OF_EACH_FEATURE,

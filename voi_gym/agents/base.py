@@ -11,6 +11,7 @@ from ..envs.common import EVALUATED_QUEUE
 from ..envs.played_scenarios import PlayedScenarios
 from ..envs.wrapper_effects import check_observations_unchanged
 from ..model.types import Array, Situation
+from ..scenario.rules import rules_of
 from ..scenario.scenario import Scenario
 from ..tools.messages import Notice, notify
 
@@ -107,9 +108,19 @@ class Scheduler(ScenarioAgent):
     Attributes:
         weighs_modes: Whether a sensor that has several modes sends in the one that makes this QI cheapest. Otherwise
             it sends in the most reliable.
+        needs_beliefs: Whether it looks at the targets' beliefs or at the sensors, which not every problem has.
     """
 
     weighs_modes = False
+    needs_beliefs = True
+
+    def _adopt(self, scenario: Scenario) -> None:
+        if self.needs_beliefs and not self.make_decoder(scenario).shows_beliefs:
+            raise ValueError(
+                f"this agent weighs beliefs and sensors, which {rules_of(scenario).subject} do not have; try voi, "
+                "myopic or planner"
+            )
+        super()._adopt(scenario)
 
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
         actions = np.empty((len(observations), self.decoder.links), bool)

@@ -9,6 +9,7 @@ from ..engine.silence import TRIAL_SEED, started
 from ..envs.played_scenarios import PlayedScenarios
 from ..model.links import Offer, offer_of, offers_in, packets_left, rows_of
 from ..model.types import Array, Model, Situation
+from ..problems import problem_of
 from ..scenario.scenario import Scenario
 from ..tools.checks import number
 from ..tools.messages import notify
@@ -35,6 +36,7 @@ __all__ = [
     "offers_in",
     "packets_left",
     "play_rules_of",
+    "problem_of",
     "rows_of",
     "started",
 ]

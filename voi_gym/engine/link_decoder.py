@@ -27,12 +27,14 @@ class LinkDecoder(Decoder):
         features: K, the size of a target's state.
         unavoidable_cost: What a QI costs beyond the power and the variances in a ``situation``.
         one_packet_per_target: Whether a target sends at most one packet in a QI, so that its links are alternatives.
+        shows_beliefs: Whether a situation has the beliefs and the sensors. Without them, it has the reachable links.
         shows_ages: Whether the observation tells the QIs since each target's last packet.
     """
 
     action_meaning = "a 0 or 1 for each link"
     unavoidable_cost = 0.0
     one_packet_per_target = True
+    shows_beliefs = True
     shows_ages = False
 
     def __init__(self, scenario: Scenario) -> None:
@@ -131,6 +133,16 @@ class LinkDecoder(Decoder):
         in_silence = expected_costs(self.model.objective, sure_and_free, sent, rows)
         sent[:, link] = True
         return in_silence - expected_costs(self.model.objective, sure_and_free, sent, rows)
+
+    def expected_costs(self, observations: Array, scheduled: Array) -> Array:
+        """Return this QI's expected cost with each row of scheduled links, for one observation or one for each.
+
+        It is NaN where there are too many patterns of losses.
+        """
+        situation = self.situation(observations)
+        rows = np.arange(len(scheduled) * self.scenario.num_targets) % len(situation.step)
+        costs = expected_costs(self.model.objective, situation, scheduled.reshape(len(rows), -1), rows)
+        return costs.reshape(len(scheduled), -1).sum(axis=1) + self.unavoidable_cost
 
     def of_sensors(self, of_links: Array) -> Array:
         """Reduce a field of a situation, in which each link has its sensor's value, to (E, M, …)."""

@@ -68,6 +68,17 @@ class Simulator(ABC):
         """The blocks of the flat observation."""
         return self.decoder.blocks
 
+    @property
+    def state_shape(self) -> tuple[int, ...]:
+        """The shape in which ``info`` has one episode's states, estimates and variances."""
+        features = len(self.scenario.required_variance)
+        return (self.scenario.num_targets, features) if self.scenario.num_targets > 1 else (features,)
+
+    @property
+    def ends_at_horizon(self) -> bool:
+        """Whether nothing is known of the QIs after the horizon, so that an episode cannot be played on."""
+        return False
+
     def most_packets(self) -> int:
         """Return the most packets that an episode can send in one QI. A real site may send on every link."""
         return self.decoder.links if self.world is World.LIVE else self.model.objective.slots
@@ -174,9 +185,10 @@ class Simulator(ABC):
     def info(self, out: Outcome) -> dict[str, Array]:
         """Return the ``info`` of a step's outcome. Each value has a row for each episode."""
         info = dict(zip(Outcome._fields[_INFO], out[_INFO], strict=True)) | self.extra_info
-        if self.scenario.num_targets > 1:
+        shape = self.size, *self.state_shape
+        if out.state.shape != shape:
             for key in ("variance", "state", "estimate"):
-                info[key] = info[key].reshape(self.size, self.scenario.num_targets, -1)
+                info[key] = info[key].reshape(shape)
         return info
 
     @property

@@ -13,7 +13,7 @@ from ..engine.decoder import decoder_for
 from ..engine.link_decoder import link_decoder_for, require_polling
 from ..engine.simulator import simulator_for
 from ..engine.world import World
-from ..model.links import MOST_PATTERNS, expected_costs
+from ..model.links import MOST_PATTERNS
 from ..model.phases import SEND
 from ..model.types import Array
 from ..scenario.defaults import EKF
@@ -72,7 +72,17 @@ def imagine(
 
     Each copy draws its own truth from the belief, and has fresh randomness. A recorded track and recorded readings
     are replaced by the filter's model of them. The episodes end at the horizon or the time limit, as the real one
-    does, and have its keyword ``reward``. A wrapper that changes the reward is refused.
+    does, and have its keyword ``reward``.
+
+    This and ``expected_cost`` know only the scenario and the observation. Where that is not enough, they say so:
+
+    | case | why | what happens |
+    | --- | --- | --- |
+    | a wrapper changes the reward | They know our cost alone. | Both refuse. |
+    | another wrapper has its own ``step`` | It may change anything. | Both give a notice. |
+    | a gate below 0.999 | It rejects good readings just when the belief is off. | This warns, and the other refuses. |
+    | the real error is paid, and the filter is overconfident | The truth is drawn from the belief. | Both refuse. |
+    | a channel has hidden state and no ``infer`` | The observation does not show that state. | This refuses. |
 
     Args:
         env: An environment, what a factory is handed, or a ``Scenario``.
@@ -101,19 +111,15 @@ def _follows_from_losses(scenario: Scenario) -> bool:
 def _over_losses(scenario: Scenario, observations: Array, actions: Array) -> Array:
     """Return each action's expected cost, as an exact sum over all patterns of lost packets."""
     simulator = simulator_for(scenario, len(actions), world=World.SHOWN)
-    targets = scenario.num_targets
     simulator.start_from(observations, np.zeros(len(actions), np.uint64))
     simulator.request(actions, actions.shape)
     simulator.run(SEND, out := simulator.new_outcome())
-    decoder = require_polling(simulator.decoder)
-    situation = decoder.situation(observations)
-    rows = np.arange(len(actions) * targets) % len(situation.step)
-    costs = expected_costs(simulator.model.objective, situation, out.scheduled.reshape(len(rows), -1), rows)
+    costs = require_polling(simulator.decoder).expected_costs(observations, out.scheduled)
     if np.isnan(costs).any():
         raise ValueError(
             f"an action has over {MOST_PATTERNS:,} patterns of losses, the limit; average over imagine instead"
         )
-    return costs.reshape(-1, targets).sum(axis=1) + decoder.unavoidable_cost
+    return costs
 
 
 def _over_samples(scenario: Scenario, observations: Array, actions: Array) -> Array:

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from ..model.types import Array, Outcome
-from ..scenario.rules import check_has_requirements
+from ..scenario.rules import check_has_requirements, has_negative_costs
 from ..scenario.scenario import Scenario
 from ..tools.checks import choice
 
@@ -55,7 +55,8 @@ class VectorReward(CostReward):
     def attach(self, env: Any) -> None:
         super().attach(env)
         env.reward_dim = 2
-        env.reward_space = gym.spaces.Box(-np.inf, 0.0, (env.reward_dim,), np.float64)
+        highest = np.inf if has_negative_costs(env.scenario) else 0.0
+        env.reward_space = gym.spaces.Box(-np.inf, highest, (env.reward_dim,), np.float64)
 
     def values(self, out: Outcome) -> Array:
         return -np.stack([out.uncertainty, out.power], axis=1)

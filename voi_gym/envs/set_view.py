@@ -40,13 +40,20 @@ class SetView(ViewWrapper, gym.utils.RecordConstructorArgs):
     | packets | the same, if the battery is also used up by the end |
     | condition, mode | their indices, over the last condition and over J |
 
+    With ``arms``, a row is one action of one arm. The turn view has the same columns but ``rank``, shifted and scaled.
+
+    | column | meaning with arms |
+    | --- | --- |
+    | saving, silence, state_0, … | as in the plain observation; links are ranked by saving, and then by silence |
+    | action, arm | the link's index within its arm over K, and the arm's over N |
+
     Args:
         env: A voi-gym environment whose observations and actions are unchanged.
         log_reward: Give ``-log(1 + cost)``. Either way, ``info["plain_reward"]`` is the reward as it was.
 
     Attributes:
         columns: The name of each value in a row. The first is ``reachable``. They depend on the problem alone, and not
-            on its size, batteries or channel.
+            on its size, batteries or channel. Arms have a column for each number of their states.
     """
 
     view_name = "Set"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..engine.simulator import episode_key, simulator_for
 from ..model.types import Array
 from ..render import FRAMES_PER_SECOND
-from ..scenario.scenario import Scenario, as_scenario, contents
+from ..scenario.scenario import Scenario, as_scenario
 from ..tools.arrays import own
 from ..tools.checks import choice
 from ..tools.files import PathLike
@@ -40,8 +40,8 @@ def _of_the_episode(info: dict[str, Array]) -> dict[str, Any]:
 class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     """Choose, in each query interval (QI), which wireless sensors report to a digital twin.
 
-    There are M sensors, N targets or plants, C slots, J modes and L priorities. The parameters ``plants``,
-    ``conditions`` and ``priorities`` decide which problem is posed.
+    There are M sensors, N targets, plants or arms, C slots, J modes and L priorities. The parameters ``plants``,
+    ``conditions``, ``priorities`` and ``arms`` decide which problem is posed.
 
     | problem | action | observation | cost, besides that of power |
     | --- | --- | --- | --- |
@@ -49,6 +49,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     | ``plants`` | ``MultiBinary(N)``: the plants to ask | flat, with ages | the expected control cost |
     | ``conditions`` | ``MultiBinary(N · J)``: their modes | with conditions and batteries too | the same, weighted |
     | ``priorities`` | ``MultiDiscrete([1 + C·L] * N)``: bids | a row for each sensor | that of plants, given the gaps |
+    | ``arms`` | ``MultiBinary(N · K)``: their K actions that send | flat, with states | that of the arms' outcomes |
 
     The reward is the negative cost, and ``objective`` can choose another. Plants without a controller cost their
     variances, and sources their age. An episode is truncated after ``horizon`` steps, and never terminates.
@@ -114,7 +115,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
 
     def _connect(self) -> None:
         out = self.outcome = own(self.outcome)
-        of_targets = (each if len(each) > 1 else each[0] for each in (out.variance, out.state, out.estimate))
+        of_targets = (each.reshape(self.simulator.state_shape) for each in (out.variance, out.state, out.estimate))
         self._rows = (self.simulator.observations[0], out.scheduled[0], out.delivered[0], *of_targets)
         self._shape = out.scheduled.shape[1:]
 
@@ -145,7 +146,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
         simulator = self.simulator
         out = self.outcome
         horizon = simulator.scenario.horizon
-        if self._played < 0 or (self._played >= horizon and contents(simulator.scenario).track):
+        if self._played < 0 or (self._played >= horizon and simulator.ends_at_horizon):
             raise gym.error.ResetNeeded("no episode is running; call reset() before step()")
         simulator.request(action, self._shape)
         simulator.step(out)

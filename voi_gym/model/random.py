@@ -20,6 +20,7 @@ ESTIMATOR, FIRST_MEMORY, PREDICTION, SHORT_PREDICTION = np.arange(8, 12)  # thos
 READING = np.int64(12)  # of a sensor that reads whether it sends or not
 COIN = np.int64(13)  # of a sensor that decides for itself
 CONDITION, HARVEST = np.arange(14, 16)  # of a sensor's Markov chain, and of its battery
+OUTCOME = np.int64(16)  # of an arm's step
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 256

@@ -67,6 +67,11 @@ class Gaps(Part):
 class RecordingSimulator(TrackingSimulator):
     """Tracking, in which the recording replaces the simulated truth, and the simulated readings if it has its own."""
 
+    @property
+    def ends_at_horizon(self) -> bool:
+        """The recording may end there."""
+        return True
+
     def make_parts(self) -> list[Part]:
         _, track, recording, _ = contents(self.scenario)
         assert track is not None

@@ -40,6 +40,7 @@ class TargetModel(NamedTuple):
     sensing_range: float = math.inf
     blocks: Sequence[Block] = ()  # what the observation shows of this problem alone
     tabulated: Mapping[str, Sequence[Array]] = {}  # by parameter: all values of users' functions, if known ahead
+    shows_beliefs: bool = True  # false if the targets' states are known, and the problem's blocks show them
     shows_radios: bool = True  # false if the sensors have no place and no power, and the decoder describes the links
 
 
@@ -113,7 +114,8 @@ def compiled(scenario: Scenario) -> Compiled:
     variances = np.array([kind.variance or (each.usual_variance,) * 2 for kind, each in pairs])
     site = _site(scenario, instruments.kind, variances, targets.sensing_range)
     of_radios = radio_blocks(site, bool(scenario.battery_energy), has_channel(vars(scenario)))
-    blocks = blocks_for(features, site, [*targets.blocks, *(of_radios if targets.shows_radios else ())])
+    believed = features if targets.shows_beliefs else 0
+    blocks = blocks_for(believed, site, [*targets.blocks, *(of_radios if targets.shows_radios else ())])
     model = Model(
         objective=targets.objective,
         kinds=_kinds(scenario, targets.typical_state, instruments),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..tools.messages import brief, called
-from .scenario import Scenario, contents, declared_defaults, parameters
+from .scenario import Scenario, contents, declared_defaults, values_of
 from .toml import function_name, map_code, module_name, plain
 
 SMOOTHED = "smoothed from the readings"  # in place of a track's digest
@@ -34,9 +34,7 @@ def _code_record(function: Any) -> str:
 
 def record(scenario: Scenario) -> dict[str, Any]:
     """Return every parameter in JSON's types. A file's hash replaces its path, so records agree across machines."""
-    values = map_code(
-        plain({name: getattr(scenario, name) for name in parameters()}), lambda _, code: _code_record(code)
-    )
+    values = map_code(plain(values_of(scenario)), lambda _, code: _code_record(code))
     sensors, track, recording, _ = contents(scenario)
     if sensors:
         logarithms = [np.log(each) for each in (sensors.variance, sensors.power) if each is not None]

@@ -77,6 +77,18 @@ class ParameterRules:
         """Yield the parameters that a finished scenario ignores, except those of the radio, which all problems have."""
         return iter(())
 
+    def has_negative_costs(self, settings: Mapping[str, Any]) -> bool:
+        """Return whether a cost can be negative, in a scenario with these parameters or with this record."""
+        return False
+
+    def for_record(self, settings: Settings) -> Settings:
+        """Return what results record in place of some parameters' values."""
+        return {}
+
+    def for_file(self, settings: Settings) -> Settings:
+        """Return what a scenario file holds in place of some parameters' values."""
+        return {}
+
     def heeds(self, objective: ObjectiveKind, settings: Mapping[str, Any]) -> bool:
         """Return whether asking for this objective would set it, in a scenario with these parameters."""
         return objective in self.objectives
@@ -124,6 +136,11 @@ def objective_of(scenario: Any) -> ObjectiveKind:
     owner = _first_with_objective(check_objective("objective", name))
     assert owner is not None
     raise ValueError(f"objective={name!r} needs {owner.posed_by}, or choose another objective")
+
+
+def has_negative_costs(scenario: Any) -> bool:
+    """Return whether a ``Scenario`` or its record has negative costs. Ratios of its costs then mean nothing."""
+    return rules_of(scenario).has_negative_costs(parameters_of(scenario))
 
 
 def check_has_requirements(scenario: Any, needed_by: str) -> None:

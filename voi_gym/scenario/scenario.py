@@ -55,8 +55,8 @@ class Scenario:
         (0.015, 0.015, 0.005, 0.005), "state²", c.values(c.POSITIVE), "requirement ξ² of each feature; sets K",
         paper=True)
     objective: str = _parameter(
-        VIOLATION.name, "", check_objective, "what is paid for: violation, trace, error, control or age", paper=True,
-        auto="violation, unless estimator or plants are set")
+        VIOLATION.name, "", check_objective, "what is paid for: violation, trace, error, control, age or arms",
+        paper=True, auto="violation, unless estimator, plants or arms are set")
     power_weight: float = _parameter(0.005, "", c.number(0, 1), "weight α of watts against uncertainty")
     watts_per_violation: float | None = _parameter(
         None, "W", c.POSITIVE, "in place of α: the power that costs as much as a violation of 1")
@@ -135,6 +135,8 @@ class Scenario:
         None, "", c.whole(1, 1000), "priorities L with which those sensors contend for the slots; nobody polls")
     conditions: Any = _parameter(
         None, "", check_by_problem, "each sensor's Markov chain, modes and battery, in place of the radio")
+    arms: tuple[Any, ...] | None = _parameter(
+        None, "", check_by_problem, "sensors as Markov decision processes, in place of plants and the radio")
 
     trajectory_file: str | None = _parameter(None, "", c.PATH, "recorded track, in place of the simulated truth")
     trajectory_columns: Columns = _parameter(None, "", c.COLUMNS, "where the track's columns are")
@@ -197,7 +199,7 @@ class Scenario:
         """Write a TOML file that loads as an equal scenario. It holds the parameters that were given."""
         from .toml import write_toml
 
-        write_toml(path, self._given, overwrite)
+        write_toml(path, self._given | rules_of(self).for_file(vars(self)), overwrite)
 
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{name}={value!r}' for name, value in self._given.items())})"
@@ -252,6 +254,11 @@ def checked_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
     settings = declared_defaults() | checked
     rules_of(settings).resolve(settings, checked, declared_defaults())
     return checked, settings
+
+
+def values_of(scenario: Scenario) -> dict[str, Any]:
+    """Return all parameters. One whose code the problem has replaced by tables is in the form that results record."""
+    return {name: getattr(scenario, name) for name in parameters()} | rules_of(scenario).for_record(vars(scenario))
 
 
 def given(scenario: Scenario) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from ..tools.text_files import parse_text
 
 FORMAT = 1
 FILES = ("sensors_file", "trajectory_file", "measurements_file")
-_CODE = ("dynamics", "jacobian", "measure", "channel", "estimator", "cost")
+_CODE = ("dynamics", "jacobian", "measure", "channel", "estimator", "cost", "step")
 _MOST_BYTES = 10**7
 _LONGEST_KEY = re.compile(r"^\s*\[*(?:[^.=\n#,\[]*\.){50}", re.MULTILINE)
 
@@ -148,4 +148,10 @@ def write_toml(path: PathLike, settings: dict[str, Any], overwrite: bool) -> Non
     import tomli_w
 
     check_writable(path, overwrite)
-    write_text(path, tomli_w.dumps({"format": FORMAT, **to_portable(settings, path)}))
+    text = tomli_w.dumps({"format": FORMAT, **to_portable(settings, path)})
+    if len(text) > _MOST_BYTES:
+        raise ValueError(
+            f"the scenario would take {len(text) / 1e6:,.0f} MB, and a scenario file may have {_MOST_BYTES / 1e6:.0f}; "
+            "give your functions as 'file.py:name', so that their names are saved in place of their values"
+        )
+    write_text(path, text)

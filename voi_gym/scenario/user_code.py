@@ -6,7 +6,7 @@ from typing import Any
 from ..tools.code_hash import CodeHash, hash_code, hash_values
 from ..tools.imports import load_object
 from .compile import target_model_of
-from .scenario import Scenario, parameters
+from .scenario import Scenario, values_of
 from .toml import code_in
 
 # By the parameter that holds the code. A parameter is missing if nothing is known, as in the files of 0.4.0.
@@ -20,7 +20,7 @@ def hash_named(code: Iterable[Any]) -> CodeHash:
 
 def code_of(scenario: Scenario) -> dict[str, list[Any]]:
     """Return the user's code in a scenario, by parameter."""
-    return code_in({name: getattr(scenario, name) for name in parameters()})
+    return code_in(values_of(scenario))
 
 
 def hashes_of(scenario: Scenario) -> dict[str, CodeHash]:

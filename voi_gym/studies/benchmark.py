@@ -1,4 +1,10 @@
-"""Speed and memory. Speeds are ratios of turns taken in one run, so they carry over between machines."""
+"""Speed and memory. Speeds are ratios of turns taken in one run, so they carry over between machines.
+
+A single environment is limited by Python. That holds all the more for bursts, recordings and users' code, which run
+between compiled phases. A view adds about as much Python again, and in a batch its time goes into sorting links and
+taking logarithms. A batch is limited by arithmetic, as the step is written to be read, and not for the processor's
+vector units.
+"""
 
 import os
 import statistics
@@ -32,6 +38,8 @@ _PLAIN_TARGETS = {
     "VoISchedLoops-v0": 0.25,
     "VoISchedHarvest-v0": 0.25,
     "VoISchedQuery-v0": 0.25,
+    "VoISchedHarq-v0": 0.5,
+    "VoISchedIncorrect-v0": 0.5,
     "VoISchedBursty-v0": 0.1,
     "VoISchedRange-v0": 0.1,
 }
@@ -45,6 +53,8 @@ _VIEW_TARGETS = {  # for all of an id's views, or for one
     "VoISchedLoops-v0": 0.25,
     "VoISchedHarvest-v0": 0.2,
     "VoISchedQuery-v0": 0.2,
+    "VoISchedHarq-v0": 0.25,
+    "VoISchedIncorrect-v0": 0.25,
 }
 _WITH_SLOW_STEPS = ("VoISchedBursty-v0", "VoISchedRange-v0")  # their views should be half as quick as they are
 _FIRST_STEP = """
@@ -191,6 +201,8 @@ def variants(turns: int) -> Iterator[Measurement]:
         yield _race(name, _on_one_core(env_id, **options), _cart_poles(), 100, turns)._replace(target=target)
     loops = _on_one_core("VoISchedLoops-v0")
     yield _race("control loops, by loop", loops, _cart_poles(), 100, turns, loops.num_targets)._replace(target=0.03)
+    arms = _on_one_core("VoISchedHarq-v0")
+    yield _race("arms, by arm", arms, _cart_poles(), 100, turns, arms.num_targets)._replace(target=0.5)
     if find_spec("pettingzoo"):
         sensors = _AsOneAgent(parallel_env())
         yield _race("PettingZoo, by QI", sensors, gym.make("CartPole-v1"), 2000, turns)._replace(target=0.1)

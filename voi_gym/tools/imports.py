@@ -17,6 +17,7 @@ from typing import Any
 from .messages import one_line
 
 OUR_PACKAGES = ("voi_gym", "voi_baselines", "voi_train")
+FROM_A_FILE = "_voi_gym_"  # begins the name of a module that was loaded from a path, and cannot be imported
 _EXTRAS = {
     "train": "stable-baselines3 tensorboard",
     "ray": "ray",
@@ -27,7 +28,7 @@ _EXTRAS = {
 
 
 def _import_file(path: Path) -> ModuleType:
-    name = f"_voi_gym_{path.stem}_{hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]}"
+    name = f"{FROM_A_FILE}{path.stem}_{hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]}"
     if name not in sys.modules:
         spec = importlib.util.spec_from_file_location(name, path)
         assert spec is not None and spec.loader is not None

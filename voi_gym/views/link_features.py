@@ -1,7 +1,5 @@
 """What the default views know of each link, in a problem in which each target uses one of its L links in a QI."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from ..engine.link_decoder import LinkDecoder
@@ -24,7 +22,7 @@ class LinkFeatures:
         tie_break: The feature that sorts links with equal savings. Where that is equal too, their index does.
     """
 
-    names: ClassVar[tuple[str, ...]] = ("reachable", "saving", "stake", "price", "chance", "charge", "progress")
+    names: tuple[str, ...] = ("reachable", "saving", "stake", "price", "chance", "charge", "progress")
     cost_unit = 1.0
     tie_break = "progress"  # it is the same for all links
 

@@ -12,7 +12,7 @@ from voi_gym.tools.terminal import for_stdout
 
 from .checkpoint import Checkpoint
 from .environments import Running, can_use_workers
-from .folder import BEST, RunFolder, best_row, ratio
+from .folder import BEST, RunFolder, best_row, differences, ratios
 from .rounds import train_round
 from .runs import Group
 
@@ -22,8 +22,9 @@ def _unfinished(checkpoint: Checkpoint) -> bool:
 
 
 def _score(checkpoint: Checkpoint, row: dict[str, float]) -> str:
-    ratios = ", ".join(f"{ratio(checkpoint, row['cost'], name):.3f} × {name}" for name in checkpoint.references)
-    return f"{row['steps']:>10,.0f} steps, {row['seconds']:4.0f} s: cost {row['cost']:.4g} = {ratios}"
+    compared = [f"{value:.3f} × {name}" for name, value in ratios(checkpoint, row["cost"]).items()]
+    compared += [f"{name} {value:+.3g}" for name, value in differences(checkpoint, row["cost"]).items()]
+    return f"{row['steps']:>10,.0f} steps, {row['seconds']:4.0f} s: cost {row['cost']:.4g} = {', '.join(compared)}"
 
 
 def _unreported(steps: int) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 
 from voi_gym.envs.registry import IDS, suite_with
 from voi_gym.render import style
+from voi_gym.scenario.rules import has_negative_costs
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools import files
 from voi_gym.tools.messages import notify, one_line, option
@@ -73,8 +74,18 @@ def best_row(checkpoint: Checkpoint) -> dict[str, float]:
     return min(checkpoint.history, key=lambda row: row["cost"])
 
 
-def ratio(checkpoint: Checkpoint, cost: float, reference: str) -> float:
-    return cost / checkpoint.references[reference] if checkpoint.references[reference] else float("nan")
+def ratios(checkpoint: Checkpoint, cost: float) -> dict[str, float]:
+    """Return a cost over that of each reference. With negative costs there are no ratios, as they mean nothing."""
+    if has_negative_costs(checkpoint.scenario):
+        return {}
+    return {name: cost / other if other else float("nan") for name, other in checkpoint.references.items()}
+
+
+def differences(checkpoint: Checkpoint, cost: float) -> dict[str, float]:
+    """Return a cost less that of each reference, where there are no ratios."""
+    if ratios(checkpoint, cost):
+        return {}
+    return {name: cost - other for name, other in checkpoint.references.items()}
 
 
 @contextmanager
@@ -102,7 +113,7 @@ class RunFolder:
         if row is best_row(checkpoint):
             replace(checkpoint, environments={}).save(self.path / BEST)
         checkpoint.save(self.path / LAST)
-        self._log(checkpoint.steps, self._with_ratios(checkpoint, row))
+        self._log(checkpoint.steps, self._with_comparisons(checkpoint, row))
         with skipped_if_open():
             self._write_table(checkpoint)
 
@@ -132,11 +143,13 @@ class RunFolder:
                     write(checkpoint)
 
     @staticmethod
-    def _with_ratios(checkpoint: Checkpoint, row: dict[str, float]) -> dict[str, float]:
-        return row | {f"cost_to_{name}": ratio(checkpoint, row["cost"], name) for name in checkpoint.references}
+    def _with_comparisons(checkpoint: Checkpoint, row: dict[str, float]) -> dict[str, float]:
+        over = {f"cost_to_{name}": value for name, value in ratios(checkpoint, row["cost"]).items()}
+        less = {f"cost_minus_{name}": value for name, value in differences(checkpoint, row["cost"]).items()}
+        return row | over | less
 
     def _write_table(self, checkpoint: Checkpoint) -> None:
-        rows = [self._with_ratios(checkpoint, row) for row in checkpoint.history]
+        rows = [self._with_comparisons(checkpoint, row) for row in checkpoint.history]
         text = io.StringIO()
         writer = csv.DictWriter(text, rows[-1], lineterminator="\n")
         writer.writeheader()

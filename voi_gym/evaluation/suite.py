@@ -8,6 +8,7 @@ import numpy as np
 
 from ..envs.registry import SUITES, suite_with
 from ..model.types import Array
+from ..scenario.rules import has_negative_costs
 from .board import Leaderboard
 from .bootstrap import fingerprint_of, interval, log_run_errors, rank_ranges, resampled_runs, run_errors
 from .criterion import Criterion, shared_criterion
@@ -82,6 +83,8 @@ class Leaderboards(tuple[Leaderboard, ...]):
     def _ratio(self, board: Leaderboard, name: str) -> float | None:
         """Return an agent's ratio to the yardstick in what is ranked, or None if it has none on this leaderboard."""
         if name not in board.entries or not board.entries[name].runs or self.yardstick not in board.references:
+            return None
+        if has_negative_costs(board.protocol.scenario):
             return None
         own = self.criterion.values(board.entries[name]).mean()
         of_yardstick = self.criterion.values(board.references[self.yardstick]).mean()

@@ -9,6 +9,7 @@ import numpy as np
 from ..agents.metrics import COMMON, POSITION_RMSE, POWER, UNCERTAINTY, VIOLATED
 from ..agents.play_rules import all_metrics, all_play_rules
 from ..model.types import Array
+from ..scenario.rules import has_negative_costs
 from .bootstrap import (
     interval,
     is_dominated,
@@ -51,8 +52,8 @@ class Summary(NamedTuple):
     references: dict[str, Row]
 
 
-def _least(*costs: Array) -> float:
-    """Return the least value that an interval of these costs may have. A wrapper's costs may be negative."""
+def least_allowed(*costs: Array) -> float:
+    """Return the least value that an interval of these costs may have. Those of arms or a wrapper may be negative."""
     return 0.0 if all(each.min() >= 0 for each in costs) else -math.inf
 
 
@@ -71,7 +72,7 @@ def _costs(costs: Array, resamples: Array) -> Row:
     ordered = np.sort(costs, axis=None)
     return {
         "cost": float(costs.mean()),
-        "cost_interval": interval(resamples, costs.shape[1], _least(costs)),
+        "cost_interval": interval(resamples, costs.shape[1], least_allowed(costs)),
         "dominated": is_dominated(costs),
         "median_cost": float(np.median(ordered)),
         "worst_5_percent_cost": float(ordered[-math.ceil(len(ordered) / 20) :].mean()),
@@ -80,15 +81,17 @@ def _costs(costs: Array, resamples: Array) -> Row:
     }
 
 
-def _against(name: str, costs: Array, resamples: Array, other: Array, other_resamples: Array) -> Row:
+def _against(name: str, costs: Array, resamples: Array, other: Array, other_resamples: Array, has_ratio: bool) -> Row:
     episodes = costs.shape[1]
     row: Row = {
         f"difference_to_{name}": float(costs.mean() - other.mean()),
         f"difference_to_{name}_interval": interval(resamples - other_resamples, episodes),
     }
-    if other.mean() > 0:  # a ratio to a reward would rank the agents the wrong way round
+    if has_ratio and other.mean() > 0:  # a ratio to a reward would rank the agents the wrong way round
         row[f"ratio_to_{name}"] = finite(costs.mean() / other.mean())
-        row[f"ratio_to_{name}_interval"] = interval(divide(resamples, other_resamples), episodes, _least(costs, other))
+        row[f"ratio_to_{name}_interval"] = interval(
+            divide(resamples, other_resamples), episodes, least_allowed(costs, other)
+        )
     return row
 
 
@@ -163,6 +166,7 @@ def summarise(
     played = [entry for entry in entries if entry.runs]
     scored = [*played, *references.values()]
     scoring = scoring_of(scenario)
+    has_ratios = not has_negative_costs(scenario)
     placed = [entry for entry in scored if entry is not references.get(FLOOR) and POSITION_RMSE in scoring.metrics]
     resamples = _resampled({entry: entry.costs for entry in scored})
     of_errors = _resampled({entry: entry.errors for entry in placed})
@@ -174,7 +178,7 @@ def summarise(
             row["inexact_decisions"] = sum(run.inexact_decisions for run in entry.runs)
             for name in filter(references.__contains__, scoring.yardsticks):
                 other = references[name]
-                row |= _against(name, entry.costs, resamples[entry], other.costs, resamples[other])
+                row |= _against(name, entry.costs, resamples[entry], other.costs, resamples[other], has_ratios)
                 if name == scoring.yardsticks[0]:
                     row["won"] = float(np.mean(entry.costs < other.costs))
             if entry is not references.get(FLOOR):

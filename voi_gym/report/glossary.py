@@ -8,8 +8,8 @@ _OF_EVERY_PROBLEM = {
     "95 % interval": "From a bootstrap that draws the same episodes for every agent.",
     "above floor": "The cost less the floor, with its interval.",
     "sd of runs": "The standard deviation of the training runs' costs.",
-    "paired interval": "The 95 % interval of the ratio before it.",
-    "won": "The share of the episodes that cost less than with the agent of that ratio.",
+    "paired interval": "The 95 % interval of the comparison before it.",
+    "won": "The share of the episodes that cost less than with the agent of that comparison.",
     "median": "The median of the episodes' costs.",
     "worst 5 %": "The mean cost of the costliest twentieth of the episodes.",
     "µs": "The time for one decision, in a batch if the agent was played in one.",
@@ -23,6 +23,7 @@ def glossary(boards: Leaderboards) -> dict[str, str]:
         scoring = board.protocol.scoring
         for name in scoring.yardsticks:
             meanings[f"× {name}"] = f"The cost as a multiple of that of the agent {name}."
+            meanings[f"minus {name}"] = f"The cost less that of the agent {name}."
         for metric in scoring.metrics:
             meanings[metric.heading] = metric.meaning
             meanings.setdefault(metric.axis, metric.meaning)  # a ranking by a metric is headed so

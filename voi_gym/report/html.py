@@ -14,7 +14,7 @@ from .presentation import presentation_of
 from .tables import Table, board_tables, suite_table
 
 # A narrow screen leaves these out of a ranking, so that the cost and its ratio are in view without scrolling.
-_WIDE_ONLY = ("95 % interval", "sd of runs", "won", "× optimum", "× planner")
+_WIDE_ONLY = ("95 % interval", "sd of runs", "won", "× optimum", "× planner", "minus planner")
 
 
 def _table(table: Table) -> str:

@@ -12,7 +12,7 @@ from ..evaluation.protocol import Protocol
 from ..evaluation.scoring import UnrankedYardstick
 from ..evaluation.suite import Leaderboards
 from ..evaluation.summary import FLOOR, Row
-from ..scenario.rules import objective_of
+from ..scenario.rules import has_negative_costs, objective_of
 from ..tools.messages import printable
 from .presentation import presentation_of
 
@@ -80,6 +80,25 @@ Columns = Sequence[tuple[str, Callable[[Row], str]]]
 _RANK_AND_NAME: Columns = (("rank", _rank), ("agent", _name))
 
 
+def _has_only_a_difference(row: Row, yardstick: str) -> bool:
+    return row[f"ratio_to_{yardstick}"] is None and row[f"difference_to_{yardstick}"] is not None
+
+
+def _comparison(yardstick: str, is_first: bool) -> Columns:
+    """Return the columns of the ratio to a yardstick, and of the difference for rows that have no ratio."""
+    ratio = f"ratio_to_{yardstick}"
+    difference = f"difference_to_{yardstick}"
+
+    def paired_interval(row: Row) -> str:
+        return _span(row[f"{difference if _has_only_a_difference(row, yardstick) else ratio}_interval"])
+
+    return (
+        (f"× {yardstick}", _number(ratio)),
+        (f"minus {yardstick}", lambda row: figure(row[difference]) if _has_only_a_difference(row, yardstick) else ""),
+        *([("paired interval", paired_interval)] if is_first else []),
+    )
+
+
 def _ranking(protocol: Protocol) -> Columns:
     first, *others = protocol.scoring.yardsticks
     return (
@@ -88,10 +107,9 @@ def _ranking(protocol: Protocol) -> Columns:
         ("95 % interval", lambda row: _span(row["cost_interval"])),
         ("above floor", lambda row: with_interval(row["above_floor"], row["above_floor_interval"], False)),
         ("sd of runs", _number("run_spread")),
-        (f"× {first}", _number(f"ratio_to_{first}")),
-        ("paired interval", lambda row: _span(row[f"ratio_to_{first}_interval"])),
+        *_comparison(first, is_first=True),
         ("won", lambda row: _share(row["won"])),
-        *((f"× {name}", _number(f"ratio_to_{name}")) for name in others),
+        *(column for name in others for column in _comparison(name, is_first=False)),
     )
 
 
@@ -207,6 +225,8 @@ def _notes(board: Leaderboard) -> list[str]:
     notes += [each.note for each in _unranked_yardsticks(board)]
     if _shows_floor(board):
         notes.append(f"The floor is no agent, but {presentation_of(board.protocol.scenario).floor_meaning}.")
+    if has_negative_costs(board.protocol.scenario):
+        notes.append("Costs can be negative here, so agents are compared by differences, and not by ratios.")
     if note := objective_of(board.protocol.scenario).note:
         notes.append(note)
     if any(row["dominated"] for row in (*rows, *(references[each.name] for each in _unranked_yardsticks(board)))):

@@ -18,13 +18,13 @@ from ..evaluation.players import rows_for
 from ..evaluation.protocol import OFFICIAL_SEED, Protocol
 from ..evaluation.runner import Resources
 from ..evaluation.scoring import scoring_of
-from ..evaluation.summary import FLOOR, divide
+from ..evaluation.summary import FLOOR, divide, least_allowed
 from ..model.channel import Channel
 from ..model.types import Array
 from ..report.presentation import presentation_of
 from ..report.tables import DOMINATED_WITHOUT_MEDIAN, Table, figure, with_interval
 from ..scenario.compile import compiled
-from ..scenario.rules import objective_of
+from ..scenario.rules import has_negative_costs, objective_of
 from ..scenario.scenario import Scenario
 from ..tools.files import PathLike
 from ..tools.imports import overrides
@@ -85,6 +85,15 @@ def _room(bounds: Array, best: Array, of_bounds: Array, of_best: Array) -> str:
     return f"{cell} §" if is_negative else cell
 
 
+def _room_as_cost(bounds: Array, best: Array, of_bounds: Array, of_best: Array) -> str:
+    """Return the cell for the best agent's cost less the bound. A share of a negative cost would mean nothing."""
+    room = best.mean() - bounds.mean()
+    room = 0.0 if abs(room) < _ROUNDING * abs(bounds.mean()) else room
+    limits = interval(of_best - of_bounds, bounds.shape[1]) if room else None
+    is_negative = min(room, *(limits or [0.0])) < 0
+    return with_interval(room, limits, dominated=False) + " §" * is_negative
+
+
 def _row(bounds: Array, board: Leaderboard) -> list[str]:
     failed = [entry for entry in board.entries.values() if entry.error]
     if failed:
@@ -95,11 +104,12 @@ def _row(bounds: Array, board: Leaderboard) -> list[str]:
         costs = [(each - floor.costs.mean()).clip(0) for each in costs]
     resamples = resampled_means(costs)
     cells = [
-        with_interval(own.mean(), interval(drawn, len(bounds), 0.0), is_dominated(own))
+        with_interval(own.mean(), interval(drawn, len(bounds), least_allowed(own)), is_dominated(own))
         for own, drawn in zip(costs, resamples, strict=True)
     ]
     best = min(range(1, len(costs)), key=lambda at: costs[at].mean())
-    room = _room(costs[0], costs[best], resamples[0], resamples[best])
+    cell_of_room = _room_as_cost if has_negative_costs(board.protocol.scenario) else _room
+    room = cell_of_room(costs[0], costs[best], resamples[0], resamples[best])
     return [printable(board.protocol.env), figure(floor.costs.mean() if floor else None), *cells, room]
 
 
@@ -119,6 +129,9 @@ def headroom(
     if any("§" in row[-1] for row in cells):
         notes.append(_LUCK)
     header = ["environment", "floor", "bound", *map(printable, plans[0].rows), "room"]
+    if not any(FLOOR in board.references for board in boards):
+        for row in (header, *cells):
+            del row[1]
     shown = "Cost per QI above the floor" if scoring_of(tasks[0].scenario).counts_above_floor else "Cost per QI"
     return Table(f"{shown}, with 95 % intervals, on seeds {seed} to {seed + episodes - 1}", header, cells, notes, 1)
 
@@ -142,7 +155,8 @@ def lower_bound(
     as an extended Kalman filter's Jacobians depend on the estimate. This needs the ``bound`` extra.
 
     For plants, it puts a price on the slots instead, and solves each plant exactly. That needs no extra. With
-    ``conditions``, the bound holds on average over those and the harvests too, and is the same for all episodes.
+    ``conditions``, the bound holds on average over those and the harvests too, and is the same for all episodes. So
+    it is with ``arms``, over their outcomes.
 
     Args:
         env: A registered id.

@@ -20,6 +20,7 @@ from ..evaluation.protocol import OFFICIAL_EPISODES, OFFICIAL_SEED, Protocol
 from ..evaluation.runner import Resources
 from ..evaluation.scoring import scoring_of
 from ..evaluation.storage import read_results
+from ..evaluation.summary import least_allowed
 from ..model.channel import Channel
 from ..model.objective import ERROR
 from ..render.style import FIGURE_SUFFIXES, check_figure_path
@@ -40,7 +41,8 @@ _SWEPT = [metric for metric in all_metrics() if metric.axis]
 _OF_COST = {"cost": "cost per QI"} | {
     f"ratio_to_{each.yardsticks[0]}": f"cost over {each.yardsticks[0]}'s" for each in all_play_rules()
 }
-METRICS = _OF_COST | {metric.key: metric.axis for metric in _SWEPT}  # with their labels
+_DIFFERENCE = {"difference_to_voi": "cost less voi's"}
+METRICS = _OF_COST | {metric.key: metric.axis for metric in _SWEPT} | _DIFFERENCE  # with their labels
 _IN_EVERY_FILE = {"cost", "ratio_to_voi", *(metric.key for metric in COMMON)}
 WEIGHTS = ("power_weight", "watts_per_violation")  # the parameters that trade power against uncertainty
 
@@ -56,7 +58,7 @@ def _figures(board: Leaderboard) -> dict[str, dict[str, Any]]:
         values = [np.array([run.by_episode[metric.curve] for run in entry.runs if run.by_episode]) for entry in played]
         for entry, own, resamples in zip(played, values, resampled_means(values), strict=True):
             rows[entry.name][metric.key] = float(own.mean())
-            rows[entry.name][bounds] = interval(resamples, own.shape[1], 0.0)
+            rows[entry.name][bounds] = interval(resamples, own.shape[1], least_allowed(own))
     keys = [*(key for metric in METRICS for key in (metric, f"{metric}_interval")), "dominated", "error"]
     return {name: {key: rows[name].get(key) for key in keys} for name in board.entries}
 

@@ -31,6 +31,7 @@ RELEASES = [
 IDS = [f"VoISched{name}-v0" for name in ("", "Small", "Slow", "Lossy", "Battery", "Large", "Fleet", "Bursty", "Range")]
 LOOPS, PUSH = "VoISchedLoops-v0", "VoISchedPush-v0"
 WITH_CONDITIONS = ["VoISchedHarvest-v0", "VoISchedQuery-v0"]
+UNRELEASED = ["VoISchedHarq-v0", "VoISchedIncorrect-v0"]  # until then, their official results pin them
 AGENTS = [
     *("voi", "cost-greedy", "confidence-greedy", "random", "bcs", "voi-per-watt", "optimum", "min-power"),
     *("look-ahead", "ppo", "round-robin", "max-age", "greedy", "myopic", "planner"),
@@ -331,7 +332,7 @@ def test_no_info_key_is_gone(env_id):
 
 
 def test_every_id_is_pinned():
-    assert set(BY_ID) == set(registry.IDS)
+    assert {*BY_ID, *UNRELEASED} == set(registry.IDS)
 
 
 def test_every_pin_file_is_compared():

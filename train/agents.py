@@ -30,9 +30,9 @@ from .bidding.choices import Choices
 from .checkpoint import Checkpoint
 from .recipes import problem_facts
 from .sequential.dense import Dense, relu
-from .sequential.policies import FEATURES, decisions_of
+from .sequential.policies import decisions_of, input_count
 from .sequential.turns import Scorer
-from .settings import OFFERING_ALL_LINKS, PICKING
+from .settings import PICKING
 
 NORMALISED_LIMIT = 10.0
 NORMALISED_EPSILON = 1e-8
@@ -45,7 +45,7 @@ def _shape(policy: str, scenario: dict[str, Any]) -> dict[str, Any]:
     shape = problem_facts(scenario)
     if policy == "bids":
         return shape
-    if policy not in OFFERING_ALL_LINKS:
+    if policy not in ("plants", "modes"):
         shape |= {"the state dimension K": len(scenario["required_variance"])}
     if policy not in PICKING:
         shape |= {"sensor kinds": len(scenario["sensor_kinds"]), "batteries": scenario["battery_energy"] is not None}
@@ -90,13 +90,13 @@ class TrainedAgent(ScenarioAgent):
         return other
 
 
-def _scorer(checkpoint: Checkpoint) -> Scorer:
+def _scorer(checkpoint: Checkpoint, scenario: Scenario) -> Scorer:
     """Return the checkpoint's scorer: a user's network in torch, or ours without torch."""
     if reference := checkpoint.settings.network:
         require("torch", "train")
         from .sequential.networks import as_scorer, trained_network
 
-        inputs = FEATURES[checkpoint.settings.policy]
+        inputs = input_count(checkpoint.settings.policy, scenario)
         return as_scorer(trained_network(reference, checkpoint.weights, checkpoint.example_scores, inputs))
     return Dense(checkpoint.weights, _SCORER_LAYERS, relu)
 
@@ -104,9 +104,11 @@ def _scorer(checkpoint: Checkpoint) -> Scorer:
 class PickingAgent(TrainedAgent, Scheduler):
     """Plays a policy that picks one link after another."""
 
+    needs_beliefs = False
+
     def prepare(self) -> None:
         super().prepare()
-        self._scorer = _scorer(self.checkpoint)
+        self._scorer = _scorer(self.checkpoint, self.scenario)
         self.trusted = not (self.checkpoint.settings.network or self.draws)
 
     def choose_for(self, observations: Array) -> Array:

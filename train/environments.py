@@ -27,6 +27,8 @@ from voi_gym.tools.pool import can_be_pickled
 from .agents import ranked_top
 from .bidding.environment import SensorEnvs
 from .checkpoint import Checkpoint
+from .recipes import recipe_for
+from .settings import Settings
 from .vec_env import SB3VecEnv
 
 
@@ -83,10 +85,8 @@ def can_use_workers(task: Task) -> bool:
         return can_be_pickled(env)
 
 
-def _scaled(checkpoint: Checkpoint, steps: int, reward: Array) -> Array:
+def _scaled(settings: Settings, scale: float, steps: int, reward: Array) -> Array:
     """Scale and compress rewards, so that returns are of order one whatever the costs and the discount are."""
-    settings = checkpoint.settings
-    scale = abs(checkpoint.references.get("voi", 1.0)) or 1.0
     return max(1 - settings.gamma, 1 / steps) * compress_reward(reward / scale, settings.reward_knee)
 
 
@@ -113,7 +113,8 @@ class TrainingEnv(SB3VecEnv):
             running.restore(checkpoint)
         if running.envs is None:
             running.envs = _make(task, checkpoint)
-        scaled = TransformReward(running.envs, partial(_scaled, checkpoint, task.steps))
+        scale = recipe_for(task.scenario).reward_scale(task.scenario, checkpoint.references.get("voi", 1.0))
+        scaled = TransformReward(running.envs, partial(_scaled, checkpoint.settings, scale, task.steps))
         super().__init__(running.envs if isinstance(running.envs, SensorEnvs) else scaled)  # that has its own reward
         self._first_seeds = _seeds(checkpoint)
 

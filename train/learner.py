@@ -20,7 +20,7 @@ from .agents import NORMALISED_EPSILON, NORMALISED_LIMIT
 from .checkpoint import Checkpoint
 from .environments import Running, TrainingEnv
 from .sequential.networks import example_scores, trained_network
-from .sequential.policies import FEATURES
+from .sequential.policies import input_count
 from .sequential.policy import PickingPolicy
 from .settings import PICKING
 
@@ -120,12 +120,13 @@ def learn(
         model.learn(steps * deciders, _Report(lambda done: report(done // deciders)), log_interval=None)  # type: ignore[arg-type]
     policy: Any = model.policy
     moments = policy.optimizer.state_dict()["state"]
+    scores = example_scores(policy.scorer, input_count(settings.policy, task.scenario)) if settings.network else []
     trained = replace(
         checkpoint,
         weights={name: value.numpy() for name, value in policy.state_dict().items()},
         optimizer={f"{index}.{key}": value.numpy() for index, each in moments.items() for key, value in each.items()},
         normalisation={name: np.array(value) for name, value in vars(normalised.obs_rms).items() if settings.normalize},
-        example_scores=example_scores(policy.scorer, FEATURES[settings.policy]) if settings.network else [],
+        example_scores=scores,
         environments=running.stored() if task.wrappers and steps else {},
     )
     logged = {name: float(model.logger.name_to_value[f"train/{name}"]) for name in LOGGED if steps}

@@ -13,16 +13,13 @@ from voi_gym.tools.messages import notify
 from .agents import BiddingAgent, PickingAgent, TrainedAgent
 from .checkpoint import Checkpoint
 from .recipes import recipe_for
-from .traits import Traits, common_traits
-
-
-def _traits(scenario: Scenario) -> Traits:
-    return common_traits(scenario) | recipe_for(scenario).traits(scenario)
+from .traits import Traits
 
 
 @cache
 def _trained(env_id: str) -> tuple[Checkpoint, Traits]:
-    return Checkpoint.load(Path(__file__).parent / "weights" / f"{env_id}.npz"), _traits(task_for(env_id).scenario)
+    scenario = task_for(env_id).scenario
+    return Checkpoint.load(Path(__file__).parent / "weights" / f"{env_id}.npz"), recipe_for(scenario).traits(scenario)
 
 
 def _closest(scenario: Scenario) -> tuple[Checkpoint, Traits]:
@@ -36,7 +33,7 @@ def _closest(scenario: Scenario) -> tuple[Checkpoint, Traits]:
 
 
 def _warn_if_far_from_training(checkpoint: Checkpoint, trained: Traits, scenario: Scenario) -> None:
-    played = _traits(scenario)
+    played = recipe_for(scenario).traits(scenario)
     far = [f"{name} is {played[name]}, not {was}" for name, was in trained.items() if not was.is_near(played[name])]
     if far:
         notify(

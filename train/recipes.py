@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from voi_gym.agents.play_rules import play_rules_of
+from voi_gym.arms.arm_list import check_arms
+from voi_gym.arms.ids import HARQ, INCORRECT, id_with_these_functions
+from voi_gym.arms.model import cost_unit_of
 from voi_gym.conditions.ids import HARVEST_ID, QUERY_ID
 from voi_gym.conditions.model import chains_of
 from voi_gym.contention.push import PUSH_ID
@@ -16,12 +19,12 @@ from voi_gym.loops.riccati import growth_of
 from voi_gym.problems import problem_of
 from voi_gym.scenario.compile import compiled
 from voi_gym.scenario.radio import has_channel
-from voi_gym.scenario.rules import objective_of
+from voi_gym.scenario.rules import has_negative_costs, objective_of
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.messages import option
 
 from .settings import OFFERING_ALL_LINKS, Settings
-from .traits import Trait, Traits
+from .traits import Trait, Traits, sensor_traits, size_traits
 
 # The settings that differ from the defaults in ``settings.py``, by policy and by the closest id.
 _FOR_POLICY: dict[str, dict[str, Any]] = {
@@ -46,6 +49,7 @@ _FOR_ID: dict[str, dict[str, Any]] = {
     "VoISchedBursty-v0": {"policy": "links", "group_size": 8},
     "VoISchedSlow-v0": {"gamma": 0.9, "gae_lambda": 0.8},
 }
+_FOR_ARMS = {"policy": "arms", "gamma": 0.9, "gae_lambda": 0.8, "group_size": 8}
 # Where only the present QI matters, many large steps on fresh data learn soonest.
 _FOR_THE_PRESENT = {"n_steps": 10, "n_epochs": 1, "batch_size": 128, "learning_rate": 0.012}
 
@@ -77,9 +81,13 @@ class Recipe:
             settings["gamma"] = play_rules_of(scenario).discount
         return settings if scenario.battery_energy is None else settings | _FOR_BATTERIES
 
+    def reward_scale(self, scenario: Scenario, cost_of_voi: float) -> float:
+        """Return what rewards are divided by."""
+        return abs(cost_of_voi) or 1.0
+
     def traits(self, scenario: Scenario) -> Traits:
-        """Return the traits of a scenario that only this problem has."""
-        return {}
+        """Return the traits by which a scenario is compared with the closest id."""
+        return size_traits(scenario) | sensor_traits(scenario)
 
     def check_shipped_policy(self, scenario: Scenario) -> None:
         """Refuse a scenario that has a closest id, and that its shipped policy still cannot play."""
@@ -99,7 +107,8 @@ class TrackingRecipe(Recipe):
     def check_policy(self, policy: str) -> None:
         _check_bids(policy, problem_has_bids=False)
         if policy in OFFERING_ALL_LINKS:
-            raise ValueError(f"the policy {policy} needs a scenario with plants; use the policy sequential or links")
+            needed = "arms" if policy == "arms" else "plants"
+            raise ValueError(f"the policy {policy} needs a scenario with {needed}; use the policy sequential or links")
 
     def closest_id(self, scenario: Scenario) -> str:
         if scenario.num_targets > 1:
@@ -130,7 +139,7 @@ class TrackingRecipe(Recipe):
         noises = model.site.variance_range.mean(axis=1)
         information = (model.kinds.information * scenario.required_variance).max(axis=1)[model.site.kind] / noises
         measures = (str(kind.measure or f"{len(kind.matrix)} linear values") for kind in scenario.sensor_kinds)
-        return {
+        return super().traits(scenario) | {
             "a typical sensor's information": Trait(np.median(information), 3),
             "the process noise, over the requirements,": Trait(_relative_noise(scenario), 3),
             "what the sensors measure": Trait(", ".join(measures)),
@@ -161,8 +170,8 @@ class LoopRecipe(Recipe):
             )
         if policy in OFFERING_ALL_LINKS and policy != self.picking_policy:
             raise ValueError(
-                "the policy modes is for plants with conditions, and the policy plants for those without; "
-                f"use the policy {self.picking_policy}"
+                "the policy modes is for plants with conditions, the policy plants for those without, and the policy "
+                f"arms for arms; use the policy {self.picking_policy}"
             )
 
     def closest_id(self, scenario: Scenario) -> str:
@@ -170,7 +179,7 @@ class LoopRecipe(Recipe):
 
     def traits(self, scenario: Scenario) -> Traits:
         growths = growth_of(loops_of(scenario).each.transition)
-        return {"the fastest growth of a variance in a QI": Trait(growths.max(), 1.2)}
+        return super().traits(scenario) | {"the fastest growth of a variance in a QI": Trait(growths.max(), 1.2)}
 
 
 class ContentionRecipe(LoopRecipe):
@@ -208,11 +217,43 @@ class ConditionRecipe(LoopRecipe):
         }
 
 
+class ArmRecipe(Recipe):
+    picking_policy = "arms"
+
+    def check_policy(self, policy: str) -> None:
+        if policy not in ("arms", *_FOR_POLICY):
+            raise ValueError(f"the policy {policy} was made for another problem; use the policy arms")
+
+    def closest_id(self, scenario: Scenario) -> str | None:
+        return id_with_these_functions(scenario.arms or ())
+
+    def default_settings(self, scenario: Scenario, policy: str | None) -> dict[str, Any]:
+        return _FOR_POLICY.get(policy or "", {}) | _FOR_ARMS
+
+    def reward_scale(self, scenario: Scenario, cost_of_voi: float) -> float:
+        """Where costs have either sign, their mean may be near 0 although they are large."""
+        if has_negative_costs(scenario):
+            return max(abs(cost_of_voi), cost_unit_of(scenario))
+        return super().reward_scale(scenario, cost_of_voi)
+
+    def traits(self, scenario: Scenario) -> Traits:
+        is_same = any(scenario.arms == check_arms("arms", each["arms"]) for each in (HARQ, INCORRECT))
+        return size_traits(scenario) | {"the list of arms": Trait("that of the id" if is_same else "your own")}
+
+    def check_shipped_policy(self, scenario: Scenario) -> None:
+        if self.closest_id(scenario) is None:
+            raise ValueError(
+                "ppo was trained on the arms of our ids, and the states of yours mean something else; train a policy "
+                "for them with voi-train"
+            )
+
+
 _RECIPES: dict[str, Recipe] = {
     "tracking": TrackingRecipe(),
     "loops": LoopRecipe(),
     "contention": ContentionRecipe(),
     "conditions": ConditionRecipe(),
+    "arms": ArmRecipe(),
 }
 
 

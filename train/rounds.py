@@ -29,7 +29,7 @@ from .environments import Running
 from .learner import learn
 from .recipes import recipe_for
 from .sequential.networks import located, own_network
-from .sequential.policies import FEATURES
+from .sequential.policies import input_count
 from .settings import OFFERING_ALL_LINKS, PICKING, Settings
 
 
@@ -91,7 +91,7 @@ def check_trainable(task: Task, settings: Settings) -> None:
         )
     if settings.network:
         with _own_generators_and_threads(settings.threads):
-            own_network(located(settings.network), FEATURES[settings.policy])
+            own_network(located(settings.network), input_count(settings.policy, scenario))
 
 
 def validation_cost(agent: Any, task: Task, settings: Settings) -> float:

@@ -8,7 +8,7 @@ from voi_gym.scenario.toml import importable
 from voi_gym.tools import checks as c
 from voi_gym.tools.messages import option
 
-OFFERING_ALL_LINKS = ("plants", "modes")  # the policies that offer the links of all plants in each turn
+OFFERING_ALL_LINKS = ("plants", "modes", "arms")  # the policies that offer the links of all targets in each turn
 PICKING = ("sequential", "links", *OFFERING_ALL_LINKS)  # the policies that pick one link after another
 POLICIES = (*PICKING, "ranked", "mlp", "bids")
 
@@ -30,8 +30,8 @@ class Settings:
         "sequential",
         c.choice(*POLICIES),
         "sequential; links (the same, with more features); plants (the same, for control loops); modes (the same, for "
-        "conditions); ranked (MlpPolicy on the ranked view); mlp (on the raw observation); or bids (for sensors that "
-        "decide for themselves)",
+        "conditions); arms (the same, for arms); ranked (MlpPolicy on the ranked view); mlp (on the raw observation); "
+        "or bids (for sensors that decide for themselves)",
     )
     network: str | None = _setting(
         None,
@@ -73,7 +73,8 @@ class Settings:
             )
         if self.network and self.policy not in PICKING:
             raise ValueError(
-                f"{option('network')} scores candidates, so it needs the policy sequential, links, plants or modes"
+                f"{option('network')} scores candidates, so it needs the policy sequential, links, plants or modes, "
+                "or with arms the policy arms"
             )
 
     def round_steps(self, horizon: int) -> int:

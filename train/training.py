@@ -29,9 +29,9 @@ class Training:
     Attributes:
         out: The run's folder.
         validation_cost: The best checkpoint's cost per step on the validation episodes; with ``seeds``, the mean.
-        references: The costs of ``voi`` and ``optimum`` on those episodes, where they apply. With
-            ``conditions``, ``planner`` takes the place of ``optimum``. With ``priorities``, it is that of ``ladder``.
-            With ``seeds`` or a suite, ``planner`` is among them too, or for plants ``whittle``.
+        references: The costs of ``voi`` and ``optimum`` on those episodes, where they apply. With ``conditions`` or
+            ``arms``, ``planner`` takes the place of ``optimum``. With ``priorities``, it is that of ``ladder``. With
+            ``seeds`` or a suite, ``planner`` is among them too, or for plants ``whittle``.
 
     For a suite, each cost is the geometric mean over its ids.
     """

@@ -33,8 +33,16 @@ class Trait(NamedTuple):
 Traits = dict[str, Trait]
 
 
-def common_traits(scenario: Scenario) -> Traits:
+def size_traits(scenario: Scenario) -> Traits:
     """Return the traits that every problem has."""
+    return {
+        "the number of slots": Trait(scenario.max_connections, 1.6),
+        "the number of targets": Trait(scenario.num_targets, 1.6),
+    }
+
+
+def sensor_traits(scenario: Scenario) -> Traits:
+    """Return the traits of a problem whose sensors have a price and a chance of delivery."""
     simulator = simulator_for(scenario, 1, world=World.MODELLED)
     simulator.restart_identically(0)
     simulator.advance()
@@ -43,8 +51,6 @@ def common_traits(scenario: Scenario) -> Traits:
     price = model.objective.price * model.scales.power / model.objective.weight if model.objective.weight else math.inf
     energy_of_an_episode = model.scales.power * model.radio.slot_duration * scenario.horizon
     return {
-        "the number of slots": Trait(scenario.max_connections, 1.6),
-        "the number of targets": Trait(scenario.num_targets, 1.6),
         "the number of sensors": Trait(scenario.num_sensors, 5.1),
         "a typical packet's price": Trait(price, 4),
         "the share of lost packets": Trait(1 - delivery, 2.5, least=0.01),

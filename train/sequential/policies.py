@@ -2,22 +2,15 @@
 
 import numpy as np
 
+from voi_gym.arms.views import ArmTurns
 from voi_gym.conditions.views import ModeTurns
 from voi_gym.loops.turns import PlantTurns
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.arrays import Array
-from voi_gym.tracking.turn_columns import BASIC_INPUTS, INPUTS
 from voi_gym.tracking.turns import SensorTurns
+from voi_gym.views.turns import Turns
 
 from .turns import Decisions
-
-# How many values the network sees of a candidate.
-FEATURES = {
-    "sequential": len(BASIC_INPUTS),
-    "links": len(INPUTS),
-    "plants": len(PlantTurns.input_names()),
-    "modes": len(ModeTurns.input_names()),
-}
 
 
 class SensorDecisions(Decisions):
@@ -34,14 +27,25 @@ class SensorDecisions(Decisions):
         return sums.reshape(len(sums), -1) / (view.candidates * view.lists // kinds)
 
 
+def _turns_of(policy: str, scenario: Scenario, batteries: bool = True) -> Turns:
+    if policy == "plants":
+        return PlantTurns(scenario, batteries)
+    if policy == "modes":
+        return ModeTurns(scenario)
+    if policy == "arms":
+        return ArmTurns(scenario)
+    return SensorTurns(scenario, basic=policy == "sequential", batteries=batteries, free_passes=True)
+
+
+def input_count(policy: str, scenario: Scenario) -> int:
+    """Return how many values the named policy's network sees of a candidate."""
+    return len(_turns_of(policy, scenario).inputs)
+
+
 def decisions_of(policy: str, scenario: Scenario, observations: Array, batteries: bool = True) -> Decisions:
     """Begin the decisions of the named policy, for observations (E, size).
 
     ``batteries`` says whether the policy looks at them. One that was trained without batteries cannot.
     """
-    if policy == "plants":
-        return Decisions(PlantTurns(scenario, batteries), observations)
-    if policy == "modes":
-        return Decisions(ModeTurns(scenario), observations)
-    view = SensorTurns(scenario, basic=policy == "sequential", batteries=batteries, free_passes=True)
-    return SensorDecisions(view, observations)
+    view = _turns_of(policy, scenario, batteries)
+    return SensorDecisions(view, observations) if isinstance(view, SensorTurns) else Decisions(view, observations)

@@ -16,8 +16,9 @@ from voi_gym.tools import checks
 from voi_gym.tools.arrays import Array
 
 from ..recipes import recipe_for
+from ..settings import PICKING
 from .networks import Factory, as_scorer, own_network, two_layers
-from .policies import FEATURES, decisions_of
+from .policies import decisions_of, input_count
 from .turns import Decisions, all_scores
 
 _CRITIC_WIDTH = 64
@@ -59,8 +60,9 @@ class PickingPolicy(ActorCriticPolicy):
 
     Args:
         scenario: The environment's ``Scenario``, with which the observations are decoded.
-        features: ``"sequential"``, ``"links"`` for more inputs, ``"plants"`` or ``"modes"``. The default is
-            ``"modes"`` with conditions, ``"plants"`` for other plants, and else ``"sequential"``.
+        features: ``"sequential"``, ``"links"`` for more inputs, ``"plants"``, ``"modes"`` or ``"arms"``. The default
+            is ``"arms"`` for arms, ``"modes"`` with conditions, ``"plants"`` for other plants, and else
+            ``"sequential"``.
         network: Takes the number of inputs, and returns a module that maps (..., inputs) to (..., 1). It may be given
             as ``"file.py:factory"``. The default has two hidden layers.
         width: The units in each hidden layer of the default.
@@ -91,7 +93,7 @@ class PickingPolicy(ActorCriticPolicy):
             )
         if features is None:
             features = recipe_for(decoder.scenario).picking_policy
-        self._features = checks.choice(*FEATURES)("features", features)
+        self._features = checks.choice(*PICKING)("features", features)
         self._network = network
         recipe_for(decoder.scenario).check_policy(features)
         self._width = checks.whole(1)("width", width)
@@ -101,7 +103,7 @@ class PickingPolicy(ActorCriticPolicy):
         super().__init__(observation_space, action_space, lr_schedule, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        inputs = FEATURES[self._features]
+        inputs = input_count(self._features, self._decoder.scenario)
         self.scorer = own_network(self._network, inputs) if self._network else two_layers(inputs, self._width)
         self._critic_inputs = inputs * len(self._decoder.scenario.sensor_kinds)
         self.critic = two_layers(self._critic_inputs, _CRITIC_WIDTH)

@@ -1,7 +1,8 @@
 """The default turn view, for a problem in which each target uses one of its L links in a QI."""
 
 from collections.abc import Mapping
-from typing import ClassVar, NamedTuple
+from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class TurnColumns(NamedTuple):
     """The last columns of the turn view outside tracking, where each link has a row, in the order of the links.
 
     A pick takes all links of its target off the offer, and a pass takes off all. A link that is not on offer is still
-    described, but counts as saving nothing here.
+    described, but counts as saving nothing here. So does one whose saving is negative.
 
     Attributes:
         saving_over_best: The logarithm of the packet's expected saving, over the highest on offer.
@@ -68,7 +69,7 @@ def _begin(table: Array, scaling: _Scaling, slots: int, episodes: Array, decisio
 
 @inline
 def _saving_on_offer(decisions: _Decisions, episode: int, link: int) -> float:
-    return (decisions.saving[episode, link] if decisions.offered[episode, link] else 0.0) + LEAST
+    return (max(decisions.saving[episode, link], 0.0) if decisions.offered[episode, link] else 0.0) + LEAST
 
 
 @announced("the turn view")
@@ -121,27 +122,24 @@ class LinkTurns(Turns):
         scaled: The features that a row shows, each with a centre and a scale that bring it near ±1.
     """
 
-    scaled: ClassVar[Mapping[str, tuple[float, float]]] = {
-        "stake": (0.0, 0.5),
-        "price": (0.0, 1.0),
-        "chance": (0.6, 4.0),
-        "charge": (0.5, 3.0),
-        "progress": (0.5, 2.0),
-    }
+    scaled: Mapping[str, tuple[float, float]] = MappingProxyType(
+        {
+            "stake": (0.0, 0.5),
+            "price": (0.0, 1.0),
+            "chance": (0.6, 4.0),
+            "charge": (0.5, 3.0),
+            "progress": (0.5, 2.0),
+        }
+    )
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.inputs = self.input_names()
+        self.inputs = (*self.scaled, *TurnColumns._fields[:-1])
         self.columns = ("offered", *self.inputs, "picked")
         self._features = self.make_features()
         self.cost_unit = self._features.cost_unit
         centres, scales = zip(*self.scaled.values(), strict=True)
         self._scaling = _Scaling(self._features.indices(tuple(self.scaled)), np.array(centres), np.array(scales))
-
-    @classmethod
-    def input_names(cls) -> tuple[str, ...]:
-        """Return the ``inputs``, which are all columns but ``offered`` and ``picked``."""
-        return (*cls.scaled, *TurnColumns._fields[:-1])
 
     def make_features(self) -> LinkFeatures:
         """Make what works out the features. A problem that shows others replaces this method and ``scaled``."""

@@ -19,6 +19,7 @@ nav:
       - training.md
       - agents.md
   - Pose your own problem:
+      - arms.md
       - scenario.md
       - channels.md
       - estimators.md

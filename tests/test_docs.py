@@ -151,6 +151,7 @@ def test_the_reference_has_every_public_name():
         ("VoISchedLoops-v0", {}),
         ("VoISchedQuery-v0", {}),
         ("VoISchedPush-v0", {}),
+        ("VoISchedHarq-v0", {}),
     ],
 )
 def test_the_reference_has_each_problems_info_keys(env_id, options):
@@ -183,8 +184,8 @@ def test_the_source_files_that_a_page_names_exist(page):
     assert [name for name in sources if not (ROOT / name).exists() and not (ROOT / "voi_gym" / name).exists()] == []
 
 
-def test_the_manual_lists_only_keys_that_a_row_has():
-    text = (ROOT / "docs/leaderboard.md").read_text(encoding="utf-8").partition("| keys of a row")[2]
+def test_the_reference_lists_only_keys_that_a_row_has():
+    text = inspect.getdoc(voi_gym.Results.to_dict).partition("| keys of a row")[2]
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", text, re.MULTILINE)))
     rows = [voi_gym.Results.official(each).to_dict()["agents"][0] for each in ("VoISched-v0", "VoISchedPush-v0")]
     assert listed and set(listed) <= {key for row in rows for key in row}

@@ -24,6 +24,26 @@ class Results:
     def to_dict(self) -> dict[str, Any]:
         """What the JSON file holds. ``["agents"]`` has a row for each agent, best first.
 
+        It also has the versions, the protocol and the scenario, with any parameters that changed between episodes under
+        ``varied``. The rows that the agents are compared with are under ``references``. A figure's interval has the
+        same key, with ``_interval`` after it.
+
+        | keys of a row | what they hold |
+        | --- | --- |
+        | ``name``, ``rank``, ``worst_rank`` | the agent, and its range of ranks |
+        | ``error``, ``drawn`` | why it failed, and whether it drew its actions |
+        | ``cost``, ``episode_costs`` | the mean, and each episode's cost |
+        | ``median_cost``, ``worst_5_percent_cost``, ``dominated`` | two summaries of those, and the mark ‡ |
+        | ``ratio_to_voi``, ``difference_to_voi``, ``won`` | comparisons; the first two also with optimum or planner |
+        | ``sensors``, ``power``, ``uncertainty``, ``violation_probability`` | means over the steps |
+        | ``within_budget``, ``straddles_budget`` | for a ranking by power |
+        | ``position_rmse``, ``rmse``, ``mrmse``, ``nees`` | the real errors |
+        | ``lifetime``, ``drained`` | for batteries |
+        | ``above_floor``, ``age``, ``control_cost``, ``diverged``, ``collisions`` | for control and contention |
+        | ``age_of_information``, ``peak_age`` | for sources; with ``_99`` after them, their 99th percentiles |
+        | ``runs``, ``run_count``, ``run_spread`` | each training run with its curves, and their number and spread |
+        | ``decision_seconds`` | the time for a decision |
+
         For a suite, ``["suite"]`` has such a dict for each id, and ``["aggregate"]`` has each agent's score.
         """
         return to_dict(self._boards)
@@ -33,7 +53,8 @@ class Results:
 
         That library takes a higher score to be better. So each value is ``voi``'s cost over the run's, which is the
         inverse of the ratio in our tables. With ``priorities``, ``ladder`` takes the place of ``voi``. In a ranking by
-        error or power, the values are ratios of that. An agent that has no rank on some id is left out.
+        error or power, the values are ratios of that. An agent that has no rank on some id is left out. Version
+        1.2 of rliable needs a pandas below 3.
         """
         return self._boards.score_matrices()
 

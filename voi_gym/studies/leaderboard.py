@@ -48,8 +48,8 @@ def leaderboard(
         episodes: How many seeds.
         seed: The first seed.
         yardsticks: Also play ``optimum`` and the floor, to compare with. ``voi`` is always played. With
-            ``conditions``, ``planner`` takes the place of ``optimum``. With ``priorities``, they are the genie,
-            polling's ``whittle`` and the floor, and ``ladder`` is always played.
+            ``conditions`` or ``arms``, ``planner`` takes the place of ``optimum``. With ``priorities``, they are the
+            genie, polling's ``whittle`` and the floor, and ``ladder`` is always played.
         rank_by: ``"cost"``, ``"error"`` for the real error of the position, or ``"power"`` within a budget.
         max_violation: That budget, which is 0.05 by default. Only agents that violate a requirement in at most this
             share of the QIs get a rank. A factory that has this keyword, as ``budgeted`` does, is handed the value.

@@ -165,7 +165,13 @@ COST = np.array([[0, 1, 2], [np.nan, 1.5, 2.5]])
 
 @pytest.mark.parametrize(
     "transition",
-    [TRANSITION, TRANSITION.tolist(), list(map(csr_matrix, TRANSITION)), list(map(coo_array, TRANSITION))],
+    [
+        TRANSITION,
+        TRANSITION.tolist(),
+        coo_array(TRANSITION),
+        list(map(csr_matrix, TRANSITION)),
+        list(map(coo_array, TRANSITION)),
+    ],
 )
 def test_matrices_give_the_arm_of_the_same_function(transition):
     def step(state, action):
@@ -272,3 +278,8 @@ def test_a_gymnasium_spec_gives_the_same_arms_back(given):
     env = gym.make(**given)
     again = gym.make(EnvSpec.from_json(env.spec.to_json()))
     assert again.unwrapped.scenario == env.unwrapped.scenario
+
+
+def test_a_step_that_draws_its_outcome_gets_a_notice():
+    with pytest.warns(UserWarning, match=r"arms\[1\]: step seems to draw random numbers"):
+        Scenario(arms=[GOOD, Arm(lambda state, action: [(1, int(np.random.random() < 0.5), state)], 0)])

@@ -170,8 +170,9 @@ def test_imagined_copies_go_on_from_the_observation():
     assert not truncated.any() and envs.step(np.zeros((4000, 2)))[3].all()
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_nothing_is_played_beyond_the_horizon():
-    env = gym.make("VoISched-v0", arms=[Arm(ageing, 1)], horizon=2)
+    env = gym.make("VoISched-v0", arms=[Arm(ageing, 1)], horizon=2, expert="planner")
     env.reset(seed=0)
     for _ in range(2):
         observation, *_ = env.step([0])

@@ -14,6 +14,7 @@ from .solver import Solver
 
 _SOFTNESS = 1 / 8  # the temperature at which the demand for slots is measured, as a share of their price
 _ROUNDING = 1e-9  # of a cost. A lower price than this cannot be told from 0
+_LEAST_COST = 1e-280  # so that no price underflows
 _LEAST_STAKE = 1e-3  # in the market's unit
 
 
@@ -47,7 +48,7 @@ def _typical_price(scenario: Scenario, solver: Solver, steps: int, free: float) 
     costs = abs(model_of(scenario).transitions.cost)
     if not costs.any():
         return 1.0
-    lowest = _ROUNDING * max(costs[costs > 0].min(), abs(free) / scenario.num_targets)
+    lowest = _ROUNDING * max(costs[costs > 0].min(), abs(free) / scenario.num_targets, _LEAST_COST)
     exponents = range(math.floor(math.log2(lowest)), math.ceil(math.log2(2 * steps * costs.max())))
     wanted = min(scenario.max_connections, demand(exponents[0]) / 2)
     return 2.0 ** (exponents[0] + bisect.bisect(exponents, False, key=lambda each: demand(each) <= wanted))

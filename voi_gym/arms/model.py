@@ -56,7 +56,7 @@ class ArmModel(NamedTuple):
     numbers: Array  # (S, D) each state's, filled up with zeros
     depth: Array  # (S,) the fewest QIs that lead to the state
     mean_cost: Array  # (S, 1 + K) of each action. It is infinite where the action is not allowed
-    silence: Array  # (S,) the first column of that, or 0 in a state without outcomes
+    silence: Array  # (S,) the first column of that, which is 0 in a state without outcomes
     saving: Array  # (S, K) what each link takes off the cost of silence, or 0 where it is not allowed
     allowed: Array  # (S, K)
     is_usual: Array  # (S,) whether the state lies near the start
@@ -103,7 +103,8 @@ def _mean_costs(transitions: Transitions, actions: int) -> Array:
     counts = np.diff(transitions.first)
     pairs = np.repeat(np.arange(len(counts)), counts)
     means = np.bincount(pairs, transitions.chance * transitions.cost, len(counts))
-    return np.where(counts > 0, means, np.inf).reshape(-1, actions)
+    is_silence = np.arange(len(counts)) % actions == SILENCE  # it is allowed even in a state that was not followed
+    return np.where((counts > 0) | is_silence, means, np.inf).reshape(-1, actions)
 
 
 @once_per_scenario

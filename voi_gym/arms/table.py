@@ -9,7 +9,8 @@ import numpy as np
 from ..model.types import Array
 from ..tools.checks import ROUNDING
 from ..tools.code_hash import hash_values
-from ..tools.messages import brief, one_line
+from ..tools.global_random import global_state
+from ..tools.messages import brief, notify, one_line
 from .arm import Arm, is_state, numbers_in
 from .steps import NamedStep
 
@@ -168,6 +169,7 @@ class _Search:
         return table._replace(chance=table.chance / np.where(abs(sums - 1) > _EXACT, sums, 1.0))
 
     def follow(self, steps: int) -> Table:
+        generators = global_state()
         for index, state in enumerate(self._states):  # the list grows meanwhile
             if index == self._reached[-1]:
                 self._reached.append(len(self._states))
@@ -175,6 +177,11 @@ class _Search:
                 break
             for action in range(self._arm.actions):
                 self._add(state, action)
+        if global_state() != generators:
+            notify(
+                f"{self._name}: step seems to draw random numbers, but it is called only once for a state and an "
+                "action; return all outcomes with their chances instead"
+            )
         return self._checked(self._table())
 
 

@@ -62,7 +62,13 @@ def shifted(age, action, scale, offset):
     return [(chance, new, scale * cost + offset) for chance, new, cost in ageing(age, action)]
 
 
+def only_queried(state, action):
+    age, step = state
+    return [(chance, (new, step + 1), 1e3 * new**2 * (step == 11)) for chance, new, _ in ageing(age, action, 0.97)]
+
+
 AWKWARD = {
+    "one query for all": [Arm(only_queried, (1, 0))] * 3,
     "a rare large weight": [Arm(partial(queried, weight=1e4), (1, 0))] * 5,
     "a deadline": [Arm(partial(with_deadline, slope=0), 1)] * 5,
     "a deadline behind a slight slope": [Arm(partial(with_deadline, slope=1e-6), 1)] * 6,

@@ -283,3 +283,34 @@ def test_a_gymnasium_spec_gives_the_same_arms_back(given):
 def test_a_step_that_draws_its_outcome_gets_a_notice():
     with pytest.warns(UserWarning, match=r"arms\[1\]: step seems to draw random numbers"):
         Scenario(arms=[GOOD, Arm(lambda state, action: [(1, int(np.random.random() < 0.5), state)], 0)])
+
+
+def test_a_number_is_no_state_of_an_arm_that_begins_with_a_tuple_of_one():
+    with pytest.raises(ValueError, match="must be a tuple of length 1"):
+        Scenario(arms=[Arm(lambda state, action: [(1, 2, 0)], (1,))])
+
+
+def test_an_action_that_is_not_allowed_counts_towards_the_limit(low_limit):
+    calls = []
+
+    def step(age, action):
+        calls.append(action)
+        return [] if action else [(1, age + 1, 0)]
+
+    with pytest.raises(ValueError, match="more than 300 outcomes"):
+        Scenario(arms=[Arm(step, 1, actions=50)])
+    assert len(calls) == 301
+
+
+def test_one_function_gives_other_arms_with_other_actions():
+    def step(state, action):
+        return [(1, 0, action)]
+
+    assert [len(each.chance) for each in Scenario(arms=[Arm(step, 0, 2), Arm(step, 0, 3)]).arms.tables] == [2, 3]
+
+
+def test_a_function_of_the_main_script_is_saved_by_its_outcomes(tmp_path, monkeypatch):
+    monkeypatch.setattr(ageing, "__module__", "__main__")
+    monkeypatch.setattr("__main__.ageing", ageing, raising=False)
+    Scenario(arms=[GOOD], horizon=2).save(tmp_path / "a.toml")
+    assert "outcomes" in (tmp_path / "a.toml").read_text()

@@ -15,6 +15,7 @@ import voi_gym
 from random_arms import ageing, random_arms
 from support import one_row
 from voi_gym import Arm, Results, Scenario, Sweep, leaderboard, make_agent
+from voi_train.recipes import recipe_for
 
 SMALL = {"max_connections": 1, "horizon": 8, "episodes": 4}
 TINY = {"steps": 200, "num_envs": 8, "eval_episodes": 2, "workers": 1}
@@ -147,6 +148,11 @@ def test_arms_without_a_file_are_trained_resumed_and_ranked(policy, tmp_path):
         make_agent(run, Scenario(arms=[Arm(lambda state, action: [(1, state, 0)], (0, 0, 0))] * 4))
     with pytest.raises(ValueError, match="cannot change a run, but arms is"):
         train(tmp_path, resume=True, **options | {"arms": random_arms(3, 4)})
+
+
+def test_costs_that_cancel_are_divided_by_their_size_for_training():
+    scenario = Scenario(arms=[Arm(lambda sign, action: [(1, -sign, 7 * sign)], 1)] * 2)
+    assert recipe_for(scenario).reward_scale(scenario, cost_of_voi=1e-3) == 14
 
 
 @pytest.mark.slow

@@ -76,7 +76,8 @@ def test_a_suites_interval_covers_its_score(runs):
     boards = []
     for env in "abc":
         entries = {str(at): entry_of(0.5 * trained(generator, runs, quality)) for at, quality in enumerate(qualities)}
-        protocol = SimpleNamespace(env=env, episodes=60, seeds=range(60), scoring=SimpleNamespace(yardsticks=["voi"]))
+        scoring = SimpleNamespace(yardsticks=["voi"])
+        protocol = SimpleNamespace(env=env, episodes=60, seeds=range(60), scoring=scoring, scenario={})
         references = {"voi": entry_of(np.ones((1, 60)))}
         summary = SimpleNamespace(rows=[])
         boards.append(

@@ -96,3 +96,21 @@ def test_pettingzoos_files_can_be_read_before_it_is_imported():
         "assert 'VoISchedPush-v0' in pettingzoo.parallel_registry"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("view", ["", "-Set", "-Turn"])
+@pytest.mark.parametrize("name", ["VoISched", "VoISchedHarq"])
+def test_the_reward_packets_pays_as_usual_and_counts_them_as_a_cost(name, view):
+    env, usual = (gym.make(f"{name}{view}-v0", **each) for each in ({"reward": "packets"}, {}))
+    envs = gym.make_vec(f"{name}{view}-v0", 1, reward="packets")
+    assert env.reset(seed=0)[1]["cost"] == envs.reset(seed=0)[1]["cost"] == 0
+    usual.reset(seed=0)
+    env.action_space.seed(0)
+    counts = []
+    for _ in range(30):
+        action = env.action_space.sample()
+        _, reward, _, _, info = env.step(action)
+        assert reward == usual.step(action)[1]
+        assert info["cost"] == np.sum(info.get("scheduled", 0)) == envs.step(np.array([action]))[4]["cost"][0]
+        counts.append(info["cost"])
+    assert max(counts) > 1

@@ -22,7 +22,7 @@ from ..scenario.scenario import Scenario
 from ..tools.messages import notify
 from .belief_checks import check_belief_is_consistent, gate_warning
 from .played_scenarios import scenario_of
-from .rewards import reward_name
+from .rewards import reward_of
 from .vector import VoISchedVectorEnv, each_seed
 from .wrapper_effects import WrapperEffects, changed_observations_error, effects_of
 
@@ -97,7 +97,7 @@ def imagine(
     if warning := gate_warning(scenario):
         notify(warning)
     steps = limit and min(limit, scenario.horizon)
-    imagined = _Imagined(copies, scenario, max_episode_steps=steps, reward=reward_name(env))
+    imagined = _Imagined(copies, scenario, max_episode_steps=steps, reward=reward_of(env).name)
     imagined.start_from(observation, seed)
     return imagined
 

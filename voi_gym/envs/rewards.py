@@ -15,6 +15,8 @@ class CostReward:
     """The negative cost. This is the default, and the base of the other rewards."""
 
     name = "cost"
+    pays_the_cost = True
+    has_constraint = False  # whether ``info`` has a "cost"
 
     def attach(self, env: Any) -> None:
         """Set the attributes by which wrappers and libraries know this reward."""
@@ -27,15 +29,31 @@ class CostReward:
         """Return the reward of each episode."""
         return out.reward
 
-    def info(self, violated: Array) -> dict[str, Array]:
-        """Return further keys of ``info``, given whether each episode has just violated a requirement."""
+    def info(self, out: Outcome) -> dict[str, Array]:
+        """Return further keys of ``info``."""
         return {}
+
+    def blank_info(self, count: int) -> dict[str, Array]:
+        """Return those keys for so many episodes that have played no QI, as at a reset."""
+        return {"cost": np.zeros(count)} if self.has_constraint else {}
+
+
+class PacketsReward(CostReward):
+    """The negative cost. The QI's packets are a second cost in ``info``, where constrained learners look for it."""
+
+    name = "packets"
+    has_constraint = True
+
+    def info(self, out: Outcome) -> dict[str, Array]:
+        return {"cost": out.scheduled.sum(axis=1, dtype=float)}
 
 
 class PowerReward(CostReward):
     """The negative watts. A violation is a cost in ``info``, where constrained learners look for it."""
 
     name = "power"
+    pays_the_cost = False
+    has_constraint = True
 
     def check(self, scenario: Scenario) -> None:
         check_has_requirements(scenario, "reward='power'")
@@ -43,14 +61,15 @@ class PowerReward(CostReward):
     def values(self, out: Outcome) -> Array:
         return -out.power
 
-    def info(self, violated: Array) -> dict[str, Array]:
-        return {"cost": violated.astype(float)}
+    def info(self, out: Outcome) -> dict[str, Array]:
+        return {"cost": out.violated.astype(float)}
 
 
 class VectorReward(CostReward):
     """The negative uncertainty and the negative watts, before their weights, as MO-Gymnasium takes them."""
 
     name = "vector"
+    pays_the_cost = False
 
     def attach(self, env: Any) -> None:
         super().attach(env)
@@ -63,7 +82,7 @@ class VectorReward(CostReward):
 
 
 COST = CostReward()
-_REWARDS = {each.name: each for each in (COST, PowerReward(), VectorReward())}
+_REWARDS = {each.name: each for each in (COST, PacketsReward(), PowerReward(), VectorReward())}
 
 
 def attach_reward(name: str, env: Any) -> CostReward:
@@ -74,6 +93,6 @@ def attach_reward(name: str, env: Any) -> CostReward:
     return reward
 
 
-def reward_name(env: Any) -> str:
-    """Return the keyword ``reward`` of an environment. Wrappers and vector environments hand its metadata on."""
-    return getattr(env, "metadata", {}).get("reward", COST.name)
+def reward_of(env: Any) -> CostReward:
+    """Return what an environment's keyword ``reward`` chose. Wrappers and vector environments hand its metadata on."""
+    return _REWARDS[getattr(env, "metadata", {}).get("reward", COST.name)]

@@ -63,15 +63,17 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     | ``priorities`` | bid, gave_way, collided, collisions, own_cost |
     | ``expert`` | expert_action |
     | ``reward="power"`` | cost |
+    | ``reward="packets"`` | cost |
 
     Args:
         scenario: A ``Scenario``, or the path of a TOML file.
         render_mode: ``"rgb_array"`` or ``"human"``.
         expert: An agent, as for ``make_agent``. ``info["expert_action"]`` is then what it would do on the observation
             that came with that ``info``. A view turns it into the nearest of its own actions.
-        reward: ``"cost"`` gives the negative cost. ``"power"`` gives the negative watts, and ``info["cost"]`` is then
-            1.0 in a QI that violates a requirement, and else 0.0. ``"vector"`` gives ``[-uncertainty, -watts]``
-            before any weight, with MO-Gymnasium's ``reward_space`` and ``reward_dim``. Views compress only the first.
+        reward: ``"cost"`` gives the negative cost. So does ``"packets"``, and ``info["cost"]`` is then the number of
+            packets that the QI sent. ``"power"`` gives the negative watts, and ``info["cost"]`` is then 1.0 in a QI
+            that violates a requirement, and else 0.0. ``"vector"`` gives ``[-uncertainty, -watts]`` before any weight,
+            with MO-Gymnasium's ``reward_space`` and ``reward_dim``. Views compress only the negative cost.
         **parameters: Any parameter of ``Scenario``; these override ``scenario``.
     """
 
@@ -131,7 +133,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
             self._load_scenario()
         with self.simulator.atomic_reset([self.np_random]):
             self.simulator.restart([episode_key(self.np_random)])
-            info = _of_the_episode(self.simulator.starting_info() | self._reward.info(np.zeros(1, bool)))
+            info = _of_the_episode(self.simulator.starting_info() | self._reward.blank_info(1))
             self.simulator.advance()
         self._played = 0
         if self.renderer:
@@ -170,7 +172,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
             info[EXPERT_ACTION] = self._expert.actions(simulator.all_episodes)[0]
         reward = out.reward.item()
         if self._reward is not COST:  # the usual step is spared these calls
-            info |= _of_the_episode(self._reward.info(out.violated))
+            info |= _of_the_episode(self._reward.info(out))
             reward = _only_row(self._reward.values(out))
         return observation.copy(), reward, False, self._played >= horizon, info
 

@@ -33,7 +33,7 @@ from .registry import (
     recorded_id,
     view_id,
 )
-from .rewards import COST, PowerReward, reward_name
+from .rewards import COST, PowerReward, reward_of
 from .single import VoISchedEnv
 from .time_limit import limit_in_qis, warn_if_limit_beyond_horizon
 from .trials import Rewards, trial_rewards
@@ -174,9 +174,10 @@ def _inspected(env_id: str, spec: EnvSpec, keywords: dict[str, Any]) -> Task:
     if not isinstance(base, VoISchedEnv):
         raise ValueError(f"unknown environment {env_id!r}: it is registered, but not built on voi-gym's")
     wrappers = describe_wrappers(env)
-    if (reward := reward_name(base)) != COST.name:  # the user's code may build on it, so it cannot be left out
-        wrappers = (f"reward={reward!r}", *wrappers)
-    if reward == PowerReward.name and not effects_of(env).reward_changed_by:
+    reward = reward_of(base)
+    if not reward.pays_the_cost:  # the user's code may build on it, so it cannot be left out
+        wrappers = (f"reward={reward.name!r}", *wrappers)
+    if isinstance(reward, PowerReward) and not effects_of(env).reward_changed_by:
         notify(
             f"{env_id} sets reward='power', so its cost is the power alone, and is least for an agent that never "
             "sends; rank it by power within a budget of violations"

@@ -14,7 +14,8 @@ class TurnView(ViewWrapper, gym.utils.RecordConstructorArgs):
     The observation has a row for each place of a candidate, with values near ±1. Its first column, ``offered``, is 1
     if the place holds one. Action i picks the candidate in row i - 1. Action 0 passes, and so does an empty place,
     which ``action_masks`` rules out. The picked links are sent after the last turn, which brings the QI's reward and
-    its ``info``. The other turns give the reward 0, and only ``plain_reward`` and ``expert_action``.
+    its ``info``. The other turns give the reward 0, and only ``plain_reward``, ``expert_action`` and
+    a ``cost`` of 0.
 
     Args:
         env: A voi-gym environment whose observations and actions are unchanged.

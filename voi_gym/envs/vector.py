@@ -175,7 +175,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
         generators = [self._generator(index) for index in episodes.tolist()]
         with self.simulator.atomic_reset(generators):
             self.simulator.restart(list(map(episode_key, generators)), episodes)
-            info = with_masks(self.simulator.starting_info() | self._reward.info(np.zeros_like(starting)), starting)
+            info = with_masks(self.simulator.starting_info() | self._reward.blank_info(self.num_envs), starting)
             self.simulator.advance(episodes)
         self._started = True
         for index in episodes.tolist() if self.renderers else ():
@@ -219,7 +219,7 @@ class VoISchedVectorEnv(ScenarioEnv, VectorEnv):
             return self._play(ended, idle)
 
     def _info(self, out: Outcome) -> dict[str, Array]:
-        return self.simulator.info(out) | self._reward.info(out.violated)
+        return self.simulator.info(out) | self._reward.info(out)
 
     def _play(self, ended: Array, idle: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play the requests of the environments that are not idle, and begin anew where episodes have ended."""

@@ -66,7 +66,8 @@ class VectorViewWrapper(BaseViewWrapper, VectorLayer):
         links = self.view.links(actions)
         if due == 0:
             self._turn = self._turn + 1
-            info = self._info({}, self._no_rewards(), self._all)
+            info = with_masks(self._reward.blank_info(self.num_envs), self._all)
+            info = self._info(info, self._no_rewards(), self._all)
             return self.view.next_turn(), self._no_rewards(), ~self._all, ~self._all, info
         result = self.env.step(links) if due == self.num_envs else self.env.step_some(links, is_due)
         observations, rewards, terminated, truncated, info = result

@@ -13,7 +13,7 @@ from .common import refuse_vector
 from .expert import EXPERT_ACTION
 from .played_scenarios import PlayedScenarios
 from .played_view import PlayedView
-from .rewards import COST, reward_name
+from .rewards import reward_of
 from .wrapper_effects import (
     changed_observations_error,
     check_observations_unchanged,
@@ -44,7 +44,8 @@ class BaseViewWrapper:
     def _prepare(self, top: int | None, log_reward: bool) -> None:
         self.played_view = PlayedView(PlayedScenarios(self.env), self.view_name, top)
         self.view = self.played_view.first
-        self.log_reward = SWITCH("log_reward", log_reward) and reward_name(self.env) == COST.name
+        self._reward = reward_of(self.env)
+        self.log_reward = SWITCH("log_reward", log_reward) and self._reward.pays_the_cost
         if self.view.columns:
             self.columns = self.view.columns
         check_observations_unchanged(self.env, type(self).__name__)
@@ -120,7 +121,8 @@ class ViewWrapper(BaseViewWrapper, gym.Wrapper[Any, Any, Any, Any]):
         if self.turn + 1 < view.turns:
             self.turn += 1
             reward = np.zeros(self._reward_shape) if self._reward_shape else 0.0
-            return view.next_turn()[0], reward, False, False, self._info({}, reward)
+            info = {key: zeros[0] for key, zeros in self._reward.blank_info(1).items()}
+            return view.next_turn()[0], reward, False, False, self._info(info, reward)
         observation, plain_reward, terminated, truncated, info = self.env.step(links[0])
         if not self._steps_are_ours:
             self._check_unchanged(observation)

@@ -134,6 +134,8 @@ def _squared_position_error(simulator: Simulator, info: Info) -> Array:
 
 def _nees(simulator: Simulator, info: Info) -> Array:
     errors = _errors(simulator, info)
+    if not errors.any():  # as with sources, whose covariances have no inverse
+        return np.zeros(simulator.size)
     covariances = simulator.batch.targets.posterior.reshape(*errors.shape, -1)
     try:
         weighted = np.linalg.solve(covariances, errors[..., None])[..., 0]

@@ -144,6 +144,12 @@ class Evaluation:
         )
         self.finished = len(self.parts)
 
+    def succeed_with(self, played: Played) -> None:
+        """Finish with all seeds, as one plain loop has played them."""
+        accumulator = self.new_accumulator()
+        accumulator.add(self.protocol.seeds, played)
+        self.succeed(accumulator)
+
     def fail(self, reason: str) -> None:
         self.outcome = Lost(reason)
         self.finished = len(self.parts)
@@ -237,6 +243,10 @@ class _Evaluator:
         floors = [each for each in evaluations if each.player is FLOOR_PLAYER]
         agents = [each for each in evaluations if each.player is not FLOOR_PLAYER]
 
+        for each in agents:
+            if each.outcome is None and each.protocol.episodes == 1:  # the sample is all that there is to play
+                each.succeed_with(each.sample.played)
+
         batched = [_shortcut(each, play_batch) for each in agents if each.outcome is None and not each.task.wrappers]
         batch_faults = self._try([*batched, *map(_floor, floors)])
         for each in floors:
@@ -308,9 +318,7 @@ class _Evaluator:
                 unplayed[each] = (each.protocol.seeds, each.sample.convention)
         played |= self._call(play_in_order, unplayed)
         for each, episodes in played.items():
-            accumulator = each.new_accumulator()
-            accumulator.add(each.protocol.seeds, episodes)
-            each.succeed(accumulator)
+            each.succeed_with(episodes)
         self._show_progress()
 
 

@@ -33,7 +33,7 @@ class Growth(NamedTuple):
         """Work out the growth for a decoder's scenario. Only tracking has one."""
         if not isinstance(decoder, TrackingDecoder):
             raise ValueError(
-                "look-ahead and planner price the information of sensors that compete for one target, and here a "
+                "look-ahead prices the information of sensors that compete for one target, and here a "
                 f"target has only its own; try {play_rules_of(decoder.scenario).planner}"
             )
         model = decoder.model

@@ -4,14 +4,14 @@ Each ranks the reachable sensors and takes the first few, whatever the belief is
 or at random.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from voi_gym.agents.kit import Array, ScenarioAgent, Scheduler, Situation
+from voi_gym.agents.kit import Array, Scheduler, Situation
 
 from .dealing import deal
+from .draws import DrawingAgent
 
 
 class CostGreedy(Scheduler):
@@ -44,24 +44,13 @@ class BestCandidate(ConfidenceGreedy):
         return 1
 
 
-class Random(ScenarioAgent):
+class Random(DrawingAgent):
     """Takes C of the reachable sensors, each with the same chance."""
 
-    _generators: Sequence[np.random.Generator] = ()
-
-    def begin_episodes(self, seeds: Sequence[int]) -> None:
-        """Give each episode a stream of its own, so that its draws do not depend on the rest of the batch."""
-        self._generators = [np.random.default_rng(seed) for seed in seeds]
-
     def act(self, observations: Array, state: Any, episode_start: Any, deterministic: bool) -> tuple[Array, Any]:
-        lacking = len(observations) - len(self._generators)
-        self._generators = [*self._generators, *(np.random.default_rng() for _ in range(lacking))]
         actions = np.empty((len(observations), self.decoder.links), bool)
         for rows, own in self.in_turn(observations):
             situation = self.decoder.situation(own)
-            slots = self.model.objective.slots
-            score = np.reshape(
-                [self._generators[row].random(self.decoder.links) for row in rows], situation.power.shape
-            )
-            actions[rows] = deal(self.model, situation, score, slots).reshape(len(rows), -1)
+            score = self.uniform(rows, self.decoder.links).reshape(situation.power.shape)
+            actions[rows] = deal(self.model, situation, score, self.model.objective.slots).reshape(len(rows), -1)
         return actions, state

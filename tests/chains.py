@@ -1,7 +1,10 @@
 """Random conditions for the tests, and their rules written out state by state, which the product does not use."""
 
 import itertools
+import math
 from collections import defaultdict
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -33,6 +36,14 @@ def random_scenario(seed, sensors=2, slots=1, horizon=6):
     return Scenario(plants=sources, conditions=conditions, max_connections=slots, horizon=horizon)
 
 
+def in_full(conditions):
+    """These conditions of one mode, with a value for each condition, as the functions below need them."""
+    count = len(conditions.transition)
+    by_condition = {name: np.broadcast_to(getattr(conditions, name), count) for name in ("harvest", "weight", "lag")}
+    chance = np.broadcast_to(conditions.chance, count)[:, None]
+    return replace(conditions, chance=chance, energy=[conditions.energy], **by_condition)
+
+
 def first_states(conditions):
     """The chance of each (condition, energy, age) in the first QI."""
     count = len(conditions.transition)
@@ -61,3 +72,33 @@ def played(source, conditions, state, mode):
             following[coming, min(energy - units + harvest, conditions.battery or np.inf), later] += one * two * three
     cost = sum(share * conditions.weight[condition] * source.cost * (later + 1) for later, share in ages)
     return cost + conditions.price * units, following
+
+
+def joint(distributions):
+    for pairs in itertools.product(*(each.items() for each in distributions)):
+        yield tuple(state for state, _ in pairs), math.prod(share for _, share in pairs)
+
+
+def exact_cost(scenario, options):
+    """The least mean cost over the joint state, where ``options(step, states)`` lists the allowed modes of all."""
+    sensors = list(zip(scenario.plants, scenario.conditions, strict=True))
+
+    @cache
+    def to_the_end(step, states):
+        def of_modes(modes):
+            each = [played(*sensor, state, mode) for sensor, state, mode in zip(sensors, states, modes, strict=True)]
+            later = sum(share * to_the_end(step + 1, after) for after, share in joint([own for _, own in each]))
+            return sum(cost for cost, _ in each) + later
+
+        return min(map(of_modes, options(step, states))) if step < scenario.horizon else 0
+
+    first = joint(map(first_states, scenario.conditions))
+    return sum(share * to_the_end(0, states) for states, share in first) / scenario.horizon
+
+
+def any_modes(scenario):
+    def options(_, states):
+        all_modes = itertools.product(*map(modes_in, scenario.conditions, states))
+        return [modes for modes in all_modes if len(modes) - modes.count(None) <= scenario.max_connections]
+
+    return options

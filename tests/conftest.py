@@ -13,7 +13,7 @@ from voi_gym.cli.main import main
 # The extras' packages, and those that only tests need.
 OPTIONAL = {
     *("torch", "stable_baselines3", "tensorboard", "clarabel", "pettingzoo", "ray", "sb3_contrib", "torchrl"),
-    *("filterpy", "markdown_it", "minari", "mo_gymnasium", "moviepy", "supersuit"),
+    *("filterpy", "markdown_it", "markovianbandit", "minari", "mo_gymnasium", "moviepy", "supersuit"),
 }
 
 

@@ -72,7 +72,7 @@ def exact_optimum(arms, slots, horizon):
     return to_end(tuple(arm.start for arm in arms), horizon) / horizon
 
 
-def relaxed_optimum(arms, slots, horizon):
+def relaxed_optimum(arms, slots, horizon, max_packets=None):
     """The least mean cost if each QI's slots need suffice only on average, as a linear programme over frequencies."""
     costs, flows, packets, rows = [], [], [], {}
     for at, arm in enumerate(arms):
@@ -83,7 +83,7 @@ def relaxed_optimum(arms, slots, horizon):
                 for action in allowed(arm, state):
                     column = len(costs)
                     costs.append(mean_cost(arm, state, action))
-                    packets.append((float(action > 0), step, column))
+                    packets += [(float(action > 0), row, column) for row in (step, horizon)]
                     flows.append((1.0, rows.setdefault((at, step, state), len(rows)), column))
                     for chance, following, _ in outcomes_of(arm, state, action) if step + 1 < horizon else ():
                         flows.append((-chance, rows.setdefault((at, step + 1, following), len(rows)), column))
@@ -95,4 +95,5 @@ def relaxed_optimum(arms, slots, horizon):
         return coo_array((values, places))
 
     starts = [float(step == 0) for _, step, _ in rows]
-    return linprog(costs, matrix(packets), [slots] * horizon, matrix(flows), starts).fun / horizon
+    supply = [slots] * horizon + [(max_packets or slots) * horizon]
+    return linprog(costs, matrix(packets), supply, matrix(flows), starts).fun / horizon

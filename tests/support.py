@@ -87,6 +87,20 @@ def one_row(agent, env="VoISched-v0", **options):
     return voi_gym.leaderboard({"it": agent}, env, **options).to_dict()["agents"][0]
 
 
+def mean_of_play(agent, episodes, options=None, **parameters):
+    """The mean cost of a QI in a batch of episodes, four standard errors of that, and the mean packets of a QI."""
+    envs = gym.make_vec("VoISched-v0", episodes, overflow="error", **parameters)
+    agent, (observations, _) = voi_gym.make_agent(agent, envs, **options or {}), envs.reset(seed=0)
+    if hasattr(agent, "begin_episodes"):
+        agent.begin_episodes(range(episodes))
+    costs, packets, truncated = [], [], [False]
+    while not truncated[0]:
+        observations, rewards, _, truncated, info = envs.step(agent.predict(observations)[0])
+        costs.append(-rewards)
+        packets.append(info["scheduled"].sum(axis=1))
+    return np.mean(costs), 4 * np.mean(costs, axis=0).std() / np.sqrt(episodes), np.mean(packets)
+
+
 def plain_loop(env, act, seeds):
     """Each episode's mean cost."""
     means = []

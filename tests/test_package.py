@@ -41,7 +41,7 @@ def test_the_version_is_the_same_everywhere():
 def test_the_core_names_plants_only_where_users_meet_them_and_where_problems_are_listed():
     core = Path(voi_gym.__file__).parent
     naming = {path.relative_to(core).as_posix() for path in core.rglob("*.py") if b"plant" in path.read_bytes().lower()}
-    public = {"scenario/scenario.py", "envs/single.py", "engine/decoder.py", "studies/bound.py"}
+    public = {"scenario/scenario.py", "envs/single.py", "engine/decoder.py", "studies/bound.py", "studies/optimum.py"}
     outside = {name for name in naming if not name.startswith(("loops/", "contention/", "conditions/", "arms/"))}
     assert outside == {*public, "engine/link_decoder.py", "moved.py", "catalog.py"}
 

@@ -27,6 +27,7 @@ class Problem(NamedTuple):
     ranking: str | None = "voi_gym.views.links:LinkRanking"  # None if no single agent chooses the links
     set_rows: str | None = "voi_gym.views.links:LinkRows"  # None likewise
     turns: str | None = "voi_gym.views.link_turns:LinkTurns"  # None likewise
+    processes: str | None = None  # a subclass of solving.processes.Processes, if each sensor has a state of its own
     scoring: str = "voi_gym.evaluation.scoring:Scoring"
     frame: str = "voi_gym.render.strip_frame:StripFrame"
     presentation: str = "voi_gym.report.presentation:Presentation"

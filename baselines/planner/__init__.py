@@ -5,5 +5,5 @@ agent still searches one QI at a time, but it first changes the prices, so that 
 future. ``agent.py`` lists the changes, and ``prices.py`` works them out. Its constants were chosen on validation
 episodes.
 
-With ``conditions`` or ``arms``, it is another algorithm, which ``priced.py`` has.
+On plants, sources and arms, it is another algorithm, which ``priced.py`` has. ``rate.py`` lets that keep a mean rate.
 """

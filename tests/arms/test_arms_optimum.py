@@ -1,6 +1,5 @@
 """The bound and ``planner`` on arms, against exact optima, and the rules that look at one QI."""
 
-import math
 from functools import partial
 
 import gymnasium as gym
@@ -9,7 +8,7 @@ import pytest
 
 import voi_gym
 from random_arms import ageing, exact_optimum, joint_actions, mean_cost, random_arms, relaxed_optimum
-from support import ROOT, one_row
+from support import ROOT, mean_of_play, one_row
 from voi_gym import Arm, Results, Scenario, Source, lower_bound, make_agent
 from voi_gym.arms import scoring, solver
 
@@ -19,13 +18,7 @@ def bound_of(arms, slots, horizon):
 
 
 def played(name, arms, slots, horizon, episodes=4000):
-    """The mean cost, and four standard errors."""
-    envs = gym.make_vec("VoISched-v0", episodes, arms=arms, max_connections=slots, horizon=horizon, overflow="error")
-    agent, (observations, _), costs = make_agent(name, envs), envs.reset(seed=0), 0
-    for _ in range(horizon):
-        observations, rewards, *_ = envs.step(agent.predict(observations)[0])
-        costs -= rewards / horizon
-    return costs.mean(), 4 * costs.std() / math.sqrt(episodes)
+    return mean_of_play(name, episodes, arms=arms, max_connections=slots, horizon=horizon)[:2]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -166,15 +159,13 @@ def test_an_agent_that_weighs_beliefs_is_refused(name):
 def test_too_much_work_is_refused_and_left_out(monkeypatch):
     options = {"arms": [Arm(ageing, 1)] * 2, "max_connections": 1, "horizon": 30}
     assert solver.work_of(Scenario(**options), 30) == sum(3 * ages for ages in range(1, 31))
-    for module in (solver, scoring):
-        monkeypatch.setattr(module, "MOST_WORK", 165)
-    monkeypatch.setattr(scoring, "_MOST_WORK_UNASKED", 100)
-    for ask in (partial(lower_bound, **options), partial(make_agent, "planner", Scenario(**options))):
-        with pytest.raises(ValueError, match="at most 165 .* not 1,395; lower horizon to 10,"):
-            ask()
+    monkeypatch.setattr(solver, "MOST_WORK", 165)
+    monkeypatch.setattr(scoring, "MOST_PLANNER_WORK_UNASKED", 1e-6)
+    with pytest.raises(ValueError, match=r"at most 165 .* not 1,395; lower horizon to 10, .* long_run=True"):
+        lower_bound(**options)
     with pytest.warns(UserWarning, match="planner would take long"):
-        rows = voi_gym.leaderboard(episodes=2, workers=1, **options).to_dict()["agents"]
-    assert "planner" not in [row["name"] for row in rows] and not any(row["error"] for row in rows)
+        results = voi_gym.leaderboard("myopic", episodes=2, workers=1, **options)
+    assert "planner" not in results.to_dict()["references"]
 
 
 # An independent model gave myopic 225 and 17.2, such a planner 182.5 and 16.6, and the bounds 180.5 and 15.2.

@@ -21,7 +21,20 @@ def test_check_shows_the_conditions_means(command):
     command("example", "harvest")
     status, out, notices = command("check", "harvest/harvest.toml")
     assert (status, notices) == (0, "")
-    assert out.splitlines()[-3].split() == ["3", "2", "0.567,", "0.900", "1,", "3", "0", "6", "0.3", "1", "0"]
+    last_row = out.partition("\nChance and energy")[0].splitlines()[-1]
+    assert last_row.split() == [
+        "3",
+        "2",
+        "0.567,",
+        "0.900",
+        "1,",
+        "3",
+        "0",
+        "6",
+        "0.3",
+        "1",
+        "0",
+    ]
     assert "bandwidth" not in out
 
 

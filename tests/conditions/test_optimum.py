@@ -1,9 +1,6 @@
 """The bound and ``planner``, against a linear programme, the exact optimum, and published ages of information."""
 
-import itertools
-import math
 import re
-from functools import cache
 
 import gymnasium as gym
 import numpy as np
@@ -12,11 +9,16 @@ from scipy.optimize import linprog
 from scipy.sparse import dok_array
 
 import voi_gym
-from chains import first_states, modes_in, played, random_scenario
+from chains import any_modes, exact_cost, first_states, modes_in, played, random_scenario
 from support import one_row
 from voi_gym import Conditions, Scenario, Source
-from voi_gym.conditions.senders import fits, senders_of
+from voi_gym.conditions.senders import senders_of
 from voi_gym.loops.sender import solve
+from voi_gym.solving.processes import processes_of
+
+
+def fits(scenario, steps):
+    return processes_of(scenario).episode_work(steps).sum() <= 1
 
 
 def bound_of(scenario):
@@ -49,36 +51,6 @@ def by_linear_programme(scenario):
     used = np.arange(scenario.horizon)[:, None] == sends
     slots = [scenario.max_connections] * scenario.horizon
     return linprog(costs, used, slots, matrix, list(supply.values())).fun / scenario.horizon
-
-
-def joint(distributions):
-    for pairs in itertools.product(*(each.items() for each in distributions)):
-        yield tuple(state for state, _ in pairs), math.prod(share for _, share in pairs)
-
-
-def exact_cost(scenario, options):
-    """The least mean cost over the joint state, where ``options(step, states)`` lists the allowed modes of all."""
-    sensors = list(zip(scenario.plants, scenario.conditions, strict=True))
-
-    @cache
-    def to_the_end(step, states):
-        def of_modes(modes):
-            each = [played(*sensor, state, mode) for sensor, state, mode in zip(sensors, states, modes, strict=True)]
-            later = sum(share * to_the_end(step + 1, after) for after, share in joint([own for _, own in each]))
-            return sum(cost for cost, _ in each) + later
-
-        return min(map(of_modes, options(step, states))) if step < scenario.horizon else 0
-
-    first = joint(map(first_states, scenario.conditions))
-    return sum(share * to_the_end(0, states) for states, share in first) / scenario.horizon
-
-
-def any_modes(scenario):
-    def options(_, states):
-        all_modes = itertools.product(*map(modes_in, scenario.conditions, states))
-        return [modes for modes in all_modes if len(modes) - modes.count(None) <= scenario.max_connections]
-
-    return options
 
 
 def planners_modes(scenario):
@@ -142,7 +114,7 @@ def one_source(battery, harvest, horizon=100):
 def long_run_age(battery, harvest):
     """What a longer episode costs more, for each QI that it is longer."""
     lengths = round(10 / harvest), round(20 / harvest)
-    senders = (senders_of(one_source(battery, harvest, steps), steps, "this test")[0] for steps in lengths)
+    senders = (senders_of(one_source(battery, harvest, steps), steps)[0] for steps in lengths)
     shorter, longer = (solve(sender, np.zeros(len(sender.chances)))[0] for sender in senders)
     return (longer - shorter) / (lengths[1] - lengths[0])
 
@@ -167,8 +139,6 @@ def test_too_large_a_problem_is_refused_with_the_horizon_that_would_do():
     message = "takes at most 100,000,000 for plants × conditions .* not 648,000,000; .* horizon to 392"
     with pytest.raises(ValueError, match=f"the bound {message}"):
         voi_gym.lower_bound("VoISchedHarvest-v0", horizon=1000)
-    with pytest.raises(ValueError, match=f"planner {message}"):
-        voi_gym.make_agent("planner", gym.make("VoISchedHarvest-v0", horizon=1000))
 
 
 def test_without_the_planner_others_are_still_ranked():
@@ -233,12 +203,12 @@ def test_a_dense_chain_counts_its_transitions_and_the_refusal_names_the_longest_
     assert fits(Scenario(plants=[Source()] * 4, conditions=cycle), 100)
     with pytest.raises(ValueError, match="such as horizon to") as refusal:
         bound_of(dense(400))
-    longest = int(str(refusal.value).rpartition(" ")[2])
+    longest = int(str(refusal.value).partition("horizon to ")[2].partition(",")[0])
     assert fits(dense(400), longest) and not fits(dense(400), longest + 1)
 
 
 def test_a_yardstick_that_would_take_long_is_left_out_with_a_note_unless_a_row_plays_it(monkeypatch, tmp_path):
-    monkeypatch.setattr("voi_gym.conditions.scoring._MOST_WORK_UNASKED", 100)
+    monkeypatch.setattr("voi_gym.conditions.scoring.MOST_PLANNER_WORK_UNASKED", 1e-6)
     options = {"scenario": dense(2, horizon=5), "episodes": 2, "workers": 1}
     with pytest.warns(UserWarning, match="planner would take long"):
         voi_gym.leaderboard("max-age", **options).save(tmp_path / "without.json")

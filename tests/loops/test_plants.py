@@ -143,7 +143,6 @@ def test_a_sensor_list_places_the_radios_and_no_more(write):
     ("use", "cause"),
     [
         (voi_gym.Twin, "gives no control inputs"),
-        (lambda env: voi_gym.make_agent("planner", env), "only its own; try whittle"),
         (lambda env: voi_gym.make_agent("look-ahead", env), "only its own; try whittle"),
         (lambda env: voi_gym.make_agent("whittle", gym.make("VoISched-v0")), "whittle needs plants"),
         (lambda env: voi_gym.leaderboard(["voi"], scenario=THREE, rank_by="error"), "no position to rank by"),

@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.link_decoder import link_decoder_for
 from ..envs.common import EVALUATED_QUEUE
 from ..envs.played_scenarios import PlayedScenarios
-from ..envs.wrapper_effects import check_observations_unchanged
+from ..envs.wrapper_effects import check_observations_unchanged, effects_of
 from ..model.types import Array, Situation
 from ..scenario.rules import rules_of
 from ..scenario.scenario import Scenario
@@ -46,6 +46,7 @@ class ScenarioAgent:
 
     def _bind(self, env: Any) -> None:
         self.played = PlayedScenarios(env)
+        self._time_limit = effects_of(env).time_limit
         self.check(env)
         self._adopt(self.played.scenarios()[0])
 
@@ -54,6 +55,11 @@ class ScenarioAgent:
         self.scenario = scenario
         self.model = self.decoder.model
         self.prepare()
+
+    @property
+    def steps(self) -> int:
+        """The QIs of an episode, which a time limit may cut short of the scenario's horizon."""
+        return min(self._time_limit or self.scenario.horizon, self.scenario.horizon)
 
     def in_turn(self, observations: Array) -> Iterator[tuple[Array, Array]]:
         """Yield the rows of a batch that share a scenario, and their observations, for one scenario after another.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from pkgutil import resolve_name
 from typing import Any, Self
 
 from ..scenario.defaults import MAX_FEATURES
@@ -71,6 +72,17 @@ class Arm:
         """
         step = MatrixStep(transition, cost)
         return cls(step, checks.whole(0, step.states - 1)("start", start), step.actions)
+
+    def whittle_indices(self, depth: int = 100) -> dict[Any, float]:
+        """Whittle's index of each state within ``depth`` QIs of the start, for the mean cost of an endless episode.
+
+        A state's index is the price of a packet at which silence and sending are equally good there. It is -inf where
+        silence is best at any price, as where sending is not allowed, and inf where it never is. The arm must have two
+        actions, and at most 8,000 states. Where those have no end, it is followed beyond ``depth`` until five digits
+        stand. An arm that is not indexable raises a ``ValueError``.
+        """
+        indices = resolve_name(f"{__package__}.indices")  # it builds on this module, and is slow to import
+        return indices.whittle_indices(self, checks.whole(0)("depth", depth))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self

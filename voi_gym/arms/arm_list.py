@@ -65,7 +65,7 @@ def _identity_of_call(function: Hashable, arguments: Sequence[Any], keywords: Ma
     return function, tuple(keywords), *(repr(each) if np.isscalar(each) else id(each) for each in values)
 
 
-def _identity(arm: Arm) -> Hashable:
+def identity_of(arm: Arm) -> Hashable:
     """Return a key that only arms with the same function, arguments and start share."""
     step = arm.step
     key: Hashable = id(step)
@@ -95,7 +95,7 @@ class ArmList(tuple[Arm, ...]):
         digests: dict[Hashable, str] = {}
         tables: dict[str, Table] = {}
         size = 0
-        keys = list(map(_identity, arms))
+        keys = list(map(identity_of, arms))
         for at, (arm, key) in enumerate(zip(arms, keys, strict=True)):
             if key in digests:
                 continue
@@ -208,7 +208,7 @@ def _as_table(arm: Arm, table: Table) -> dict[str, Any]:
 def for_file(arms: ArmList) -> list[dict[str, Any]]:
     """Return the arms as a scenario file holds them. Neighbours that are the same are copies of one entry."""
     entries = []
-    for _, group in itertools.groupby(range(len(arms)), key=lambda at: _identity(arms[at])):
+    for _, group in itertools.groupby(range(len(arms)), key=lambda at: identity_of(arms[at])):
         first, *others = group
         entry = _as_table(arms[first], arms.tables[arms.table_index[first]])
         entries.append(entry | {"copies": 1 + len(others)} if others else entry)

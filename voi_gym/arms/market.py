@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.slot_prices import Scale, SlotMarket
 from ..model.types import Array
 from ..scenario.scenario import Scenario
+from ..solving.slot_prices import Scale, SlotMarket
 from .model import model_of
 from .solver import Solver
 
@@ -34,8 +34,8 @@ class _ArmsAlone(NamedTuple):
         return least, self.solver.packets(self.unit * charges, self.unit * temperature)
 
 
-def _typical_price(scenario: Scenario, solver: Solver, steps: int, free: float) -> float:
-    """Return a price, the same in all QIs, at which the arms want as many packets as there are slots.
+def _typical_price(scenario: Scenario, solver: Solver, steps: int, free: float, supply: float) -> float:
+    """Return a price, the same in all QIs, at which the arms want as many packets as the ``supply`` of a QI.
 
     If they want few anyway, it is the price that halves their packets. It is a power of 2, and is found by bisection.
     """
@@ -50,19 +50,20 @@ def _typical_price(scenario: Scenario, solver: Solver, steps: int, free: float) 
         return 1.0
     lowest = _ROUNDING * max(costs[costs > 0].min(), abs(free) / scenario.num_targets, _LEAST_COST)
     exponents = range(math.floor(math.log2(lowest)), math.ceil(math.log2(2 * steps * costs.max())))
-    wanted = min(scenario.max_connections, demand(exponents[0]) / 2)
+    wanted = min(supply, demand(exponents[0]) / 2)
     return 2.0 ** (exponents[0] + bisect.bisect(exponents, False, key=lambda each: demand(each) <= wanted))
 
 
-def market_of(scenario: Scenario, steps: int, asker: str) -> SlotMarket:
-    """Return the market in which the arms share the slots for so many QIs. ``asker`` is named in a refusal."""
-    solver = Solver(scenario, steps, asker)
+def market_of(scenario: Scenario, steps: int, max_packets: float | None = None) -> SlotMarket:
+    """Return the market in which the arms share the slots for so many QIs."""
+    solver = Solver(scenario, steps)
+    slots = scenario.max_connections
     free = solver.solve(np.zeros(steps))
-    unit = _typical_price(scenario, solver, steps, free) / 4
+    unit = _typical_price(scenario, solver, steps, free, min(slots, max_packets or slots)) / 4
     arms = _ArmsAlone(solver, free, unit, packets=scenario.num_targets * steps)
-    return SlotMarket([arms], scenario.max_connections, steps, Scale(free / steps, unit, _LEAST_STAKE))
+    return SlotMarket([arms], slots, steps, Scale(free / steps, unit, _LEAST_STAKE), max_packets)
 
 
-def least_cost(scenario: Scenario, steps: int) -> float:
+def least_cost(scenario: Scenario, steps: int, max_packets: float | None) -> float:
     """Return a mean cost for a QI that no schedule can beat on average."""
-    return market_of(scenario, steps, "the bound").best_bound()
+    return market_of(scenario, steps, max_packets).best_bound()

@@ -10,9 +10,10 @@ from ..model.types import Array
 from ..scenario.compile import TargetModel, compiled, plain_target_model
 from ..scenario.rules import rules_of
 from ..scenario.scenario import Scenario, once_per_scenario
+from ..solving.mdp import SILENCE
 from ..tools.machine import check_memory
 from .arm_list import ArmList
-from .table import SILENCE, Table
+from .table import Table
 
 _ROUNDING = 1e-12  # of a cost. An action that saves less saves nothing
 _USUAL_STEPS = (4, 20)  # the usual states lie within a round of the start, which is taken to last so many QIs

@@ -17,9 +17,11 @@ from ..compiler.jit import inline, lean_kernel
 from ..compiler.notice import announced
 from ..model.types import Array
 from ..scenario.scenario import Scenario
+from ..solving.mdp import SILENCE
 from ..tools.machine import check_memory
+from ..tools.messages import option
 from .model import arms_of, model_of
-from .table import SILENCE
+from .table import Table
 
 MOST_WORK = 200_000_000  # which takes planner up to two minutes
 _RARE = 1e-18  # a state that is less likely adds nothing to the chance of sending
@@ -121,34 +123,35 @@ def _fill_costs(arms: _Arms, to_end: Array, steps: Array, states: Array, costs: 
             costs[at, action] = _cost_to_end(arms, states[at], action, to_end[steps[at] + 1])
 
 
-def work_of(scenario: Scenario, steps: int) -> int:
+def work_of_table(table: Table, steps: int) -> int:
     """Return the work of dynamic programming over so many QIs: the outcomes that can come up in each, summed."""
-    work = 0
-    for table in arms_of(scenario).tables:
-        reached = table.reached[:steps]
-        outcomes = table.first[reached * table.actions]
-        work += int(outcomes.sum()) + int(outcomes[-1]) * (steps - len(reached))
-    return work
+    outcomes = table.first[table.reached[:steps] * table.actions]
+    return int(outcomes.sum()) + int(outcomes[-1]) * (steps - len(outcomes))
 
 
-def check_work(scenario: Scenario, steps: int, asker: str) -> None:
+def work_of(scenario: Scenario, steps: int) -> int:
+    """Return the work of all different arms together."""
+    return sum(work_of_table(table, steps) for table in arms_of(scenario).tables)
+
+
+def check_work(scenario: Scenario, steps: int) -> None:
+    """Refuse a bound on an episode that would take too long."""
     if (work := work_of(scenario, steps)) > MOST_WORK:
         longest = bisect.bisect(range(1, steps), MOST_WORK, key=lambda fewer: work_of(scenario, fewer))
         raise ValueError(
-            f"{asker} takes at most {MOST_WORK:,} for the arms' outcomes times the QIs in which they can come up, not "
-            f"{work:,}; lower horizon to {longest:,}, or cap the states"
+            f"the bound takes at most {MOST_WORK:,} for the arms' outcomes times the QIs in which they can come up, "
+            f"not {work:,}; lower horizon to {longest:,}, cap the states, or use {option('long_run', True)}"
         )
 
 
 class Solver:
-    """Solves a scenario's arms for episodes of so many QIs. Too much work is refused in the name of ``asker``."""
+    """Solves a scenario's arms for episodes of so many QIs."""
 
-    def __init__(self, scenario: Scenario, steps: int, asker: str) -> None:
-        check_work(scenario, steps, asker)
+    def __init__(self, scenario: Scenario, steps: int) -> None:
         model = model_of(scenario)
         transitions = model.transitions
         tables = arms_of(scenario).tables
-        check_memory(asker, 8.0 * (steps + 1) * (len(model.depth) + len(tables)), "lower horizon")
+        check_memory("solving the arms", 8.0 * (steps + 1) * (len(model.depth) + len(tables)), "lower horizon")
         start, copies = np.unique(transitions.start, return_counts=True)
         reached = np.array([table.reached.take(np.arange(steps + 1), mode="clip") for table in tables])
         self._arms = _Arms(

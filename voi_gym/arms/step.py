@@ -8,8 +8,8 @@ from ..model.draws import packet_draw
 from ..model.phases import ADVANCE, RESTART, SEND, UPDATE
 from ..model.random import OUTCOME, target_key
 from ..model.types import Array, Batch, Outcome
+from ..solving.mdp import SILENCE
 from .model import Shown, Transitions
-from .table import SILENCE
 
 
 class Rules(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.types import Array
+from ..solving.mdp import SILENCE, Mdp, transition_matrix
 from ..tools.checks import ROUNDING
 from ..tools.code_hash import hash_values
 from ..tools.global_random import global_state
@@ -14,7 +15,6 @@ from ..tools.messages import brief, notify, one_line
 from .arm import Arm, is_state, numbers_in
 from .steps import NamedStep
 
-SILENCE = 0  # the first action
 MOST_OUTCOMES = 2_000_000  # finding so many takes a few seconds
 _HIGHEST_COST = 1e90  # the statistics cube a cost
 _EXACT = 1e-12  # chances whose sum is this close to 1 are left as they are
@@ -44,6 +44,42 @@ class Table(NamedTuple):
         counts = np.diff(self.first).reshape(-1, self.actions)
         return int(counts[counts[:, SILENCE] > 0].clip(1).sum())
 
+    def states_within(self, steps: int) -> int:
+        """Return how many states there are within so many QIs of the start."""
+        return int(self.reached[min(steps, len(self.reached) - 1)])
+
+    def followed_states(self) -> int:
+        """Return how many of the states have their outcomes. Those come first."""
+        return int(np.searchsorted(self.first[:: self.actions], len(self.chance)))
+
+    def name_of(self, state: int) -> str:
+        """Return the state with this index, as a message shows it."""
+        numbers = ", ".join(f"{number:.9g}" for number in np.ravel(self.states[state]))
+        return f"({numbers})" if self.states.ndim > 1 else numbers
+
+    def begins_with(self, other: "Table") -> bool:
+        """Return whether this table is the other one, followed further."""
+        pairs = (self.chance, other.chance), (self.next, other.next), (self.cost, other.cost)
+        return all(np.array_equal(own[: len(theirs)], theirs) for own, theirs in pairs)
+
+    def mdp(self, depth: int) -> Mdp:
+        """Return the MDP of the states within so many QIs, which must all have their outcomes."""
+        size = self.states_within(depth)
+        kept = slice(self.first[size * self.actions])
+        states, actions = np.divmod(self.pairs()[kept], self.actions)
+        rows = actions * size + states
+        leaves = self.next[kept] >= size
+        shape = self.actions * size, size
+        costs = np.bincount(rows, self.chance[kept] * self.cost[kept], shape[0])
+        costs[np.bincount(rows, minlength=shape[0]) == 0] = np.inf
+        return Mdp(
+            transition=transition_matrix(rows, np.where(leaves, states, self.next[kept]), self.chance[kept], shape),
+            cost=costs.reshape(self.actions, size),
+            start=(np.arange(size) == 0).astype(float),
+            reached=self.reached[: depth + 1],
+            is_cut=np.bincount(states, leaves, size) > 0,
+        )
+
     def digest(self) -> str:
         """Return a hash of all that decides the arm's episodes. It is the same under any Python."""
         arrays = self.states, self.first, self.chance, self.next, self.cost
@@ -71,7 +107,7 @@ class _Search:
             self._step = arm.step.loaded() if isinstance(arm.step, NamedStep) else arm.step
         except (TypeError, ValueError) as error:
             raise ValueError(f"{name}: {one_line(error)}") from error
-        self._states = [arm.start]
+        self.states = [arm.start]
         self._indices = {arm.start: 0}
         self._reached = [1]
         self._first = array("q", [0])
@@ -100,9 +136,9 @@ class _Search:
         has_its_form = isinstance(state, tuple) == isinstance(start, tuple)
         if not (has_its_form and len(numbers_in(state)) == len(numbers_in(start)) and is_state(state)):
             raise ValueError
-        self._indices[state] = len(self._states)
-        self._states.append(state)
-        return len(self._states) - 1
+        self._indices[state] = len(self.states)
+        self.states.append(state)
+        return len(self.states) - 1
 
     def _add(self, state: Any, action: int) -> None:
         """Add the outcomes of one state and action."""
@@ -139,11 +175,11 @@ class _Search:
 
     def _table(self) -> Table:
         actions = self._arm.actions
-        first = np.full(len(self._states) * actions + 1, len(self._chances), np.int64)
+        first = np.full(len(self.states) * actions + 1, len(self._chances), np.int64)
         first[: len(self._first)] = self._first
         return Table(
             actions=actions,
-            states=np.array(self._states, float),
+            states=np.array(self.states, float),
             reached=np.array(self._reached, np.int64),
             first=first,
             chance=np.array(self._chances),
@@ -156,7 +192,7 @@ class _Search:
         if is_wrong.any():
             at = is_wrong.argmax()
             state, action = divmod(int(pairs[at]), self._arm.actions)
-            raise self._refusal(self._states[state], action, cause.format(f"{values[at]:.9g}"))
+            raise self._refusal(self.states[state], action, cause.format(f"{values[at]:.9g}"))
 
     def _checked(self, table: Table) -> Table:
         """Refuse a table with an impossible chance or cost. Otherwise return it without the rounding in its chances."""
@@ -170,9 +206,9 @@ class _Search:
 
     def follow(self, steps: int) -> Table:
         generators = global_state()
-        for index, state in enumerate(self._states):  # the list grows meanwhile
+        for index, state in enumerate(self.states):  # the list grows meanwhile
             if index == self._reached[-1]:
-                self._reached.append(len(self._states))
+                self._reached.append(len(self.states))
             if len(self._reached) > steps:
                 break
             for action in range(self._arm.actions):
@@ -183,6 +219,12 @@ class _Search:
                 "action; return all outcomes with their chances instead"
             )
         return self._checked(self._table())
+
+
+def states_and_table(arm: Arm, steps: int, name: str) -> tuple[list[Any], Table]:
+    """Return an arm's states as its ``step`` gave them, and the table of ``table_of``."""
+    search = _Search(arm, name)
+    return search.states, search.follow(steps)
 
 
 def table_of(arm: Arm, steps: int, name: str) -> Table:

@@ -11,15 +11,14 @@ from ..agents.metrics import POWER
 from ..engine.silence import started
 from ..envs.task import Task
 from ..evaluation.scoring import BoundJobs, Floor
+from ..evaluation.solvable import MOST_PLANNER_WORK_UNASKED, planner_work
 from ..loops.metrics import METRICS
 from ..loops.model import loops_of
 from ..loops.scoring import LoopScoring
 from ..scenario.scenario import Scenario
 from ..tools.messages import collected_notices
 from .model import chains_of
-from .senders import fits, senders_of, work_of
-
-_MOST_WORK_UNASKED = 25_000_000  # for planner as a yardstick, which then takes up to some twenty seconds
+from .senders import senders_of
 
 
 def _takes_energy(scenario: Any) -> bool:
@@ -47,11 +46,11 @@ class ConditionScoring(LoopScoring):
     counts_above_floor = False  # it changes with the conditions
 
     def default_agents(self, scenario: Scenario) -> Sequence[str]:
-        planner = ["planner"] if fits(scenario, scenario.horizon) else []
+        planner = ["planner"] if planner_work(scenario) <= 1 else []
         return ("voi", "random", "round-robin", "max-age", "myopic", "whittle", *planner, "ppo")
 
     def too_dear(self, yardstick: str, scenario: Scenario) -> bool:
-        return yardstick == self.planner and work_of(scenario, scenario.horizon) > _MOST_WORK_UNASKED
+        return yardstick == self.planner and planner_work(scenario) > MOST_PLANNER_WORK_UNASKED
 
     def floor(self, task: Task, seeds: Sequence[int]) -> Floor:
         """Return the cost with a perfect network, which delivers every packet for nothing, in these conditions."""
@@ -70,10 +69,10 @@ class ConditionScoring(LoopScoring):
                 costs[:, step] = (chains.weight[plants, conditions] * by_age[plants, ages]).sum(axis=1)
         return Floor(costs)
 
-    def bound_jobs(self, task: Task, seeds: range) -> BoundJobs:
+    def bound_jobs(self, task: Task, seeds: range, max_packets: float | None) -> BoundJobs:
         """The bound holds on average over the conditions and the harvests, so it is the same for all episodes."""
         from ..loops.market import least_cost  # slow to import
 
-        senders = senders_of(task.scenario, task.steps, "the bound")
-        job = partial(least_cost, senders, task.scenario.max_connections)
+        senders = senders_of(task.scenario, task.steps)
+        job = partial(least_cost, senders, task.scenario.max_connections, max_packets)
         return BoundJobs([job], np.zeros(len(seeds), np.int64))

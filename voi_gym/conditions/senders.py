@@ -1,4 +1,4 @@
-"""Each sensor by itself, for dynamic programming. The bound and ``planner`` both rest on that."""
+"""Each sensor by itself, for dynamic programming. The bounds and ``planner`` rest on that."""
 
 import bisect
 import math
@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from ..loops.model import loops_of
-from ..loops.sender import Sender
+from ..loops.sender import MOST_WORK, Sender
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
+from ..tools.messages import option
 from .model import chains_of
 
-MOST_WORK = 100_000_000  # which takes planner about a minute
 # These take about as long as weighing one choice, as measured: following so many transitions that have a chance, and
 # passing over so many entries of the matrix, which is done once for all ages.
 _TRANSITIONS_PER_CHOICE = 32
@@ -26,8 +26,8 @@ def _levels(scenario: Scenario) -> Array:
     return np.where(np.isfinite(battery), battery + 1, 1)
 
 
-def work_of(scenario: Scenario, steps: int) -> int:
-    """Return the work of dynamic programming over so many QIs, counted in choices that are weighed.
+def work_of_each(scenario: Scenario, steps: int) -> Array:
+    """Return each sensor's work (N,) of dynamic programming over so many QIs, counted in choices that are weighed.
 
     For a large chain, moving on to the next condition takes longer than the choices, and is counted in their place.
     """
@@ -35,42 +35,45 @@ def work_of(scenario: Scenario, steps: int) -> int:
     choosing = chains.size * chains.energy.shape[1]
     moving = np.count_nonzero(chains.transition, axis=(1, 2)) / _TRANSITIONS_PER_CHOICE
     moving += chains.size**2 / (_ENTRIES_PER_CHOICE * steps)
-    return int(_levels(scenario) @ np.maximum(choosing, moving) * steps**2)
+    return _levels(scenario) * np.maximum(choosing, moving) * steps**2
 
 
-def fits(scenario: Scenario, steps: int) -> bool:
-    """Return whether dynamic programming over so many QIs stays within the limit."""
-    return work_of(scenario, steps) <= MOST_WORK
+def work_of(scenario: Scenario, steps: int) -> int:
+    """Return the work of all sensors together."""
+    return int(work_of_each(scenario, steps).sum())
 
 
-def senders_of(scenario: Scenario, steps: int, asker: str) -> list[Sender]:
-    """Return each sensor as a sender, for episodes of so many QIs. Too much work is refused in the asker's name."""
-    if not fits(scenario, steps):
+def sender_of(scenario: Scenario, plant: int, costs: Array, steps: int) -> Sender:
+    """Return a plant's sensor as a sender with these costs by age, for so many QIs."""
+    chains = chains_of(scenario)
+    own = slice(chains.size[plant])
+    is_limited = math.isfinite(chains.battery[plant])
+    return Sender(
+        costs=costs.copy(),
+        chances=np.tile(chains.chance[plant, own], (steps, 1, 1)),
+        prices=chains.price[plant] * chains.energy[plant],
+        energy=chains.energy[plant] * is_limited,
+        battery=int(chains.battery[plant]) if is_limited else 0,
+        harvest=chains.harvest[plant, own].copy(),
+        weight=chains.weight[plant, own].copy(),
+        lag=chains.lag[plant, own].copy(),
+        transition=chains.transition[plant, own, own].copy(),
+        start=chains.start[plant, own].copy(),
+        packets=float(steps),
+    )
+
+
+def senders_of(scenario: Scenario, steps: int) -> list[Sender]:
+    """Return each sensor as a sender, for episodes of so many QIs. Too much work is refused."""
+    if work_of(scenario, steps) > MOST_WORK:
         longest = bisect.bisect(range(1, steps), MOST_WORK, key=partial(work_of, scenario))
         example = f", such as horizon to {longest:,}" if longest else ""
         raise ValueError(
-            f"{asker} takes at most {MOST_WORK:,} for plants × conditions × battery levels × modes × QIs², where many "
-            f"transitions count as more conditions, not {work_of(scenario, steps):,}; lower one of them{example}"
+            f"the bound takes at most {MOST_WORK:,} for plants × conditions × battery levels × modes × QIs², where "
+            f"many transitions count as more conditions, not {work_of(scenario, steps):,}; lower one of them{example}, "
+            f"or use {option('long_run', True)}"
         )
     chains = chains_of(scenario)
-    check_memory(asker, 8.0 * float(chains.size @ _levels(scenario)) * steps**2, "lower horizon")
+    check_memory("the bound", 8.0 * float(chains.size @ _levels(scenario)) * steps**2, "lower horizon")
     costs = loops_of(scenario).costs_by_age(steps + 1)
-
-    def sender(plant: int) -> Sender:
-        own = slice(chains.size[plant])
-        is_limited = math.isfinite(chains.battery[plant])
-        return Sender(
-            costs=costs[plant].copy(),
-            chances=np.tile(chains.chance[plant, own], (steps, 1, 1)),
-            prices=chains.price[plant] * chains.energy[plant],
-            energy=chains.energy[plant] * is_limited,
-            battery=int(chains.battery[plant]) if is_limited else 0,
-            harvest=chains.harvest[plant, own].copy(),
-            weight=chains.weight[plant, own].copy(),
-            lag=chains.lag[plant, own].copy(),
-            transition=chains.transition[plant, own, own].copy(),
-            start=chains.start[plant, own].copy(),
-            packets=float(steps),
-        )
-
-    return list(map(sender, range(scenario.num_targets)))
+    return [sender_of(scenario, plant, own, steps) for plant, own in enumerate(costs)]

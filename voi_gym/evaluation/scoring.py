@@ -74,8 +74,11 @@ class Scoring(PlayRules):
         """Return, for each step of these episodes, a cost that no policy can beat."""
         raise ValueError("no floor is known for this problem")
 
-    def bound(self, task: Task, seeds: range, linearised_by: Any) -> BoundJobs:
-        """Return jobs that each work out a mean cost that no policy can beat over a whole episode."""
+    def bound(self, task: Task, seeds: range, linearised_by: Any, max_packets: float | None) -> BoundJobs:
+        """Return jobs that each work out a mean cost that no policy can beat over a whole episode.
+
+        With ``max_packets``, it is for the policies that send at most so many packets in a QI on average.
+        """
         raise ValueError(self.bound_refusal)
 
 

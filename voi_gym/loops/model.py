@@ -27,6 +27,7 @@ _TINY = 1e-30  # of a requirement, in place of a variance of 0
 _NEARLY_EXACT = 1e-12  # of its prior variance, in place of what an exact reading leaves
 _CANCELLED = 1e-12  # a sum that is this share of the sizes of its terms is only rounding
 _FAR = 1e6  # standard deviations
+_HIGHEST_SOLVED = 1e250  # a cost in an endless episode. Its sums over states and QIs must not overflow
 _NEVER = np.iinfo(np.int64).max
 
 
@@ -206,6 +207,22 @@ class Loops:
 def loops_of(scenario: Scenario) -> Loops:
     """Return the loops of a scenario's plants."""
     return Loops(scenario)
+
+
+def endless_costs(scenario: Scenario, plant: int, count: int) -> Array:
+    """Return one plant's part of a QI's cost at the ages from 0. It is never held, and is refused out of its range."""
+    assert scenario.plants
+    plants = loops_of(scenario).plants
+    alone = plants._replace(
+        each=Loop(*(matrices[plant : plant + 1] for matrices in plants.each)),
+        ceiling=np.full(1, np.inf),
+        sources=_sources([scenario.plants[plant]], count),
+    )
+    costs = np.empty((1, count))
+    fill_costs_by_age(alone, costs)
+    if alone.sources.oldest[0] < count - 1 or not costs.max() <= _HIGHEST_SOLVED:
+        raise ValueError(f"its cost leaves its range before the age {count:,}")
+    return costs[0]
 
 
 def target_model(scenario: Scenario) -> TargetModel:

@@ -95,6 +95,9 @@ class Plant:
     Otherwise a number is a 1 × 1 matrix, and a flat list is the one column of B, or the one row of H. An array of
     one row or column counts as a flat list, and one of 1 × 1 as a number, so those of ``loadmat`` serve as they are.
 
+    Without a controller, an unstable state would grow until rounding swamps its error. The origin then moves to the
+    estimate, which changes no error or cost.
+
     Args:
         transition: A, (K, K).
         input: B, (K, U). Without it there is no controller, and the plant is only estimated.

@@ -31,13 +31,13 @@ class LoopScoring(Scoring):
         cost = loops_of(task.scenario).costs_by_age(1).sum()
         return Floor(np.full((len(seeds), task.steps), cost))
 
-    def bound(self, task: Task, seeds: range, linearised_by: Any) -> BoundJobs:
+    def bound(self, task: Task, seeds: range, linearised_by: Any, max_packets: float | None) -> BoundJobs:
         if linearised_by is not None:
             raise ValueError("plants are linear, so there is nothing to linearise; leave linearised_by out")
-        return self.bound_jobs(task, seeds)
+        return self.bound_jobs(task, seeds, max_packets)
 
-    def bound_jobs(self, task: Task, seeds: range) -> BoundJobs:
+    def bound_jobs(self, task: Task, seeds: range, max_packets: float | None) -> BoundJobs:
         """Return the jobs that put prices on the slots of these episodes."""
         from .bound import priced_slots  # slow to import
 
-        return priced_slots(task, seeds)
+        return priced_slots(task, seeds, max_packets)

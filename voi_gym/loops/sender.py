@@ -14,8 +14,9 @@ import numpy as np
 from ..compiler.jit import inline, lean_kernel, routine
 from ..compiler.notice import announced
 from ..model.types import Array
+from ..solving.mdp import SILENCE
 
-SILENCE = 0  # the first choice; mode k is the choice k + 1
+MOST_WORK = 100_000_000  # choices that are weighed in all QIs and states, which takes planner about a minute
 _FAR = 36.0  # temperatures. A choice that costs this much more than the best has a weight that rounding would lose
 _RARE = 1e-18  # a state that is less likely adds nothing to the chance of sending
 

@@ -7,6 +7,7 @@ from ..agents.metrics import DRAINED, LIFETIME, MRMSE, NEES, POSITION_RMSE, POWE
 from ..envs.task import Task
 from ..evaluation.scoring import BoundJobs, Floor, Scoring
 from ..scenario.scenario import Scenario
+from ..tools.messages import option
 from .floor import least_priors_floor
 
 SHIPPED = (
@@ -33,7 +34,9 @@ class TrackingScoring(Scoring):
     def floor(self, task: Task, seeds: Sequence[int]) -> Floor:
         return least_priors_floor(task, seeds)
 
-    def bound(self, task: Task, seeds: range, linearised_by: Any) -> BoundJobs:
+    def bound(self, task: Task, seeds: range, linearised_by: Any, max_packets: float | None) -> BoundJobs:
         from .bound import relaxations  # slow to import
 
+        if max_packets is not None:
+            raise ValueError(f"the bound takes {option('max_packets')} only where each sensor has its own state")
         return relaxations(task, seeds, linearised_by)

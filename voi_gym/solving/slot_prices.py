@@ -18,11 +18,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.optimize import minimize
 
-from .types import Array
+from ..model.types import Array
 
 _TEMPERATURES = 4.0 ** -np.arange(8)  # in units of what a slot is typically worth
 _ITERATIONS = 150  # of L-BFGS, for each temperature
 _BOUND_TOLERANCE = 1e-3  # the share of the bound that the softening may take off it
+_ROUGH_TEMPERATURES = _TEMPERATURES[1:3]
+_ROUGH_TOLERANCE = 0.1
 _FURTHER_SCALES = 4.0 ** -np.arange(1, 21)  # of the last temperature, for a search that goes on
 
 
@@ -62,18 +64,30 @@ class SlotMarket:
     """Subproblems that share some slots in each of so many QIs.
 
     Prices are for each QI's slots, and then for each subproblem's packets. They are in the unit of ``scale``.
+
+    Args:
+        max_packets: The most packets of all together in a QI, on average. They then have one more price, the last.
     """
 
-    def __init__(self, subproblems: Sequence[Subproblem], slots: int, steps: int, scale: Scale) -> None:
+    def __init__(
+        self, subproblems: Sequence[Subproblem], slots: int, steps: int, scale: Scale, max_packets: float | None = None
+    ) -> None:
         self._subproblems = subproblems
         self._slots = slots
         self._steps = steps
-        self._packets = np.array([each.packets for each in subproblems], float)
+        self._has_rate = max_packets is not None
+        of_all = [] if max_packets is None else [max_packets * steps]
+        self._packets = np.array([*(each.packets for each in subproblems), *of_all], float)
         self.scale = scale
 
     def charges(self, prices: Array) -> Array:
         """Return what each subproblem is charged for a packet in each QI, as (N, T)."""
-        return prices[: self._steps] + prices[self._steps :, None]
+        of_own_packets = prices[self._steps : self._steps + len(self._subproblems), None]
+        return prices[: self._steps] + of_own_packets + self.price_of_rate(prices)
+
+    def price_of_rate(self, prices: Array) -> float:
+        """Return the part of each charge that is for ``max_packets``."""
+        return prices[-1] if self._has_rate else 0.0
 
     def _refund(self, prices: Array) -> float:
         return self._slots * prices[: self._steps].sum() + self._packets @ prices[self._steps :]
@@ -94,7 +108,8 @@ class SlotMarket:
         for subproblem, charges, own in zip(self._subproblems, self.charges(prices), sent, strict=True):
             least, own[:] = subproblem.least_cost_and_packets(charges, temperature)
             loss -= least
-        return loss, np.append(self._slots - sent.sum(axis=0), self._packets - sent.sum(axis=1))
+        packets = np.append(sent.sum(axis=1), [sent.sum()] * self._has_rate)
+        return loss, np.append(self._slots - sent.sum(axis=0), self._packets - packets)
 
     def _best_prices(self, start: Array, temperature: float, scale: float = 1.0) -> Prices:
         """Run L-BFGS at ``scale`` times the temperature. It counts in that scale, as its tolerances are fixed."""
@@ -123,7 +138,7 @@ class SlotMarket:
         Lower temperatures follow while the softening takes more than the share ``tolerance`` off the exact bound, and
         the guess at a slot's worth is above ``stakes`` times the least cost that a choice can make.
         """
-        prices = Prices(np.zeros(self._steps + len(self._subproblems)), np.inf)
+        prices = Prices(np.zeros(self._steps + len(self._packets)), np.inf)
         for temperature in temperatures:
             prices = self._best_prices(prices.values, temperature)
             yield prices
@@ -136,3 +151,7 @@ class SlotMarket:
     def best_bound(self) -> float:
         """Return a mean cost for a QI that no schedule can beat on average."""
         return max(self.bound(prices.values) for prices in self.search(_TEMPERATURES, _BOUND_TOLERANCE))
+
+    def rough_bound(self) -> float:
+        """Return such a cost much sooner. It is lower than the best by a per cent or so."""
+        return max(self.bound(prices.values) for prices in self.search(_ROUGH_TEMPERATURES, _ROUGH_TOLERANCE))

@@ -31,6 +31,7 @@ from .scenario.kinds import SensorKind as SensorKind
 from .scenario.scenario import Scenario as Scenario
 from .studies.bound import lower_bound as lower_bound
 from .studies.leaderboard import leaderboard as leaderboard
+from .studies.optimum import optimal_cost as optimal_cost
 from .studies.sweep import Sweep as Sweep
 from .studies.sweep import sweep as sweep
 from .studies.track import track as track

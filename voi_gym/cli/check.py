@@ -1,4 +1,4 @@
-"""Show how a scenario was understood, and where its requirements cannot be met."""
+"""Show how a scenario was understood, where its requirements cannot be met, and its bounds if they are quick."""
 
 import argparse
 from typing import TYPE_CHECKING, Any
@@ -82,6 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..report.markup import markdown, text
     from ..report.presentation import presentation_of
     from ..scenario.rules import rules_of
+    from ..studies.least_costs import least_costs
     from ..tools.checks import whole
 
     if arguments.parameters:
@@ -94,7 +95,8 @@ def run(arguments: argparse.Namespace) -> None:
             raise ValueError(f"--map must end with .png, not {arguments.map!r}")
         check_writable(arguments.map, arguments.overwrite)
     arguments.scenario = arguments.scenario or arguments.file
-    scenario = chosen_task(arguments).scenario
+    task = chosen_task(arguments)
+    scenario = task.scenario
     presentation = presentation_of(scenario)
     seed = whole(0)("--seed", arguments.seed)
     if arguments.map and not presentation.has_map:
@@ -103,4 +105,6 @@ def run(arguments: argparse.Namespace) -> None:
     print(text(_parameters(scenario)), flush=True)
     _try_out(scenario)
     for paragraph in presentation.describe(scenario, seed, arguments.map):
-        print(paragraph)
+        print(paragraph, flush=True)
+    if (bounds := least_costs([task])) and bounds.rows:
+        print(f"\n{text(bounds)}", end="")

@@ -51,6 +51,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "power: 0.05)",
     )
     parser.add_argument(
+        "--max-packets",
+        type=float,
+        metavar="RATE",
+        help="give no rank to agents that clearly send more packets in a QI on average; planner keeps to it",
+    )
+    parser.add_argument(
         "--load",
         nargs="+",
         action="extend",
@@ -98,11 +104,13 @@ def _criterion(arguments: argparse.Namespace, saved: "Leaderboard | None") -> "C
     """Return what the flags rank by. What they leave open stays as in the saved results."""
     from ..evaluation.criterion import Criterion
 
+    before = saved.criterion if saved else Criterion()
+    max_packets = before.max_packets if arguments.max_packets is None else arguments.max_packets
     if arguments.max_violation is not None:
-        return Criterion.of(arguments.rank_by or "power", arguments.max_violation)
-    if saved and arguments.rank_by in (None, saved.criterion.rank_by):
-        return saved.criterion
-    return Criterion.of(arguments.rank_by or "cost", None)
+        return Criterion.of(arguments.rank_by or "power", arguments.max_violation, max_packets)
+    if arguments.rank_by in (None, before.rank_by):
+        return Criterion.of(before.rank_by, before.max_violation, max_packets)
+    return Criterion.of(arguments.rank_by, None, max_packets)
 
 
 def _plan(arguments: argparse.Namespace, env: str, saved: "Leaderboard | None") -> "LeaderboardPlan":

@@ -30,6 +30,7 @@ class Leaderboard:
 
     Attributes:
         left_out: For each yardstick that was wanted and is not among the references, a sentence that says why.
+        long_run_note: A sentence if the costs of an endless episode would be far from these.
     """
 
     def __init__(
@@ -39,12 +40,14 @@ class Leaderboard:
         references: Mapping[str, Entry],
         criterion: Criterion = _BY_COST,
         left_out: Mapping[str, str] | None = None,
+        long_run_note: str = "",
     ) -> None:
         self.protocol = protocol
         self.references = dict(references)
         self.entries = {entry.name: entry for entry in entries}
         self.criterion = criterion
         self.left_out = {name: why for name, why in (left_out or {}).items() if name not in references}
+        self.long_run_note = long_run_note
         criterion.check(protocol)
         for entry in entries:
             if entry.runs:
@@ -71,7 +74,8 @@ class Leaderboard:
         return [*self.entries.values(), *self.yardsticks]
 
     def ranked_by(self, criterion: Criterion) -> "Leaderboard":
-        return Leaderboard(self.protocol, list(self.entries.values()), self.references, criterion, self.left_out)
+        entries = list(self.entries.values())
+        return Leaderboard(self.protocol, entries, self.references, criterion, self.left_out, self.long_run_note)
 
     def to_json(self) -> dict[str, Any]:
         rows, references = self.summary
@@ -85,6 +89,7 @@ class Leaderboard:
             "agents": [row | self.entries[row["name"]].to_json() for row in rows],
             "references": {name: row | self.references[name].to_json() for name, row in references.items()},
             "left_out": dict(self.left_out),
+            "long_run_note": self.long_run_note,
         }
 
     @classmethod
@@ -116,18 +121,25 @@ class Leaderboard:
         entries = [Entry.from_json(entry, *sizes, drawn=not protocol.deterministic) for entry in data["agents"]]
         if len({entry.name for entry in entries}) < len(entries) or not all(each.runs for each in references.values()):
             raise ValueError("an agent is listed twice, or a reference has no episodes")
-        criterion = Criterion.of(data.get("rank_by", "cost"), data.get("max_violation"))
+        criterion = Criterion.of(data.get("rank_by", "cost"), data.get("max_violation"), data.get("max_packets"))
         left_out = {name: str(why) for name, why in data.get("left_out", {}).items()}
-        return cls(protocol, entries, references, criterion, left_out)
+        return cls(protocol, entries, references, criterion, left_out, str(data.get("long_run_note", "")))
 
     def merge(self, other: "Leaderboard") -> "Leaderboard":
         protocol = self.protocol.merge(other.protocol)
-        for name, reference in other.references.items():
+        criterion = shared_criterion([self.criterion, other.criterion])
+        leading, following = (self, other) if self.criterion == criterion else (other, self)
+        references = following.references | leading.references
+        for name, reference in following.references.items():
+            if reference.runs[0].source != references[name].runs[0].source:  # only one of them was told a limit
+                continue
             # On another processor, a last bit may flip a close decision in a rare episode.
-            if name in self.references and not reference.agrees_with(self.references[name], share=0.99):
+            if not reference.agrees_with(references[name], share=0.99):
                 raise ValueError(
                     f"cannot merge: {name} scored differently in the two, so they did not play the same episodes"
                 )
+            if references[name].powers is None and reference.powers is not None:  # older files lack them
+                references[name] = reference
         entries = dict(self.entries)
         for name, entry in other.entries.items():
             if name not in entries or not entries[name].runs:
@@ -136,9 +148,6 @@ class Leaderboard:
                 raise ValueError(
                     f"cannot merge: two different agents are called {name!r}; rename one, as in NAME=AGENT"
                 )
-        references = other.references | self.references
-        for name, reference in other.references.items():
-            if references[name].powers is None and reference.powers is not None:  # older files lack them
-                references[name] = reference
-        criterion = shared_criterion([self.criterion, other.criterion])
-        return Leaderboard(protocol, list(entries.values()), references, criterion, other.left_out | self.left_out)
+        left_out = other.left_out | self.left_out
+        note = leading.long_run_note or following.long_run_note
+        return Leaderboard(protocol, list(entries.values()), references, criterion, left_out, note)

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..agents.episodes import Counts, Played, Trace, curve_names, mean_per_episode
-from ..agents.metrics import COMMON, DRAINED, POSITION_RMSE, POWER, VIOLATED
+from ..agents.metrics import COMMON, DRAINED, POSITION_RMSE, POWER, SENSORS, VIOLATED
 from ..agents.play_rules import all_metrics
 from ..model.types import Array
 from ..tools.arrays import rounded
 from ..tools.checks import FLAG, whole
 
-_OPTIONAL_LISTS = ("episode_errors", "episode_powers", "episode_violations")  # of a run
+_OPTIONAL_LISTS = ("episode_errors", "episode_powers", "episode_violations", "episode_packets")  # of a run
 
 
 @cache
@@ -58,6 +58,7 @@ class Run:
     episode_errors: Array | None = None  # the squared position error
     episode_powers: Array | None = None
     episode_violations: Array | None = None  # the share of the QIs with one
+    episode_packets: Array | None = None
     notices: tuple[str, ...] = ()
     counts: Counts = field(default_factory=dict)
     drawn: bool = False  # whether the policy drew its actions. Files keep this for the row
@@ -128,6 +129,7 @@ class RunAccumulator:
             episode_errors=rounded(by_episode[POSITION_RMSE.curve]),
             episode_powers=rounded(by_episode[POWER.curve]),
             episode_violations=by_episode[VIOLATED.curve],
+            episode_packets=by_episode[SENSORS.curve],
             counts=self._histograms,
             scenarios=self._scenarios,
             by_episode=by_episode,
@@ -173,6 +175,11 @@ class Entry:
     def violations(self) -> Array | None:
         """Each episode's share of QIs with a violation, as (runs, episodes). It is None if an older file lacks them."""
         return _stacked([run.episode_violations for run in self.runs])
+
+    @property
+    def packets(self) -> Array | None:
+        """Each episode's mean packets in a QI, as (runs, episodes). It is None if an older file lacks them."""
+        return _stacked([run.episode_packets for run in self.runs])
 
     @property
     def drawn(self) -> bool:

@@ -11,10 +11,11 @@ from .advice import with_advice
 from .board import Leaderboard
 from .criterion import Criterion
 from .entries import Entry, notices_of
-from .players import OBJECT, Player, default_agents, rows_for, with_budget, yardstick_player
+from .players import OBJECT, Player, default_agents, rows_for, with_limits, yardstick_player
 from .protocol import Protocol
 from .runner import FLOOR_PLAYER, Evaluation, Resources, evaluate_all
 from .scoring import has_floor
+from .solvable import long_run_note
 from .summary import FLOOR
 
 Rows = Mapping[str, Sequence[Player]]
@@ -30,6 +31,8 @@ class LeaderboardPlan(NamedTuple):
     yardsticks: bool = True
     keeps_traces: bool = False
     swept: str | None = None  # the parameter by which the leaderboard will be labelled
+    criterion: Criterion = Criterion()  # whose limits the yardsticks are told
+    compares_bounds: bool = False  # whether to say if the long run differs from the episodes
 
     def references(self) -> Rows:
         """Return the yardsticks and the floor, as far as they are valid for the task.
@@ -45,7 +48,10 @@ class LeaderboardPlan(NamedTuple):
         unranked = {each.name: [yardstick_player(each)] for each in scoring.unranked_yardsticks}
         floor = {FLOOR: [FLOOR_PLAYER]} if has_floor(self.task) else {}
         too_dear = self.too_dear()
-        return rows_for([name for name in scoring.yardsticks if name not in too_dear]) | unranked | floor
+        return {name: each for name, each in self._yardsticks().items() if name not in too_dear} | unranked | floor
+
+    def _yardsticks(self) -> dict[str, list[Player]]:
+        return with_limits(rows_for(self.protocol.scoring.yardsticks), self.criterion.limits())
 
     def too_dear(self) -> list[str]:
         """Return the yardsticks that are left out because they would take long, and no row plays them anyway."""
@@ -53,7 +59,7 @@ class LeaderboardPlan(NamedTuple):
             return []
         scoring = self.protocol.scoring
         in_rows = {player.key for players in self.rows.values() for player in players}
-        others = [name for name in scoring.yardsticks if name not in in_rows]
+        others = [name for name, (player,) in self._yardsticks().items() if player.key not in in_rows]
         return [name for name in others if scoring.too_dear(name, self.task.scenario)]
 
     def evaluations(self, references: Rows, resources: Resources) -> dict[str, Evaluation]:
@@ -72,10 +78,10 @@ class LeaderboardPlan(NamedTuple):
 def plan_for(agents: Any, task: Task, protocol: Protocol, criterion: Criterion, yardsticks: bool) -> LeaderboardPlan:
     """Plan a leaderboard of these agents, or for None of the shipped ones, that is to be ranked by the criterion."""
     criterion.check(protocol)
-    budget = criterion.max_violation
-    named = rows_for(default_agents(task, budget is not None) if agents is None else agents, task)
-    rows = {name: [with_budget(player, budget) for player in players] for name, players in named.items()}
-    return LeaderboardPlan(rows, task, protocol, yardsticks)
+    limits = criterion.limits()
+    rows = with_limits(rows_for(default_agents(task, limits) if agents is None else agents, task), limits)
+    compares_bounds = yardsticks and protocol.changed
+    return LeaderboardPlan(rows, task, protocol, yardsticks, criterion=criterion, compares_bounds=compares_bounds)
 
 
 def _entry(name: str, players: Sequence[Player], evaluations: Mapping[str, Evaluation]) -> Entry:
@@ -106,7 +112,9 @@ def _board(plan: LeaderboardPlan, wanted: Rows, evaluations: Mapping[str, Evalua
         if name == plan.swept:
             raise ValueError(f"cannot sweep over {name}: {difference}; let its factory and wrappers pass {name} on")
         notify(f"{difference}; the results record what was played")
-    board = Leaderboard(plan.protocol.as_played(played).as_repeated(plan.task), entries, references, left_out=left_out)
+    protocol = plan.protocol.as_played(played).as_repeated(plan.task)
+    note = long_run_note(plan.task, plan.criterion.max_packets) if plan.compares_bounds else ""
+    board = Leaderboard(protocol, entries, references, left_out=left_out, long_run_note=note)
     for notice in (*left_out.values(), *notices_of(board.played)):
         notify(notice)
     return board

@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import os
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from ..agents.finding import agent_names, checkpoint_path, find_factory, is_ship
 from ..envs.registry import DEFAULT_ID, IDS, recorded_id
 from ..envs.task import Task
 from ..scenario.toml import function_name
+from ..solving.processes import has_processes
 from ..tools.messages import brief, collected_notices, notify
 from ..tools.pool import can_be_pickled
 from .scoring import UnrankedYardstick, scoring_of
@@ -66,11 +67,16 @@ class _CheckpointCopy:
         return agent
 
 
-def default_agents(task: Task, has_budget: bool = False) -> list[str]:
-    """Return the names of the shipped agents that suit the task's problem, and a ranking with or without a budget."""
+def default_agents(task: Task, limits: Collection[str] = ()) -> list[str]:
+    """Return the names of the shipped agents that suit the task's problem, and a ranking with these limits."""
     if task.incompatibility:
         raise ValueError(f"no shipped agent can play {task.id}, as {task.incompatibility}; name your own")
-    return [*scoring_of(task.scenario).default_agents(task.scenario), *(["budgeted"] if has_budget else [])]
+    names = list(scoring_of(task.scenario).default_agents(task.scenario))
+    if "max_violation" in limits:
+        names.append("budgeted")
+    if "max_packets" in limits and "planner" not in names and has_processes(task.scenario):
+        names.append("planner")
+    return names
 
 
 def _path_for(text: str, env_id: str) -> str:
@@ -205,24 +211,29 @@ def rows_for(agents: Any, task: Task | None = None) -> dict[str, list[Player]]:
     return {name: list(players.values()) for name, players in rows.items()}
 
 
-def _takes_budget(agent: Any) -> bool:
-    """Return whether an agent is made by a factory with the keyword ``max_violation``, which nobody has filled in."""
+def _takes(agent: Any, keyword: str) -> bool:
+    """Return whether an agent is made by a factory with this keyword, which nobody has filled in."""
     factory = find_factory(agent) if isinstance(agent, str) else agent
-    if is_agent(factory) or "max_violation" in getattr(factory, "keywords", ()):
+    if is_agent(factory) or keyword in getattr(factory, "keywords", ()):
         return False
     try:
-        return "max_violation" in inspect.signature(factory).parameters
+        return keyword in inspect.signature(factory).parameters
     except (TypeError, ValueError):  # a team, or a factory that does not show its arguments
         return False
 
 
-def with_budget(player: Player, max_violation: float | None) -> Player:
-    """Return the player with the budget of a ranking by power handed to its factory, if that takes one."""
-    if max_violation is None or not _takes_budget(player.agent):
-        return player
-    told = f" with max_violation={max_violation!r}"
-    agent = partial(make_agent, player.agent, max_violation=max_violation)
-    return replace(player, source=player.source + told, key=player.key + told, agent=agent)
+def with_limits(rows: Mapping[str, Sequence[Player]], limits: Mapping[str, float]) -> dict[str, list[Player]]:
+    """Return the rows with the limits of a ranking handed to each factory, as far as it has their keywords."""
+
+    def told(player: Player) -> Player:
+        taken = {name: value for name, value in limits.items() if _takes(player.agent, name)}
+        if not taken:
+            return player
+        suffix = " with " + ", ".join(f"{name}={value!r}" for name, value in taken.items())
+        agent = partial(make_agent, player.agent, **taken)
+        return replace(player, source=player.source + suffix, key=player.key + suffix, agent=agent)
+
+    return {name: list(map(told, players)) for name, players in rows.items()}
 
 
 def one_row_per_run(rows: Mapping[str, Sequence[Player]]) -> dict[str, list[Player]]:

@@ -128,7 +128,7 @@ class Leaderboards(tuple[Leaderboard, ...]):
         row["drawn"] = any(each.get("drawn") for each in own)
         row["run_count"] = min((each["run_count"] for each in own if each.get("run_count")), default=None)
         row[self.criterion.ratio_key(self.yardstick)] = {board.protocol.env: self._ratio(board, name) for board in self}
-        if self.criterion.max_violation is not None:
+        if self.criterion.limits():
             row["within_budget"] = not any(each.get("within_budget") is False for each in own)
         return row
 

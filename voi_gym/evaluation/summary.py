@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..agents.metrics import COMMON, POSITION_RMSE, POWER, UNCERTAINTY, VIOLATED
+from ..agents.metrics import COMMON, POSITION_RMSE, POWER, SENSORS, UNCERTAINTY, VIOLATED
 from ..agents.play_rules import all_metrics, all_play_rules
 from ..model.types import Array
 from ..scenario.rules import has_negative_costs
@@ -25,6 +25,7 @@ from .scoring import Scoring, scoring_of
 
 Row = dict[str, Any]
 FLOOR = "floor"
+_PARTS = 20  # of a single episode, which stand in for episodes in the interval of its packets
 
 
 def _comparisons(yardsticks: Sequence[str]) -> list[str]:
@@ -44,6 +45,7 @@ def _blank_row() -> Row:
     keys += _comparisons([name for scoring in all_play_rules() for name in scoring.yardsticks])
     keys += ["drawn", UNCERTAINTY.key]
     keys += [f"{POWER.key}_interval", f"{VIOLATED.key}_interval", "within_budget", "straddles_budget"]
+    keys += [f"{SENSORS.key}_interval"]
     return dict.fromkeys(keys)
 
 
@@ -139,6 +141,21 @@ def _of_budget(entry: Entry, criterion: Criterion, of_powers: Array) -> Row:
     }
 
 
+def _of_rate(entry: Entry, criterion: Criterion) -> Row:
+    """Return the interval of an entry's mean packets, and whether any of that is within the limit."""
+    packets = entry.packets
+    assert packets is not None
+    if packets.shape[1] == 1:
+        curves = [run.curves[SENSORS.curve] for run in entry.runs]
+        parts = min(_PARTS, *map(len, curves))
+        means = np.array([[part.mean() for part in np.array_split(curve, parts)] for curve in curves])
+        packets = packets + means - means.mean(axis=1, keepdims=True)  # the parts may differ in length
+    (resamples,) = resampled_means([packets])
+    bounds = interval(resamples, packets.shape[1], 0.0)
+    lowest = bounds[0] if bounds else packets.mean()
+    return {f"{SENSORS.key}_interval": bounds, "within_budget": criterion.allows_rate(float(lowest))}
+
+
 def _with_ranks(
     rows: Mapping[Entry, Row], criterion: Criterion, resamples: Mapping[Entry, Array], margin: float
 ) -> list[Row]:
@@ -197,13 +214,17 @@ def summarise(
         for row in (*rows.values(), *(row for name, row in of_references.items() if name != FLOOR)):
             row |= _raised_to_the_floor(row, of_references[FLOOR], scoring.yardsticks)
     of_ranked = of_errors if criterion.rank_by == "error" else resamples
-    over_budget = []
     if criterion.rank_by == "power":
         of_ranked = _resampled({entry: entry.powers for entry in played})
         rows = {entry: row | _of_budget(entry, criterion, of_ranked[entry]) for entry, row in rows.items()}
-        over_budget = [row for row in rows.values() if not row["within_budget"]]
-        over_budget.sort(key=lambda row: row[VIOLATED.key])
-        rows = {entry: row for entry, row in rows.items() if row["within_budget"]}
+    if criterion.max_packets is not None:
+        for entry, row in rows.items():
+            violates = row["within_budget"] is False
+            row |= _of_rate(entry, criterion)
+            row["within_budget"] &= not violates
+    over_budget = [row for row in rows.values() if row["within_budget"] is False]
+    over_budget.sort(key=lambda row: row[VIOLATED.key if criterion.rank_by == "power" else SENSORS.key])
+    rows = {entry: row for entry, row in rows.items() if row["within_budget"] is not False}
     failed = [row_of(entry) for entry in entries if not entry.runs]
     ranked = _with_ranks(rows, criterion, of_ranked, margin)
     return Summary(ranked + over_budget + failed, of_references)

@@ -1,7 +1,7 @@
 """What the columns of a report mean, for a reader who does not have the manual."""
 
 from ..evaluation.suite import Leaderboards
-from .tables import tables
+from .tables import RATE, tables
 
 _OF_EVERY_PROBLEM = {
     "cost": "The mean of the negative reward in a QI. Lower is better.",
@@ -10,6 +10,7 @@ _OF_EVERY_PROBLEM = {
     "sd of runs": "The standard deviation of the training runs' costs.",
     "paired interval": "The 95 % interval of the comparison before it.",
     "won": "The share of the episodes that cost less than with the agent of that comparison.",
+    RATE: "The mean number of packets that are sent in a QI, with its 95 % interval.",
     "median": "The median of the episodes' costs.",
     "worst 5 %": "The mean cost of the costliest twentieth of the episodes.",
     "µs": "The time for one decision, in a batch if the agent was played in one.",

@@ -36,7 +36,7 @@ class Results:
         | ``median_cost``, ``worst_5_percent_cost``, ``dominated`` | two summaries of those, and the mark ‡ |
         | ``ratio_to_voi``, ``difference_to_voi``, ``won`` | comparisons; the first two also with optimum or planner |
         | ``sensors``, ``power``, ``uncertainty``, ``violation_probability`` | means over the steps |
-        | ``within_budget``, ``straddles_budget`` | for a ranking by power |
+        | ``within_budget``, ``straddles_budget`` | for a ranking by power; the first also with ``max_packets`` |
         | ``position_rmse``, ``rmse``, ``mrmse``, ``nees`` | the real errors |
         | ``lifetime``, ``drained`` | for batteries |
         | ``above_floor``, ``age``, ``control_cost``, ``diverged``, ``collisions`` | for control and contention |

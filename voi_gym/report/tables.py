@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from ..agents.metrics import NEES, POSITION_RMSE, POWER, VIOLATED, Metric
+from ..agents.metrics import NEES, POSITION_RMSE, POWER, SENSORS, VIOLATED, Metric
 from ..evaluation.board import Leaderboard
 from ..evaluation.criterion import Criterion
 from ..evaluation.entries import notices_of
@@ -22,6 +22,7 @@ DOMINATED = (
     "‡ A few episodes dominate this mean, so its interval is too narrow; read the median, or play more episodes."
 )
 DOMINATED_WITHOUT_MEDIAN = "‡ A few episodes dominate this mean, so its interval is too narrow; play more episodes."
+RATE = "packets per QI"
 _TIE = "A range of ranks is a tie: the paired intervals do not separate those agents."
 _RANKED = {"cost": "cost", "error": "position RMSE", "power": "power"}  # in words, by ``rank_by``
 
@@ -140,17 +141,34 @@ def _by_power(protocol: Protocol) -> Columns:
     )
 
 
-def _budget_note(max_violation: float, rows: Sequence[Row], where: str = "") -> str:
-    note = f"Only agents that violate in at most {100 * max_violation:g} % of the QIs{where} get a rank."
+def _rate(row: Row) -> str:
+    """Return the cell of the mean packets. It has a digit more than others, as a rate may lie just off its limit."""
+    if row["within_budget"] is None:
+        return ""
+    bounds = row[f"{SENSORS.key}_interval"]
+    return f"{row[SENSORS.key]:#.4g}" + (f" ({bounds[0]:#.4g} to {bounds[1]:#.4g})" if bounds else "")
+
+
+def _budget_note(criterion: Criterion, rows: Sequence[Row], where: str = "") -> str:
+    sentences = []
+    if criterion.max_violation is not None:
+        share = 100 * criterion.max_violation
+        sentences.append(f"Only agents that violate in at most {share:g} % of the QIs{where} get a rank.")
+    if criterion.max_packets is not None:
+        sentences.append(
+            f"An agent gets no rank if the whole 95 % interval of its packets per QI lies above "
+            f"{criterion.max_packets:g}{' on any id' * bool(where)}."
+        )
     if any(row["within_budget"] is False for row in rows):
-        note += " A row that says so in place of a rank is over that budget."
-    return note
+        sentences.append("A row that says so in place of a rank is over that budget.")
+    return " ".join(sentences)
 
 
 def _budget_notes(board: Leaderboard) -> list[str]:
-    if board.criterion.max_violation is None:
+    criterion = board.criterion
+    if not criterion.limits():
         return []
-    notes = [_budget_note(board.criterion.max_violation, board.summary.rows)]
+    notes = [_budget_note(criterion, board.summary.rows)]
     if undecided := [printable(row["name"]) for row in board.summary.rows if row["straddles_budget"]]:
         notes.append(
             f"The 95 % interval of the violations straddles the budget for {', '.join(undecided)}, so other episodes "
@@ -222,6 +240,7 @@ def _notes(board: Leaderboard) -> list[str]:
     notes += _inexact_notes(board)
     notes += _budget_notes(board)
     notes += [printable(f"{notice}.") for notice in (*board.left_out.values(), *notices_of(board.played))]
+    notes += [printable(f"{board.long_run_note}.")] if board.long_run_note else []
     notes += [each.note for each in _unranked_yardsticks(board)]
     if _shows_floor(board):
         notes.append(f"The floor is no agent, but {presentation_of(board.protocol.scenario).floor_meaning}.")
@@ -260,6 +279,8 @@ def board_tables(board: Leaderboard) -> list[Table]:
     played = [row for row in rows if not row["error"]]
     rank_by = board.criterion.rank_by
     columns = {"cost": _ranking(board.protocol), "error": _BY_ERROR, "power": _by_power(board.protocol)}[rank_by]
+    if board.criterion.max_packets is not None:
+        columns = [*columns, (RATE, _rate)]
     ranking = _table(printable(str(board.protocol)), columns, rows + below, _notes(board), 2)
     return [ranking, _table("", _behaviour(board.protocol), played, (), 1)] if played else [ranking]
 
@@ -268,8 +289,8 @@ def _suite_notes(boards: Leaderboards, rows: Sequence[Row]) -> list[str]:
     criterion = boards.criterion
     ranked = _RANKED[criterion.rank_by]
     notes = [f"The score is the geometric mean of the {ranked} ratios to {boards.yardstick}. Lower is better."]
-    if criterion.max_violation is not None:
-        notes.append(_budget_note(criterion.max_violation, rows, " of every id"))
+    if criterion.limits():
+        notes.append(_budget_note(criterion, rows, " of every id"))
     if absent := [printable(row["name"]) for row in boards.scores if row not in rows]:
         notes.append(f"These names are not on every leaderboard, and so have no score: {', '.join(absent)}.")
     if unscored := [printable(row["name"]) for row in rows if row["score"] is None]:

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,31 +11,19 @@ import numpy as np
 from ..envs.parameter_warnings import warn_if_ignored
 from ..envs.registry import DEFAULT_ID
 from ..envs.task import Task, task_for
-from ..evaluation.board import Leaderboard
-from ..evaluation.bootstrap import interval, is_dominated, resampled_means
-from ..evaluation.entries import notices_of
-from ..evaluation.plans import LeaderboardPlan, play_leaderboards
-from ..evaluation.players import rows_for
+from ..evaluation.criterion import checked_rate
 from ..evaluation.protocol import OFFICIAL_SEED, Protocol
 from ..evaluation.runner import Resources
-from ..evaluation.scoring import scoring_of
-from ..evaluation.summary import FLOOR, divide, least_allowed
-from ..model.channel import Channel
+from ..evaluation.scoring import BoundJobs, scoring_of
+from ..evaluation.solvable import check_follows_the_model
 from ..model.types import Array
-from ..report.presentation import presentation_of
-from ..report.tables import DOMINATED_WITHOUT_MEDIAN, Table, figure, with_interval
-from ..scenario.compile import compiled
-from ..scenario.rules import has_negative_costs, objective_of
 from ..scenario.scenario import Scenario
+from ..solving.processes import processes_of
+from ..tools.checks import SWITCH
 from ..tools.files import PathLike
-from ..tools.imports import overrides
-from ..tools.messages import called, notify, printable
+from ..tools.messages import notify, option
 from ..tools.pool import Lost, Runner, run_here, worker_pool
 from ..tools.progress import progress_bar
-
-_ROUNDING = 1e-9  # by which an agent that meets the bound may seem to be below it
-_ROOM = "The room is the most that any policy could save on the best agent's cost, with a paired interval."
-_LUCK = "§ A room below 0 is luck: the bound holds on average, and a few episodes can cost less. Play more of them."
 
 
 def _solved(jobs: Sequence[Callable[[], float]], run: Runner, task: Task, progress: bool) -> Array:
@@ -46,23 +35,31 @@ def _solved(jobs: Sequence[Callable[[], float]], run: Runner, task: Task, progre
     return np.array([found[at] for at in range(len(jobs))])
 
 
-def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Array:
-    scenario, scoring = task.scenario, scoring_of(task.scenario)
+def _long_run_bound(scenario: Scenario, seed: int, max_packets: float | None) -> float:
+    from ..solving.long_run import LongRun  # slow to import
+
+    return LongRun(processes_of(scenario, seed), max_packets).bound
+
+
+def _long_run_jobs(task: Task, seeds: range, agent: Any, max_packets: float | None) -> BoundJobs:
+    """Return one job for all seeds, or one for each if their sensors differ."""
+    differs = processes_of(task.scenario, seeds[0]).differs_by_seed
+    if agent is not None:
+        raise ValueError(f"the long run is solved exactly; leave {option('linearised_by')} out")
+    jobs = [partial(_long_run_bound, task.scenario, seed, max_packets) for seed in (seeds if differs else seeds[:1])]
+    return BoundJobs(jobs, np.arange(len(seeds)) % len(jobs))
+
+
+def bounds_of(
+    task: Task, seeds: range, agent: Any, resources: Resources, max_packets: float | None = None, long_run: bool = False
+) -> Array:
+    """Return the bound of each episode. ``agent`` is the one at whose estimates a nonlinear model is linearised."""
+    scoring = scoring_of(task.scenario)
     if scoring.bound_refusal:
         raise ValueError(scoring.bound_refusal)
-    if task.wrappers:
-        raise ValueError(f"the bound rests on our model, which {task.wrappers[0]} may change; use an id without it")
-    if not objective_of(scenario).follows_covariance:
-        raise ValueError(
-            "the bound is on the covariance of our filter, and says nothing of an estimator's real error; "
-            "use objective='trace' with estimator='ekf'"
-        )
-    if scenario.channel is not None and overrides(channel := compiled(scenario).channel, Channel.learn):
-        raise ValueError(
-            f"the bound needs chances that no schedule can change, and the channel {called(channel)} learns from the "
-            "packets; bound the same channel without learn"
-        )
-    jobs, of_seeds = scoring.bound(task, seeds, agent)
+    check_follows_the_model(task, "the bound")
+    max_packets = checked_rate(max_packets)
+    jobs, of_seeds = (_long_run_jobs if long_run else scoring.bound)(task, seeds, agent, max_packets)
     with worker_pool(resources.workers, resources.ray) as run:
         found = _solved(jobs, run, task, resources.progress)
     unverified = run is not run_here and (task.runs_users_code or agent is not None)
@@ -72,76 +69,14 @@ def bounds_of(task: Task, seeds: range, agent: Any, resources: Resources) -> Arr
     return found[of_seeds]
 
 
-def _room(bounds: Array, best: Array, of_bounds: Array, of_best: Array) -> str:
-    """Return the cell for the share of the best agent's cost that lies above the bound. ``of_`` marks resamples."""
-    if not best.any():
-        return ""
-    share = 1 - bounds.mean() / best.mean()
-    cell = f"{100 * share:z.0f} %"
-    ratios = interval(divide(of_bounds, of_best), bounds.shape[1], 0.0)
-    if ratios:
-        cell += f" ({100 * (1 - ratios[1]):z.0f} to {100 * (1 - ratios[0]):z.0f})"
-    is_negative = share < -_ROUNDING or "-" in cell
-    return f"{cell} §" if is_negative else cell
-
-
-def _room_as_cost(bounds: Array, best: Array, of_bounds: Array, of_best: Array) -> str:
-    """Return the cell for the best agent's cost less the bound. A share of a negative cost would mean nothing."""
-    room = best.mean() - bounds.mean()
-    room = 0.0 if abs(room) < _ROUNDING * abs(bounds.mean()) else room
-    limits = interval(of_best - of_bounds, bounds.shape[1]) if room else None
-    is_negative = min(room, *(limits or [0.0])) < 0
-    return with_interval(room, limits, dominated=False) + " §" * is_negative
-
-
-def _row(bounds: Array, board: Leaderboard) -> list[str]:
-    failed = [entry for entry in board.entries.values() if entry.error]
-    if failed:
-        raise ValueError(f"{failed[0].name} failed: {failed[0].error}")
-    costs = [bounds[None], *(entry.costs for entry in board.entries.values())]
-    floor = board.references.get(FLOOR)
-    if floor and board.protocol.scoring.counts_above_floor:
-        costs = [(each - floor.costs.mean()).clip(0) for each in costs]
-    resamples = resampled_means(costs)
-    cells = [
-        with_interval(own.mean(), interval(drawn, len(bounds), least_allowed(own)), is_dominated(own))
-        for own, drawn in zip(costs, resamples, strict=True)
-    ]
-    best = min(range(1, len(costs)), key=lambda at: costs[at].mean())
-    cell_of_room = _room_as_cost if has_negative_costs(board.protocol.scenario) else _room
-    room = cell_of_room(costs[0], costs[best], resamples[0], resamples[best])
-    return [printable(board.protocol.env), figure(floor.costs.mean() if floor else None), *cells, room]
-
-
-def headroom(
-    tasks: Sequence[Task], agents: Any, seed: int, episodes: int, linearised_by: Any, resources: Resources
-) -> Table:
-    """Return the table of the floor, the bound and the agents' costs, all on the same episodes."""
-    plans = [LeaderboardPlan(rows_for(agents, task), task, Protocol.of(task, seed, episodes)) for task in tasks]
-    bounds = [bounds_of(each.task, each.protocol.seeds, linearised_by, resources) for each in plans]
-    boards = play_leaderboards(plans, resources)
-    cells = list(map(_row, bounds, boards))
-    of_problems = dict.fromkeys(presentation_of(task.scenario).bound_note for task in tasks)
-    notes = [" ".join([_ROOM, *of_problems])]
-    notes += [printable(f"{notice}.") for board in boards for notice in notices_of(board.played)]
-    if any("‡" in cell for row in cells for cell in row[1:]):
-        notes.append(DOMINATED_WITHOUT_MEDIAN)
-    if any("§" in row[-1] for row in cells):
-        notes.append(_LUCK)
-    header = ["environment", "floor", "bound", *map(printable, plans[0].rows), "room"]
-    if not any(FLOOR in board.references for board in boards):
-        for row in (header, *cells):
-            del row[1]
-    shown = "Cost per QI above the floor" if scoring_of(tasks[0].scenario).counts_above_floor else "Cost per QI"
-    return Table(f"{shown}, with 95 % intervals, on seeds {seed} to {seed + episodes - 1}", header, cells, notes, 1)
-
-
 def lower_bound(
     env: str = DEFAULT_ID,
     *,
     scenario: Scenario | PathLike | None = None,
     episodes: int = 20,
     seed: int = OFFICIAL_SEED,
+    long_run: bool = False,
+    max_packets: float | None = None,
     linearised_by: Any = None,
     workers: int | None = None,
     ray: str | None = None,
@@ -163,7 +98,11 @@ def lower_bound(
         scenario: A ``Scenario`` or a TOML file, as for ``gym.make``.
         episodes: How many seeds.
         seed: The first seed.
-        linearised_by: An agent at whose estimates the Jacobians are taken. The default is the truth.
+        long_run: Bound the mean cost of an endless episode, to five digits. This is for arms, plants and sources.
+        max_packets: Bound the policies that send at most so many packets in a QI on average, likewise. Wherever the
+            slots do not bind, the bound is then their optimum.
+        linearised_by: An agent at whose estimates the Jacobians are taken. The default is the truth. With
+            ``planner``, an episode's bound moves by at most 0.004 % on ``VoISched-v0``, and 0.9 % on Range.
         workers: Local processes; 1 solves in this one. The default is one for each core.
         ray: The address of a Ray cluster to solve on.
         progress: Show a progress bar, if the output goes to a terminal or a notebook.
@@ -171,6 +110,6 @@ def lower_bound(
     """
     task = task_for(env, scenario, **parameters)
     warn_if_ignored(task.scenario)
-    return bounds_of(
-        task, Protocol.of(task, seed, episodes).seeds, linearised_by, Resources(workers, ray, progress=progress)
-    )
+    seeds = Protocol.of(task, seed, episodes).seeds
+    resources = Resources(workers, ray, progress=progress)
+    return bounds_of(task, seeds, linearised_by, resources, max_packets, SWITCH("long_run", long_run))

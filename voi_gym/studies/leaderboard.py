@@ -26,6 +26,7 @@ def leaderboard(
     yardsticks: bool = True,
     rank_by: str = "cost",
     max_violation: float | None = None,
+    max_packets: float | None = None,
     deterministic: bool = True,
     workers: int | None = None,
     ray: str | None = None,
@@ -53,6 +54,8 @@ def leaderboard(
         rank_by: ``"cost"``, ``"error"`` for the real error of the position, or ``"power"`` within a budget.
         max_violation: That budget, which is 0.05 by default. Only agents that violate a requirement in at most this
             share of the QIs get a rank. A factory that has this keyword, as ``budgeted`` does, is handed the value.
+        max_packets: A limit on the mean packets in a QI. An agent gets no rank if the whole 95 % interval of its own
+            lies above that. A factory that has this keyword, as ``planner`` does, is handed the value.
         deterministic: What ``predict`` is told. If false, a policy draws its actions, with a seed for each episode,
             and its row is marked as drawn.
         workers: Local processes; 1 plays in this one. The default is one for each core.
@@ -64,7 +67,7 @@ def leaderboard(
         **parameters: Any parameter of ``Scenario``.
     """
     env_ids = [env] if suite is None else ids_of_suite(suite, env != DEFAULT_ID, scenario, parameters)
-    criterion = Criterion.of(rank_by, max_violation)
+    criterion = Criterion.of(rank_by, max_violation, max_packets)
     agents = list(agents) if isinstance(agents, Iterator) else agents  # each id reads them
     plans = []
     for env_id in env_ids:

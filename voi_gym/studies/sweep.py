@@ -227,7 +227,7 @@ def plans_over(
     rows: Rows,
     seeds: range,
     deterministic: bool = True,
-    **options: bool,
+    **options: Any,
 ) -> list[LeaderboardPlan]:
     """Every value is checked before anything is played."""
     if parameter not in parameters():

@@ -29,6 +29,7 @@ nav:
   - Publish a result:
       - leaderboard.md
       - suite.md
+      - long-run.md
       - paper.md
       - citing.md
   - Use a real site:

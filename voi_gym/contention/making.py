@@ -21,6 +21,28 @@ def parallel_env(id: str = PUSH_ID, *, reward: str = "shared", **parameters: Any
 
     Its agents are ``sensor_0``, ``sensor_1``, …. Beyond PettingZoo's interface, it has ``scenario`` and ``unpack``.
 
+    BenchMARL 1.5.2 needs a TorchRL below 0.12, so install it without our ``constraints.txt``. Its MAPPO ran on this
+    task, as ``Experiment(task=task, ...)``:
+
+    ```python
+    from benchmarl.environments.pettingzoo.common import PettingZooClass
+    from torchrl.envs import PettingZooWrapper
+
+    class Push(PettingZooClass):
+        def get_env_fun(self, num_envs, continuous_actions, seed, device):
+            return lambda: PettingZooWrapper(
+                voi_gym.parallel_env(**self.config), return_state=True, seed=seed, device=device
+            )
+
+        def supports_discrete_actions(self):
+            return True
+
+        def has_render(self, env):
+            return False
+
+    task = Push("push", {"max_cycles": 25})
+    ```
+
     Args:
         id: A registered id. For plants of your own, take ``VoISched-v0``, which sets no parameter.
         reward: With ``"shared"``, each sensor gets the negative cost of all. With ``"difference"``, it gets what its

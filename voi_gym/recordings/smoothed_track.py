@@ -34,6 +34,8 @@ class SmoothedTrack:
     """What ``track`` returns. Printed, it reports the fit. ``numpy.asarray`` gives the numbers of its CSV file.
 
     It has P points, at most 20 a second, and none in a gap. In a fleet, each target's follow those of the one before.
+    There are none while one sensor is heard alone for long. Besides the position and the velocity, the file has the
+    position's standard deviations and their correlation, ``mirrored``, and with several targets ``target``.
 
     Attributes:
         time: (P) Seconds on the log's clock. A date counts from 1970, and a time of day from midnight.

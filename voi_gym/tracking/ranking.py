@@ -125,6 +125,9 @@ class SensorRanking(Ranking):
 
     A discrete action says how many of each list's best sensors are asked. A continuous action has a value for each
     list, which runs from none of its sensors to all that fit.
+
+    In an expert's action, a sensor without a place gives way to the most informative one in its list. A count is the
+    least that gives as much information as the expert's sensors.
     """
 
     def __init__(self, scenario: Scenario, top: int) -> None:

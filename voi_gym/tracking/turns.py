@@ -200,6 +200,9 @@ class SensorTurns(Turns):
     and the others are the most precise of the rest. In a turn, the open list that misses most information offers its
     candidates. A pick shrinks the belief as if its reading had come, and a pass closes the list. Once all lists are
     closed, nothing is on offer. A sensor's precision is multiplied by its chance of a delivery.
+
+    An expert picks its link if that is offered, or else the cheapest that is as precise. Where it wants nothing of a
+    list, it passes, unless that would waste a slot while the list misses information.
     """
 
     columns = COLUMNS

@@ -5,6 +5,7 @@ state is on the edge: with its packets the rate is too high, and without them it
 draws between two thresholds that lie close together. Trial episodes find those two, and the chance of each.
 """
 
+import copy
 import math
 from collections.abc import Callable
 from functools import lru_cache
@@ -23,6 +24,7 @@ _PER_DOUBLING = 32  # thresholds. They are the powers of 2 ** (1 / 32), and are 
 _CLOSE = 0.004  # in those numbers. The search ends when it has the best to within this
 _TRIAL_DECISIONS = 1_500_000  # of all sensors in all trial episodes
 _FEWEST_EPISODES = 8
+_MOST_EPISODES = 20_000
 _MARGIN = 2.0  # standard errors of the trials' rate, by which that stays below the limit
 
 
@@ -32,20 +34,26 @@ def _choose(planner: PricedPlanner, observations: Array, number: float, draws: A
     return planner.choose(planner.decoder.decoded(observations), least.reshape(-1, 1)).reshape(len(observations), -1)
 
 
-def _rate_at_most(planner: PricedPlanner, number: float, steps: int) -> float:
-    """Return a mean rate that episodes of so many QIs hardly exceed, going by trial episodes.
+def _started_trials(scenario: Scenario, steps: int) -> Any:
+    """Return a simulator that is in the first QI of the trial episodes."""
+    decisions = min(steps, LONGEST_TRIAL) * scenario.num_targets
+    episodes = int(np.clip(_TRIAL_DECISIONS // decisions, _FEWEST_EPISODES, _MOST_EPISODES))
+    return started(scenario, range(TRIAL_SEED, TRIAL_SEED + episodes))
 
-    A longer episode is taken to go on as in the second half of a trial.
+
+def _rate_at_most(planner: PricedPlanner, number: float, simulator: Any, steps: int) -> float:
+    """Play the simulator's episodes. Return a mean rate that other episodes of so many QIs hardly exceed.
+
+    An episode that is longer than a trial is taken to go on as in the trial's second half.
     """
     played = min(steps, LONGEST_TRIAL)
-    sensors = planner.scenario.num_targets
-    episodes = max(_TRIAL_DECISIONS // (played * sensors), _FEWEST_EPISODES)
-    simulator = started(planner.scenario, range(TRIAL_SEED, TRIAL_SEED + episodes))
+    episodes = simulator.size
     out = simulator.new_outcome()
     generator = np.random.default_rng(TRIAL_SEED)
     packets = np.empty((played, episodes))
     for step in range(played):
-        actions = _choose(planner, simulator.observations, number, generator.random((episodes, sensors)))
+        draws = generator.random((episodes, planner.scenario.num_targets))
+        actions = _choose(planner, simulator.observations, number, draws)
         simulator.request(actions, actions.shape)
         simulator.step(out)
         packets[step] = actions.sum(axis=1)
@@ -59,11 +67,12 @@ def _number_for(planner_class: PlannerClass, scenario: Scenario, max_packets: fl
     from scipy.optimize import brentq  # slow to import
 
     planner = planner_class(scenario, max_packets)
+    trials = _started_trials(scenario, steps)
     tried: dict[float, float] = {}
 
     def excess(number: float) -> float:
         if number not in tried:
-            tried[number] = _rate_at_most(planner, number, steps) - max_packets
+            tried[number] = _rate_at_most(planner, number, copy.deepcopy(trials), steps) - max_packets
         return tried[number]
 
     if excess(-math.inf) <= 0:

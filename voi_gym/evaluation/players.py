@@ -16,10 +16,10 @@ from ..agents.finding import agent_names, checkpoint_path, find_factory, is_ship
 from ..envs.registry import DEFAULT_ID, IDS, recorded_id
 from ..envs.task import Task
 from ..scenario.toml import function_name
-from ..solving.processes import has_processes
 from ..tools.messages import brief, collected_notices, notify
 from ..tools.pool import can_be_pickled
 from .scoring import UnrankedYardstick, scoring_of
+from .solvable import planner_work
 
 OBJECT = "object "  # begins a key that holds in this process only
 
@@ -74,7 +74,7 @@ def default_agents(task: Task, limits: Collection[str] = ()) -> list[str]:
     names = list(scoring_of(task.scenario).default_agents(task.scenario))
     if "max_violation" in limits:
         names.append("budgeted")
-    if "max_packets" in limits and "planner" not in names and has_processes(task.scenario):
+    if "max_packets" in limits and "planner" not in names and planner_work(task.scenario) <= 1:
         names.append("planner")
     return names
 

@@ -59,17 +59,18 @@ def long_run_note(task: Task, max_packets: float | None) -> str:
 
 @once_per_scenario
 def planner_work(scenario: Scenario) -> float:
-    """Return the work of ``planner`` on sensors that are MDPs, as a share of the most that it takes on for an episode.
+    """Return the work of the ``planner`` that prices the slots, as a share of the most that it takes on for an episode.
 
-    Above that, it solves an endless episode. That counts as no work if it takes some seconds, and else as infinite.
+    Above that, it solves an endless episode, which counts as no work if it takes some seconds. The work is infinite if
+    it takes longer, or if the scenario is refused.
     """
-    processes = processes_of(scenario)
-    work = float(processes.episode_work(scenario.horizon).sum())
-    if work <= 1:
-        return work
-    from ..solving.long_run import FOR_PLAY, WORK_UNASKED, LongRun  # slow to import
-
     try:
+        processes = processes_of(scenario)
+        work = float(processes.episode_work(scenario.horizon).sum())
+        if work <= 1:
+            return work
+        from ..solving.long_run import FOR_PLAY, WORK_UNASKED, LongRun  # slow to import
+
         LongRun(processes, precision=FOR_PLAY._replace(work=WORK_UNASKED))
     except ValueError:
         return math.inf

@@ -111,12 +111,3 @@ def processes_of(scenario: Scenario, seed: int | None = None) -> Processes:
             "or layout_seed"
         )
     return processes
-
-
-def has_processes(scenario: Scenario) -> bool:
-    """Return whether ``processes_of`` takes the scenario without a seed."""
-    try:
-        processes_of(scenario)
-    except ValueError:
-        return False
-    return True

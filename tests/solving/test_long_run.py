@@ -4,6 +4,7 @@ import json
 import math
 from functools import partial
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from endless import least_mean_cost, of_arm, of_source
@@ -14,6 +15,7 @@ from random_arms import ageing, random_arms
 from support import ROOT, mean_of_play
 from voi_gym import Arm, Conditions, Plant, Results, Scenario, Source
 from voi_gym.evaluation.scoring import scoring_of
+from voi_gym.solving.long_run import LongRun
 from voi_gym.solving.processes import processes_of
 
 EXAMPLES = ROOT / "examples/long-run"
@@ -172,3 +174,43 @@ def test_a_leaderboard_says_in_a_line_when_the_long_run_differs(tmp_path):
     assert note in repr(results) and note in repr(Results.load(tmp_path / "a.json").merge(results))
     assert note in json.loads((tmp_path / "a.json").read_text())["long_run_note"]
     assert "long run" not in repr(voi_gym.leaderboard("myopic", scenario=EXAMPLES / "binary.toml", **options))
+
+
+def test_our_own_ids_get_no_such_line(monkeypatch):
+    monkeypatch.setattr("voi_gym.evaluation.plans.long_run_note", None)
+    assert voi_gym.leaderboard("voi", "VoISchedIncorrect-v0", episodes=2, workers=1).to_dict()["long_run_note"] == ""
+
+
+def test_a_huge_cost_at_the_start_leaves_the_long_run_as_it_is():
+    arm = Arm(lambda state, action: [(1, min(state + 1, 3), 1e6 if state < 3 else 1.0)], 0)
+    assert bound_of(arms=[arm]) == pytest.approx(1, rel=1e-6)
+
+
+def test_what_a_packet_saves_leaves_its_own_price_out():
+    useless = Arm(lambda state, action: [(1, 0, 0.25 * action)], 0)
+    solved = LongRun(processes_of(Scenario(arms=[useless, *[Arm(ageing, 1)] * 3], max_connections=1)))
+    assert solved.price > 1 and solved.savings()[0].item() == pytest.approx(-0.25)
+
+
+@pytest.mark.parametrize("parameters", [{"arms": [Arm(ageing, 1)]}, {"plants": [Source()], "conditions": Conditions()}])
+def test_an_age_beyond_the_cut_counts_as_the_oldest(parameters):
+    env = gym.make("VoISched-v0", **parameters, max_connections=1, horizon=12)
+    finder, decoder = processes_of(env.unwrapped.scenario).state_finder([5]), env.unwrapped.simulator.decoder
+    observations = [env.reset(seed=0)[0], *(env.step([0])[0] for _ in range(10))]
+    assert finder(decoder.decoded(np.array(observations))).ravel().tolist() == [0, 1, 2, 3, *[4] * 7]
+
+
+def test_a_step_that_has_changed_since_the_scenario_was_made_is_refused():
+    chance = [0.5]
+    scenario = Scenario(arms=[Arm(lambda age, action: ageing(age, action, chance[0]), 1)], horizon=3)
+    chance[0] = 0.9
+    with pytest.raises(ValueError, match="other outcomes than when the scenario was made"):
+        bound_of(scenario=scenario)
+
+
+def test_equal_sensors_that_are_solved_once_have_the_same_bound_on_an_episode():
+    scenario = Scenario(
+        plants=[Source(), Source(3)] * 3, conditions=Conditions(chance=0.7), max_connections=2, horizon=20
+    )
+    each_alone = voi_gym.lower_bound(scenario=scenario, episodes=1, workers=1)[0]
+    assert processes_of(scenario).market(20).best_bound() == pytest.approx(each_alone, rel=1e-4)

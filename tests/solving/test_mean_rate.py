@@ -142,3 +142,13 @@ def test_plain_sources_get_planner_among_the_shipped_agents_with_a_rate():
 def test_planner_says_that_it_keeps_no_rate_in_tracking():
     with pytest.warns(UserWarning, match="plays as usual here"):
         voi_gym.make_agent("planner", gym.make("VoISched-v0"), max_packets=1)
+
+
+def test_an_agent_must_keep_both_a_rate_and_a_budget_of_violations():
+    options = {"rank_by": "power", "max_violation": 0.2, "episodes": 4, "workers": 1, "yardsticks": False}
+    results = voi_gym.leaderboard(["min-power", "bcs", "random"], max_packets=8, **options)
+    assert {row["name"]: row["rank"] for row in results.to_dict()["agents"]} == {
+        "min-power": 1,
+        "bcs": None,
+        "random": None,
+    }

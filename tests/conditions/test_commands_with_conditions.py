@@ -112,7 +112,7 @@ def test_a_short_training_learns_to_send_before_a_query(command):
 @pytest.mark.usefixtures("unrendered")
 def test_training_goes_on_where_the_problem_is_too_large_for_the_planner(tmp_path):
     with pytest.warns(UserWarning, match="planner would take long"):
-        trained = voi_train.train(tmp_path / "run", env="VoISchedHarvest-v0", steps=1000, horizon=400, eval_episodes=2)
+        trained = voi_train.train(tmp_path / "run", env="VoISchedHarvest-v0", steps=1000, horizon=300, eval_episodes=2)
     assert list(trained.references) == ["voi"]
 
 

@@ -1,5 +1,6 @@
 """Reading the observations of plants with conditions."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from ..engine.layout import Layout
 from ..loops.decoder import LoopDecoder
 from ..model.types import Array, Situation
 from ..scenario.scenario import Scenario
-from .model import chains_of
+from .model import chains_of, condition_shape
 
 _TIE = 1e-6  # of a packet's saving. Gains that differ by less are equal, as the observation holds chances in float32
 
@@ -23,6 +24,7 @@ class _Shown(NamedTuple):
     condition_at: int
     battery_at: int
     delivery_at: int
+    copies: int  # of each sensor's chain
     conditions: Array  # (N,) how many each sensor has
     battery: Array  # (N,) its size, which is infinite if it is unlimited
 
@@ -32,14 +34,18 @@ def _decode_sensors(shown: _Shown, observations: Array, out: Situation) -> bool:
     """Write each sensor's condition, its units and its modes' chances. Return whether the values are possible."""
     plants = len(shown.battery)
     modes = out.energy.shape[1]
+    conditions = out.condition.flat
     for episode, values in enumerate(observations):
         for plant in range(plants):
             row = episode * plants + plant
-            condition = np.float64(values[shown.condition_at + plant])
+            for copy in range(shown.copies):
+                condition = np.float64(values[shown.condition_at + plant * shown.copies + copy])
+                if not 0 <= condition <= 1:
+                    return False
+                conditions[row * shown.copies + copy] = round(condition * (shown.conditions[plant] - 1))
             charge = np.float64(values[shown.battery_at + plant])
-            if not (0 <= condition <= 1 and 0 <= charge <= 1):
+            if not 0 <= charge <= 1:
                 return False
-            out.condition[row] = round(condition * (shown.conditions[plant] - 1))
             battery = shown.battery[plant]
             for mode in range(modes):
                 out.energy[row, mode] = np.rint(charge * battery) if battery < np.inf else np.inf
@@ -48,16 +54,24 @@ def _decode_sensors(shown: _Shown, observations: Array, out: Situation) -> bool:
 
 
 class ConditionDecoder(LoopDecoder):
-    """In its situations, a row is a plant and a column is a mode. ``power`` and ``energy`` are in units."""
+    """In its situations, a row is a plant and a column is a mode. ``power`` and ``energy`` are in units.
+
+    Attributes:
+        condition_shape: That of an episode's conditions.
+        copies: How many copies of its chain each sensor has. With several, ``condition`` has a column for each.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.chains = chains_of(scenario)
+        self.condition_shape = condition_shape(scenario)
+        self.copies = math.prod(self.condition_shape[1:])
         self._plants = np.arange(scenario.num_targets)
         self._shown = _Shown(
             condition_at=self.blocks["condition"].start,
             battery_at=self.blocks["battery"].start,
             delivery_at=self.blocks["delivery"].start,
+            copies=self.copies,
             conditions=self.chains.size,
             battery=self.chains.battery,
         )
@@ -71,7 +85,7 @@ class ConditionDecoder(LoopDecoder):
         situation.precision.fill(1.0)
         situation.kind.fill(0)
         situation.position.fill(0.0)
-        return situation
+        return situation._replace(condition=np.zeros((len(situation.step), *self.condition_shape[1:]), np.int64))
 
     def decode_into(self, situation: Situation, observations: Array, layouts: Array) -> None:
         super().decode_into(situation, observations, layouts)
@@ -82,7 +96,7 @@ class ConditionDecoder(LoopDecoder):
 
     def paid_variances(self, situation: Situation) -> tuple[Array, Array]:
         ages = situation.age.reshape(-1, len(self._plants))
-        conditions = situation.condition.reshape(ages.shape)
+        conditions = situation.condition.reshape(*ages.shape, -1)[..., 0]
         weights = self.chains.weight[self._plants, conditions]
         heard = np.minimum(self.chains.lag[self._plants, conditions], ages + 1)
         priors = self.priors(situation)
@@ -118,8 +132,6 @@ class ConditionDecoder(LoopDecoder):
         return self._with_one_mode(situation, situation.reachable & is_best)
 
     def unpacked(self, situation: Situation, leading: tuple[int, ...]) -> Unpacked:
-        shape = *leading, len(self._plants)
-        energy = situation.energy[:, 0].reshape(shape)
-        return replace(
-            super().unpacked(situation, leading), energy=energy, condition=situation.condition.reshape(shape)
-        )
+        energy = situation.energy[:, 0].reshape(*leading, len(self._plants))
+        condition = situation.condition.reshape(*leading, *self.condition_shape)
+        return replace(super().unpacked(situation, leading), energy=energy, condition=condition)

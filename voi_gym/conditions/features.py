@@ -137,10 +137,12 @@ def _stakes(outlook: _Outlook, plant: int, age: int, condition: int, steps_left:
 @lean_kernel
 def _fill(outlook: _Outlook, situation: Situation, table: Array) -> None:
     plants, modes = outlook.energy.shape
+    conditions = situation.condition.flat
+    copies = situation.condition.size // len(situation.step)  # of a sensor's chain
     for row in range(len(situation.step)):
         episode, plant = divmod(row, plants)
         age = min(situation.age[row], outlook.silence.oldest)
-        condition = situation.condition[row]
+        condition = conditions[row * copies]
         energy = situation.energy[row, 0]
         battery = outlook.battery[plant]
         charge = energy / battery if battery < math.inf else 1.0
@@ -150,10 +152,10 @@ def _fill(outlook: _Outlook, situation: Situation, table: Array) -> None:
         shown_soon = _log(soon)
         shown_later = _log(later)
         shown_age = _log((age + 1) / outlook.silence.turn)
-        shown_condition = condition / outlook.last_condition[plant]
         progress = (situation.step[row] - 1) / outlook.horizon
         supply = energy / steps_left + outlook.harvest[plant, condition] + TINY
         for mode in range(modes):
+            condition = conditions[row * copies + min(mode, copies - 1)]
             chance = outlook.chance[plant, condition, mode]
             usual_chance = outlook.usual_chance[plant, condition, mode]
             values = ModeValues(
@@ -171,7 +173,7 @@ def _fill(outlook: _Outlook, situation: Situation, table: Array) -> None:
                 harvest=outlook.shown_harvest[plant, condition, mode],
                 packets=_log(supply / outlook.units_per_step[plant, mode]),
                 progress=progress,
-                condition=shown_condition,
+                condition=condition / outlook.last_condition[plant],
                 mode=mode / modes,
                 target=plant / plants,
                 soon_over_later=shown_soon - shown_later,

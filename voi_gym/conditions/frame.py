@@ -36,6 +36,8 @@ def _outline(steps: Array, strip: int, heights: Array) -> Array:
 class ConditionFrame:
     """The artists are made once, and each frame only changes their data."""
 
+    link_name = "mode"
+
     def __init__(self, scenario: Scenario) -> None:
         self._horizon = scenario.horizon
         self._chains = chains_of(scenario)
@@ -68,7 +70,7 @@ class ConditionFrame:
             legend["battery"] = self._batteries
         if self._weight_changes.any():
             legend["weight"] = self._weights
-        return legend | legend_of_packets(self._packets, "mode", first=0) | {"lost": self._lost}
+        return legend | legend_of_packets(self._packets, self.link_name, first=0) | {"lost": self._lost}
 
     def _draw_strips(self, steps: Array, past: Sequence[Past]) -> None:
         chains = self._chains
@@ -78,7 +80,7 @@ class ConditionFrame:
         )
         limited = strips[np.isfinite(chains.battery[strips])]
         self._batteries.set_verts([_outline(steps, at, energy[:, at] / chains.battery[at]) for at in limited])
-        weights = chains.weight[strips, condition]
+        weights = chains.weight[strips, condition.reshape(*ages.shape, -1)[..., 0]]
         changing = strips[self._weight_changes[strips]]
         self._weights.set_verts([_outline(steps, at, weights[:, at] / chains.weight[at].max()) for at in changing])
 

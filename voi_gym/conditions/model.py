@@ -1,6 +1,7 @@
 """All sensors' conditions side by side, in the form that kernels read."""
 
-from typing import NamedTuple
+import math
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from ..loops.model import target_model as model_of_plants
 from ..model.blocks import Block
 from ..model.types import Array
 from ..scenario.compile import TargetModel
+from ..scenario.rules import rules_of
 from ..scenario.scenario import Scenario, once_per_scenario
 from ..tools.machine import check_memory
 from .conditions import Conditions, of_each_plant, shape_of
 from .markov import stationary_distribution
+from .parameters import ConditionRules
 
 
 class Chains(NamedTuple):
@@ -55,7 +58,7 @@ def chains_of(scenario: Scenario) -> Chains:
     entries = of_each_plant(vars(scenario))
     plants = len(entries)
     most = max(len(each.transition) for each in entries)
-    _, modes = shape_of(entries[0])
+    modes = rules_of(scenario).links_per_target(vars(scenario))
     check_memory("the conditions", 8.0 * plants * most * (most + modes), "use fewer plants or conditions")
     chains = Chains(
         size=np.zeros(plants, np.int64),
@@ -74,11 +77,17 @@ def chains_of(scenario: Scenario) -> Chains:
     return chains
 
 
+def condition_shape(scenario: Scenario) -> tuple[int, ...]:
+    """Return the shape of an episode's conditions: (N,), or (N, J) if each mode has its own copy of the chain."""
+    return cast(ConditionRules, rules_of(scenario)).condition_shape(vars(scenario))
+
+
 def target_model(scenario: Scenario) -> TargetModel:
     """Return the model of the plants, with the blocks that show their conditions in place of the radio's."""
     model = model_of_plants(scenario)
     plants = scenario.num_targets
-    blocks = [Block("condition", plants), Block("battery", plants), Block("delivery", scenario.num_sensors)]
+    conditions = math.prod(condition_shape(scenario))
+    blocks = [Block("condition", conditions), Block("battery", plants), Block("delivery", scenario.num_sensors)]
     return model._replace(
         objective=model.objective._replace(price=1.0),  # schedulers are given a packet's price in place of its watts
         blocks=[*model.blocks, *blocks],

@@ -44,13 +44,7 @@ def _check_entries(settings: Settings) -> None:
             f"conditions lists {len(entries)} entries, but there are {len(plants)} plants; give one for each, or a "
             "single Conditions for all"
         )
-    modes = [shape_of(each)[1] for each in entries]
     for at, (conditions, plant) in enumerate(zip(entries, plants, strict=True)):
-        if modes[at] != modes[0]:
-            raise ValueError(
-                f"conditions[{at}] has J = {modes[at]} modes, and conditions[0] has {modes[0]}; give all the same "
-                "number, by the lengths of energy and chance"
-            )
         for name, usual in (("weight", 1), ("lag", 0)):
             if not isinstance(plant, Source) and np.any(np.not_equal(getattr(conditions, name), usual)):
                 raise ValueError(f"{name} is for sources only, and plants[{at}] is a plant; leave it out there")
@@ -71,8 +65,23 @@ class ConditionRules(LoopRules):
             raise ValueError("conditions is for a twin that polls, and with priorities nobody does; give one of them")
         _refuse_the_radio(settings, given, defaults)
         _check_entries(settings)
+        self.check_modes(settings)
         super().resolve(settings, given, defaults)
         settings["power_weight"] = 0.0
+
+    def check_modes(self, settings: Settings) -> None:
+        """Refuse conditions whose numbers of modes do not go together."""
+        modes = [shape_of(each)[1] for each in of_each_plant(settings)]
+        for at, count in enumerate(modes):
+            if count != modes[0]:
+                raise ValueError(
+                    f"conditions[{at}] has J = {count} modes, and conditions[0] has {modes[0]}; give all the same "
+                    "number, by the lengths of energy and chance"
+                )
+
+    def condition_shape(self, settings: Settings) -> tuple[int, ...]:
+        """Return the shape of an episode's conditions: (N,), or (N, J) if each mode has its own copy of the chain."""
+        return (len(settings["plants"]),)
 
     def links_per_target(self, settings: Settings) -> int:
         return shape_of(of_each_plant(settings)[0])[1]

@@ -17,7 +17,7 @@ from .scoring import UNITS
 _MOST_STEPS = 1000
 
 
-def _table_of_conditions(scenario: Scenario) -> str:
+def _table_of_conditions(scenario: Scenario, link: str) -> str:
     chains = chains_of(scenario)
     steps = min(scenario.horizon, _MOST_STEPS)
 
@@ -36,8 +36,8 @@ def _table_of_conditions(scenario: Scenario) -> str:
 
     header = ["plant", "conditions", "chance", "energy", "price", "battery", "harvest", "weight", "lag"]
     notes = [
-        "Chance and energy are listed by mode. Whatever depends on the condition is its mean over an episode.",
-        f"The action has a 0 or 1 for each mode, at the index plant · {chains.energy.shape[1]} + mode.",
+        f"Chance and energy are listed by {link}. Whatever depends on the condition is its mean over an episode.",
+        f"The action has a 0 or 1 for each {link}, at the index plant · {chains.energy.shape[1]} + {link}.",
     ]
     rows = list(map(row, range(min(scenario.num_targets, MOST_LISTED))))
     return text(Table("Conditions", header, rows, notes, 1)).rstrip()
@@ -47,8 +47,9 @@ class ConditionPresentation(LoopPresentation):
     panels = tuple(UNITS if each is POWER else each for each in PANELS)
     bound_note = "The bound holds on average over the conditions and the harvests, so few episodes may lie below it."
     listed_parameters = ("plants", "conditions")
+    link_name = "mode"
 
     def describe(self, scenario: Scenario, seed: int, map_path: str | None) -> Iterator[str]:
         yield table_of_plants(scenario, {}, "The costs are before any weight.")
         yield ""
-        yield _table_of_conditions(scenario)
+        yield _table_of_conditions(scenario, self.link_name)

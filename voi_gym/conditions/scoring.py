@@ -64,7 +64,7 @@ class ConditionScoring(LoopScoring):
             out = simulator.new_outcome()
             for step in range(task.steps):
                 simulator.step(out)
-                conditions = simulator.extra_info["condition"]
+                conditions = simulator.extra_info["condition"].reshape(*ages.shape, -1)[..., 0]
                 ages = np.minimum(chains.lag[plants, conditions], ages + 1)
                 costs[:, step] = (chains.weight[plants, conditions] * by_age[plants, ages]).sum(axis=1)
         return Floor(costs)

@@ -1,5 +1,6 @@
 """A batch of episodes with conditions. It is the loops' simulator, with a condition and a battery for each sensor."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,40 +22,52 @@ class ConditionState(NamedTuple):
     sensors: SensorState
 
 
+def spectral_radius(losses: Array, start: Array, transition: Array) -> float:
+    """Return that of diag(losses) · transition, which is the chance that a long run of losses goes on for a QI."""
+    occurs = can_occur(start, transition)
+    lost = losses[:, None] * transition
+    return float(np.abs(np.linalg.eigvals(lost[np.ix_(occurs, occurs)])).max())
+
+
 @once_per_scenario
 def _spectral_radii(scenario: Scenario) -> Array:
-    """Return each plant's spectral radius of diag(loss) · transition, in the best mode that a full battery pays for."""
+    """Return each plant's spectral radius, in the best mode that a full battery pays for."""
     chains = chains_of(scenario)
     affordable = chains.energy <= chains.battery[:, None]
     losses = 1 - (chains.chance * affordable[:, None]).max(axis=2)
     radii = np.zeros(len(losses))
     for plant in np.flatnonzero(~loops_of(scenario).is_source):
-        occurs = can_occur(chains.start[plant], chains.transition[plant])
-        lost = losses[plant, :, None] * chains.transition[plant]
-        radii[plant] = np.abs(np.linalg.eigvals(lost[np.ix_(occurs, occurs)])).max()
+        radii[plant] = spectral_radius(losses[plant], chains.start[plant], chains.transition[plant])
     return radii
 
 
 class ConditionSimulator(LoopSimulator):
     decoder: ConditionDecoder
     own_state: ConditionState
+    step_kernel = staticmethod(step_conditions)
 
     @property
     def loops(self) -> LoopState:
         return self.own_state.loops
 
+    @cached_property
+    def _condition_shape(self) -> tuple[int, ...]:
+        return self.size, *self.decoder.condition_shape
+
     def repeated_loss_chances(self) -> Array:
         return _spectral_radii(self.scenario)
 
     def new_state(self) -> ConditionState:
-        shape = self.size, self.scenario.num_targets
-        return ConditionState(super().new_state(), SensorState(np.zeros(shape, np.int64), np.zeros(shape)))
+        plants = self.scenario.num_targets
+        conditions = np.zeros((self.size, plants * self.decoder.copies), np.int64)
+        return ConditionState(super().new_state(), SensorState(conditions, np.zeros((self.size, plants))))
 
     def make_kernel(self) -> Kernel:
         # With any chances of its own, the loops' step heeds those in the observation, which our step writes last.
         plants = loops_of(self.scenario).plants._replace(chances=np.zeros(self.decoder.links))
-        rules = Rules(plants, chains_of(self.scenario), self.blocks["condition"].start, self.blocks["battery"].start)
-        return self.bound_kernel(step_conditions, self.model, rules, self.batch, *self.own_state)
+        starts = self.blocks["condition"].start, self.blocks["battery"].start
+        rules = Rules(plants, chains_of(self.scenario), self.decoder.copies, *starts)
+        return self.bound_kernel(self.step_kernel, self.model, rules, self.batch, *self.own_state)
 
     def chances(self) -> Array:
         return self.observations[:, self.blocks["delivery"]].copy()
@@ -62,11 +75,12 @@ class ConditionSimulator(LoopSimulator):
     def draw_truth(self, priors: Array, repeats: int) -> None:
         super().draw_truth(priors, repeats)
         seen = self.decoder.unpack(self.observations)
-        self.own_state.sensors.condition[:] = seen.condition
+        self.own_state.sensors.condition[:] = np.reshape(seen.condition, (self.size, -1))
         self.own_state.sensors.energy[:] = seen.energy
 
     def _sensor_info(self) -> dict[str, Array]:
-        return {"condition": self.own_state.sensors.condition.copy(), "energy": self.own_state.sensors.energy.copy()}
+        conditions, energy = self.own_state.sensors
+        return {"condition": conditions.reshape(self._condition_shape).copy(), "energy": energy.copy()}
 
     def starting_info(self) -> dict[str, Array]:
         return super().starting_info() | self._sensor_info()

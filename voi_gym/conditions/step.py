@@ -2,6 +2,8 @@
 
 The loops' step sends on the first reachable link that is asked for, with the chance that the observation shows. Around
 it, this step keeps the batteries, lets the conditions move on, and corrects a source's age and cost.
+
+A sensor has K copies of its chain: one for all its modes, or one for each. The first sets its harvest, weight and lag.
 """
 
 import math
@@ -23,6 +25,7 @@ class Rules(NamedTuple):
 
     plants: Plants
     chains: Chains
+    copies: int  # K
     condition_block: int  # where it begins in the observation
     battery_block: int
 
@@ -30,7 +33,7 @@ class Rules(NamedTuple):
 class SensorState(NamedTuple):
     """What changes beyond the loops."""
 
-    condition: Array  # (E, N)
+    condition: Array  # (E, N · K)
     energy: Array  # (E, N) the units in the battery, which are infinite if it is unlimited
 
 
@@ -56,8 +59,9 @@ def step_conditions(
         # A new episode draws the first conditions, and begins with full batteries.
         if phases & RESTART:
             for plant in range(plants):
-                draw = packet_draw(batch.targets.key[episode * plants + plant], CONDITION, 0, 0)
-                state.condition[episode, plant] = _drawn(chains.start[plant], draw)
+                for copy in range(rules.copies):
+                    draw = packet_draw(batch.targets.key[episode * plants + plant], CONDITION, 0, copy)
+                    state.condition[episode, plant * rules.copies + copy] = _drawn(chains.start[plant], draw)
                 state.energy[episode, plant] = chains.battery[plant]
 
         # The packets take their units from the batteries.
@@ -73,7 +77,7 @@ def step_conditions(
         if phases & ADVANCE:
             for plant in range(plants):
                 if batch.step[episode] > 1:
-                    _move_on(chains, batch, state, episode, plant)
+                    _move_on(rules, batch, state, episode, plant)
                 for mode in range(model.site.links):
                     can_pay = chains.energy[plant, mode] <= state.energy[episode, plant]
                     batch.sensors.usable[episode, plant * model.site.links + mode] = can_pay
@@ -125,7 +129,7 @@ def _charge(rules: Rules, loops: LoopState, state: SensorState, episode: int) ->
     total = 0.0
     for plant in range(plants):
         row = episode * plants + plant
-        condition = state.condition[episode, plant]
+        condition = state.condition[episode, plant * rules.copies]
         lag = rules.chains.lag[plant, condition]
         if lag and loops.peak[row]:  # a packet arrived, and the peak is the age that would have been without it
             loops.age[row] = min(lag, loops.peak[row])
@@ -136,15 +140,19 @@ def _charge(rules: Rules, loops: LoopState, state: SensorState, episode: int) ->
 
 
 @inline
-def _move_on(chains: Chains, batch: Batch, state: SensorState, episode: int, plant: int) -> None:
-    """Add the harvest of the QI that was played to a battery, and draw the next condition."""
+def _move_on(rules: Rules, batch: Batch, state: SensorState, episode: int, plant: int) -> None:
+    """Add the harvest of the QI that was played to a battery, and draw the next conditions."""
+    chains = rules.chains
     key = batch.targets.key[episode * len(chains.size) + plant]
     step = batch.step[episode]
-    condition = state.condition[episode, plant]
+    first = plant * rules.copies
+    condition = state.condition[episode, first]
     harvest = math.floor(chains.harvest[plant, condition])
     harvest += packet_draw(key, HARVEST, step, 0) < chains.harvest[plant, condition] - harvest
     state.energy[episode, plant] = min(state.energy[episode, plant] + harvest, chains.battery[plant])
-    state.condition[episode, plant] = _drawn(chains.transition[plant, condition], packet_draw(key, CONDITION, step, 0))
+    for copy in range(rules.copies):
+        coming = chains.transition[plant, state.condition[episode, first + copy]]
+        state.condition[episode, first + copy] = _drawn(coming, packet_draw(key, CONDITION, step, copy))
 
 
 @inline
@@ -153,9 +161,11 @@ def _show(model: Model, rules: Rules, state: SensorState, episode: int, observat
     chains = rules.chains
     plants, modes = chains.energy.shape
     for plant in range(plants):
-        condition = state.condition[episode, plant]
+        first = plant * rules.copies
+        for at in range(first, first + rules.copies):
+            observation[rules.condition_block + at] = state.condition[episode, at] / max(chains.size[plant] - 1, 1)
         battery = chains.battery[plant]
-        observation[rules.condition_block + plant] = condition / max(chains.size[plant] - 1, 1)
         observation[rules.battery_block + plant] = state.energy[episode, plant] / battery if battery < math.inf else 1.0
         for mode in range(modes):
+            condition = state.condition[episode, first + min(mode, rules.copies - 1)]
             observation[model.offsets.delivery + plant * modes + mode] = chains.chance[plant, condition, mode]

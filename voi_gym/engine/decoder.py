@@ -40,7 +40,8 @@ class Unpacked:
         energy: (M) The joules left, which are infinite without batteries.
         delivery: (M) The chance that a packet arrives.
         age: (N) For each plant, the QIs that have passed without a packet since its last one. None without plants.
-        condition: (N) Each sensor's condition. None without ``conditions``.
+        condition: (N) Each sensor's condition, or with ``frequencies`` a row with each link's. None without
+            ``conditions``.
     """
 
     step: Array

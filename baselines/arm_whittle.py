@@ -29,6 +29,6 @@ class ArmWhittle(Scheduler):
         return self.choose(self.decoder.decoded(observations))
 
     def choose(self, situation: Situation) -> Array:
-        index = self._indices.at(situation)[:, None]
+        index = self._indices.at(situation)[:, None].repeat(self.model.site.links, axis=1)
         worthwhile = situation._replace(reachable=situation.reachable & (index > 0))
         return deal(self.model, worthwhile, index, self.model.objective.slots)

@@ -10,7 +10,7 @@ import voi_gym
 from random_arms import ageing, exact_optimum, joint_actions, mean_cost, random_arms, relaxed_optimum
 from support import ROOT, mean_of_play, one_row
 from voi_gym import Arm, Results, Scenario, Source, lower_bound, make_agent
-from voi_gym.arms import scoring, solver
+from voi_gym.arms import processes, scoring, solver
 
 
 def bound_of(arms, slots, horizon):
@@ -159,8 +159,9 @@ def test_an_agent_that_weighs_beliefs_is_refused(name):
 def test_too_much_work_is_refused_and_left_out(monkeypatch):
     options = {"arms": [Arm(ageing, 1)] * 2, "max_connections": 1, "horizon": 30}
     assert solver.work_of(Scenario(**options), 30) == sum(3 * ages for ages in range(1, 31))
-    monkeypatch.setattr(solver, "MOST_WORK", 165)
-    monkeypatch.setattr(scoring, "MOST_PLANNER_WORK_UNASKED", 1e-6)
+    for module in (solver, processes):
+        monkeypatch.setattr(module, "MOST_WORK", 165)
+    monkeypatch.setattr(scoring, "MOST_PLANNER_WORK_UNASKED", -1)
     with pytest.raises(ValueError, match=r"at most 165 .* not 1,395; lower horizon to 10, .* long_run=True"):
         lower_bound(**options)
     with pytest.warns(UserWarning, match="planner would take long"):

@@ -214,3 +214,11 @@ def test_equal_sensors_that_are_solved_once_have_the_same_bound_on_an_episode():
     )
     each_alone = voi_gym.lower_bound(scenario=scenario, episodes=1, workers=1)[0]
     assert processes_of(scenario).market(20).best_bound() == pytest.approx(each_alone, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_long_runs_plan_serves_arms_with_different_numbers_of_actions(seed, monkeypatch):
+    monkeypatch.setattr("voi_gym.arms.processes.MOST_WORK", 1)
+    options = {"arms": random_arms(seed, 4), "max_connections": 4, "horizon": 300}
+    cost, luck, _ = mean_of_play("planner", 200, **options)
+    assert cost == pytest.approx(least_mean_cost(map(of_arm, options["arms"])), abs=luck + 0.1)

@@ -86,3 +86,10 @@ def test_whittle_keeps_silent_where_no_index_is_above_0():
     arm = Arm(lambda age, action: [(p, new, cost + 5 * action) for p, new, cost in ageing(age, action, 1.0)], 1)
     results = voi_gym.leaderboard("whittle", arms=[arm], max_connections=1, horizon=9, episodes=1, workers=1)
     assert costs(results)["whittle"] == pytest.approx([(2 + 3 + 1 + 5) / 3])
+
+
+def test_an_action_that_is_never_allowed_does_not_count():
+    def play(arm):
+        return costs(voi_gym.leaderboard("whittle", arms=[arm] * 3, max_connections=1, episodes=2, workers=1))
+
+    assert play(Arm(lambda age, action: ageing(age, action) * (action < 2), 1, actions=3)) == play(Arm(ageing, 1))

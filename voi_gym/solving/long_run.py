@@ -187,5 +187,10 @@ class LongRun:
         return np.array(list(map(least, self._groups)))
 
     def savings(self) -> list[Array]:
-        """Return what each link saves from here on, as (states, links) for each group, if its packet is free."""
-        return [group.solver.savings(self.price) for group in self._groups]
+        """Return what each link saves from here on, as (states, links) for each group, if its packet is free.
+
+        A link that a group lacks saves -inf.
+        """
+        savings = [group.solver.savings(self.price) for group in self._groups]
+        links = max(each.shape[1] for each in savings)
+        return [np.pad(each, ((0, 0), (0, links - each.shape[1])), constant_values=-np.inf) for each in savings]

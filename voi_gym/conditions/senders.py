@@ -3,11 +3,12 @@
 import bisect
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..loops.model import loops_of
-from ..loops.sender import MOST_WORK, Sender
+from ..loops.sender import ALL_ON_OFFER, MOST_WORK, Sender
 from ..model.types import Array
 from ..scenario.scenario import Scenario
 from ..tools.machine import check_memory
@@ -26,16 +27,21 @@ def _levels(scenario: Scenario) -> Array:
     return np.where(np.isfinite(battery), battery + 1, 1)
 
 
-def work_of_each(scenario: Scenario, steps: int) -> Array:
-    """Return each sensor's work (N,) of dynamic programming over so many QIs, counted in choices that are weighed.
+def work_of_states(levels: Any, conditions: Any, modes: Any, transitions: Any, steps: int) -> Any:
+    """Return a sensor's work of dynamic programming over so many QIs, counted in choices that are weighed.
 
     For a large chain, moving on to the next condition takes longer than the choices, and is counted in their place.
+    ``transitions`` counts those that have a chance.
     """
+    moving = transitions / _TRANSITIONS_PER_CHOICE + conditions**2 / (_ENTRIES_PER_CHOICE * steps)
+    return levels * np.maximum(conditions * modes, moving) * steps**2
+
+
+def work_of_each(scenario: Scenario, steps: int) -> Array:
+    """Return that work for each sensor, as (N,)."""
     chains = chains_of(scenario)
-    choosing = chains.size * chains.energy.shape[1]
-    moving = np.count_nonzero(chains.transition, axis=(1, 2)) / _TRANSITIONS_PER_CHOICE
-    moving += chains.size**2 / (_ENTRIES_PER_CHOICE * steps)
-    return _levels(scenario) * np.maximum(choosing, moving) * steps**2
+    transitions = np.count_nonzero(chains.transition, axis=(1, 2))
+    return work_of_states(_levels(scenario), chains.size, chains.energy.shape[1], transitions, steps)
 
 
 def work_of(scenario: Scenario, steps: int) -> int:
@@ -60,6 +66,8 @@ def sender_of(scenario: Scenario, plant: int, costs: Array, steps: int) -> Sende
         transition=chains.transition[plant, own, own].copy(),
         start=chains.start[plant, own].copy(),
         packets=float(steps),
+        pool=np.zeros(chains.energy.shape[1], np.int64),
+        on_offer=ALL_ON_OFFER,
     )
 
 

@@ -36,11 +36,11 @@ def _least_stake(senders: Sequence[Sender], weights: Sequence[Array]) -> float:
 
 
 def market_of(
-    senders: Sequence[Sender], slots: int, max_packets: float | None = None, copies: Array | None = None
+    senders: Sequence[Sender], slots: int | Array, max_packets: float | None = None, copies: Array | None = None
 ) -> SlotMarket:
     """Return the market in which these senders share so many slots. Its unit is the cost of the age of one round.
 
-    ``copies`` says how many there are of each sender, if not one.
+    ``copies`` says how many there are of each sender, if not one. With several pools, ``slots`` has those of each.
     """
     counts = [1] * len(senders) if copies is None else copies.tolist()
     steps = len(senders[0].chances)
@@ -50,7 +50,8 @@ def market_of(
         shares = time_in_conditions(sender.start, sender.transition, steps)
         at_age_0 += count * sender.costs[0] * float(shares @ sender.weight)
         weights.append(np.unique(sender.weight[shares > 0]))
-    turn = int(np.clip(sum(counts) // min(slots, max_packets or slots), 1, steps))
+    packets = min(np.sum(slots), max_packets or np.inf)
+    turn = int(np.clip(sum(counts) // packets, 1, steps))
     above = np.array([(each.costs - each.costs[0]) * own.max() for each, own in zip(senders, weights, strict=True)])
     unit = np.repeat(above[:, turn], counts).mean() or above.max() or 1.0
     scaled = [each._replace(costs=(each.costs - each.costs[0]) / unit, prices=each.prices / unit) for each in senders]

@@ -3,6 +3,8 @@
 Its state is its condition, its battery's level and its age. In each query interval (QI) it keeps silent, or sends in
 one of J modes and pays a charge for the slot. Steps count from 0 here, so the age before a step is at most that step.
 
+Its modes may take their slots from several *pools*, such as frequencies, which each have a charge of their own.
+
 With a ``temperature`` above 0, each choice is a softmax of the negative costs, and the cost is smooth in the charges.
 """
 
@@ -15,10 +17,13 @@ from ..compiler.jit import inline, lean_kernel, routine
 from ..compiler.notice import announced
 from ..model.types import Array
 from ..solving.mdp import SILENCE
+from .offers import FAR, Choices, weigh_offers
 
 MOST_WORK = 100_000_000  # choices that are weighed in all QIs and states, which takes planner about a minute
-_FAR = 36.0  # temperatures. A choice that costs this much more than the best has a weight that rounding would lose
 _RARE = 1e-18  # a state that is less likely adds nothing to the chance of sending
+
+
+ALL_ON_OFFER = np.empty((0, 0))
 
 
 class Sender(NamedTuple):
@@ -35,6 +40,8 @@ class Sender(NamedTuple):
     transition: Array  # (Z, Z)
     start: Array  # (Z,) the chance of each first condition
     packets: float  # how many it may send in all, on average
+    pool: Array  # (J,) that of the slots that each mode takes. Each pool has its own charge
+    on_offer: Array  # (2, J) each mode's chance of that in the first QI and later; see offers.py. Or ALL_ON_OFFER
 
     @property
     def states(self) -> tuple[int, int, int]:
@@ -56,6 +63,8 @@ def plain_sender(costs: Array, chances: Array, price: float, packets: float) -> 
         transition=np.ones((1, 1)),
         start=np.ones(1),
         packets=float(packets),
+        pool=np.zeros(1, np.int64),
+        on_offer=ALL_ON_OFFER,
     )
 
 
@@ -78,12 +87,13 @@ class State(NamedTuple):
     age: Any
 
 
-def _new_choices(sender: Sender) -> Array:
-    return np.empty(1 + len(sender.energy))
+def _new_choices(sender: Sender) -> Choices:
+    modes = len(sender.energy)
+    return Choices(np.empty(1 + modes), np.empty(modes), np.arange(modes), np.empty(sender.pool.max() + 1))
 
 
 @inline
-def _fill_choices(sender: Sender, after: Array, state: State, charge: float, choices: Array) -> None:
+def _fill_choices(sender: Sender, after: Array, state: State, charges: Array, choices: Array) -> None:
     """Write the expected cost to the end of each choice (1 + J,). It is infinite where the battery cannot pay."""
     step, condition, level, age = state
     heard = min(sender.lag[condition], age + 1)
@@ -94,7 +104,7 @@ def _fill_choices(sender: Sender, after: Array, state: State, charge: float, cho
         if left >= 0:
             if_lost = after[step, condition, left, age + 1]
             saved = sender.chances[step, condition, mode] * (if_lost - after[step, condition, left, heard])
-            choices[1 + mode] = if_lost - saved + sender.prices[mode] + charge
+            choices[1 + mode] = if_lost - saved + sender.prices[mode] + charges[sender.pool[mode]]
 
 
 @inline
@@ -107,9 +117,28 @@ def _soft_minimum(choices: Array, temperature: float) -> float:
         gap = choices[choice] - least
         if gap == 0:
             total += 1.0
-        elif gap < _FAR * temperature:
+        elif gap < FAR * temperature:
             total += math.exp(-gap / temperature)
     return least - temperature * math.log(total) if total > 1 else least
+
+
+@inline
+def _least_cost(sender: Sender, step: int, temperature: float, choices: Choices) -> float:
+    """Return the softened least of the choices' costs."""
+    if len(sender.on_offer):
+        return weigh_offers(sender.on_offer[min(step, 1)], sender.pool, temperature, choices)
+    return _soft_minimum(choices.costs, temperature)
+
+
+@inline
+def _fill_sending(sender: Sender, step: int, temperature: float, choices: Choices) -> None:
+    """Write the chance that the softened choice takes each mode."""
+    least = _least_cost(sender, step, temperature, choices)
+    if len(sender.on_offer):  # that has written them
+        return
+    for mode in range(len(sender.energy)):
+        gap = choices.costs[1 + mode] - least
+        choices.sending[mode] = math.exp(-gap / temperature) if gap < FAR * temperature else 0.0
 
 
 @inline
@@ -136,7 +165,7 @@ def _fill_after(sender: Sender, step: int, condition: int, level: int, next_befo
 @announced("the dynamic programme")
 @lean_kernel
 def _go_backward(
-    sender: Sender, charges: Array, temperature: float, before: Array, after: Array, choices: Array
+    sender: Sender, charges: Array, temperature: float, before: Array, after: Array, choices: Choices
 ) -> None:
     """Fill ``after`` for all steps. ``before`` has the costs to the end from before a choice, last those of step 0."""
     conditions, levels, _ = before.shape
@@ -147,37 +176,38 @@ def _go_backward(
         for condition in range(conditions):
             for level in range(levels):
                 for age in range(step + 1):
-                    _fill_choices(sender, after, State(step, condition, level, age), charges[step], choices)
-                    before[condition, level, age] = _soft_minimum(choices, temperature)
+                    _fill_choices(sender, after, State(step, condition, level, age), charges[step], choices.costs)
+                    before[condition, level, age] = _least_cost(sender, step, temperature, choices)
 
 
 def solve(sender: Sender, charges: Array, temperature: float = 0.0) -> tuple[float, Array]:
     """Return the least expected cost of an episode in which a slot is charged so much in each QI (T,).
 
+    With R pools of slots, ``charges`` is (T · R,).
+
     Also return the cost to the end from just after each step's packet, by step, condition, level and age.
     """
     before = np.zeros(sender.states)
-    after = np.zeros((len(charges), *sender.states))
-    _go_backward(sender, charges, temperature, before, after, _new_choices(sender))
+    after = np.zeros((len(sender.chances), *sender.states))
+    _go_backward(sender, charges.reshape(len(after), -1), temperature, before, after, _new_choices(sender))
     return float(sender.start @ before[:, sender.battery, 0]), after
 
 
 @inline
-def _choose(sender: Sender, state: State, chance: float, choices: Array, temperature: float, chosen: Array) -> float:
-    """Spread a state's chance over those that its choices lead to (levels, ages). Return the part that sends."""
+def _choose(sender: Sender, state: State, chance: float, choices: Choices, chosen: Array, sent: Array) -> None:
+    """Spread a state's chance over those that its choices lead to (levels, ages), and add its packets to ``sent``."""
     step, condition, level, age = state
-    least = _soft_minimum(choices, temperature)
-    sent = 0.0
+    silent = chance
     for mode in range(len(sender.energy)):
-        if choices[1 + mode] - least < _FAR * temperature:
-            sending = chance * math.exp((least - choices[1 + mode]) / temperature)
+        if choices.sending[mode]:
+            sending = chance * choices.sending[mode]
             arriving = sending * sender.chances[step, condition, mode]
             left = level - sender.energy[mode]
             chosen[left, min(sender.lag[condition], age + 1)] += arriving
             chosen[left, age + 1] += sending - arriving
-            sent += sending
-    chosen[level, age + 1] += chance - sent
-    return sent
+            sent[sender.pool[mode]] += sending
+            silent -= sending
+    chosen[level, age + 1] += silent
 
 
 @routine
@@ -195,16 +225,15 @@ def _move_on(sender: Sender, step: int, condition: int, level: int, chosen: Arra
 @announced("the dynamic programme")
 @lean_kernel
 def _go_forward(
-    sender: Sender, charges: Array, temperature: float, after: Array, chances: Array, choices: Array, sent: Array
+    sender: Sender, charges: Array, temperature: float, after: Array, chances: Array, choices: Choices, sent: Array
 ) -> None:
-    """Fill ``sent``. ``chances`` is room for the chance of each state before a choice, and after it."""
+    """Add to ``sent`` (T, R). ``chances`` is room for the chance of each state before a choice, and after it."""
     before = chances[0]
     chosen = chances[1]
     conditions, levels, _ = before.shape
     for condition in range(conditions):
         before[condition, sender.battery, 0] = sender.start[condition]
     for step in range(len(charges)):
-        sent[step] = 0.0
         chosen.fill(0.0)
         for condition in range(conditions):
             for level in range(levels):
@@ -212,8 +241,9 @@ def _go_forward(
                     state = State(step, condition, level, age)
                     chance = before[condition, level, age]
                     if chance > _RARE:
-                        _fill_choices(sender, after, state, charges[step], choices)
-                        sent[step] += _choose(sender, state, chance, choices, temperature, chosen[condition])
+                        _fill_choices(sender, after, state, charges[step], choices.costs)
+                        _fill_sending(sender, step, temperature, choices)
+                        _choose(sender, state, chance, choices, chosen[condition], sent[step])
         before.fill(0.0)
         for condition in range(conditions):
             for level in range(levels):
@@ -221,22 +251,23 @@ def _go_forward(
 
 
 def chances_of_sending(sender: Sender, charges: Array, temperature: float, after: Array) -> Array:
-    """Return the chance (T,) that a packet is sent in each QI. ``after`` is from ``solve``, with a temperature."""
-    sent = np.empty(len(charges))
+    """Return the chance that each charge is paid. ``after`` is from ``solve``, with a temperature."""
+    charges = charges.reshape(len(after), -1)
+    sent = np.zeros(charges.shape)
     _go_forward(sender, charges, temperature, after, np.zeros((2, *sender.states)), _new_choices(sender), sent)
-    return sent
+    return sent.ravel()
 
 
 @announced("the dynamic programme")
 @lean_kernel
-def _fill_all_choices(sender: Sender, after: Array, states: State, choices: Array) -> None:
+def _fill_all_choices(sender: Sender, after: Array, states: State, charges: Array, choices: Array) -> None:
     for at in range(len(choices)):
         state = State(states.step[at], states.condition[at], states.level[at], states.age[at])
-        _fill_choices(sender, after, state, 0.0, choices[at])
+        _fill_choices(sender, after, state, charges, choices[at])
 
 
 def savings(sender: Sender, after: Array, states: State) -> Array:
     """Return what a packet in each mode saves to the end (E, J), if its slot is free. ``after`` is from ``solve``."""
     choices = np.empty((len(states.step), 1 + len(sender.energy)))
-    _fill_all_choices(sender, after, states, choices)
+    _fill_all_choices(sender, after, states, np.zeros(len(sender.pool)), choices)
     return choices[:, :1] - choices[:, 1:]

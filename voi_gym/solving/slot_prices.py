@@ -66,14 +66,21 @@ class SlotMarket:
     Prices are for each QI's slots, and then for each subproblem's packets. They are in the unit of ``scale``.
 
     Args:
+        slots: Their number. If they fall into R pools that each have a price, it is (R,), and all that is said to be
+            (T,) is (T · R,).
         max_packets: The most packets of all together in a QI, on average. They then have one more price, the last.
     """
 
     def __init__(
-        self, subproblems: Sequence[Subproblem], slots: int, steps: int, scale: Scale, max_packets: float | None = None
+        self,
+        subproblems: Sequence[Subproblem],
+        slots: int | Array,
+        steps: int,
+        scale: Scale,
+        max_packets: float | None = None,
     ) -> None:
         self._subproblems = subproblems
-        self._slots = slots
+        self._slots = np.tile(slots, steps).astype(float)
         self._steps = steps
         self._has_rate = max_packets is not None
         of_all = [] if max_packets is None else [max_packets * steps]
@@ -82,15 +89,15 @@ class SlotMarket:
 
     def charges(self, prices: Array) -> Array:
         """Return what each subproblem is charged for a packet in each QI, as (N, T)."""
-        of_own_packets = prices[self._steps : self._steps + len(self._subproblems), None]
-        return prices[: self._steps] + of_own_packets + self.price_of_rate(prices)
+        of_own_packets = prices[len(self._slots) :][: len(self._subproblems), None]
+        return prices[: len(self._slots)] + of_own_packets + self.price_of_rate(prices)
 
     def price_of_rate(self, prices: Array) -> float:
         """Return the part of each charge that is for ``max_packets``."""
         return prices[-1] if self._has_rate else 0.0
 
     def _refund(self, prices: Array) -> float:
-        return self._slots * prices[: self._steps].sum() + self._packets @ prices[self._steps :]
+        return np.append(self._slots, self._packets) @ prices
 
     def _total(self, prices: Array, temperature: float = 0.0) -> float:
         """Return the subproblems' least cost of an episode, less the refund."""
@@ -104,7 +111,7 @@ class SlotMarket:
     def _loss_and_gradient(self, prices: Array, temperature: float) -> tuple[float, Array]:
         """Return the negative of the smooth bound, and its gradient, which is what is left unused of each supply."""
         loss = self._refund(prices)
-        sent = np.empty((len(self._subproblems), self._steps))
+        sent = np.empty((len(self._subproblems), len(self._slots)))
         for subproblem, charges, own in zip(self._subproblems, self.charges(prices), sent, strict=True):
             least, own[:] = subproblem.least_cost_and_packets(charges, temperature)
             loss -= least
@@ -138,7 +145,7 @@ class SlotMarket:
         Lower temperatures follow while the softening takes more than the share ``tolerance`` off the exact bound, and
         the guess at a slot's worth is above ``stakes`` times the least cost that a choice can make.
         """
-        prices = Prices(np.zeros(self._steps + len(self._packets)), np.inf)
+        prices = Prices(np.zeros(len(self._slots) + len(self._packets)), np.inf)
         for temperature in temperatures:
             prices = self._best_prices(prices.values, temperature)
             yield prices

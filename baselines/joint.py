@@ -5,7 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from voi_gym.agents.kit import Array, Scenario, Scheduler, Situation, notify
-from voi_gym.solving.joint import JointPolicy, over_an_endless_episode, over_an_episode
+from voi_gym.solving.joint import over_an_endless_episode, over_an_episode
+from voi_gym.solving.joint_policy import JointPolicy
 from voi_gym.solving.mdp import TooMuchWork
 from voi_gym.solving.processes import processes_of
 
@@ -16,7 +17,7 @@ _LONG = 1_000  # QIs. From here on, the optimum of an endless episode may stand 
 def _policy(scenario: Scenario, steps: int) -> JointPolicy:
     processes = processes_of(scenario)
     try:
-        return over_an_episode(processes, steps, keeps_choices=True)
+        return over_an_episode(processes, steps, keeps_tables=True)
     except TooMuchWork:
         if steps < _LONG:
             raise
@@ -30,8 +31,9 @@ class Exact(Scheduler):
 
     def prepare(self) -> None:
         self._policy = _policy(self.scenario, self.steps)
-        self._states = processes_of(self.scenario).state_finder(self._policy.sizes)
-        if len(self._policy.choices) < self.steps:
+        self._processes = processes_of(self.scenario).together()
+        self._states = self._processes.state_finder([self._policy.sizes[at] for at in self._processes.first])
+        if len(self._policy.tables) < self.steps:
             notify("the episode is too long to be solved, so exact plays the optimum of an endless one")
 
     def choose_for(self, observations: Array) -> Array:
@@ -39,11 +41,7 @@ class Exact(Scheduler):
 
     def choose(self, situation: Situation) -> Array:
         states = self._states(situation)
-        steps = situation.step[:: states.shape[1]].clip(max=len(self._policy.choices)) - 1
-        joint_actions = np.empty(len(states), np.int64)
-        for step in np.unique(steps).tolist():
-            choices = self._policy.choices[step]
-            own = np.minimum(states[steps == step], np.array(choices.shape) - 1)
-            joint_actions[steps == step] = choices[tuple(own.T)]
-        links = self._policy.actions[joint_actions].reshape(-1, 1) - 1
+        steps = situation.step[:: states.shape[1]] - 1
+        actions = self._policy.choose(steps, states, self._processes.offered(situation))
+        links = self._processes.links_of(actions).reshape(-1, 1)
         return situation.reachable & (links == np.arange(situation.reachable.shape[1]))

@@ -58,7 +58,7 @@ def prices_in(market: "SlotMarket") -> tuple[Array, float]:
 def _endless_plan(scenario: Scenario, max_packets: float | None) -> Plan:
     from voi_gym.solving.long_run import FOR_PLAY, LongRun  # slow to import
 
-    processes = processes_of(scenario)
+    processes = processes_of(scenario, for_play=True)
     solved = LongRun(processes, max_packets, FOR_PLAY)
     return Plan(StateValues.of(processes, solved.savings()).at, solved.price)
 
@@ -81,7 +81,7 @@ class PricedPlanner(Scheduler):
         raise NotImplementedError
 
     def prepare(self) -> None:
-        processes = processes_of(self.scenario)
+        processes = processes_of(self.scenario, for_play=True)
         steps = self.scenario.horizon
         if processes.episode_work(steps).sum() > 1 or (self.max_packets and steps > LONGEST_TRIAL):
             self.plan = _endless_plan(self.scenario, self.max_packets)

@@ -88,7 +88,7 @@ def test_a_million_joint_states_are_solved():
 @pytest.mark.parametrize("env_id", ["VoISchedHarq-v0", "VoISchedHarvest-v0", "VoISchedLoops-v0"])
 def test_too_many_states_are_refused_before_any_is_solved(env_id, long_run, monkeypatch):
     monkeypatch.setattr(joint, "LongRun", None)
-    monkeypatch.setattr(joint, "_sweep", None)
+    monkeypatch.setattr(joint, "Sweeper", None)
     with pytest.raises(ValueError, match=r"at most 4,000,000 joint states, not .* lower_bound"):
         optimal_cost(env_id, long_run)
     with pytest.raises(ValueError, match="lower_bound"):

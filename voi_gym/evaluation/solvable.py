@@ -65,7 +65,7 @@ def planner_work(scenario: Scenario) -> float:
     it takes longer, or if the scenario is refused.
     """
     try:
-        processes = processes_of(scenario)
+        processes = processes_of(scenario, for_play=True)
         work = float(processes.episode_work(scenario.horizon).sum())
         if work <= 1:
             return work

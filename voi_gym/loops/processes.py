@@ -71,6 +71,8 @@ def mdp_of(sender: Sender, depth: int) -> Mdp:
         start=np.where((age == 0) & (level == sender.battery), sender.start[condition], 0.0),
         reached=shape[1] * shape[2] * np.arange(1, depth + 2),
         is_cut=age == depth,
+        pool=sender.pool.tolist(),
+        on_offer=sender.on_offer[-1:].ravel().tolist(),
     )
 
 

@@ -1,5 +1,6 @@
 """One sensor as a Markov decision process (MDP) with sparse matrices."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ class Mdp(NamedTuple):
     start: Array  # (S,) the chance of each first state
     reached: Array  # how many states there are within 0, 1, 2 and more QIs of the start, for as long as that grows
     is_cut: Array  # (S,) whether an outcome of the state was made to stay
+    pool: Sequence[int] = ()  # (A - 1,) that of the slot that each packet takes, if there are several
+    on_offer: Sequence[float] = ()  # (A - 1,) each packet's chance of that, if each pool offers only one in a QI
 
     @property
     def size(self) -> int:
@@ -29,6 +32,10 @@ class Mdp(NamedTuple):
     def states_within(self, depth: int) -> int:
         """Return how many states there are within so many QIs of the start."""
         return int(self.reached[min(depth, len(self.reached) - 1)])
+
+    def pool_of(self, action: int) -> int:
+        """Return the pool of the slot that an action takes, or 0 if it takes none."""
+        return self.pool[action - 1] if self.pool and action != SILENCE else 0
 
     def matrix(self, action: int) -> Any:
         """Return one action's transition matrix (S, S)."""

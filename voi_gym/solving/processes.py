@@ -43,6 +43,28 @@ class Processes(ABC):
         self.group = np.array([groups.setdefault(key, len(groups)) for key in keys], np.int64)
         _, self.first, self.copies = np.unique(self.group, return_index=True, return_counts=True)
 
+    @classmethod
+    def for_play(cls, scenario: Scenario, seed: int) -> "Processes":
+        """Return the sensors as ``planner`` takes them. They may be simplified, and then prove no bound."""
+        return cls(scenario, seed)  # type: ignore[arg-type]
+
+    def together(self) -> "Processes":
+        """Return the sensors as they are solved together. These may keep what only matters between sensors."""
+        return self
+
+    @property
+    def slots(self) -> list[int]:
+        """The number of slots in each pool."""
+        return [self.scenario.max_connections]
+
+    def offered(self, situation: Situation) -> Array:
+        """Return which actions (E, N, actions) chance has put on offer. Only MDPs with ``on_offer`` need that."""
+        return np.empty((len(situation.step) // len(self.group), len(self.group), 0), bool)
+
+    def links_of(self, actions: Array) -> Array:
+        """Return the link that each sensor's action (E, N) sends on, or -1 for silence."""
+        return actions - 1
+
     def name(self, group: int) -> str:
         """Return what messages call a group."""
         return f"{self.parameter}[{self.first[group]}]"
@@ -93,10 +115,10 @@ class StateValues(NamedTuple):
         return self.values[(self.first + self.finder(situation)).ravel()]
 
 
-def processes_of(scenario: Scenario, seed: int | None = None) -> Processes:
+def processes_of(scenario: Scenario, seed: int | None = None, for_play: bool = False) -> Processes:
     """Describe a scenario's sensors as MDPs, or say why that cannot be done.
 
-    Where episodes differ in their sensors, ``seed`` must name one.
+    Where episodes differ in their sensors, ``seed`` must name one. ``Processes.for_play`` explains that flag.
     """
     entry_point = problem_of(scenario).processes
     if entry_point is None:
@@ -104,7 +126,8 @@ def processes_of(scenario: Scenario, seed: int | None = None) -> Processes:
             "this needs sensors that each have a state of their own and are polled, as arms and sources are; here, "
             "only the bound on an episode may be known"
         )
-    processes: Processes = load(entry_point)(scenario, seed or 0)
+    of_problem = load(entry_point)
+    processes: Processes = (of_problem.for_play if for_play else of_problem)(scenario, seed or 0)
     if seed is None and processes.differs_by_seed:
         raise ValueError(
             "this needs the same sensors in all episodes, and here each episode draws their power; set power_weight=0 "

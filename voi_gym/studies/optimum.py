@@ -20,7 +20,7 @@ def optimum_of(task: Task, long_run: bool) -> float:
     processes = processes_of(task.scenario)
     if not long_run:
         return over_an_episode(processes, task.steps).cost
-    if task.scenario.num_targets <= task.scenario.max_connections:  # no sensor is in another's way
+    if task.scenario.num_targets <= min(processes.together().slots):  # no sensor is in another's way
         return LongRun(processes).bound
     return over_an_endless_episode(processes).cost
 

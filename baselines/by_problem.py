@@ -34,7 +34,7 @@ def optimum(env: Any) -> Scheduler:
 
 
 def myopic(env: Any) -> Scheduler:
-    return _make(env, "exact:Myopic", arms="arms:ArmMyopic")
+    return _make(env, "exact:Myopic", arms="arms:ArmMyopic", frequencies="matching:MatchingMyopic")
 
 
 def whittle(env: Any) -> Scheduler:
@@ -44,6 +44,7 @@ def whittle(env: Any) -> Scheduler:
 _PRICED_PLANNERS = {
     "loops": "planner.senders:SenderPlanner",
     "conditions": "planner.senders:SenderPlanner",
+    "frequencies": "planner.frequencies:MatchingPlanner",
     "arms": "planner.arms:ArmPlanner",
 }
 

@@ -81,6 +81,10 @@ class Voi(Scheduler):
         """Return what each link's information is divided by. In the paper, that is the same for all."""
         return np.ones_like(situation.power)
 
+    def precedence(self, situation: Situation) -> Array:
+        """The worst violation is served first."""
+        return (situation.covariance.diagonal(0, 1, 2) / self.model.objective.required).max(axis=1)
+
     def choose(self, situation: Situation) -> Array:
         objective = self.model.objective
         chosen = np.zeros_like(situation.reachable)

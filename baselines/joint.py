@@ -7,7 +7,6 @@ import numpy as np
 from voi_gym.agents.kit import Array, Scenario, Scheduler, Situation, notify
 from voi_gym.solving.joint import over_an_endless_episode, over_an_episode
 from voi_gym.solving.joint_policy import JointPolicy
-from voi_gym.solving.mdp import TooMuchWork
 from voi_gym.solving.processes import processes_of
 
 _LONG = 1_000  # QIs. From here on, the optimum of an endless episode may stand in for that of the episode
@@ -18,7 +17,7 @@ def _policy(scenario: Scenario, steps: int) -> JointPolicy:
     processes = processes_of(scenario)
     try:
         return over_an_episode(processes, steps, keeps_tables=True)
-    except TooMuchWork:
+    except ValueError:  # too many states, too much work or too much memory
         if steps < _LONG:
             raise
     return over_an_endless_episode(processes)

@@ -50,6 +50,7 @@ class _Remembering(ScenarioAgent, ABC):
             kept = np.where(starting.repeat(sharers)[:, None], 0, memory[rows])  # a new episode remembers nothing
             scores = self.scores(kept, situation)
             chosen = deal(self.model, situation, scores, self.model.objective.slots).reshape(kept.shape)
+            chosen = self.decoder.without_clashes(own, chosen, scores)
             actions[rows] = chosen
             memory[rows] = self.remember(kept, chosen)
         self._latest = memory

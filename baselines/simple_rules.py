@@ -52,5 +52,6 @@ class Random(DrawingAgent):
         for rows, own in self.in_turn(observations):
             situation = self.decoder.situation(own)
             score = self.uniform(rows, self.decoder.links).reshape(situation.power.shape)
-            actions[rows] = deal(self.model, situation, score, self.model.objective.slots).reshape(len(rows), -1)
+            chosen = deal(self.model, situation, score, self.model.objective.slots)
+            actions[rows] = self.decoder.without_clashes(own, chosen, score).reshape(len(rows), -1)
         return actions, state

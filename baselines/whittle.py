@@ -57,7 +57,8 @@ class Whittle(Scheduler):
         self._sums = _running_sums(self._costs)
         self._long_run = long_run_of(self.scenario)
 
-    def choose(self, situation: Situation) -> Array:
+    def precedence(self, situation: Situation) -> Array:
+        """Return by how much each link's index (rows, L) exceeds its price."""
         plants = np.arange(len(situation.age)) % self.model.site.targets
         ages = situation.age.clip(max=self._oldest)
         link = situation.reachable.argmax(axis=1)  # a plant has one at most
@@ -65,6 +66,9 @@ class Whittle(Scheduler):
         later = self._long_run.chances(present.reshape(-1, self.model.site.targets)).ravel()
         share = np.divide(present, later, out=np.zeros_like(present), where=later > 0)
         index = share * whittle_index(self._costs, plants, ages, later, self._sums)
-        worth = index[:, None] - self.model.objective.price * situation.power
+        return index[:, None] - self.model.objective.price * situation.power
+
+    def choose(self, situation: Situation) -> Array:
+        worth = self.precedence(situation)
         worthwhile = situation._replace(reachable=situation.reachable & (worth > 0))
         return deal(self.model, worthwhile, worth, self.model.objective.slots)

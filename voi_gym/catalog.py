@@ -10,6 +10,7 @@ from .arms.ids import HARQ, HARQ_ID, INCORRECT, INCORRECT_ID
 from .conditions.ids import HARVEST, HARVEST_ID, QUERY, QUERY_ID
 from .contention.push import PUSH, PUSH_ID
 from .envs.registry import DEFAULT_ID, ENTRY_POINTS, register_env, register_parallel_env, register_suite
+from .frequencies.ids import FREQUENCY, FREQUENCY_ID
 from .loops.pendulums import PENDULUMS
 from .problems import Problem, register_problem
 
@@ -77,6 +78,20 @@ CONDITIONS = Problem(
     frame="voi_gym.conditions.frame:ConditionFrame",
     presentation="voi_gym.conditions.presentation:ConditionPresentation",
 )
+FREQUENCIES = CONDITIONS._replace(
+    name="frequencies",
+    parameters=("frequencies",),
+    rules="voi_gym.frequencies.parameters:FrequencyRules",
+    decoder="voi_gym.frequencies.decoder:FrequencyDecoder",
+    simulator="voi_gym.frequencies.simulator:FrequencySimulator",
+    ranking="voi_gym.frequencies.views:FrequencyRanking",
+    set_rows="voi_gym.frequencies.views:FrequencyRows",
+    turns="voi_gym.frequencies.views:FrequencyTurns",
+    processes="voi_gym.frequencies.processes:FrequencyProcesses",
+    scoring="voi_gym.frequencies.scoring:FrequencyScoring",
+    frame="voi_gym.frequencies.frame:FrequencyFrame",
+    presentation="voi_gym.frequencies.presentation:FrequencyPresentation",
+)
 ARMS = Problem(
     name="arms",
     parameters=("arms",),
@@ -125,7 +140,7 @@ _TRACKING_IDS: dict[str, dict[str, Any]] = {
 
 def register_all() -> None:
     """Register the problems, and their ids with Gymnasium and PettingZoo. No problem's model is imported yet."""
-    for problem in (TRACKING, RECORDED_TRACKING, LOOPS, CONTENTION, CONDITIONS, ARMS):
+    for problem in (TRACKING, RECORDED_TRACKING, LOOPS, CONTENTION, CONDITIONS, FREQUENCIES, ARMS):
         register_problem(problem)
     ENTRY_POINTS["expert"] = "voi_gym.agents.expert:AgentExpert"
 
@@ -136,6 +151,7 @@ def register_all() -> None:
     register_parallel_env(PUSH_ID, "voi_gym:parallel_env")
     register_env(HARVEST_ID, HARVEST)
     register_env(QUERY_ID, QUERY)
+    register_env(FREQUENCY_ID, FREQUENCY)
     register_env(HARQ_ID, HARQ)
     register_env(INCORRECT_ID, INCORRECT)
 

@@ -22,7 +22,7 @@ def _prices(pickled: bytes, slots: int, max_packets: float | None) -> tuple[Arra
 
 
 def _savings(solved: list[tuple[Sender, Array]], situation: Situation) -> Array:
-    saved: Array = np.empty(situation.reachable.shape)
+    saved: Array = np.empty((len(situation.step), len(solved[0][0].energy)))
     for plant, (sender, after) in enumerate(solved):
         rows = slice(plant, None, len(solved))
         step = situation.step[rows].clip(max=len(after)) - 1

@@ -133,7 +133,8 @@ def costs_of(scenario):
 
 
 def test_each_parameter_is_tried():
-    untried = {"overflow", "sensor_kinds", "estimator", "dynamics", "jacobian", "plants", "arms", "trajectory_ids"}
+    untried = {"overflow", "sensor_kinds", "estimator", "dynamics", "jacobian", "trajectory_ids"}
+    untried |= {"plants", "arms", "frequencies"}  # they pose other problems
     assert {name for name in parameters() if not name.endswith(("_file", "_columns"))} == {
         *OTHER,
         *OF_EACH_FEATURE,

@@ -137,7 +137,18 @@ class Scheduler(ScenarioAgent):
     def choose_for(self, observations: Array) -> Array:
         """Decode observations (E, size), and ``choose``. An agent that decodes them itself replaces this method."""
         decode = self.decoder.situation_for_least_cost if self.weighs_modes else self.decoder.situation
-        return self.choose(decode(observations))
+        situation = decode(observations)
+        chosen = self.choose(situation)
+        if self.decoder.links_can_clash:
+            return self.decoder.without_clashes(observations, chosen, self.precedence(situation), self.weighs_modes)
+        return chosen
+
+    def precedence(self, situation: Situation) -> Array:
+        """Return which of the chosen targets get their way first where links clash, as a score (rows,) or (rows, L).
+
+        By default, those whose packets would save most do.
+        """
+        return self.decoder.savings(situation, link=0)
 
     def choose(self, situation: Situation) -> Array:
         """Return which links (rows, L) to ask, with at most C for the targets of each episode."""

@@ -66,6 +66,9 @@ class Conditions:
     send. In a QI it sends in at most one mode, and pays its units. Then its battery harvests, and its condition moves
     on. Where a shape is given below, one number serves for all its entries.
 
+    With ``frequencies``, the modes are those, and each has its own copy of the chain. J may then also be 1, for values
+    that are the same on all frequencies.
+
     Args:
         transition: (Z, Z) Each row has the chances of the next condition. A cycle gives a period. The default is one
             condition.

@@ -104,11 +104,22 @@ class ConditionDecoder(LoopDecoder):
         after = self.loops.paid_variances(np.broadcast_to(self.loops.each.fresh, priors.shape), heard, weights)
         return before, after
 
-    def _with_all_modes(self, observation: ArrayLike) -> Situation:
+    def with_all_modes(self, observation: ArrayLike) -> Situation:
         """Return the situation with what each packet costs in place of its units."""
         situation = super().situation(observation)
         prices = np.resize(self.chains.price, len(situation.power))[:, None] * situation.power
         return situation._replace(power=prices)
+
+    def _savings_of_plants(self, situation: Situation) -> Array:
+        return self.savings(situation, link=0).clip(0)[:, None]  # the same for all modes
+
+    def gains(self, situation: Situation) -> Array:
+        """Return what each link takes off this QI's expected cost, in a situation ``with_all_modes``.
+
+        It is -inf for one that is out of reach.
+        """
+        gains = situation.delivery * self._savings_of_plants(situation) - situation.power
+        return np.where(situation.reachable, gains, -np.inf)
 
     def _with_one_mode(self, situation: Situation, candidates: Array) -> Situation:
         """Leave only the most reliable of each plant's candidate modes reachable, and of equals the cheapest."""
@@ -118,17 +129,16 @@ class ConditionDecoder(LoopDecoder):
 
     def situation(self, observation: ArrayLike) -> Situation:
         """For a scheduler that knows no modes, only the most reliable one that the battery can pay for is reachable."""
-        situation = self._with_all_modes(observation)
+        situation = self.with_all_modes(observation)
         return self._with_one_mode(situation, situation.reachable)
 
     def situation_for_least_cost(self, observation: ArrayLike) -> Situation:
         """Only the mode with the least expected cost in this QI is reachable, and of equals the most reliable."""
         if self.model.site.links == 1 or not self.chains.price.any():
             return self.situation(observation)
-        situation = self._with_all_modes(observation)
-        savings = self.savings(situation, link=0).clip(0)[:, None]  # the same for all modes
-        gains = np.where(situation.reachable, situation.delivery * savings - situation.power, -np.inf)
-        is_best = gains >= gains.max(axis=1, keepdims=True) - _TIE * savings
+        situation = self.with_all_modes(observation)
+        gains = self.gains(situation)
+        is_best = gains >= gains.max(axis=1, keepdims=True) - _TIE * self._savings_of_plants(situation)
         return self._with_one_mode(situation, situation.reachable & is_best)
 
     def unpacked(self, situation: Situation, leading: tuple[int, ...]) -> Unpacked:

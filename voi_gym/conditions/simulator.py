@@ -75,7 +75,7 @@ class ConditionSimulator(LoopSimulator):
     def draw_truth(self, priors: Array, repeats: int) -> None:
         super().draw_truth(priors, repeats)
         seen = self.decoder.unpack(self.observations)
-        self.own_state.sensors.condition[:] = np.reshape(seen.condition, (self.size, -1))
+        self.own_state.sensors.condition[:] = np.asarray(seen.condition).reshape(self.size, -1)
         self.own_state.sensors.energy[:] = seen.energy
 
     def _sensor_info(self) -> dict[str, Array]:

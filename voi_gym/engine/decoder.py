@@ -28,6 +28,27 @@ class Unpacked:
     A plant has one sensor, so with plants M is N, and only ``mean`` and ``covariance`` get that axis.
     With ``conditions``, M counts the modes of all sensors, ``power`` is in units, and ``energy`` has the N batteries'.
 
+    The flat observation holds these blocks, in this order. A state has K features, and the first three blocks are
+    repeated for each target. Lengths are measured from the region's centre, in units of its radius.
+
+    | values | what |
+    | --- | --- |
+    | K | the prior mean: positions as lengths, and the rest over 5 |
+    | K | log₁₀ of each prior variance over its requirement |
+    | K (K − 1) / 2 | the prior's correlations, lower triangle by rows |
+    | 1 | the share of the episode that is over |
+    | N · M | whether each link is reachable; N values with plants |
+    | N | log₁₀ of one plus the age; only with plants |
+    | M | log₁₀ of the power, over that from half the radius |
+    | M | log₁₀ of the noise variance, over the geometric middle of its kind's range |
+    | M | the index of the kind, over the last index |
+    | M, M | x and y as lengths |
+    | M | the share of the charge left; only with ``battery_energy`` |
+    | M | the chance of delivery; only with ``blockage`` or ``channel`` |
+
+    A plant's mean is divided by the largest standard deviation on a perfect network. With ``conditions``, the ages are
+    followed only by each condition over the last, the share of each sensor's charge, and each link's chance.
+
     Attributes:
         step: The QI that is being scheduled, from 1.
         mean: (K) The prior's mean.

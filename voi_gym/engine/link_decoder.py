@@ -27,6 +27,7 @@ class LinkDecoder(Decoder):
         features: K, the size of a target's state.
         unavoidable_cost: What a QI costs beyond the power and the variances in a ``situation``.
         one_packet_per_target: Whether a target sends at most one packet in a QI, so that its links are alternatives.
+        links_can_clash: Whether some links of different targets exclude each other, beyond sharing the slots.
         shows_beliefs: Whether a situation has the beliefs and the sensors. Without them, it has the reachable links.
         shows_ages: Whether the observation tells the QIs since each target's last packet.
     """
@@ -34,6 +35,7 @@ class LinkDecoder(Decoder):
     action_meaning = "a 0 or 1 for each link"
     unavoidable_cost = 0.0
     one_packet_per_target = True
+    links_can_clash = False
     shows_beliefs = True
     shows_ages = False
 
@@ -124,6 +126,15 @@ class LinkDecoder(Decoder):
         This differs from ``situation`` only where a target may use one of several links, and the decoder picks it.
         """
         return self.situation(observation)
+
+    def without_clashes(self, observations: Array, chosen: Array, scores: Array, least_cost: bool = False) -> Array:
+        """Return links that can all be sent, for a rule that has chosen links as if none could clash.
+
+        Args:
+            scores: For each link or each target, how much the rule wants it.
+            least_cost: Whether the rule lowers this QI's cost, as for ``situation_for_least_cost``.
+        """
+        return chosen
 
     def savings(self, situation: Situation, link: int) -> Array:
         """Return what this link's packet would take off each target's cost in this QI if it arrived, as (rows,)."""

@@ -131,7 +131,10 @@ class DiscreteActions(_SingleMappedActions):
 
 
 class BoxActions(_SingleMappedActions):
-    """A ``Box`` action over ``RankedView``, for SAC, TD3 and DDPG. A higher value asks for more."""
+    """A ``Box`` action over ``RankedView``, for SAC, TD3 and DDPG. A higher value asks for more.
+
+    With ``frequencies``, it has a score for each sensor.
+    """
 
     mapping_class = BoxMapping
 

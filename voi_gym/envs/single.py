@@ -48,6 +48,7 @@ class VoISchedEnv(ScenarioEnv, gym.Env[Array, Array]):
     | tracking | ``MultiBinary(N · M)``: the links to ask | flat | the variances' excess over their requirements |
     | ``plants`` | ``MultiBinary(N)``: the plants to ask | flat, with ages | the expected control cost |
     | ``conditions`` | ``MultiBinary(N · J)``: their modes | with conditions and batteries too | the same, weighted |
+    | ``frequencies`` | the same: the modes are frequencies | the same, with each link's condition | the same |
     | ``priorities`` | ``MultiDiscrete([1 + C·L] * N)``: bids | a row for each sensor | that of plants, given the gaps |
     | ``arms`` | ``MultiBinary(N · K)``: their K actions that send | flat, with states | that of the arms' outcomes |
 

@@ -40,7 +40,7 @@ def long_run_note(task: Task, max_packets: float | None) -> str:
         with collected_notices():
             processes = processes_of(task.scenario)
             check_follows_the_model(task, "the bound")
-            if processes.market_work(task.steps) > _QUICK_WORK:
+            if not processes.has_one_price or processes.market_work(task.steps) > _QUICK_WORK:
                 return ""
             from ..solving.long_run import QUICK, LongRun  # slow to import
 

@@ -139,7 +139,7 @@ class SenderProcesses(Processes):
     def market(self, steps: int, max_packets: float | None = None) -> "SlotMarket":
         from .market import market_of  # slow to import
 
-        return market_of(self.senders(self.first, steps), self.scenario.max_connections, max_packets, self.copies)
+        return market_of(self.senders(self.first, steps), np.array(self.slots), max_packets, self.copies)
 
 
 def _check_links_are_fixed(scenario: Scenario) -> None:

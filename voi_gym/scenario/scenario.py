@@ -135,6 +135,8 @@ class Scenario:
         None, "", c.whole(1, 1000), "priorities L with which those sensors contend for the slots; nobody polls")
     conditions: Any = _parameter(
         None, "", check_by_problem, "each sensor's Markov chain, modes and battery, in place of the radio")
+    frequencies: int | None = _parameter(
+        None, "", c.whole(1, 100), "frequencies M that take the place of those modes; each is one slot")
     arms: tuple[Any, ...] | None = _parameter(
         None, "", check_by_problem, "sensors as Markov decision processes, in place of plants and the radio")
 

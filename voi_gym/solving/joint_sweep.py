@@ -104,11 +104,12 @@ class Sweeper:
         self._slots = list(slots)
         sensors = [choices_of(mdp, 1, 1) for mdp in mdps]
         self.actions = np.array([actions for actions, _ in _expected(sensors, np.zeros(1), self._slots)])
+        self._has_all_on_offer = np.array([not mdp.on_offer for mdp in mdps])
         rivals = _rivals(mdps)
         self.draws = [self._draw(each) for each in itertools.product(*rivals)] if rivals else []
 
     def _draw(self, offers: Sequence[tuple[int, int, float]]) -> tuple[float, Array]:
-        is_offered = self.actions == SILENCE
+        is_offered = (self.actions == SILENCE) | self._has_all_on_offer
         for sensor, action, _ in offers:
             is_offered[:, sensor] |= self.actions[:, sensor] == action
         return math.prod(chance for *_, chance in offers), np.flatnonzero(is_offered.all(axis=1))

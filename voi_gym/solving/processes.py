@@ -57,6 +57,11 @@ class Processes(ABC):
         """The number of slots in each pool."""
         return [self.scenario.max_connections]
 
+    @property
+    def has_one_price(self) -> bool:
+        """Whether ``market`` prices all slots of a QI alike, as the long run does. If not, that is the looser bound."""
+        return True
+
     def offered(self, situation: Situation) -> Array:
         """Return which actions (E, N, actions) chance has put on offer. Only MDPs with ``on_offer`` need that."""
         return np.empty((len(situation.step) // len(self.group), len(self.group), 0), bool)

@@ -97,7 +97,7 @@ class SlotMarket:
         return prices[-1] if self._has_rate else 0.0
 
     def _refund(self, prices: Array) -> float:
-        return np.append(self._slots, self._packets) @ prices
+        return float(np.append(self._slots, self._packets) @ prices)
 
     def _total(self, prices: Array, temperature: float = 0.0) -> float:
         """Return the subproblems' least cost of an episode, less the refund."""

@@ -38,6 +38,7 @@ _PLAIN_TARGETS = {
     "VoISchedLoops-v0": 0.25,
     "VoISchedHarvest-v0": 0.25,
     "VoISchedQuery-v0": 0.25,
+    "VoISchedFrequency-v0": 0.25,
     "VoISchedHarq-v0": 0.5,
     "VoISchedIncorrect-v0": 0.5,
     "VoISchedBursty-v0": 0.1,
@@ -53,6 +54,7 @@ _VIEW_TARGETS = {  # for all of an id's views, or for one
     "VoISchedLoops-v0": 0.25,
     "VoISchedHarvest-v0": 0.2,
     "VoISchedQuery-v0": 0.2,
+    "VoISchedFrequency-v0": 0.12,
     "VoISchedHarq-v0": 0.25,
     "VoISchedIncorrect-v0": 0.25,
 }

@@ -14,6 +14,7 @@ from ..solving.processes import processes_of
 from ..tools.messages import one_line, printable
 
 _MOST_WORK_UNASKED = 0.07  # of the most that the bound on an episode takes on. That takes up to some ten seconds
+_ONE_PRICE = "The long run has one price for slots that differ, so its bound is the looser."
 _VARIES = "The sensors differ between episodes, so the bounds are means over these seeds."
 
 
@@ -62,6 +63,8 @@ def least_costs(
             if isinstance(bound, str):
                 notes.append(printable(f"No bound is shown over {span}: {bound}."))
                 continue
+            if is_endless and not processes_of(task.scenario, seed=0).has_one_price:
+                notes.append(_ONE_PRICE)
             optimum = [f"{optima[at]:#.6g}" if is_given else ""] if optima else []
             rows.append([printable(task.id), span, f"{bound:#.6g}", *optimum])
     if not (rows or notes):

@@ -31,7 +31,8 @@ def _sort_by_saving(table: Array, tie_break: int, group: int, keys: Array, order
 
 
 @inline
-def _show_link(features: Array, columns: Array, shown: Array) -> None:
+def show_link(features: Array, columns: Array, shown: Array) -> None:
+    """Write these columns of a link's features, within the views' limit."""
     for at in range(len(columns)):
         shown[at] = clamp(features[columns[at]], LIMIT)
 
@@ -52,7 +53,7 @@ def _fill_lists(table: Array, columns: Array, tie_break: int, shown: Array, plac
                 link = target * lists + own
                 if table[episode, link, REACHABLE]:
                     places[episode, own, place] = link
-                    _show_link(table[episode, link], columns, shown[episode, own, place])
+                    show_link(table[episode, link], columns, shown[episode, own, place])
 
 
 @kernel
@@ -87,7 +88,7 @@ def _fill_rows(
     for episode in range(len(table)):
         _sort_by_saving(table[episode], tie_break, 1, keys, order[episode])
         for rank, link in enumerate(order[episode]):
-            _show_link(table[episode, link], columns, rows[episode, link])
+            show_link(table[episode, link], columns, rows[episode, link])
             reachable[episode, link] = table[episode, link, REACHABLE]
             if reachable[episode, link]:
                 rows[episode, link, -1] = shown_ranks[rank]
@@ -184,7 +185,10 @@ class LinkRows(SetRows):
         return LinkFeatures(self.decoder)
 
     def fill_rows(self, observations: Array, rows: Array) -> Array:
-        table = self._features.table(observations)
+        return self.fill_from(self._features.table(observations), rows)
+
+    def fill_from(self, table: Array, rows: Array) -> Array:
+        """Do as ``fill_rows`` does, from the table of the links' features."""
         reachable = np.empty(self.order.shape, bool)
         _fill_rows(table, self._columns, self._tie_break, self.shown_ranks, rows, self.order, reachable)
         return reachable

@@ -8,7 +8,7 @@ from ..scenario.scenario import Scenario
 from ..tools.checks import whole
 from ..tools.messages import notify
 from .mapped import ACTION_MAPPINGS, MappedView
-from .ranked import Ranking, ample_top
+from .ranked import Ranking
 from .view import View
 
 WITH_LISTS = ("Ranked", *ACTION_MAPPINGS)  # the views that take the keyword ``top``
@@ -31,8 +31,8 @@ def check_takes_top(name: str, top: Any) -> None:
 
 
 def default_top(scenario: Scenario) -> int:
-    """Return the places that each list has by default: 8, or twice what fills the slots if 8 do not."""
-    return ample_top(_view_class("Ranked", scenario).places_needed(scenario))
+    """Return the places that each list has by default."""
+    return _view_class("Ranked", scenario).usual_top(scenario)
 
 
 def ranking_for(scenario: Scenario, top: int | None) -> Ranking:

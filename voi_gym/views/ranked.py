@@ -114,6 +114,11 @@ class Ranking(View):
         """Return the least ``top`` with which the lists can fill the slots. By default, a target takes one slot."""
         return min(scenario.max_connections, scenario.num_targets)
 
+    @classmethod
+    def usual_top(cls, scenario: Scenario) -> int:
+        """Return the places that each list has by default: 8, or twice what fills the slots if 8 do not."""
+        return ample_top(cls.places_needed(scenario))
+
     def usable(self, slots: int) -> int:
         """Return how many of so many slots the lists can fill."""
         return min(slots, self.top if self.share_targets else self.size)

@@ -30,7 +30,7 @@ def test_the_training_scripts_are_copied_out(command):
 
 def test_the_official_results_and_the_policies_come_along(command):
     assert "official protocol" in command("leaderboard", "--load", "official", "--env", "VoISchedFleet-v0")[1]
-    assert len(list((Path(voi_train.__file__).parent / "weights").glob("*.npz"))) == 14
+    assert len(list((Path(voi_train.__file__).parent / "weights").glob("*.npz"))) == 15
 
 
 def test_the_version_is_the_same_everywhere():
@@ -42,7 +42,11 @@ def test_the_core_names_plants_only_where_users_meet_them_and_where_problems_are
     core = Path(voi_gym.__file__).parent
     naming = {path.relative_to(core).as_posix() for path in core.rglob("*.py") if b"plant" in path.read_bytes().lower()}
     public = {"scenario/scenario.py", "envs/single.py", "engine/decoder.py", "studies/bound.py", "studies/optimum.py"}
-    outside = {name for name in naming if not name.startswith(("loops/", "contention/", "conditions/", "arms/"))}
+    outside = {
+        name
+        for name in naming
+        if not name.startswith(("loops/", "contention/", "conditions/", "frequencies/", "arms/"))
+    }
     assert outside == {*public, "engine/link_decoder.py", "moved.py", "catalog.py"}
 
 

@@ -31,7 +31,7 @@ RELEASES = [
 IDS = [f"VoISched{name}-v0" for name in ("", "Small", "Slow", "Lossy", "Battery", "Large", "Fleet", "Bursty", "Range")]
 LOOPS, PUSH = "VoISchedLoops-v0", "VoISchedPush-v0"
 WITH_CONDITIONS = ["VoISchedHarvest-v0", "VoISchedQuery-v0"]
-UNRELEASED = ["VoISchedHarq-v0", "VoISchedIncorrect-v0"]  # until then, their official results pin them
+UNRELEASED = ["VoISchedHarq-v0", "VoISchedIncorrect-v0", "VoISchedFrequency-v0"]  # their official results pin them
 AGENTS = [
     *("voi", "cost-greedy", "confidence-greedy", "random", "bcs", "voi-per-watt", "optimum", "min-power"),
     *("look-ahead", "ppo", "round-robin", "max-age", "greedy", "myopic", "planner"),

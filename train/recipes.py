@@ -14,6 +14,7 @@ from voi_gym.conditions.ids import HARVEST_ID, QUERY_ID
 from voi_gym.conditions.model import chains_of
 from voi_gym.contention.push import PUSH_ID
 from voi_gym.envs.registry import DEFAULT_ID
+from voi_gym.frequencies.ids import FREQUENCY_ID
 from voi_gym.loops.model import loops_of
 from voi_gym.loops.riccati import growth_of
 from voi_gym.problems import problem_of
@@ -45,6 +46,7 @@ _FOR_ID: dict[str, dict[str, Any]] = {
     "VoISchedLoops-v0": {"policy": "plants", "gamma": 0.9, "gae_lambda": 0.8, "group_size": 8},
     HARVEST_ID: _FOR_BATTERIES | {"policy": "modes", "batch_size": 512, "reward_knee": 2.0},
     QUERY_ID: {"policy": "modes", "gamma": 0.95, "gae_lambda": 0.9, "group_size": 8},
+    FREQUENCY_ID: {"policy": "modes", "group_size": 8},
     "VoISchedRange-v0": {"policy": "links", "gamma": 0.8, "gae_lambda": 0.7},
     "VoISchedBursty-v0": {"policy": "links", "group_size": 8},
     "VoISchedSlow-v0": {"gamma": 0.9, "gae_lambda": 0.8},
@@ -217,6 +219,15 @@ class ConditionRecipe(LoopRecipe):
         }
 
 
+class FrequencyRecipe(ConditionRecipe):
+    def closest_id(self, scenario: Scenario) -> str:
+        return FREQUENCY_ID
+
+    def default_settings(self, scenario: Scenario, policy: str | None) -> dict[str, Any]:
+        settings = super().default_settings(scenario, policy)
+        return settings | _FOR_BATTERIES if np.isfinite(chains_of(scenario).battery).any() else settings
+
+
 class ArmRecipe(Recipe):
     picking_policy = "arms"
 
@@ -253,6 +264,7 @@ _RECIPES: dict[str, Recipe] = {
     "loops": LoopRecipe(),
     "contention": ContentionRecipe(),
     "conditions": ConditionRecipe(),
+    "frequencies": FrequencyRecipe(),
     "arms": ArmRecipe(),
 }
 

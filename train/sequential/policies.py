@@ -1,13 +1,14 @@
 """The policies that pick one link after another, by name. Saved checkpoints depend on what each is shown."""
 
+from typing import cast
+
 import numpy as np
 
-from voi_gym.arms.views import ArmTurns
-from voi_gym.conditions.views import ModeTurns
 from voi_gym.loops.turns import PlantTurns
 from voi_gym.scenario.scenario import Scenario
 from voi_gym.tools.arrays import Array
 from voi_gym.tracking.turns import SensorTurns
+from voi_gym.views.making import view_for
 from voi_gym.views.turns import Turns
 
 from .turns import Decisions
@@ -30,10 +31,8 @@ class SensorDecisions(Decisions):
 def _turns_of(policy: str, scenario: Scenario, batteries: bool = True) -> Turns:
     if policy == "plants":
         return PlantTurns(scenario, batteries)
-    if policy == "modes":
-        return ModeTurns(scenario)
-    if policy == "arms":
-        return ArmTurns(scenario)
+    if policy in ("modes", "arms"):
+        return cast(Turns, view_for("Turn", scenario))
     return SensorTurns(scenario, basic=policy == "sequential", batteries=batteries, free_passes=True)
 
 

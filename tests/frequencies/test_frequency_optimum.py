@@ -10,6 +10,7 @@ from endless import least_mean_cost
 from matchings import choices, exact_optimum, first_states, random_scenario, relaxed_optimum
 
 import voi_gym
+from chains import joint
 from support import ROOT, mean_of_play, one_row
 from voi_gym import Conditions, Results, Scenario, Source
 
@@ -190,3 +191,39 @@ def test_a_looser_bound_does_not_pass_for_a_difference_in_the_long_run(command):
     assert "long run" not in repr(voi_gym.leaderboard("myopic", scenario=scenario, episodes=2, workers=1))
     scenario.save("a.toml")
     assert "so its bound is the looser" in command("check", "a.toml")[1]
+
+
+@pytest.mark.parametrize(
+    "conditions",
+    [
+        # Two levels have one chance, and differ in what comes next.
+        Conditions(
+            [[0.1, 0, 0.9], [0, 0.9, 0.1], [0.3, 0.3, 0.4]], chance=[[0.1] * 2, [0.1] * 2, [0.9] * 2], energy=[0, 0]
+        ),
+        # The frequencies differ only in their units.
+        Conditions([[0.5, 0.5]] * 2, chance=[[0.3] * 2, [0.9] * 2], energy=[1, 3], price=0.5),
+    ],
+)
+def test_the_bound_tells_apart_all_that_matters(conditions):
+    scenario = Scenario(plants=[Source()] * 4, conditions=[conditions] * 4, frequencies=2, horizon=6)
+    assert bound_of(scenario) == pytest.approx(relaxed_optimum(scenario), rel=2e-5)
+
+
+def test_planner_pays_a_packets_whole_price_on_a_poor_frequency_too():
+    conditions = Conditions(chance=[1.0, 0.1], energy=1, price=0.5)
+    scenario = Scenario(plants=[Source()] * 2, conditions=conditions, frequencies=2)
+    assert all(action.sum(axis=0).tolist() == [1, 0] for *_, action in decisions("planner", scenario))
+
+
+def test_sensors_that_prefer_different_frequencies_have_the_long_run_optimum_of_a_linear_programme():
+    conditions = [Conditions(chance=[chance], energy=[0, 0]) for chance in ([0.9, 0.5], [0.9, 0.5], [0.6, 0.95])]
+    scenario = Scenario(plants=[Source()] * 3, conditions=conditions, frequencies=2)
+
+    def listed(states):
+        own = [choices(Source(), *each, oldest=6) for each in zip(conditions, states, strict=True)]
+        for frequencies in itertools.permutations([0, 1, None]):
+            costs, following = zip(*(each[at] for each, at in zip(own, frequencies, strict=True)), strict=True)
+            yield 2, sum(costs), dict(joint(following))
+
+    expected = least_mean_cost([(dict(joint(map(first_states, conditions))), listed)])
+    assert voi_gym.optimal_cost(scenario=scenario, long_run=True) == pytest.approx(expected, rel=1e-3)

@@ -188,3 +188,24 @@ def test_the_set_view_shows_each_links_own_level_and_outlook():
     assert len(set(levels)) == 2 and (shown["condition"] == levels).all()
     assert shown["chance"] == pytest.approx(np.array(FADING.chance)[levels])
     assert shown["usual_chance"][levels == 0].min() > shown["usual_chance"][levels == 1].max()
+
+
+def test_a_plant_is_not_saved_by_a_frequency_that_its_battery_never_pays_for():
+    conditions = Conditions(chance=[0.1, 1.0], energy=[1, 5], battery=2, harvest=1)
+    with pytest.warns(UserWarning, match="0.9 for plants|never sent") as notices:
+        gym.make("VoISched-v0", plants=[Plant(1.3, process_noise=1)], conditions=conditions, frequencies=2)
+    assert any("0.9 for plants" in str(each.message) for each in notices)
+
+
+def test_of_equally_reliable_frequencies_the_cheapest_is_the_best():
+    conditions = Conditions(chance=0.9, energy=[3, 1, 2])
+    env = gym.make("VoISched-Box-v0", plants=[Source()], conditions=conditions, frequencies=3)
+    env.reset(seed=0)
+    assert env.step([0.0])[4]["scheduled"].tolist() == [False, True, False]
+
+
+def test_a_frequency_that_several_ask_for_goes_to_the_sensor_that_would_save_most():
+    sources = [Source(1), Source(5), Source(3)]
+    env = gym.make("VoISched-Set-v0", plants=sources, conditions=Conditions(chance=[0.5, 0.9]), frequencies=2)
+    env.reset(seed=0)
+    assert env.step([1] * 6)[4]["scheduled"].tolist() == [0, 0, 0, 1, 1, 0]

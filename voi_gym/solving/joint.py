@@ -158,7 +158,7 @@ def over_an_endless_episode(alone: Processes) -> JointPolicy:
     groups = range(len(processes.first))
     _check_states(processes, [processes.mdp(group, 4).size for group in groups])  # before any real work
     relaxed = LongRun(alone)
-    depths = relaxed.least_depths(_FIRST_ERROR)[alone.group[processes.first]]
+    depths = relaxed.least_depths(_FIRST_ERROR)
     of_groups = [processes.mdp(group, depth) for group, depth in enumerate(depths.tolist())]
     _check_states(processes, [mdp.size for mdp in of_groups])
     budget = _new_budget()

@@ -49,7 +49,7 @@ class Processes(ABC):
         return cls(scenario, seed)  # type: ignore[arg-type]
 
     def together(self) -> "Processes":
-        """Return the sensors as they are solved together. These may keep what only matters between sensors."""
+        """Return the sensors as they are solved together, in the same groups. They may tell more slots apart."""
         return self
 
     @property

@@ -1,6 +1,5 @@
 """A batch of episodes with conditions. It is the loops' simulator, with a condition and a battery for each sensor."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -50,10 +49,6 @@ class ConditionSimulator(LoopSimulator):
     def loops(self) -> LoopState:
         return self.own_state.loops
 
-    @cached_property
-    def _condition_shape(self) -> tuple[int, ...]:
-        return self.size, *self.decoder.condition_shape
-
     def repeated_loss_chances(self) -> Array:
         return _spectral_radii(self.scenario)
 
@@ -63,6 +58,7 @@ class ConditionSimulator(LoopSimulator):
         return ConditionState(super().new_state(), SensorState(conditions, np.zeros((self.size, plants))))
 
     def make_kernel(self) -> Kernel:
+        self._conditions = self.own_state.sensors.condition.reshape(self.size, *self.decoder.condition_shape)  # a view
         # With any chances of its own, the loops' step heeds those in the observation, which our step writes last.
         plants = loops_of(self.scenario).plants._replace(chances=np.zeros(self.decoder.links))
         starts = self.blocks["condition"].start, self.blocks["battery"].start
@@ -75,12 +71,11 @@ class ConditionSimulator(LoopSimulator):
     def draw_truth(self, priors: Array, repeats: int) -> None:
         super().draw_truth(priors, repeats)
         seen = self.decoder.unpack(self.observations)
-        self.own_state.sensors.condition[:] = np.asarray(seen.condition).reshape(self.size, -1)
+        self._conditions[:] = seen.condition
         self.own_state.sensors.energy[:] = seen.energy
 
     def _sensor_info(self) -> dict[str, Array]:
-        conditions, energy = self.own_state.sensors
-        return {"condition": conditions.reshape(self._condition_shape).copy(), "energy": energy.copy()}
+        return {"condition": self._conditions.copy(), "energy": self.own_state.sensors.energy.copy()}
 
     def starting_info(self) -> dict[str, Array]:
         return super().starting_info() | self._sensor_info()

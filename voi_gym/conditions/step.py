@@ -161,11 +161,10 @@ def _show(model: Model, rules: Rules, state: SensorState, episode: int, observat
     chains = rules.chains
     plants, modes = chains.energy.shape
     for plant in range(plants):
-        first = plant * rules.copies
-        for at in range(first, first + rules.copies):
-            observation[rules.condition_block + at] = state.condition[episode, at] / max(chains.size[plant] - 1, 1)
         battery = chains.battery[plant]
         observation[rules.battery_block + plant] = state.energy[episode, plant] / battery if battery < math.inf else 1.0
         for mode in range(modes):
-            condition = state.condition[episode, first + min(mode, rules.copies - 1)]
+            at = plant * rules.copies + min(mode, rules.copies - 1)
+            condition = state.condition[episode, at]
+            observation[rules.condition_block + at] = condition / max(chains.size[plant] - 1, 1)
             observation[model.offsets.delivery + plant * modes + mode] = chains.chance[plant, condition, mode]

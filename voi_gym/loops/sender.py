@@ -21,9 +21,7 @@ from .offers import FAR, Choices, weigh_offers
 
 MOST_WORK = 100_000_000  # choices that are weighed in all QIs and states, which takes planner about a minute
 _RARE = 1e-18  # a state that is less likely adds nothing to the chance of sending
-
-
-ALL_ON_OFFER = np.empty((0, 0))
+ALL_ON_OFFER = np.empty((0, 0))  # the ``on_offer`` of a sender that always has all its modes
 
 
 class Sender(NamedTuple):
@@ -41,7 +39,7 @@ class Sender(NamedTuple):
     start: Array  # (Z,) the chance of each first condition
     packets: float  # how many it may send in all, on average
     pool: Array  # (J,) that of the slots that each mode takes. Each pool has its own charge
-    on_offer: Array  # (2, J) each mode's chance of that in the first QI and later; see offers.py. Or ALL_ON_OFFER
+    on_offer: Array  # (2, J) the chance that a mode is offered in the first QI and later, as offers.py explains
 
     @property
     def states(self) -> tuple[int, int, int]:
